@@ -1,0 +1,42 @@
+"""Errors, and the wording that they share. Light enough for the command line to import."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+class DataError(ValueError):
+    """The data cannot be used as given. The message names the cause and a remedy."""
+
+
+class MissingColumnError(DataError, KeyError):
+    """A named column is not in the frame."""
+
+    __str__ = ValueError.__str__  # KeyError would quote the message
+
+
+class NotFittedError(ValueError, AttributeError):
+    """A result was asked for before ``fit``."""
+
+
+def listing(items: Sequence[Any], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(repr(item.item() if hasattr(item, "item") else item) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def suggestion(name: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    choices = list(choices)
+    folded = {str(choice).strip().casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
+    if nearest:
+        return f"Did you mean {folded[nearest[0]]!r}?"
+    return f"The choices are {listing(choices, 12)}." if choices else ""
+
+
+def require_choice(what: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse a value that is not one of the choices."""
+    choices = list(choices)
+    if value not in choices:
+        raise ValueError(f"Unknown {what} {value!r}. {suggestion(value, choices)}".strip())

@@ -1,0 +1,120 @@
+"""Elementary functions whose obvious formulas cancel or overflow."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import special
+
+from igsurv.special.arrays import Array
+from igsurv.special.primitive import complement, tabled
+
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def _with_derivatives(coefficients: list[float]) -> list[Array]:
+    return [polynomial.polyder(coefficients, order)[::-1] for order in range(3)]
+
+
+def _patch(rows: list[Array], near: Array, x: Array, series: list[Array]) -> list[Array]:
+    """Replace a table by a power series where ``near`` holds."""
+    if not near.any():
+        return rows
+    small = x[near] if x.ndim else x
+    patched = []
+    for row, coefficients in zip(rows, series, strict=False):
+        total = coefficients[0] * small
+        for c in coefficients[1:-1]:
+            total += c
+            total *= small
+        total += coefficients[-1]
+        if x.ndim:
+            row[near] = total
+        patched.append(row if x.ndim else total)
+    return patched
+
+
+@tabled
+def log1mexp(order: int, x: Array) -> list[Array]:
+    """log(1 - exp(x)) for x <= 0."""
+    return complement([x, 1.0, 0.0][: order + 1], 1)
+
+
+@tabled
+def softplus(order: int, x: Array) -> list[Array]:
+    """log(1 + exp(x))."""
+    small = np.exp(-np.abs(x))
+    value = np.maximum(x, 0) + np.log1p(small)
+    if order == 0:
+        return [value]
+    return [value, np.where(x > 0, 1, small) / (1 + small), small / (1 + small) ** 2]
+
+
+@tabled
+def log_add(order: int, x: Array, y: Array) -> list[Array]:
+    """log(exp(x) + exp(y)); either may be -inf."""
+    value = np.logaddexp(x, y)
+    if order == 0:
+        return [value]
+    gap = np.where(x == y, 0.0, x - y)
+    p, q = special.expit(gap), special.expit(-gap)
+    both = p * q
+    return [value, p, q, both, -both, both]
+
+
+@tabled
+def log_sev_cdf(order: int, z: Array) -> list[Array]:
+    """log(1 - exp(-exp(z))): the log CDF, given the log cumulative hazard."""
+    hazard = np.exp(np.minimum(z, 700))
+    value = np.where(z < -36, z, log1mexp(-hazard))
+    if order == 0:
+        return [value]
+    slope = 1 / special.exprel(hazard)
+    return [value, slope, slope * (1 - hazard - slope)]
+
+
+_EXP_SERIES = _with_derivatives([1 / math.factorial(k + 2) for k in range(12)])
+
+
+@tabled
+def exp_remainder(order: int, x: Array) -> list[Array]:
+    """(exp(x) - 1 - x) / x**2, which is 1/2 at zero."""
+    inverse = 1 / x
+    first = np.expm1(x) * inverse
+    rows = [(first - 1) * inverse]
+    if order:
+        rows.append(rows[0] + (1 - 2 * rows[0]) * inverse)
+        rows.append(rows[1] - (rows[1] * 3 - rows[0]) * inverse)
+    return _patch(rows, np.abs(x) < 0.25, x, _EXP_SERIES)
+
+
+_LOG_SERIES = _with_derivatives([(-1) ** k / (k + 1) for k in range(10)])
+
+
+@tabled
+def log1p_ratio(order: int, x: Array) -> list[Array]:
+    """log(1 + x) / x, which is 1 at zero."""
+    inverse = 1 / x
+    rows = [np.log1p(x) * inverse]
+    if order:
+        slope = 1 / (1 + x)
+        rows.append((slope - rows[0]) * inverse)
+        rows.append((-slope * slope - 2 * rows[1]) * inverse)
+    return _patch(rows, np.abs(x) < 0.02, x, _LOG_SERIES)
+
+
+_STIRLING_SERIES = _with_derivatives(
+    [0.0] + [b / (k * (k - 1)) for k, b in enumerate(special.bernoulli(16)) if k > 1]
+)
+
+
+@tabled
+def stirling_error(order: int, z: Array) -> list[Array]:
+    """What Stirling's formula leaves out of log gamma(1 / z); smooth down to z = 0."""
+    x = 1 / z
+    rows = [special.gammaln(x) - (x - 0.5) * np.log(x) + x - LOG_ROOT_2PI]
+    if order:
+        first = special.digamma(x) - np.log(x) + z / 2
+        second = special.zeta(2, x) - z - z * z / 2
+        rows += [-first * x * x, (second * x + 2 * first) * x**3]
+    return _patch(rows, z < 0.08, z, _STIRLING_SERIES)

@@ -1,0 +1,68 @@
+"""Tails of the normal distribution."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from igsurv.special.arrays import Array
+from igsurv.special.elementary import LOG_ROOT_2PI
+from igsurv.special.primitive import tabled
+
+
+def mills_moments(x: Array, highest: int) -> list[Array]:
+    """The integrals of s**n exp(-x s - s**2 / 2) over s > 0, for n up to ``highest``.
+
+    The first is Mills' ratio and the rest are, up to sign, its derivatives. ``x`` is 1-d.
+    """
+    moments = [math.sqrt(math.pi / 2) * special.erfcx(x * math.sqrt(0.5))]
+    for n in range(highest):
+        moments.append((n * moments[n - 1] if n else 1) - x * moments[n])
+    far = np.flatnonzero(x > 8) if highest else ()
+    if len(far):
+        # The recurrence cancels upwards there; downwards it is a continued fraction.
+        y = x[far]
+        ratios = [0.0]
+        for n in range(16, 0, -1):
+            ratios.append(n / (y + ratios[-1]))
+        for n in range(1, highest + 1):
+            moments[n][far] = moments[n - 1][far] * ratios[-n]
+    return moments
+
+
+def log_normal_pdf(z: Array) -> Array:
+    """The log density of the standard normal."""
+    return -0.5 * z * z - LOG_ROOT_2PI
+
+
+def _hazard_and_excess(z: Array) -> tuple[Array, Array]:
+    """The normal hazard, and the amount by which it exceeds z."""
+    flat = np.ravel(z)
+    mills, first = mills_moments(np.maximum(flat, -37.6), 1)
+    hazard = np.where(flat > -37.6, 1 / mills, 0.0)
+    excess = np.where(flat > 0, first * hazard, hazard - flat)
+    return hazard.reshape(np.shape(z)), excess.reshape(np.shape(z))
+
+
+@tabled
+def log_normal_sf(order: int, z: Array) -> list[Array]:
+    """The log survival function of the standard normal."""
+    value = special.log_ndtr(-z)
+    if order == 0:
+        return [value]
+    hazard, excess = _hazard_and_excess(z)
+    return [value, -hazard, -hazard * excess]
+
+
+@tabled
+def log_normal_hazard(order: int, z: Array) -> list[Array]:
+    """The log hazard of the standard normal."""
+    hazard, excess = _hazard_and_excess(z)
+    value = np.where(z > -30, np.log(hazard), log_normal_pdf(z))
+    if order == 0:
+        return [value]
+    mills, _, second = mills_moments(np.maximum(np.ravel(z), 0), 2)
+    curvature = np.where(
+        z > 0, excess**2 - (second / mills).reshape(np.shape(z)), hazard * excess - 1
+    )
+    return [value, excess, curvature]

@@ -1,0 +1,90 @@
+"""Many adaptive integrals at once, in log space.
+
+scipy's vectorised integrators keep their nodes to themselves. These are returned, so that the
+derivatives of an integral cost one more evaluation and no further refinement.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from igsurv.special.arrays import Array
+
+_X, _W = legendre.leggauss(16)
+# The last two Legendre coefficients of a piece; the rule's error is about their square.
+_ROUGHNESS = (legendre.legvander(_X, 15)[:, 14:] * _W[:, None]) * 15
+_TOLERANCE = np.log(1e-8)
+_MOST_HALVINGS = 30
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Accepted pieces: their nodes, and each node's share of the panel that it lies in."""
+
+    log_panels: Array
+    rows: Array
+    panels: Array
+    nodes: Array
+    shares: Array
+
+    @property
+    def log_total(self) -> Array:
+        """The log integral over all of each row's panels."""
+        return np.logaddexp.reduce(self.log_panels, axis=1)
+
+    def panel_means(self, values: Array) -> Array:
+        """The mean over each panel of ``values`` at the nodes, weighted by the integrand."""
+        pieces = np.where(self.shares > 0, self.shares * values, 0.0).sum(axis=1)
+        return np.bincount(self.panels, pieces, self.log_panels.size).reshape(self.log_panels.shape)
+
+
+def _log_sums(panels: Array, logs: Array, size: int) -> Array:
+    top = np.full(size, -np.inf)
+    np.maximum.at(top, panels, logs)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return top + np.log(np.bincount(panels, np.exp(logs - top[panels]), size))
+
+
+def integrate(
+    log_f: Callable[[Array, Array], Array], edges: Array, running: bool = False
+) -> Integral:
+    """Integrate ``exp(log_f(x, rows))`` between consecutive ``edges``, one row per integral.
+
+    ``log_f`` gets a 2-d ``x`` and a column of the rows that its lines belong to. Each row's total
+    is accurate, or with ``running`` each of its cumulative sums.
+    """
+    shape = (edges.shape[0], edges.shape[1] - 1)
+    size = shape[0] * shape[1]
+    panel = np.flatnonzero(edges[:, 1:] > edges[:, :-1])
+    low, high = edges[:, :-1].ravel()[panel], edges[:, 1:].ravel()[panel]
+    done = np.full(size, -np.inf)
+    kept = []
+    for halvings in range(_MOST_HALVINGS + 1):
+        half = (high - low) / 2
+        x = (low + half)[:, None] + half[:, None] * _X
+        logs = log_f(x, panel[:, None] // shape[1]) + np.log(half)[:, None]
+        top = logs.max(axis=1)
+        top = np.where(np.isfinite(top), top, 0.0)
+        values = np.exp(logs - top[:, None])
+        piece = top + np.log(values @ _W)
+        roughness = np.abs(values @ _ROUGHNESS).sum(axis=1)
+        totals = np.logaddexp(done, _log_sums(panel, piece, size)).reshape(shape)
+        totals = np.logaddexp.accumulate(totals, axis=1)
+        scale = totals.ravel()[panel] if running else totals[panel // shape[1], -1]
+        # A huge log carries rounding noise that no refinement removes.
+        split = (top + np.log(roughness) > scale + _TOLERANCE) & (roughness > 1e-13 * np.abs(top))
+        if halvings == _MOST_HALVINGS or split.sum() > 64 * size:
+            split[:] = False
+        keep = ~split
+        done = np.logaddexp(done, _log_sums(panel[keep], piece[keep], size))
+        kept.append((panel[keep], x[keep], logs[keep]))
+        if not split.any():
+            break
+        middle = (low + half)[split]
+        low, high = np.r_[low[split], middle], np.r_[middle, high[split]]
+        panel = np.tile(panel[split], 2)
+    panel, x, logs = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    shares = np.nan_to_num(np.exp(logs - done[panel, None]) * _W)
+    return Integral(done.reshape(shape), panel[:, None] // shape[1], panel, x, shares)

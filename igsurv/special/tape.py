@@ -1,0 +1,173 @@
+"""Record elementwise autograd code once, and replay it as plain numpy calls.
+
+Autograd spends far longer building a graph than numpy spends on a few hundred rows. A recording
+holds autograd's own backward passes, with repeated and unused steps removed. Every step is
+elementwise, so it replays on any shapes that broadcast: work on a parameter that all rows share
+is done once.
+"""
+
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import VSpace, primitive, register_notrace
+from autograd.tracer import Node, isbox, new_box, trace_stack
+
+from igsurv.special.arrays import Array
+from igsurv.special.primitive import entry, layout
+
+_OPERATORS: dict[Any, Any] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.true_divide: operator.truediv,
+    np.negative: operator.neg,
+}
+_PROBE = np.array([0.61, 0.83, 1.27])
+_Step = tuple[Callable[..., Any], tuple[int, ...]]
+
+
+class NotElementwiseError(Exception):
+    """The code sums, indexes or branches on its arguments, so it cannot be replayed."""
+
+
+@primitive
+def passthrough(_root: Array, value: Array, _store: object) -> Array:
+    """Return ``value``; a hook on which a backward pass can leave its gradient."""
+    return value
+
+
+class _Tape:
+    """Steps in the order run. A slot is the position of an input, a constant or a step."""
+
+    def __init__(self, inputs: int, order: int) -> None:
+        self.order = order
+        self.size = inputs
+        self.constants: dict[int, Any] = {}
+        self.steps: dict[int, _Step] = {}
+        self._slots: dict[Hashable, int] = {}
+
+    def _slot(self, key: Hashable) -> int:
+        if key not in self._slots:
+            self._slots[key] = self.size
+            self.size += 1
+        return self._slots[key]
+
+    def literal(self, value: Hashable) -> int:
+        slot = self._slot((type(value), value))
+        self.constants[slot] = value
+        return slot
+
+    def number(self, value: Array) -> int:
+        values = np.unique(value)
+        if values.size != 1 or np.shape(value) not in ((), _PROBE.shape):
+            raise NotElementwiseError
+        return self.literal(values[0] if values.dtype == bool else np.float64(values[0]))
+
+    def step(self, function: Callable[..., Any], *args: int) -> int:
+        if function is operator.mul or function is operator.add:
+            args = tuple(sorted(args))
+            neutral = self.number(float(function is operator.mul))
+            if neutral in args:
+                return args[args[0] == neutral]
+        if function is np.power and self.constants.get(args[1]) in (1, 2):
+            squared = self.constants[args[1]] == 2
+            return self.step(operator.mul, args[0], args[0]) if squared else args[0]
+        slot = self._slot((function, args))
+        self.steps[slot] = (function, args)
+        return slot
+
+    def record(self, function: Any, args: Sequence[Any], traced: dict[int, int]) -> int:
+        def slots(start: int) -> list[int]:
+            return [
+                traced[i] if i in traced else self.number(args[i]) for i in range(start, len(args))
+            ]
+
+        if function is passthrough:
+            return traced[1]
+        if function is entry:
+            rows = self.step(args[0], self.literal(self.order), *slots(2))
+            position = layout(len(args) - 2, self.order).index(args[1])
+            return self.step(operator.getitem, rows, self.literal(position))
+        if function in (VSpace.add, VSpace.mut_add):
+            return traced[2] if args[1] is None else self.step(operator.add, *slots(1))
+        raw = function.fun
+        if raw is np.where or (isinstance(raw, np.ufunc) and raw.signature is None):
+            return self.step(_OPERATORS.get(raw, raw), *slots(0))
+        raise NotElementwiseError
+
+
+class _TapeNode(Node):
+    __slots__ = ("slot", "tape")
+
+    def __init__(self, _value: Any, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any):
+        if kwargs:
+            raise NotElementwiseError
+        self.tape: _Tape = parents[0].tape
+        traced = {i: parent.slot for i, parent in zip(argnums, parents, strict=True)}
+        self.slot = self.tape.record(fun, args, traced)
+
+    def initialize_root(self, tape: _Tape, slot: int) -> None:
+        self.tape, self.slot = tape, slot
+
+
+for _name in (
+    "shape", "ndim", "size", "result_type", "iscomplexobj", "isscalar", "zeros_like", "ones_like",
+):  # fmt: skip
+    register_notrace(_TapeNode, getattr(anp, _name))
+
+
+class Program:
+    """A recording of ``function(*inputs)``, which returns a list of arrays.
+
+    ``order`` is the highest derivative that it takes of a tabled primitive.
+    """
+
+    def __init__(self, function: Callable[..., Sequence[Array]], inputs: int, order: int) -> None:
+        tape = _Tape(inputs, order)
+        with trace_stack.new_trace() as level, np.errstate(all="ignore"):
+            boxes = [
+                new_box(_PROBE + 0.01 * i, level, _TapeNode.new_root(tape, i))
+                for i in range(inputs)
+            ]
+            outputs = [o._node.slot if isbox(o) else tape.number(o) for o in function(*boxes)]
+        self._inputs = inputs
+        self._allocate(tape, outputs)
+
+    def _allocate(self, tape: _Tape, outputs: list[int]) -> None:
+        """Keep the steps that matter, and reuse registers so that arrays are freed early."""
+        last_use = dict.fromkeys(outputs, tape.size)
+        for slot, (_, args) in reversed(tape.steps.items()):
+            if slot in last_use:
+                for arg in args:
+                    last_use.setdefault(arg, slot)
+        register = {slot: slot for slot in range(self._inputs)}
+        self._registers: list[Any] = [None] * self._inputs
+        for slot, value in tape.constants.items():
+            register[slot] = len(self._registers)
+            self._registers.append(value)
+        self._steps: list[tuple[Callable[..., Any], int, int, int, tuple[int, ...]]] = []
+        spare: list[int] = []
+        for slot, (function, args) in tape.steps.items():
+            if slot not in last_use:
+                continue
+            spare += [register[arg] for arg in set(args) if last_use[arg] == slot]
+            if not spare:
+                spare.append(len(self._registers))
+                self._registers.append(None)
+            register[slot] = spare.pop()
+            places = tuple(register[arg] for arg in args)
+            first, second = places if len(places) == 2 else (-1, -1)
+            self._steps.append((function, register[slot], first, second, places))
+        self._outputs = [register[slot] for slot in outputs]
+
+    def __call__(self, *inputs: Array) -> list[Array]:
+        r = self._registers.copy()
+        r[: self._inputs] = inputs
+        for function, out, first, second, places in self._steps:
+            r[out] = (
+                function(r[first], r[second]) if first >= 0 else function(*[r[p] for p in places])
+            )
+        return [r[place] for place in self._outputs]
