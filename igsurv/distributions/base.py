@@ -1,0 +1,226 @@
+"""The base class of every lifetime distribution."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.distributions import numerical
+from igsurv.distributions.record import Record
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import log1mexp
+
+RandomState = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+Size = int | tuple[int, ...] | None
+
+
+def _probabilities(p: Array) -> Array:
+    p = np.asarray(p, dtype=float)
+    if not ((p >= 0) & (p <= 1)).all():
+        raise ValueError(f"Probabilities must lie in [0, 1]; got {p[~((p >= 0) & (p <= 1))][0]:g}.")
+    return p
+
+
+class Distribution(Record):
+    """A frozen lifetime distribution that broadcasts over array parameters.
+
+    A family declares its parameters with `parameter` and writes `log_density`, `log_survival` and
+    `starts`. The ``log_*`` methods see only times inside the support, and must be elementwise
+    ``autograd.numpy`` code. Everything else has a numerical default that a closed form may
+    override.
+    """
+
+    # What a family writes.
+
+    def log_density(self, t: Array) -> Array:
+        """The log density inside the support, in traceable code."""
+        raise NotImplementedError(f"{type(self).__name__} must define log_density.")
+
+    def log_survival(self, t: Array) -> Array:
+        """The log survival function inside the support, in traceable code."""
+        raise NotImplementedError(f"{type(self).__name__} must define log_survival.")
+
+    def log_cdf(self, t: Array) -> Array:
+        """The log CDF inside the support, in traceable code."""
+        return log1mexp(self.log_survival(t))
+
+    def log_hazard(self, t: Array) -> Array:
+        """The log hazard inside the support, in traceable code; NaN where it would be noise."""
+        log_survival = self.log_survival(t)
+        return self.log_density(t) - log_survival + anp.where(log_survival < -1e8, np.nan, 0.0)
+
+    def starts(self, median: float, spread: float) -> Sequence["Distribution"]:
+        """Rough members of the family with this median and standard deviation of log time."""
+        raise NotImplementedError(f"{type(self).__name__} must define starts to be fitted.")
+
+    def special_cases(
+        self,
+    ) -> dict[type["Distribution"], Callable[[Any], Sequence["Distribution"]]]:
+        """Nested families, each with a map into this one. A fit starts from their fits."""
+        return {}
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        """The time at which the cumulative hazard reaches a positive, attainable value."""
+        return numerical.inverse_cumulative_hazard(self, hazard)
+
+    def log_moment(self, k: float) -> Array:
+        """The log of the moment of order ``k``."""
+        return numerical.log_moment(self, k)
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self._time_at(generator.standard_exponential(shape))
+
+    def _support(self) -> tuple[Array, Array]:
+        return 0.0, np.inf
+
+    def _log_never_fails(self) -> Array:
+        return -np.inf
+
+    # What follows from it.
+
+    def _log_scale(self) -> Array:
+        """The log of a typical time, read off the parameters."""
+        return next((p.to_link(v) / p.power for p, v in self._walk() if p.sets_scale), 0.0)
+
+    def _scaled(self, log_factor: Array) -> Self:
+        """The distribution of ``T * exp(log_factor)``."""
+        return self._with(
+            [
+                p.from_link(p.rescale_link(p.to_link(v), log_factor)) if p.power else v
+                for p, v in self._walk()
+            ]
+        )
+
+    def _on_support(
+        self, inside: Callable[[Array], Array], t: Array, below: Array, above: Array
+    ) -> Array:
+        t = np.asarray(t, dtype=float)
+        low, high = self._support()
+        value = inside(np.where((t > low) & (t < high), t, np.nan))
+        return np.where(t <= low, below, np.where(t >= high, above, value))
+
+    def _at_start(self, t: Array, value: Array) -> Array:
+        """Put the density's limit from the right at the start of the support."""
+        low = self._support()[0]
+        start = (np.asarray(t) == low) & np.isfinite(low)
+        return (
+            np.where(start, numerical.log_density_at_start(self), value) if start.any() else value
+        )
+
+    def _time_at(self, hazard: Array) -> Array:
+        low, high = self._support()
+        inside = (hazard > 0) & (hazard < -self._log_never_fails())
+        time = self.inverse_cumulative_hazard(np.where(inside, hazard, np.nan))
+        return np.where(
+            inside, time, np.where(hazard <= 0, low, np.where(hazard > 0, high, np.nan))
+        )
+
+    @quiet
+    def logpdf(self, t: Array) -> Array:
+        """The log density at times ``t``."""
+        return self._at_start(t, self._on_support(self.log_density, t, -np.inf, -np.inf))
+
+    @quiet
+    def logcdf(self, t: Array) -> Array:
+        """The log probability of failure by times ``t``."""
+        return self._on_support(self.log_cdf, t, -np.inf, log1mexp(self._log_never_fails()))
+
+    @quiet
+    def logsf(self, t: Array) -> Array:
+        """The log probability of surviving beyond times ``t``."""
+        return self._on_support(self.log_survival, t, 0.0, self._log_never_fails())
+
+    @quiet
+    def pdf(self, t: Array) -> Array:
+        """The density at times ``t``."""
+        return np.exp(self.logpdf(t))
+
+    @quiet
+    def cdf(self, t: Array) -> Array:
+        """The probability of failure by times ``t``."""
+        return np.exp(self.logcdf(t))
+
+    @quiet
+    def sf(self, t: Array) -> Array:
+        """The probability of surviving beyond times ``t``."""
+        return np.exp(self.logsf(t))
+
+    @quiet
+    def cumulative_hazard(self, t: Array) -> Array:
+        """The cumulative hazard at times ``t``."""
+        return 0.0 - self.logsf(t)
+
+    @quiet
+    def hazard(self, t: Array) -> Array:
+        """The hazard (failure rate) at times ``t``."""
+        late = np.any(np.asarray(t) >= self._support()[1])
+        limit = np.log(self.hazard_limit()) if late else np.nan
+        value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, limit)
+        return np.exp(self._at_start(t, value))
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        """The limit of the hazard at the end of the support."""
+        return numerical.hazard_limit(self)
+
+    @quiet
+    def ppf(self, p: Array) -> Array:
+        """The times by which fractions ``p`` have failed; inf if that many never do."""
+        return self._time_at(-np.log1p(-_probabilities(p)))
+
+    @quiet
+    def isf(self, q: Array) -> Array:
+        """The times at which fractions ``q`` still survive."""
+        return self._time_at(-np.log(_probabilities(q)))
+
+    @quiet
+    def rvs(self, size: Size = None, random_state: RandomState = None) -> Array:
+        """Draw lifetimes.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result; by default that of the parameters.
+        random_state : int or numpy.random.Generator, optional
+            A seed or a generator.
+        """
+        shape = self._shape() if size is None else tuple(np.atleast_1d(size))
+        if len(shape) < len(self._shape()) or any(
+            ours not in (1, asked)
+            for ours, asked in zip(self._shape()[::-1], shape[::-1], strict=False)
+        ):
+            raise ValueError(f"size {size} does not hold parameters of shape {self._shape()}.")
+        if isinstance(random_state, np.random.RandomState):
+            random_state = random_state.randint(2**31)
+        return self._draw(np.random.default_rng(random_state), shape)
+
+    @quiet
+    def moment(self, k: float) -> Array:
+        """The moment E[T**k] about zero; inf if it does not exist."""
+        return np.exp(self.log_moment(k) if k else 0.0) + np.zeros(self._shape())
+
+    @quiet
+    def mean(self) -> Array:
+        """The mean; inf if it does not exist."""
+        return self.moment(1)
+
+    @quiet
+    def var(self) -> Array:
+        """The variance; inf if it does not exist."""
+        first, second = self.log_moment(1), self.log_moment(2)
+        return np.where(second == np.inf, np.inf, -np.exp(second) * np.expm1(2 * first - second))
+
+    @quiet
+    def skewness(self) -> Array:
+        """The standardised third central moment; inf if it does not exist."""
+        first, second, third = (self.log_moment(k) for k in (1, 2, 3))
+        square, cube = np.expm1(second - 2 * first), np.expm1(third - 3 * first)
+        return np.where(third == np.inf, np.inf, (cube - 3 * square) / square**1.5) + np.zeros(
+            self._shape()
+        )
+
+    @quiet
+    def mode(self) -> Array:
+        """The time at which the density is highest."""
+        return numerical.mode(self)

@@ -1,0 +1,136 @@
+"""The inverse Gaussian distribution."""
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.derivatives import Derivatives
+from igsurv.special.normal import log_normal_pdf
+from igsurv.special.roots import solve_increasing
+from igsurv.special.wiener import log_passage_cdf, log_passage_ratio, log_passage_sf
+
+
+class InverseGaussian(Distribution):
+    """The time at which a Wiener process with positive drift first reaches a threshold.
+
+    Parameters
+    ----------
+    mu : float or array
+        The mean. ``inf`` gives zero drift: the Levy distribution.
+    lambda_ : float or array
+        The shape, in units of time. The variance is ``mu**3 / lambda_``.
+
+    References
+    ----------
+    Chhikara and Folks (1989), The Inverse Gaussian Distribution.
+
+    Examples
+    --------
+    >>> float(InverseGaussian(mu=1, lambda_=2).cdf(0.5).round(6))
+    0.232357
+    """
+
+    mu: Array = parameter(
+        "log",
+        time_power=1,
+        edge=np.inf,
+        edge_note=(
+            "The data show no drift towards failure, so the inverse Gaussian's mean is infinite "
+            "(the Levy distribution). Try FirstPassageFitter, which lets some units never fail, "
+            "or EGENGFitter."
+        ),
+    )
+    lambda_: Array = parameter("log", time_power=1, ratio="phi")
+
+    def _travel(self, t: Array) -> tuple[Array, Array]:
+        """The drift covered and the distance to go, in standard deviations of the process."""
+        root, distance = anp.sqrt(t), anp.sqrt(self.lambda_)
+        return distance / self.mu * root, distance / root
+
+    def log_density(self, t: Array) -> Array:
+        m, h = self._travel(t)
+        return 0.5 * anp.log(self.lambda_) - 1.5 * anp.log(t) + log_normal_pdf(m - h)
+
+    def log_survival(self, t: Array) -> Array:
+        return log_passage_sf(*self._travel(t))
+
+    def log_cdf(self, t: Array) -> Array:
+        return log_passage_cdf(*self._travel(t))
+
+    def log_hazard(self, t: Array) -> Array:
+        return 0.5 * anp.log(self.lambda_) - 1.5 * anp.log(t) - log_passage_ratio(*self._travel(t))
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        phi = 1 / (spread**2 * (1 + spread**2 / 2))
+        mu = median * (1 + 0.5 / phi)
+        return [InverseGaussian(mu, phi * mu)]
+
+    def _log_scale(self) -> Array:
+        return np.log(np.minimum(self.mu, 2 * self.lambda_))
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        # Michael, Schucany and Haas (1976), arranged not to cancel when lambda / mu is tiny.
+        y = generator.standard_normal(shape) ** 2 / (2 * self.lambda_)
+        early = 1 / (1 / self.mu + y + np.sqrt(y * (y + 2 / self.mu)))
+        return np.where(
+            generator.random(shape) * (1 + early / self.mu) <= 1, early, self.mu * (self.mu / early)
+        )
+
+    def log_moment(self, k: float) -> Array:
+        phi, order = self.lambda_ / self.mu, abs(k - 0.5)
+        # scipy's Bessel function gives up on huge arguments, where two terms are exact.
+        series = np.log1p((4 * order**2 - 1) / (8 * phi))
+        bessel = np.where(
+            phi > 1e8, series, np.log(special.kve(order, phi)) + 0.5 * np.log(2 * phi / np.pi)
+        )
+        levy = k * np.log(self.lambda_ / 2) + special.gammaln(order) - special.gammaln(0.5)
+        near_levy = (
+            levy + (k + order - 0.5) * np.log(2 / phi) if k > 0.5 else levy if k < 0.5 else np.inf
+        )
+        return np.where(np.isfinite(bessel), k * np.log(self.mu) + bessel, near_levy)
+
+    @quiet
+    def mean(self) -> Array:
+        return self.mu + np.zeros(self._shape())
+
+    @quiet
+    def var(self) -> Array:
+        return self.mu**3 / self.lambda_
+
+    @quiet
+    def skewness(self) -> Array:
+        return 3 * np.sqrt(self.mu / self.lambda_)
+
+    @quiet
+    def mode(self) -> Array:
+        return self.lambda_ / (1.5 + np.hypot(1.5, self.lambda_ / self.mu))
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return self.lambda_ / self.mu / (2 * self.mu)
+
+    @quiet
+    def hazard_peak(self) -> Array:
+        """The time at which the hazard is highest; it falls towards `hazard_limit` afterwards."""
+        flat, shape, (start,) = self._flatten(np.log(self.mode()))
+
+        def equation(x: Array, rows: Array) -> tuple[Array, Array]:
+            part = flat._take(rows)
+            _, slope, curvature = Derivatives(lambda u: part.log_hazard(anp.exp(u)), 0, 2).traced(x)
+            return -slope, -curvature
+
+        peak = np.exp(solve_increasing(equation, start)).reshape(shape)
+        # Near the normal limit the peak is too flat to locate, and this expansion is sharper.
+        phi = self.lambda_ / self.mu
+        return np.where(phi > 150, self.lambda_ * (2 / 3 - 2 / phi**2 + 22.5 / phi**4), peak)
+
+    @quiet
+    def fisher_information(self) -> Array:
+        """The information about ``(mu, lambda_)`` in one uncensored lifetime, in the last two axes."""
+        information = np.zeros((*self._shape(), 2, 2))
+        information[..., 0, 0] = self.lambda_ / self.mu**3
+        information[..., 1, 1] = 0.5 / self.lambda_**2
+        return information

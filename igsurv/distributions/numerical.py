@@ -1,0 +1,151 @@
+"""Numerical defaults for whatever a family gives no closed form for."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from igsurv.special.arrays import Array
+from igsurv.special.derivatives import Derivatives
+from igsurv.special.quadrature import integrate
+from igsurv.special.roots import solve_increasing
+
+if TYPE_CHECKING:
+    from igsurv.distributions.base import Distribution
+
+_LEVELS = np.array([1e-200, 1e-40, 1e-12, 1e-5, 0.02, 0.7, 4, 12, 30, 100, 500])
+_BATCH = 2048
+
+
+def log_hazard(dist: "Distribution", t: Array) -> Array:
+    """The family's log hazard, or the log slope of its cumulative hazard where that is lost."""
+    value = np.array(dist.log_hazard(t))
+    lost = np.isnan(value) & ~np.isnan(t)
+    if lost.any():
+        flat, _, (times,) = dist._flatten(t)
+        rows = np.flatnonzero(lost)
+        height, slope = Derivatives(flat._take(rows).log_survival, 0, 1).traced(times[rows])
+        value[lost] = np.where(
+            height == -np.inf, np.log(flat._take(rows).hazard_limit()), np.log(-slope)
+        )
+    return value
+
+
+def inverse_cumulative_hazard(dist: "Distribution", hazard: Array) -> Array:
+    """Solve for log time on the asinh of the log cumulative hazard, which is nearly linear in it."""
+    flat, shape, (target, start, low) = dist._flatten(
+        np.log(hazard), dist._log_scale(), dist._support()[0]
+    )
+    wanted = np.flatnonzero(~np.isnan(target))
+    flat, goal, offset = flat._take(wanted), np.arcsinh(target[wanted]), low[wanted]
+
+    def equation(x: Array, rows: Array) -> tuple[Array, Array]:
+        part, t = flat._take(rows), offset[rows] + np.exp(x)
+        log_survival = part.logsf(t)
+        y = np.log(0.0 - log_survival)
+        rate = np.where(log_survival > -1e8, part.log_density(t) - log_survival, np.nan)
+        return np.arcsinh(y) - goal[rows], np.exp(x + rate - y) / np.hypot(1, y)
+
+    times = np.full(target.shape, np.nan)
+    times[wanted] = offset + np.exp(
+        solve_increasing(equation, np.nan_to_num(start[wanted], posinf=0, neginf=0))
+    )
+    return times.reshape(shape)
+
+
+def landmarks(dist: "Distribution", levels: Array, passed: Array = 0.0) -> Array:
+    """Times at cumulative hazards ``levels``, a row for each member of a flattened distribution.
+
+    They refer to the units that fail, and do so after a cumulative hazard of ``passed``.
+    """
+    column = dist._take((slice(None), None))
+    never = np.exp(column._log_never_fails() + passed)
+    among = -np.log1p((1 - never) * np.expm1(-np.minimum(levels, 30)))
+    return np.atleast_2d(column._time_at(passed + np.where(never > 0, among, levels)))
+
+
+def in_batches(dist: "Distribution", compute: Callable[..., Array], *arrays: Array) -> Array:
+    """Apply ``compute(part, *arrays)`` to a flattened distribution, in bounded memory."""
+    flat, shape, columns = dist._flatten(*arrays)
+    result = np.empty(int(np.prod(shape)))
+    for start in range(0, result.size, _BATCH):
+        rows = slice(start, start + _BATCH)
+        result[rows] = compute(flat._take(rows), *(column[rows] for column in columns))
+    return result.reshape(shape)
+
+
+def log_power_tail(log_f: Callable[[Array, Array], Array], end: Array, inward: float) -> Array:
+    """The log integral beyond ``end`` of an integrand taken to be exponential there."""
+    logs = log_f(end[:, None] + np.array([0, inward]), np.arange(end.size)[:, None])
+    decay = (logs[:, 1] - logs[:, 0]) / abs(inward)
+    tail = np.where(decay > 1e-8, logs[:, 0] - np.log(decay), np.inf)
+    return np.where(logs[:, 0] > -np.inf, tail, -np.inf)
+
+
+def log_moment(dist: "Distribution", k: float) -> Array:
+    """Integrate over log time between quantiles, and extend both ends as power laws."""
+
+    def compute(part: "Distribution") -> Array:
+        def log_f(x: Array, rows: Array) -> Array:
+            return (k + 1) * x + part._take(rows).logpdf(np.exp(x))
+
+        edges = np.log(landmarks(part, _LEVELS))
+        middle = edges[:, [_LEVELS.size // 2]]
+        edges = np.clip(edges, np.maximum(middle - 300, -740), np.minimum(middle + 300, 709))
+        total = integrate(log_f, edges).log_total
+        total = np.logaddexp(total, log_power_tail(log_f, edges[:, 0], 1e-3))
+        total = np.logaddexp(total, log_power_tail(log_f, edges[:, -1], -1e-3))
+        return np.where((part._log_never_fails() > -np.inf) & (k > 0), np.inf, total)
+
+    return in_batches(dist, compute)
+
+
+def _limit(near: Array, far: Array) -> Array:
+    """The limit of a log, from two points ever further out."""
+    return np.where(np.abs(far - near) < 1e-6, far, np.where(far > near, np.inf, -np.inf))
+
+
+def log_density_at_start(dist: "Distribution") -> Array:
+    """The limit of the log density from the right, at the start of the support."""
+    low = dist._support()[0]
+    scale = dist._time_at(-np.log1p(np.expm1(dist._log_never_fails()) / 2)) - low
+    # Next to a threshold, the spacing of floats limits how close one can look.
+    near, far = (
+        np.maximum(scale * 10.0**-a, np.abs(low) * 10.0**-b) for a, b in ((60, 11), (120, 13))
+    )
+    return _limit(dist.log_density(low + near), dist.log_density(low + far))
+
+
+def hazard_limit(dist: "Distribution") -> Array:
+    """The hazard's limit, from its trend far beyond the last survivor."""
+    logs = []
+    for level in (1e12, 1e15):
+        t = np.minimum(dist._time_at(np.float64(level)), 1e100 if level < 1e15 else 1e120)
+        value = dist.log_hazard(t)
+        slope = np.log(dist.logsf(t * (1 - 1e-6)) - dist.logsf(t * (1 + 1e-6))) - np.log(2e-6 * t)
+        logs.append(np.where(np.isnan(value), slope, value))
+    return np.where(dist._support()[1] < np.inf, np.inf, np.exp(_limit(*logs)))
+
+
+def mode(dist: "Distribution") -> Array:
+    """Refine the best of a grid of quantiles."""
+    levels = np.logaddexp(0, np.r_[-200, -60, -25, np.linspace(-12, 12, 97), 25])
+
+    def compute(part: "Distribution") -> Array:
+        grid = landmarks(part, levels)
+        rows = np.arange(len(grid))
+        best = np.nan_to_num(part._take(rows[:, None]).logpdf(grid), nan=-np.inf).argmax(axis=1)
+        inner = np.clip(best, 1, levels.size - 2)
+        found = elementwise.find_minimum(
+            lambda t, row: -part._take(row.astype(int)).logpdf(t),
+            tuple(grid[rows, inner + shift] for shift in (-1, 0, 1)),
+            args=(rows,),
+            tolerances={"xrtol": 1e-10},
+        )
+        low, high = part._support()
+        top = part.logpdf(grid[rows, best])
+        at_start = (best == 0) | (part.logpdf(low) >= top - 1e-12)
+        return np.where(at_start, low, np.where(best > inner, high, found.x))
+
+    return in_batches(dist, compute)

@@ -1,0 +1,57 @@
+"""A distribution whose hazard is a multiple of another's."""
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import log_sev_cdf
+
+
+def log_cumulative_hazard(dist: Distribution, t: Array) -> Array:
+    """The log cumulative hazard in traceable code, also where the CDF underflows."""
+    log_cdf = dist.log_cdf(t)
+    early = log_cdf < -36
+    return anp.where(early, log_cdf, anp.log(-anp.where(early, -1.0, dist.log_survival(t))))
+
+
+class ProportionalHazards(Distribution):
+    """The distribution with hazard ``exp(log_ratio) * baseline.hazard(t)``."""
+
+    baseline: Distribution
+    log_ratio: Array = parameter()
+
+    def log_survival(self, t: Array) -> Array:
+        return anp.exp(self.log_ratio) * self.baseline.log_survival(t)
+
+    def log_hazard(self, t: Array) -> Array:
+        return self.log_ratio + self.baseline.log_hazard(t)
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_survival(t)
+
+    def log_cdf(self, t: Array) -> Array:
+        return log_sev_cdf(self.log_ratio + log_cumulative_hazard(self.baseline, t))
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return self.baseline._time_at(hazard * np.exp(-self.log_ratio))
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.baseline._support()
+
+    def _log_never_fails(self) -> Array:
+        return np.exp(self.log_ratio) * self.baseline._log_never_fails()
+
+    @quiet
+    def logpdf(self, t: Array) -> Array:
+        log_survival = self.logsf(t)
+        direct = super().logpdf(t)
+        if not np.isnan(direct).any():
+            return direct
+        late = np.where(log_survival == -np.inf, -np.inf, np.log(self.hazard(t)) + log_survival)
+        return np.where(np.isnan(direct), late, direct)
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return np.exp(self.log_ratio) * self.baseline.hazard_limit()

@@ -1,0 +1,86 @@
+"""The life left after surviving to some age: its quantiles and its (restricted) mean."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.numerical import landmarks, log_power_tail
+from igsurv.special.arrays import Array
+from igsurv.special.quadrature import integrate
+
+_LEVELS = np.array([1e-9, 1e-3, 0.1, 0.7, 4, 15, 50, 500])
+
+
+def hazard_passed(dist: Distribution, age: Array) -> Array:
+    """The cumulative hazard conditioned away. An age of 0 conditions on nothing."""
+    return (
+        np.where(age > 0, dist.cumulative_hazard(age), 0.0)
+        if np.any(age)
+        else np.zeros(np.shape(age))
+    )
+
+
+def remaining_quantile(dist: Distribution, hazard: Array, age: Array) -> Array:
+    """The further time in which survivors to ``age`` run up a cumulative hazard."""
+    passed = hazard_passed(dist, age)
+    remaining = dist._time_at(passed + hazard) - age
+    # So far out the difference is rounding, but the hazard is as good as constant.
+    flat = (remaining < 1e-8 * age) & (passed > 0)
+    return np.where(flat, hazard / dist.hazard(age), remaining) if flat.any() else remaining
+
+
+def log_restricted_mean(
+    dist: Distribution,
+    horizons: Array,
+    age: Array,
+    slopes: Callable[[Array, Array], Sequence[Array]] | None = None,
+) -> tuple[Array, list[Array]]:
+    """The log area under the survival curve from ``age`` to ``age + horizons``.
+
+    ``dist`` is flattened, ``age`` is a column and ``horizons`` has a row for each member. Given
+    ``slopes(t, rows)``, derivatives of the log survival, those of the result come too.
+    """
+    passed = hazard_passed(dist._take((slice(None), None)), age)
+
+    def log_f(x: Array, rows: Array) -> Array:
+        return x + dist._take(rows).logsf(age[rows, 0] + np.exp(x)) + passed[rows, 0]
+
+    marks, ends = np.log(np.maximum(landmarks(dist, _LEVELS, passed) - age, 0)), np.log(horizons)
+    middle = np.where(np.isfinite(marks), marks, -np.inf)[:, :5].max(axis=1, keepdims=True)
+    middle = np.where(np.isfinite(middle), middle, np.log(np.maximum(age, 1e-100)))
+    first = np.minimum(
+        middle, np.where(horizons > 0, ends, np.inf).min(axis=1, keepdims=True)
+    ) + np.array([-32, -14, -5])
+    ends = np.where(
+        horizons < np.inf,
+        np.maximum(ends, first[:, :1]),
+        np.minimum(marks[:, -1:], np.minimum(middle + 300, 709)),
+    )
+    points = np.hstack(
+        [
+            ends,
+            first,
+            np.clip(
+                np.nan_to_num(marks, nan=-np.inf), first[:, :1], ends.max(axis=1, keepdims=True)
+            ),
+        ]
+    )
+    order = np.argsort(points, axis=1)
+    integral = integrate(log_f, np.take_along_axis(points, order, axis=1), running=True)
+    panel = np.maximum(np.argsort(order, axis=1)[:, : ends.shape[1]] - 1, 0)
+    totals = np.take_along_axis(np.logaddexp.accumulate(integral.log_panels, axis=1), panel, axis=1)
+
+    gradients = []
+    for slope in (
+        slopes(age[integral.rows, 0] + np.exp(integral.nodes), integral.rows) if slopes else ()
+    ):
+        running = np.cumsum(
+            np.exp(integral.log_panels - middle) * integral.panel_means(slope), axis=1
+        )
+        gradients.append(np.take_along_axis(running, panel, axis=1) * np.exp(middle - totals))
+    if np.isinf(horizons).any():
+        tail = log_power_tail(log_f, np.where(horizons == np.inf, ends, -np.inf).max(axis=1), -1e-3)
+        tail = np.where(dist._log_never_fails() > -np.inf, np.inf, tail)
+        totals = np.where(horizons == np.inf, np.logaddexp(totals, tail[:, None]), totals)
+    return np.where(horizons > 0, totals, -np.inf), gradients
