@@ -1,0 +1,112 @@
+"""Turn a frame's covariates into the columns of one block, the same way at fit and at prediction."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.errors import DataError, listing
+from igsurv.estimation import categories, formulas
+from igsurv.estimation.columns import column, numbers, refuse
+from igsurv.special.arrays import Array
+
+INTERCEPT = "Intercept"
+MOST_COLUMNS = 2000
+
+
+@dataclass
+class Design:
+    """Which columns a block uses, and all that was learnt from them.
+
+    ``levels`` maps each raw column to its categories, or to None if it is numeric. Without a
+    formula the columns enter as they are, which needs no formula machinery.
+    """
+
+    names: list[Hashable]
+    levels: dict[Hashable, list[Any] | None] = field(default_factory=dict)
+    formula: formulas.Formula | None = None
+
+    @classmethod
+    def learn(
+        cls, frame: pd.DataFrame, terms: str | Sequence[Hashable], intercept: bool
+    ) -> "Design":
+        """A design from a formula or a list of columns."""
+        if isinstance(terms, str):
+            used = formulas.variables(terms)
+            design = cls([], {name: categories.learn(column(frame, name)) for name in used})
+            design.formula = formulas.Formula(terms)
+            names = design.formula.learn(design._tidy(frame), frame.index)
+            design.names = [name for name in names if intercept or name != INTERCEPT]
+        else:
+            if INTERCEPT in terms and not (numbers(column(frame, INTERCEPT)) == 1).all():
+                raise DataError(
+                    f"The name {INTERCEPT!r} is reserved for a column of ones. Rename that column."
+                )
+            terms = [name for name in terms if name != INTERCEPT]
+            design = cls(
+                [INTERCEPT] * intercept,
+                {name: categories.learn(column(frame, name)) for name in terms},
+            )
+            for name, levels in design.levels.items():
+                design.names += (
+                    [name] if levels is None else [f"{name}[T.{level}]" for level in levels[1:]]
+                )
+        for name, levels in design.levels.items():
+            if levels is not None and len(levels) == 1:
+                raise DataError(
+                    f"Column {name!r} is constant (always {levels[0]!r}), so it has no effect to estimate. Drop it."
+                )
+        if len(design.names) > MOST_COLUMNS:
+            raise DataError(
+                f"The design has {len(design.names):,} columns, and at most {MOST_COLUMNS:,} are allowed."
+            )
+        if len(set(design.names)) < len(design.names):
+            raise DataError(
+                f"Two covariates get the same name among {listing(design.names, 12)}. Rename one."
+            )
+        return design
+
+    def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The raw columns, checked, in the few dtypes that formulas are sure to handle."""
+        tidy = {}
+        for name, levels in self.levels.items():
+            series = column(frame, name)
+            if levels is not None:
+                tidy[name] = pd.Categorical.from_codes(
+                    categories.codes(series, levels), pd.Index(levels)
+                )
+            else:
+                tidy[name] = numbers(series)
+        return pd.DataFrame(tidy, index=pd.RangeIndex(len(frame)), copy=False)
+
+    def columns(self, frame: pd.DataFrame) -> list[Array]:
+        """One array for each name. Plain columns are views of the frame, never written to."""
+        ones = np.broadcast_to(1.0, len(frame))
+        if self.formula is None:
+            result = [ones] if INTERCEPT in self.names else []
+            for name, levels in self.levels.items():
+                if levels is None:
+                    result.append(numbers(column(frame, name)))
+                else:
+                    codes = categories.codes(column(frame, name), levels)
+                    result += [codes == k for k in range(1, len(levels))]
+            return result
+        tidy = self._tidy(frame)
+        matrix = (
+            self.formula.evaluate(tidy, frame.index)
+            if len(frame)
+            else dict.fromkeys(self.names, ones)
+        )
+        for name in self.names:
+            bad = ~np.isfinite(matrix[name])
+            if bad.any():
+                term = pd.Series(matrix[name], frame.index, name=name)
+                refuse(
+                    term,
+                    bad,
+                    "values that are not finite",
+                    "Check that the term is defined for those rows.",
+                )
+        return [matrix[name] for name in self.names]

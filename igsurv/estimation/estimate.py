@@ -1,0 +1,140 @@
+"""A finished fit: coefficients, their covariance, and how far to trust them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from igsurv.estimation.design import INTERCEPT
+from igsurv.estimation.models import Model
+from igsurv.estimation.problem import Label, Problem, Settings, labels
+from igsurv.estimation.sample import Source
+from igsurv.estimation.search import Summit, maximise
+from igsurv.special.arrays import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The result of the engine, on the scale of the user's columns.
+
+    ``covariance`` holds still the directions ``loose``, in which the likelihood is flat, so it
+    is valid for any function that they leave unchanged. Each moves some predictor by one unit.
+    ``adrift`` marks the coefficients that they do change, and ``held`` those with no variance:
+    fixed, or set to zero by the lasso.
+    """
+
+    model: Model
+    labels: list[Label]
+    coefficients: Array
+    covariance: Array
+    loose: Array
+    adrift: Array
+    held: Array
+    free: int
+    log_likelihood: float
+    status: str
+    steps: int
+    higher_ridge: float | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("converged", "boundary")
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        """Where each block's coefficients are."""
+        ends = np.cumsum(
+            [0, *(sum(b == block.name for b, _ in self.labels) for block in self.model.blocks)]
+        )
+        return [slice(a, b) for a, b in pairwise(ends)]
+
+    @property
+    def variance_matrix(self) -> Array:
+        """The covariance, with NaN wherever it would mislead."""
+        return np.where(self.adrift[:, None] | self.adrift, np.nan, self.covariance)
+
+    @property
+    def standard_errors(self) -> Array:
+        return np.where(self.held, np.nan, np.sqrt(np.maximum(np.diag(self.variance_matrix), 0)))
+
+
+def _covariance(problem: Problem, summit: Summit) -> Array:
+    point, size = summit.climb.point, problem.coordinates.size
+    if summit.climb.end not in ("maximum", "plateau"):
+        return np.full((size, size), np.nan)
+    space = np.eye(size)[:, point.free]
+    if summit.climb.loose.size:
+        space = (
+            space @ np.linalg.svd(space.T @ summit.climb.loose)[0][:, summit.climb.loose.shape[1] :]
+        )
+    bread = space @ np.linalg.solve(space.T @ -point.hessian @ space, space.T) / problem.scale
+    if problem.settings.robust:
+        return bread @ problem.likelihood.meat(problem.model, point.u) @ bread
+    return bread
+
+
+def _loose(problem: Problem, summit: Summit, names: list[Label]) -> tuple[Array, Array]:
+    """The flat directions as coefficients, and the coefficients that they move."""
+    directions = summit.climb.loose
+    directions = directions / np.maximum(problem.reach @ np.abs(directions), 1e-300)
+    loose = problem.coordinates.matrix @ directions
+    spans = np.concatenate(
+        [
+            (m.high - m.low) / b.unit
+            for m, b in zip(problem.source.moments, problem.coordinates.bases, strict=True)
+        ]
+    )
+    units = np.concatenate([np.full(len(b.names), b.unit) for b in problem.coordinates.bases])
+    spans = np.where([name == INTERCEPT for _, name in names], 1 / units, spans)
+    moves = np.abs(loose).max(axis=1, initial=0.0) * spans
+    # A ridge's direction is only a recent displacement, so name just its main coefficients.
+    return loose, moves > (1e-4 if summit.climb.end == "plateau" else 0.2 * moves.max(initial=0.0))
+
+
+def estimate(model: Model, source: Source, settings: Settings, start: Array = None) -> Estimate:
+    """Fit a model. ``start`` holds coefficients to begin from."""
+    problem = Problem(model, source, settings)
+    coordinates = problem.coordinates
+    search = maximise(problem, None if start is None else coordinates.position(start))
+    best, names = search.best, labels(model, source)
+    point, matrix = best.climb.point, coordinates.matrix
+    covariance = matrix @ _covariance(problem, best) @ matrix.T
+    loose, adrift = _loose(problem, best, names)
+    highest = max(summit.value for summit in search.summits)
+    return Estimate(
+        model=replace(model, edges=best.edges),
+        labels=names,
+        coefficients=coordinates.coefficients(point.u),
+        covariance=(covariance + covariance.T) / 2,
+        loose=loose,
+        adrift=adrift,
+        held=~matrix[:, point.free].any(axis=1),
+        free=coordinates.size,
+        log_likelihood=float((point.value + problem.penalty(point.u)) * problem.scale),
+        status=best.status,
+        steps=best.climb.steps,
+        higher_ridge=float(highest * problem.scale) if highest > best.value + 1e-3 else None,
+    )
+
+
+def without_slopes(fit: Estimate, source: Source, settings: Settings) -> Estimate:
+    """The fit with every free slope at zero."""
+    picks: list[int | bool] = []
+    fixed = dict(settings.fixed)
+    for b, (block, names, moments) in enumerate(
+        zip(fit.model.blocks, source.names, source.moments, strict=True)
+    ):
+        slopes = [(block.name, name) for name in names if name != INTERCEPT]
+        if any(label in fixed for label in slopes):
+            picks.append(b)
+            fixed = dict.fromkeys(slopes, 0.0) | fixed
+        elif INTERCEPT in names or not names:
+            picks.append(bool(names))
+        else:
+            # A full set of dummies stands in for an intercept.
+            correlation = (
+                moments.scatter / moments.weight / np.outer(moments.spread, moments.spread)
+            )
+            picks.append(bool(np.linalg.eigvalsh(correlation)[0] < 1e-10))
+    return estimate(replace(fit.model, edges=()), source.with_blocks(picks), Settings(fixed))

@@ -1,0 +1,102 @@
+"""Predictions from an estimate, with delta-method intervals, in bounded memory."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from igsurv.errors import DataError
+from igsurv.estimation.design import INTERCEPT
+from igsurv.estimation.estimate import Estimate
+from igsurv.estimation.predictions import KINDS, Subjects
+from igsurv.special.arrays import Array
+
+MOST_CELLS = 200_000_000
+
+
+def standard_error(fit: Estimate, gradient: Array, scale: Array = 1.0) -> Array:
+    """Of functions with these gradients in the last axis; NaN where a flat direction moves them."""
+    variance = np.einsum("...i,...i->...", gradient @ fit.covariance, gradient)
+    drift = np.abs(gradient @ fit.loose).max(axis=-1, initial=0.0)
+    return np.where(drift > 1e-3 * scale, np.nan, np.sqrt(np.maximum(variance, 0)))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """An estimate, and the design columns of some subjects. Results are subjects by points."""
+
+    fit: Estimate
+    columns: Sequence[Sequence[Array]]
+    age: Array
+
+    def predictors(self, rows: slice = slice(None)) -> list[Array]:
+        """Each block's predictor: a scalar where it is the same for everyone."""
+        result = []
+        for columns, at in zip(self.columns, self.fit.slices, strict=True):
+            terms = zip(self.fit.labels[at], self.fit.coefficients[at], columns, strict=True)
+            result.append(
+                sum(
+                    (c if name == INTERCEPT else c * x[rows] for (_, name), c, x in terms),
+                    np.float64(0),
+                )
+            )
+        return result
+
+    def _subjects(self, rows: slice, gradient: bool) -> Subjects:
+        return Subjects(self.fit.model, self.predictors(rows), self.age[rows], gradient)
+
+    def _gradient(self, rows: slice, slopes: list[Array], shape: tuple[int, int]) -> Array:
+        gradient = np.empty((*shape, len(self.fit.labels)))
+        for slope, columns, at in zip(slopes, self.columns, self.fit.slices, strict=True):
+            for j, x in enumerate(columns):
+                gradient[..., at.start + j] = slope * x[rows, None]
+        return gradient
+
+    def batches(self, kind: str, at: Array, gradient: bool) -> Iterator[tuple[slice, Array, Array]]:
+        """Rows, their values on the working scale, and their gradients in the coefficients."""
+        cells = KINDS[kind].cells
+        step = max(1, min(cells, 2**21 // len(self.fit.labels)) // max(len(at), 1))
+        for start in range(0, len(self.age) if len(at) else 0, step):
+            rows = slice(start, start + step)
+            value, slopes = getattr(self._subjects(rows, gradient), KINDS[kind].compute)(at)
+            shape = (len(self.age[rows]), len(at))
+            yield (
+                rows,
+                np.broadcast_to(value, shape),
+                self._gradient(rows, slopes, shape) if gradient else None,
+            )
+
+    def _answer(self, at: Array) -> Array:
+        if len(self.age) * len(at) > MOST_CELLS:
+            raise DataError(
+                f"{len(self.age):,} subjects at {len(at):,} points is more than the {MOST_CELLS:,} values "
+                "allowed in one prediction. Pass fewer times, or predict in batches."
+            )
+        return np.empty((len(self.age), len(at)))
+
+    def values(self, kind: str, at: Array) -> Array:
+        """Point estimates. A quantile's points are cumulative hazards."""
+        answer = self._answer(at)
+        with np.errstate(all="ignore"):
+            for rows, value, _ in self.batches(kind, at, False):
+                answer[rows] = KINDS[kind].interval(value, 0.0, at)[0]
+        return answer
+
+    def intervals(self, kind: str, at: Array, z: float) -> list[Array]:
+        """Estimates, standard errors, and lower and upper bounds."""
+        answers = [self._answer(at) for _ in range(4)]
+        with np.errstate(all="ignore"):
+            for rows, value, gradient in self.batches(kind, at, True):
+                error = standard_error(
+                    self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0
+                )
+                # A limit such as S(0) = 1 is certain; an infinite life has no delta-method interval.
+                limit = (value == 0) if kind == "quantile" else np.isinf(value)
+                error = np.where(limit & np.isfinite(self.fit.covariance).all(), 0.0, error)
+                if kind in ("quantile", "mean", "rmst"):
+                    error = np.where(value == np.inf, np.nan, error)
+                estimate, slope, lower, upper = KINDS[kind].interval(value, z * error, at)
+                columns = (estimate, np.where(error == 0, 0.0, slope * error), lower, upper)
+                for answer, column in zip(answers, columns, strict=True):
+                    answer[rows] = column
+        return answers

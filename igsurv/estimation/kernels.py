@@ -1,0 +1,54 @@
+"""A row's log-likelihood, and its derivatives with respect to the few predictors."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+
+import autograd.numpy as anp
+
+from igsurv.distributions.base import Distribution
+from igsurv.estimation.models import Model
+from igsurv.special.arrays import Array
+from igsurv.special.derivatives import Derivatives
+from igsurv.special.elementary import log1mexp
+
+
+def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
+    """The log probability of an interval, as a difference within whichever tail is smaller."""
+    survival = dist.log_survival(lower)
+    late = survival < -0.7
+    larger = anp.where(late, survival, dist.log_cdf(upper))
+    smaller = anp.where(late, dist.log_survival(upper), dist.log_cdf(lower))
+    return larger + log1mexp(smaller - larger)
+
+
+# Each kind of term, with the number of times that it takes.
+TERMS: dict[str, tuple[Callable[..., Array], int]] = {
+    "exact": (lambda dist, t: dist.log_density(t), 1),
+    "right": (lambda dist, t: dist.log_survival(t), 1),
+    "left": (lambda dist, t: dist.log_cdf(t), 1),
+    "interval": (log_between, 2),
+    "hazard": (lambda dist, t: dist.log_hazard(t), 1),
+}
+_KERNELS: dict[Hashable, Derivatives] = {}
+
+
+def _term(model: Model, kind: str, places: list[int], *args: Array) -> Array:
+    function, times = TERMS[kind]
+    return function(model.distribution([args[times + place] for place in places]), *args[:times])
+
+
+def kernel(
+    model: Model, kind: str, order: int, active: tuple[bool, ...] | None = None
+) -> Callable[..., list[Array]]:
+    """``f(times, predictors)``: the term, then its derivatives in the active predictors."""
+    active = active or (True,) * len(model.blocks)
+    arrangement = sorted(range(len(active)), key=active.__getitem__)
+    key = (model.key, kind, order, active)
+    if key not in _KERNELS:
+        places = [arrangement.index(b) for b in range(len(active))]
+        fixed = TERMS[kind][1] + active.count(False)
+        _KERNELS[key] = Derivatives(
+            partial(_term, model, kind, places), fixed, order if any(active) else 0
+        )
+    derivatives = _KERNELS[key]
+    return lambda times, predictors: derivatives(*times, *[predictors[b] for b in arrangement])

@@ -1,0 +1,133 @@
+"""The log-likelihood, score and Hessian as sums over blocks of like rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from igsurv.estimation.coordinates import BLOCK_ROWS, Coordinates
+from igsurv.estimation.kernels import kernel
+from igsurv.estimation.models import Model
+from igsurv.estimation.observations import Observations
+from igsurv.special.arrays import Array
+from igsurv.special.primitive import layout
+
+
+class Sums(NamedTuple):
+    """``magnitude`` adds the terms' sizes, and so bounds the rounding in ``value``."""
+
+    value: float
+    magnitude: float
+    gradient: Array
+    hessian: Array
+
+    @classmethod
+    def total(cls, parts: Sequence["Sums"]) -> "Sums":
+        return cls(*(sum(column) for column in zip(*parts, strict=True)))
+
+
+@dataclass
+class Chunk:
+    """Rows of one kind. A block that is the same in every row has a 1-d design."""
+
+    kind: str
+    rows: Array
+    times: list[Array]
+    weight: Array
+    designs: list[Array]
+    offsets: list[Array]
+    slices: list[slice]
+
+    def _derivatives(
+        self, model: Model, u: Array, order: int
+    ) -> tuple[Array, list[tuple[Array, slice]]]:
+        """Weighted derivatives by predictor, and the designs of the blocks that are free."""
+        blocks = list(zip(self.designs, self.slices, strict=True))
+        predictors = [
+            u[at] @ z + offset for (z, at), offset in zip(blocks, self.offsets, strict=True)
+        ]
+        rows = kernel(model, self.kind, order, tuple(len(z) > 0 for z in self.designs))(
+            self.times, predictors
+        )
+        table = np.empty((len(rows), len(self.rows)))
+        for line, row in zip(table, rows, strict=True):
+            np.multiply(row, self.weight, out=line)
+        return table, [block for block in blocks if len(block[0])]
+
+    def sums(self, model: Model, u: Array, order: int) -> Sums:
+        table, blocks = self._derivatives(model, u, order)
+        totals = table.sum(axis=1)
+        gradient, hessian = np.zeros(len(u)), np.zeros((len(u), len(u)))
+        for line, total, index in zip(table[1:], totals[1:], layout(len(blocks))[1:], strict=False):
+            (x, at), (y, by) = blocks[index[0]], blocks[index[-1]]
+            if len(index) == 1:
+                gradient[at] = x @ line if x.ndim == 2 else x * total
+                continue
+            if x.ndim == y.ndim == 2:
+                part = (x * line) @ y.T
+            elif x.ndim == 2:
+                part = (x @ line)[:, None] * y
+            else:
+                part = x[:, None] * (y @ line if y.ndim == 2 else y * total)
+            hessian[at, by], hessian[by, at] = part, part.T
+        return Sums(totals[0], np.abs(table[0]).sum(), gradient, hessian)
+
+    def scores(self, model: Model, u: Array) -> Array:
+        """Each row's weighted gradient, one row to a line."""
+        table, blocks = self._derivatives(model, u, 1)
+        lines = [
+            z.reshape(len(z), -1) * line for (z, _), line in zip(blocks, table[1:], strict=True)
+        ]
+        return np.concatenate([np.empty((0, len(self.rows))), *lines]).T
+
+
+def chunks(
+    observations: Observations, columns: Sequence[Sequence[Array]], coordinates: Coordinates
+) -> Iterator[Chunk]:
+    """Sort rows by the function that they need, and cut them into blocks."""
+    for kind, all_rows, times, sign in observations.terms():
+        for rows in np.array_split(all_rows, -(-len(all_rows) // BLOCK_ROWS)):
+            designs, offsets = zip(
+                *(b.rows(x, rows) for b, x in zip(coordinates.bases, columns, strict=True)),
+                strict=True,
+            )
+            weight = sign * observations.weight[rows]
+            yield Chunk(
+                kind,
+                rows,
+                [t[rows] for t in times],
+                weight,
+                list(designs),
+                list(offsets),
+                coordinates.slices,
+            )
+
+
+class Likelihood:
+    """The rows of one table in memory, ready for many passes."""
+
+    def __init__(self, parts: Sequence[Chunk], rows: int, clusters: Array = None) -> None:
+        self._chunks, self._rows, self._clusters = parts, rows, clusters
+
+    def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
+        nothing = Sums(0.0, 0.0, np.zeros(len(u)), np.zeros((len(u), len(u))))
+        with np.errstate(all="ignore"):
+            return Sums.total([nothing, *(chunk.sums(model, u, order) for chunk in self._chunks)])
+
+    def scores(self, model: Model, u: Array) -> Array:
+        """Each row's weighted score."""
+        scores = np.zeros((self._rows, len(u)))
+        with np.errstate(all="ignore"):
+            for chunk in self._chunks:
+                scores[chunk.rows] += chunk.scores(model, u)
+        return scores
+
+    def meat(self, model: Model, u: Array) -> Array:
+        """The middle of the sandwich: outer products of the scores of independent units."""
+        scores = self.scores(model, u)
+        if self._clusters is not None:
+            scores = np.array([np.bincount(self._clusters, line) for line in scores.T]).T.reshape(
+                -1, max(len(u), 1)
+            )[:, : len(u)]
+        return scores.T @ scores

@@ -1,0 +1,200 @@
+"""The ways in which linear predictors act on a family: on its parameters, on time, on the hazard."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import Parameter
+from igsurv.distributions.proportional import ProportionalHazards
+from igsurv.special.arrays import Array, quiet
+
+Family = type[Distribution] | Distribution
+
+
+def template(family: Any) -> Distribution:
+    """An instance that stands for its family: only its structure is used, not its values."""
+    if isinstance(family, Distribution):
+        return family
+    if isinstance(family, type) and issubclass(family, Distribution):
+        blank = family._unchecked()
+        if blank._parameters():
+            return blank
+    raise TypeError(
+        f"A family is a class from igsurv.distributions, such as Weibull; got {family!r}."
+    )
+
+
+def _block_name(name: str) -> str:
+    return name.rstrip("_") + "_"
+
+
+@dataclass(frozen=True)
+class Block:
+    """One linear predictor. ``time_power`` is its unit, where a change of unit stretches it."""
+
+    name: str
+    time_power: float = 0.0
+    intercept: bool = True
+    runaway: float = np.inf
+    two_sided: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Each predictor is the link of one parameter.
+
+    ``lead`` is the parameter whose block comes first; ``edges`` are those held at their edge.
+    """
+
+    family: Distribution
+    lead: int = 0
+    edges: tuple[int, ...] = ()
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for models that compute the same function."""
+        return (
+            type(self),
+            self.family._structure(),
+            *(getattr(self, n) for n in self.__match_args__[1:]),
+        )
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return self.family._parameters()
+
+    @cached_property
+    def _order(self) -> list[int]:
+        return sorted(range(len(self.parameters)), key=lambda j: j != self.lead)
+
+    @property
+    def effects(self) -> tuple[Block, ...]:
+        """Leading blocks that belong to no parameter of the family."""
+        return ()
+
+    def _block(self, j: int) -> Block:
+        p = self.parameters[j]
+        limit = float(p.to_link(p.runaway))
+        return Block(
+            _block_name(p.name),
+            0.0 if p.sets_scale else p.power,
+            runaway=limit,
+            two_sided=p.link != "log",
+        )
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        return (*self.effects, *map(self._block, self._order))
+
+    def edge_block(self, j: int) -> str:
+        """The block that is said to be at an edge when parameter ``j`` is."""
+        return self._block(j).name
+
+    def _links(self, predictors: Sequence[Array]) -> list[Array]:
+        own = predictors[len(self.effects) :]
+        return [own[self._order.index(j)] for j in range(len(own))]
+
+    def baseline(self, predictors: Sequence[Array]) -> Distribution:
+        """The member of the family at these predictors, before any effect on the hazard."""
+        pairs = enumerate(zip(self.parameters, self._links(predictors), strict=True))
+        return self.family._with(
+            [np.float64(p.edge) if j in self.edges else p.from_link(x) for j, (p, x) in pairs]
+        )
+
+    def distribution(self, predictors: Sequence[Array]) -> Distribution:
+        """The lifetime distribution at these predictors."""
+        return self.baseline(predictors)
+
+    def predictors(self, member: Distribution) -> list[Array]:
+        """The inverse of `baseline`, without the effects."""
+        values = member._values()
+        return [self.parameters[j].to_link(values[j]) for j in self._order]
+
+    def for_family(self, family: Distribution) -> Self:
+        """The same action on another family."""
+        return replace(self, family=family, lead=0, edges=())
+
+
+@quiet
+def _check_units(family: Distribution) -> None:
+    member, times = family.starts(1.0, 0.5)[0], np.array([0.6, 1.0, 1.7])
+    if not np.allclose(
+        member._scaled(np.log(3.0)).logsf(3 * times), member.logsf(times), rtol=1e-6
+    ):
+        raise TypeError(
+            f"{type(family).__name__} cannot be accelerated: rescaling its parameters does not rescale "
+            "time. Check time_power and log_time in their declarations."
+        )
+
+
+class Accelerated(Model):
+    """The first predictor is the log of a time scale, and the rest are free of units."""
+
+    @classmethod
+    def of(cls, family: Distribution) -> Self:
+        _check_units(family)
+        return cls(family).for_family(family)
+
+    def for_family(self, family: Distribution) -> Self:
+        scales = [j for j, p in enumerate(family._parameters()) if p.sets_scale]
+        if not scales:
+            raise TypeError(
+                f"{type(family).__name__} has no scale parameter for covariates to act on."
+            )
+        return replace(self, family=family, lead=scales[0], edges=())
+
+    def _block(self, j: int) -> Block:
+        p = self.parameters[j]
+        if j == self.lead:
+            return Block(_block_name(p.name) if p.power == 1 else "scale_")
+        if p.power:
+            return Block(_block_name(p.ratio or p.name.rstrip("_") + "_ratio"))
+        return super()._block(j)
+
+    def edge_block(self, j: int) -> str:
+        # When the scale itself runs off, what stays finite is a parameter measured against it.
+        ratios = [k for k in self._order[1:] if self.parameters[k].power]
+        return self._block(ratios[0] if j == self.lead and ratios else j).name
+
+    def _links(self, predictors: Sequence[Array]) -> list[Array]:
+        scale = predictors[len(self.effects)]
+        pairs = enumerate(zip(self.parameters, super()._links(predictors), strict=True))
+        return [
+            p.power * scale if j == self.lead else p.rescale_link(x, scale) for j, (p, x) in pairs
+        ]
+
+    def predictors(self, member: Distribution) -> list[Array]:
+        first, *rest = super().predictors(member)
+        scale = first / self.parameters[self.lead].power
+        return [
+            scale,
+            *(
+                self.parameters[j].rescale_link(x, -scale)
+                for j, x in zip(self._order[1:], rest, strict=True)
+            ),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Proportional(Model):
+    """The first predictor is a log hazard ratio against the family's hazard."""
+
+    intercept: bool = False
+
+    @property
+    def effects(self) -> tuple[Block, ...]:
+        return (Block("beta_", intercept=self.intercept),)
+
+    def _block(self, j: int) -> Block:
+        block = super()._block(j)
+        taken = block.name in (effect.name for effect in self.effects)
+        return replace(block, name="baseline_" + block.name) if taken else block
+
+    def distribution(self, predictors: Sequence[Array]) -> Distribution:
+        return ProportionalHazards._unchecked(
+            baseline=self.baseline(predictors), log_ratio=predictors[0]
+        )

@@ -1,0 +1,69 @@
+"""Starts for a proportional hazards model whose baseline, at x = 0, lies far from the data.
+
+The baseline must then be a huge or tiny multiple of the hazard seen, which a family may manage
+only in a remote corner. The slopes come from a fit on centred covariates, and the baseline is
+matched to that fit's hazard.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from igsurv.distributions.proportional import log_cumulative_hazard
+from igsurv.estimation.design import INTERCEPT
+from igsurv.estimation.models import Model
+from igsurv.estimation.sample import Sample
+from igsurv.estimation.starts import Rows
+from igsurv.special.arrays import Array
+
+
+def matters(model: Model, sample: Sample) -> bool:
+    """Whether the model depends on the covariates' origin, and that is off centre."""
+    if not model.effects or INTERCEPT in sample.names[0] or not sample.names[0]:
+        return False
+    moments = sample.moments[0]
+    # A penalty lets a full set of dummies through; centred, they would be collinear.
+    full_rank = np.linalg.matrix_rank(
+        moments.scatter / np.outer(*[moments.spread + 1e-300] * 2), tol=1e-9 * moments.weight
+    )
+    return bool(
+        (np.abs(moments.mean) > 0.25 * moments.spread).any() and full_rank == len(moments.mean)
+    )
+
+
+def centred(sample: Sample) -> Sample:
+    """The sample with its first block centred."""
+    first = [x - mean for x, mean in zip(sample.columns[0], sample.moments[0].mean, strict=True)]
+    return replace(sample, columns=[first, *sample.columns[1:]])
+
+
+def starts(rows: Rows, fitted: Rows, u: Array) -> Iterator[Array]:
+    """Positions in ``rows`` that mimic the centred fit ``u``, with its slopes and with weaker ones."""
+    model, observations = rows.problem.model, rows.sample.observations
+    effect, *others = fitted.predictors(u)
+    guess = np.array([fitted.mean(x) for x in others])
+    units = np.array([basis.unit for basis in fitted.problem.coordinates.bases[1:]])
+    shift = float(
+        rows.sample.moments[0].mean
+        @ fitted.problem.coordinates.coefficients(u)[: len(rows.sample.names[0])]
+    )
+    grid = np.quantile(observations.times[observations.failed], np.linspace(0, 1, 9))
+
+    def log_hazards(v: Array) -> Array:
+        return log_cumulative_hazard(model.baseline([0.0, *(guess + units * v)]), grid)
+
+    seen = log_hazards(np.zeros(len(guess)))
+    if not np.isfinite(seen).all():
+        return
+    v = np.zeros(len(guess))
+    for share in (0.15, 0.4, 1.0) if abs(shift) > 2 else (1.0,):
+        target = seen - share * shift
+        v = least_squares(
+            lambda v, y=target: np.nan_to_num(log_hazards(v) - y, nan=1e6, posinf=1e6, neginf=-1e6),
+            v,
+            max_nfev=60,
+            ftol=1e-4,
+        ).x
+        yield rows.position([share * (effect + shift), *(guess + units * v)])

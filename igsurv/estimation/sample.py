@@ -1,0 +1,101 @@
+"""The data as the engine sees them: observations, and columns for each block."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from igsurv.estimation.coordinates import Coordinates, Moments
+from igsurv.estimation.design import INTERCEPT
+from igsurv.estimation.likelihood import Likelihood, chunks
+from igsurv.estimation.observations import Observations, Tally
+from igsurv.special.arrays import Array
+
+T = TypeVar("T")
+PILOT_ROWS = 2000
+
+
+class Source(Protocol):
+    """Rows that can be summed over, wherever they are kept."""
+
+    @property
+    def names(self) -> list[list[Hashable]]: ...
+
+    @property
+    def tally(self) -> Tally: ...
+
+    @property
+    def moments(self) -> list[Moments]: ...
+
+    def likelihood(self, coordinates: Coordinates) -> Any:
+        """An object with `Likelihood`'s ``sums`` and ``meat``."""
+
+    def on_pilot(self, function: Callable[["Sample"], T]) -> T:
+        """Apply a function to a few thousand rows that stand for all."""
+
+    def with_blocks(self, picks: Sequence[int | bool]) -> Self:
+        """The same rows with other blocks: each an existing one, or True for an intercept, or False."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows in memory. ``clusters`` numbers the groups whose rows are not independent."""
+
+    observations: Observations
+    names: list[list[Hashable]]
+    columns: list[list[Array]]
+    clusters: Array = None
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally.of(self.observations)
+
+    @cached_property
+    def moments(self) -> list[Moments]:
+        return [
+            Moments.of(columns, self.observations.weight)
+            if set(names) - {INTERCEPT}
+            else Moments.constant(len(names), self.tally.weight)
+            for names, columns in zip(self.names, self.columns, strict=True)
+        ]
+
+    def likelihood(self, coordinates: Coordinates) -> Likelihood:
+        parts = list(chunks(self.observations, self.columns, coordinates))
+        return Likelihood(parts, len(self.observations), self.clusters)
+
+    def with_blocks(self, picks: Sequence[int | bool]) -> Self:
+        ones = np.broadcast_to(1.0, len(self.observations))
+        names: list[list[Hashable]] = [
+            [INTERCEPT] * p if isinstance(p, bool) else self.names[p] for p in picks
+        ]
+        return replace(
+            self,
+            names=names,
+            columns=[[ones] * p if isinstance(p, bool) else self.columns[p] for p in picks],
+        )
+
+    def take(self, rows: Array, factor: Array = 1.0) -> "Sample":
+        """Some rows, with their weights multiplied."""
+        observations = self.observations.take(rows)
+        observations = replace(observations, weight=observations.weight * factor)
+        return Sample(
+            observations, self.names, [[x[rows] for x in block] for block in self.columns]
+        )
+
+    def pilot(self, size: int = PILOT_ROWS) -> "Sample":
+        """A weighted subsample. Failures are drawn apart from the rest, as they may be rare."""
+        counted, failed = self.observations.weight > 0, self.observations.failed
+        if counted.sum() <= 2 * size:
+            return self if counted.all() else self.take(np.flatnonzero(counted))
+        generator = np.random.default_rng(0)
+        rows, factors = [], []
+        for stratum in (np.flatnonzero(counted & failed), np.flatnonzero(counted & ~failed)):
+            count = min(len(stratum), max(size // 4, size * len(stratum) // counted.sum()))
+            rows.append(generator.choice(stratum, count, replace=False))
+            factors.append(np.full(count, len(stratum) / max(count, 1)))
+        return self.take(np.concatenate(rows), np.concatenate(factors))
+
+    def on_pilot(self, function: Callable[["Sample"], T]) -> T:
+        return function(self.pilot())

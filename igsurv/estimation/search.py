@@ -1,0 +1,203 @@
+"""Find the maximum that should be reported, among all that the starts lead to."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from igsurv.errors import DataError
+from igsurv.estimation import origin
+from igsurv.estimation.coordinates import Coordinates
+from igsurv.estimation.design import INTERCEPT
+from igsurv.estimation.models import Model, template
+from igsurv.estimation.newton import Climb, Point, climb
+from igsurv.estimation.problem import Problem, Settings
+from igsurv.estimation.sample import Sample
+from igsurv.estimation.starts import Rows
+from igsurv.special.arrays import Array
+
+
+@dataclass(frozen=True)
+class Summit:
+    """A climb's end, and the parameters that it left at their edge."""
+
+    climb: Climb
+    edges: tuple[int, ...] = ()
+
+    @property
+    def value(self) -> float:
+        return self.climb.point.value
+
+    @property
+    def status(self) -> str:
+        if self.climb.end == "plateau":
+            return "boundary" if self.climb.loose.shape[1] == len(self.edges) else "ridge"
+        return {"maximum": "converged", "ridge": "ridge", "stopped": "not converged"}[
+            self.climb.end
+        ]
+
+    @property
+    def proper(self) -> bool:
+        return self.status in ("converged", "boundary")
+
+
+def _edges(problem: Problem, ascent: Climb) -> tuple[int, ...]:
+    """The parameters that can be put at their edge at no cost."""
+    edges: tuple[int, ...] = ()
+    if ascent.end != "maximum":
+        u = ascent.point.u
+        free = [
+            k.name
+            for k, b in zip(problem.model.blocks, problem.coordinates.bases, strict=True)
+            if b.size
+        ]
+        for j, parameter in enumerate(problem.model.parameters):
+            if parameter.edge is not None and problem.model.edge_block(j) in free:
+                there = problem.likelihood.sums(
+                    replace(problem.model, edges=(*edges, j)), u, 0
+                ).value
+                if (
+                    abs(there / problem.scale - problem.penalty(u) - ascent.point.value)
+                    < 100 * problem.tolerance
+                ):
+                    edges += (j,)
+    return edges
+
+
+def _progress(step: int, point: Point, scale: float) -> None:
+    print(f"Iteration {step}: log-likelihood {scale * point.value:.6f}")
+
+
+class Search:
+    """The summits found so far. ``floor`` is the best value at any start."""
+
+    def __init__(
+        self, problem: Problem, nested: dict[Hashable, "tuple[Rows, Search]"] | None = None
+    ) -> None:
+        self.problem, self._nested = problem, {} if nested is None else nested
+        self.summits: list[Summit] = []
+        self.floor = -np.inf
+
+    def climb_from(self, u: Array) -> None:
+        problem, settings = self.problem, self.problem.settings
+        start = problem.at(u)
+        if start is None:
+            return
+        self.floor = max(self.floor, start.value)
+        known = [summit.climb for summit in self.summits]
+        report = partial(_progress, scale=problem.scale) if settings.verbose else None
+        ascent = climb(problem, start, settings.most_steps, known, report)
+        if not any(ascent is other for other in known):
+            self.summits.append(Summit(ascent, _edges(problem, ascent)))
+
+    @property
+    def best(self) -> Summit:
+        """The highest true maximum, unless a start (a nested model's fit) is already above it.
+
+        A degenerate ridge may climb higher without being the better answer. A plateau is no such
+        ridge: its value is attained in the limit by a proper distribution.
+        """
+        if not self.summits:
+            raise DataError(
+                "The likelihood is zero or undefined at every starting value. Check any fixed values "
+                "and initial_point, and that the family can produce these times."
+            )
+        slack = 1e3 * self.problem.tolerance
+        finished = [
+            s
+            for s in self.summits
+            if s.climb.end in ("maximum", "plateau") and s.value >= self.floor - slack
+        ]
+        return max(finished or self.summits, key=lambda s: s.value + slack * s.proper)
+
+    def _from_special_cases(self, rows: Rows) -> Iterator[Array]:
+        model, sample = self.problem.model, rows.sample
+        for family, embed in model.family.special_cases().items():
+            inner = model.for_family(template(family))
+            if inner.key not in self._nested:
+                part = sample.with_blocks(range(len(inner.blocks)))
+                shared = {
+                    k: v
+                    for k, v in self.problem.settings.fixed.items()
+                    if k[0] == model.blocks[0].name
+                }
+                penalizer = np.mean(self.problem.settings.penalizer)
+                fixed = {
+                    (inner.blocks[0].name, name): v
+                    for (_, name), v in shared.items()
+                    if name != INTERCEPT
+                }
+                settings = replace(
+                    self.problem.settings, fixed=fixed, penalizer=penalizer, verbose=False
+                )
+                search = Search(Problem(inner, part, settings), self._nested)
+                self._nested[inner.key] = search.explore(part), search
+            inner_rows, search = self._nested[inner.key]
+            if search.summits:
+                predictors = inner_rows.predictors(search.best.climb.point.u)
+                for member in embed(inner.baseline(predictors)):
+                    yield rows.place(member, predictors[: len(model.effects)])
+
+    def explore(self, sample: Sample) -> Rows:
+        """Climb from every start that the family and the model offer."""
+        rows = Rows(self.problem, sample)
+        for u in [*self._from_special_cases(rows), *rows.rough()]:
+            self.climb_from(u)
+        if not any(summit.proper for summit in self.summits):
+            for u in rows.rough(widen=3.0)[: 1 if self.summits else None]:
+                self.climb_from(u)
+        if origin.matters(self.problem.model, sample):
+            centred = origin.centred(sample)
+            search = Search(
+                Problem(self.problem.model, centred, replace(self.problem.settings, verbose=False))
+            )
+            centred_rows = search.explore(centred)
+            if search.summits:
+                for u in origin.starts(rows, centred_rows, search.best.climb.point.u):
+                    self.climb_from(u)
+        return rows
+
+
+def _pilot_starts(
+    model: Model, settings: Settings, coordinates: Coordinates, pilot: Sample
+) -> list[Array]:
+    """The subsample's maxima that could be the best on all rows; failing those, its raw starts."""
+    search = Search(Problem(model, pilot, replace(settings, verbose=False), coordinates))
+    with np.errstate(all="ignore"):
+        rows = search.explore(pilot)
+        if not search.summits:
+            return rows.rough()
+        starts: list[Array] = []
+        values: list[float] = []
+        for summit in sorted(search.summits, key=lambda s: (s is not search.best, -s.value)):
+            if (
+                summit.value > search.best.value - 10
+                and summit.proper
+                and not np.isclose(summit.value, values, rtol=0, atol=1e-4).any()
+            ):
+                starts.append(summit.climb.point.u)
+                values.append(summit.value)
+        return (
+            starts
+            if search.best.proper
+            else [*starts, *rows.rough()[:1], search.best.climb.point.u]
+        )
+
+
+def maximise(problem: Problem, start: Array = None) -> Search:
+    """Search from ``start`` if it leads to a maximum, and otherwise from scratch."""
+    search, source = Search(problem), problem.source
+    with np.errstate(all="ignore"):
+        if start is not None:
+            search.climb_from(start)
+            if search.summits and search.best.status == "converged":
+                return search
+        if isinstance(source, Sample) and source.pilot() is source:
+            search.explore(source)
+        else:
+            for u in source.on_pilot(
+                partial(_pilot_starts, problem.model, problem.settings, problem.coordinates)
+            ):
+                search.climb_from(u)
+    return search

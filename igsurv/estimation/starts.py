@@ -1,0 +1,94 @@
+"""Starting values: rough members of the family for each row, projected on the design."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.estimation.design import INTERCEPT
+from igsurv.estimation.observations import Observations
+from igsurv.estimation.problem import Problem
+from igsurv.estimation.sample import Sample
+from igsurv.special.arrays import Array
+
+
+def _least_squares(design: Array, weight: Array) -> Array:
+    """The map from a response to its coefficients. A subsample may miss a rare category."""
+    weighted = design * weight
+    gram = weighted @ design.T
+    return np.linalg.solve(gram + 1e-10 * np.diag(np.diag(gram) + 1e-3 * gram.max()), weighted)
+
+
+def lognormal_sketch(observations: Observations, design: Array) -> tuple[Array, float]:
+    """Each row's log median and a common spread, from a few EM steps that ignore entry."""
+    times, w = observations.times, observations.weight * (observations.times > 0)
+    y = np.log(np.where(times > 0, times, 1.0))
+    solve, censored = _least_squares(design, w), np.flatnonzero(~observations.failed)
+    filled, hidden = y.copy(), 0.0
+    centre = w @ y / w.sum()
+    for _ in range(4 if censored.size else 1):
+        location = centre + (solve @ (filled - centre)) @ design
+        spread = float(np.sqrt((w @ (filled - location) ** 2 + hidden) / w.sum()))
+        if not spread > 1e-7:
+            return location, 0.5
+        z = (y[censored] - location[censored]) / spread
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
+        filled[censored] = location[censored] + spread * hazard
+        hidden = spread**2 * w[censored] @ (1 - hazard * (hazard - z))
+    return location, spread
+
+
+class Rows:
+    """A problem's rows in their own order, to pass between predictors and coordinates."""
+
+    def __init__(self, problem: Problem, sample: Sample) -> None:
+        self.problem, self.sample, self.weight = problem, sample, sample.observations.weight
+        every = np.arange(len(self.weight))
+        self._blocks = [
+            b.rows(x, every) for b, x in zip(problem.coordinates.bases, sample.columns, strict=True)
+        ]
+
+    def mean(self, values: Array) -> float:
+        return float(np.sum(self.weight * values) / self.weight.sum())
+
+    def predictors(self, u: Array) -> list[Array]:
+        return [
+            u[at] @ z + offset
+            for (z, offset), at in zip(self._blocks, self.problem.coordinates.slices, strict=True)
+        ]
+
+    def position(self, predictors: Sequence[Array]) -> Array:
+        """The coordinates whose predictors come closest to these."""
+        parts = []
+        for (z, offset), target in zip(self._blocks, predictors, strict=True):
+            if z.ndim == 1 or len(z) == 0:
+                parts.append(self.mean(target - offset) / z if len(z) else np.empty(0))
+            else:
+                parts.append(_least_squares(z, self.weight) @ (target - offset + 0 * self.weight))
+        return np.concatenate(parts)
+
+    def place(self, member: Distribution, effects: Sequence[Array] = ()) -> Array:
+        """The coordinates of a member of the family, which may differ by row."""
+        model = self.problem.model
+        return self.position([*(effects or [0.0] * len(model.effects)), *model.predictors(member)])
+
+    def rough(self, widen: float = 1.0) -> list[Array]:
+        """The family's own starts, stretched by row where covariates act on time."""
+        model, observations = self.problem.model, self.sample.observations
+        z, offset = self._blocks[0]
+        acts_on_time = not model.effects and z.ndim == 2 and np.ndim(offset) == 0 and len(z)
+        design = (
+            z / self.problem.coordinates.bases[0].unit
+            if acts_on_time
+            else np.ones((1, len(self.weight)))
+        )
+        if acts_on_time and INTERCEPT not in self.sample.names[0]:
+            design = np.vstack([np.ones(len(self.weight)), design])
+        location, spread = lognormal_sketch(observations, design)
+        centre = self.mean(location)
+        members = model.family.starts(float(np.exp(centre)), widen * spread)
+        return [
+            self.place(member._scaled(location - centre) if acts_on_time else member)
+            for member in members
+        ]
