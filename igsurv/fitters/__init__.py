@@ -1,0 +1,1 @@
+"""The lifelines-facing classes. Import them from `igsurv`."""

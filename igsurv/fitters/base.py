@@ -1,0 +1,142 @@
+"""What regression and one-sample fitters share: the fit, its status and its distribution."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.errors import NotFittedError
+from igsurv.estimation.columns import as_frame
+from igsurv.estimation.estimate import Estimate
+from igsurv.fitters import verdict
+from igsurv.fitters.training import Training
+from igsurv.special.arrays import quiet
+
+
+class Fitted:
+    """All state is in one `Training`, so a refit is a fresh fit and a failed one leaves nothing."""
+
+    alpha: float
+    _state: Training | None = None
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        if self._state is None:
+            return f"<igsurv.{name}>"
+        tally = self._state.tally
+        counts = f"{tally.weight:g} observations, {tally.failures:g} events"
+        return f"<igsurv.{name}: {counts}; {verdict.headline(self._fit)}>"
+
+    @property
+    def _training(self) -> Training:
+        if self._state is None:
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._state
+
+    @property
+    def _fit(self) -> Estimate:
+        return self._training.fit
+
+    def _z(self, alpha: float | None = None) -> float:
+        alpha = self.alpha if alpha is None else alpha
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1; got {alpha!r}.")
+        return float(-special.ndtri(alpha / 2))
+
+    def _subjects(self, df: Any) -> pd.DataFrame:
+        """The frame to predict for, which a model without covariates does not need."""
+        needed = list(self._training.recipe.covariates)
+        if df is None and needed:
+            raise ValueError(
+                f"This model has covariates, so pass a frame with the columns {needed}."
+            )
+        return pd.DataFrame(index=[0]) if df is None else as_frame(df)
+
+    @property
+    def converged_(self) -> bool:
+        """Whether the maximum was reached, inside the parameter space or on its boundary."""
+        return self._fit.converged
+
+    @property
+    def status_(self) -> str:
+        """How the fit ended: "converged", "boundary", "ridge" or "not converged"."""
+        return self._fit.status
+
+    @property
+    def at_boundary_(self) -> list[str]:
+        """The names of the blocks at an edge; empty if there are none."""
+        return verdict.edge_blocks(self._fit)
+
+    @property
+    def log_likelihood_(self) -> float:
+        """The log-likelihood, without any penalty."""
+        return self._fit.log_likelihood
+
+    @property
+    def AIC_(self) -> float:
+        """Akaike's criterion, counting every coefficient that is not fixed."""
+        return 2 * self._fit.free - 2 * self.log_likelihood_
+
+    @property
+    def BIC_(self) -> float:
+        """Schwarz's criterion; the sample size is the sum of the weights."""
+        return float(
+            self._fit.free * np.log(self._training.tally.weight) - 2 * self.log_likelihood_
+        )
+
+    @property
+    def timeline(self) -> np.ndarray:
+        """The times at which curves are evaluated by default."""
+        return self._training.timeline
+
+    @timeline.setter
+    def timeline(self, times: Any) -> None:
+        self._training.given_timeline = self._training.timeline = np.sort(
+            np.asarray(times, dtype=float)
+        )
+
+    @quiet
+    def distribution(self, df: Any = None) -> Distribution:
+        """The fitted distribution.
+
+        Parameters
+        ----------
+        df : DataFrame, optional
+            Subjects, one to a row. Without it, the baseline: every design column at zero.
+
+        Returns
+        -------
+        Distribution
+            Its parameters are arrays with one entry per subject.
+        """
+        fit = self._fit
+        if df is None:
+            values = dict(zip(fit.labels, fit.coefficients, strict=True))
+            predictors = [
+                values.get((block.name, "Intercept"), np.float64(0)) for block in fit.model.blocks
+            ]
+            plain = not any(predictors[: len(fit.model.effects)])
+            return (fit.model.baseline if plain else fit.model.distribution)(predictors)
+        frame = as_frame(df)
+        first, *rest = self._training.forecast(frame).predictors()
+        dist = fit.model.distribution([first, *rest])
+        return dist._with([np.broadcast_to(value, len(frame)) for value in dist._values()])
+
+    def _facts(self, decimals: int) -> list[tuple[str, Any]]:
+        training = self._training
+        facts: list[tuple[str, Any]] = [("family", type(self._fit.model.family).__name__)]
+        if training.settings.robust:
+            facts.append(("robust variance", True))
+        if training.settings.fixed:
+            facts.append(
+                ("fixed", ", ".join(f"{block}[{name}]" for block, name in training.settings.fixed))
+            )
+        return [
+            *facts,
+            ("number of observations", f"{training.tally.weight:.10g}"),
+            ("number of events observed", f"{training.tally.failures:.10g}"),
+            ("log-likelihood", f"{self.log_likelihood_:.{decimals}f}"),
+            ("status", verdict.headline(self._fit)),
+        ]

@@ -1,0 +1,74 @@
+"""Regression fitters for any family."""
+
+from typing import Any
+
+from igsurv.estimation.models import Accelerated, Family, Model, Proportional, template
+from igsurv.fitters.regression import RegressionFitter
+
+
+class OnParameters(RegressionFitter):
+    """Covariates act on the links of the family's own parameters."""
+
+    _lead = 0
+
+    def _model(self, intercept: bool | None) -> Model:
+        return Model(template(self.family), self._lead)
+
+
+class OnTime(RegressionFitter):
+    """Covariates stretch time."""
+
+    def _model(self, intercept: bool | None) -> Model:
+        return Accelerated.of(template(self.family))
+
+
+class OnHazard(RegressionFitter):
+    """Covariates multiply the hazard."""
+
+    def _model(self, intercept: bool | None) -> Model:
+        return Proportional(template(self.family), intercept=bool(intercept))
+
+
+class AnyFamily(RegressionFitter):
+    """A fitter whose family is its first argument."""
+
+    def __init__(
+        self,
+        family: Family,
+        alpha: float = 0.05,
+        penalizer: Any = 0.0,
+        l1_ratio: float = 0.0,
+        **options: Any,
+    ) -> None:
+        template(family)
+        super().__init__(alpha, penalizer, l1_ratio, **options)
+        self.family = family
+
+
+class AFTFitter(AnyFamily, OnTime):
+    """Accelerated failure time regression for any family.
+
+    The first block is the log of the family's time scale, so ``exp(coef)`` is a time ratio. Any
+    other parameter with a unit of time is held in proportion to that scale.
+
+    Parameters
+    ----------
+    family : type
+        A class from `igsurv.distributions`, or your own.
+    alpha, penalizer, l1_ratio, fit_intercept, label
+        See `RegressionFitter`.
+    """
+
+
+class PHFitter(AnyFamily, OnHazard):
+    """Proportional hazards regression with a parametric baseline at x = 0.
+
+    The block ``beta_`` holds log hazard ratios; the family's parameters follow.
+
+    Parameters
+    ----------
+    family : type
+        A class from `igsurv.distributions`, or your own.
+    alpha, penalizer, l1_ratio, fit_intercept, label
+        See `RegressionFitter`.
+    """

@@ -1,0 +1,191 @@
+"""The base of every regression fitter: the ways to call ``fit``."""
+
+from collections.abc import Hashable
+from typing import Any, Self, Unpack
+
+import pandas as pd
+
+from igsurv.estimation.models import Family, Model
+from igsurv.estimation.observations import Response
+from igsurv.fitters import verdict
+from igsurv.fitters.bridge import RegressionBridge
+from igsurv.fitters.options import FitOptions, check_names
+from igsurv.fitters.regression_plots import Plots
+from igsurv.fitters.training import Training, train
+
+
+class RegressionFitter(Plots, RegressionBridge):
+    """A family, and a way for covariates to act on it.
+
+    Parameters
+    ----------
+    alpha : float
+        One minus the level of the confidence intervals.
+    penalizer : float or array
+        The strength of an elastic-net penalty on the slopes, per observation and per standard
+        deviation of each covariate. An array has one entry for each of `params_`.
+    l1_ratio : float
+        The lasso's share of the penalty: 0 is ridge.
+    fit_intercept : bool, optional
+        Whether the first block has an intercept. By default it has, unless it is a hazard ratio.
+    label : str, optional
+        A name for the model in plots and comparisons.
+    """
+
+    family: Family
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        penalizer: Any = 0.0,
+        l1_ratio: float = 0.0,
+        *,
+        fit_intercept: bool | None = None,
+        label: str | None = None,
+    ) -> None:
+        self._start_lifelines(alpha, label)
+        self.penalizer, self.l1_ratio, self.fit_intercept = penalizer, l1_ratio, fit_intercept
+
+    def _model(self, intercept: bool | None) -> Model:
+        raise NotImplementedError
+
+    def _profile(self) -> pd.DataFrame:
+        return self._training.profile
+
+    def _adopt(self, training: Training) -> Self:
+        self._state = training
+        self._set_censoring(training.recipe.response.censoring)
+        return self
+
+    def _run(self, df: Any, response: Response, options: FitOptions) -> Self:
+        self._state = None
+        check_names(options)
+        if options.get("fit_intercept") is None:
+            options = options | {"fit_intercept": self.fit_intercept}
+        model = self._model(options["fit_intercept"])
+        self._adopt(train(model, df, response, options, self.penalizer, self.l1_ratio))
+        verdict.announce(self._fit)
+        return self
+
+    def _fit_censored(
+        self,
+        censoring: str,
+        df: Any,
+        time: Hashable,
+        upper: Hashable,
+        event: Hashable,
+        options: FitOptions,
+    ) -> Self:
+        response = Response(
+            censoring, time, upper, event, options.get("entry_col"), options.get("weights_col")
+        )
+        return self._run(df, response, options)
+
+    def fit(
+        self,
+        df: Any,
+        duration_col: Hashable,
+        event_col: Hashable = None,
+        **options: Unpack[FitOptions],
+    ) -> Self:
+        """Fit to right-censored data.
+
+        Parameters
+        ----------
+        df : DataFrame
+            One row per unit. It is never changed, and no row is dropped.
+        duration_col : str
+            The time of failure or of censoring.
+        event_col : str, optional
+            1 or True for a failure, 0 or False for a censored row. By default all failed.
+
+        Other Parameters
+        ----------------
+        formula : str
+            The first block's terms. By default, every column that has no other role.
+        ancillary : bool, str, list or DataFrame
+            The terms of every other block; True repeats the first block's. By default an intercept.
+        regressors : dict
+            A formula or a list of columns for each block named.
+        fit_intercept : bool
+            Overrides the fitter's own setting.
+        weights_col : str
+            Counts of identical units, or sampling weights if ``robust``.
+        entry_col : str
+            The time at which a unit came under observation.
+        robust : bool
+            Whether to use the sandwich variance.
+        cluster_col : str
+            Groups of rows that are not independent. Implies ``robust``.
+        fixed : dict
+            Coefficients to hold, on the scale of `params_`: ``{("mu_", "age"): 0.0}``, or
+            ``{"phi_": 0.0}`` for a block's intercept.
+        initial_point : Series, dict or array
+            Where to start, on the scale of `params_`. None is needed.
+        timeline : array
+            The default times of predictions.
+        show_progress : bool
+            Whether to print each iteration.
+        fit_options : dict
+            ``{"maxiter": 200}`` limits the steps from each start.
+
+        Returns
+        -------
+        self
+
+        Warns
+        -----
+        BoundaryWarning
+            The maximum is at an edge of the parameter space.
+        lifelines.exceptions.ConvergenceWarning
+            There is no maximum (`RidgeWarning`), or it was not reached.
+        """
+        return self._fit_censored("right", df, duration_col, None, event_col, options)
+
+    def fit_left_censoring(
+        self,
+        df: Any,
+        duration_col: Hashable,
+        event_col: Hashable = None,
+        **options: Unpack[FitOptions],
+    ) -> Self:
+        """Fit to data in which an event of 0 means failure at or before the time. Options as in `fit`."""
+        return self._fit_censored("left", df, duration_col, None, event_col, options)
+
+    def fit_interval_censoring(
+        self,
+        df: Any,
+        lower_bound_col: Hashable,
+        upper_bound_col: Hashable,
+        event_col: Hashable = None,
+        **options: Unpack[FitOptions],
+    ) -> Self:
+        """Fit to failures known to lie between two bounds. Options as in `fit`.
+
+        Equal bounds are an exact time, a lower bound of 0 is left censoring, and an upper bound
+        of inf is right censoring.
+        """
+        return self._fit_censored(
+            "interval", df, lower_bound_col, upper_bound_col, event_col, options
+        )
+
+    def print_summary(
+        self,
+        decimals: int = 2,
+        style: str | None = None,
+        columns: list[str] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """Print the coefficient table, with the fit's status and tests.
+
+        Parameters
+        ----------
+        decimals : int
+        style : {"ascii", "html", "latex"}, optional
+            By default HTML in a notebook, and text elsewhere.
+        columns : list of str, optional
+            Only these columns of `summary`.
+        **kwargs
+            Further lines for the header.
+        """
+        self._printer(*self._summary_parts(decimals), decimals, columns, kwargs).print(style=style)

@@ -1,0 +1,213 @@
+"""A regression fit's tables, tests and scores."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+from lifelines.statistics import StatisticalResult
+from scipy import stats
+
+from igsurv.errors import require_choice
+from igsurv.estimation.columns import as_frame, numbers
+from igsurv.estimation.kernels import kernel
+from igsurv.fitters import tables, verdict
+from igsurv.fitters.base import Fitted
+from igsurv.fitters.concordance import concordance
+from igsurv.special.arrays import Array
+
+
+class Results(Fitted):
+    """Everything here is read from the one fit, so nothing can go stale."""
+
+    @property
+    def _index(self) -> pd.MultiIndex:
+        # Levels in order of appearance keep the index sorted, as pandas wants for fast slicing.
+        parts = [
+            pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
+            for part in zip(*self._fit.labels, strict=True)
+        ]
+        codes, levels = zip(*parts, strict=True)
+        return pd.MultiIndex(levels=levels, codes=codes, names=["param", "covariate"])
+
+    @property
+    def params_(self) -> pd.Series:
+        """The coefficients on the link scale, by (block, covariate)."""
+        return pd.Series(self._fit.coefficients, self._index, name="coef", copy=True)
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """The standard errors; NaN for a coefficient that is fixed, at an edge or on a ridge."""
+        return pd.Series(self._fit.standard_errors, self._index, name="se")
+
+    @property
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The covariance of `params_`; the sandwich estimate if that was asked for."""
+        return pd.DataFrame(self._fit.variance_matrix, self._index, self._index)
+
+    @property
+    def confidence_intervals_(self) -> pd.DataFrame:
+        """Wald intervals for `params_`."""
+        width, level = self._z() * self.standard_errors_, tables.percent(self.alpha)
+        return pd.DataFrame(
+            {
+                f"{level} lower-bound": self.params_ - width,
+                f"{level} upper-bound": self.params_ + width,
+            }
+        )
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The coefficient table."""
+        return tables.regression_summary(
+            self.params_, self._fit.standard_errors, self._z(), self.alpha
+        )
+
+    def _concordance(self, frame: pd.DataFrame, observations: Any) -> float:
+        return concordance(
+            observations, self._training.forecast(frame).values("quantile", np.log([2.0]))[:, 0]
+        )
+
+    @property
+    def concordance_index_(self) -> float:
+        """Harrell's concordance between predicted medians and the training data."""
+        cache = vars(self._training)
+        if "concordance" not in cache:
+            cache["concordance"] = self._concordance(
+                self._training.rows, self._training.sample.observations
+            )
+        return float(cache["concordance"])
+
+    def score(self, df: Any, scoring_method: str = "log_likelihood") -> float:
+        """Score the model on a frame laid out like the training data.
+
+        Parameters
+        ----------
+        df : DataFrame
+        scoring_method : {"log_likelihood", "concordance_index"}
+            The log-likelihood is the mean per observation, without any penalty.
+        """
+        require_choice("scoring_method", scoring_method, ["log_likelihood", "concordance_index"])
+        frame, response = as_frame(df), self._training.recipe.response
+        # As in lifelines, a test set may come without weights.
+        observations = (
+            response if response.weight in frame else replace(response, weight=None)
+        ).read(frame)
+        if scoring_method == "concordance_index":
+            return self._concordance(frame, observations)
+        predictors, total = self._training.forecast(frame).predictors(), 0.0
+        with np.errstate(all="ignore"):
+            for kind, rows, times, sign in observations.terms():
+                own = [x[rows] if np.ndim(x) else x for x in predictors]
+                total += (
+                    sign
+                    * observations.weight[rows]
+                    @ kernel(self._fit.model, kind, 0)([t[rows] for t in times], own)[0]
+                )
+            return float(total / observations.weight.sum())
+
+    @property
+    def _likelihood_is_literal(self) -> bool:
+        """False for sampling weights or clusters, under which likelihood ratios are not chi-squared."""
+        recipe = self._training.recipe
+        return not (
+            self._training.settings.robust
+            and (recipe.cluster is not None or recipe.response.weight is not None)
+        )
+
+    def log_likelihood_ratio_test(self) -> StatisticalResult:
+        """Test that every slope, in every block, is zero.
+
+        Returns
+        -------
+        lifelines.statistics.StatisticalResult
+        """
+        if not self._likelihood_is_literal:
+            message = "With sampling weights or clusters this p-value is not valid. Use the summary's Wald tests."
+            verdict.warn(message, StatisticalWarning)
+        null, free = self._training.null
+        degrees = self._fit.free - free
+        statistic = max(2 * (self.log_likelihood_ - null), 0.0) if degrees else 0.0
+        p = float(stats.chi2.sf(statistic, degrees)) if degrees else 1.0
+        if self.status_ == "not converged":
+            p = np.nan
+        return StatisticalResult(
+            p,
+            statistic,
+            test_name="log-likelihood ratio test",
+            degrees_freedom=degrees,
+            null_distribution="chi squared",
+        )
+
+    def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
+        training = self._training
+        response, interval = (
+            training.recipe.response,
+            training.recipe.response.censoring == "interval",
+        )
+        named = {
+            "lower bound col" if interval else "duration col": response.time,
+            "upper bound col": response.upper,
+            "event col": response.event,
+            "weights col": response.weight,
+            "entry col": response.entry,
+            "cluster col": training.recipe.cluster,
+        }
+        headers: list[tuple[str, Any]] = [
+            (key, repr(name)) for key, name in named.items() if name is not None
+        ]
+        if np.any(training.settings.penalizer):
+            headers += [
+                ("penalizer", training.settings.penalizer),
+                ("l1 ratio", training.settings.l1_ratio),
+            ]
+        headers += [*self._facts(decimals), ("time fit was run", training.when)]
+        footers = [("AIC", f"{self.AIC_:.{decimals}f}")]
+        if training.recipe.covariates and (
+            training.frame is not None or "concordance" in vars(training)
+        ):
+            footers.insert(0, ("Concordance", f"{self.concordance_index_:.{decimals}f}"))
+        if training.recipe.covariates and self._likelihood_is_literal and self.converged_:
+            test = self.log_likelihood_ratio_test()
+            with np.errstate(divide="ignore"):
+                bits = 0.0 - np.log2(test.p_value)
+            footers += [
+                (
+                    "log-likelihood ratio test",
+                    f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df",
+                ),
+                ("-log2(p) of ll-ratio test", f"{bits:.{decimals}f}"),
+            ]
+        return headers, footers
+
+    # The attributes through which lifelines' utilities find the data.
+
+    def _series(self, values: Array, name: Hashable) -> pd.Series:
+        return pd.Series(values, self._training.rows.index, name=name, copy=True)
+
+    duration_col = lower_bound_col = property(lambda self: self._training.recipe.response.time)
+    upper_bound_col = property(lambda self: self._training.recipe.response.upper)
+    event_col = property(lambda self: self._training.recipe.response.event)
+    weights_col = property(lambda self: self._training.recipe.response.weight)
+    entry_col = property(lambda self: self._training.recipe.response.entry)
+    cluster_col = property(lambda self: self._training.recipe.cluster)
+    robust = property(lambda self: self._training.settings.robust)
+    durations = lower_bound = property(
+        lambda self: self._series(
+            numbers(self._training.rows[self.duration_col]), self.duration_col
+        )
+    )
+    upper_bound = property(
+        lambda self: self._series(self._training.sample.observations.upper, self.upper_bound_col)
+    )
+    event_observed = property(
+        lambda self: self._series(self._training.sample.observations.exact, self.event_col)
+    )
+    weights = property(
+        lambda self: self._series(self._training.sample.observations.weight, self.weights_col)
+    )
+    entry = property(
+        lambda self: self._series(self._training.sample.observations.entry, self.entry_col)
+    )

@@ -1,0 +1,72 @@
+"""The summary table, with lifelines' columns."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from igsurv.special.arrays import Array
+
+
+def wald_columns(z: Array, null: Array) -> dict[str, Array]:
+    """The test columns. ``-log2(p)`` stays finite where ``p`` underflows."""
+    log_p = np.log(2) + special.log_ndtr(-np.abs(z))
+    return {"cmp to": null, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
+
+
+def percent(alpha: float) -> str:
+    """The confidence level as lifelines writes it."""
+    return f"{100 * (1 - alpha):g}%"
+
+
+def regression_summary(params: pd.Series, errors: Array, z: float, alpha: float) -> pd.DataFrame:
+    """Coefficients, their exponentials, intervals and tests against zero."""
+    coef, level = params.to_numpy(), percent(alpha)
+    lower, upper = coef - z * errors, coef + z * errors
+    with np.errstate(all="ignore"):
+        columns = {
+            "coef": coef,
+            "exp(coef)": np.exp(coef),
+            "se(coef)": errors,
+            f"coef lower {level}": lower,
+            f"coef upper {level}": upper,
+            f"exp(coef) lower {level}": np.exp(lower),
+            f"exp(coef) upper {level}": np.exp(upper),
+            **wald_columns(coef / errors, 0.0),
+        }
+    return pd.DataFrame(columns, index=params.index)
+
+
+_LINKS = {
+    "identity": (lambda x: x, lambda x: x, lambda _: 1.0),
+    "log": (np.log, np.exp, lambda x: x),
+    "logit": (special.logit, special.expit, lambda x: x * (1 - x)),
+}
+
+
+def natural_summary(
+    params: pd.Series, errors: Array, links: list[str], z: float, alpha: float
+) -> pd.DataFrame:
+    """Parameters on their natural scale, with intervals and tests made on the link scale."""
+    rows = []
+    for value, error, link in zip(params, errors, links, strict=True):
+        forward, back, slope = _LINKS[link]
+        centre, spread = forward(value), error / slope(value)
+        rows.append(
+            (
+                value,
+                error,
+                back(centre - z * spread),
+                back(centre + z * spread),
+                centre / spread,
+                back(0.0),
+            )
+        )
+    coef, se, lower, upper, score, null = np.array(rows).T
+    level = percent(alpha)
+    columns = {
+        "coef": coef,
+        "se(coef)": se,
+        f"coef lower {level}": lower,
+        f"coef upper {level}": upper,
+    }
+    return pd.DataFrame(columns | wald_columns(score, null), index=params.index)

@@ -1,0 +1,266 @@
+"""A fit together with what it was made from."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.errors import DataError
+from igsurv.estimation import formulas
+from igsurv.estimation.columns import as_frame, column, numbers, refuse_missing
+from igsurv.estimation.design import Design
+from igsurv.estimation.estimate import Estimate, estimate, without_slopes
+from igsurv.estimation.forecast import Forecast
+from igsurv.estimation.models import Model
+from igsurv.estimation.observations import Response, Tally
+from igsurv.estimation.problem import Settings, labels
+from igsurv.estimation.sample import Sample, Source
+from igsurv.fitters import options as fit_options
+from igsurv.fitters.options import FitOptions
+from igsurv.special.arrays import Array
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a frame becomes a sample."""
+
+    response: Response
+    designs: list[Design]
+    cluster: Hashable = None
+
+    @property
+    def covariates(self) -> dict[Hashable, list[Any] | None]:
+        """The raw columns in use, with their categories."""
+        return {name: levels for design in self.designs for name, levels in design.levels.items()}
+
+    def columns(self, frame: pd.DataFrame) -> list[list[Array]]:
+        return [design.columns(frame) for design in self.designs]
+
+    def sample(self, frame: pd.DataFrame) -> Sample:
+        clusters = None
+        if self.cluster is not None:
+            refuse_missing(column(frame, self.cluster))
+            clusters = pd.factorize(frame[self.cluster])[0]
+        names = [design.names for design in self.designs]
+        return Sample(self.response.read(frame), names, self.columns(frame), clusters)
+
+
+def _typical(series: pd.Series, levels: list[Any] | None, weight: Array, observed: bool) -> Any:
+    """The commonest category or the median, as if rows were repeated by their weights."""
+    if levels is not None:
+        return (
+            pd.Series(weight)
+            .groupby(series.to_numpy(dtype=object), sort=False)
+            .sum()
+            .reindex(levels)
+            .idxmax()
+        )
+    values = numbers(series)
+    order = np.argsort(values)
+    running = np.cumsum(weight[order])
+    low, high = (
+        values[order[np.searchsorted(running, running[-1] / 2, side=s)]] for s in ("left", "right")
+    )
+    return float(low if observed else (low + high) / 2)
+
+
+@dataclass
+class Training:
+    """``frame`` is a private copy of the columns used, or None if the rows are not at hand."""
+
+    recipe: Recipe
+    settings: Settings
+    fit: Estimate
+    tally: Tally
+    frame: pd.DataFrame | None
+    given_timeline: Array = None
+    when: str = field(default_factory=lambda: datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name not in ("sample", "source")
+        }
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        if self.frame is None:
+            raise DataError(
+                "This needs the training rows, which a model loaded from JSON or fitted on Dask does not "
+                "hold. Refit it on a pandas frame."
+            )
+        return self.frame
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self.recipe.sample(self.rows)
+
+    @cached_property
+    def source(self) -> Source:
+        return self.sample
+
+    @property
+    def model(self) -> Model:
+        """The model as specified, with nothing held at an edge."""
+        return replace(self.fit.model, edges=())
+
+    @cached_property
+    def null(self) -> tuple[float, int]:
+        """The log-likelihood and parameter count with every slope at zero."""
+        fit = (
+            without_slopes(self.fit, self.source, self.settings)
+            if self.recipe.covariates
+            else self.fit
+        )
+        return fit.log_likelihood, fit.free
+
+    @cached_property
+    def timeline(self) -> Array:
+        if self.given_timeline is not None:
+            return self.given_timeline
+        if self.frame is None:
+            return np.linspace(0, float(f"{self.tally.latest:.2g}"), 201)[1:]
+        observations = self.sample.observations
+        times = np.unique(np.r_[observations.lower, observations.upper])
+        return times[(times > 0) & (times < np.inf)]
+
+    @cached_property
+    def profile(self) -> pd.DataFrame:
+        """A typical subject."""
+        # A number that a formula treats as a category has to be one that occurs.
+        observed = any(
+            "levels" in s
+            for d in self.recipe.designs
+            if d.formula
+            for s in d.formula.state.values()
+        )
+        typical = {
+            name: [_typical(self.rows[name], levels, self.sample.observations.weight, observed)]
+            for name, levels in self.recipe.covariates.items()
+        }
+        return pd.DataFrame(typical, index=["baseline"])
+
+    def forecast(self, frame: pd.DataFrame, after: Any = None) -> Forecast:
+        """Predictions for the rows of a frame, each known to have survived to ``after``."""
+        age = np.asarray(0.0 if after is None else after, dtype=float).ravel()
+        if age.size not in (1, len(frame)):
+            raise DataError(
+                f"conditional_after has {age.size:,} values for {len(frame):,} subjects."
+            )
+        if not (np.isfinite(age) & (age >= 0)).all():
+            raise DataError("conditional_after must hold finite times of 0 or more.")
+        if (
+            isinstance(after, pd.Series)
+            and not after.index.equals(frame.index)
+            and frame.index.is_unique
+            and after.index.is_unique
+            and after.index.isin(frame.index).all()
+            and age.size == len(frame)
+        ):
+            age = after.reindex(frame.index).to_numpy(dtype=float)
+        return Forecast(self.fit, self.recipe.columns(frame), np.broadcast_to(age, len(frame)))
+
+
+def times_array(times: Any, what: str = "times") -> Array:
+    """Points in time given by the user, as a 1-d array."""
+    array = np.atleast_1d(np.asarray(times))
+    array = array / np.timedelta64(1, "D") if array.dtype.kind == "m" else array.astype(float)
+    if array.ndim != 1 or not (array >= 0).all():
+        raise DataError(
+            f"{what} must be a number or a flat list of numbers, with none negative or missing."
+        )
+    return array
+
+
+def plan(
+    model: Model, df: Any, response: Response, options: FitOptions
+) -> tuple[pd.DataFrame, list[fit_options.Terms], list[Hashable]]:
+    """The frame, each block's terms, and all the columns that the fit will read."""
+    frame = as_frame(df)
+    reserved = [
+        *response.names,
+        *filter(lambda name: name is not None, [options.get("cluster_col")]),
+    ]
+    for name in reserved:
+        column(frame, name)
+    others = [name for name in frame.columns if name not in reserved]
+    ancillary = options.get("ancillary")
+    if isinstance(ancillary, pd.DataFrame):
+        extra = ancillary[[name for name in ancillary.columns if name not in reserved]]
+        frame, options = (
+            fit_options.join(frame, extra),
+            options | {"ancillary": list(extra.columns)},
+        )
+    terms = fit_options.block_terms(model, others, options)
+    used = [name for t in terms for name in (formulas.variables(t) if isinstance(t, str) else t)]
+    for name in used:
+        column(frame, name)
+        if name in (response.time, response.upper, response.event):
+            raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
+    return frame, terms, list(dict.fromkeys([*reserved, *used]))
+
+
+def learn(
+    model: Model,
+    frame: pd.DataFrame,
+    response: Response,
+    terms: Sequence[fit_options.Terms],
+    options: FitOptions,
+) -> Recipe:
+    """Learn each block's design."""
+    intercepts = [block.intercept for block in model.blocks]
+    if not model.effects and options.get("fit_intercept") is False:
+        intercepts[0] = False
+    designs = [
+        Design.learn(frame, t, intercept) for t, intercept in zip(terms, intercepts, strict=True)
+    ]
+    return Recipe(response, designs, options.get("cluster_col"))
+
+
+def run(
+    model: Model,
+    recipe: Recipe,
+    source: Source,
+    options: FitOptions,
+    penalizer: Array,
+    l1_ratio: float,
+) -> Training:
+    """Estimate, on rows that are ready."""
+    source.tally.check(recipe.response)
+    names = labels(model, source)
+    settings = fit_options.settings(options, model, names, penalizer, l1_ratio)
+    start = fit_options.initial_point(options.get("initial_point"), names, settings.fixed)
+    timeline = options.get("timeline")
+    timeline = None if timeline is None else np.sort(times_array(timeline, "timeline"))
+    training = Training(
+        recipe, settings, estimate(model, source, settings, start), source.tally, None, timeline
+    )
+    training.source = source
+    return training
+
+
+def train(
+    model: Model,
+    df: Any,
+    response: Response,
+    options: FitOptions,
+    penalizer: Array = 0.0,
+    l1_ratio: float = 0.0,
+) -> Training:
+    """Check a frame, and fit a model to it."""
+    frame, terms, used = plan(model, df, response, options)
+    if frame.empty:
+        raise DataError("There are no rows to fit.")
+    frame = pd.DataFrame({name: frame[name].array for name in used}, index=frame.index, copy=True)
+    recipe = learn(model, frame, response, terms, options)
+    sample = recipe.sample(frame)
+    if sample.clusters is not None and sample.clusters.max() == 0:
+        raise DataError(
+            f"Column {recipe.cluster!r} has one cluster, and a cluster variance needs many."
+        )
+    training = run(model, recipe, sample, options, penalizer, l1_ratio)
+    training.frame, training.sample = frame, sample
+    return training

@@ -1,0 +1,279 @@
+"""One-sample fits on lifelines' univariate protocol."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from lifelines.utils import survival_table_from_events
+
+from igsurv.errors import DataError, NotFittedError, require_choice
+from igsurv.estimation.columns import numbers
+from igsurv.estimation.models import Family, Model, template
+from igsurv.estimation.observations import Response
+from igsurv.fitters import tables, verdict
+from igsurv.fitters.bridge import UnivariateBridge
+from igsurv.fitters.options import FitOptions
+from igsurv.fitters.training import Training, train
+from igsurv.fitters.univariate_curves import Curves
+from igsurv.special.arrays import Array, quiet
+
+
+def frame_of(**given: Any) -> pd.DataFrame:
+    """Arrays as the columns of a frame, row for row."""
+    columns = {}
+    for name, values in given.items():
+        if values is not None:
+            if np.ndim(values) > 1 and np.shape(values)[1:] != (1,):
+                raise DataError(
+                    f"{name} must be one-dimensional; for covariates, use a regression fitter."
+                )
+            columns[name] = values.array if isinstance(values, pd.Series) else np.ravel(values)
+    if len({len(values) for values in columns.values()}) > 1:
+        raise DataError(
+            "The lengths differ: "
+            + ", ".join(f"{n} has {len(v):,}" for n, v in columns.items())
+            + "."
+        )
+    first = next(iter(given.values()))
+    return pd.DataFrame(columns, index=first.index if isinstance(first, pd.Series) else None)
+
+
+class UnivariateFitter(Curves, UnivariateBridge):
+    """Fit any family to one sample.
+
+    Each parameter becomes an attribute with a trailing underscore, on its natural scale.
+
+    Parameters
+    ----------
+    family : type
+        A class from `igsurv.distributions`, or your own.
+    alpha : float
+        One minus the level of the confidence intervals.
+    label : str, optional
+        The name of the curves.
+    """
+
+    def __init__(self, family: Family, alpha: float = 0.05, label: str | None = None) -> None:
+        self.family = family
+        self._start_lifelines(alpha, label or f"{type(template(family)).__name__}_estimate")
+
+    def __getattr__(self, name: str) -> Any:
+        if hasattr(type(self), name):  # a property that failed: raise its own error
+            return object.__getattribute__(self, name)
+        if name.endswith("_") and not name.startswith("_"):
+            if self._state is None:
+                raise NotFittedError(
+                    f"This {type(self).__name__} is not fitted yet. Call fit first."
+                )
+            if name in self.params_.index:
+                return float(self.params_[name])
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def _model(self) -> Model:
+        return Model(template(self.family))
+
+    def _adopt(self, training: Training) -> Self:
+        self._state = training
+        self._set_censoring(training.recipe.response.censoring)
+        return self
+
+    @quiet
+    def _links(self, model: Model, given: Any, option: str) -> dict[str, float] | None:
+        """Natural values by name, or in order, as links by block."""
+        if given is None:
+            return None
+        parameters = {
+            block.name: p for block, p in zip(model.blocks, model.parameters, strict=True)
+        }
+        if not isinstance(given, Mapping | pd.Series):
+            if len(given) != len(parameters):
+                raise ValueError(
+                    f"{option} needs {len(parameters)} values: {', '.join(parameters)}."
+                )
+            given = dict(zip(parameters, given, strict=True))
+        links = {}
+        for key, value in given.items():
+            name = str(key).rstrip("_") + "_"
+            require_choice(f"parameter in {option}", name, parameters)
+            links[name] = parameters[name].to_link(parameters[name].checked(value, option))
+        return links
+
+    def _train(self, frame: pd.DataFrame, response: Response, options: FitOptions) -> Training:
+        model = self._model()
+        for name in ("fixed", "initial_point"):
+            options[name] = self._links(model, options.get(name), name)
+        return train(model, frame, response, options)
+
+    def _run(
+        self,
+        censoring: str,
+        data: dict[str, Any],
+        timeline: Any = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Any = None,
+        show_progress: bool = False,
+        entry: Any = None,
+        weights: Any = None,
+        initial_point: Any = None,
+        fit_options: Mapping[str, Any] | None = None,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        robust: bool = False,
+    ) -> Self:
+        self._state = None
+        frame = frame_of(**data, entry=entry, weights=weights)
+        roles = [
+            name if name in frame else None
+            for name in ("upper_bound", "event_observed", "entry", "weights")
+        ]
+        self._z(alpha)
+        self.alpha, self._band_names = self.alpha if alpha is None else alpha, ci_labels
+        self._set_label(label or self.label)
+        options = FitOptions(
+            timeline=timeline,
+            show_progress=show_progress,
+            initial_point=initial_point,
+            fit_options=fit_options,
+            fixed=fixed,
+            robust=robust,
+        )
+        training = self._train(frame, Response(censoring, next(iter(data)), *roles), options)
+        if timeline is None:
+            seen = training.timeline
+            training.timeline = np.linspace(seen[0], seen[-1], 200 if len(seen) > 1 else 1)
+        self._adopt(training)
+        verdict.announce(self._fit)
+        return self
+
+    def fit(self, durations: Any, event_observed: Any = None, *args: Any, **options: Any) -> Self:
+        """Fit to right-censored data.
+
+        Parameters
+        ----------
+        durations : array
+            The times of failure or of censoring.
+        event_observed : array, optional
+            1 or True for a failure, 0 or False for a censored unit. By default all failed.
+
+        Other Parameters
+        ----------------
+        timeline, label, alpha, ci_labels, show_progress, entry, weights, fit_options
+            As in lifelines. Weights are counts.
+        initial_point, fixed : dict
+            Parameters to start from, or to hold, on their natural scale.
+        robust : bool
+            Whether to use the sandwich variance, which makes weights sampling weights.
+
+        Returns
+        -------
+        self
+        """
+        return self._run(
+            "right", {"durations": durations, "event_observed": event_observed}, *args, **options
+        )
+
+    def fit_left_censoring(
+        self, durations: Any, event_observed: Any = None, *args: Any, **options: Any
+    ) -> Self:
+        """Fit to data in which an event of 0 means failure at or before the time. Options as in `fit`."""
+        return self._run(
+            "left", {"durations": durations, "event_observed": event_observed}, *args, **options
+        )
+
+    def fit_interval_censoring(
+        self,
+        lower_bound: Any,
+        upper_bound: Any,
+        event_observed: Any = None,
+        *args: Any,
+        **options: Any,
+    ) -> Self:
+        """Fit to failures known to lie between two bounds; 0 and inf are allowed. Options as in `fit`."""
+        data = {
+            "lower_bound": lower_bound,
+            "upper_bound": upper_bound,
+            "event_observed": event_observed,
+        }
+        return self._run("interval", data, *args, **options)
+
+    @quiet
+    def _natural(self) -> tuple[list[str], Array, Array, list[str]]:
+        """The parameters' names and values, their Jacobian in the coefficients, and their links."""
+        fit = self._fit
+        values = np.array(fit.model.baseline(list(fit.coefficients))._values(), dtype=float)
+        links = [p.link for p in fit.model.parameters]
+        slopes = np.where(np.array(links) == "log", np.exp(fit.coefficients), 1.0)
+        return (
+            [block.name for block in fit.model.blocks],
+            values,
+            np.diag(np.where(fit.held, 0.0, slopes)),
+            links,
+        )
+
+    @property
+    def params_(self) -> pd.Series:
+        """The parameters on their natural scale."""
+        names, values, _, _ = self._natural()
+        return pd.Series(values, names, name="coef")
+
+    @property
+    @quiet
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The covariance of `params_`; NaN for a parameter at an edge or on a ridge."""
+        names, _, jacobian, _ = self._natural()
+        adrift = (jacobian[:, self._fit.adrift] != 0).any(axis=1)
+        jacobian = np.where(adrift[:, None], 0.0, jacobian)
+        covariance = np.where(
+            adrift[:, None] | adrift, np.nan, jacobian @ self._fit.covariance @ jacobian.T
+        )
+        return pd.DataFrame(covariance, names, names)
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """The standard errors of `params_`; NaN where fixed, at an edge or on a ridge."""
+        variances = np.diag(self.variance_matrix_)
+        return pd.Series(
+            np.sqrt(np.where(variances > 0, variances, np.nan)), self.params_.index, name="se"
+        )
+
+    @property
+    @quiet
+    def summary(self) -> pd.DataFrame:
+        """The parameter table. Intervals and tests are made on the link scale."""
+        names, values, _, links = self._natural()
+        return tables.natural_summary(
+            pd.Series(values, names), self.standard_errors_.to_numpy(), links, self._z(), self.alpha
+        )
+
+    def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
+        return self._facts(decimals), [("AIC", f"{self.AIC_:.{decimals}f}")]
+
+    def print_summary(
+        self,
+        decimals: int = 2,
+        style: str | None = None,
+        columns: list[str] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """Print the parameter table, with the fit's status; see `RegressionFitter.print_summary`."""
+        self._printer(*self._summary_parts(decimals), decimals, columns, kwargs).print(style=style)
+
+    @property
+    def event_table(self) -> pd.DataFrame | None:
+        """lifelines' table of events, for right-censored data."""
+        if self._training.recipe.response.censoring != "right":
+            return None
+        return survival_table_from_events(
+            self.durations, self.event_observed, self.entry, weights=self.weights
+        )
+
+    durations = property(
+        lambda self: numbers(self._training.rows[self._training.recipe.response.time]).copy()
+    )
+    lower_bound = durations
+    upper_bound = property(lambda self: self._training.sample.observations.upper.copy())
+    event_observed = property(lambda self: self._training.sample.observations.exact.astype(int))
+    entry = property(lambda self: self._training.sample.observations.entry.copy())
+    weights = property(lambda self: self._training.sample.observations.weight.copy())
