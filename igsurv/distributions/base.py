@@ -154,10 +154,9 @@ class Distribution(Record):
     @quiet
     def hazard(self, t: Array) -> Array:
         """The hazard (failure rate) at times ``t``."""
-        late = np.any(np.asarray(t) >= self._support()[1])
-        limit = np.log(self.hazard_limit()) if late else np.nan
-        value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, limit)
-        return np.exp(self._at_start(t, value))
+        value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, np.nan)
+        value, late = np.exp(self._at_start(t, value)), np.asarray(t) >= self._support()[1]
+        return np.where(late, self.hazard_limit(), value) if late.any() else value
 
     @quiet
     def hazard_limit(self) -> Array:

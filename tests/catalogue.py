@@ -1,0 +1,58 @@
+"""The families and fitters that the property tests cover. A new one joins by being listed."""
+
+import warnings
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import igsurv
+from igsurv import distributions as d
+
+# The first member of each family is also the truth from which its fits are simulated.
+MEMBERS = [
+    d.InverseGaussian(2.0, 5.0),
+    d.InverseGaussian(3.0, 0.02),
+    d.InverseGaussian(0.5, 400.0),
+    d.FirstPassage(1.5, 0.8),
+    d.FirstPassage(1.0, -0.3),
+]
+FAMILIES = {type(member): member for member in reversed(MEMBERS)}
+
+# Each fitter, with a baseline to simulate from and the way that covariates act on it.
+FITTERS = {
+    "IGAFT": (igsurv.IGAFTFitter, MEMBERS[0], "time"),
+    "IG": (igsurv.IGFitter, MEMBERS[0], "time"),
+    "CoxIG": (igsurv.CoxIGFitter, MEMBERS[0], "hazard"),
+    "FirstPassage": (igsurv.FirstPassageFitter, MEMBERS[3], "time"),
+}
+for family, member in FAMILIES.items():
+    FITTERS[f"AFT-{family.__name__}"] = (partial(igsurv.AFTFitter, family), member, "time")
+    FITTERS[f"PH-{family.__name__}"] = (partial(igsurv.PHFitter, family), member, "hazard")
+
+
+def simulate(baseline, action="time", n=300, seed=0, censored=0.3):
+    """Lifetimes with the covariates x (normal, coefficient 0.4) and z (binary, -0.3)."""
+    rng = np.random.default_rng(seed)
+    x, z = rng.normal(size=n), rng.integers(0, 2, n)
+    effect, u = np.exp(0.4 * x - 0.3 * z), rng.random(n)
+    life = baseline.isf(u) * effect if action == "time" else baseline.isf(u ** (1 / effect))
+    end = baseline.ppf(1 - censored) * rng.lognormal(0, 0.5, n) if censored else np.inf
+    return pd.DataFrame(
+        {"T": np.minimum(life, end), "E": (life <= end).astype(int), "x": x, "z": z}
+    )
+
+
+@contextmanager
+def lenient():
+    """Ignore warnings, for peers' code or for fits whose status is checked directly."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def numeric_gradient(f, x, step=1e-5):
+    """Central differences of f along each coordinate, in the last axis."""
+    steps = np.eye(len(x)) * step
+    return np.stack([(f(x + h) - f(x - h)) / (2 * h.sum()) for h in steps], axis=-1)
