@@ -1,5 +1,6 @@
 """The names that `igsurv` exports."""
 
+from igsurv.comparison import compare_models
 from igsurv.errors import DataError, NotFittedError
 from igsurv.fitters.generic import AFTFitter, PHFitter
 from igsurv.fitters.inverse_gaussian import (
@@ -9,16 +10,29 @@ from igsurv.fitters.inverse_gaussian import (
     IGFitter,
     InverseGaussianFitter,
 )
+from igsurv.fitters.nesting import likelihood_ratio_test
 from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.rivals import (
+    BirnbaumSaundersAFTFitter,
+    EGENGFitter,
+    GammaAFTFitter,
+    GENFFitter,
+    GompertzMakehamFitter,
+)
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.fitters.verdict import BoundaryWarning, RidgeWarning
 
 __all__ = [
     "AFTFitter",
+    "BirnbaumSaundersAFTFitter",
     "BoundaryWarning",
     "CoxIGFitter",
     "DataError",
+    "EGENGFitter",
     "FirstPassageFitter",
+    "GENFFitter",
+    "GammaAFTFitter",
+    "GompertzMakehamFitter",
     "IGAFTFitter",
     "IGFitter",
     "InverseGaussianFitter",
@@ -27,4 +41,6 @@ __all__ = [
     "RegressionFitter",
     "RidgeWarning",
     "UnivariateFitter",
+    "compare_models",
+    "likelihood_ratio_test",
 ]

@@ -17,6 +17,24 @@ MEMBERS = [
     d.InverseGaussian(0.5, 400.0),
     d.FirstPassage(1.5, 0.8),
     d.FirstPassage(1.0, -0.3),
+    d.Exponential(2.0),
+    d.Weibull(2.0, 1.7),
+    d.Weibull(1.0, 0.6),
+    d.LogNormal(0.5, 0.8),
+    d.LogLogistic(2.0, 3.5),
+    d.LogLogistic(1.0, 0.8),
+    d.Gamma(1.0, 2.5),
+    d.Gamma(3.0, 0.5),
+    d.BirnbaumSaunders(2.0, 0.7),
+    d.Pareto(1.0, 1.5),
+    d.Gompertz(1.0, 2.0),
+    d.GompertzMakeham(0.5, 4.0, 0.1),
+    d.GeneralizedWeibull(3.2, 5.7, 0.54),
+    d.EGENG(0.5, 0.6, 0.4),
+    d.EGENG(0.0, 0.3, 0.0),
+    d.EGENG(1.0, 0.8, -2.0),
+    d.GENF(0.5, 0.4, 0.3, 1.5),
+    d.GENF(0.0, 0.5, -0.6, 1e-3),
 ]
 FAMILIES = {type(member): member for member in reversed(MEMBERS)}
 
@@ -26,10 +44,25 @@ FITTERS = {
     "IG": (igsurv.IGFitter, MEMBERS[0], "time"),
     "CoxIG": (igsurv.CoxIGFitter, MEMBERS[0], "hazard"),
     "FirstPassage": (igsurv.FirstPassageFitter, MEMBERS[3], "time"),
+    "EGENG": (igsurv.EGENGFitter, FAMILIES[d.EGENG], "time"),
+    "GENF": (igsurv.GENFFitter, FAMILIES[d.GENF], "time"),
+    "Gamma": (igsurv.GammaAFTFitter, FAMILIES[d.Gamma], "time"),
+    "BirnbaumSaunders": (igsurv.BirnbaumSaundersAFTFitter, FAMILIES[d.BirnbaumSaunders], "time"),
+    "GompertzMakeham": (igsurv.GompertzMakehamFitter, FAMILIES[d.GompertzMakeham], "hazard"),
 }
 for family, member in FAMILIES.items():
-    FITTERS[f"AFT-{family.__name__}"] = (partial(igsurv.AFTFitter, family), member, "time")
-    FITTERS[f"PH-{family.__name__}"] = (partial(igsurv.PHFitter, family), member, "hazard")
+    for prefix, generic, action in (
+        ("AFT", igsurv.AFTFitter, "time"),
+        ("PH", igsurv.PHFitter, "hazard"),
+    ):
+        # A named fitter is the generic one under another name.
+        if not any(
+            getattr(f, "family", None) is family
+            and a == action
+            and f is not igsurv.FirstPassageFitter
+            for f, _, a in FITTERS.values()
+        ):
+            FITTERS[f"{prefix}-{family.__name__}"] = (partial(generic, family), member, action)
 
 
 def simulate(baseline, action="time", n=300, seed=0, censored=0.3):

@@ -1,8 +1,36 @@
 """Lifetime distributions: frozen, broadcasting, and computed in log space."""
 
 from igsurv.distributions.base import Distribution
+from igsurv.distributions.birnbaum_saunders import BirnbaumSaunders
+from igsurv.distributions.egeng import EGENG
+from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.first_passage import FirstPassage
+from igsurv.distributions.gamma import Gamma
+from igsurv.distributions.generalized_weibull import GeneralizedWeibull
+from igsurv.distributions.genf import GENF
+from igsurv.distributions.gompertz import Gompertz, GompertzMakeham
 from igsurv.distributions.inverse_gaussian import InverseGaussian
+from igsurv.distributions.loglogistic import LogLogistic
+from igsurv.distributions.lognormal import LogNormal
 from igsurv.distributions.parameters import parameter
+from igsurv.distributions.pareto import Pareto
+from igsurv.distributions.weibull import Weibull
 
-__all__ = ["Distribution", "FirstPassage", "InverseGaussian", "parameter"]
+__all__ = [
+    "EGENG",
+    "GENF",
+    "BirnbaumSaunders",
+    "Distribution",
+    "Exponential",
+    "FirstPassage",
+    "Gamma",
+    "GeneralizedWeibull",
+    "Gompertz",
+    "GompertzMakeham",
+    "InverseGaussian",
+    "LogLogistic",
+    "LogNormal",
+    "Pareto",
+    "Weibull",
+    "parameter",
+]

@@ -12,6 +12,7 @@ from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log1mexp
 
 RandomState = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+SpecialCases = dict[Any, Callable[[Any], Sequence["Distribution"]]]
 Size = int | tuple[int, ...] | None
 
 
@@ -54,10 +55,12 @@ class Distribution(Record):
         """Rough members of the family with this median and standard deviation of log time."""
         raise NotImplementedError(f"{type(self).__name__} must define starts to be fitted.")
 
-    def special_cases(
-        self,
-    ) -> dict[type["Distribution"], Callable[[Any], Sequence["Distribution"]]]:
-        """Nested families, each with a map into this one. A fit starts from their fits."""
+    def special_cases(self) -> SpecialCases:
+        """Nested families, each with a function from its members to starts in this family.
+
+        The first start must equal the member, at least in the limit. A fit then never reports a
+        lower likelihood than the nested family's.
+        """
         return {}
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:

@@ -114,6 +114,10 @@ class Model:
         values = member._values()
         return [self.parameters[j].to_link(values[j]) for j in self._order]
 
+    def extends(self, other: "Model") -> bool:
+        """Whether covariates can act here as they do in ``other``."""
+        return isinstance(self, type(other)) and (type(self) is type(other) or bool(other.effects))
+
     def for_family(self, family: Distribution) -> Self:
         """The same action on another family."""
         return replace(self, family=family, lead=0, edges=())

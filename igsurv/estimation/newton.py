@@ -37,6 +37,9 @@ class Objective(Protocol):
     def at(self, u: Array) -> Point | None:
         """The objective, or None where it cannot be trusted."""
 
+    def value(self, u: Array) -> float:
+        """The objective alone."""
+
     def move(self, point: Point, step: Array) -> Array:
         """Where a step ends."""
 
@@ -149,13 +152,38 @@ def _leap(objective: Objective, path: list[Point], local: _Quadratic) -> Point |
     return trial if trial is not None and trial.value > path[-1].value + local.gain else None
 
 
-def _near(point: Point, summit: Point) -> bool:
-    gap = point.u - summit.u
-    drop = -0.5 * gap @ summit.hessian @ gap
+def _way_off(objective: Objective, point: Point, flat: Array) -> Point | None:
+    """A higher point back from a plateau whose slope is too faint to read."""
+    for direction in flat.T:
+        inward = (
+            -np.copysign(1 / (objective.reach @ np.abs(direction)), direction @ point.u) * direction
+        )
+        for distance in range(6, 61, 6):
+            u = objective.move(point, distance * inward)
+            gain = objective.value(u) - point.value
+            if gain > 100 * objective.tolerance:
+                return objective.at(u)
+            if not gain > -100 * objective.tolerance:
+                break
+    return None
+
+
+def _bound_for(known: Climb, point: Point, local: _Quadratic) -> bool:
+    """Whether the local model foresees an end that is already known."""
+    summit = known.point
+    gap, drop = point.u - summit.u, summit.value - point.value
+    foreseen = -0.5 * gap @ summit.hessian @ gap
+    if known.end == "maximum":
+        return bool(
+            foreseen < 0.1 and np.abs(gap).max() < 0.2 and abs(drop - foreseen) < 0.3 * foreseen
+        )
+    # On the way to a plateau, twice Newton's gain is left.
+    heading = known.end == "plateau" and gap @ local.vectors @ local.newton < 0
     return bool(
-        drop < 0.1
-        and np.abs(gap).max() < 0.2
-        and abs(summit.value - point.value - drop) < 0.3 * drop
+        heading
+        and local.concave
+        and foreseen < 0.1
+        and local.gain < drop < min(0.3, 3 * local.gain)
     )
 
 
@@ -174,20 +202,22 @@ def climb(
         point = path[-1]
         if report:
             report(steps, point)
-        for summit in known:
-            if summit.end == "maximum" and _near(point, summit.point):
-                return summit
         local = _Quadratic(point, identity[:, point.free])
+        for summit in known:
+            if _bound_for(summit, point, local):
+                return summit
         newton = local.vectors @ local.newton
         distance = float(objective.reach @ np.abs(newton))
         level = local.gain < max(objective.tolerance, 4 * point.noise)
-        idle = idle + 1 if level else 0
+        idle, following = idle + 1 if level else 0, None
         if level and local.concave and distance < (1e-7 if idle < 3 else 1e-5):
             last = point._replace(u=objective.move(point, newton), value=point.value + local.gain)
             return Climb(last, "maximum", nothing, steps)
         if idle >= (3 if local.curvature[0] >= -local.floor else 10):
             flat = local.flat_directions(objective.reach)
-            if flat.size:
+            faint = local.curvature[0] < 10 * local.floor
+            following = _way_off(objective, point, flat) if faint else None
+            if flat.size and following is None:
                 return Climb(point, "plateau", flat, steps)
         travelled = (point.u - path[-min(len(path), 12)].u)[:, None]
         outward = objective.runaways(point.u) & (len(path) == 1 or local.gain > objective.tolerance)
@@ -202,7 +232,7 @@ def climb(
             return Climb(point, "ridge", travelled, steps)
         if steps == most_steps:
             break
-        following = _leap(objective, path, local)
+        following = following or _leap(objective, path, local)
         if following is None:
             following, radius = _advance(objective, point, local, radius, patient=steps >= 2)
         if following is None:

@@ -55,6 +55,7 @@ class Subjects:
         t = self.age + times
         passed = hazard_passed(self.dist, self.age)
         hazard = np.maximum(self.dist.cumulative_hazard(t) - passed, 0.0)
+        hazard = np.where((times == 0) & (self.age > 0), 0.0, hazard)
         # Over a very short step the difference is rounding; the midpoint rule is not.
         short = (times > 0) & (times < 1e-6 * self.age) & (passed > 0) & (hazard < 1e-5 * passed)
         slopes = [-slope / hazard for slope in self._since_age(self._slopes("right", t))]

@@ -100,6 +100,9 @@ class Problem:
     def penalty(self, u: Array) -> float:
         return float(self.lasso @ np.abs(u) + 0.5 * self.ridge @ u**2)
 
+    def value(self, u: Array, model: Model | None = None) -> float:
+        return self.likelihood.sums(model or self.model, u, 0).value / self.scale - self.penalty(u)
+
     def at(self, u: Array) -> Point | None:
         value, magnitude, gradient, hessian = (
             x / self.scale for x in self.likelihood.sums(self.model, u)

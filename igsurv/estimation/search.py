@@ -85,7 +85,7 @@ class Search:
         if start is None:
             return
         self.floor = max(self.floor, start.value)
-        known = [summit.climb for summit in self.summits]
+        known = [summit.climb for summit in self.summits if summit.proper]
         report = partial(_progress, scale=problem.scale) if settings.verbose else None
         ascent = climb(problem, start, settings.most_steps, known, report)
         if not any(ascent is other for other in known):
@@ -111,6 +111,15 @@ class Search:
         ]
         return max(finished or self.summits, key=lambda s: s.value + slack * s.proper)
 
+    def distinct(self, within: float = 10.0) -> list[Summit]:
+        """The best summit, then any other true maxima that come close."""
+        found = [self.best] if self.summits else []
+        for summit in self.summits:
+            gaps = [abs(summit.value - other.value) for other in found]
+            if summit.proper and gaps[0] < within and min(gaps) > 1e-4:
+                found.append(summit)
+        return found
+
     def _from_special_cases(self, rows: Rows) -> Iterator[Array]:
         model, sample = self.problem.model, rows.sample
         for family, embed in model.family.special_cases().items():
@@ -134,16 +143,28 @@ class Search:
                 search = Search(Problem(inner, part, settings), self._nested)
                 self._nested[inner.key] = search.explore(part), search
             inner_rows, search = self._nested[inner.key]
-            if search.summits:
-                predictors = inner_rows.predictors(search.best.climb.point.u)
-                for member in embed(inner.baseline(predictors)):
-                    yield rows.place(member, predictors[: len(model.effects)])
+            for summit in search.distinct():
+                predictors = inner_rows.predictors(summit.climb.point.u)
+                try:
+                    members = embed(inner.baseline(predictors))
+                except ValueError:  # so far along a ridge that the map overflows
+                    continue
+                yield from (
+                    rows.place(member, predictors[: len(model.effects)]) for member in members
+                )
 
     def explore(self, sample: Sample) -> Rows:
         """Climb from every start that the family and the model offer."""
         rows = Rows(self.problem, sample)
-        for u in [*self._from_special_cases(rows), *rows.rough()]:
+        earlier = len(self.summits)
+        for u in self._from_special_cases(rows):
             self.climb_from(u)
+        # One rough start adds nothing to a maximum reached from nested fits; several may.
+        if len(self.problem.model.family.starts(1.0, 0.5)) > 1 or not any(
+            s.proper for s in self.summits[earlier:]
+        ):
+            for u in rows.rough():
+                self.climb_from(u)
         if not any(summit.proper for summit in self.summits):
             for u in rows.rough(widen=3.0)[: 1 if self.summits else None]:
                 self.climb_from(u)
@@ -168,21 +189,8 @@ def _pilot_starts(
         rows = search.explore(pilot)
         if not search.summits:
             return rows.rough()
-        starts: list[Array] = []
-        values: list[float] = []
-        for summit in sorted(search.summits, key=lambda s: (s is not search.best, -s.value)):
-            if (
-                summit.value > search.best.value - 10
-                and summit.proper
-                and not np.isclose(summit.value, values, rtol=0, atol=1e-4).any()
-            ):
-                starts.append(summit.climb.point.u)
-                values.append(summit.value)
-        return (
-            starts
-            if search.best.proper
-            else [*starts, *rows.rough()[:1], search.best.climb.point.u]
-        )
+        starts = [summit.climb.point.u for summit in search.distinct()]
+        return starts if search.best.proper else [*rows.rough()[:1], *starts]
 
 
 def maximise(problem: Problem, start: Array = None) -> Search:

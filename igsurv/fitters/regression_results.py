@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
-from scipy import stats
 
 from igsurv.errors import require_choice
 from igsurv.estimation.columns import as_frame, numbers
 from igsurv.estimation.kernels import kernel
-from igsurv.fitters import tables, verdict
+from igsurv.fitters import tables
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.concordance import concordance
+from igsurv.fitters.nesting import chi_squared_result, warn_unless_literal
 from igsurv.special.arrays import Array
 
 
@@ -108,15 +107,6 @@ class Results(Fitted):
                 )
             return float(total / observations.weight.sum())
 
-    @property
-    def _likelihood_is_literal(self) -> bool:
-        """False for sampling weights or clusters, under which likelihood ratios are not chi-squared."""
-        recipe = self._training.recipe
-        return not (
-            self._training.settings.robust
-            and (recipe.cluster is not None or recipe.response.weight is not None)
-        )
-
     def log_likelihood_ratio_test(self) -> StatisticalResult:
         """Test that every slope, in every block, is zero.
 
@@ -124,22 +114,10 @@ class Results(Fitted):
         -------
         lifelines.statistics.StatisticalResult
         """
-        if not self._likelihood_is_literal:
-            message = "With sampling weights or clusters this p-value is not valid. Use the summary's Wald tests."
-            verdict.warn(message, StatisticalWarning)
+        warn_unless_literal(self._training)
         null, free = self._training.null
-        degrees = self._fit.free - free
-        statistic = max(2 * (self.log_likelihood_ - null), 0.0) if degrees else 0.0
-        p = float(stats.chi2.sf(statistic, degrees)) if degrees else 1.0
-        if self.status_ == "not converged":
-            p = np.nan
-        return StatisticalResult(
-            p,
-            statistic,
-            test_name="log-likelihood ratio test",
-            degrees_freedom=degrees,
-            null_distribution="chi squared",
-        )
+        gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
+        return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
 
     def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
         training = self._training
@@ -169,7 +147,7 @@ class Results(Fitted):
             training.frame is not None or "concordance" in vars(training)
         ):
             footers.insert(0, ("Concordance", f"{self.concordance_index_:.{decimals}f}"))
-        if training.recipe.covariates and self._likelihood_is_literal and self.converged_:
+        if training.recipe.covariates and training.likelihood_is_literal and self.converged_:
             test = self.log_likelihood_ratio_test()
             with np.errstate(divide="ignore"):
                 bits = 0.0 - np.log2(test.p_value)

@@ -107,6 +107,12 @@ class Training:
         """The model as specified, with nothing held at an edge."""
         return replace(self.fit.model, edges=())
 
+    @property
+    def likelihood_is_literal(self) -> bool:
+        """False with sampling weights or clusters."""
+        weighted = self.recipe.cluster is not None or self.recipe.response.weight is not None
+        return not (self.settings.robust and weighted)
+
     @cached_property
     def null(self) -> tuple[float, int]:
         """The log-likelihood and parameter count with every slope at zero."""

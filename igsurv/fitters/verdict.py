@@ -18,6 +18,9 @@ class RidgeWarning(ConvergenceWarning):
     """The likelihood keeps rising, or is flat, along some direction."""
 
 
+CATEGORIES = (BoundaryWarning, ConvergenceWarning)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep the call."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -37,13 +40,18 @@ def _adrift(fit: Estimate) -> str:
     return ", ".join(block if name == INTERCEPT else f"{block}[{name}]" for block, name in moved)
 
 
+def detail(fit: Estimate) -> str:
+    """What there is to add to the status, in a few words."""
+    if fit.status == "ridge":
+        return f"no maximum along {_adrift(fit)}"
+    if fit.status == "boundary":
+        return f"on the boundary ({', '.join(edge_blocks(fit))})"
+    return "" if fit.higher_ridge is None else "a degenerate ridge climbs higher"
+
+
 def headline(fit: Estimate) -> str:
     """One line for a summary."""
-    if fit.status == "boundary":
-        return f"converged, on the boundary ({', '.join(edge_blocks(fit))})"
-    if fit.status == "ridge":
-        return f"NOT CONVERGED: no maximum along {_adrift(fit)}"
-    return "converged" if fit.converged else "NOT CONVERGED"
+    return ", ".join(filter(None, ["converged" if fit.converged else "NOT CONVERGED", detail(fit)]))
 
 
 def announce(fit: Estimate) -> None:

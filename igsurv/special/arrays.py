@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         with np.errstate(all="ignore"):
             result: Any = function(*args, **kwargs)
-        scalar = getattr(result, "shape", None) == ()
-        return result[()] if scalar else result
+        scalar = isinstance(result, np.ndarray) and result.ndim == 0
+        return cast(_R, result[()] if scalar else result)
 
     return wrapper

@@ -60,9 +60,10 @@ class Derivatives:
         if self._order == 0:
             return [self._function(*args)]
         if self._run is None:
-            with _TRACING:
+            with _TRACING, np.errstate(all="ignore"):
                 self._run = self._prepare(args)
-        return self._run(*args)
+        with np.errstate(all="ignore"):
+            return self._run(*args)
 
     def _differentiate(self, *args: Array) -> list[Array]:
         function, free = partial(self._function, *args[: self._fixed]), args[self._fixed :]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ def grid(dist):
 
 def test_density_cdf_and_hazard_agree(dist):
     t = grid(dist)
-    for a, b in zip(t[1:], t[2:], strict=False):
+    for a, b in pairwise(t[1:]):
         mass = integrate.quad(lambda x: dist.pdf(np.exp(x)) * np.exp(x), np.log(a), np.log(b))[0]
         assert mass == pytest.approx(dist.cdf(b) - dist.cdf(a), rel=1e-7)
     assert_allclose(dist.cdf(t) + dist.sf(t), 1, rtol=1e-12)

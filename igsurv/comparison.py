@@ -1,0 +1,93 @@
+"""Fit several models to the same data, and rank them."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.errors import DataError
+from igsurv.fitters import verdict
+from igsurv.fitters.names import MODELS, fitter_for, name_of
+from igsurv.fitters.options import check_names
+from igsurv.fitters.regression import RegressionFitter
+
+_DEFAULT = list(MODELS)[: list(MODELS).index("gompertz")]
+
+
+def _named(models: Any) -> dict[str, RegressionFitter]:
+    if isinstance(models, Mapping):
+        return {name: fitter_for(model) for name, model in models.items()}
+    named: dict[str, RegressionFitter] = {}
+    for fitter in map(
+        fitter_for, _DEFAULT if models is None else [models] if isinstance(models, str) else models
+    ):
+        name = name_of(fitter)
+        named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
+    return named
+
+
+def _row(fitter: RegressionFitter) -> dict[str, Any]:
+    return {
+        "log_likelihood": fitter.log_likelihood_,
+        "parameters": fitter._fit.free,
+        "AIC": fitter.AIC_,
+        "BIC": fitter.BIC_,
+        "status": fitter.status_,
+        "note": verdict.detail(fitter._fit),
+    }
+
+
+def compare_models(
+    df: Any,
+    duration_col: Hashable,
+    event_col: Hashable = None,
+    models: Iterable[Any] | Mapping[str, Any] | None = None,
+    formula: str | None = None,
+    *,
+    upper_bound_col: Hashable = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit several models and rank them by AIC.
+
+    Parameters
+    ----------
+    df, duration_col, event_col, formula, **options
+        As in `RegressionFitter.fit`.
+    models : list or dict, optional
+        Fitters, their classes, short names such as ``"weibull"``, or families (as AFT models). A
+        dict supplies the names of the rows. Instances are left fitted. By default, the inverse
+        Gaussian models and their usual rivals.
+    upper_bound_col : str, optional
+        For interval censoring; ``duration_col`` is then the lower bound.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model. ``status`` replaces the fits' warnings: "converged", "boundary",
+        "ridge" (no maximum, so its AIC flatters it), "not converged" or "failed"; ``note`` says more.
+    """
+    check_names(options)
+    rows, errors = {}, []
+    for name, fitter in _named(models).items():
+        try:
+            with warnings.catch_warnings():
+                for category in verdict.CATEGORIES:
+                    warnings.simplefilter("ignore", category)
+                if upper_bound_col is None:
+                    fitter.fit(df, duration_col, event_col, formula=formula, **options)
+                else:
+                    fitter.fit_interval_censoring(
+                        df, duration_col, upper_bound_col, event_col, formula=formula, **options
+                    )
+            rows[name] = _row(fitter)
+        except Exception as error:  # a user's family may raise anything
+            rows[name] = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
+            errors.append(error)
+    if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
+        raise errors[0]
+    columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "status", "note"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
+    table["delta_AIC"] = table["AIC"] - np.min(table["AIC"])
+    return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")

@@ -1,0 +1,123 @@
+"""The Gompertz and Gompertz-Makeham distributions."""
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.distributions.exponential import Exponential
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import (
+    log1mexp,
+    log_add,
+    log_sev_cdf,
+    softplus,
+)
+
+
+class Gompertz(Distribution):
+    """Hazard ``exp(t / theta - psi) / theta``.
+
+    Parameters
+    ----------
+    theta : float or array
+        The time in which the hazard grows by a factor of e.
+    psi : float or array
+        The shape. If positive, the mode is ``psi * theta``.
+    """
+
+    theta: Array = parameter("log", time_power=1)
+    psi: Array = parameter()
+
+    def log_hazard(self, t: Array) -> Array:
+        return t / self.theta - self.psi - anp.log(self.theta)
+
+    def _log_cumulative(self, t: Array) -> Array:
+        return t / self.theta - self.psi + log_sev_cdf(anp.log(t) - anp.log(self.theta))
+
+    def log_survival(self, t: Array) -> Array:
+        return -anp.exp(self._log_cumulative(t))
+
+    def log_cdf(self, t: Array) -> Array:
+        return log_sev_cdf(self._log_cumulative(t))
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_survival(t)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        theta = median * spread * np.exp(spread)
+        return [Gompertz(theta, median / theta + log1mexp(-median / theta) + 0.5)]
+
+    def special_cases(self) -> SpecialCases:
+        return {Exponential: lambda e: [Gompertz(e.scale * x, -np.log(x)) for x in (1e9, 5.0)]}
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return self.theta * softplus(np.log(hazard) + self.psi)
+
+    @quiet
+    def mode(self) -> Array:
+        return self.theta * np.maximum(self.psi, 0)
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return np.full(self._shape(), np.inf)
+
+
+class GompertzMakeham(Distribution):
+    """Hazard ``(eta + exp(t / theta - psi)) / theta``: Gompertz ageing on a constant risk.
+
+    Parameters
+    ----------
+    theta, psi : float or array
+        As in `Gompertz`.
+    eta : float or array
+        The constant risk, in units of ``1 / theta``. It may be 0.
+    """
+
+    theta: Array = parameter("log", time_power=1)
+    psi: Array = parameter(runaway=700)
+    eta: Array = parameter(
+        "log",
+        edge=0.0,
+        edge_note="The data show no constant risk beside ageing: this is the plain Gompertz.",
+    )
+
+    def _ageing(self) -> Gompertz:
+        return Gompertz._unchecked(theta=self.theta, psi=self.psi)
+
+    def log_hazard(self, t: Array) -> Array:
+        return log_add(self._ageing().log_hazard(t), anp.log(self.eta) - anp.log(self.theta))
+
+    def log_survival(self, t: Array) -> Array:
+        return self._ageing().log_survival(t) - self.eta / self.theta * t
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_survival(t)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        ageing = [
+            Gompertz._unchecked().starts(median * a, spread * b)[0] for a, b in ((1, 1), (2, 0.3))
+        ]
+        return [
+            GompertzMakeham(theta, psi, 0.3 * theta / median)
+            for theta, psi in (g._values() for g in ageing)
+        ]
+
+    def special_cases(self) -> SpecialCases:
+        def embed(g: Gompertz) -> list[Distribution]:
+            # The constant risk is measured against the mean hazard up to the median.
+            usual = np.log(2) * g.theta / g.ppf(0.5)
+            return [GompertzMakeham(g.theta, g.psi + x, x * usual) for x in (1e-10, 0.2)]
+
+        return {Gompertz: embed}
+
+    @quiet
+    def mode(self) -> Array:
+        # Where the hazard's slope equals its square, unless the density is higher at 0.
+        ageing = (1 - 2 * self.eta + np.sqrt(1 - 4 * self.eta)) / 2
+        peak = np.fmax(self.theta * (self.psi + np.log(ageing)), 0)
+        return np.where(self.pdf(peak) > self.pdf(0), peak, 0.0)
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return np.full(self._shape(), np.inf)

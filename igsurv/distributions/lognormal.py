@@ -1,0 +1,55 @@
+"""The lognormal distribution."""
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
+
+
+class LogNormal(Distribution):
+    """Log time is normal.
+
+    Parameters
+    ----------
+    mu, sigma : float or array
+        The mean and standard deviation of log time.
+    """
+
+    mu: Array = parameter(log_time=True)
+    sigma: Array = parameter("log")
+
+    def _z(self, t: Array) -> Array:
+        return (anp.log(t) - self.mu) / self.sigma
+
+    def log_density(self, t: Array) -> Array:
+        return log_normal_pdf(self._z(t)) - anp.log(self.sigma) - anp.log(t)
+
+    def log_survival(self, t: Array) -> Array:
+        return log_normal_sf(self._z(t))
+
+    def log_cdf(self, t: Array) -> Array:
+        return log_normal_sf(-self._z(t))
+
+    def log_hazard(self, t: Array) -> Array:
+        return log_normal_hazard(self._z(t)) - anp.log(self.sigma) - anp.log(t)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [LogNormal(np.log(median), spread)]
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))
+
+    def log_moment(self, k: float) -> Array:
+        return k * self.mu + (k * self.sigma) ** 2 / 2
+
+    @quiet
+    def mode(self) -> Array:
+        return np.exp(self.mu - self.sigma**2)
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return np.zeros(self._shape())

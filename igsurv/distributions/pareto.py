@@ -1,0 +1,66 @@
+"""The Pareto distribution of the second kind."""
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.distributions.exponential import Exponential
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import (
+    softplus,
+)
+
+
+class Pareto(Distribution):
+    """Survival ``(1 + theta * t) ** -kappa``: exponential lives whose rate varies as a gamma.
+
+    Parameters
+    ----------
+    theta, kappa : float or array
+        The scale and shape of that gamma distribution.
+    """
+
+    theta: Array = parameter("log", time_power=-1)
+    kappa: Array = parameter("log")
+
+    def log_survival(self, t: Array) -> Array:
+        return -self.kappa * softplus(anp.log(self.theta) + anp.log(t))
+
+    def log_hazard(self, t: Array) -> Array:
+        return (
+            anp.log(self.kappa) + anp.log(self.theta) - softplus(anp.log(self.theta) + anp.log(t))
+        )
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_survival(t)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [Pareto(1 / median, 1.0)]
+
+    def special_cases(self) -> SpecialCases:
+        return {
+            Exponential: lambda e: [
+                Pareto(1 / (kappa * e.scale), kappa) for kappa in (1e9, 3.0, 0.3)
+            ]
+        }
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return np.expm1(hazard / self.kappa) / self.theta
+
+    def log_moment(self, k: float) -> Array:
+        value = (
+            special.gammaln(1 + k)
+            - np.log(special.poch(self.kappa - k, k))
+            - k * np.log(self.theta)
+        )
+        return np.where((k > -1) & (k < self.kappa), value, np.inf)
+
+    @quiet
+    def mode(self) -> Array:
+        return np.zeros(self._shape())
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return np.zeros(self._shape())

@@ -1,0 +1,68 @@
+"""The Weibull distribution."""
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.distributions.exponential import Exponential
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import (
+    log_sev_cdf,
+)
+
+
+def limit_by_power(power: Array, level: Array) -> Array:
+    """The limit of a hazard that behaves like ``level * t**power``."""
+    return np.where(np.abs(power) < 1e-14, level, np.where(power > 0, np.inf, 0.0))
+
+
+class Weibull(Distribution):
+    """Survival ``exp(-(t / scale) ** shape)``.
+
+    Parameters
+    ----------
+    scale, shape : float or array
+        lifelines' ``lambda_`` and ``rho_``.
+    """
+
+    scale: Array = parameter("log", time_power=1)
+    shape: Array = parameter("log")
+
+    def _log_cumulative(self, t: Array) -> Array:
+        return self.shape * (anp.log(t) - anp.log(self.scale))
+
+    def log_hazard(self, t: Array) -> Array:
+        return anp.log(self.shape) - anp.log(t) + self._log_cumulative(t)
+
+    def log_survival(self, t: Array) -> Array:
+        return -anp.exp(self._log_cumulative(t))
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_survival(t)
+
+    def log_cdf(self, t: Array) -> Array:
+        return log_sev_cdf(self._log_cumulative(t))
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [Weibull(median * np.exp(0.5 * spread), 1 / spread)]
+
+    def special_cases(self) -> SpecialCases:
+        return {Exponential: lambda e: [Weibull(e.scale, 1.0)]}
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return self.scale * hazard ** (1 / self.shape)
+
+    def log_moment(self, k: float) -> Array:
+        return np.where(
+            k > -self.shape, k * np.log(self.scale) + special.gammaln(1 + k / self.shape), np.inf
+        )
+
+    @quiet
+    def mode(self) -> Array:
+        return self.scale * np.maximum(1 - 1 / self.shape, 0) ** (1 / self.shape)
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return limit_by_power(self.shape - 1, 1 / self.scale)

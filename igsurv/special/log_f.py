@@ -1,0 +1,96 @@
+"""The standardised log-gamma and log-F densities, smooth through their normal limit.
+
+Both are in Prentice's form, with their mode at 0. Each is a kernel, zero at the mode, plus a
+constant. The log-F's shapes ``q`` and ``p`` give two rates, ``alpha - beta = q`` and
+``alpha * beta = p / 2``; at ``p = 0`` it is the log-gamma with shape ``q``.
+"""
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.special.arrays import Array
+from igsurv.special.derivatives import Derivatives
+from igsurv.special.elementary import (
+    LOG_ROOT_2PI,
+    exp_remainder,
+    log1p_ratio,
+    log_add,
+    stirling_error,
+)
+from igsurv.special.primitive import tabled
+
+
+def rates(q: Array, p: Array) -> tuple[Array, Array]:
+    """``alpha`` and ``beta``, each without cancellation."""
+    negative = q < 0
+    larger = (anp.sqrt(q * q + 2 * p + 1e-200) + anp.where(negative, -q, q)) / 2
+    smaller = p / (2 * larger)
+    return anp.where(negative, smaller, larger), anp.where(negative, larger, smaller)
+
+
+def gamma_kernel(w: Array, q: Array) -> Array:
+    """(1 + q w - exp(q w)) / q**2."""
+    return -w * w * exp_remainder(q * w)
+
+
+def gamma_constant(q: Array) -> Array:
+    """The log density at the mode."""
+    return -LOG_ROOT_2PI - stirling_error(q * q)
+
+
+def _near_kernel(w: Array, q: Array, p: Array) -> Array:
+    alpha, beta = rates(q, p)
+    share = alpha / (alpha + beta)
+    k = (share * exp_remainder(alpha * w) + beta / (alpha + beta) * exp_remainder(-beta * w)) * (
+        w * w
+    )
+    return -k * log1p_ratio(p / 2 * k)
+
+
+def _far_kernel(w: Array, q: Array, p: Array) -> Array:
+    alpha, beta = rates(q, p)
+    left, right = (
+        anp.log(alpha / (alpha + beta)) - beta * w,
+        anp.log(beta / (alpha + beta)) + alpha * w,
+    )
+    return log_add(left, right) * (-2 / p)
+
+
+_NEAR, _FAR = (
+    [Derivatives(form, 0, order) for order in range(3)] for form in (_near_kernel, _far_kernel)
+)
+
+
+@tabled
+def f_kernel(order: int, w: Array, q: Array, p: Array) -> list[Array]:
+    """-log((alpha exp(-beta w) + beta exp(alpha w)) / (alpha + beta)) / (alpha beta)."""
+    q, p = q[()], p[()]
+    rows = _NEAR[order](w, q, p)
+    # The first form is exact down to p = 0 but overflows far out, where the second is safe.
+    far = np.abs(w) * (np.abs(q) + np.sqrt(p)) > 100
+    if far.any():
+        alpha, beta = rates(q, p)
+        far = ((alpha * w > 100) | (beta * w < -100)) & (p > 0)
+        rows[0] = np.where(np.maximum(alpha * w, -beta * w) > 700, -np.inf, rows[0])
+        rows = [np.where(far, a, b) for a, b in zip(_FAR[order](w, q, p), rows, strict=True)]
+    return rows
+
+
+def f_constant(q: Array, p: Array) -> Array:
+    """The log density at the mode."""
+    alpha, beta = rates(q, p)
+    delta = alpha + beta
+    return (
+        stirling_error(p / 2)
+        - stirling_error(delta * alpha)
+        - stirling_error(delta * beta)
+        - LOG_ROOT_2PI
+    )
+
+
+def log_gamma_mgf(s: Array, q: Array) -> Array:
+    """log E exp(s W) for the log-gamma; inf where it does not exist."""
+    x = s * q
+    log, ratio = np.log1p(x), log1p_ratio(x)
+    value = s * s * (1 + x) * ratio**2 * exp_remainder(-log) - log / 2
+    return np.where(x > -1, value + stirling_error(q * q / (1 + x)) - stirling_error(q * q), np.inf)

@@ -1,0 +1,190 @@
+"""Tail probabilities of the log-gamma and log-F, with derivatives in every argument.
+
+The tail that points away from the mode is integrated by Gauss's rule; the other is its complement.
+Derivatives of a log integral are means and covariances of the log integrand's own derivatives, so
+they come from the same nodes and are as accurate as the value. No series has to be switched
+between, whatever the shapes.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from igsurv.special import log_f
+from igsurv.special.arrays import Array
+from igsurv.special.derivatives import Derivatives
+from igsurv.special.primitive import complement, layout, tabled
+
+# The integrand is followed until it has fallen by this much, in logs.
+_DROP = 42.0
+_SEARCH = np.linspace(0, 1, 11)[1:-1]
+_BATCH = 256
+_DEGREE = 31
+_CHEBYSHEV = chebyshev.chebpts1(_DEGREE + 1)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV, _DEGREE)).T
+
+
+@cache
+def _rule(size: int) -> tuple[Array, Array]:
+    x, w = legendre.leggauss(size)
+    return (x + 1) / 2, w / 2
+
+
+class _Tails:
+    """The tails of a log-concave density ``exp(kernel(w, *shapes) + constant(*shapes))``."""
+
+    def __init__(self, kernel: Callable[..., Array], constant: Callable[..., Array]) -> None:
+        self._kernel = [Derivatives(kernel, 0, order) for order in range(3)]
+        self._constant = [
+            Derivatives(lambda w, *shapes: constant(*shapes), 0, order) for order in range(3)
+        ]
+
+    @staticmethod
+    def _geometry(q: Array, p: Array = 0.0) -> tuple[Array, Array, Array]:
+        """The density's knee, the knee's width, and the sum of the rates."""
+        alpha, beta = log_f.rates(q, p)
+        delta = alpha + beta
+        return (
+            (np.log1p(delta * alpha) - np.log1p(delta * beta)) / delta,
+            1 / np.maximum(delta, 0.01),
+            delta,
+        )
+
+    def _length(
+        self, w: Array, side: Array, height: Array, delta: Array, shapes: list[Array]
+    ) -> Array:
+        """How far to integrate. Concavity bounds it, and two grid searches close in."""
+        longest = np.fmin(45 * delta + 15, _DROP * np.abs(w / height))
+        room = np.log(12 * (1 + delta**2) * (2 + np.minimum(delta * np.abs(w), 700)))
+        for _ in range(2):
+            trial = self._kernel[0](w + side * longest * np.exp(-room * _SEARCH), *shapes)[0]
+            room = room * _SEARCH[0]
+            longest = longest * np.exp(
+                -room * np.sum(trial < height - _DROP, axis=1, keepdims=True)
+            )
+        return longest
+
+    def _integrate(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
+        """The table of the log integral of the kernel from each ``w``, a column, outwards."""
+        knee, width, delta = self._geometry(*shapes)
+        height = self._kernel[0](w, *shapes)[0]
+        length = side * self._length(w, side, height, delta, shapes) / width
+        # Nodes are even in asinh of the distance from the knee: dense there, sparse far off.
+        x = (w - knee) / width
+        start, stretch = np.arcsinh(x), np.hypot(1, x)
+        span = np.where(
+            np.abs(length) < 1e-4 * stretch, length / stretch, np.arcsinh(x + length) - start
+        )
+        nodes, weights = _rule(8 * int(np.ceil(4 + min(np.nan_to_num(np.abs(span)).max(), 28))))
+        v = span * nodes
+        rows = self._kernel[order](w + 2 * width * np.cosh(start + v / 2) * np.sinh(v / 2), *shapes)
+        top = rows[0].max(axis=1, keepdims=True)
+        mass = np.exp(rows[0] - top) * np.cosh(start + v) * weights
+        total = mass.sum(axis=1, keepdims=True)
+        table = [
+            np.where(height > -1e300, top + np.log(total * np.abs(span) * width), height)[:, 0]
+        ]
+        mass /= total
+        indices = layout(1 + len(shapes), order)[1:]
+        for index, row in zip(indices, rows[1:], strict=True):
+            if len(index) == 2:
+                row = row + rows[1 + index[0]] * rows[1 + index[1]]
+            table.append(np.einsum("ij,ij->i", mass, np.broadcast_to(row, mass.shape)))
+            if len(index) == 1 and order == 2:
+                rows[1 + index[0]] = row - table[-1][:, None]
+        return np.array(table)
+
+    def _direct(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
+        parts = [np.empty((len(layout(1 + len(shapes), order)), 0))]
+        for start in range(0, len(w), _BATCH):
+            rows = slice(start, start + _BATCH), None
+            parts.append(
+                self._integrate(
+                    order, w[rows], side[rows], [s[rows] if np.ndim(s) else s for s in shapes]
+                )
+            )
+        return np.concatenate(parts, axis=1)
+
+    def _shared(self, order: int, w: Array, side: float, shapes: list[Array]) -> Array:
+        """Many points on one side with the same shapes: interpolate the log Mills ratio."""
+        if len(w) > 2 * _DEGREE:
+            knee, width, _ = self._geometry(*shapes)
+            width = min(width, 2.0)
+            v = np.arcsinh((w - knee) / width)
+            middle, half = (v.max() + v.min()) / 2, (v.max() - v.min()) / 2
+            if not half > 0:
+                return np.repeat(
+                    self._direct(order, w[:1], np.array([side]), shapes), len(w), axis=1
+                )
+            nodes = knee + width * np.sinh(middle + half * _CHEBYSHEV)
+            table = self._direct(order, nodes, np.full(len(nodes), side), shapes)
+            series = (
+                table - np.broadcast_arrays(*self._kernel[order](nodes, *shapes))
+            ) @ _TO_SERIES
+            error = np.abs(series[:, -3:]).max(axis=1) / (1 + np.abs(table).min(axis=1))
+            # Coefficients that have stopped falling are the table's own rounding.
+            stalled = np.abs(series[:, -12:]).max(axis=1) < 10 * np.abs(series[:, -3:]).max(axis=1)
+            if error[0] < 1e-13 and ((error < 1e-10) | stalled).all():
+                ratio = series @ chebyshev.chebvander((v - middle) / half, _DEGREE).T
+                return ratio + np.broadcast_arrays(*self._kernel[order](w, *shapes))
+            lower = v < middle
+            if lower.any() and not lower.all():
+                result = np.empty((len(table), len(w)))
+                for part in (lower, ~lower):
+                    result[:, part] = self._shared(order, w[part], side, shapes)
+                return result
+        return self._direct(order, w, np.full(len(w), side), shapes)
+
+    def table(self, order: int, w: Array, *given: Array) -> list[Array]:
+        """The table of the log of the upper tail at ``w``."""
+        shape = np.broadcast_shapes(np.shape(w), *map(np.shape, given))
+        w = np.broadcast_to(w, shape).ravel()
+        shapes = [
+            np.ravel(s)[0] if np.size(s) and np.ptp(s) == 0 else np.broadcast_to(s, shape).ravel()
+            for s in given
+        ]
+        side = np.where(w >= 0, 1.0, -1.0)
+        if len(w) <= 3 * _DEGREE or any(np.ndim(s) for s in shapes):
+            rows = self._direct(order, w, side, shapes)
+        else:
+            rows = np.empty((len(layout(1 + len(shapes), order)), len(w)))
+            odd = ~np.isfinite(w)
+            rows[:, odd] = self._direct(order, w[odd], side[odd], shapes)
+            for sign in (1.0, -1.0):
+                part = np.flatnonzero((side == sign) & ~odd)
+                rows[:, part] = self._shared(order, w[part], sign, shapes)
+        small = [
+            row + term
+            for row, term in zip(rows, self._constant[order](np.float64(0), *shapes), strict=True)
+        ]
+        small[0] = np.where(np.isinf(w), -np.inf, small[0])
+        pairs = zip(small, complement(small, 1 + len(shapes)), strict=True)
+        return [np.where(side > 0, a, b).reshape(shape) for a, b in pairs]
+
+
+_GAMMA = _Tails(log_f.gamma_kernel, log_f.gamma_constant)
+_F = _Tails(log_f.f_kernel, log_f.f_constant)
+
+
+@tabled
+def log_gamma_sf(order: int, w: Array, q: Array) -> list[Array]:
+    """The log upper tail of the standardised log-gamma."""
+    return _GAMMA.table(order, w, q)
+
+
+@tabled
+def log_f_sf(order: int, w: Array, q: Array, p: Array) -> list[Array]:
+    """The log upper tail of the standardised log-F."""
+    return _F.table(order, w, q, p)
+
+
+def log_gamma_cdf(w: Array, q: Array) -> Array:
+    """The log lower tail of the standardised log-gamma."""
+    return log_gamma_sf(-w, -q)
+
+
+def log_f_cdf(w: Array, q: Array, p: Array) -> Array:
+    """The log lower tail of the standardised log-F."""
+    return log_f_sf(-w, -q, p)
