@@ -195,7 +195,7 @@ def climb(
     report: Callable[[int, Point], None] | None = None,
 ) -> Climb:
     """Maximise from ``start``, stopping early on the way into a ``known`` maximum."""
-    path, radius, idle = [start], 2.0, 0
+    path, radius, idle, weakest = [start], 2.0, 0, 0.0
     identity = np.eye(len(start.u))
     nothing = identity[:, :0]
     for steps in range(most_steps + 1):
@@ -210,7 +210,10 @@ def climb(
         distance = float(objective.reach @ np.abs(newton))
         level = local.gain < max(objective.tolerance, 4 * point.noise)
         idle, following = idle + 1 if level else 0, None
-        if level and local.concave and distance < (1e-7 if idle < 3 else 1e-5):
+        # Just off a curved plateau there is a faint curvature, which vanishes on arrival.
+        weakest, before = local.curvature[:1].sum(), weakest
+        firm = local.concave and not (0 < weakest < 1e-3 and abs(weakest - before) > 0.01 * weakest)
+        if level and firm and distance < (1e-7 if idle < 3 else 1e-5):
             last = point._replace(u=objective.move(point, newton), value=point.value + local.gain)
             return Climb(last, "maximum", nothing, steps)
         if idle >= (3 if local.curvature[0] >= -local.floor else 10):

@@ -54,15 +54,22 @@ def _edges(problem: Problem, ascent: Climb) -> tuple[int, ...]:
         ]
         for j, parameter in enumerate(problem.model.parameters):
             if parameter.edge is not None and problem.model.edge_block(j) in free:
-                there = problem.likelihood.sums(
-                    replace(problem.model, edges=(*edges, j)), u, 0
-                ).value
-                if (
-                    abs(there / problem.scale - problem.penalty(u) - ascent.point.value)
-                    < 100 * problem.tolerance
-                ):
+                there = problem.value(u, replace(problem.model, edges=(*edges, j)))
+                if abs(there - ascent.point.value) < 100 * problem.tolerance:
                     edges += (j,)
     return edges
+
+
+def _slopes_meet_an_edge(problem: Problem) -> bool:
+    """Whether covariates can send some rows to an edge and not others, which makes many maxima."""
+    model = problem.model
+    varying = [
+        k.name for k, b in zip(model.blocks, problem.coordinates.bases, strict=True) if b.slopes
+    ]
+    return any(
+        p.edge is not None and model.edge_block(j) in varying
+        for j, p in enumerate(model.parameters)
+    )
 
 
 def _progress(step: int, point: Point, scale: float) -> None:
@@ -167,6 +174,9 @@ class Search:
                 self.climb_from(u)
         if not any(summit.proper for summit in self.summits):
             for u in rows.rough(widen=3.0)[: 1 if self.summits else None]:
+                self.climb_from(u)
+        if self.summits and self.best.status == "ridge" and _slopes_meet_an_edge(self.problem):
+            for u in rows.scattered():
                 self.climb_from(u)
         if origin.matters(self.problem.model, sample):
             centred = origin.centred(sample)

@@ -92,3 +92,10 @@ class Rows:
             self.place(member._scaled(location - centre) if acts_on_time else member)
             for member in members
         ]
+
+    def scattered(self, count: int = 40) -> list[Array]:
+        """Seeded random starts around the rough one."""
+        centre = self.rough()[0]
+        varies = np.concatenate([np.full(b.size, b.varies) for b in self.problem.coordinates.bases])
+        noise = np.random.default_rng(0).normal(size=(count, len(centre))) * varies
+        return list(centre + noise * np.resize([1.0, 3.0], count)[:, None])

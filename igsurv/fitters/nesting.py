@@ -1,5 +1,7 @@
 """The likelihood-ratio test between two fits, with a check that one is nested in the other."""
 
+from dataclasses import astuple
+
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
@@ -49,7 +51,8 @@ def _spans(wide: Training, narrow: Training) -> bool:
 
 def _limits(narrow: Training, wide: Training) -> int:
     """How many of the restrictions put a parameter at its edge. Fits that are not nested are refused."""
-    if not np.allclose(*([*vars(t.tally).values()][1:] for t in (narrow, wide)), rtol=1e-9):
+    # Rows may differ, since counts and repeated rows are the same data.
+    if not np.allclose(astuple(narrow.tally)[1:], astuple(wide.tally)[1:], rtol=1e-9, atol=0):
         raise ValueError(
             "The two models were fitted to different data, so their likelihoods cannot be compared."
         )
