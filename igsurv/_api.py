@@ -2,7 +2,9 @@
 
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError, NotFittedError
-from igsurv.fitters.generic import AFTFitter, PHFitter
+from igsurv.estimation.stress import arrhenius, inverse_power
+from igsurv.fitters.cox_or_aft import cox_aft_test
+from igsurv.fitters.generic import AFTFitter, GPHFitter, PHFitter
 from igsurv.fitters.inverse_gaussian import (
     CoxIGFitter,
     FirstPassageFitter,
@@ -31,6 +33,7 @@ __all__ = [
     "EGENGFitter",
     "FirstPassageFitter",
     "GENFFitter",
+    "GPHFitter",
     "GammaAFTFitter",
     "GompertzMakehamFitter",
     "IGAFTFitter",
@@ -41,6 +44,9 @@ __all__ = [
     "RegressionFitter",
     "RidgeWarning",
     "UnivariateFitter",
+    "arrhenius",
     "compare_models",
+    "cox_aft_test",
+    "inverse_power",
     "likelihood_ratio_test",
 ]

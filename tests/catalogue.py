@@ -44,6 +44,8 @@ FITTERS = {
     "IG": (igsurv.IGFitter, MEMBERS[0], "time"),
     "CoxIG": (igsurv.CoxIGFitter, MEMBERS[0], "hazard"),
     "FirstPassage": (igsurv.FirstPassageFitter, MEMBERS[3], "time"),
+    "GPH-power": (partial(igsurv.GPHFitter, d.Weibull), FAMILIES[d.Weibull], "hazard"),
+    "GPH-exp": (partial(igsurv.GPHFitter, d.InverseGaussian, "exp"), MEMBERS[0], "hazard"),
     "EGENG": (igsurv.EGENGFitter, FAMILIES[d.EGENG], "time"),
     "GENF": (igsurv.GENFFitter, FAMILIES[d.GENF], "time"),
     "Gamma": (igsurv.GammaAFTFitter, FAMILIES[d.Gamma], "time"),

@@ -16,6 +16,13 @@ SpecialCases = dict[Any, Callable[[Any], Sequence["Distribution"]]]
 Size = int | tuple[int, ...] | None
 
 
+def generator_of(random_state: RandomState) -> np.random.Generator:
+    """A generator from a seed, or from either kind of numpy generator."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31))
+    return np.random.default_rng(random_state)
+
+
 def _probabilities(p: Array) -> Array:
     p = np.asarray(p, dtype=float)
     if not ((p >= 0) & (p <= 1)).all():
@@ -193,9 +200,7 @@ class Distribution(Record):
             for ours, asked in zip(self._shape()[::-1], shape[::-1], strict=False)
         ):
             raise ValueError(f"size {size} does not hold parameters of shape {self._shape()}.")
-        if isinstance(random_state, np.random.RandomState):
-            random_state = random_state.randint(2**31)
-        return self._draw(np.random.default_rng(random_state), shape)
+        return self._draw(generator_of(random_state), shape)
 
     @quiet
     def moment(self, k: float) -> Array:

@@ -146,6 +146,17 @@ class Coordinates:
         self.offset = np.concatenate([basis.offset for basis in bases])
         self.reach = np.concatenate([basis.reach for basis in bases])
 
+    @classmethod
+    def plain(cls, blocks: Sequence[list[Hashable]]) -> "Coordinates":
+        """Coordinates that are the coefficients themselves."""
+        bases = []
+        for names in blocks:
+            ones = np.ones(len(names))
+            bases.append(
+                Basis(names, Moments(1.0, 0 * ones, np.diag(ones), -ones, ones), {}, 1.0, True)
+            )
+        return cls(bases)
+
     @property
     def matrix(self) -> Array:
         return block_diag(*(basis.matrix for basis in self.bases))

@@ -92,11 +92,13 @@ def _loose(problem: Problem, summit: Summit, names: list[Label]) -> tuple[Array,
     return loose, moves > (1e-4 if summit.climb.end == "plateau" else 0.2 * moves.max(initial=0.0))
 
 
-def estimate(model: Model, source: Source, settings: Settings, start: Array = None) -> Estimate:
-    """Fit a model. ``start`` holds coefficients to begin from."""
+def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -> Estimate:
+    """Fit a model. ``starts`` are coefficients to begin from."""
     problem = Problem(model, source, settings)
     coordinates = problem.coordinates
-    search = maximise(problem, None if start is None else coordinates.position(start))
+    search = maximise(
+        problem, [coordinates.position(start) for start in starts if start is not None]
+    )
     best, names = search.best, labels(model, source)
     point, matrix = best.climb.point, coordinates.matrix
     covariance = matrix @ _covariance(problem, best) @ matrix.T

@@ -16,6 +16,8 @@ MOST_CELLS = 200_000_000
 
 def standard_error(fit: Estimate, gradient: Array, scale: Array = 1.0) -> Array:
     """Of functions with these gradients in the last axis; NaN where a flat direction moves them."""
+    # A coefficient fixed at an infinite edge has no gradient, and needs none.
+    gradient = np.where(fit.held, 0.0, gradient) if fit.held.any() else gradient
     variance = np.einsum("...i,...i->...", gradient @ fit.covariance, gradient)
     drift = np.abs(gradient @ fit.loose).max(axis=-1, initial=0.0)
     return np.where(drift > 1e-3 * scale, np.nan, np.sqrt(np.maximum(variance, 0)))

@@ -14,7 +14,7 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS, C, stateful_transform
 
 from igsurv.errors import DataError
-from igsurv.estimation import categories
+from igsurv.estimation import categories, stress
 from igsurv.special.arrays import Array
 
 # formulaic needs a unique index; errors should still name the user's rows.
@@ -35,7 +35,7 @@ def _categorical(
     return C(pd.Series(coded), contrasts, levels=known)
 
 
-CONTEXT: dict[str, Any] = {"C": _categorical}
+CONTEXT: dict[str, Any] = {"C": _categorical, **stress.TERMS}
 
 
 def _parse(text: str) -> Any:
@@ -105,6 +105,14 @@ class Formula:
         return dict(
             zip(matrix.model_spec.column_names, np.asarray(matrix, dtype=float).T, strict=True)
         )
+
+    def held(self) -> dict[str, float]:
+        """Columns whose coefficient on log life a transform has set."""
+        return {
+            f"{term}[{name}]": value
+            for term, state in self.state.items()
+            for name, value in state.get("held", {}).items()
+        }
 
     def learn(self, frame: pd.DataFrame, labels: pd.Index) -> list[str]:
         """Learn the transforms' state, and return the columns' names."""

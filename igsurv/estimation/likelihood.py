@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Chunk:
     offsets: list[Array]
     slices: list[slice]
 
-    def _derivatives(
+    def derivatives(
         self, model: Model, u: Array, order: int
     ) -> tuple[Array, list[tuple[Array, slice]]]:
         """Weighted derivatives by predictor, and the designs of the blocks that are free."""
@@ -56,9 +56,13 @@ class Chunk:
         return table, [block for block in blocks if len(block[0])]
 
     def sums(self, model: Model, u: Array, order: int) -> Sums:
-        table, blocks = self._derivatives(model, u, order)
+        return self.assemble(*self.derivatives(model, u, order), len(u))
+
+    @staticmethod
+    def assemble(table: Array, blocks: list[tuple[Array, slice]], size: int) -> Sums:
+        """X'g and X'WX."""
         totals = table.sum(axis=1)
-        gradient, hessian = np.zeros(len(u)), np.zeros((len(u), len(u)))
+        gradient, hessian = np.zeros(size), np.zeros((size, size))
         for line, total, index in zip(table[1:], totals[1:], layout(len(blocks))[1:], strict=False):
             (x, at), (y, by) = blocks[index[0]], blocks[index[-1]]
             if len(index) == 1:
@@ -73,13 +77,13 @@ class Chunk:
             hessian[at, by], hessian[by, at] = part, part.T
         return Sums(totals[0], np.abs(table[0]).sum(), gradient, hessian)
 
-    def scores(self, model: Model, u: Array) -> Array:
-        """Each row's weighted gradient, one row to a line."""
-        table, blocks = self._derivatives(model, u, 1)
+    def by_row(self, model: Model, u: Array) -> Array:
+        """Each row's weighted term, followed by its gradient."""
+        table, blocks = self.derivatives(model, u, 1)
         lines = [
             z.reshape(len(z), -1) * line for (z, _), line in zip(blocks, table[1:], strict=True)
         ]
-        return np.concatenate([np.empty((0, len(self.rows))), *lines]).T
+        return np.concatenate([table[:1], *lines]).T
 
 
 def chunks(
@@ -107,7 +111,7 @@ def chunks(
 class Likelihood:
     """The rows of one table in memory, ready for many passes."""
 
-    def __init__(self, parts: Sequence[Chunk], rows: int, clusters: Array = None) -> None:
+    def __init__(self, parts: Sequence[Any], rows: int, clusters: Array = None) -> None:
         self._chunks, self._rows, self._clusters = parts, rows, clusters
 
     def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
@@ -115,19 +119,24 @@ class Likelihood:
         with np.errstate(all="ignore"):
             return Sums.total([nothing, *(chunk.sums(model, u, order) for chunk in self._chunks)])
 
-    def scores(self, model: Model, u: Array) -> Array:
-        """Each row's weighted score."""
-        scores = np.zeros((self._rows, len(u)))
+    def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:
+        """Each row's weighted log-likelihood and score."""
+        table = np.zeros((self._rows, 1 + len(u)))
         with np.errstate(all="ignore"):
             for chunk in self._chunks:
-                scores[chunk.rows] += chunk.scores(model, u)
-        return scores
+                np.add.at(table, chunk.rows, chunk.by_row(model, u))
+        return table[:, 0], table[:, 1:]
 
     def meat(self, model: Model, u: Array) -> Array:
         """The middle of the sandwich: outer products of the scores of independent units."""
-        scores = self.scores(model, u)
+        scores = self.by_row(model, u)[1]
         if self._clusters is not None:
-            scores = np.array([np.bincount(self._clusters, line) for line in scores.T]).T.reshape(
-                -1, max(len(u), 1)
-            )[:, : len(u)]
+            scores = group_sums(scores, self._clusters)
         return scores.T @ scores
+
+
+def group_sums(lines: Array, groups: Array) -> Array:
+    """Add up the lines that share a group number."""
+    sums = np.zeros((groups.max(initial=-1) + 1, lines.shape[1]))
+    np.add.at(sums, groups, lines)
+    return sums

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from igsurv.distributions.base import Distribution
+from igsurv.distributions.generalized_hazards import GeneralizedHazards
 from igsurv.distributions.parameters import Parameter
 from igsurv.distributions.proportional import ProportionalHazards
 from igsurv.special.arrays import Array, quiet
@@ -114,6 +115,10 @@ class Model:
         values = member._values()
         return [self.parameters[j].to_link(values[j]) for j in self._order]
 
+    def simpler(self) -> "Model | None":
+        """The model that remains when the last effect is zero, if a fit should start from it."""
+        return None
+
     def extends(self, other: "Model") -> bool:
         """Whether covariates can act here as they do in ``other``."""
         return isinstance(self, type(other)) and (type(self) is type(other) or bool(other.effects))
@@ -202,3 +207,27 @@ class Proportional(Model):
         return ProportionalHazards._unchecked(
             baseline=self.baseline(predictors), log_ratio=predictors[0]
         )
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralizedProportional(Proportional):
+    """Proportional hazards, bent by a function ``q`` of the hazard already run up."""
+
+    q: str = "power"
+
+    @property
+    def effects(self) -> tuple[Block, ...]:
+        return (*super().effects, Block("gamma_", runaway=1e3))
+
+    def simpler(self) -> Model:
+        return Proportional(self.family, intercept=self.intercept)
+
+    def distribution(self, predictors: Sequence[Array]) -> Distribution:
+        return GeneralizedHazards._unchecked(
+            inner=super().distribution(predictors), gamma=predictors[1], q=self.q
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ProportionalAccelerated(Proportional, Accelerated):
+    """Covariates both multiply the hazard and stretch time, so it holds either model."""

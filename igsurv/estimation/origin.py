@@ -6,7 +6,6 @@ matched to that fit's hazard.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -21,7 +20,7 @@ from igsurv.special.arrays import Array
 
 def matters(model: Model, sample: Sample) -> bool:
     """Whether the model depends on the covariates' origin, and that is off centre."""
-    if not model.effects or INTERCEPT in sample.names[0] or not sample.names[0]:
+    if len(model.effects) != 1 or INTERCEPT in sample.names[0] or not sample.names[0]:
         return False
     moments = sample.moments[0]
     # A penalty lets a full set of dummies through; centred, they would be collinear.
@@ -31,12 +30,6 @@ def matters(model: Model, sample: Sample) -> bool:
     return bool(
         (np.abs(moments.mean) > 0.25 * moments.spread).any() and full_rank == len(moments.mean)
     )
-
-
-def centred(sample: Sample) -> Sample:
-    """The sample with its first block centred."""
-    first = [x - mean for x, mean in zip(sample.columns[0], sample.moments[0].mean, strict=True)]
-    return replace(sample, columns=[first, *sample.columns[1:]])
 
 
 def starts(rows: Rows, fitted: Rows, u: Array) -> Iterator[Array]:

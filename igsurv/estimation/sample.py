@@ -3,14 +3,15 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
 from igsurv.estimation.coordinates import Coordinates, Moments
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.likelihood import Likelihood, chunks
-from igsurv.estimation.observations import Observations, Tally
+from igsurv.estimation.models import Model
+from igsurv.estimation.observations import Observations, Tally, right_censored
 from igsurv.special.arrays import Array
 
 T = TypeVar("T")
@@ -47,6 +48,8 @@ class Sample:
     names: list[list[Hashable]]
     columns: list[list[Array]]
     clusters: Array = None
+    # Whether regressing log time on the first block gives a fair start.
+    regresses: ClassVar[bool] = True
 
     @cached_property
     def tally(self) -> Tally:
@@ -75,6 +78,26 @@ class Sample:
             names=names,
             columns=[[ones] * p if isinstance(p, bool) else self.columns[p] for p in picks],
         )
+
+    def centred(self) -> Self:
+        """The sample with its first block centred."""
+        first = [x - mean for x, mean in zip(self.columns[0], self.moments[0].mean, strict=True)]
+        return replace(self, columns=[first, *self.columns[1:]])
+
+    def by_row(self, model: Model, coefficients: Array) -> tuple[Array, Array]:
+        """Each row's log-likelihood and its gradient in the coefficients, without weights."""
+        unweighted = replace(self.observations, weight=np.ones(len(self.observations)))
+        likelihood = replace(self, observations=unweighted).likelihood(
+            Coordinates.plain(self.names)
+        )
+        return likelihood.by_row(model, coefficients)
+
+    def hazard_until(self, model: Model, coefficients: Array, times: Array) -> tuple[Array, Array]:
+        """Each row's cumulative hazard from its entry to a time, and the gradient of that."""
+        entry, endless = self.observations.entry, np.isinf(times)
+        until = right_censored(np.where(endless, entry, np.maximum(times, entry)), np.False_, entry)
+        value, gradient = replace(self, observations=until).by_row(model, coefficients)
+        return np.where(endless, np.inf, 0.0 - value), -gradient
 
     def take(self, rows: Array, factor: Array = 1.0) -> "Sample":
         """Some rows, with their weights multiplied."""

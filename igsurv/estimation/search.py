@@ -1,8 +1,9 @@
 """Find the maximum that should be reported, among all that the starts lead to."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -160,11 +161,31 @@ class Search:
                     rows.place(member, predictors[: len(model.effects)]) for member in members
                 )
 
+    def _from_simpler_model(self, rows: Rows) -> Iterator[Array]:
+        """The fit of the same family with the last effect at zero."""
+        if inner := self.problem.model.simpler():
+            dropped = len(inner.effects)
+            part = rows.sample.with_blocks(
+                [b for b in range(len(inner.blocks) + 1) if b != dropped]
+            )
+            settings = self.problem.settings
+            search = Search(
+                Problem(
+                    inner,
+                    part,
+                    replace(settings, penalizer=np.mean(settings.penalizer), verbose=False),
+                )
+            )
+            inner_rows = search.explore(part)
+            for summit in search.distinct():
+                predictors = inner_rows.predictors(summit.climb.point.u)
+                yield rows.position([*predictors[:dropped], 0.0, *predictors[dropped:]])
+
     def explore(self, sample: Sample) -> Rows:
         """Climb from every start that the family and the model offer."""
         rows = Rows(self.problem, sample)
         earlier = len(self.summits)
-        for u in self._from_special_cases(rows):
+        for u in chain(self._from_simpler_model(rows), self._from_special_cases(rows)):
             self.climb_from(u)
         # One rough start adds nothing to a maximum reached from nested fits; several may.
         if len(self.problem.model.family.starts(1.0, 0.5)) > 1 or not any(
@@ -179,7 +200,7 @@ class Search:
             for u in rows.scattered():
                 self.climb_from(u)
         if origin.matters(self.problem.model, sample):
-            centred = origin.centred(sample)
+            centred = sample.centred()
             search = Search(
                 Problem(self.problem.model, centred, replace(self.problem.settings, verbose=False))
             )
@@ -203,14 +224,14 @@ def _pilot_starts(
         return starts if search.best.proper else [*rows.rough()[:1], *starts]
 
 
-def maximise(problem: Problem, start: Array = None) -> Search:
-    """Search from ``start`` if it leads to a maximum, and otherwise from scratch."""
+def maximise(problem: Problem, starts: Sequence[Array] = ()) -> Search:
+    """Search from ``starts`` if they lead to a maximum, and otherwise from scratch."""
     search, source = Search(problem), problem.source
     with np.errstate(all="ignore"):
-        if start is not None:
+        for start in starts:
             search.climb_from(start)
-            if search.summits and search.best.status == "converged":
-                return search
+        if search.summits and search.best.status == "converged":
+            return search
         if isinstance(source, Sample) and source.pilot() is source:
             search.explore(source)
         else:

@@ -77,7 +77,13 @@ class Rows:
         """The family's own starts, stretched by row where covariates act on time."""
         model, observations = self.problem.model, self.sample.observations
         z, offset = self._blocks[0]
-        acts_on_time = not model.effects and z.ndim == 2 and np.ndim(offset) == 0 and len(z)
+        acts_on_time = (
+            not model.effects
+            and z.ndim == 2
+            and np.ndim(offset) == 0
+            and len(z)
+            and self.sample.regresses
+        )
         design = (
             z / self.problem.coordinates.bases[0].unit
             if acts_on_time

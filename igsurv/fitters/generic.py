@@ -2,7 +2,15 @@
 
 from typing import Any
 
-from igsurv.estimation.models import Accelerated, Family, Model, Proportional, template
+from igsurv.errors import require_choice
+from igsurv.estimation.models import (
+    Accelerated,
+    Family,
+    GeneralizedProportional,
+    Model,
+    Proportional,
+    template,
+)
 from igsurv.fitters.regression import RegressionFitter
 
 
@@ -72,3 +80,33 @@ class PHFitter(AnyFamily, OnHazard):
     alpha, penalizer, l1_ratio, fit_intercept, label
         See `RegressionFitter`.
     """
+
+
+class GPHFitter(AnyFamily):
+    """Generalized proportional hazards: the hazard is ``exp(x'b) * q(H) * h0(t)``.
+
+    ``H`` is the subject's own cumulative hazard. The blocks are ``beta_``, ``gamma_`` and the
+    family's parameters. At ``gamma = 0`` this is `PHFitter`; below it hazard ratios fade with
+    time, and above it they grow.
+
+    Parameters
+    ----------
+    family : type
+        A class from `igsurv.distributions`, or your own.
+    q : {"power", "exp"}
+        ``(1 + H) ** gamma`` or ``exp(gamma * H)``.
+    alpha, penalizer, l1_ratio, fit_intercept, label
+        See `RegressionFitter`.
+
+    References
+    ----------
+    Bagdonavicius and Nikulin (2002), Accelerated Life Models.
+    """
+
+    def __init__(self, family: Family, q: str = "power", *args: Any, **options: Any) -> None:
+        require_choice("q", q, ["power", "exp"])
+        super().__init__(family, *args, **options)
+        self.q = q
+
+    def _model(self, intercept: bool | None) -> Model:
+        return GeneralizedProportional(template(self.family), intercept=bool(intercept), q=self.q)

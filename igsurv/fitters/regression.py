@@ -9,12 +9,14 @@ from igsurv.estimation.models import Family, Model
 from igsurv.estimation.observations import Response
 from igsurv.fitters import verdict
 from igsurv.fitters.bridge import RegressionBridge
+from igsurv.fitters.contrasts import Contrasts
+from igsurv.fitters.diagnostics import Diagnostics
 from igsurv.fitters.options import FitOptions, check_names
 from igsurv.fitters.regression_plots import Plots
 from igsurv.fitters.training import Training, train
 
 
-class RegressionFitter(Plots, RegressionBridge):
+class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
     """A family, and a way for covariates to act on it.
 
     Parameters
@@ -57,13 +59,15 @@ class RegressionFitter(Plots, RegressionBridge):
         self._set_censoring(training.recipe.response.censoring)
         return self
 
-    def _run(self, df: Any, response: Response, options: FitOptions) -> Self:
+    def _run(
+        self, df: Any, response: Response, options: FitOptions, subject: Hashable = None
+    ) -> Self:
         self._state = None
         check_names(options)
         if options.get("fit_intercept") is None:
             options = options | {"fit_intercept": self.fit_intercept}
         model = self._model(options["fit_intercept"])
-        self._adopt(train(model, df, response, options, self.penalizer, self.l1_ratio))
+        self._adopt(train(model, df, response, options, self.penalizer, self.l1_ratio, subject))
         verdict.announce(self._fit)
         return self
 
@@ -168,6 +172,39 @@ class RegressionFitter(Plots, RegressionBridge):
         return self._fit_censored(
             "interval", df, lower_bound_col, upper_bound_col, event_col, options
         )
+
+    def fit_time_varying(
+        self,
+        df: Any,
+        id_col: Hashable,
+        start_col: Hashable,
+        stop_col: Hashable,
+        event_col: Hashable,
+        **options: Unpack[FitOptions],
+    ) -> Self:
+        """Fit to covariates that change in steps, in lifelines' long format. Options as in `fit`.
+
+        An AFT fitter uses the cumulative exposure model: a unit ages at the rate that its present
+        covariates set. A proportional hazards fitter multiplies the present hazard.
+
+        Parameters
+        ----------
+        df : DataFrame
+            A row for each period in which a subject's covariates are constant, without gaps.
+        id_col, start_col, stop_col : str
+            The subject and the period. A first start above 0 is delayed entry, and the first
+            covariates are taken to have held until then.
+        event_col : str
+            1 if the subject failed at the end of the period.
+        """
+        if options.get("entry_col") is not None:
+            raise ValueError(
+                "fit_time_varying takes no entry_col: a subject enters at its first start."
+            )
+        response = Response(
+            "right", stop_col, None, event_col, start_col, options.get("weights_col")
+        )
+        return self._run(df, response, options, id_col)
 
     def print_summary(
         self,

@@ -1,16 +1,15 @@
 """A regression fit's tables, tests and scores."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from igsurv.errors import require_choice
+from igsurv.errors import DataError, require_choice
 from igsurv.estimation.columns import as_frame, numbers
-from igsurv.estimation.kernels import kernel
+from igsurv.estimation.coordinates import Coordinates
 from igsurv.fitters import tables
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.concordance import concordance
@@ -65,6 +64,10 @@ class Results(Fitted):
         )
 
     def _concordance(self, frame: pd.DataFrame, observations: Any) -> float:
+        if self._training.recipe.subject is not None:
+            raise DataError(
+                "Concordance is not defined when covariates change over time. Use the log-likelihood."
+            )
         return concordance(
             observations, self._training.forecast(frame).values("quantile", np.log([2.0]))[:, 0]
         )
@@ -89,23 +92,14 @@ class Results(Fitted):
             The log-likelihood is the mean per observation, without any penalty.
         """
         require_choice("scoring_method", scoring_method, ["log_likelihood", "concordance_index"])
-        frame, response = as_frame(df), self._training.recipe.response
-        # As in lifelines, a test set may come without weights.
-        observations = (
-            response if response.weight in frame else replace(response, weight=None)
-        ).read(frame)
+        frame = as_frame(df)
+        sample = self._training.recipe.for_new_rows(frame).sample(frame)
         if scoring_method == "concordance_index":
-            return self._concordance(frame, observations)
-        predictors, total = self._training.forecast(frame).predictors(), 0.0
-        with np.errstate(all="ignore"):
-            for kind, rows, times, sign in observations.terms():
-                own = [x[rows] if np.ndim(x) else x for x in predictors]
-                total += (
-                    sign
-                    * observations.weight[rows]
-                    @ kernel(self._fit.model, kind, 0)([t[rows] for t in times], own)[0]
-                )
-            return float(total / observations.weight.sum())
+            return self._concordance(frame, sample.observations)
+        total = sample.likelihood(Coordinates.plain(sample.names)).sums(
+            self._fit.model, self._fit.coefficients, 0
+        )
+        return float(total.value / sample.observations.weight.sum())
 
     def log_likelihood_ratio_test(self) -> StatisticalResult:
         """Test that every slope, in every block, is zero.
@@ -131,6 +125,7 @@ class Results(Fitted):
             "event col": response.event,
             "weights col": response.weight,
             "entry col": response.entry,
+            "id col": training.recipe.subject,
             "cluster col": training.recipe.cluster,
         }
         headers: list[tuple[str, Any]] = [
@@ -143,9 +138,8 @@ class Results(Fitted):
             ]
         headers += [*self._facts(decimals), ("time fit was run", training.when)]
         footers = [("AIC", f"{self.AIC_:.{decimals}f}")]
-        if training.recipe.covariates and (
-            training.frame is not None or "concordance" in vars(training)
-        ):
+        ranked = training.frame is not None and training.recipe.subject is None
+        if training.recipe.covariates and (ranked or "concordance" in vars(training)):
             footers.insert(0, ("Concordance", f"{self.concordance_index_:.{decimals}f}"))
         if training.recipe.covariates and training.likelihood_is_literal and self.converged_:
             test = self.log_likelihood_ratio_test()
@@ -162,6 +156,10 @@ class Results(Fitted):
 
     # The attributes through which lifelines' utilities find the data.
 
+    @property
+    def _by_row(self) -> Any:
+        return self._training.recipe.response.read(self._training.rows)
+
     def _series(self, values: Array, name: Hashable) -> pd.Series:
         return pd.Series(values, self._training.rows.index, name=name, copy=True)
 
@@ -177,15 +175,7 @@ class Results(Fitted):
             numbers(self._training.rows[self.duration_col]), self.duration_col
         )
     )
-    upper_bound = property(
-        lambda self: self._series(self._training.sample.observations.upper, self.upper_bound_col)
-    )
-    event_observed = property(
-        lambda self: self._series(self._training.sample.observations.exact, self.event_col)
-    )
-    weights = property(
-        lambda self: self._series(self._training.sample.observations.weight, self.weights_col)
-    )
-    entry = property(
-        lambda self: self._series(self._training.sample.observations.entry, self.entry_col)
-    )
+    upper_bound = property(lambda self: self._series(self._by_row.upper, self.upper_bound_col))
+    event_observed = property(lambda self: self._series(self._by_row.exact, self.event_col))
+    weights = property(lambda self: self._series(self._by_row.weight, self.weights_col))
+    entry = property(lambda self: self._series(self._by_row.entry, self.entry_col))

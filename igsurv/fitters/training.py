@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError
-from igsurv.estimation import formulas
+from igsurv.estimation import formulas, histories
 from igsurv.estimation.columns import as_frame, column, numbers, refuse_missing
 from igsurv.estimation.design import Design
 from igsurv.estimation.estimate import Estimate, estimate, without_slopes
@@ -31,6 +31,9 @@ class Recipe:
     response: Response
     designs: list[Design]
     cluster: Hashable = None
+    # For long-format data: the column of subjects, and whether covariates act on time.
+    subject: Hashable = None
+    accelerated: bool = False
 
     @property
     def covariates(self) -> dict[Hashable, list[Any] | None]:
@@ -40,13 +43,23 @@ class Recipe:
     def columns(self, frame: pd.DataFrame) -> list[list[Array]]:
         return [design.columns(frame) for design in self.designs]
 
+    def for_new_rows(self, frame: pd.DataFrame) -> "Recipe":
+        """As in lifelines, rows to be scored may come without weights or clusters."""
+        weight = self.response.weight if self.response.weight in frame else None
+        return replace(self, response=replace(self.response, weight=weight), cluster=None)
+
     def sample(self, frame: pd.DataFrame) -> Sample:
         clusters = None
         if self.cluster is not None:
             refuse_missing(column(frame, self.cluster))
             clusters = pd.factorize(frame[self.cluster])[0]
         names = [design.names for design in self.designs]
-        return Sample(self.response.read(frame), names, self.columns(frame), clusters)
+        rows = Sample(self.response.read(frame), names, self.columns(frame), clusters)
+        return (
+            rows
+            if self.subject is None
+            else histories.read(rows, column(frame, self.subject), self.accelerated)
+        )
 
 
 def _typical(series: pd.Series, levels: list[Any] | None, weight: Array, observed: bool) -> Any:
@@ -143,8 +156,9 @@ class Training:
             if d.formula
             for s in d.formula.state.values()
         )
+        weight = self.recipe.response.read(self.rows).weight
         typical = {
-            name: [_typical(self.rows[name], levels, self.sample.observations.weight, observed)]
+            name: [_typical(self.rows[name], levels, weight, observed)]
             for name, levels in self.recipe.covariates.items()
         }
         return pd.DataFrame(typical, index=["baseline"])
@@ -182,13 +196,13 @@ def times_array(times: Any, what: str = "times") -> Array:
 
 
 def plan(
-    model: Model, df: Any, response: Response, options: FitOptions
+    model: Model, df: Any, response: Response, options: FitOptions, subject: Hashable = None
 ) -> tuple[pd.DataFrame, list[fit_options.Terms], list[Hashable]]:
     """The frame, each block's terms, and all the columns that the fit will read."""
     frame = as_frame(df)
     reserved = [
         *response.names,
-        *filter(lambda name: name is not None, [options.get("cluster_col")]),
+        *filter(lambda name: name is not None, [options.get("cluster_col"), subject]),
     ]
     for name in reserved:
         column(frame, name)
@@ -238,6 +252,14 @@ def run(
     source.tally.check(recipe.response)
     names = labels(model, source)
     settings = fit_options.settings(options, model, names, penalizer, l1_ratio)
+    first = recipe.designs[0].formula
+    sign = -1.0 if model.effects else 1.0
+    held = {
+        (names[0][0], name): sign * value for name, value in (first.held() if first else {}).items()
+    }
+    settings = replace(
+        settings, fixed={k: v for k, v in held.items() if k in names} | dict(settings.fixed)
+    )
     start = fit_options.initial_point(options.get("initial_point"), names, settings.fixed)
     timeline = options.get("timeline")
     timeline = None if timeline is None else np.sort(times_array(timeline, "timeline"))
@@ -255,13 +277,16 @@ def train(
     options: FitOptions,
     penalizer: Array = 0.0,
     l1_ratio: float = 0.0,
+    subject: Hashable = None,
 ) -> Training:
     """Check a frame, and fit a model to it."""
-    frame, terms, used = plan(model, df, response, options)
+    frame, terms, used = plan(model, df, response, options, subject)
     if frame.empty:
         raise DataError("There are no rows to fit.")
     frame = pd.DataFrame({name: frame[name].array for name in used}, index=frame.index, copy=True)
     recipe = learn(model, frame, response, terms, options)
+    if subject is not None:
+        recipe = replace(recipe, subject=subject, accelerated=histories.acts_on_time(model))
     sample = recipe.sample(frame)
     if sample.clusters is not None and sample.clusters.max() == 0:
         raise DataError(

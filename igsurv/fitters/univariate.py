@@ -13,6 +13,8 @@ from igsurv.estimation.models import Family, Model, template
 from igsurv.estimation.observations import Response
 from igsurv.fitters import tables, verdict
 from igsurv.fitters.bridge import UnivariateBridge
+from igsurv.fitters.diagnostics import Diagnostics
+from igsurv.fitters.intervals import Intervals
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.training import Training, train
 from igsurv.fitters.univariate_curves import Curves
@@ -39,7 +41,7 @@ def frame_of(**given: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=first.index if isinstance(first, pd.Series) else None)
 
 
-class UnivariateFitter(Curves, UnivariateBridge):
+class UnivariateFitter(Curves, Intervals, Diagnostics, UnivariateBridge):
     """Fit any family to one sample.
 
     Each parameter becomes an attribute with a trailing underscore, on its natural scale.
@@ -246,6 +248,9 @@ class UnivariateFitter(Curves, UnivariateBridge):
         return tables.natural_summary(
             pd.Series(values, names), self.standard_errors_.to_numpy(), links, self._z(), self.alpha
         )
+
+    def _shown(self, position: int, bounds: Array) -> Array:
+        return self._fit.model.parameters[position].from_link(bounds)
 
     def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
         return self._facts(decimals), [("AIC", f"{self.AIC_:.{decimals}f}")]

@@ -37,6 +37,8 @@ def _bracket(order: int, m: Array, h: Array) -> tuple[Array, list[Array]]:
         for gap, slope in zip(gaps, slopes, strict=True):
             gap[close] = h[close] * (slope.reshape(points.shape) @ _WEIGHTS)
     rows = [np.log(gaps[0])]
+    if close.size:  # the product may underflow where its factors do not
+        rows[0][close] = np.log(h[close]) + np.log(slopes[0].reshape(points.shape) @ _WEIGHTS)
     if order:
         by_m, by_h = -sign * gaps[1] / gaps[0], sign * (near[1] + far[1]) / gaps[0]
         rows += [by_m, by_h]

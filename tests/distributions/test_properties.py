@@ -54,6 +54,8 @@ def test_limits(dist):
     extreme = 10.0 ** np.arange(-300, 301, 20)
     for method in (dist.logpdf, dist.logcdf, dist.logsf, dist.hazard):
         assert not np.isnan(method(extreme)).any(), method
+    if 0 < dist.hazard_limit() < np.inf:
+        assert_allclose(dist.hazard(extreme[-14:]), dist.hazard_limit(), rtol=1e-6)
     assert (np.diff(dist.sf(extreme)) <= 1e-15).all()
 
 

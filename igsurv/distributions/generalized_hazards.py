@@ -1,0 +1,66 @@
+"""The lifetime distribution of the generalized proportional hazards model."""
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array
+from igsurv.special.elementary import log1mexp, log1p_ratio
+
+
+class GeneralizedHazards(Distribution):
+    """The solution of ``dH = q(H) dA``, where A is the cumulative hazard of ``inner``.
+
+    With v = log(1 + H) for ``"power"`` and v = H for ``"exp"``, both have q = exp(gamma v) and
+    v = log(1 + c A) / c. If c < 0, every unit has failed by A = -1 / c.
+    """
+
+    inner: Distribution
+    gamma: Array = parameter()
+    q: str = "power"
+
+    @property
+    def _c(self) -> Array:
+        return 1 - self.gamma if self.q == "power" else -self.gamma
+
+    def _v(self, t: Array) -> tuple[Array, Array]:
+        """Also whether ``t`` lies before the end."""
+        used = -self.inner.log_survival(t)
+        alive = anp.logical_not(anp.logical_or(self._c * used <= -1, used == np.inf))
+        used = anp.where(alive, used, 0.0)
+        return used * log1p_ratio(self._c * used), alive
+
+    def log_survival(self, t: Array) -> Array:
+        v, alive = self._v(t)
+        return anp.where(alive, -anp.expm1(v) if self.q == "power" else -v, -np.inf)
+
+    def log_hazard(self, t: Array) -> Array:
+        return self.inner.log_hazard(t) + self.gamma * self._v(t)[0]
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_survival(t)
+
+    def log_cdf(self, t: Array) -> Array:
+        plain = self.inner.log_cdf(t)
+        return anp.where(
+            plain < -45, plain, log1mexp(anp.where(plain < -45, -1.0, self.log_survival(t)))
+        )
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        v = np.log1p(hazard) if self.q == "power" else hazard
+        return self.inner._time_at(np.where(self._c == 0, v, np.expm1(self._c * v) / self._c))
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.inner._support()[0], self.inner._time_at(
+            np.where(self._c < 0, -1 / self._c, np.inf)
+        )
+
+    def _log_never_fails(self) -> Array:
+        used = -self.inner._log_never_fails()
+        v = used * log1p_ratio(self._c * used)
+        return np.where(
+            (used < np.inf) & (self._c * used > -1),
+            -np.expm1(v) if self.q == "power" else -v,
+            -np.inf,
+        )

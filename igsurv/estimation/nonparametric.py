@@ -1,0 +1,72 @@
+"""Nonparametric survival curves, to hold a fit against.
+
+lifelines' versions take too long for a bootstrap, and its Turnbull estimate ignores entry.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from igsurv.estimation.observations import Observations
+from igsurv.special.arrays import Array
+
+
+def weight_from(
+    values: Array, weight: Array, times: Array, side: Literal["left", "right"] = "left"
+) -> Array:
+    """The weight at or above each time; strictly above with ``side="right"``."""
+    order = np.argsort(values, kind="stable")
+    return np.r_[np.cumsum(weight[order][::-1])[::-1], 0.0][
+        np.searchsorted(values[order], times, side)
+    ]
+
+
+def kaplan_meier(observations: Observations) -> tuple[Array, Array]:
+    """The failure times, and survival just after each."""
+    exact, weight = observations.exact & (observations.weight > 0), observations.weight
+    times, which = np.unique(observations.lower[exact], return_inverse=True)
+    deaths = np.bincount(which, weight[exact], len(times))
+    at_risk = weight_from(observations.lower, weight, times) - weight_from(
+        observations.entry, weight, times
+    )
+    return times, np.cumprod(1 - deaths / np.maximum(at_risk, deaths))
+
+
+def turnbull(observations: Observations) -> tuple[Array, Array, Array]:
+    """The intervals that can hold probability, and survival just after each. By self-consistency."""
+    seen = observations.take(np.flatnonzero(observations.weight > 0))
+    # Intervals are open on the left; an exact time is a very short one.
+    lower = np.where(seen.exact, np.nextafter(seen.lower, 0), seen.lower)
+    starts, ends = np.unique(lower), np.unique(np.r_[seen.upper, seen.entry[seen.entry > 0]])
+    right = ends[np.searchsorted(ends, starts, "right")]
+    innermost = np.r_[starts[1:], np.inf] >= right
+    left, right = starts[innermost], right[innermost]
+    first, after = np.searchsorted(left, lower), np.searchsorted(right, seen.upper, "right")
+    entered, size = np.searchsorted(left, seen.entry), len(left)
+    mass = np.full(size, 1 / size)
+    for _ in range(5000):
+        running = np.r_[0.0, np.cumsum(mass)]
+        share, seen_share = (
+            seen.weight / (running[after] - running[first]),
+            seen.weight / (running[-1] - running[entered]),
+        )
+        covering = np.cumsum(
+            np.bincount(first, share, size + 1) - np.bincount(after, share, size + 1)
+        )[:-1]
+        # Units that failed before they could enter.
+        unseen = seen_share.sum() - np.cumsum(np.bincount(entered, seen_share, size))
+        updated = mass * np.maximum(covering + unseen, 0)
+        updated /= updated.sum()
+        change, mass = np.abs(np.cumsum(updated - mass)).max(), updated
+        if change < 1e-8:
+            break
+    finite = right < np.inf
+    return left[finite], right[finite], np.clip(1 - np.cumsum(mass), 0, 1)[finite]
+
+
+def survival_curve(observations: Observations) -> tuple[Array, Array, Array, str]:
+    """The starts and ends of the drops, survival after each, and the estimator's name."""
+    if observations.right_censored_only:
+        times, survival = kaplan_meier(observations)
+        return times, times, survival, "Kaplan-Meier"
+    return *turnbull(observations), "Turnbull"

@@ -1,0 +1,154 @@
+"""Likelihood-ratio bounds: where the best fit under a constraint has lost z**2 / 2."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from igsurv.errors import DataError
+from igsurv.estimation.estimate import Estimate, estimate
+from igsurv.estimation.forecast import Forecast
+from igsurv.estimation.newton import Point, climb
+from igsurv.estimation.observations import right_censored
+from igsurv.estimation.problem import Problem, Settings
+from igsurv.estimation.sample import Sample, Source
+from igsurv.special.arrays import Array
+
+
+def _crossing(loss: Callable[[float], float], step: float, z: float, farthest: float) -> float:
+    """The distance at which the root of twice the loss reaches z; inf if it never does."""
+    known = {0.0: -z}
+
+    def gap(distance: float) -> float:
+        if distance not in known:
+            known[distance] = np.sqrt(2 * np.clip(loss(distance), 0, 1e6)) - z
+        return known[distance]
+
+    near, far = 0.0, min(step * z, farthest / 16)
+    while gap(far) < 0:
+        if far >= farthest:
+            return np.inf
+        near, far = (
+            far,
+            min(farthest, far * float(np.clip(1.1 * z / (gap(far) + z + 1e-9), 1.1, 2.5))),
+        )
+    return float(brentq(gap, near, far, xtol=1e-6 * min(step, far)))
+
+
+def coefficient_bounds(
+    fit: Estimate, source: Source, settings: Settings, j: int, z: float
+) -> list[float]:
+    """Bounds for the coefficient at position ``j``."""
+    model, centre = replace(fit.model, edges=()), fit.coefficients[j]
+    coordinates = Problem(model, source, settings).coordinates
+    # The change that moves a predictor by about one unit.
+    unit = float(np.linalg.norm(coordinates.matrix[j]))
+    step = unit if fit.adrift[j] else float(np.sqrt(fit.covariance[j, j]))
+    if fit.adrift[j]:
+        trend = fit.loose @ fit.loose[j] / (fit.loose[j] @ fit.loose[j])
+    else:
+        trend = fit.covariance[j] / fit.covariance[j, j]
+    bounds = []
+    for sign in (-1.0, 1.0):
+        solved = {0.0: fit.coefficients}
+
+        def loss(distance: float, sign: float = sign, solved: dict[float, Array] = solved) -> float:
+            nearest = max(known for known in solved if known <= distance)
+            start = solved[nearest] + sign * (distance - nearest) * trend
+            held = replace(
+                settings,
+                fixed={**settings.fixed, fit.labels[j]: centre + sign * distance},
+                robust=False,
+                verbose=False,
+            )
+            try:
+                refit = estimate(model, source, held, start)
+            except DataError:  # no likelihood at all there
+                return np.inf
+            solved[distance] = refit.coefficients
+            return fit.log_likelihood - refit.log_likelihood
+
+        bounds.append(centre + sign * _crossing(loss, step, z, max(60 * unit, 20 * step)))
+    return bounds
+
+
+class _Tethered(Problem):
+    """The likelihood, with a stiff spring that holds one subject's log cumulative hazard.
+
+    Wherever the spring comes to rest is a point of the exact profile.
+    """
+
+    tether: Array
+    target: float
+    stiffness: float
+
+    def _spring(self, u: Array, order: int) -> tuple[float, Array, Array]:
+        value, _, gradient, hessian = self.tether.sums(self.model, u, order)
+        stretch, slope = np.log(-value) - self.target, gradient / value
+        curvature = stretch * hessian / value + (1 - stretch) * np.outer(slope, slope)
+        return (
+            self.stiffness * stretch**2 / 2,
+            self.stiffness * stretch * slope,
+            self.stiffness * curvature,
+        )
+
+    def value(self, u: Array, model: Array = None) -> float:
+        return super().value(u) - self._spring(u, 0)[0]
+
+    def at(self, u: Array) -> Point | None:
+        point, (energy, force, curvature) = super().at(u), self._spring(u, 2)
+        if point is None or not np.isfinite(energy + curvature.sum()):
+            return None
+        return point._replace(
+            value=point.value - energy,
+            gradient=point.gradient - force,
+            hessian=point.hessian - curvature,
+        )
+
+
+def prediction_bounds(
+    subject: Forecast, source: Source, settings: Settings, time: float, vary_time: bool, z: float
+) -> list[float]:
+    """Bounds on the point of one subject's curve at ``time``: on that time, or on its cumulative hazard."""
+    fit, age = subject.fit, subject.age
+    problem = _Tethered(replace(fit.model, edges=()), source, settings)
+    coordinates, at = problem.coordinates, np.array([time])
+    hazard = subject.values("cumulative_hazard", at)[0]
+    spread = subject.intervals("cumulative_hazard", at, z)[1][0, 0] / hazard[0]
+    spread = spread if spread > 0 else 1.0
+    step = spread * hazard[0] / (time * subject.values("hazard", at)[0, 0]) if vary_time else spread
+    problem.stiffness = 300 / (spread**2 * problem.scale)
+    bounds = []
+    for sign in (-1.0, 1.0):
+        solved = {0.0: coordinates.position(fit.coefficients)}
+
+        def loss(distance: float, sign: float = sign, solved: dict[float, Array] = solved) -> float:
+            until = age + time * np.exp(sign * distance * vary_time)
+            row = Sample(
+                right_censored(until, np.False_, age),
+                source.names,
+                [list(block) for block in subject.columns],
+            )
+            problem.tether, problem.target = (
+                row.likelihood(coordinates),
+                np.log(hazard[0]) + sign * distance * (not vary_time),
+            )
+            start = problem.at(solved[max(known for known in solved if known <= distance)])
+            if start is None:
+                return np.inf
+            solved[distance] = climb(problem, start, settings.most_steps).point.u
+            return fit.log_likelihood - problem.scale * Problem.value(problem, solved[distance])
+
+        distance = _crossing(loss, step, z, 60.0)
+        if np.isinf(distance):
+            bounds.append(np.exp(sign * distance))
+            continue
+        u = solved[min(solved, key=lambda known: abs(known - distance))]
+        there = replace(
+            subject, fit=replace(fit, model=problem.model, coefficients=coordinates.coefficients(u))
+        )
+        bounds.append(
+            there.values(*(("quantile", hazard) if vary_time else ("cumulative_hazard", at)))[0, 0]
+        )
+    return bounds

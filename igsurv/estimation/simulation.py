@@ -1,0 +1,45 @@
+"""Draw new lifetimes from an estimate, for the rows of a sample."""
+
+import numpy as np
+
+from igsurv.distributions.residual_life import hazard_passed
+from igsurv.estimation.estimate import Estimate
+from igsurv.estimation.forecast import Forecast
+from igsurv.estimation.histories import Histories
+from igsurv.estimation.sample import Sample
+from igsurv.special.arrays import Array
+
+
+def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
+    """Follow each subject through its periods until its cumulative hazard is used up."""
+    steps, size = sample.steps, len(hazard)
+    columns = [steps.columns, *([x[steps.subject] for x in block] for block in sample.columns[1:])]
+    every = fit.model.distribution(Forecast(fit, columns, steps.start).predictors())
+    period, living = np.searchsorted(steps.subject, np.arange(size)), np.arange(size)
+    used, lives, entry = np.zeros(size), np.full(size, np.inf), sample.observations.entry
+    hazard = hazard + hazard_passed(every._take(period), entry)
+    while living.size:
+        dist, start, stop = every._take(period), steps.start[period], steps.stop[period]
+        # Exposure carries over as an equivalent age; a hazard ratio leaves the clock alone.
+        age = dist._time_at(used) if sample.accelerated else start
+        before = dist.cumulative_hazard(age)
+        time = start + dist._time_at(before + hazard[living] - used) - age
+        lives[living] = time
+        used = used + dist.cumulative_hazard(age + stop - start) - before
+        going = time > stop
+        living, period, used = living[going], period[going] + 1, used[going]
+    return lives
+
+
+def lifetimes(fit: Estimate, sample: Sample, generator: np.random.Generator) -> Array:
+    """One lifetime for each row, given that it exceeds the row's entry."""
+    entry = sample.observations.entry
+    with np.errstate(all="ignore"):
+        if isinstance(sample, Histories):
+            return _along_steps(fit, sample, generator.standard_exponential(len(entry)))
+        dist = fit.model.distribution(Forecast(fit, sample.columns, entry).predictors())
+        if not entry.any() and np.all(dist._support()[0] >= 0):
+            return dist.rvs(len(entry), generator)
+        return dist._time_at(
+            dist.cumulative_hazard(entry) + generator.standard_exponential(len(entry))
+        )

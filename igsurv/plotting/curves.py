@@ -1,0 +1,182 @@
+"""Fitted curves: survival over the data, rival hazards, and life against stress."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from igsurv.distributions.base import Distribution
+from igsurv.errors import DataError, require_choice
+from igsurv.estimation.columns import as_frame, column, numbers, refuse_missing
+from igsurv.estimation.nonparametric import survival_curve
+from igsurv.fitters.base import Fitted
+from igsurv.fitters.contrasts import average_band
+from igsurv.fitters.names import name_of
+from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.regression_plots import axes, literal
+from igsurv.fitters.tables import percent
+
+_MOST_GROUPS = 12
+
+
+def time_label(model: Fitted) -> str:
+    """The user's name for time, if it has one."""
+    response = model._training.recipe.response
+    return (
+        literal(response.time)
+        if response.upper is None and response.time != "durations"
+        else "time"
+    )
+
+
+def _rows(model: Fitted, df: Any = None) -> pd.DataFrame:
+    if model._training.recipe.subject is not None:
+        raise DataError(
+            "This plot needs covariates that are constant. After fit_time_varying, use plot_cox_snell."
+        )
+    return model._training.rows if df is None else as_frame(df)
+
+
+def plot_fit(model: Fitted, by: Hashable = None, df: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot fitted survival and its band over the Kaplan-Meier (or Turnbull) estimate.
+
+    Parameters
+    ----------
+    model : a fitted fitter
+        With covariates, the curve is the average over the subjects of each group.
+    by : str, optional
+        A column whose values define the groups.
+    df : DataFrame, optional
+        By default the training data, of which only the columns in use were kept.
+    ax : matplotlib.axes.Axes, optional
+    """
+    frame = _rows(model, df)
+    groups: list[tuple[Any, pd.DataFrame]] = [(None, frame)]
+    if by is not None:
+        refuse_missing(column(frame, by))
+        if frame[by].nunique() > _MOST_GROUPS:
+            raise DataError(
+                f"Column {by!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
+            )
+        groups = list(frame.groupby(by, observed=True))
+    ax, response = axes(ax), model._training.recipe.for_new_rows(frame).response
+    for value, rows in groups:
+        seen = response.read(rows)
+        end = np.r_[seen.lower, seen.upper[seen.failed]].max()
+        # With delayed entry the data speak only of those alive at the first entry.
+        begin = seen.entry.min()
+        times = np.linspace(0, end - begin, 120)
+        estimate, _, lower, upper = average_band(model, rows, "survival", times, begin)
+        (line,) = ax.plot(
+            begin + times, estimate, label="fitted" if by is None else literal(f"{by} = {value}")
+        )
+        ax.fill_between(
+            begin + times, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0
+        )
+        left, right, survival, name = survival_curve(seen)
+        levels = np.repeat(np.r_[1.0, survival], 2)
+        ax.plot(
+            np.r_[begin, np.c_[left, right].ravel(), end],
+            levels,
+            color=line.get_color(),
+            linewidth=1,
+            linestyle="--",
+        )
+    ax.plot([], [], color="0.3", linewidth=1, linestyle="--", label=name)
+    ax.set(
+        xlabel=time_label(model),
+        ylabel=f"survival, with {percent(model.alpha)} band",
+        ylim=(-0.02, 1.02),
+    )
+    ax.legend()
+    return ax
+
+
+def plot_hazards(
+    models: Iterable[Any] | Mapping[str, Any],
+    subject: Any = None,
+    times: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the hazards of rival models, which differ far more than their survival curves.
+
+    Parameters
+    ----------
+    models : list or dict
+        Fitted fitters or distributions. A dict supplies the labels.
+    subject : dict, Series or one-row DataFrame, optional
+        The covariates; by default a typical subject's.
+    times : array, optional
+        By default up to the last observation, or to a distribution's 99th percentile.
+    ax : matplotlib.axes.Axes, optional
+    """
+    if not isinstance(models, Mapping):
+        listed: list[Any] = [models] if isinstance(models, Fitted | Distribution) else list(models)
+        names = [repr(m) if isinstance(m, Distribution) else name_of(m) for m in listed]
+        models = {
+            f"{n} #{i + 1}" if names.count(n) > 1 else n: m
+            for i, (n, m) in enumerate(zip(names, listed, strict=True))
+        }
+    if times is None:
+        ends = [
+            m.ppf(0.99 * m.cdf(np.inf)) if isinstance(m, Distribution) else m._training.tally.latest
+            for m in models.values()
+        ]
+        times = np.linspace(0, max(ends), 401)[1:]
+    ax = axes(ax)
+    for name, model in models.items():
+        dist = (
+            model
+            if isinstance(model, Distribution)
+            else model.distribution(model._training.profile if subject is None else subject)
+        )
+        if np.prod(dist._shape()) > 1:
+            raise DataError("Hazards are plotted for one subject at a time.")
+        ax.plot(times, dist.hazard(np.asarray(times)), label=literal(name))
+    ax.set(xlabel="time", ylabel="hazard", ylim=(0, None))
+    ax.legend()
+    return ax
+
+
+def plot_life_stress(
+    model: RegressionFitter,
+    stress: Hashable,
+    use: float | None = None,
+    quantiles: Sequence[float] = (0.1, 0.5),
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the data and the fitted lives against a stress, with bands.
+
+    Parameters
+    ----------
+    model : a fitted regression fitter
+        Its other covariates are held at typical values.
+    stress : str
+        A numeric column of the training data.
+    use : float, optional
+        A stress to extend the curves to, and mark.
+    quantiles : list of float
+        The fractions failed.
+    ax : matplotlib.axes.Axes, optional
+    """
+    require_choice("covariate", stress, model._training.recipe.covariates)
+    x, seen = numbers(_rows(model)[stress]), model._training.sample.observations
+    span = np.r_[x, [] if use is None else use]
+    grid = np.linspace(span.min(), span.max(), 60)
+    ax, conditions = axes(ax), model._conditions({stress: grid})
+    for fraction in quantiles:
+        life = model.predict_with_ci(conditions, "quantile", fraction)
+        (line,) = ax.plot(grid, life.estimate, label=f"{100 * fraction:g}% failed")
+        ax.fill_between(
+            grid, life.lower, life.upper, color=line.get_color(), alpha=0.18, linewidth=0
+        )
+    for rows, marker, label in ((seen.failed, "x", "failed"), (~seen.failed, "^", "still running")):
+        if rows.any():
+            ax.plot(x[rows], seen.times[rows], marker, color="k", fillstyle="none", label=label)
+    if use is not None:
+        ax.axvline(use, color="0.4", linestyle=":", label="use")
+    ax.set(xlabel=literal(stress), ylabel=time_label(model), yscale="log")
+    ax.legend()
+    return ax

@@ -1,0 +1,110 @@
+"""Plots on which a model that fits is a straight line."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from igsurv.estimation.nonparametric import survival_curve
+from igsurv.estimation.residuals import hazard_scale
+from igsurv.fitters.base import Fitted
+from igsurv.fitters.regression_plots import axes
+from igsurv.fitters.univariate import UnivariateFitter
+from igsurv.plotting.curves import time_label
+from igsurv.special.arrays import Array, quiet
+
+_FRACTIONS = np.array(
+    [1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99, 0.999]
+)
+
+
+def _plotting_positions(observations: Any) -> tuple[Array, Array]:
+    """The times of the drops, and the cumulative hazard in the middle of each or, for an interval, after it."""
+    left, right, survival, _ = survival_curve(observations)
+    before = np.r_[1.0, survival[:-1]]
+    level = np.where(right - left <= 1e-12 * right, (before + survival) / 2, survival)
+    shown = (before - survival > 1e-7) & (level > 1e-9)
+    return right[shown], -np.log(level[shown])
+
+
+@quiet
+def plot_cox_snell(model: Fitted, ax: Axes | None = None) -> Axes:
+    """Plot the cumulative hazard of the Cox-Snell residuals, which should follow the diagonal.
+
+    Parameters
+    ----------
+    model : a fitted fitter
+    ax : matplotlib.axes.Axes, optional
+    """
+    residual, hazard = _plotting_positions(hazard_scale(model._fit, model._training.sample))
+    ax = axes(ax)
+    ax.plot(residual, hazard, "o", markersize=4, label="residuals")
+    ax.axline((0, 0), slope=1, color="k", linewidth=1, label="perfect fit")
+    ax.set(xlabel="Cox-Snell residual", ylabel="its estimated cumulative hazard")
+    ax.legend()
+    return ax
+
+
+@quiet
+def plot_probability(
+    model: Any, durations: Any = None, event_observed: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the data on the probability paper that makes the fitted distribution straight.
+
+    Parameters
+    ----------
+    model : a fitted fitter, or a family
+        With covariates or delayed entry, each time is moved to the same quantile of a typical subject.
+    durations, event_observed : array, optional
+        The data to fit a family to.
+    ax : matplotlib.axes.Axes, optional
+    """
+    if not isinstance(model, Fitted):
+        model = UnivariateFitter(model).fit(durations, event_observed)
+    training = model._training
+    typical, scaled = training.profile, hazard_scale(model._fit, training.sample)
+    dist = model.distribution(typical)._take(0)
+    fitted, hazard = _plotting_positions(scaled)
+    times, heights = dist._time_at(fitted), dist._time_at(hazard)
+    reached = np.r_[times, heights[np.isfinite(heights) & (heights > 0)]]
+    grid = np.geomspace(reached.min() / 1.1, reached.max() * 1.1, 80)
+    band = model.predict_with_ci(typical, "cdf", grid)
+    lower, upper = (
+        np.clip(
+            dist.ppf(np.nan_to_num(band[side].fillna(band.estimate))), grid[0] / 10, grid[-1] * 10
+        )
+        for side in ("lower", "upper")
+    )
+    ax = axes(ax)
+    (line,) = ax.plot(grid, grid, label=f"fitted {type(model._fit.model.family).__name__}")
+    ax.fill_between(grid, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0)
+    ax.plot(times, heights, "o", color="k", markersize=4, label="data")
+    suffix = (
+        ", for a typical subject"
+        if training.recipe.covariates or training.sample.observations.entry.any()
+        else ""
+    )
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel=time_label(model) + suffix,
+        ylabel="fraction failed",
+        ylim=grid[[0, -1]],
+    )
+    ticks, last = {}, 0.0
+    for fraction, height in zip(_FRACTIONS, dist.ppf(_FRACTIONS), strict=True):
+        if grid[0] <= height <= grid[-1] and height > last * (grid[-1] / grid[0]) ** 0.05:
+            ticks[f"{100 * fraction:g}%"] = last = height
+    ax.set_yticks(list(ticks.values()), list(ticks))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    decades = np.log10(grid[-1] / grid[0])
+    if decades < 3:
+        ax.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if decades > 0.7 else ticker.MaxNLocator(5)
+        )
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax
