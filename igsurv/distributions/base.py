@@ -81,6 +81,10 @@ class Distribution(Record):
     def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return self._time_at(generator.standard_exponential(shape))
 
+    def _fit_complete(self, t: Array, unbiased: bool = False) -> "Distribution | None":
+        """Closed-form estimates from complete samples in the last axis, if the family has them."""
+        return None
+
     def _support(self) -> tuple[Array, Array]:
         return 0.0, np.inf
 

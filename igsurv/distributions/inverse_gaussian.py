@@ -68,6 +68,11 @@ class InverseGaussian(Distribution):
         mu = median * (1 + 0.5 / phi)
         return [InverseGaussian(mu, phi * mu)]
 
+    def _fit_complete(self, t: Array, unbiased: bool = False) -> Distribution:
+        mean = t.mean(axis=-1, keepdims=True)
+        spread = np.sum((t / mean - 1) ** 2 / t, axis=-1, keepdims=True)
+        return InverseGaussian._unchecked(mu=mean, lambda_=(t.shape[-1] - 3 * unbiased) / spread)
+
     def _log_scale(self) -> Array:
         return np.log(np.minimum(self.mu, 2 * self.lambda_))
 

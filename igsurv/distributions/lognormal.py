@@ -40,6 +40,11 @@ class LogNormal(Distribution):
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [LogNormal(np.log(median), spread)]
 
+    def _fit_complete(self, t: Array, unbiased: bool = False) -> Distribution | None:
+        y = np.log(t)
+        fitted = LogNormal._unchecked(mu=y.mean(axis=-1, keepdims=True), sigma=y.std(axis=-1, keepdims=True))
+        return None if unbiased else fitted
+
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))
 

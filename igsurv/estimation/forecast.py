@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Forecast:
     columns: Sequence[Sequence[Array]]
     age: Array
 
-    def predictors(self, rows: slice = slice(None)) -> list[Array]:
+    def predictors(self, rows: Any = slice(None)) -> list[Array]:
         """Each block's predictor: a scalar where it is the same for everyone."""
         result = []
         for columns, at in zip(self.columns, self.fit.slices, strict=True):

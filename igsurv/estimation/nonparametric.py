@@ -70,3 +70,15 @@ def survival_curve(observations: Observations) -> tuple[Array, Array, Array, str
         times, survival = kaplan_meier(observations)
         return times, times, survival, "Kaplan-Meier"
     return *turnbull(observations), "Turnbull"
+
+
+def censoring_curve(observations: Observations) -> tuple[Array, Array]:
+    """The reverse Kaplan-Meier: censoring times, and the chance of staying under observation after each.
+
+    At a tied time, failures come first.
+    """
+    lost, weight = ~observations.failed & (observations.weight > 0) & (observations.lower > observations.entry), observations.weight
+    times, which = np.unique(observations.lower[lost], return_inverse=True)
+    leaving = np.bincount(which, weight[lost], len(times))
+    staying = weight_from(observations.lower, weight, times, "right") - weight_from(observations.entry, weight, times)
+    return times, np.cumprod(np.maximum(staying, 0) / (np.maximum(staying, 0) + leaving))

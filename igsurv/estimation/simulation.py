@@ -7,7 +7,8 @@ from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.histories import Histories
 from igsurv.estimation.sample import Sample
-from igsurv.special.arrays import Array
+from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.base import Distribution
 
 
 def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
@@ -31,15 +32,17 @@ def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
     return lives
 
 
+def draw(dist: Distribution, entry: Array, generator: np.random.Generator) -> Array:
+    """One positive lifetime for each entry time, given that it exceeds that."""
+    if not entry.any() and np.all(dist._support()[0] >= 0):
+        return dist.rvs(len(entry), generator)
+    return dist._time_at(dist.cumulative_hazard(entry) + generator.standard_exponential(len(entry)))
+
+
+@quiet
 def lifetimes(fit: Estimate, sample: Sample, generator: np.random.Generator) -> Array:
-    """One lifetime for each row, given that it exceeds the row's entry."""
+    """One lifetime for each row of a sample."""
     entry = sample.observations.entry
-    with np.errstate(all="ignore"):
-        if isinstance(sample, Histories):
-            return _along_steps(fit, sample, generator.standard_exponential(len(entry)))
-        dist = fit.model.distribution(Forecast(fit, sample.columns, entry).predictors())
-        if not entry.any() and np.all(dist._support()[0] >= 0):
-            return dist.rvs(len(entry), generator)
-        return dist._time_at(
-            dist.cumulative_hazard(entry) + generator.standard_exponential(len(entry))
-        )
+    if isinstance(sample, Histories):
+        return _along_steps(fit, sample, generator.standard_exponential(len(entry)))
+    return draw(fit.model.distribution(Forecast(fit, sample.columns, entry).predictors()), entry, generator)

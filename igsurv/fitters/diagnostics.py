@@ -15,7 +15,8 @@ from igsurv.fitters.base import Fitted
 from igsurv.special.arrays import Array, quiet
 
 
-def _censoring_times(censoring: Any, size: int, generator: np.random.Generator) -> Array:
+def censoring_times(censoring: Any, size: int, generator: np.random.Generator) -> Array:
+    """When observation ends, from a distribution, one time or a time for each subject."""
     if isinstance(censoring, Distribution):
         return censoring.rvs(size, generator)
     times = np.asarray(censoring, dtype=float)
@@ -72,7 +73,7 @@ class Diagnostics(Fitted):
             )
         lives, end = simulation.lifetimes(self._fit, sample, generator), sample.observations.lower
         if censoring is not None:
-            end = np.minimum(end, _censoring_times(censoring, len(end), generator))
+            end = np.minimum(end, censoring_times(censoring, len(end), generator))
         if (end <= sample.observations.entry).any():
             raise DataError("A censoring time falls before its subject's entry.")
         who = sample.ids.get_indexer(frame[recipe.subject])
@@ -129,7 +130,7 @@ class Diagnostics(Fitted):
         )
         times = lives = simulation.lifetimes(self._fit, subjects, generator)
         if censoring is not None:
-            limits = np.maximum(_censoring_times(censoring, len(frame), generator), entry)
+            limits = np.maximum(censoring_times(censoring, len(frame), generator), entry)
             times = (np.maximum if response.censoring == "left" else np.minimum)(lives, limits)
         failed = (times == lives) & (lives < np.inf)
         frame[response.time] = times

@@ -1,0 +1,134 @@
+"""The power of a test of fit, by simulation."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+
+from igsurv.distributions.base import Distribution, RandomState
+from igsurv.errors import DataError, require_choice
+from igsurv.estimation.models import template
+from igsurv.fitters import verdict
+from igsurv.fitters.diagnostics import censoring_times
+from igsurv.fitters.univariate import UnivariateFitter
+from igsurv.gof import bootstrap
+from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
+from igsurv.gof.edf import Distance, edf_test
+from igsurv.gof.hypothesis import hypothesis
+from igsurv.special.arrays import Array
+
+_NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
+    "rrn": (rrn_test, {}),
+    "censored": (censored_chi_squared_test, {}),
+    "regression": (regression_chi_squared_test, {}),
+    **{kind: (edf_test, {"statistic": kind}) for kind in ("ks", "cvm", "ad")},
+}
+
+
+@dataclass(frozen=True)
+class _Study:
+    """Each run gives a score that is large against the null, and for a distance one null score."""
+
+    test: Callable[..., Any]
+    null: Any
+    alternative: Distribution
+    n: int
+    censoring: Any
+    options: dict[str, Any]
+
+    @property
+    def distance(self) -> Distance | None:
+        return Distance(self.options.get("statistic", "ad")) if self.test is edf_test else None
+
+    def _one(self, generator: np.random.Generator) -> tuple[float, float]:
+        lives = self.alternative.rvs(self.n, generator)
+        times = lives if self.censoring is None else np.minimum(lives, censoring_times(self.censoring, self.n, generator))
+        simple = isinstance(self.null, Distribution)
+        given = (self.null, times, times == lives) if simple else (UnivariateFitter(self.null).fit(times, times == lives), None, None)
+        if self.distance is None:
+            return -self.test(*given, **{"random_state": generator, "show_progress": False, **self.options}).p_value, np.nan
+        null = hypothesis(*given)
+        return self.distance.statistic(null), bootstrap.refitting(null, self.distance.statistic)(generator, 1)[0]
+
+    def __call__(self, generator: np.random.Generator, size: int) -> Array:
+        if self.distance and self.censoring is None and not isinstance(self.null, Distribution):
+            family, samples = template(self.null), self.alternative.rvs((size, self.n), generator)
+            if (fitted := family._fit_complete(samples)) is not None:
+                again = fitted.rvs(samples.shape, generator)
+                return np.c_[self.distance.complete(fitted, samples), self.distance.complete(family._fit_complete(again), again)]
+        scores, problems = np.full((size, 2), np.nan), []
+        with warnings.catch_warnings():
+            for category in (*verdict.CATEGORIES, StatisticalWarning):
+                warnings.simplefilter("ignore", category)
+            for i in range(size):
+                try:
+                    scores[i] = self._one(generator)
+                except DataError as error:
+                    problems.append(error)
+        if len(problems) >= 20:
+            raise problems[0]
+        return scores
+
+
+def power(
+    test: str | Callable[..., Any],
+    null: Any,
+    alternative: Distribution,
+    n: Any,
+    alpha: float = 0.05,
+    *,
+    n_sim: int = 2000,
+    censoring: Any = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    show_progress: bool = True,
+    **options: Any,
+) -> Any:
+    """The chance that a test rejects the null when lifetimes follow an alternative.
+
+    For `edf_test`, each sample contributes one bootstrap sample, and the critical value is taken
+    from all of those together. That costs two fits a sample in place of a thousand.
+
+    Parameters
+    ----------
+    test : function or {"ad", "cvm", "ks", "rrn", "censored", "regression"}
+    null : family or Distribution
+        A family is fitted to each sample. A distribution is tested as given.
+    alternative : Distribution
+    n : int or list of int
+        The number of units.
+    alpha : float
+        The test's level.
+    n_sim : int
+        The number of samples. With 2,000, the standard error is at most about 0.015.
+    censoring : float or Distribution, optional
+        When observation ends.
+    random_state, n_jobs, show_progress
+        See `rrn_test`.
+    **options
+        Passed to the test, such as ``bins``.
+
+    Returns
+    -------
+    float, or a Series for a list of sizes
+    """
+    if isinstance(test, str):
+        require_choice("test", test, _NAMED)
+        test, options = _NAMED[test][0], _NAMED[test][1] | options
+    if not isinstance(alternative, Distribution):
+        raise TypeError("The alternative must be a distribution with its parameters, such as LogNormal(0, 1).")
+    if not (0 < alpha < 1 and n_sim >= 1 / alpha):
+        raise ValueError("alpha must lie between 0 and 1, and n_sim must be at least 1 / alpha.")
+    powers = {}
+    for size in np.atleast_1d(n):
+        study = _Study(test, null, alternative, int(size), censoring, options)
+        scores, nulls = bootstrap.Simulation(n_sim, random_state, n_jobs, show_progress).run(study).T
+        untested = np.isnan(scores).sum()
+        if untested > 0.05 * n_sim:
+            verdict.warn(f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.", StatisticalWarning)
+        powers[size] = float(np.mean(scores > np.nanquantile(nulls, 1 - alpha) if study.distance else scores >= -alpha))
+    return pd.Series(powers, name="power").rename_axis("n") if np.ndim(n) else powers[n]
