@@ -1,7 +1,7 @@
 """How often the default chi-squared test rejects a true model at the 5% level."""
 
 import numpy as np
-from common import arguments, censor, chosen, header, repeat, row, uniform_limit
+from common import arguments, censor, chosen, repeat, row, uniform_limit
 from coverage_study import CASES as REGRESSIONS
 from coverage_study import draw
 
@@ -9,7 +9,12 @@ import igsurv
 from igsurv import distributions as d
 from igsurv import gof
 
-CASES = {"IG": d.InverseGaussian(2, 2), "EGENG": d.EGENG(0, 0.6, 0.4), "IG-AFT": None, "Cox-IG": None}
+CASES = {
+    "IG": d.InverseGaussian(2, 2),
+    "EGENG": d.EGENG(0, 0.6, 0.4),
+    "IG-AFT": None,
+    "Cox-IG": None,
+}
 
 
 def lives(rng, name, n):
@@ -22,7 +27,9 @@ def lives(rng, name, n):
 def one(rng, name, n, limit):
     covariates, life = lives(rng, name, n)
     df = censor(rng, life, limit).assign(**covariates)
-    model = (REGRESSIONS[name][0]() if covariates else igsurv.AFTFitter(type(CASES[name]))).fit(df, "T", "E")
+    model = (REGRESSIONS[name][0]() if covariates else igsurv.AFTFitter(type(CASES[name]))).fit(
+        df, "T", "E"
+    )
     if not model.converged_:
         return {"p": np.nan}
     test = gof.regression_chi_squared_test if covariates else gof.censored_chi_squared_test
@@ -33,9 +40,18 @@ def one(rng, name, n, limit):
 if __name__ == "__main__":
     options = arguments(__doc__, 2000)
     import os
+
     n = int(os.environ.get("N", 200))
     for name in chosen(CASES, options):
         for share in (0, 0.25, 0.5):
             limit = uniform_limit(lives(np.random.default_rng(0), name, 50_000)[1], share)
             r = repeat(one, options, name, n, limit).dropna()
-            row(name, share, len(r), (r.p < 0.05).mean(), (r.p < 0.01).mean(), r.weakest.median(), r.weakest.min())
+            row(
+                name,
+                share,
+                len(r),
+                (r.p < 0.05).mean(),
+                (r.p < 0.01).mean(),
+                r.weakest.median(),
+                r.weakest.min(),
+            )

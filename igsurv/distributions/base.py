@@ -85,6 +85,10 @@ class Distribution(Record):
         """Closed-form estimates from complete samples in the last axis, if the family has them."""
         return None
 
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array] | None:
+        """The links of the member with a multiple of the hazard, if the family holds it."""
+        return None
+
     def _support(self) -> tuple[Array, Array]:
         return 0.0, np.inf
 
@@ -219,17 +223,13 @@ class Distribution(Record):
     @quiet
     def var(self) -> Array:
         """The variance; inf if it does not exist."""
-        first, second = self.log_moment(1), self.log_moment(2)
-        return np.where(second == np.inf, np.inf, -np.exp(second) * np.expm1(2 * first - second))
+        return self.mean() ** 2 * numerical.relative_moment(self, 2)
 
     @quiet
     def skewness(self) -> Array:
         """The standardised third central moment; inf if it does not exist."""
-        first, second, third = (self.log_moment(k) for k in (1, 2, 3))
-        square, cube = np.expm1(second - 2 * first), np.expm1(third - 3 * first)
-        return np.where(third == np.inf, np.inf, (cube - 3 * square) / square**1.5) + np.zeros(
-            self._shape()
-        )
+        third = numerical.relative_moment(self, 3)
+        return np.where(third == np.inf, np.inf, third / numerical.relative_moment(self, 2) ** 1.5)
 
     @quiet
     def mode(self) -> Array:

@@ -38,6 +38,9 @@ class Exponential(Distribution):
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [Exponential(median / np.log(2))]
 
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+        return [links[0] - log_ratio]
+
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return self.scale * hazard
 

@@ -51,6 +51,9 @@ class Gompertz(Distribution):
     def special_cases(self) -> SpecialCases:
         return {Exponential: lambda e: [Gompertz(e.scale * x, -np.log(x)) for x in (1e9, 5.0)]}
 
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+        return [links[0], links[1] - log_ratio]
+
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return self.theta * softplus(np.log(hazard) + self.psi)
 
@@ -110,6 +113,9 @@ class GompertzMakeham(Distribution):
             return [GompertzMakeham(g.theta, g.psi + x, x * usual) for x in (1e-10, 0.2)]
 
         return {Gompertz: embed}
+
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+        return [links[0], links[1] - log_ratio, links[2] + log_ratio]
 
     @quiet
     def mode(self) -> Array:

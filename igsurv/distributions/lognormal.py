@@ -42,7 +42,9 @@ class LogNormal(Distribution):
 
     def _fit_complete(self, t: Array, unbiased: bool = False) -> Distribution | None:
         y = np.log(t)
-        fitted = LogNormal._unchecked(mu=y.mean(axis=-1, keepdims=True), sigma=y.std(axis=-1, keepdims=True))
+        fitted = LogNormal._unchecked(
+            mu=y.mean(axis=-1, keepdims=True), sigma=y.std(axis=-1, keepdims=True)
+        )
         return None if unbiased else fitted
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:

@@ -75,12 +75,19 @@ def in_batches(dist: "Distribution", compute: Callable[..., Array], *arrays: Arr
     return result.reshape(shape)
 
 
-def log_power_tail(log_f: Callable[[Array, Array], Array], end: Array, inward: float) -> Array:
-    """The log integral beyond ``end`` of an integrand taken to be exponential there."""
-    logs = log_f(end[:, None] + np.array([0, inward]), np.arange(end.size)[:, None])
-    decay = (logs[:, 1] - logs[:, 0]) / abs(inward)
+def log_power_tail(log_f: Callable[[Array, Array], Array], end: Array, inside: Array) -> Array:
+    """The log integral beyond ``end``, away from ``inside``, of an integrand exponential there."""
+    inward = np.clip((inside - end) / 1e3, -1e-3, 1e-3)
+    logs = log_f(np.c_[end, end + inward], np.arange(end.size)[:, None])
+    decay = (logs[:, 1] - logs[:, 0]) / np.abs(inward)
     tail = np.where(decay > 1e-8, logs[:, 0] - np.log(decay), np.inf)
     return np.where(logs[:, 0] > -np.inf, tail, -np.inf)
+
+
+def _log_time_edges(dist: "Distribution") -> Array:
+    edges = np.log(landmarks(dist, _LEVELS))
+    middle = edges[:, [_LEVELS.size // 2]]
+    return np.clip(edges, np.maximum(middle - 300, -740), np.minimum(middle + 300, 709))
 
 
 def log_moment(dist: "Distribution", k: float) -> Array:
@@ -90,15 +97,37 @@ def log_moment(dist: "Distribution", k: float) -> Array:
         def log_f(x: Array, rows: Array) -> Array:
             return (k + 1) * x + part._take(rows).logpdf(np.exp(x))
 
-        edges = np.log(landmarks(part, _LEVELS))
-        middle = edges[:, [_LEVELS.size // 2]]
-        edges = np.clip(edges, np.maximum(middle - 300, -740), np.minimum(middle + 300, 709))
+        edges = _log_time_edges(part)
         total = integrate(log_f, edges).log_total
-        total = np.logaddexp(total, log_power_tail(log_f, edges[:, 0], 1e-3))
-        total = np.logaddexp(total, log_power_tail(log_f, edges[:, -1], -1e-3))
+        total = np.logaddexp(total, log_power_tail(log_f, edges[:, 0], edges[:, -1]))
+        total = np.logaddexp(total, log_power_tail(log_f, edges[:, -1], edges[:, 0]))
         return np.where((part._log_never_fails() > -np.inf) & (k > 0), np.inf, total)
 
     return in_batches(dist, compute)
+
+
+def relative_moment(dist: "Distribution", k: int) -> Array:
+    """E[(T / mean - 1) ** k] for k of 2 or 3, from raw moments unless they would cancel."""
+    first, second = dist.log_moment(1), dist.log_moment(2)
+    square, highest = np.expm1(second - 2 * first), second if k == 2 else dist.log_moment(3)
+    value = np.where(
+        highest == np.inf, np.inf, square if k == 2 else np.expm1(highest - 3 * first) - 3 * square
+    )
+
+    def compute(part: "Distribution") -> Array:
+        edges = _log_time_edges(part)
+        integral = integrate(lambda x, rows: x + part._take(rows).logpdf(np.exp(x)), edges)
+        shares = np.exp(integral.log_panels - integral.log_total[:, None])
+        gap = np.expm1(integral.nodes - edges[integral.rows, _LEVELS.size // 2])
+        centre = np.sum(shares * integral.panel_means(gap), axis=1)[integral.rows]
+        return np.sum(shares * integral.panel_means(((gap - centre) / (1 + centre)) ** k), axis=1)
+
+    narrow = square < 1e-4
+    return (
+        np.where(narrow, in_batches(dist, compute), value)
+        if np.any(narrow)
+        else value + np.zeros(dist._shape())
+    )
 
 
 def _limit(near: Array, far: Array) -> Array:

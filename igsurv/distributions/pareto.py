@@ -46,6 +46,9 @@ class Pareto(Distribution):
             ]
         }
 
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+        return [links[0], links[1] + log_ratio]
+
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return np.expm1(hazard / self.kappa) / self.theta
 

@@ -80,7 +80,11 @@ def log_restricted_mean(
         )
         gradients.append(np.take_along_axis(running, panel, axis=1) * np.exp(middle - totals))
     if np.isinf(horizons).any():
-        tail = log_power_tail(log_f, np.where(horizons == np.inf, ends, -np.inf).max(axis=1), -1e-3)
+        tail = log_power_tail(
+            log_f,
+            np.where(horizons == np.inf, ends, -np.inf).max(axis=1),
+            np.minimum(middle[:, 0], ends.max(axis=1) - 1e-9),
+        )
         tail = np.where(dist._log_never_fails() > -np.inf, np.inf, tail)
         totals = np.where(horizons == np.inf, np.logaddexp(totals, tail[:, None]), totals)
     return np.where(horizons > 0, totals, -np.inf), gradients

@@ -51,6 +51,9 @@ class Weibull(Distribution):
     def special_cases(self) -> SpecialCases:
         return {Exponential: lambda e: [Weibull(e.scale, 1.0)]}
 
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+        return [links[0] - log_ratio * anp.exp(-links[1]), links[1]]
+
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return self.scale * hazard ** (1 / self.shape)
 

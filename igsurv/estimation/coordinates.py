@@ -63,6 +63,13 @@ class Moments:
     def spread(self) -> Array:
         return np.sqrt(np.diag(self.scatter) / self.weight)
 
+    @property
+    def spans_a_constant(self) -> bool:
+        scale = np.where(self.spread > 0, self.spread, 1.0)
+        return bool(
+            (np.linalg.eigvalsh(self.scatter / self.weight / np.outer(scale, scale)) < 1e-10).any()
+        )
+
 
 def _whitener(covariance: Array, names: list[Hashable]) -> Array:
     scale = 1 / np.sqrt(np.diag(covariance))

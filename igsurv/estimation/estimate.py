@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from igsurv.errors import DataError
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model
 from igsurv.estimation.problem import Label, Problem, Settings, labels
@@ -128,15 +129,15 @@ def without_slopes(fit: Estimate, source: Source, settings: Settings) -> Estimat
         zip(fit.model.blocks, source.names, source.moments, strict=True)
     ):
         slopes = [(block.name, name) for name in names if name != INTERCEPT]
+        # A full set of dummies stands in for an intercept.
+        dummies = INTERCEPT not in names and moments.spans_a_constant
         if any(label in fixed for label in slopes):
+            if dummies:
+                raise DataError(
+                    "With a fixed slope, this test needs a formula that has an intercept."
+                )
             picks.append(b)
             fixed = dict.fromkeys(slopes, 0.0) | fixed
-        elif INTERCEPT in names or not names:
-            picks.append(bool(names))
         else:
-            # A full set of dummies stands in for an intercept.
-            correlation = (
-                moments.scatter / moments.weight / np.outer(moments.spread, moments.spread)
-            )
-            picks.append(bool(np.linalg.eigvalsh(correlation)[0] < 1e-10))
+            picks.append(INTERCEPT in names or dummies)
     return estimate(replace(fit.model, edges=()), source.with_blocks(picks), Settings(fixed))

@@ -69,6 +69,20 @@ class Forecast:
                 self._gradient(rows, slopes, shape) if gradient else None,
             )
 
+    def undetermined(self) -> Array:
+        """The subjects whose distribution moves along a ridge, such as a group with no events.
+
+        It is read off quantiles, since probabilities stop moving once they have saturated.
+        """
+        moved = np.zeros(len(self.age), dtype=bool)
+        if self.fit.status == "ridge":
+            for rows, value, gradient in self.batches("quantile", np.array([0.01, 0.7]), True):
+                drift = np.abs(np.where(self.fit.held, 0.0, gradient) @ self.fit.loose).max(
+                    axis=-1, initial=0.0
+                )
+                moved[rows] = (drift > 1e-3 * np.abs(value)).any(axis=1) | np.isinf(value[:, 0])
+        return moved
+
     def _answer(self, at: Array) -> Array:
         if len(self.age) * len(at) > MOST_CELLS:
             raise DataError(
@@ -89,6 +103,7 @@ class Forecast:
         """Estimates, standard errors, and lower and upper bounds."""
         answers = [self._answer(at) for _ in range(4)]
         with np.errstate(all="ignore"):
+            moved = self.undetermined()[:, None] & (at != 0)
             for rows, value, gradient in self.batches(kind, at, True):
                 error = standard_error(
                     self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0
@@ -96,6 +111,7 @@ class Forecast:
                 # A limit such as S(0) = 1 is certain; an infinite life has no delta-method interval.
                 limit = (value == 0) if kind == "quantile" else np.isinf(value)
                 error = np.where(limit & np.isfinite(self.fit.covariance).all(), 0.0, error)
+                error = np.where(moved[rows], np.nan, error)
                 if kind in ("quantile", "mean", "rmst"):
                     error = np.where(value == np.inf, np.nan, error)
                 estimate, slope, lower, upper = KINDS[kind].interval(value, z * error, at)

@@ -118,11 +118,16 @@ class Formula:
         """Learn the transforms' state, and return the columns' names."""
         self.state = dict(self._matrix(frame, labels).model_spec.transform_state)
         whole = self.evaluate(frame, labels)
-        alone = self.evaluate(frame.iloc[-1:].reset_index(drop=True), labels[-1:])
-        for name, values in whole.items():
-            if name not in alone or not np.allclose(alone[name], values[-1], equal_nan=True):
-                raise DataError(
-                    f"The term {name!r} depends on the other rows of the frame, so it would mean something "
-                    "else at prediction. Use center(), scale() or C(), or compute it as a column first."
-                )
+        computed = [values for name, values in whole.items() if "(" in name or " " in name]
+        # Alone, a row at a term's extreme gives another value if the term looks at other rows.
+        for row in list(
+            dict.fromkeys(int(pick(x)) for x in computed for pick in (np.argmax, np.argmin))
+        )[:12]:
+            alone = self.evaluate(frame.iloc[[row]].reset_index(drop=True), labels[[row]])
+            for name, values in whole.items():
+                if name not in alone or not np.allclose(alone[name], values[row], equal_nan=True):
+                    raise DataError(
+                        f"The term {name!r} depends on the other rows of the frame, so it would mean something "
+                        "else at prediction. Use center(), scale() or C(), or compute it as a column first."
+                    )
         return list(whole)

@@ -48,12 +48,14 @@ class Block:
 class Model:
     """Each predictor is the link of one parameter.
 
-    ``lead`` is the parameter whose block comes first; ``edges`` are those held at their edge.
+    ``lead`` is the parameter whose block comes first; ``edges`` are those that a fit left at
+    their edge, and ``pinned`` those that the user fixed there.
     """
 
     family: Distribution
     lead: int = 0
     edges: tuple[int, ...] = ()
+    pinned: tuple[int, ...] = ()
 
     @cached_property
     def key(self) -> Hashable:
@@ -91,6 +93,13 @@ class Model:
     def blocks(self) -> tuple[Block, ...]:
         return (*self.effects, *map(self._block, self._order))
 
+    @property
+    def first_is_log_life(self) -> bool:
+        lead = self.parameters[self.lead]
+        return not self.effects and (
+            isinstance(self, Accelerated) or (lead.sets_scale and lead.power == 1)
+        )
+
     def edge_block(self, j: int) -> str:
         """The block that is said to be at an edge when parameter ``j`` is."""
         return self._block(j).name
@@ -99,12 +108,18 @@ class Model:
         own = predictors[len(self.effects) :]
         return [own[self._order.index(j)] for j in range(len(own))]
 
+    def _member(self, links: Sequence[Array]) -> Distribution:
+        pairs = enumerate(zip(self.parameters, links, strict=True))
+        return self.family._with(
+            [
+                np.float64(p.edge) if j in self.edges + self.pinned else p.from_link(x)
+                for j, (p, x) in pairs
+            ]
+        )
+
     def baseline(self, predictors: Sequence[Array]) -> Distribution:
         """The member of the family at these predictors, before any effect on the hazard."""
-        pairs = enumerate(zip(self.parameters, self._links(predictors), strict=True))
-        return self.family._with(
-            [np.float64(p.edge) if j in self.edges else p.from_link(x) for j, (p, x) in pairs]
-        )
+        return self._member(self._links(predictors))
 
     def distribution(self, predictors: Sequence[Array]) -> Distribution:
         """The lifetime distribution at these predictors."""
@@ -125,7 +140,7 @@ class Model:
 
     def for_family(self, family: Distribution) -> Self:
         """The same action on another family."""
-        return replace(self, family=family, lead=0, edges=())
+        return replace(self, family=family, lead=0, edges=(), pinned=())
 
 
 @quiet
@@ -154,7 +169,7 @@ class Accelerated(Model):
             raise TypeError(
                 f"{type(family).__name__} has no scale parameter for covariates to act on."
             )
-        return replace(self, family=family, lead=scales[0], edges=())
+        return replace(self, family=family, lead=scales[0], edges=(), pinned=())
 
     def _block(self, j: int) -> Block:
         p = self.parameters[j]
@@ -200,10 +215,16 @@ class Proportional(Model):
 
     def _block(self, j: int) -> Block:
         block = super()._block(j)
+        shifted = self.family._multiplied([0.0] * len(self.parameters), 1.0)
+        if shifted is not None and shifted[j]:  # its size reflects the covariates' origin
+            block = replace(block, runaway=np.inf)
         taken = block.name in (effect.name for effect in self.effects)
         return replace(block, name="baseline_" + block.name) if taken else block
 
     def distribution(self, predictors: Sequence[Array]) -> Distribution:
+        # Staying within the family keeps a distant baseline from overflowing.
+        if (links := self.family._multiplied(self._links(predictors), predictors[0])) is not None:
+            return self._member(links)
         return ProportionalHazards._unchecked(
             baseline=self.baseline(predictors), log_ratio=predictors[0]
         )

@@ -77,8 +77,15 @@ def censoring_curve(observations: Observations) -> tuple[Array, Array]:
 
     At a tied time, failures come first.
     """
-    lost, weight = ~observations.failed & (observations.weight > 0) & (observations.lower > observations.entry), observations.weight
+    lost, weight = (
+        ~observations.failed
+        & (observations.weight > 0)
+        & (observations.lower > observations.entry),
+        observations.weight,
+    )
     times, which = np.unique(observations.lower[lost], return_inverse=True)
     leaving = np.bincount(which, weight[lost], len(times))
-    staying = weight_from(observations.lower, weight, times, "right") - weight_from(observations.entry, weight, times)
+    staying = weight_from(observations.lower, weight, times, "right") - weight_from(
+        observations.entry, weight, times
+    )
     return times, np.cumprod(np.maximum(staying, 0) / (np.maximum(staying, 0) + leaving))

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from igsurv.distributions.proportional import log_cumulative_hazard
 from igsurv.estimation.design import INTERCEPT
-from igsurv.estimation.models import Model
+from igsurv.estimation.models import Model, Proportional
 from igsurv.estimation.sample import Sample
 from igsurv.estimation.starts import Rows
 from igsurv.special.arrays import Array
@@ -23,12 +23,8 @@ def matters(model: Model, sample: Sample) -> bool:
     if len(model.effects) != 1 or INTERCEPT in sample.names[0] or not sample.names[0]:
         return False
     moments = sample.moments[0]
-    # A penalty lets a full set of dummies through; centred, they would be collinear.
-    full_rank = np.linalg.matrix_rank(
-        moments.scatter / np.outer(*[moments.spread + 1e-300] * 2), tol=1e-9 * moments.weight
-    )
-    return bool(
-        (np.abs(moments.mean) > 0.25 * moments.spread).any() and full_rank == len(moments.mean)
+    return (
+        bool((np.abs(moments.mean) > 0.25 * moments.spread).any()) and not moments.spans_a_constant
     )
 
 
@@ -42,6 +38,12 @@ def starts(rows: Rows, fitted: Rows, u: Array) -> Iterator[Array]:
         rows.sample.moments[0].mean
         @ fitted.problem.coordinates.coefficients(u)[: len(rows.sample.names[0])]
     )
+    closed = model.family._multiplied(others, -shift)
+    if closed is not None and type(model) is Proportional:
+        yield rows.position([effect + shift, *closed])
+        return
+    if abs(shift) < 0.3:
+        return
     grid = np.quantile(observations.times[observations.failed], np.linspace(0, 1, 9))
 
     def log_hazards(v: Array) -> Array:

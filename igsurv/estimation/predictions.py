@@ -137,7 +137,7 @@ def _restricted_interval(value: Array, width: Array, horizon: Array) -> tuple[Ar
     """Logit of the share of the horizon, which is the log once the horizon is far off."""
     estimate = np.minimum(np.exp(value), horizon)
     share = np.where(horizon > 0, estimate / horizon, 1.0)
-    spread = np.where(share < 1 - 1e-12, width / (1 - share), 0.0)
+    spread = np.where(share < 1 - 1e-12, width / (1 - share), 0 * width)
     lower, upper = (horizon * special.expit(special.logit(share) + x) for x in (-spread, spread))
     far = horizon == np.inf
     return (

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from igsurv.errors import DataError
 from igsurv.estimation.coordinates import Basis, Coordinates
+from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model
 from igsurv.estimation.newton import Point
 from igsurv.estimation.sample import Source
@@ -16,7 +18,10 @@ Label = tuple[str, Hashable]
 
 @dataclass(frozen=True)
 class Settings:
-    """``penalizer`` is one number, or one for each coefficient."""
+    """``penalizer`` is one number, or one for each coefficient.
+
+    A ``local`` fit follows its given start as far as it rises, as a profile must.
+    """
 
     fixed: Mapping[Label, float] = field(default_factory=dict)
     penalizer: Array = 0.0
@@ -24,6 +29,7 @@ class Settings:
     robust: bool = False
     most_steps: int = 200
     verbose: bool = False
+    local: bool = False
 
 
 def labels(model: Model, source: Source) -> list[Label]:
@@ -46,6 +52,10 @@ def coordinates_for(model: Model, source: Source, settings: Settings) -> Coordin
     for block, names, moments, strength in zip(
         model.blocks, source.names, source.moments, _strengths(settings, source), strict=True
     ):
+        if strength.any() and block.intercept and INTERCEPT not in names:
+            raise DataError(
+                f"A penalty needs an intercept in {block.name!r}, or the fit would depend on the unit of time."
+            )
         fixed = {
             name: value for (owner, name), value in settings.fixed.items() if owner == block.name
         }
@@ -133,4 +143,4 @@ class Problem:
         return u
 
     def runaways(self, u: Array) -> Array:
-        return np.where(self._two_sided, np.abs(u), u) > self._limits
+        return (np.where(self._two_sided, np.abs(u), u) > self._limits) & (not self.settings.local)

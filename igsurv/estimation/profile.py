@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,6 +15,13 @@ from igsurv.estimation.observations import right_censored
 from igsurv.estimation.problem import Problem, Settings
 from igsurv.estimation.sample import Sample, Source
 from igsurv.special.arrays import Array
+
+
+class Bounds(NamedTuple):
+    """They are not ``sure`` if the constrained likelihood was still rising at one of them."""
+
+    values: Array
+    sure: bool
 
 
 def _crossing(loss: Callable[[float], float], step: float, z: float, farthest: float) -> float:
@@ -38,8 +46,9 @@ def _crossing(loss: Callable[[float], float], step: float, z: float, farthest: f
 
 def coefficient_bounds(
     fit: Estimate, source: Source, settings: Settings, j: int, z: float
-) -> list[float]:
+) -> Bounds:
     """Bounds for the coefficient at position ``j``."""
+    settings, unsure = replace(settings, robust=False, verbose=False, local=True), set()
     model, centre = replace(fit.model, edges=()), fit.coefficients[j]
     coordinates = Problem(model, source, settings).coordinates
     # The change that moves a predictor by about one unit.
@@ -49,7 +58,7 @@ def coefficient_bounds(
         trend = fit.loose @ fit.loose[j] / (fit.loose[j] @ fit.loose[j])
     else:
         trend = fit.covariance[j] / fit.covariance[j, j]
-    bounds = []
+    bounds, sure = [], True
     for sign in (-1.0, 1.0):
         solved = {0.0: fit.coefficients}
 
@@ -57,20 +66,20 @@ def coefficient_bounds(
             nearest = max(known for known in solved if known <= distance)
             start = solved[nearest] + sign * (distance - nearest) * trend
             held = replace(
-                settings,
-                fixed={**settings.fixed, fit.labels[j]: centre + sign * distance},
-                robust=False,
-                verbose=False,
+                settings, fixed={**settings.fixed, fit.labels[j]: centre + sign * distance}
             )
             try:
                 refit = estimate(model, source, held, start)
             except DataError:  # no likelihood at all there
                 return np.inf
             solved[distance] = refit.coefficients
+            unsure.update([(sign, distance)] * (not np.isfinite(refit.covariance).all()))
             return fit.log_likelihood - refit.log_likelihood
 
-        bounds.append(centre + sign * _crossing(loss, step, z, max(60 * unit, 20 * step)))
-    return bounds
+        distance = _crossing(loss, step, z, max(60 * unit, 20 * step))
+        bounds.append(centre + sign * distance)
+        sure &= (sign, distance) not in unsure
+    return Bounds(np.array(bounds), sure)
 
 
 class _Tethered(Problem):
@@ -109,17 +118,18 @@ class _Tethered(Problem):
 
 def prediction_bounds(
     subject: Forecast, source: Source, settings: Settings, time: float, vary_time: bool, z: float
-) -> list[float]:
+) -> Bounds:
     """Bounds on the point of one subject's curve at ``time``: on that time, or on its cumulative hazard."""
     fit, age = subject.fit, subject.age
-    problem = _Tethered(replace(fit.model, edges=()), source, settings)
+    problem = _Tethered(replace(fit.model, edges=()), source, replace(settings, local=True))
+    unsure: set[tuple[float, float]] = set()
     coordinates, at = problem.coordinates, np.array([time])
     hazard = subject.values("cumulative_hazard", at)[0]
     spread = subject.intervals("cumulative_hazard", at, z)[1][0, 0] / hazard[0]
     spread = spread if spread > 0 else 1.0
     step = spread * hazard[0] / (time * subject.values("hazard", at)[0, 0]) if vary_time else spread
     problem.stiffness = 300 / (spread**2 * problem.scale)
-    bounds = []
+    bounds, sure = [], True
     for sign in (-1.0, 1.0):
         solved = {0.0: coordinates.position(fit.coefficients)}
 
@@ -137,10 +147,18 @@ def prediction_bounds(
             start = problem.at(solved[max(known for known in solved if known <= distance)])
             if start is None:
                 return np.inf
-            solved[distance] = climb(problem, start, settings.most_steps).point.u
-            return fit.log_likelihood - problem.scale * Problem.value(problem, solved[distance])
+            ascent = climb(problem, start, settings.most_steps)
+            solved[distance] = ascent.point.u
+            unsure.update([(sign, distance)] * (ascent.end in ("ridge", "stopped")))
+            plain, pulled = (
+                fit.log_likelihood - problem.scale * x
+                for x in (Problem.value(problem, ascent.point.u), ascent.point.value)
+            )
+            # A spring still under strain means that the constraint cannot be met cheaply.
+            return max(plain, pulled - 0.1)
 
         distance = _crossing(loss, step, z, 60.0)
+        sure &= (sign, distance) not in unsure
         if np.isinf(distance):
             bounds.append(np.exp(sign * distance))
             continue
@@ -151,4 +169,4 @@ def prediction_bounds(
         bounds.append(
             there.values(*(("quantile", hazard) if vary_time else ("cumulative_hazard", at)))[0, 0]
         )
-    return bounds
+    return Bounds(np.array(bounds), sure)

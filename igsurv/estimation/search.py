@@ -171,7 +171,7 @@ class Search:
             settings = self.problem.settings
             search = Search(
                 Problem(
-                    inner,
+                    replace(inner, pinned=self.problem.model.pinned),
                     part,
                     replace(settings, penalizer=np.mean(settings.penalizer), verbose=False),
                 )
@@ -230,7 +230,7 @@ def maximise(problem: Problem, starts: Sequence[Array] = ()) -> Search:
     with np.errstate(all="ignore"):
         for start in starts:
             search.climb_from(start)
-        if search.summits and search.best.status == "converged":
+        if search.summits and (search.best.status == "converged" or problem.settings.local):
             return search
         if isinstance(source, Sample) and source.pilot() is source:
             search.explore(source)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from igsurv.distributions.base import Distribution
 from igsurv.distributions.residual_life import hazard_passed
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.histories import Histories
 from igsurv.estimation.sample import Sample
 from igsurv.special.arrays import Array, quiet
-from igsurv.distributions.base import Distribution
 
 
 def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
@@ -45,4 +45,6 @@ def lifetimes(fit: Estimate, sample: Sample, generator: np.random.Generator) -> 
     entry = sample.observations.entry
     if isinstance(sample, Histories):
         return _along_steps(fit, sample, generator.standard_exponential(len(entry)))
-    return draw(fit.model.distribution(Forecast(fit, sample.columns, entry).predictors()), entry, generator)
+    return draw(
+        fit.model.distribution(Forecast(fit, sample.columns, entry).predictors()), entry, generator
+    )

@@ -30,7 +30,10 @@ def _average(
     if not model._training.recipe.covariates:
         frame, weight = frame.head(1), np.ones(1)
     mean, gradient = np.zeros(len(at)), np.zeros((len(at), len(model._fit.labels)))
-    for rows, value, slopes in model._training.forecast(frame, after).batches(kind, at, True):
+    forecast = model._training.forecast(frame, after)
+    if (forecast.undetermined() & (weight > 0)).any():
+        gradient[at > 0] = np.nan
+    for rows, value, slopes in forecast.batches(kind, at, True):
         estimate, slope = KINDS[kind].interval(value, 0.0, at)[:2]
         slope = np.where(np.isinf(value), 0.0, -slope if kind == "survival" else slope)[..., None]
         mean += weight[rows] @ estimate
@@ -50,7 +53,9 @@ def _band(
 ) -> list[Array]:
     error, working = standard_error(model._fit, gradient, mean), _TO_WORKING_SCALE[kind](mean)
     width = np.where(
-        (error == 0) | np.isinf(working), 0.0, z * error / KINDS[kind].interval(working, 0.0, at)[1]
+        (error == 0) | np.isinf(working),
+        0 * error,
+        z * error / KINDS[kind].interval(working, 0.0, at)[1],
     )
     return [mean, error, *KINDS[kind].interval(working, width, at)[2:]]
 
@@ -106,6 +111,8 @@ class Contrasts(Intervals):
             self._points(kind, at),
             self._z(alpha),
         )
+        if not np.size(values):
+            raise ValueError("values needs at least one value of the covariate.")
         averages, answers = {}, {}
         for value in [values] if np.ndim(values) == 0 else values:
             frame[covariate] = value
@@ -163,7 +170,7 @@ class Contrasts(Intervals):
         """
         frames, at = (
             [self._conditions(given) for given in (use, test)],
-            self._points("quantile", p)[1][:1],
+            self._points("quantile", float(p))[1],
         )
         if len({len(frame) for frame in frames} - {1}) > 1:
             raise DataError("use and test need the same number of rows, or one row.")

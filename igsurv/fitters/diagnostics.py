@@ -12,6 +12,7 @@ from igsurv.estimation.columns import as_frame, numbers
 from igsurv.estimation.observations import right_censored
 from igsurv.estimation.sample import Sample
 from igsurv.fitters.base import Fitted
+from igsurv.fitters.training import times_array
 from igsurv.special.arrays import Array, quiet
 
 
@@ -19,8 +20,8 @@ def censoring_times(censoring: Any, size: int, generator: np.random.Generator) -
     """When observation ends, from a distribution, one time or a time for each subject."""
     if isinstance(censoring, Distribution):
         return censoring.rvs(size, generator)
-    times = np.asarray(censoring, dtype=float)
-    if times.size not in (1, size) or not (times >= 0).all():
+    times = times_array(censoring, "censoring")
+    if times.size not in (1, size):
         raise DataError("censoring must be a distribution, a time, or a time for each subject.")
     return np.broadcast_to(times.ravel(), size)
 

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
 
 from igsurv.errors import DataError, require_choice
 from igsurv.estimation import profile
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.predictions import KINDS
+from igsurv.fitters import verdict
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.nesting import warn_unless_literal
 from igsurv.fitters.training import times_array
@@ -26,6 +28,13 @@ def long_frame(name: str, labels: pd.Index, at: Array, answers: Array) -> pd.Dat
     return pd.DataFrame(
         columns | {key: a.ravel() for key, a in zip(COLUMNS, answers, strict=True)}, copy=False
     )
+
+
+def _checked(bounds: profile.Bounds) -> Array:
+    if not bounds.sure:
+        message = "At one of these bounds the likelihood has no maximum, so the true interval may be wider."
+        verdict.warn(message, StatisticalWarning)
+    return bounds.values
 
 
 class Intervals(Fitted):
@@ -70,14 +79,16 @@ class Intervals(Fitted):
         training, quantile = self._training, kind == "quantile"
         times = answers[0] if quantile else np.broadcast_to(at, answers[0].shape)
         hazards = times if quantile else forecast.values("cumulative_hazard", at)
-        for i, j in np.argwhere((hazards > 0) & (hazards < np.inf) & (times < np.inf)):
+        for i, j in np.argwhere(
+            (hazards > 0) & (hazards < np.inf) & (times < np.inf) & (self._fit.free > 0)
+        ):
             row = slice(i, i + 1)
             subject = replace(
                 forecast,
                 columns=[[x[row] for x in block] for block in forecast.columns],
                 age=forecast.age[row],
             )
-            bounds = np.array(
+            bounds = _checked(
                 profile.prediction_bounds(
                     subject, training.source, training.settings, times[i, j], quantile, z
                 )
@@ -176,7 +187,7 @@ class Intervals(Fitted):
             if fit.held[j]
             else self._shown(
                 j,
-                np.array(profile.coefficient_bounds(fit, training.source, training.settings, j, z)),
+                _checked(profile.coefficient_bounds(fit, training.source, training.settings, j, z)),
             )
             for j in positions
         ]

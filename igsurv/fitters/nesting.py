@@ -32,12 +32,15 @@ def _spans(wide: Training, narrow: Training) -> bool:
     """Whether each block of the narrow fit uses only what the wide fit's can express."""
     if wide.frame is None or narrow.frame is None:
         return narrow.recipe.covariates.keys() <= wide.recipe.covariates.keys()
-    rows = slice(None, None, max(1, len(wide.frame) // 5000))
+    rows = slice(None, None, max(1, len(wide.sample.observations) // 5000))
     for b, block in enumerate(narrow.sample.columns):
         if not narrow.recipe.designs[b].levels:
             continue
         outer = np.array(
-            [np.ones(len(wide.frame))[rows], *(x[rows] for x in wide.sample.columns[b])]
+            [
+                np.ones(len(wide.sample.observations))[rows],
+                *(x[rows] for x in wide.sample.columns[b]),
+            ]
         ).T
         inner = np.array([x[rows] for x in block], dtype=float).T
         outer[:, 1:] -= outer[:, 1:].mean(axis=0)
@@ -70,7 +73,7 @@ def _limits(narrow: Training, wide: Training) -> int:
     )
     if found is None or not (same_action and kept and _spans(wide, narrow)):
         raise ValueError(
-            "The restricted model is not a special case of the full one, so the test does not apply. "
+            "As far as igsurv can tell, the restricted model is not a special case of the full one. "
             "Compare them by AIC, with compare_models."
         )
     pinned = [label for label, value in narrow.settings.fixed.items() if np.isinf(value)]

@@ -142,7 +142,10 @@ class Results(Fitted):
         if training.recipe.covariates and (ranked or "concordance" in vars(training)):
             footers.insert(0, ("Concordance", f"{self.concordance_index_:.{decimals}f}"))
         if training.recipe.covariates and training.likelihood_is_literal and self.converged_:
-            test = self.log_likelihood_ratio_test()
+            try:
+                test = self.log_likelihood_ratio_test()
+            except DataError:
+                return headers, footers
             with np.errstate(divide="ignore"):
                 bits = 0.0 - np.log2(test.p_value)
             footers += [

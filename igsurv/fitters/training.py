@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -165,12 +165,12 @@ class Training:
 
     def forecast(self, frame: pd.DataFrame, after: Any = None) -> Forecast:
         """Predictions for the rows of a frame, each known to have survived to ``after``."""
-        age = np.asarray(0.0 if after is None else after, dtype=float).ravel()
+        age = times_array(np.ravel(0.0 if after is None else after), "conditional_after")
         if age.size not in (1, len(frame)):
             raise DataError(
                 f"conditional_after has {age.size:,} values for {len(frame):,} subjects."
             )
-        if not (np.isfinite(age) & (age >= 0)).all():
+        if not np.isfinite(age).all():
             raise DataError("conditional_after must hold finite times of 0 or more.")
         if (
             isinstance(after, pd.Series)
@@ -180,13 +180,15 @@ class Training:
             and after.index.isin(frame.index).all()
             and age.size == len(frame)
         ):
-            age = after.reindex(frame.index).to_numpy(dtype=float)
+            age = age[after.index.get_indexer(frame.index)]
         return Forecast(self.fit, self.recipe.columns(frame), np.broadcast_to(age, len(frame)))
 
 
 def times_array(times: Any, what: str = "times") -> Array:
     """Points in time given by the user, as a 1-d array."""
     array = np.atleast_1d(np.asarray(times))
+    if array.dtype == object and array.size and isinstance(array.flat[0], timedelta):
+        array = pd.to_timedelta(array).to_numpy()
     array = array / np.timedelta64(1, "D") if array.dtype.kind == "m" else array.astype(float)
     if array.ndim != 1 or not (array >= 0).all():
         raise DataError(
@@ -253,12 +255,21 @@ def run(
     names = labels(model, source)
     settings = fit_options.settings(options, model, names, penalizer, l1_ratio)
     first = recipe.designs[0].formula
-    sign = -1.0 if model.effects else 1.0
-    held = {
-        (names[0][0], name): sign * value for name, value in (first.held() if first else {}).items()
-    }
-    settings = replace(
-        settings, fixed={k: v for k, v in held.items() if k in names} | dict(settings.fixed)
+    held = {(names[0][0], name): value for name, value in (first.held() if first else {}).items()}
+    held = {label: value for label, value in held.items() if label in names}
+    if held and not model.first_is_log_life:
+        raise DataError(
+            "Eyring's power can be set only where covariates act on log life. Use m=None, or arrhenius()."
+        )
+    settings = replace(settings, fixed=held | dict(settings.fixed))
+    infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
+    model = replace(
+        model,
+        pinned=tuple(
+            j
+            for j, p in enumerate(model.parameters)
+            if p.edge is not None and model.edge_block(j) in infinite
+        ),
     )
     start = fit_options.initial_point(options.get("initial_point"), names, settings.fixed)
     timeline = options.get("timeline")

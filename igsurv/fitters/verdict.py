@@ -75,9 +75,9 @@ def announce(fit: Estimate) -> None:
     elif fit.status == "ridge":
         message = (
             f"The likelihood has no maximum: it keeps rising, or is flat, along a ridge in {_adrift(fit)}. "
-            "Those values are where the search stopped, not estimates, and have no standard errors. "
+            "Any value shown without a standard error is where the search stopped, not an estimate. "
             "Usual causes are a group with no events, too few distinct failure times, or more "
-            "parameters than the data can support. Try a simpler model, fixed= or a penalizer. "
+            "parameters than the data can support. Try a simpler model, centred covariates, fixed= or a penalizer. "
         )
         warn(
             (message + (f"The fit is also at {where}. {notes}" if edges else "")).strip(),

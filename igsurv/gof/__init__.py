@@ -5,4 +5,11 @@ from igsurv.gof.edf import edf_test
 from igsurv.gof.planning import power
 from igsurv.gof.result import FitTestResult
 
-__all__ = ["FitTestResult", "censored_chi_squared_test", "edf_test", "power", "regression_chi_squared_test", "rrn_test"]
+__all__ = [
+    "FitTestResult",
+    "censored_chi_squared_test",
+    "edf_test",
+    "power",
+    "regression_chi_squared_test",
+    "rrn_test",
+]

@@ -31,7 +31,9 @@ def one_row_each(null: Hypothesis) -> Hypothesis:
     """Counts written out, in an order that does not depend on how the rows came."""
     seen = null.seen
     if seen.weight.sum() > _MOST_UNITS:
-        raise DataError(f"A bootstrap takes at most {_MOST_UNITS:,} units. Use a chi-squared test with n_boot=0.")
+        raise DataError(
+            f"A bootstrap takes at most {_MOST_UNITS:,} units. Use a chi-squared test with n_boot=0."
+        )
     order = np.lexsort((seen.entry, seen.upper, seen.lower))
     rows = np.repeat(order, seen.weight[order].astype(int))
     sample = null.sample.take(rows)
@@ -53,10 +55,17 @@ def resample(null: Hypothesis, generator: np.random.Generator) -> Sample:
         lives = np.where(rounded > seen.entry + 1e-6 * null.step, rounded, rounded + null.step)
     ends = np.where(np.isinf(lives) & np.isinf(ends), seen.lower.max(), ends)
     failed = lives <= ends * (1 + 1e-12)
-    return replace(null.sample, observations=right_censored(np.where(failed, lives, ends), failed, seen.entry))
+    return replace(
+        null.sample, observations=right_censored(np.where(failed, lives, ends), failed, seen.entry)
+    )
 
 
-def _refit_batch(null: Hypothesis, statistic: Callable[[Hypothesis], float], generator: np.random.Generator, size: int) -> Array:
+def _refit_batch(
+    null: Hypothesis,
+    statistic: Callable[[Hypothesis], float],
+    generator: np.random.Generator,
+    size: int,
+) -> Array:
     values = np.full(size, np.nan)
     for i in range(size):
         try:
@@ -88,15 +97,23 @@ class Simulation:
 
     def __post_init__(self) -> None:
         if self.count is not None and (self.count < 0 or self.count != int(self.count)):
-            raise ValueError(f"The number of simulated samples must be a whole number, 0 or more; got {self.count!r}.")
+            raise ValueError(
+                f"The number of simulated samples must be a whole number, 0 or more; got {self.count!r}."
+            )
 
     def run(self, batch: Batch, size: int = 20) -> Array:
         count = int(self.count or DEFAULT_SAMPLES)
         sizes = np.diff(np.r_[0:count:size, count])
-        seeds = np.random.SeedSequence(int(generator_of(self.random_state).integers(2**63))).spawn(len(sizes))
-        jobs = Parallel(self.n_jobs, return_as="generator")(delayed(_quietly)(batch, *job) for job in zip(seeds, sizes, strict=True))
+        seeds = np.random.SeedSequence(int(generator_of(self.random_state).integers(2**63))).spawn(
+            len(sizes)
+        )
+        jobs = Parallel(self.n_jobs, return_as="generator")(
+            delayed(_quietly)(batch, *job) for job in zip(seeds, sizes, strict=True)
+        )
         results = []
-        with tqdm(total=count, desc="simulating", delay=2, leave=False, disable=not self.show_progress) as bar:
+        with tqdm(
+            total=count, desc="simulating", delay=2, leave=False, disable=not self.show_progress
+        ) as bar:
             for result in jobs:
                 results.append(result)
                 bar.update(len(result))
@@ -109,6 +126,17 @@ def p_value(observed: float, simulated: Array) -> tuple[float, dict[str, Any]]:
     failed = len(simulated) - len(valid)
     if failed > 0.1 * len(simulated):
         fate = "there is no p-value" if failed > len(valid) else "the p-value rests on the others"
-        verdict.warn(f"{failed} of {len(simulated)} bootstrap refits had no maximum, so {fate}.", StatisticalWarning)
-    p = (1 + np.sum(valid >= observed - 1e-9 * abs(observed))) / (1 + len(valid)) if failed <= len(valid) else np.nan
-    return float(p), {"null_distribution": "parametric bootstrap", "n_boot": len(simulated), "n_failed": failed}
+        verdict.warn(
+            f"{failed} of {len(simulated)} bootstrap refits had no maximum, so {fate}.",
+            StatisticalWarning,
+        )
+    p = (
+        (1 + np.sum(valid >= observed - 1e-9 * abs(observed))) / (1 + len(valid))
+        if failed <= len(valid)
+        else np.nan
+    )
+    return float(p), {
+        "null_distribution": "parametric bootstrap",
+        "n_boot": len(simulated),
+        "n_failed": failed,
+    }

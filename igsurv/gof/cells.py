@@ -1,6 +1,5 @@
 """Cells of time: where to cut them, and how many events each should hold."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,10 @@ class AtRisk:
 
     def until(self, t: Array) -> Array:
         seen = self.null.seen
-        hazard = self.null.dist.cumulative_hazard(np.clip(t[:, None], seen.entry, seen.lower)) - self._passed
+        hazard = (
+            self.null.dist.cumulative_hazard(np.clip(t[:, None], seen.entry, seen.lower))
+            - self._passed
+        )
         return hazard @ seen.weight
 
     def equal_cuts(self, count: int) -> Array:
@@ -59,10 +61,15 @@ class AtRisk:
 
         def equation(x: Array, cuts: Array) -> tuple[Array, Array]:
             t = np.exp(x)[:, None]
-            rate = np.where((t > seen.entry) & (t < seen.lower), self.null.dist.hazard(t), 0.0) @ seen.weight
+            rate = (
+                np.where((t > seen.entry) & (t < seen.lower), self.null.dist.hazard(t), 0.0)
+                @ seen.weight
+            )
             return self.until(t[:, 0]) / targets[cuts] - 1, t[:, 0] * rate / targets[cuts]
 
-        return np.exp(solve_increasing(equation, np.log(np.quantile(seen.lower[seen.exact], shares))))
+        return np.exp(
+            solve_increasing(equation, np.log(np.quantile(seen.lower[seen.exact], shares)))
+        )
 
 
 def crossings(null: Distribution, rival: Distribution) -> Array:
@@ -74,7 +81,9 @@ def crossings(null: Distribution, rival: Distribution) -> Array:
 
     changes = np.flatnonzero(np.diff(gap(grid) > 0) & (np.abs(gap(grid)).max() > 1e-9))
     if not changes.size:
-        raise DataError("The rival's density does not cross the null's, so there are no Neyman-Pearson cells.")
+        raise DataError(
+            "The rival's density does not cross the null's, so there are no Neyman-Pearson cells."
+        )
     return elementwise.find_root(gap, (grid[changes], grid[changes + 1])).x
 
 
@@ -101,23 +110,36 @@ def choose(expected: Followed | AtRisk, bins: Any) -> Array:
     elif isinstance(bins, int | np.integer) and 2 <= bins <= MOST_CELLS:
         cuts = expected.equal_cuts(int(bins))
     else:
-        raise ValueError(f"bins must be a number of cells from 2 to {MOST_CELLS}, or their edges; got {bins!r}.")
+        raise ValueError(
+            f"bins must be a number of cells from 2 to {MOST_CELLS}, or their edges; got {bins!r}."
+        )
     if null.coarse and (callable(bins) or not given):
         cuts = _between_ties(null, cuts)
         cuts = cuts[(cuts > 0) & (cuts < null.seen.lower.max())]
     if not 0 < len(cuts) < MOST_CELLS:
-        raise DataError(f"The test needs from 2 to {MOST_CELLS} cells, and these times or edges give {len(cuts) + 1}.")
+        raise DataError(
+            f"The test needs from 2 to {MOST_CELLS} cells, and these times or edges give {len(cuts) + 1}."
+        )
     return cuts
 
 
 def table(expected: Followed | AtRisk, cuts: Array) -> pd.DataFrame:
     """Observed against expected events. A cell includes its upper edge."""
     observed, means = counts(expected, cuts)
-    return pd.DataFrame({"lower": np.r_[0.0, cuts], "upper": np.r_[cuts, np.inf], "observed": observed, "expected": means})
+    return pd.DataFrame(
+        {
+            "lower": np.r_[0.0, cuts],
+            "upper": np.r_[cuts, np.inf],
+            "observed": observed,
+            "expected": means,
+        }
+    )
 
 
 def counts(expected: Followed | AtRisk, cuts: Array) -> tuple[Array, Array]:
     """The observed and the expected events in each cell."""
     seen = expected.null.seen
-    observed = np.bincount(np.searchsorted(cuts, seen.lower), seen.weight * seen.exact, len(cuts) + 1)
+    observed = np.bincount(
+        np.searchsorted(cuts, seen.lower), seen.weight * seen.exact, len(cuts) + 1
+    )
     return observed, np.diff(np.r_[0.0, expected.until(np.r_[cuts, np.inf])])

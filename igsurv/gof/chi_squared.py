@@ -21,16 +21,26 @@ from igsurv.special.arrays import Array, quiet
 
 def _at_unbiased(null: Hypothesis) -> Hypothesis:
     fit, times = null.fit, np.repeat(null.seen.lower, null.seen.weight.astype(int))
-    dist = None if fit is None or fit.held.any() else fit.model.family._fit_complete(times, unbiased=True)
+    dist = (
+        None
+        if fit is None or fit.held.any()
+        else fit.model.family._fit_complete(times, unbiased=True)
+    )
     if fit is None or dist is None or fit.free != len(dist._values()):
-        raise DataError("Unbiased estimates are available for a fitted inverse Gaussian, with no parameter fixed.")
+        raise DataError(
+            "Unbiased estimates are available for a fitted inverse Gaussian, with no parameter fixed."
+        )
     dist = dist._take(0)
-    return replace(null, dist=dist, fit=replace(fit, coefficients=np.array(fit.model.predictors(dist))))
+    return replace(
+        null, dist=dist, fit=replace(fit, coefficients=np.array(fit.model.predictors(dist)))
+    )
 
 
 def _against(rival: Any, null: Hypothesis) -> Array:
     if not isinstance(rival, Distribution):
-        rival = UnivariateFitter(rival).fit(null.seen.lower, weights=null.seen.weight).distribution()
+        rival = (
+            UnivariateFitter(rival).fit(null.seen.lower, weights=null.seen.weight).distribution()
+        )
     return cells.crossings(null.dist, rival)
 
 
@@ -53,8 +63,12 @@ class ChiSquared:
         if not (means > 1e-9).all():
             cell = int(np.argmin(means > 1e-9))
             span = f"from {np.r_[0, cuts][cell]:g} to {np.r_[cuts, np.inf][cell]:g}"
-            raise DataError(f"No event can be expected in the cell {span}. Choose edges within the follow-up.")
-        form = (quadratic.counting_form if self.by_row else quadratic.kaplan_meier_form)(expected, cuts)
+            raise DataError(
+                f"No event can be expected in the cell {span}. Choose edges within the follow-up."
+            )
+        form = (quadratic.counting_form if self.by_row else quadratic.kaplan_meier_form)(
+            expected, cuts
+        )
         if form.rank == 0 or not np.isfinite(form.statistic):
             raise DataError("The fit leaves these cells nothing to test. Use more cells.")
         return form
@@ -62,16 +76,24 @@ class ChiSquared:
     def statistic(self, null: Hypothesis) -> float:
         return self._form(*self._prepare(null)).statistic
 
-    def __call__(self, null: Hypothesis, simulation: Simulation, simulate: bool = True) -> FitTestResult:
+    def __call__(
+        self, null: Hypothesis, simulation: Simulation, simulate: bool = True
+    ) -> FitTestResult:
         """Without ``simulate``, a sample too small for the limit law gets no p-value."""
         expected, cuts = self._prepare(null)
         form, table = self._form(expected, cuts), cells.table(expected, cuts)
-        facts: dict[str, Any] = {"null_distribution": "chi squared", "degrees_freedom": form.rank, "weakest": form.weakest}
+        facts: dict[str, Any] = {
+            "null_distribution": "chi squared",
+            "degrees_freedom": form.rank,
+            "weakest": form.weakest,
+        }
         p = float(stats.chi2.sf(form.statistic, form.rank))
         if simulation.count or (simulation.count is None and table["expected"].min() < 4.999):
             p = np.nan
             if simulate:
-                p, found = bootstrap.p_value(form.statistic, simulation.run(bootstrap.refitting(null, self.statistic)))
+                p, found = bootstrap.p_value(
+                    form.statistic, simulation.run(bootstrap.refitting(null, self.statistic))
+                )
                 facts |= found
         if null.fit is not None and null.fit.model.edges:
             facts["boundary"] = "the parameter at its edge is taken as known"
@@ -90,7 +112,9 @@ def suitable(null: Hypothesis, bins: Any = None) -> ChiSquared:
 
 def _need_one_sample(null: Hypothesis) -> None:
     if not null.one_sample:
-        raise DataError("This test does not cover covariates or delayed entry. Use regression_chi_squared_test.")
+        raise DataError(
+            "This test does not cover covariates or delayed entry. Use regression_chi_squared_test."
+        )
 
 
 @quiet
@@ -148,7 +172,9 @@ def rrn_test(
     null = hypothesis(model, durations, event_observed, weights)
     _need_one_sample(null)
     if not null.complete:
-        raise DataError("rrn_test needs a complete sample, and some rows are censored. Use censored_chi_squared_test.")
+        raise DataError(
+            "rrn_test needs a complete sample, and some rows are censored. Use censored_chi_squared_test."
+        )
     if rival is not None:
         if bins is not None:
             raise ValueError("A rival sets the cells, so leave out bins.")
@@ -182,7 +208,9 @@ def censored_chi_squared_test(
     """
     null = hypothesis(model, durations, event_observed, weights)
     _need_one_sample(null)
-    return ChiSquared("Habib-Thomas test", bins)(null, Simulation(n_boot, random_state, n_jobs, show_progress))
+    return ChiSquared("Habib-Thomas test", bins)(
+        null, Simulation(n_boot, random_state, n_jobs, show_progress)
+    )
 
 
 @quiet
@@ -212,4 +240,6 @@ def regression_chi_squared_test(
         its hazard freely.
     """
     null = hypothesis(model, durations, event_observed, weights, entry)
-    return ChiSquared("Bagdonavicius-Nikulin test", bins, by_row=True)(null, Simulation(n_boot, random_state, n_jobs, show_progress))
+    return ChiSquared("Bagdonavicius-Nikulin test", bins, by_row=True)(
+        null, Simulation(n_boot, random_state, n_jobs, show_progress)
+    )

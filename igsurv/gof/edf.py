@@ -1,6 +1,6 @@
 """Tests on the distance between the empirical and the fitted distribution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -39,7 +39,9 @@ def _anderson_darling(hazards: Array, levels: Array, n: float) -> Array:
     lower = np.where(levels > 0, levels**2 * np.diff(np.log(u)), 0.0)
     upper = np.where(levels < 1, (1 - levels) ** 2 * np.diff(hazards), 0.0)
     # An observation that the null rules out makes inf - inf.
-    return np.nan_to_num(n * (np.sum(lower + upper, axis=-1) - u[..., -1]), nan=np.inf, posinf=np.inf)
+    return np.nan_to_num(
+        n * (np.sum(lower + upper, axis=-1) - u[..., -1]), nan=np.inf, posinf=np.inf
+    )
 
 
 _STATISTICS = {
@@ -52,7 +54,13 @@ _STATISTICS = {
 def closed_form_family(null: Hypothesis) -> Distribution | None:
     """The family, if whole batches of samples can be refitted at once."""
     fit = null.fit
-    if fit is None or not null.complete or fit.held.any() or fit.free != len(fit.model.parameters) or null.step:
+    if (
+        fit is None
+        or not null.complete
+        or fit.held.any()
+        or fit.free != len(fit.model.parameters)
+        or null.step
+    ):
         return None
     return fit.model.family if fit.model.family._fit_complete(null.seen.lower) is not None else None
 
@@ -72,15 +80,28 @@ class Distance:
         hazard = null.dist.cumulative_hazard(seen.lower) - hazard_passed(null.dist, seen.entry)
         drops, survival = kaplan_meier(right_censored(hazard, seen.exact, -1.0, seen.weight))
         end = hazard.max() if survival[-1] > 0 else np.inf
-        return float(_STATISTICS[self.kind][1](np.r_[0.0, drops, end], 1 - np.r_[1.0, survival], seen.weight.sum()))
+        return float(
+            _STATISTICS[self.kind][1](
+                np.r_[0.0, drops, end], 1 - np.r_[1.0, survival], seen.weight.sum()
+            )
+        )
 
     def complete(self, dist: Any, samples: Array) -> Array:
         """The statistic of many complete samples, one to a row."""
         n = samples.shape[1]
-        hazards = np.pad(np.sort(-dist.log_survival(samples)), ((0, 0), (1, 1)), constant_values=(0, np.inf))
+        hazards = np.pad(
+            np.sort(-dist.log_survival(samples)), ((0, 0), (1, 1)), constant_values=(0, np.inf)
+        )
         return _STATISTICS[self.kind][1](hazards, np.arange(n + 1) / n, n)
 
-    def _closed_form_batch(self, dist: Distribution, family: Distribution, n: int, generator: np.random.Generator, size: int) -> Array:
+    def _closed_form_batch(
+        self,
+        dist: Distribution,
+        family: Distribution,
+        n: int,
+        generator: np.random.Generator,
+        size: int,
+    ) -> Array:
         samples = dist.rvs((size, n), generator)
         return self.complete(family._fit_complete(samples), samples)
 
@@ -89,19 +110,31 @@ class Distance:
         value, n = self.statistic(null), int(null.seen.weight.sum())
         has_law = null.complete and not null.estimated
         if simulation.count == 0 and not has_law:
-            raise DataError("With censoring or estimated parameters there is no limit law, so n_boot cannot be 0.")
+            raise DataError(
+                "With censoring or estimated parameters there is no limit law, so n_boot cannot be 0."
+            )
         if null.coarse and not null.step:
-            message = "Many times are tied but not evenly rounded, so this p-value is too small. Use a chi-squared test."
+            message = "Many times are tied but not evenly rounded, so p is too small. Use a chi-squared test."
             verdict.warn(message, StatisticalWarning)
-        if simulation.count == 0 or (simulation.count is None and has_law and n >= 20 and not null.step):
+        if simulation.count == 0 or (
+            simulation.count is None and has_law and n >= 20 and not null.step
+        ):
             p, facts = law(value), {"null_distribution": "limit law"}
         elif (family := closed_form_family(null)) is not None:
             batch = partial(self._closed_form_batch, null.dist, family, n)
             p, facts = bootstrap.p_value(value, simulation.run(batch, max(1, 16_000 // n)))
         else:
-            p, facts = bootstrap.p_value(value, simulation.run(bootstrap.refitting(null, self.statistic)))
+            p, facts = bootstrap.p_value(
+                value, simulation.run(bootstrap.refitting(null, self.statistic))
+            )
         expected = cells.Followed(null) if null.one_sample else cells.AtRisk(null)
-        return FitTestResult(p, value, name, cells.table(expected, expected.equal_cuts(cells.default_count(null.events))), **facts)
+        return FitTestResult(
+            p,
+            value,
+            name,
+            cells.table(expected, expected.equal_cuts(cells.default_count(null.events))),
+            **facts,
+        )
 
 
 @quiet
@@ -138,4 +171,7 @@ def edf_test(
     FitTestResult
     """
     test = Distance(statistic)
-    return test(hypothesis(model, durations, event_observed, weights, entry), Simulation(n_boot, random_state, n_jobs, show_progress))
+    return test(
+        hypothesis(model, durations, event_observed, weights, entry),
+        Simulation(n_boot, random_state, n_jobs, show_progress),
+    )

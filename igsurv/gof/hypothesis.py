@@ -35,8 +35,12 @@ class Hypothesis:
     @classmethod
     def fitted(cls, sample: Sample, fit: Estimate, settings: Settings) -> "Hypothesis":
         with np.errstate(all="ignore"):
-            dist = fit.model.distribution(Forecast(fit, sample.columns, sample.observations.entry).predictors())
-        return cls(sample, dist, fit if fit.free else None, replace(settings, robust=False, verbose=False))
+            dist = fit.model.distribution(
+                Forecast(fit, sample.columns, sample.observations.entry).predictors()
+            )
+        return cls(
+            sample, dist, fit if fit.free else None, replace(settings, robust=False, verbose=False)
+        )
 
     @property
     def seen(self) -> Observations:
@@ -86,7 +90,9 @@ class Hypothesis:
         if self.fit is not None:
             predictors = Forecast(self.fit, self.sample.columns, self.seen.entry).predictors(rows)
             slopes = kernel(self.fit.model, term, 1)([t], predictors)[1:]
-            for slope, columns, at in zip(slopes, self.sample.columns, self.fit.slices, strict=True):
+            for slope, columns, at in zip(
+                slopes, self.sample.columns, self.fit.slices, strict=True
+            ):
                 if self._directions[at].any():
                     design = np.stack([x[rows] for x in columns], axis=-1) @ self._directions[at]
                     gradient += np.asarray(slope)[..., None] * design
@@ -106,37 +112,61 @@ class Hypothesis:
 def _of_fitter(model: Fitted) -> Hypothesis:
     training = model._training
     if training.recipe.subject is not None:
-        raise DataError("The tests of fit do not cover time-varying covariates. Use plot_cox_snell.")
+        raise DataError(
+            "The tests of fit do not cover time-varying covariates. Use plot_cox_snell."
+        )
     if not model.converged_:
-        raise DataError("The fit has no maximum, so a test that allows for estimation does not apply. Try a simpler model.")
+        raise DataError(
+            "The fit has no maximum, so a test that allows for estimation does not apply. Try a simpler model."
+        )
     if np.any(training.settings.penalizer):
-        raise DataError("The tests of fit need maximum likelihood estimates. Refit without the penalty.")
+        raise DataError(
+            "The tests of fit need maximum likelihood estimates. Refit without the penalty."
+        )
     if not training.likelihood_is_literal:
-        raise DataError("The tests of fit need independent units, so no clusters or sampling weights.")
+        raise DataError(
+            "The tests of fit need independent units, so no clusters or sampling weights."
+        )
     sample = training.sample
-    return Hypothesis.fitted(sample.take(np.flatnonzero(sample.observations.weight)), training.fit, training.settings)
+    return Hypothesis.fitted(
+        sample.take(np.flatnonzero(sample.observations.weight)), training.fit, training.settings
+    )
 
 
-def hypothesis(model: Any, durations: Any, event_observed: Any, weights: Any = None, entry: Any = None) -> Hypothesis:
+def hypothesis(
+    model: Any, durations: Any, event_observed: Any, weights: Any = None, entry: Any = None
+) -> Hypothesis:
     """Check what the user passed to a test."""
     if isinstance(model, Fitted):
         if any(given is not None for given in (durations, event_observed, weights, entry)):
-            raise ValueError("A fitted model is tested on its own data. For other data, pass model.distribution().")
+            raise ValueError(
+                "A fitted model is tested on its own data. For other data, pass model.distribution()."
+            )
         null = _of_fitter(model)
     elif isinstance(model, Distribution) and durations is not None:
-        frame = frame_of(durations=durations, event_observed=event_observed, entry=entry, weights=weights)
+        frame = frame_of(
+            durations=durations, event_observed=event_observed, entry=entry, weights=weights
+        )
         roles = [name if name in frame else None for name in ("event_observed", "entry", "weights")]
         seen = Response("right", "durations", None, *roles).read(frame)
         if model._shape() not in ((), (1,), (len(seen),)):
             raise DataError("The distribution needs single parameters, or one for each duration.")
         rows = np.flatnonzero(seen.weight)
-        null = Hypothesis(Sample(seen.take(rows), [], []), model._flatten()[0]._take(rows if np.prod(model._shape()) > 1 else 0))
+        null = Hypothesis(
+            Sample(seen.take(rows), [], []),
+            model._flatten()[0]._take(rows if np.prod(model._shape()) > 1 else 0),
+        )
     else:
         raise TypeError("Pass a fitted igsurv model, or a distribution together with durations.")
     if not null.seen.right_censored_only:
-        raise DataError("The tests of fit do not cover left or interval censoring. Use plot_fit or compare_models.")
+        raise DataError(
+            "The tests of fit do not cover left or interval censoring. Use plot_fit or compare_models."
+        )
     if (null.seen.weight % 1 != 0).any():
         raise DataError("The tests of fit need weights that are whole counts.")
-    if null.events < max(FEWEST_EVENTS, null.estimated + 2):
-        raise DataError(f"With {null.events:g} events there are too few to test the fit; it takes {max(FEWEST_EVENTS, null.estimated + 2)}.")
+    needed = max(FEWEST_EVENTS, null.estimated + 2)
+    if null.events < needed:
+        raise DataError(
+            f"With {null.events:g} events there are too few to test the fit; it takes {needed}."
+        )
     return null

@@ -15,7 +15,9 @@ def _smirnov(x: float, zeros: Array, determinant: Callable[[Array], Array]) -> f
     """
     low, high = zeros[0::2, None], zeros[1::2, None]
     u = (low + high) / 2 + (high - low) / 2 * np.cos(np.pi * (np.arange(200) + 0.5) / 200)
-    terms = np.mean(np.exp(-x * u / 2) / u * np.sqrt((u - low) * (high - u) / np.abs(determinant(u))), axis=1)
+    terms = np.mean(
+        np.exp(-x * u / 2) / u * np.sqrt((u - low) * (high - u) / np.abs(determinant(u))), axis=1
+    )
     return float(np.clip(terms[0::2].sum() - terms[1::2].sum(), 0, 1))
 
 
@@ -29,9 +31,17 @@ def kolmogorov(x: float) -> float:
 
 def cramer_von_mises(x: float) -> float:
     """The limit law of the Cramer-von Mises statistic."""
-    return _smirnov(x, (np.pi * _J) ** 2, lambda u: np.sin(np.sqrt(u)) / np.sqrt(u)) if x > 1e-3 else 1.0
+    return (
+        _smirnov(x, (np.pi * _J) ** 2, lambda u: np.sin(np.sqrt(u)) / np.sqrt(u))
+        if x > 1e-3
+        else 1.0
+    )
 
 
 def anderson_darling(x: float) -> float:
     """The limit law of the Anderson-Darling statistic."""
-    return _smirnov(x, _J * (_J + 1), lambda u: np.cos(np.pi * np.sqrt(u + 0.25)) / (np.pi * u)) if x > 1e-2 else 1.0
+    return (
+        _smirnov(x, _J * (_J + 1), lambda u: np.cos(np.pi * np.sqrt(u + 0.25)) / (np.pi * u))
+        if x > 1e-2
+        else 1.0
+    )

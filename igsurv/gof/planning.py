@@ -46,20 +46,35 @@ class _Study:
 
     def _one(self, generator: np.random.Generator) -> tuple[float, float]:
         lives = self.alternative.rvs(self.n, generator)
-        times = lives if self.censoring is None else np.minimum(lives, censoring_times(self.censoring, self.n, generator))
+        times = (
+            lives
+            if self.censoring is None
+            else np.minimum(lives, censoring_times(self.censoring, self.n, generator))
+        )
         simple = isinstance(self.null, Distribution)
-        given = (self.null, times, times == lives) if simple else (UnivariateFitter(self.null).fit(times, times == lives), None, None)
+        given = (
+            (self.null, times, times == lives)
+            if simple
+            else (UnivariateFitter(self.null).fit(times, times == lives), None, None)
+        )
         if self.distance is None:
-            return -self.test(*given, **{"random_state": generator, "show_progress": False, **self.options}).p_value, np.nan
+            return -self.test(
+                *given, **{"random_state": generator, "show_progress": False, **self.options}
+            ).p_value, np.nan
         null = hypothesis(*given)
-        return self.distance.statistic(null), bootstrap.refitting(null, self.distance.statistic)(generator, 1)[0]
+        return self.distance.statistic(null), bootstrap.refitting(null, self.distance.statistic)(
+            generator, 1
+        )[0]
 
     def __call__(self, generator: np.random.Generator, size: int) -> Array:
         if self.distance and self.censoring is None and not isinstance(self.null, Distribution):
             family, samples = template(self.null), self.alternative.rvs((size, self.n), generator)
             if (fitted := family._fit_complete(samples)) is not None:
                 again = fitted.rvs(samples.shape, generator)
-                return np.c_[self.distance.complete(fitted, samples), self.distance.complete(family._fit_complete(again), again)]
+                return np.c_[
+                    self.distance.complete(fitted, samples),
+                    self.distance.complete(family._fit_complete(again), again),
+                ]
         scores, problems = np.full((size, 2), np.nan), []
         with warnings.catch_warnings():
             for category in (*verdict.CATEGORIES, StatisticalWarning):
@@ -120,15 +135,26 @@ def power(
         require_choice("test", test, _NAMED)
         test, options = _NAMED[test][0], _NAMED[test][1] | options
     if not isinstance(alternative, Distribution):
-        raise TypeError("The alternative must be a distribution with its parameters, such as LogNormal(0, 1).")
+        raise TypeError(
+            "The alternative must be a distribution with its parameters, such as LogNormal(0, 1)."
+        )
     if not (0 < alpha < 1 and n_sim >= 1 / alpha):
         raise ValueError("alpha must lie between 0 and 1, and n_sim must be at least 1 / alpha.")
     powers = {}
     for size in np.atleast_1d(n):
         study = _Study(test, null, alternative, int(size), censoring, options)
-        scores, nulls = bootstrap.Simulation(n_sim, random_state, n_jobs, show_progress).run(study).T
+        scores, nulls = (
+            bootstrap.Simulation(n_sim, random_state, n_jobs, show_progress).run(study).T
+        )
         untested = np.isnan(scores).sum()
         if untested > 0.05 * n_sim:
-            verdict.warn(f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.", StatisticalWarning)
-        powers[size] = float(np.mean(scores > np.nanquantile(nulls, 1 - alpha) if study.distance else scores >= -alpha))
+            verdict.warn(
+                f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.",
+                StatisticalWarning,
+            )
+        powers[size] = float(
+            np.mean(
+                scores > np.nanquantile(nulls, 1 - alpha) if study.distance else scores >= -alpha
+            )
+        )
     return pd.Series(powers, name="power").rename_axis("n") if np.ndim(n) else powers[n]

@@ -31,7 +31,9 @@ class FitTestResult(StatisticalResult):
 
     n_boot = n_failed = 0
 
-    def __init__(self, p_value: float, statistic: float, test_name: str, table: pd.DataFrame, **facts: Any) -> None:
+    def __init__(
+        self, p_value: float, statistic: float, test_name: str, table: pd.DataFrame, **facts: Any
+    ) -> None:
         super().__init__(p_value, statistic, test_name=test_name, **facts)
         self.table = table
 
@@ -44,7 +46,11 @@ class FitTestResult(StatisticalResult):
         edges = np.r_[table["lower"], np.inf]
         shown = np.arange(0, len(edges), 1 + len(edges) // 12)
         ax.set_xticks(shown, [f"{float(f'{edge:.3g}'):g}" for edge in edges[shown]])
-        ax.set(xlabel="time at the cells' edges", ylabel="events", title=f"{self.test_name}: p = {self.p_value:.3g}")
+        ax.set(
+            xlabel="time at the cells' edges",
+            ylabel="events",
+            title=f"{self.test_name}: p = {self.p_value:.3g}",
+        )
         ax.margins(y=0.2)
         ax.legend(loc="upper right", ncols=2)
         return ax

@@ -94,3 +94,9 @@ def test_the_gamma_hazard_is_right_where_survival_underflows():
     assert_allclose(
         d.Gamma(2, 3).hazard([1e4, 1e10, 1e30]), [0.5 - 2e-4 + 4e-8, 0.5 - 2e-10, 0.5], rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("dist", [d.Weibull(1, 1e7), d.GompertzMakeham(1e-7, 1e7, 0)], ids=repr)
+def test_very_narrow_distributions_keep_their_central_moments(dist):
+    limit = stats.gumbel_l(scale=1e-7)
+    assert_allclose([dist.var(), dist.skewness()], limit.stats("vs"), rtol=1e-5)

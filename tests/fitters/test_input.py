@@ -53,6 +53,7 @@ def spoilt(name, value):
         (DF.assign(day=pd.Timestamp("2020-01-01")), {}, "'day' holds dates"),
         (DF, {"formula": "log(x)"}, r"'log\(x\)' has values that are not finite in rows 101"),
         (DF, {"formula": "I(x - x.mean())"}, "depends on the other rows"),
+        (DF, {"formula": "I(x > x.median())"}, "depends on the other rows"),
         (DF, {"formula": "x + T"}, "'T' is part of the outcome"),
         (DF, {"formula": "T ~ x"}, "right-hand side"),
         (DF, {"formula": "x +* ("}, "cannot be read"),
@@ -132,3 +133,13 @@ def test_an_initial_point_is_on_the_scale_of_params(capsys):
     ]
     far = igsurv.IGAFTFitter().fit(DF, "T", "E", initial_point=[40, 5, -5, -60])
     assert_allclose(far.params_, model.params_, rtol=1e-7)
+
+
+def test_dummies_in_place_of_an_intercept_are_neither_penalised_nor_zeroed():
+    with pytest.raises(igsurv.DataError, match="penalty needs an intercept"):
+        igsurv.IGAFTFitter(penalizer=0.1).fit(GROUPS, "T", "E", formula="0 + g")
+    model = igsurv.IGAFTFitter().fit(
+        GROUPS, "T", "E", formula="0 + g + x", fixed={("mu_", "x"): 0.4}
+    )
+    with pytest.raises(igsurv.DataError, match="has an intercept"):
+        model.log_likelihood_ratio_test()

@@ -159,6 +159,9 @@ def test_a_group_without_events_gets_no_interval_but_a_one_sided_bound():
         model = motor_fit(d.Weibull, "C(celsius, contr.treatment(170))")
     result = model.predict_with_ci({"celsius": [150, 170]}, "quantile", 0.1)
     assert list(result.se.isna()) == [True, False]
+    assert model.predict_with_ci({"celsius": 150}, "rmst", 500).iloc[0, 3:].isna().all()
+    averaged = model.predict_standardized(MOTORS, "celsius", [170, 150], "survival", 3000)
+    assert list(averaged.upper.isna()) == [False, True, True]
     lower, upper = model.profile_ci(model.params_.index[1])
     assert 0 < lower < 2
     assert upper == np.inf
@@ -242,6 +245,8 @@ def test_eyring_and_inverse_power():
     assert motor_fit(d.Weibull, "inverse_power(celsius)").params_.iloc[1] == pytest.approx(
         -motor_fit(d.Weibull, "log(celsius)").params_.iloc[1]
     )
+    with pytest.raises(igsurv.DataError, match="log life"):
+        igsurv.FirstPassageFitter().fit(MOTORS, "hours", "failed", formula="eyring(celsius)")
     with pytest.raises(igsurv.DataError, match="absolute zero"):
         motor_fit(d.Weibull).predict_median({"celsius": -300})
 
@@ -264,3 +269,28 @@ def test_a_quick_coverage_check():
         b10 = model.predict_with_ci({"x": 0, "z": 0}, "quantile", 0.1).iloc[0]
         hits += b10.lower < truth.ppf(0.1) < b10.upper
     assert stats.binomtest(int(hits), 300, 0.95).pvalue > 0.01
+
+
+def test_a_profile_follows_a_ridge_as_far_as_it_goes():
+    fans = datasets.load_fans()
+    with lenient():
+        model = igsurv.UnivariateFitter(d.EGENG).fit(fans.hours, fans.failed)
+        lower = model.profile_ci("sigma").lower
+    witness = d.EGENG(6.1092475827643655, 0.001, -12749)
+    assert (
+        model.log_likelihood_
+        - np.where(fans.failed, witness.logpdf(fans.hours), witness.logsf(fans.hours)).sum()
+        < LOSS
+    )
+    assert lower < 0.001
+
+
+def test_timedeltas_are_days_everywhere():
+    model = motor_fit(d.Weibull)
+    days = model.predict_with_ci(
+        {"celsius": 190}, "survival", pd.Timedelta("500D"), pd.to_timedelta(["900D"])
+    )
+    pd.testing.assert_frame_equal(
+        days, model.predict_with_ci({"celsius": 190}, "survival", 500, 900)
+    )
+    assert model.simulate(random_state=0, censoring=pd.Timedelta("1D")).hours.max() == 1

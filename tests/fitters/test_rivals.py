@@ -107,7 +107,17 @@ def test_plain_gompertz_by_fixing_eta():
     assert test.p_value == pytest.approx(stats.chi2.sf(test.test_statistic, 1) / 2)
 
 
-def test_a_family_closed_under_multiples_ignores_a_distant_origin():
-    df = simulate(d.Weibull(2, 1.7), "hazard")
-    a, b = (igsurv.PHFitter(d.Weibull).fit(df.assign(x=df.x + s), "T", "E") for s in (0, 200))
-    assert_allclose(b.summary.iloc[:2, :3], a.summary.iloc[:2, :3], rtol=1e-5)
+@pytest.mark.parametrize("shift", [20, 2000])
+@pytest.mark.parametrize(
+    "family", [d.Exponential, d.Weibull, d.Pareto, d.Gompertz, d.GompertzMakeham]
+)
+def test_a_family_closed_under_multiples_ignores_a_distant_origin(family, shift):
+    df = simulate(FAMILIES[family], "hazard", n=500)
+    far = df.assign(x=df.x + shift)
+    a, b = (igsurv.PHFitter(family).fit(x, "T", "E") for x in (df, far))
+    assert_allclose(b.summary.iloc[:2, :3], a.summary.iloc[:2, :3], rtol=1e-4)
+    assert_allclose(
+        b.predict_with_ci(far.head(), "quantile", 0.1),
+        a.predict_with_ci(df.head(), "quantile", 0.1),
+        rtol=1e-4,
+    )

@@ -134,3 +134,11 @@ def test_broken_histories_are_named(change, message):
 def test_models_without_a_time_varying_meaning_are_refused():
     with pytest.raises(ValueError, match="only in AFT and proportional hazards"):
         igsurv.IGFitter().fit_time_varying(step_stress(50), *NAMES)
+
+
+def test_nested_time_varying_fits_can_be_compared():
+    df = step_stress(200).assign(z=lambda r: r.id % 2)
+    a, b = (igsurv.IGAFTFitter().fit_time_varying(df, *NAMES, formula=f) for f in ("x", "x + z"))
+    assert igsurv.likelihood_ratio_test(a, b).test_statistic == pytest.approx(
+        2 * (b.log_likelihood_ - a.log_likelihood_)
+    )
