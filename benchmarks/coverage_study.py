@@ -40,6 +40,8 @@ def one(rng, name, n, limit, questions):
 if __name__ == "__main__":
     options = arguments(__doc__, 2000)
     for n in (200, 20):
+        # Likelihood-ratio bounds take many refits, so the small samples get fewer runs.
+        options.runs //= 4 if n == 20 else 1
         for number, (name, (_, truth)) in enumerate(chosen(CASES, options).items()):
             dist = truth(EFFECT)
             median, horizon = dist.ppf([0.5, 0.8])

@@ -1,7 +1,7 @@
 """How often the default chi-squared test rejects a true model at the 5% level."""
 
 import numpy as np
-from common import arguments, censor, chosen, repeat, row, uniform_limit
+from common import arguments, censor, chosen, header, repeat, row, uniform_limit
 from coverage_study import CASES as REGRESSIONS
 from coverage_study import draw
 
@@ -31,27 +31,25 @@ def one(rng, name, n, limit):
         df, "T", "E"
     )
     if not model.converged_:
-        return {"p": np.nan}
-    test = gof.regression_chi_squared_test if covariates else gof.censored_chi_squared_test
-    result = test(model, n_boot=0)
-    return {"p": result.p_value, "weakest": result.weakest, "boot": result.n_boot}
+        return {"p": np.nan, "bootstrapped": False}
+    result = (gof.regression_chi_squared_test if covariates else gof.censored_chi_squared_test)(
+        model
+    )
+    return {"p": result.p_value, "bootstrapped": result.n_boot > 0}
 
 
 if __name__ == "__main__":
     options = arguments(__doc__, 2000)
-    import os
-
-    n = int(os.environ.get("N", 200))
+    header("model", "0% censored", "25%", "50%", "fits with no maximum", "bootstrapped")
     for name in chosen(CASES, options):
-        for share in (0, 0.25, 0.5):
-            limit = uniform_limit(lives(np.random.default_rng(0), name, 50_000)[1], share)
-            r = repeat(one, options, name, n, limit).dropna()
-            row(
-                name,
-                share,
-                len(r),
-                (r.p < 0.05).mean(),
-                (r.p < 0.01).mean(),
-                r.weakest.median(),
-                r.weakest.min(),
-            )
+        pool = lives(np.random.default_rng(0), name, 50_000)[1]
+        runs = [
+            repeat(one, options, name, 200, uniform_limit(pool, share)) for share in (0, 0.25, 0.5)
+        ]
+        sizes = [f"{100 * (r.p.dropna() < 0.05).mean():.1f}%" for r in runs]
+        row(
+            name,
+            *sizes,
+            sum(r.p.isna().sum() for r in runs),
+            sum(r.bootstrapped.sum() for r in runs),
+        )

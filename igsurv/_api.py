@@ -1,6 +1,7 @@
 """The names that `igsurv` exports."""
 
 from igsurv.comparison import compare_models
+from igsurv.distributions import MLPD, MVUE, StandbySystem
 from igsurv.errors import DataError, NotFittedError
 from igsurv.estimation.stress import arrhenius, inverse_power
 from igsurv.fitters.cox_or_aft import cox_aft_test
@@ -23,8 +24,12 @@ from igsurv.fitters.rivals import (
 )
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.fitters.verdict import BoundaryWarning, RidgeWarning
+from igsurv.reliability.small_samples import exact_intervals, failure_rates
+from igsurv.reliability.standby import StandbySystemFitter
 
 __all__ = [
+    "MLPD",
+    "MVUE",
     "AFTFitter",
     "BirnbaumSaundersAFTFitter",
     "BoundaryWarning",
@@ -43,10 +48,14 @@ __all__ = [
     "PHFitter",
     "RegressionFitter",
     "RidgeWarning",
+    "StandbySystem",
+    "StandbySystemFitter",
     "UnivariateFitter",
     "arrhenius",
     "compare_models",
     "cox_aft_test",
+    "exact_intervals",
+    "failure_rates",
     "inverse_power",
     "likelihood_ratio_test",
 ]

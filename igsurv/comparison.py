@@ -12,6 +12,9 @@ from igsurv.fitters import verdict
 from igsurv.fitters.names import MODELS, fitter_for, name_of
 from igsurv.fitters.options import check_names
 from igsurv.fitters.regression import RegressionFitter
+from igsurv.gof.bootstrap import Simulation
+from igsurv.gof.chi_squared import suitable
+from igsurv.gof.hypothesis import hypothesis
 
 _DEFAULT = list(MODELS)[: list(MODELS).index("gompertz")]
 
@@ -28,14 +31,29 @@ def _named(models: Any) -> dict[str, RegressionFitter]:
     return named
 
 
-def _row(fitter: RegressionFitter) -> dict[str, Any]:
+def _test_of_fit(fitter: RegressionFitter, simulation: Simulation) -> tuple[float, str]:
+    """The p-value, or the reason that there is none."""
+    try:
+        with np.errstate(all="ignore"):
+            null = hypothesis(fitter, None, None)
+            p = suitable(null)(null, simulation, simulate=bool(simulation.count)).p_value
+    except DataError as error:
+        return np.nan, str(error) if fitter.converged_ else ""
+    return p, "too few events for the limit law: pass n_boot" * bool(
+        np.isnan(p) and not simulation.count
+    )
+
+
+def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, Any]:
+    p, reason = _test_of_fit(fitter, simulation)
     return {
         "log_likelihood": fitter.log_likelihood_,
         "parameters": fitter._fit.free,
         "AIC": fitter.AIC_,
         "BIC": fitter.BIC_,
+        "gof_p": p,
         "status": fitter.status_,
-        "note": verdict.detail(fitter._fit),
+        "note": "; ".join(filter(None, [verdict.detail(fitter._fit), reason])),
     }
 
 
@@ -47,6 +65,7 @@ def compare_models(
     formula: str | None = None,
     *,
     upper_bound_col: Hashable = None,
+    n_boot: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit several models and rank them by AIC.
@@ -61,11 +80,15 @@ def compare_models(
         Gaussian models and their usual rivals.
     upper_bound_col : str, optional
         For interval censoring; ``duration_col`` is then the lower bound.
+    n_boot : int, optional
+        Bootstrap samples for each test of fit, which small samples need.
 
     Returns
     -------
     DataFrame
-        A row for each model. ``status`` replaces the fits' warnings: "converged", "boundary",
+        A row for each model. ``gof_p`` is the p-value of the chi-squared test of fit that suits
+        the data.
+        ``status`` replaces the fits' warnings: "converged", "boundary",
         "ridge" (no maximum, so its AIC flatters it), "not converged" or "failed"; ``note`` says more.
     """
     check_names(options)
@@ -81,13 +104,13 @@ def compare_models(
                     fitter.fit_interval_censoring(
                         df, duration_col, upper_bound_col, event_col, formula=formula, **options
                     )
-            rows[name] = _row(fitter)
+            rows[name] = _row(fitter, Simulation(n_boot))
         except Exception as error:  # a user's family may raise anything
             rows[name] = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
             errors.append(error)
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
-    columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "status", "note"]
+    columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "gof_p", "status", "note"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
     table["delta_AIC"] = table["AIC"] - np.min(table["AIC"])
     return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")

@@ -72,3 +72,18 @@ def test_fits_that_are_not_nested_are_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             igsurv.likelihood_ratio_test(narrow, wide)
+
+
+def test_the_table_holds_the_test_of_fit_that_suits_the_data():
+    t = igsurv.datasets.load_lemeshko_simulated()
+    assert igsurv.compare_models(t, "time", models=["ig-aft"]).gof_p.item() == pytest.approx(
+        stats.chi2.sf(3.1874, 9), abs=1e-5
+    )
+    table = igsurv.compare_models(DF, "T", "E", ["exponential", "loglogistic"])
+    assert list(table.gof_p) == [
+        igsurv.gof.regression_chi_squared_test(fit(f)).p_value
+        for f in (d.LogLogistic, d.Exponential)
+    ]
+    few = igsurv.compare_models(t.iloc[::20], "time", models=["ig-aft"])
+    assert few.gof_p.isna().all()
+    assert "n_boot" in few.note.item()

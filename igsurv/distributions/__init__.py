@@ -14,11 +14,15 @@ from igsurv.distributions.loglogistic import LogLogistic
 from igsurv.distributions.lognormal import LogNormal
 from igsurv.distributions.parameters import parameter
 from igsurv.distributions.pareto import Pareto
+from igsurv.distributions.small_samples import MLPD, MVUE
+from igsurv.distributions.standby import StandbySystem
 from igsurv.distributions.weibull import Weibull
 
 __all__ = [
     "EGENG",
     "GENF",
+    "MLPD",
+    "MVUE",
     "BirnbaumSaunders",
     "Distribution",
     "Exponential",
@@ -31,6 +35,7 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Pareto",
+    "StandbySystem",
     "Weibull",
     "parameter",
 ]

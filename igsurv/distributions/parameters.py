@@ -1,6 +1,6 @@
 """How a family declares a parameter."""
 
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field
 from typing import Any, Literal
 
 import autograd.numpy as anp
@@ -74,6 +74,7 @@ def parameter(
     edge: float | None = None,
     edge_note: str = "",
     runaway: float = np.inf,
+    default: Any = MISSING,
 ) -> Any:
     """Declare a parameter of a `Distribution`.
 
@@ -93,8 +94,10 @@ def parameter(
         What a maximum at that edge means, for the warning.
     runaway : float
         A size beyond which a fit counts as running off to a degenerate limit.
+    default : float, optional
+        Its value if none is given.
     """
     if link not in ("log", "identity"):
         raise ValueError(f"link must be 'log' or 'identity', not {link!r}.")
     declared = Parameter("", link, time_power, log_time, ratio, edge, edge_note, runaway)
-    return field(metadata={"parameter": declared})
+    return field(default=default, metadata={"parameter": declared})

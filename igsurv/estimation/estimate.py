@@ -59,6 +59,19 @@ class Estimate:
     def standard_errors(self) -> Array:
         return np.where(self.held, np.nan, np.sqrt(np.maximum(np.diag(self.variance_matrix), 0)))
 
+    def with_held(self, j: int, label: Label, value: float) -> "Estimate":
+        """With one more coefficient, which counts as estimated but has no variance."""
+        return replace(
+            self,
+            labels=[*self.labels[:j], label, *self.labels[j:]],
+            coefficients=np.insert(self.coefficients, j, value),
+            covariance=np.insert(np.insert(self.covariance, j, 0.0, axis=0), j, 0.0, axis=1),
+            loose=np.insert(self.loose, j, 0.0, axis=0),
+            adrift=np.insert(self.adrift, j, False),
+            held=np.insert(self.held, j, True),
+            free=self.free + 1,
+        )
+
 
 def _covariance(problem: Problem, summit: Summit) -> Array:
     point, size = summit.climb.point, problem.coordinates.size

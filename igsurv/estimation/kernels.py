@@ -52,3 +52,13 @@ def kernel(
         )
     derivatives = _KERNELS[key]
     return lambda times, predictors: derivatives(*times, *[predictors[b] for b in arrangement])
+
+
+def time_kernel(model: Model, kind: str) -> Derivatives:
+    """``f(t, *predictors)``: the term, its slope in time, and its slope in each predictor."""
+    key = (model.key, kind)
+    if key not in _KERNELS:
+        _KERNELS[key] = Derivatives(
+            partial(_term, model, kind, list(range(len(model.blocks)))), 0, 1
+        )
+    return _KERNELS[key]

@@ -24,7 +24,7 @@ class Bounds(NamedTuple):
     sure: bool
 
 
-def _crossing(loss: Callable[[float], float], step: float, z: float, farthest: float) -> float:
+def crossing(loss: Callable[[float], float], step: float, z: float, farthest: float) -> float:
     """The distance at which the root of twice the loss reaches z; inf if it never does."""
     known = {0.0: -z}
 
@@ -76,7 +76,7 @@ def coefficient_bounds(
             unsure.update([(sign, distance)] * (not np.isfinite(refit.covariance).all()))
             return fit.log_likelihood - refit.log_likelihood
 
-        distance = _crossing(loss, step, z, max(60 * unit, 20 * step))
+        distance = crossing(loss, step, z, max(60 * unit, 20 * step))
         bounds.append(centre + sign * distance)
         sure &= (sign, distance) not in unsure
     return Bounds(np.array(bounds), sure)
@@ -157,7 +157,7 @@ def prediction_bounds(
             # A spring still under strain means that the constraint cannot be met cheaply.
             return max(plain, pulled - 0.1)
 
-        distance = _crossing(loss, step, z, 60.0)
+        distance = crossing(loss, step, z, 60.0)
         sure &= (sign, distance) not in unsure
         if np.isinf(distance):
             bounds.append(np.exp(sign * distance))

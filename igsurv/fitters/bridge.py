@@ -64,3 +64,7 @@ class UnivariateBridge(_Bridge, fitters.ParametricUnivariateFitter):
     @property
     def _fitted_parameters_(self) -> Any:
         return self.params_.to_numpy()
+
+
+class PlainBridge(_Bridge, fitters.BaseFitter):
+    """A lifelines fitter that follows neither protocol."""

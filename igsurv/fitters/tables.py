@@ -1,5 +1,7 @@
 """The summary table, with lifelines' columns."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -36,7 +38,8 @@ def regression_summary(params: pd.Series, errors: Array, z: float, alpha: float)
     return pd.DataFrame(columns, index=params.index)
 
 
-_LINKS = {
+# Each link, its inverse, and the slope of the inverse at a natural value.
+LINKS: dict[str, Any] = {
     "identity": (lambda x: x, lambda x: x, lambda _: 1.0),
     "log": (np.log, np.exp, lambda x: x),
     "logit": (special.logit, special.expit, lambda x: x * (1 - x)),
@@ -49,7 +52,7 @@ def natural_summary(
     """Parameters on their natural scale, with intervals and tests made on the link scale."""
     rows = []
     for value, error, link in zip(params, errors, links, strict=True):
-        forward, back, slope = _LINKS[link]
+        forward, back, slope = LINKS[link]
         centre, spread = forward(value), error / slope(value)
         rows.append(
             (

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from lifelines.utils import survival_table_from_events
 
-from igsurv.errors import DataError, NotFittedError, require_choice
+from igsurv.errors import DataError, require_choice
 from igsurv.estimation.columns import numbers
 from igsurv.estimation.models import Family, Model, template
 from igsurv.estimation.observations import Response
-from igsurv.fitters import tables, verdict
+from igsurv.fitters import verdict
 from igsurv.fitters.bridge import UnivariateBridge
 from igsurv.fitters.diagnostics import Diagnostics
 from igsurv.fitters.intervals import Intervals
+from igsurv.fitters.natural import Natural
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.training import Training, train
 from igsurv.fitters.univariate_curves import Curves
@@ -41,7 +42,7 @@ def frame_of(**given: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=first.index if isinstance(first, pd.Series) else None)
 
 
-class UnivariateFitter(Curves, Intervals, Diagnostics, UnivariateBridge):
+class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge):
     """Fit any family to one sample.
 
     Each parameter becomes an attribute with a trailing underscore, on its natural scale.
@@ -59,18 +60,6 @@ class UnivariateFitter(Curves, Intervals, Diagnostics, UnivariateBridge):
     def __init__(self, family: Family, alpha: float = 0.05, label: str | None = None) -> None:
         self.family = family
         self._start_lifelines(alpha, label or f"{type(template(family)).__name__}_estimate")
-
-    def __getattr__(self, name: str) -> Any:
-        if hasattr(type(self), name):  # a property that failed: raise its own error
-            return object.__getattribute__(self, name)
-        if name.endswith("_") and not name.startswith("_"):
-            if self._state is None:
-                raise NotFittedError(
-                    f"This {type(self).__name__} is not fitted yet. Call fit first."
-                )
-            if name in self.params_.index:
-                return float(self.params_[name])
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _model(self) -> Model:
         return Model(template(self.family))
@@ -200,70 +189,8 @@ class UnivariateFitter(Curves, Intervals, Diagnostics, UnivariateBridge):
         }
         return self._run("interval", data, *args, **options)
 
-    @quiet
-    def _natural(self) -> tuple[list[str], Array, Array, list[str]]:
-        """The parameters' names and values, their Jacobian in the coefficients, and their links."""
-        fit = self._fit
-        values = np.array(fit.model.baseline(list(fit.coefficients))._values(), dtype=float)
-        links = [p.link for p in fit.model.parameters]
-        slopes = np.where(np.array(links) == "log", np.exp(fit.coefficients), 1.0)
-        return (
-            [block.name for block in fit.model.blocks],
-            values,
-            np.diag(np.where(fit.held, 0.0, slopes)),
-            links,
-        )
-
-    @property
-    def params_(self) -> pd.Series:
-        """The parameters on their natural scale."""
-        names, values, _, _ = self._natural()
-        return pd.Series(values, names, name="coef")
-
-    @property
-    @quiet
-    def variance_matrix_(self) -> pd.DataFrame:
-        """The covariance of `params_`; NaN for a parameter at an edge or on a ridge."""
-        names, _, jacobian, _ = self._natural()
-        adrift = (jacobian[:, self._fit.adrift] != 0).any(axis=1)
-        jacobian = np.where(adrift[:, None], 0.0, jacobian)
-        covariance = np.where(
-            adrift[:, None] | adrift, np.nan, jacobian @ self._fit.covariance @ jacobian.T
-        )
-        return pd.DataFrame(covariance, names, names)
-
-    @property
-    def standard_errors_(self) -> pd.Series:
-        """The standard errors of `params_`; NaN where fixed, at an edge or on a ridge."""
-        variances = np.diag(self.variance_matrix_)
-        return pd.Series(
-            np.sqrt(np.where(variances > 0, variances, np.nan)), self.params_.index, name="se"
-        )
-
-    @property
-    @quiet
-    def summary(self) -> pd.DataFrame:
-        """The parameter table. Intervals and tests are made on the link scale."""
-        names, values, _, links = self._natural()
-        return tables.natural_summary(
-            pd.Series(values, names), self.standard_errors_.to_numpy(), links, self._z(), self.alpha
-        )
-
     def _shown(self, position: int, bounds: Array) -> Array:
         return self._fit.model.parameters[position].from_link(bounds)
-
-    def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
-        return self._facts(decimals), [("AIC", f"{self.AIC_:.{decimals}f}")]
-
-    def print_summary(
-        self,
-        decimals: int = 2,
-        style: str | None = None,
-        columns: list[str] | None = None,
-        **kwargs: Any,
-    ) -> None:
-        """Print the parameter table, with the fit's status; see `RegressionFitter.print_summary`."""
-        self._printer(*self._summary_parts(decimals), decimals, columns, kwargs).print(style=style)
 
     @property
     def event_table(self) -> pd.DataFrame | None:

@@ -18,6 +18,9 @@ from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.special.arrays import Array, quiet
 
+# The limit law is used when every cell expects five events, give or take rounding.
+_FEWEST_EXPECTED = 4.999
+
 
 def _at_unbiased(null: Hypothesis) -> Hypothesis:
     fit, times = null.fit, np.repeat(null.seen.lower, null.seen.weight.astype(int))
@@ -85,10 +88,11 @@ class ChiSquared:
         facts: dict[str, Any] = {
             "null_distribution": "chi squared",
             "degrees_freedom": form.rank,
-            "weakest": form.weakest,
         }
         p = float(stats.chi2.sf(form.statistic, form.rank))
-        if simulation.count or (simulation.count is None and table["expected"].min() < 4.999):
+        if simulation.count or (
+            simulation.count is None and table["expected"].min() < _FEWEST_EXPECTED
+        ):
             p = np.nan
             if simulate:
                 p, found = bootstrap.p_value(
@@ -149,8 +153,8 @@ def rrn_test(
     estimator : {"mle", "mvue"}
         For the inverse Gaussian, ``"mvue"`` uses the unbiased estimates.
     n_boot : int, optional
-        Bootstrap samples for the p-value. By default the limit law is used where it holds, and
-        999 samples where it does not; 0 insists on the limit law.
+        Bootstrap samples for the p-value. By default the limit law is used if every cell expects
+        five events, and 999 samples otherwise; 0 insists on the limit law.
     random_state : int or numpy.random.Generator
     n_jobs : int, optional
         joblib's workers. The result does not depend on it.

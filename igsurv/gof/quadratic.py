@@ -20,11 +20,10 @@ _ROWS = 512
 
 
 class Form(NamedTuple):
-    """``weakest`` is the smallest share of a cell contrast's variance that estimation leaves."""
+    """A statistic, and the rank of its covariance."""
 
     statistic: float
     rank: int
-    weakest: float
 
 
 def _form(increments: Array, variances: Array, sensitivity: Array, information: Array) -> Form:
@@ -36,7 +35,7 @@ def _form(increments: Array, variances: Array, sensitivity: Array, information: 
     # Where the hazard can be multiplied freely, the fit forces one contrast to zero.
     kept = left > 1e-7
     statistic = np.sum(((increments / scale) @ axes[:, kept]) ** 2 / left[kept])
-    return Form(float(statistic), int(kept.sum()), float(left[kept].min(initial=1.0)))
+    return Form(float(statistic), int(kept.sum()))
 
 
 def _weighted(gradient: Array, mass: Array) -> tuple[Array, Array]:

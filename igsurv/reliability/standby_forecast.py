@@ -1,0 +1,85 @@
+"""A standby system's predictions from a fit to hot and warm units, with delta-method errors."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.standby_recursion import Recursion
+from igsurv.estimation.estimate import Estimate
+from igsurv.estimation.forecast import standard_error
+from igsurv.estimation.kernels import time_kernel
+from igsurv.special.arrays import Array
+from igsurv.special.quadrature import integrate
+from igsurv.special.roots import solve_increasing
+
+_TERMS = {"logpdf": "exact", "logsf": "right", "logcdf": "left"}
+
+
+class SystemForecast:
+    """The coefficients are the hot log life, minus log r, and the shapes.
+
+    Each method gives a value on an unbounded scale and its standard error.
+    """
+
+    def __init__(self, fit: Estimate) -> None:
+        scale, warm, *shapes = fit.coefficients
+        self._fit, self._predictors = fit, [scale, *shapes]
+        self.unit, self.r = fit.model.distribution(self._predictors), float(np.exp(-warm))
+        self._tables = Recursion(self.unit, self.r, slopes=self._slopes)
+
+    def _slopes(self, method: str, t: Array) -> list[Array]:
+        return time_kernel(self._fit.model, _TERMS[method])(t, *self._predictors)[1:]
+
+    def _error(self, slopes: Array) -> Array:
+        by_log_r, by_scale, *by_shapes = slopes
+        return standard_error(self._fit, np.stack([by_scale, -by_log_r, *by_shapes], axis=-1))
+
+    def logit(self, units: int, times: Array) -> tuple[Array, Array]:
+        """The log odds of failure."""
+        value, error = np.where(times > 0, np.inf, -np.inf), np.zeros(len(times))
+        # Where some units never fail, the limit is reached long before the largest float.
+        inside = (times > 0) & ((times < np.inf) | (self.unit.sf(np.inf) > 0))
+        if inside.any():
+            stack = self._tables.logit(units, np.minimum(times[inside], 1e300))
+            value[inside], error[inside] = stack[0], self._error(stack[1:])
+        return value, error
+
+    def log_quantile(self, units: int, fractions: Array) -> tuple[Array, Array]:
+        """The log of the time by which each fraction has failed."""
+        value, error = (
+            np.where(fractions > 0, np.inf, -np.inf),
+            np.where(fractions > 0, np.nan, 0.0),
+        )
+        inside = (fractions > 0) & (fractions < self.unit.cdf(np.inf) ** units)
+        targets = special.logit(fractions[inside])
+
+        def stack_and_rate(x: Array) -> tuple[Array, Array]:
+            stack = self._tables.logit(units, np.exp(x))
+            odds = special.log_expit(stack[0]) + special.log_expit(-stack[0])
+            return stack, np.exp(x + self._tables.density(units, x, False)[0] - odds)
+
+        def equation(x: Array, rows: Array) -> tuple[Array, Array]:
+            stack, rate = stack_and_rate(x)
+            return np.arcsinh(stack[0]) - np.arcsinh(targets[rows]), rate / np.hypot(1, stack[0])
+
+        if inside.any():
+            value[inside] = solve_increasing(
+                equation, np.log(self.unit.ppf(fractions[inside] ** (1 / units)))
+            )
+            stack, rate = stack_and_rate(value[inside])
+            error[inside] = self._error(stack[1:] / rate)
+        return value, error
+
+    def log_mean(self, units: int) -> tuple[Array, Array]:
+        """The log of the mean life."""
+        if self.unit.mean() == np.inf:
+            return np.array([np.inf]), np.array([np.nan])
+        density = partial(self._tables.density, units)
+        integral = integrate(lambda x, _: 2 * x + density(x, False)[0], self._tables.edges[None])
+        shares = np.exp(integral.log_panels - integral.log_total)
+        slopes = [
+            np.sum(shares * integral.panel_means(line), axis=1)
+            for line in density(integral.nodes)[1:]
+        ]
+        return integral.log_total, self._error(np.array(slopes))
