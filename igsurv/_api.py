@@ -13,6 +13,7 @@ from igsurv.fitters.inverse_gaussian import (
     IGFitter,
     InverseGaussianFitter,
 )
+from igsurv.fitters.mixture import MixtureFitter
 from igsurv.fitters.nesting import likelihood_ratio_test
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.rivals import (
@@ -22,8 +23,16 @@ from igsurv.fitters.rivals import (
     GENFFitter,
     GompertzMakehamFitter,
 )
+from igsurv.fitters.threshold import GETSFitter, ThresholdFitter
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.fitters.verdict import BoundaryWarning, RidgeWarning
+from igsurv.reliability.burn_in import BurnIn, burn_in
+from igsurv.reliability.initial_quality import (
+    InitialQualityFitter,
+    wear_estimates,
+    wear_moment_estimates,
+)
+from igsurv.reliability.shape import HazardShape, hazard_shape
 from igsurv.reliability.small_samples import exact_intervals, failure_rates
 from igsurv.reliability.standby import StandbySystemFitter
 
@@ -33,29 +42,39 @@ __all__ = [
     "AFTFitter",
     "BirnbaumSaundersAFTFitter",
     "BoundaryWarning",
+    "BurnIn",
     "CoxIGFitter",
     "DataError",
     "EGENGFitter",
     "FirstPassageFitter",
     "GENFFitter",
+    "GETSFitter",
     "GPHFitter",
     "GammaAFTFitter",
     "GompertzMakehamFitter",
+    "HazardShape",
     "IGAFTFitter",
     "IGFitter",
+    "InitialQualityFitter",
     "InverseGaussianFitter",
+    "MixtureFitter",
     "NotFittedError",
     "PHFitter",
     "RegressionFitter",
     "RidgeWarning",
     "StandbySystem",
     "StandbySystemFitter",
+    "ThresholdFitter",
     "UnivariateFitter",
     "arrhenius",
+    "burn_in",
     "compare_models",
     "cox_aft_test",
     "exact_intervals",
     "failure_rates",
+    "hazard_shape",
     "inverse_power",
     "likelihood_ratio_test",
+    "wear_estimates",
+    "wear_moment_estimates",
 ]

@@ -38,6 +38,23 @@ MEMBERS = [
 ]
 FAMILIES = {type(member): member for member in reversed(MEMBERS)}
 
+# Distributions built from others, which have fitters of their own.
+COMPOSITES = [
+    d.Mixture([d.InverseGaussian(1, 1), d.Weibull(1, 0.5)], [0.5, 0.5]),
+    d.Mixture([d.LogNormal(0, 0.3), d.Weibull(9, 3)], [0.3, 0.5], never_fails=0.2),
+    d.Compound(d.Weibull(1, 2), "scale", d.LogNormal(0.5, 0.4)),
+    d.TwoLevelWear(0.7, 2.0, 3.0, 1.5),
+    d.UniformWear(1.0, 4.0, 2.0),
+    d.NormalWear(3.0, 1.5, 2.0),
+]
+THRESHOLDS = [
+    d.Shifted(d.Weibull(2, 2.5), 3.0),
+    *(
+        d.GETS(10, sigma, 1, base)
+        for base, sigma in (("sev", 0.3), ("normal", 0.0), ("lev", -0.2), ("logistic", 0.1))
+    ),
+]
+
 # Each fitter, with a baseline to simulate from and the way that covariates act on it.
 FITTERS = {
     "IGAFT": (igsurv.IGAFTFitter, MEMBERS[0], "time"),

@@ -2,18 +2,23 @@
 
 from igsurv.distributions.base import Distribution
 from igsurv.distributions.birnbaum_saunders import BirnbaumSaunders
+from igsurv.distributions.compound import Compound
 from igsurv.distributions.egeng import EGENG
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.first_passage import FirstPassage
 from igsurv.distributions.gamma import Gamma
 from igsurv.distributions.generalized_weibull import GeneralizedWeibull
 from igsurv.distributions.genf import GENF
+from igsurv.distributions.gets import GETS
 from igsurv.distributions.gompertz import Gompertz, GompertzMakeham
+from igsurv.distributions.initial_quality import NormalWear, TwoLevelWear, UniformWear
 from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.loglogistic import LogLogistic
 from igsurv.distributions.lognormal import LogNormal
+from igsurv.distributions.mixture import Mixture
 from igsurv.distributions.parameters import parameter
 from igsurv.distributions.pareto import Pareto
+from igsurv.distributions.shifted import Shifted
 from igsurv.distributions.small_samples import MLPD, MVUE
 from igsurv.distributions.standby import StandbySystem
 from igsurv.distributions.weibull import Weibull
@@ -21,9 +26,11 @@ from igsurv.distributions.weibull import Weibull
 __all__ = [
     "EGENG",
     "GENF",
+    "GETS",
     "MLPD",
     "MVUE",
     "BirnbaumSaunders",
+    "Compound",
     "Distribution",
     "Exponential",
     "FirstPassage",
@@ -34,8 +41,13 @@ __all__ = [
     "InverseGaussian",
     "LogLogistic",
     "LogNormal",
+    "Mixture",
+    "NormalWear",
     "Pareto",
+    "Shifted",
     "StandbySystem",
+    "TwoLevelWear",
+    "UniformWear",
     "Weibull",
     "parameter",
 ]

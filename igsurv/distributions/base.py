@@ -39,6 +39,9 @@ class Distribution(Record):
     override.
     """
 
+    # Whether the hazard can be trusted where survival is below the smallest float.
+    _exact_far_out = True
+
     # What a family writes.
 
     def log_density(self, t: Array) -> Array:

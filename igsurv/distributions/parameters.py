@@ -30,7 +30,7 @@ class Parameter:
     @property
     def power(self) -> float:
         """The power of time in this parameter, or in its exponential for a log-time location."""
-        return 1.0 if self.log_time else self.time_power
+        return self.time_power or float(self.log_time)
 
     def to_link(self, value: Array) -> Array:
         """The unconstrained form of a value."""

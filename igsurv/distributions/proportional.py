@@ -23,7 +23,9 @@ class ProportionalHazards(Distribution):
     log_ratio: Array = parameter()
 
     def log_survival(self, t: Array) -> Array:
-        return anp.exp(self.log_ratio) * self.baseline.log_survival(t)
+        base = self.baseline.log_survival(t)
+        gone = base == -np.inf  # kept out of the product, whose derivative would be NaN
+        return anp.where(gone, -np.inf, anp.exp(self.log_ratio) * anp.where(gone, 0.0, base))
 
     def log_hazard(self, t: Array) -> Array:
         return self.log_ratio + self.baseline.log_hazard(t)

@@ -57,6 +57,7 @@ class StandbySystem(Distribution):
     r: Array = parameter("log", edge=0.0, default=None)
     units: int = 2
     warm: Distribution | None = None
+    _exact_far_out = False
 
     def __post_init__(self) -> None:
         if isinstance(self.r, Distribution) and self.warm is None:

@@ -86,9 +86,7 @@ class Recursion:
         stack = table(x, None if full else 1)
         for end, inner, outside in ((0, 1, x < self.edges[0]), (-1, -2, x > self.edges[-1])):
             if outside.any():
-                stack[0][outside] = self.extend(
-                    "logpdf", end, inner, lambda at: table(at, 1)[0], np.exp(x[outside])
-                )
+                stack[0][outside] = self.extend("logpdf", end, inner, table, np.exp(x[outside]))
         return stack
 
     def extend(
@@ -96,7 +94,7 @@ class Recursion:
     ) -> Array:
         """Beyond the tables, follow the unit's own log along a straight line."""
         at = self.edges[end] + np.array([0.0, 0.05]) * (self.edges[inner] - self.edges[end])
-        (y0, y1), (x0, x1) = known(at), getattr(self._unit, method)(np.exp(at))
+        (y0, y1), (x0, x1) = known(at)[0], getattr(self._unit, method)(np.exp(at))
         if abs(x1 - x0) < 1e-6:  # the unit's log is flat, so follow log time
             return y0 + (y1 - y0) / (at[1] - at[0]) * (np.log(t) - at[0]) * (abs(y1 - y0) > 1e-6)
         slope = (y1 - y0) / (x1 - x0)
@@ -187,8 +185,8 @@ class Recursion:
         ):
             if outside.any():
                 small[0, outside] = self.extend(
-                    method, end, inner, lambda at, f=known: f(units, at)[0], t[outside]
-                )  # type: ignore[misc]
+                    method, end, inner, partial(known, units), t[outside]
+                )
         large = -np.expm1(small[0])
         return np.where(late, -1, 1) * np.concatenate(
             [(small[0] - np.log(large))[None], small[1:] / large]

@@ -14,6 +14,8 @@ from igsurv.estimation.sample import Source
 from igsurv.estimation.search import Summit, maximise
 from igsurv.special.arrays import Array
 
+_COLLAPSE = "Fits in which a component collapses onto a few times are refused: these data support fewer components."
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -37,6 +39,9 @@ class Estimate:
     status: str
     steps: int
     higher_ridge: float | None = None
+    # Blocks held at a limit that depends on the data, and what to tell the user.
+    corners: tuple[str, ...] = ()
+    note: str = ""
 
     @property
     def converged(self) -> bool:
@@ -117,7 +122,9 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
     point, matrix = best.climb.point, coordinates.matrix
     covariance = matrix @ _covariance(problem, best) @ matrix.T
     loose, adrift = _loose(problem, best, names)
-    highest = max(summit.value for summit in search.summits)
+    highest = max(
+        [best.value, *(summit.value for summit in search.summits if not summit.collapsed)]
+    )
     return Estimate(
         model=replace(model, edges=best.edges),
         labels=names,
@@ -131,6 +138,8 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
         status=best.status,
         steps=best.climb.steps,
         higher_ridge=float(highest * problem.scale) if highest > best.value + 1e-3 else None,
+        note=_COLLAPSE
+        * (best.status == "ridge" and any(summit.collapsed for summit in search.summits)),
     )
 
 

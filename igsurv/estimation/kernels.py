@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any
 
 import autograd.numpy as anp
 
@@ -32,23 +33,30 @@ TERMS: dict[str, tuple[Callable[..., Array], int]] = {
 _KERNELS: dict[Hashable, Derivatives] = {}
 
 
-def _term(model: Model, kind: str, places: list[int], *args: Array) -> Array:
+def _term(model: Model, kind: str, part: int | None, places: list[int], *args: Array) -> Array:
     function, times = TERMS[kind]
-    return function(model.distribution([args[times + place] for place in places]), *args[:times])
+    dist: Any = model.distribution([args[times + place] for place in places])
+    if part is None:
+        return function(dist, *args[:times])
+    return anp.log(dist.weights[part]) + function(dist.dists[part], *args[:times])
 
 
 def kernel(
-    model: Model, kind: str, order: int, active: tuple[bool, ...] | None = None
+    model: Model,
+    kind: str,
+    order: int,
+    active: tuple[bool, ...] | None = None,
+    part: int | None = None,
 ) -> Callable[..., list[Array]]:
     """``f(times, predictors)``: the term, then its derivatives in the active predictors."""
     active = active or (True,) * len(model.blocks)
     arrangement = sorted(range(len(active)), key=active.__getitem__)
-    key = (model.key, kind, order, active)
+    key = (model.key, kind, order, active, part)
     if key not in _KERNELS:
         places = [arrangement.index(b) for b in range(len(active))]
         fixed = TERMS[kind][1] + active.count(False)
         _KERNELS[key] = Derivatives(
-            partial(_term, model, kind, places), fixed, order if any(active) else 0
+            partial(_term, model, kind, part, places), fixed, order if any(active) else 0
         )
     derivatives = _KERNELS[key]
     return lambda times, predictors: derivatives(*times, *[predictors[b] for b in arrangement])
@@ -59,6 +67,6 @@ def time_kernel(model: Model, kind: str) -> Derivatives:
     key = (model.key, kind)
     if key not in _KERNELS:
         _KERNELS[key] = Derivatives(
-            partial(_term, model, kind, list(range(len(model.blocks)))), 0, 1
+            partial(_term, model, kind, None, list(range(len(model.blocks)))), 0, 1
         )
     return _KERNELS[key]

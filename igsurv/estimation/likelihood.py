@@ -38,6 +38,8 @@ class Chunk:
     designs: list[Array]
     offsets: list[Array]
     slices: list[slice]
+    # The component of a mixture that these rows are known to come from.
+    part: int | None = None
 
     def derivatives(
         self, model: Model, u: Array, order: int
@@ -47,7 +49,7 @@ class Chunk:
         predictors = [
             u[at] @ z + offset for (z, at), offset in zip(blocks, self.offsets, strict=True)
         ]
-        rows = kernel(model, self.kind, order, tuple(len(z) > 0 for z in self.designs))(
+        rows = kernel(model, self.kind, order, tuple(len(z) > 0 for z in self.designs), self.part)(
             self.times, predictors
         )
         table = np.empty((len(rows), len(self.rows)))
@@ -86,12 +88,22 @@ class Chunk:
         return np.concatenate([table[:1], *lines]).T
 
 
+def _blocks(rows: Array, known: Array) -> Iterator[tuple[int | None, Array]]:
+    for label in [-1] if known is None else np.unique(known[rows]):
+        own = rows if known is None else rows[known[rows] == label]
+        for block in np.array_split(own, -(-len(own) // BLOCK_ROWS)):
+            yield int(label) if label >= 0 else None, block
+
+
 def chunks(
-    observations: Observations, columns: Sequence[Sequence[Array]], coordinates: Coordinates
+    observations: Observations,
+    columns: Sequence[Sequence[Array]],
+    coordinates: Coordinates,
+    known: Array = None,
 ) -> Iterator[Chunk]:
     """Sort rows by the function that they need, and cut them into blocks."""
     for kind, all_rows, times, sign in observations.terms():
-        for rows in np.array_split(all_rows, -(-len(all_rows) // BLOCK_ROWS)):
+        for part, rows in _blocks(all_rows, known if sign > 0 else None):
             designs, offsets = zip(
                 *(b.rows(x, rows) for b, x in zip(coordinates.bases, columns, strict=True)),
                 strict=True,
@@ -105,17 +117,21 @@ def chunks(
                 list(designs),
                 list(offsets),
                 coordinates.slices,
+                part,
             )
 
 
 class Likelihood:
     """The rows of one table in memory, ready for many passes."""
 
-    def __init__(self, parts: Sequence[Any], rows: int, clusters: Array = None) -> None:
+    def __init__(
+        self, parts: Sequence[Any], rows: int, clusters: Array = None, constants: Array = 0.0
+    ) -> None:
         self._chunks, self._rows, self._clusters = parts, rows, clusters
+        self._constants, self._constant = constants, float(np.sum(constants))
 
     def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
-        nothing = Sums(0.0, 0.0, np.zeros(len(u)), np.zeros((len(u), len(u))))
+        nothing = Sums(self._constant, 0.0, np.zeros(len(u)), np.zeros((len(u), len(u))))
         with np.errstate(all="ignore"):
             return Sums.total([nothing, *(chunk.sums(model, u, order) for chunk in self._chunks)])
 
@@ -125,7 +141,7 @@ class Likelihood:
         with np.errstate(all="ignore"):
             for chunk in self._chunks:
                 np.add.at(table, chunk.rows, chunk.by_row(model, u))
-        return table[:, 0], table[:, 1:]
+        return table[:, 0] + self._constants, table[:, 1:]
 
     def meat(self, model: Model, u: Array) -> Array:
         """The middle of the sandwich: outer products of the scores of independent units."""

@@ -52,7 +52,7 @@ class Model:
     their edge, and ``pinned`` those that the user fixed there.
     """
 
-    family: Distribution
+    family: Any  # a Distribution, of a class that callers often know more about
     lead: int = 0
     edges: tuple[int, ...] = ()
     pinned: tuple[int, ...] = ()

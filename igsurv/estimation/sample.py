@@ -12,6 +12,7 @@ from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.likelihood import Likelihood, chunks
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Observations, Tally, right_censored
+from igsurv.estimation.rounding import Rounding
 from igsurv.special.arrays import Array
 
 T = TypeVar("T")
@@ -48,6 +49,9 @@ class Sample:
     names: list[list[Hashable]]
     columns: list[list[Array]]
     clusters: Array = None
+    rounding: Rounding | None = None
+    # Each row's component of a mixture, or -1.
+    known: Array = None
     # Whether regressing log time on the first block gives a fair start.
     regresses: ClassVar[bool] = True
 
@@ -65,8 +69,16 @@ class Sample:
         ]
 
     def likelihood(self, coordinates: Coordinates) -> Likelihood:
-        parts = list(chunks(self.observations, self.columns, coordinates))
-        return Likelihood(parts, len(self.observations), self.clusters)
+        seen, constants = self.observations, 0.0
+        if self.rounding:
+            seen, shift = self.rounding.widen(seen)
+            constants = shift * seen.weight
+        return Likelihood(
+            list(chunks(seen, self.columns, coordinates, self.known)),
+            len(seen),
+            self.clusters,
+            constants,
+        )
 
     def with_blocks(self, picks: Sequence[int | bool]) -> Self:
         ones = np.broadcast_to(1.0, len(self.observations))
@@ -96,16 +108,18 @@ class Sample:
         """Each row's cumulative hazard from its entry to a time, and the gradient of that."""
         entry, endless = self.observations.entry, np.isinf(times)
         until = right_censored(np.where(endless, entry, np.maximum(times, entry)), np.False_, entry)
-        value, gradient = replace(self, observations=until).by_row(model, coefficients)
+        value, gradient = replace(self, observations=until, known=None).by_row(model, coefficients)
         return np.where(endless, np.inf, 0.0 - value), -gradient
 
     def take(self, rows: Array, factor: Array = 1.0) -> "Sample":
         """Some rows, with their weights multiplied."""
         observations = self.observations.take(rows)
         observations = replace(observations, weight=observations.weight * factor)
-        return Sample(
-            observations, self.names, [[x[rows] for x in block] for block in self.columns]
+        columns, known = (
+            [[x[rows] for x in block] for block in self.columns],
+            None if self.known is None else self.known[rows],
         )
+        return Sample(observations, self.names, columns, None, self.rounding, known)
 
     def pilot(self, size: int = PILOT_ROWS) -> "Sample":
         """A weighted subsample. Failures are drawn apart from the rest, as they may be rare."""
@@ -113,7 +127,14 @@ class Sample:
         if counted.sum() <= 2 * size:
             return self if counted.all() else self.take(np.flatnonzero(counted))
         generator = np.random.default_rng(0)
-        rows, factors = [], []
+        # The extreme failures bound a threshold, so they are always in.
+        times = np.where(counted & failed, self.observations.upper, np.nan)
+        rows = [
+            np.unique([np.nanargmin(times), np.nanargmax(times)])
+            if (counted & failed).any()
+            else np.empty(0, dtype=int)
+        ]
+        factors, counted[rows[0]] = [np.ones(len(rows[0]))], False
         for stratum in (np.flatnonzero(counted & failed), np.flatnonzero(counted & ~failed)):
             count = min(len(stratum), max(size // 4, size * len(stratum) // counted.sum()))
             rows.append(generator.choice(stratum, count, replace=False))

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Summit:
 
     climb: Climb
     edges: tuple[int, ...] = ()
+    collapsed: bool = False
 
     @property
     def value(self) -> float:
@@ -59,6 +61,23 @@ def _edges(problem: Problem, ascent: Climb) -> tuple[int, ...]:
                 if abs(there - ascent.point.value) < 100 * problem.tolerance:
                     edges += (j,)
     return edges
+
+
+def _collapsed(problem: Problem, u: Array) -> bool:
+    """Whether a one-sample fit has narrowed onto a few times, as a mixture's component can."""
+    source, family = problem.source, problem.model.family
+    if not (hasattr(family, "_collapsed") and isinstance(source, Sample)) or any(
+        b.varies for b in problem.coordinates.bases
+    ):
+        return False
+    seen = source.observations
+    member: Any = problem.model.baseline(
+        [*[0.0] * len(problem.model.effects), *problem.coordinates.coefficients(u)][
+            -len(problem.model.blocks) :
+        ]
+    )
+    step = source.rounding.step if source.rounding else 0.0
+    return bool(member._collapsed(np.unique(seen.times[seen.failed & (seen.weight > 0)]), step))
 
 
 def _slopes_meet_an_edge(problem: Problem) -> bool:
@@ -97,7 +116,13 @@ class Search:
         report = partial(_progress, scale=problem.scale) if settings.verbose else None
         ascent = climb(problem, start, settings.most_steps, known, report)
         if not any(ascent is other for other in known):
-            self.summits.append(Summit(ascent, _edges(problem, ascent)))
+            if _collapsed(problem, ascent.point.u):
+                travelled = (ascent.point.u - start.u)[:, None]
+                self.summits.append(
+                    Summit(replace(ascent, end="ridge", loose=travelled), collapsed=True)
+                )
+            else:
+                self.summits.append(Summit(ascent, _edges(problem, ascent)))
 
     @property
     def best(self) -> Summit:
@@ -117,7 +142,10 @@ class Search:
             for s in self.summits
             if s.climb.end in ("maximum", "plateau") and s.value >= self.floor - slack
         ]
-        return max(finished or self.summits, key=lambda s: s.value + slack * s.proper)
+        return max(
+            finished or [s for s in self.summits if not s.collapsed] or self.summits,
+            key=lambda s: s.value + slack * s.proper,
+        )
 
     def distinct(self, within: float = 10.0) -> list[Summit]:
         """The best summit, then any other true maxima that come close."""

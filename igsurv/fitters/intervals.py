@@ -146,6 +146,17 @@ class Intervals(Fitted):
         """Bounds on a coefficient, on the scale of ``params_``."""
         return bounds
 
+    def _coefficient_index(self) -> pd.Index:
+        return pd.MultiIndex.from_tuples(self._fit.labels, names=["param", "covariate"])
+
+    def _coefficient_bounds(self, j: int, z: float) -> Array:
+        fit, training = self._fit, self._training
+        if fit.held[j]:
+            return np.full(2, np.nan)
+        return self._shown(
+            j, _checked(profile.coefficient_bounds(fit, training.source, training.settings, j, z))
+        )
+
     def _position(self, param: Any, covariate: Hashable) -> int:
         labels = self._fit.labels
         block, covariate = param if isinstance(param, tuple) else (param, covariate)
@@ -180,16 +191,9 @@ class Intervals(Fitted):
             coefficient has NaN.
         """
         self._check_profile()
-        training, fit, z = self._training, self._fit, self._z(alpha)
-        positions = range(len(fit.labels)) if param is None else [self._position(param, covariate)]
-        rows = [
-            [np.nan] * 2
-            if fit.held[j]
-            else self._shown(
-                j,
-                _checked(profile.coefficient_bounds(fit, training.source, training.settings, j, z)),
-            )
-            for j in positions
-        ]
-        table = pd.DataFrame(rows, self.params_.index[list(positions)], ["lower", "upper"])  # type: ignore[attr-defined]
+        positions = (
+            range(len(self._fit.labels)) if param is None else [self._position(param, covariate)]
+        )
+        rows = [self._coefficient_bounds(j, self._z(alpha)) for j in positions]
+        table = pd.DataFrame(rows, self._coefficient_index()[list(positions)], ["lower", "upper"])
         return table if param is None else table.iloc[0]

@@ -1,6 +1,6 @@
 """A fit together with what it was made from."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -18,6 +18,7 @@ from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Response, Tally
 from igsurv.estimation.problem import Settings, labels
+from igsurv.estimation.rounding import Rounding
 from igsurv.estimation.sample import Sample, Source
 from igsurv.fitters import options as fit_options
 from igsurv.fitters.options import FitOptions
@@ -34,6 +35,9 @@ class Recipe:
     # For long-format data: the column of subjects, and whether covariates act on time.
     subject: Hashable = None
     accelerated: bool = False
+    rounding: Rounding | None = None
+    # The column that numbers each row's component of a mixture.
+    known: Hashable = None
 
     @property
     def covariates(self) -> dict[Hashable, list[Any] | None]:
@@ -54,7 +58,14 @@ class Recipe:
             refuse_missing(column(frame, self.cluster))
             clusters = pd.factorize(frame[self.cluster])[0]
         names = [design.names for design in self.designs]
-        rows = Sample(self.response.read(frame), names, self.columns(frame), clusters)
+        rows = Sample(
+            self.response.read(frame),
+            names,
+            self.columns(frame),
+            clusters,
+            self.rounding,
+            frame[self.known].to_numpy() if self.known in frame else None,
+        )
         return (
             rows
             if self.subject is None
@@ -247,8 +258,9 @@ def run(
     recipe: Recipe,
     source: Source,
     options: FitOptions,
-    penalizer: Array,
-    l1_ratio: float,
+    penalizer: Array = 0.0,
+    l1_ratio: float = 0.0,
+    estimator: Callable[..., Estimate] = estimate,
 ) -> Training:
     """Estimate, on rows that are ready."""
     source.tally.check(recipe.response)
@@ -275,7 +287,7 @@ def run(
     timeline = options.get("timeline")
     timeline = None if timeline is None else np.sort(times_array(timeline, "timeline"))
     training = Training(
-        recipe, settings, estimate(model, source, settings, start), source.tally, None, timeline
+        recipe, settings, estimator(model, source, settings, start), source.tally, None, timeline
     )
     training.source = source
     return training

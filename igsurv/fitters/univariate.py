@@ -9,15 +9,18 @@ from lifelines.utils import survival_table_from_events
 
 from igsurv.errors import DataError, require_choice
 from igsurv.estimation.columns import numbers
+from igsurv.estimation.design import INTERCEPT, Design
+from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Family, Model, template
 from igsurv.estimation.observations import Response
+from igsurv.estimation.problem import Settings
 from igsurv.fitters import verdict
 from igsurv.fitters.bridge import UnivariateBridge
 from igsurv.fitters.diagnostics import Diagnostics
 from igsurv.fitters.intervals import Intervals
 from igsurv.fitters.natural import Natural
 from igsurv.fitters.options import FitOptions
-from igsurv.fitters.training import Training, train
+from igsurv.fitters.training import Recipe, Training, run
 from igsurv.fitters.univariate_curves import Curves
 from igsurv.special.arrays import Array, quiet
 
@@ -57,6 +60,8 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         The name of the curves.
     """
 
+    _extra_columns: tuple[str, ...] = ()
+
     def __init__(self, family: Family, alpha: float = 0.05, label: str | None = None) -> None:
         self.family = family
         self._start_lifelines(alpha, label or f"{type(template(family)).__name__}_estimate")
@@ -94,7 +99,19 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         model = self._model()
         for name in ("fixed", "initial_point"):
             options[name] = self._links(model, options.get(name), name)
-        return train(model, frame, response, options)
+        if frame.empty:
+            raise DataError("There are no rows to fit.")
+        frame = frame.copy()
+        recipe = self._recipe(Recipe(response, [Design([INTERCEPT]) for _ in model.blocks]), frame)
+        training = run(model, recipe, recipe.sample(frame), options, estimator=self._estimate)
+        training.frame = frame
+        return training
+
+    def _recipe(self, recipe: Recipe, frame: pd.DataFrame) -> Recipe:
+        return recipe
+
+    def _estimate(self, model: Model, sample: Any, settings: Settings, start: Array) -> Estimate:
+        return estimate(model, sample, settings, start)
 
     def _run(
         self,
@@ -112,9 +129,12 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         *,
         fixed: Mapping[str, float] | None = None,
         robust: bool = False,
+        **extra: Any,
     ) -> Self:
         self._state = None
-        frame = frame_of(**data, entry=entry, weights=weights)
+        for name in extra.keys() - set(self._extra_columns):
+            raise TypeError(f"fit has no option {name!r}.")
+        frame = frame_of(**data, entry=entry, weights=weights, **extra)
         roles = [
             name if name in frame else None
             for name in ("upper_bound", "event_observed", "entry", "weights")
@@ -188,6 +208,9 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
             "event_observed": event_observed,
         }
         return self._run("interval", data, *args, **options)
+
+    def _coefficient_index(self) -> pd.Index:
+        return pd.Index([block for block, _ in self._fit.labels])
 
     def _shown(self, position: int, bounds: Array) -> Array:
         return self._fit.model.parameters[position].from_link(bounds)

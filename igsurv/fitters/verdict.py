@@ -32,7 +32,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def edge_blocks(fit: Estimate) -> list[str]:
     """The names of the blocks at an edge."""
-    return [fit.model.edge_block(j) for j in fit.model.edges]
+    return [*(fit.model.edge_block(j) for j in fit.model.edges), *fit.corners]
 
 
 def _adrift(fit: Estimate) -> str:
@@ -65,7 +65,9 @@ def announce(fit: Estimate) -> None:
             f"This is the highest true maximum (log-likelihood {fit.log_likelihood:.2f}); a degenerate "
             f"ridge, which has no maximum, climbs to at least {fit.higher_ridge:.2f}."
         )
-    if fit.status == "boundary":
+    if fit.corners:
+        warn(fit.note, BoundaryWarning)
+    elif fit.status == "boundary":
         message = (
             f"The likelihood is highest on a boundary, at {where}. {notes} Any slopes, their errors and "
             f"the predicted survival and quantiles are valid; the value shown for {_adrift(fit)} only "
@@ -80,7 +82,11 @@ def announce(fit: Estimate) -> None:
             "parameters than the data can support. Try a simpler model, centred covariates, fixed= or a penalizer. "
         )
         warn(
-            (message + (f"The fit is also at {where}. {notes}" if edges else "")).strip(),
+            (
+                message
+                + f"{fit.note} " * bool(fit.note)
+                + (f"The fit is also at {where}. {notes}" if edges else "")
+            ).strip(),
             RidgeWarning,
         )
     elif not fit.converged:

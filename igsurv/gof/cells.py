@@ -92,7 +92,7 @@ def _between_ties(null: Hypothesis, cuts: Array) -> Array:
     times = np.unique(null.seen.lower[null.seen.exact])
     if null.step:
         return np.unique(times[0] + (np.floor((cuts - times[0]) / null.step) + 0.5) * null.step)
-    after = np.searchsorted(times, cuts)
+    after: Array = np.searchsorted(times, cuts)
     after = np.unique(after[(after > 0) & (after < len(times))])
     return (times[after - 1] + times[after]) / 2
 

@@ -127,6 +127,10 @@ def _of_fitter(model: Fitted) -> Hypothesis:
         raise DataError(
             "The tests of fit need independent units, so no clusters or sampling weights."
         )
+    if training.fit.corners or training.recipe.known is not None:
+        raise DataError(
+            "The tests of fit do not cover known labels or a threshold at its limit. Use plot_probability."
+        )
     sample = training.sample
     return Hypothesis.fitted(
         sample.take(np.flatnonzero(sample.observations.weight)), training.fit, training.settings

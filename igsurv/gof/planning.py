@@ -133,7 +133,8 @@ def power(
     """
     if isinstance(test, str):
         require_choice("test", test, _NAMED)
-        test, options = _NAMED[test][0], _NAMED[test][1] | options
+        test, preset = _NAMED[test]
+        options = preset | options
     if not isinstance(alternative, Distribution):
         raise TypeError(
             "The alternative must be a distribution with its parameters, such as LogNormal(0, 1)."

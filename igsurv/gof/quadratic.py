@@ -5,10 +5,12 @@ information is ``I``. Estimation leaves the covariance ``diag(v) - C I^-1 C'``. 
 integrals of the same hazard, so by Cauchy and Schwarz it is never negative.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from igsurv.distributions.base import Distribution
 from igsurv.distributions.numerical import landmarks
 from igsurv.estimation.nonparametric import kaplan_meier
 from igsurv.gof.cells import AtRisk, Followed, counts
@@ -76,6 +78,10 @@ def kaplan_meier_form(followed: Followed, cuts: Array) -> Form:
     )
 
 
+def _log_hazard_by_log_time(dist: Distribution, x: Array, rows: Array) -> Array:
+    return x + np.log(dist._take(rows).hazard(np.exp(x)))
+
+
 def counting_form(at_risk: AtRisk, cuts: Array) -> Form:
     """Bagdonavicius and Nikulin's statistic: observed minus expected events in each cell."""
     null, seen = at_risk.null, at_risk.null.seen
@@ -94,7 +100,7 @@ def counting_form(at_risk: AtRisk, cuts: Array) -> Form:
             np.log(np.maximum(np.maximum(early, seen.entry[rows]), 1e-300))[:, None], end
         )
         edges = np.clip(np.hstack([begin, np.log(cuts) + 0 * end, end]), begin, end)
-        integral = integrate(lambda x, i, d=dist: x + np.log(d._take(i).hazard(np.exp(x))), edges)
+        integral = integrate(partial(_log_hazard_by_log_time, dist), edges)
         mass = (
             integral.shares
             * (np.exp(integral.log_panels) * seen.weight[rows, None]).ravel()[integral.panels, None]

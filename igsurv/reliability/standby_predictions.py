@@ -113,7 +113,7 @@ class SystemPredictions(Natural):
         )
 
     @quiet
-    def distribution(self, units: Any = 2) -> StandbySystem:  # type: ignore[override]
+    def distribution(self, units: Any = 2) -> StandbySystem:
         """The fitted life of a system. Its ``dist`` is the life of one hot unit."""
         scale, warm, *shapes = self._fit.coefficients
         return StandbySystem(self._fit.model.distribution([scale, *shapes]), np.exp(-warm), units)

@@ -66,3 +66,21 @@ def log_normal_hazard(order: int, z: Array) -> list[Array]:
         z > 0, excess**2 - (second / mills).reshape(np.shape(z)), hazard * excess - 1
     )
     return [value, excess, curvature]
+
+
+@tabled
+def normal_excess(order: int, z: Array) -> list[Array]:
+    """E[Z - z | Z > z] for the standard normal."""
+    hazard, excess = _hazard_and_excess(z)
+    if order == 0:
+        return [excess]
+    mills, _, *higher = (
+        m.reshape(np.shape(z)) for m in mills_moments(np.maximum(np.ravel(z), 0), 3)
+    )
+    second, third = (m / mills for m in higher)
+    slope = np.where(z > 0, excess**2 - second, hazard * excess - 1)
+    return [
+        excess,
+        slope,
+        np.where(z > 0, (2 * slope - second) * excess + third, hazard * (excess**2 + slope)),
+    ]

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from igsurv.distributions import Distribution
-from tests.catalogue import MEMBERS
+from tests.catalogue import COMPOSITES, MEMBERS
 
-pytestmark = pytest.mark.parametrize("dist", MEMBERS, ids=repr)
+pytestmark = pytest.mark.parametrize("dist", MEMBERS + COMPOSITES, ids=repr)
 FRACTIONS = np.array([1e-9, 1e-3, 0.1, 0.5, 0.9, 0.999])
 
 
@@ -107,10 +107,11 @@ def test_parameters_broadcast(dist):
 
 def test_frozen_checked_and_picklable(dist):
     name = dataclasses.fields(dist)[0].name
+    assert pickle.loads(pickle.dumps(dist)).sf(1.0) == dist.sf(1.0)
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(dist, name, 1.0)
-    with pytest.raises(ValueError, match=name):
-        dataclasses.replace(dist, **{name: np.nan})
+    if isinstance(getattr(dist, name), float):
+        with pytest.raises(ValueError, match=name):
+            dataclasses.replace(dist, **{name: np.nan})
     with pytest.raises(ValueError, match="Probabilities"):
         dist.ppf(1.5)
-    assert pickle.loads(pickle.dumps(dist)).sf(1.0) == dist.sf(1.0)

@@ -6,22 +6,24 @@ from numpy.testing import assert_allclose
 
 from igsurv.estimation.kernels import kernel
 from igsurv.estimation.models import Accelerated, Model, Proportional
-from tests.catalogue import MEMBERS, numeric_gradient
+from tests.catalogue import COMPOSITES, MEMBERS, THRESHOLDS, numeric_gradient
+
+FRACTIONS = np.array([1e-6, 0.05, 0.4, 0.8, 0.9999])
 
 
 @pytest.mark.parametrize("build", [Model, Accelerated.of, Proportional], ids=["links", "aft", "ph"])
-@pytest.mark.parametrize("dist", MEMBERS, ids=repr)
+@pytest.mark.parametrize("dist", MEMBERS + COMPOSITES + THRESHOLDS, ids=repr)
 def test_derivatives_match_finite_differences(dist, build):
     model = build(dist)
     x = np.array([0.3] * len(model.effects) + model.predictors(dist))
-    t = dist.ppf(np.array([1e-6, 0.05, 0.4, 0.8, 0.9999]) * dist.cdf(np.inf))
+    t = dist.ppf(FRACTIONS * dist.cdf(np.inf))
     for kind, times in {"exact": [t], "right": [t], "left": [t], "interval": [t, 1.3 * t]}.items():
         first = kernel(model, kind, 1)
 
         def rows(x, first=first, times=times):
             return np.array(np.broadcast_arrays(*first(times, list(x))))
 
-        slopes = numeric_gradient(rows, x, 1e-6)
+        slopes = (4 * numeric_gradient(rows, x, 1e-5) - numeric_gradient(rows, x, 2e-5)) / 3
         hessian = [slopes[1 + i, :, j] for i, j in zip(*np.triu_indices(len(x)), strict=True)]
         got = np.broadcast_arrays(*kernel(model, kind, 2)(times, list(x)))
         assert_allclose(got[0], kernel(model, kind, 0)(times, list(x))[0], rtol=1e-11)

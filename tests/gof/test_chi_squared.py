@@ -99,7 +99,10 @@ def test_for_the_exponential_the_regression_test_is_pearsons_on_time_at_risk():
 
 @pytest.mark.parametrize("name", FITTERS)
 def test_every_regression_fit_passes_on_its_own_data(name):
-    result = gof.regression_chi_squared_test(fitted(name)[2], bins=6)
+    make, df, model = fitted(name)
+    with lenient():
+        model = make().fit(model.simulate(df, 0, censoring=df["T"].max() / 2), "T", "E")
+    result = gof.regression_chi_squared_test(model, bins=6)
     multiplies = any(
         word in name for word in ("Exponential", "T-Weibull", "H-Weibull", "Pareto", "Gompertz")
     )

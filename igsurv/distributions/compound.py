@@ -1,0 +1,111 @@
+"""A family with one parameter that varies from unit to unit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.continuous_mixture import ContinuousMixture
+from igsurv.distributions.numerical import landmarks
+from igsurv.distributions.parameters import Parameter
+from igsurv.errors import require_choice
+from igsurv.special.arrays import Array
+
+_LEVELS = np.array([1e-250, 1e-30, 1e-6, 0.05, 3, 30, 700])
+
+
+class Compound(ContinuousMixture):
+    """A distribution with one positive parameter drawn at random for each unit.
+
+    Parameters
+    ----------
+    dist : Distribution
+        Supplies the family and its other parameters. Its value of the random one is ignored.
+    random : str
+        That parameter's name. For a location of log time, the random value is its exponential.
+    mixing : Distribution
+        The law of the random value, on the positive numbers.
+    reciprocal : bool
+        Whether ``mixing`` is the law of its reciprocal instead, such as a rate for a scale.
+
+    Examples
+    --------
+    >>> from igsurv.distributions import Exponential, Gamma
+    >>> pareto = Compound(Exponential(1), "scale", Gamma(0.5, 2), reciprocal=True)
+    >>> float(pareto.sf(2.0).round(9))
+    0.25
+    """
+
+    dist: Distribution
+    random: str
+    mixing: Distribution
+    reciprocal: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.dist, Distribution) and isinstance(self.mixing, Distribution)):
+            raise TypeError(
+                "Compound needs two distributions with their parameters, such as Exponential(1) and Gamma(1, 2)."
+            )
+        require_choice("parameter", self.random, [p.name for p in self.dist._parameters()])
+        for part in (self.dist, self.mixing):
+            if (
+                np.any(part._support()[0] != 0)
+                or np.any(part._support()[1] < np.inf)
+                or np.any(part.sf(np.inf) > 0)
+            ):
+                raise ValueError(
+                    "Both distributions must lie on the positive numbers, with no threshold and nothing at infinity."
+                )
+        super().__post_init__()
+
+    def _walk(self) -> Iterator[tuple[Parameter, Array]]:
+        power = 0.0
+        for p, value in self.dist._walk():
+            if p.name == self.random:
+                power = -p.power if self.reciprocal else p.power
+            else:
+                yield p, value
+        for p, value in self.mixing._walk():
+            yield (
+                replace(
+                    p,
+                    name=f"mixing_{p.name}",
+                    time_power=p.power * power,
+                    log_time=p.log_time and bool(power),
+                    ratio=None,
+                ),
+                value,
+            )
+
+    def _rebuild(self, values: Iterator[Array]) -> Self:
+        dist = self.dist._with(
+            [1.0 if p.name == self.random else next(values) for p in self.dist._parameters()]
+        )
+        return self._unchecked(
+            dist=dist,
+            random=self.random,
+            mixing=self.mixing._rebuild(values),
+            reciprocal=self.reciprocal,
+        )
+
+    def _at(self, s: Array) -> tuple[Array, Distribution]:
+        log_value = -s if self.reciprocal else s
+        values = [
+            (log_value if p.log_time else anp.exp(log_value)) if p.name == self.random else v
+            for p, v in self.dist._walk()
+        ]
+        return self.mixing.log_density(anp.exp(s)) + s, self.dist._with(values)
+
+    def _edges(self) -> Array:
+        edges = np.log(landmarks(self.mixing, _LEVELS))
+        return np.clip(edges, edges[:, [3]] - 150, edges[:, [4]] + 150)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        """The given values, rescaled in time."""
+        return [self._scaled(np.log(median / self.ppf(0.5)))]
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self._at(np.log(self.mixing._draw(generator, shape)))[1]._draw(generator, shape)

@@ -1,0 +1,138 @@
+"""Continuous mixtures: a density, and tails, that are integrals over a random parameter."""
+
+from collections.abc import Hashable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.numerical import in_batches, log_power_tail
+from igsurv.special.arrays import Array
+from igsurv.special.derivatives import Derivatives
+from igsurv.special.primitive import complement, entry, layout
+from igsurv.special.quadrature import integrate
+
+_OPPOSITE = {"log_survival": "log_cdf", "log_cdf": "log_survival"}
+_ROWS = 256
+
+
+class _Table:
+    """The table of one log integral, in time and the parameters.
+
+    The derivatives of a log integral are means and covariances of the log integrand's.
+    """
+
+    def __init__(self, family: "ContinuousMixture", method: str) -> None:
+        self._family, self._method = family, method
+        self._integrand = [Derivatives(self._log_integrand, 1, order) for order in range(3)]
+
+    def _log_integrand(self, s: Array, t: Array, *values: Array) -> Array:
+        log_weight, member = self._family._with(values)._at(s)
+        return log_weight + getattr(member, self._method)(t)
+
+    def direct(self, order: int, t: Array, *values: Array) -> Array:
+        """For 1-d times, and parameters like them or scalar."""
+
+        def at(order: int, s: Array, rows: Array) -> list[Array]:
+            return self._integrand[order](
+                s, t[rows], *(v[rows] if np.ndim(v) else v for v in values)
+            )
+
+        edges = self._family._with(values)._edges()
+        integral = integrate(
+            lambda s, rows: np.nan_to_num(at(0, s, rows)[0], nan=-np.inf, neginf=-np.inf),
+            edges + np.zeros((len(t), 1)),
+        )
+        table = [np.where(np.isnan(t), np.nan, integral.log_total)]
+        if order:
+            mass = (
+                integral.shares
+                * np.nan_to_num(np.exp(integral.log_panels - table[0][:, None])).ravel()[
+                    integral.panels, None
+                ]
+            )
+            used = mass.sum(axis=1) > 1e-14
+            mass, owner = mass[used], integral.rows[used]
+            rows = at(order, integral.nodes[used], owner)
+            for index, row in zip(layout(1 + len(values), order)[1:], rows[1:], strict=True):
+                term = row if len(index) == 1 else row + rows[1 + index[0]] * rows[1 + index[1]]
+                table.append(
+                    np.bincount(
+                        owner[:, 0], np.where(mass > 1e-50, mass * term, 0.0).sum(axis=1), len(t)
+                    )
+                )
+                if len(index) == 1:
+                    rows[1 + index[0]] = row - table[-1][owner]
+        return np.array(table)
+
+    def _batch(self, order: int, t: Array, *values: Array) -> Array:
+        table = self.direct(order, t, *values)
+        full: Array = np.flatnonzero(table[0] > -1e-3) if self._method in _OPPOSITE else []
+        if len(full):  # close to 1, a tail is computed from the other
+            other = _table(self._family, _OPPOSITE[self._method]).direct(
+                order, t[full], *(v[full] if np.ndim(v) else v for v in values)
+            )
+            table[:, full] = complement(list(other), 1 + len(values))
+        return table
+
+    def __call__(self, order: int, t: Array, *values: Array) -> list[Array]:
+        flat, shape, (times,) = self._family._with([np.asarray(v)[()] for v in values])._flatten(t)
+        back: Any = slice(None)
+        if not flat._shape():  # censoring times often repeat
+            times, back = np.unique(times, return_inverse=True)
+        parts = [
+            self._batch(order, times[i : i + _ROWS], *flat._take(slice(i, i + _ROWS))._values())
+            for i in range(0, len(times), _ROWS)
+        ]
+        table = np.concatenate([np.empty((len(layout(1 + len(values), order)), 0)), *parts], axis=1)
+        return [row[back].reshape(shape) for row in table]
+
+
+_TABLES: dict[Hashable, _Table] = {}
+
+
+def _table(family: "ContinuousMixture", method: str) -> _Table:
+    key = family._structure(), method
+    if key not in _TABLES:
+        _TABLES[key] = _Table(family._with([1.0] * len(family._parameters())), method)
+    return _TABLES[key]
+
+
+class ContinuousMixture(Distribution):
+    """Members indexed by a variable s on the whole line, mixed by adaptive quadrature."""
+
+    def _at(self, s: Array) -> tuple[Array, Distribution]:
+        """The log density of s and the member there, in traceable code."""
+        raise NotImplementedError
+
+    def _edges(self) -> Array:
+        """Increasing values of s that span its mass, a row for each member of a flattened family."""
+        raise NotImplementedError
+
+    def _mixed(self, method: str, t: Array) -> Array:
+        return entry(_table(self, method), (), t, *self._values())
+
+    def log_density(self, t: Array) -> Array:
+        return self._mixed("log_density", t)
+
+    def log_survival(self, t: Array) -> Array:
+        return self._mixed("log_survival", t)
+
+    def log_cdf(self, t: Array) -> Array:
+        return self._mixed("log_cdf", t)
+
+    def _log_mean_of(self, log_quantity: Any) -> Array:
+        def compute(part: Any) -> Array:
+            def log_f(s: Array, rows: Array) -> Array:
+                log_weight, member = part._take(rows)._at(s)
+                return np.where(log_weight > -np.inf, log_weight + log_quantity(member), -np.inf)
+
+            edges = part._edges() + np.zeros((max(part._shape(), default=1), 1))
+            tails = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in ((0, -1), (-1, 0))]
+            return reduce(np.logaddexp, tails, integrate(log_f, edges).log_total)
+
+        return in_batches(self, compute)
+
+    def log_moment(self, k: float) -> Array:
+        return self._log_mean_of(lambda member: member.log_moment(k))

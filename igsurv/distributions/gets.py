@@ -1,0 +1,185 @@
+"""The generalized threshold-scale family."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.numerical import in_batches
+from igsurv.distributions.parameters import parameter
+from igsurv.distributions.shifted import binomial_moment
+from igsurv.errors import require_choice
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import log1mexp, log1p_ratio, log_sev_cdf, softplus
+from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
+from igsurv.special.quadrature import integrate
+
+
+class _Base(NamedTuple):
+    """A standard law. ``rates`` bound the s for which E exp(s W) exists."""
+
+    log_density: Callable[[Array], Array]
+    log_survival: Callable[[Array], Array]
+    log_cdf: Callable[[Array], Array]
+    log_hazard: Callable[[Array], Array]
+    at_hazard: Callable[[Array], Array]
+    rates: tuple[float, float]
+
+
+BASES = {
+    "sev": _Base(
+        lambda w: w - anp.exp(w),
+        lambda w: -anp.exp(w),
+        log_sev_cdf,
+        lambda w: w,
+        np.log,
+        (-1, np.inf),
+    ),
+    "normal": _Base(
+        log_normal_pdf,
+        log_normal_sf,
+        lambda w: log_normal_sf(-w),
+        log_normal_hazard,
+        lambda h: -special.ndtri_exp(-h),
+        (-np.inf, np.inf),
+    ),
+    "lev": _Base(
+        lambda w: -w - anp.exp(-w),
+        lambda w: log_sev_cdf(-w),
+        lambda w: -anp.exp(-w),
+        lambda w: -w - anp.exp(-w) - log_sev_cdf(-w),
+        lambda h: np.where(h > 36, h, -np.log(-log1mexp(-h))),
+        (-np.inf, 1),
+    ),
+    "logistic": _Base(
+        lambda w: -softplus(w) - softplus(-w),
+        lambda w: -softplus(w),
+        lambda w: -softplus(-w),
+        lambda w: -softplus(-w),
+        lambda h: h + log1mexp(-h),
+        (-1, 1),
+    ),
+}
+_EDGES = np.sinh(np.linspace(-14, 14, 29))
+
+
+class GETS(Distribution):
+    """``F(t) = Phi(log(1 + sigma * z) / sigma)``, with ``z = (t - alpha) / varsigma``.
+
+    For ``sigma > 0`` it is a log-location-scale family with a threshold, at 0 the base law itself,
+    and below 0 it has an upper end. It may put probability on negative times.
+
+    Parameters
+    ----------
+    alpha, varsigma : float or array
+        The location and the scale.
+    sigma : float or array
+        The shape, of either sign.
+    base : {"sev", "normal", "lev", "logistic"}
+        Phi. With ``sigma > 0`` these give the three-parameter Weibull, lognormal, Frechet and
+        log-logistic.
+    """
+
+    alpha: Array = parameter(time_power=1)
+    sigma: Array = parameter()
+    varsigma: Array = parameter("log", time_power=1)
+    base: str = "sev"
+
+    def __post_init__(self) -> None:
+        require_choice("base", self.base, BASES)
+        super().__post_init__()
+
+    def _at(
+        self,
+        function: Callable[[Array], Array],
+        t: Array,
+        below: float,
+        above: float,
+        per_time: bool = False,
+    ) -> Array:
+        z = (t - self.alpha) / self.varsigma
+        outside = self.sigma * z <= -1
+        inner = anp.where(outside, 0.0, z)
+        value = function(inner * log1p_ratio(self.sigma * inner))
+        if per_time:
+            value = value - anp.log(self.varsigma) - anp.log1p(self.sigma * inner)
+        return anp.where(outside, anp.where(z < 0, below, above), value)
+
+    def log_density(self, t: Array) -> Array:
+        return self._at(BASES[self.base].log_density, t, -np.inf, -np.inf, True)
+
+    def log_survival(self, t: Array) -> Array:
+        return self._at(BASES[self.base].log_survival, t, 0.0, -np.inf)
+
+    def log_cdf(self, t: Array) -> Array:
+        return self._at(BASES[self.base].log_cdf, t, -np.inf, 0.0)
+
+    def log_hazard(self, t: Array) -> Array:
+        return self._at(BASES[self.base].log_hazard, t, -np.inf, np.inf, True)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        # The second has its threshold at 0, so that it can hold any positive data.
+        return [GETS(median, sigma, median * spread, self.base) for sigma in (0.0, spread)]
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        w = BASES[self.base].at_hazard(hazard)
+        return self.alpha + self.varsigma * w * special.exprel(self.sigma * w)
+
+    def _support(self) -> tuple[Array, Array]:
+        end = self.alpha - self.varsigma / np.where(self.sigma == 0, 1.0, self.sigma)
+        return np.where(self.sigma > 0, end, -np.inf), np.where(self.sigma < 0, end, np.inf)
+
+    def _standard_moment(self, k: float) -> Array:
+        """Of (T - alpha) / varsigma."""
+
+        def compute(part: Any, sigma: Array) -> Array:
+            def log_f(w: Array, rows: Array) -> Array:
+                x = sigma[rows] * w
+                size = np.log(np.abs(w)) + np.maximum(x, 0) + np.log(special.exprel(-np.abs(x)))
+                return k * size + BASES[self.base].log_density(w)
+
+            panels = np.exp(integrate(log_f, np.tile(_EDGES, (len(sigma), 1))).log_panels)
+            return panels @ np.sign(_EDGES[1:] + _EDGES[:-1]) ** k
+
+        low, high = BASES[self.base].rates
+        value = in_batches(self, compute, self.sigma) if k else np.ones(self._shape())
+        return np.where(
+            k * self.sigma >= high,
+            np.inf,
+            np.where(k * self.sigma <= low, (-1) ** k * np.inf, value),
+        )
+
+    @quiet
+    def moment(self, k: float) -> Array:
+        if (k < 0 or k != int(k)) and np.all(self._support()[0] >= 0):
+            return super().moment(k)
+        return binomial_moment(k, self.alpha, lambda j: self.varsigma**j * self._standard_moment(j))
+
+    @quiet
+    def var(self) -> Array:
+        first, second = (self._standard_moment(k) for k in (1, 2))
+        return np.where(np.isinf(second), np.inf, self.varsigma**2 * (second - first**2))
+
+    @quiet
+    def skewness(self) -> Array:
+        first, second, third = (self._standard_moment(k) for k in (1, 2, 3))
+        return np.where(
+            np.isinf(third),
+            third,
+            (third - 3 * first * second + 2 * first**3) / (second - first**2) ** 1.5,
+        )
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        # The trend of the log hazard far out in the base variable.
+        near, far = (
+            BASES[self.base].log_hazard(np.float64(w)) - self.sigma * w for w in (1e6, 2e6)
+        )
+        return np.where(
+            np.abs(far - near) < 1e-6,
+            np.exp(far) / self.varsigma,
+            np.where(far > near, np.inf, 0.0),
+        )

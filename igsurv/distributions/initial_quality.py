@@ -1,0 +1,256 @@
+"""Wiener wear whose starting level, and so its distance to failure, varies between units."""
+
+from typing import TYPE_CHECKING, Any
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.continuous_mixture import ContinuousMixture
+from igsurv.distributions.inverse_gaussian import InverseGaussian
+from igsurv.distributions.mixture import Mixture
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import log_add, softplus
+from igsurv.special.normal import log_normal_pdf, log_normal_sf, normal_excess
+
+_ALIKE = "The units appear to start alike, so this is the plain inverse Gaussian."
+
+
+def _drift() -> Any:
+    return parameter(
+        "log", time_power=-0.5, edge=0.0, edge_note="The data show no drift towards failure."
+    )
+
+
+def _passage(distance: Array, drift: Array) -> InverseGaussian:
+    return InverseGaussian._unchecked(mu=distance / (drift + 1e-100), lambda_=distance * distance)
+
+
+def _rough(median: float, spread: float) -> tuple[float, float]:
+    """A common distance and drift."""
+    mu, lambda_ = InverseGaussian._unchecked().starts(median, spread)[0]._values()
+    return np.sqrt(lambda_), np.sqrt(lambda_) / mu
+
+
+class _Wear(Distribution):
+    """Distances and drift are in units of the wear's sigma, which lifetimes cannot reveal."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array: ...
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return self.drift**2 / 2 + np.zeros(self._shape())
+
+
+class TwoLevelWear(_Wear):
+    """Wear that starts at one of two levels.
+
+    Distances and drift are divided by sigma, as in `FirstPassage`.
+
+    Parameters
+    ----------
+    near : float or array
+        The weaker units' distance to the threshold.
+    gap : float or array
+        How much further the stronger ones have to go.
+    odds : float or array
+        The odds that a unit is one of the stronger.
+    drift : float or array
+    """
+
+    near: Array = parameter("log", time_power=0.5)
+    gap: Array = parameter("log", time_power=0.5, edge=0.0, edge_note=_ALIKE)
+    odds: Array = parameter("log")
+    drift: Array = _drift()
+
+    def _mixture(self) -> Mixture:
+        dists = _passage(self.near, self.drift), _passage(self.near + self.gap, self.drift)
+        return Mixture._unchecked(
+            dists=dists, weights=(1 / (1 + self.odds), self.odds / (1 + self.odds))
+        )
+
+    def log_density(self, t: Array) -> Array:
+        return self._mixture().log_density(t)
+
+    def log_survival(self, t: Array) -> Array:
+        return self._mixture().log_survival(t)
+
+    def log_cdf(self, t: Array) -> Array:
+        return self._mixture().log_cdf(t)
+
+    def log_hazard(self, t: Array) -> Array:
+        return self._mixture().log_hazard(t)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        # With less diffusion, the two levels explain more of the spread.
+        rough = [
+            (*_rough(median, spread * share), near, odds)
+            for share in (0.8, 0.4)
+            for near, odds in ((0.3, 9.0), (0.5, 1.0), (0.8, 0.2))
+        ]
+        return [
+            TwoLevelWear(near * d, (1 - near) * d * (1 + 1 / odds), odds, v)
+            for d, v, near, odds in rough
+        ]
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self._mixture()._draw(generator, shape)
+
+    def log_moment(self, k: float) -> Array:
+        return np.where((self.drift == 0) & (k >= 0.5), np.inf, self._mixture().log_moment(k))
+
+
+class _SpreadWear(_Wear, ContinuousMixture):
+    def log_hazard(self, t: Array) -> Array:
+        # Once the logs are too large to subtract, the hazard is within 1e-7 of its limit.
+        late = self.drift**2 * t > 4e7
+        at = anp.where(late, 1.0, t)
+        return anp.where(
+            late,
+            anp.log(anp.where(late, self.drift**2 / 2, 1.0)),
+            self.log_density(at) - self.log_survival(at),
+        )
+
+    def log_moment(self, k: float) -> Array:
+        return np.where((self.drift == 0) & (k >= 0.5), np.inf, super().log_moment(k))
+
+
+class UniformWear(_SpreadWear):
+    """Wear whose starting level is uniform. The density is in closed form.
+
+    Distances and drift are divided by sigma, as in `FirstPassage`.
+
+    Parameters
+    ----------
+    near : float or array
+        The shortest distance to the threshold. At 0, units start right up to it.
+    width : float or array
+        The range of the distances.
+    drift : float or array
+    """
+
+    near: Array = parameter(
+        "log",
+        time_power=0.5,
+        edge=0.0,
+        edge_note="Some units appear to start right at the threshold.",
+    )
+    width: Array = parameter("log", time_power=0.5, edge=0.0, edge_note=_ALIKE)
+    drift: Array = _drift()
+
+    def _at(self, s: Array) -> tuple[Array, Distribution]:
+        return -softplus(s) - softplus(-s), _passage(
+            self.near + self.width * anp.exp(-softplus(-s)), self.drift
+        )
+
+    def _edges(self) -> Array:
+        return np.array([[-170.0, -32, -10, -3, 0, 3, 10, 32]])
+
+    def log_density(self, t: Array) -> Array:
+        root = anp.sqrt(t)
+        travel, span = self.drift * root, self.width / root
+        middle = self.near / root + span / 2
+        # Across a narrow range the closed form cancels, and two Gauss points are exact enough.
+        narrow = span * (1 + anp.abs(middle - travel)) < 4e-3
+        points = [middle + x * span / np.sqrt(12) for x in (-1, 1)]
+        gauss = log_add(*(anp.log(h / 2) + log_normal_pdf(h - travel) for h in points)) - anp.log(t)
+        # The partial mean of a normal, from whichever side keeps its tails small.
+        span, sign = anp.where(narrow, 1.0, span), anp.where(middle > travel, 1.0, -1.0)
+        first = anp.where(middle > travel, self.near / root, self.near / root + span)
+        ends = [(h, sign * (h - travel)) for h in (first, first + sign * span)]
+        (tail, mean), (far_tail, far_mean) = (
+            (log_normal_sf(z), h + sign * normal_excess(z)) for h, z in ends
+        )
+        closed = (
+            tail + anp.log(mean - anp.exp(far_tail - tail) * far_mean) - anp.log(span) - anp.log(t)
+        )
+        return anp.where(narrow, gauss, closed)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [
+            UniformWear(near * d, 2 * (1 - near) * d, v)
+            for (d, v), near in (
+                (_rough(median, spread * 0.8), 0.6),
+                (_rough(median, spread * 0.4), 0.2),
+            )
+        ]
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return _passage(self.near + self.width * generator.random(shape), self.drift)._draw(
+            generator, shape
+        )
+
+
+class NormalWear(_SpreadWear):
+    """Wear whose starting level is normal, truncated at the threshold. The density is in closed form.
+
+    Distances and drift are divided by sigma, as in `FirstPassage`.
+
+    Parameters
+    ----------
+    centre, spread : float or array
+        The mean and standard deviation of the distance, before truncation.
+    drift : float or array
+    """
+
+    centre: Array = parameter(time_power=0.5, runaway=1e4)
+    spread: Array = parameter("log", time_power=0.5, edge=0.0, edge_note=_ALIKE)
+    drift: Array = _drift()
+
+    def _sd(self) -> Array:
+        return anp.sqrt(self.spread**2 + 1e-26 * self.centre**2)
+
+    def _at(self, s: Array) -> tuple[Array, Distribution]:
+        # Far from the threshold s is the standard normal variable; near it, a log distance.
+        ratio = self.centre / self._sd()
+        log_weight = (
+            log_normal_pdf(s + softplus(-ratio - s)) - softplus(-ratio - s) - log_normal_sf(-ratio)
+        )
+        return log_weight, _passage(self._sd() * softplus(ratio + s), self.drift)
+
+    def _edges(self) -> Array:
+        ratio = np.reshape(self.centre / self._sd(), (-1, 1))
+        low = np.where(ratio > 40, -40, -ratio - 170)
+        edges = np.hstack(
+            [
+                low,
+                -ratio + np.array([-32, -10, -3, 3]),
+                np.maximum(-ratio, 0) + np.array([-3, 0, 3, 9, 40]),
+            ]
+        )
+        return np.sort(np.maximum(edges, low), axis=1)
+
+    def log_density(self, t: Array) -> Array:
+        variance, total = self._sd() ** 2, t + self._sd() ** 2
+        # Given the time, the distance is normal with this deviation, before truncation.
+        deviation = anp.sqrt(variance * (t / total))
+        z = -(self.drift * variance + self.centre) * (t / total) / deviation
+        crossing = (
+            log_normal_pdf((self.drift * t - self.centre) / anp.sqrt(total)) - anp.log(total) / 2
+        )
+        return (
+            crossing
+            + log_normal_sf(z)
+            + anp.log(deviation * normal_excess(z))
+            - anp.log(t)
+            - log_normal_sf(-self.centre / self._sd())
+        )
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [
+            NormalWear(d, share * d, v)
+            for (d, v), share in (
+                (_rough(median, spread * 0.8), 0.25),
+                (_rough(median, spread * 0.4), 0.6),
+            )
+        ]
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        z = -special.ndtri_exp(
+            special.log_ndtr(self.centre / self._sd()) - generator.standard_exponential(shape)
+        )
+        return _passage(self.centre + self._sd() * z, self.drift)._draw(generator, shape)

@@ -1,0 +1,216 @@
+"""Finite mixtures."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Self, cast
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import Parameter
+from igsurv.special.arrays import Array, quiet
+from igsurv.special.elementary import log_add
+
+_VANISHES = "One part of the mixture has no weight, so the data support a model without it."
+
+
+class NeverFails(Distribution):
+    """The component of units that last for ever."""
+
+    def log_density(self, t: Array) -> Array:
+        return 0 * t - np.inf
+
+    log_cdf = log_hazard = log_density
+
+    def log_survival(self, t: Array) -> Array:
+        return 0 * t
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [self]
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return hazard * np.inf
+
+    def log_moment(self, k: float) -> Array:
+        return np.copysign(np.inf, k)
+
+    def _log_never_fails(self) -> Array:
+        return 0.0
+
+    def hazard_limit(self) -> Array:
+        return 0.0
+
+
+class Mixture(Distribution):
+    """A population made of several.
+
+    Parameters
+    ----------
+    dists : list of Distribution
+        The components, of any families.
+    weights : list of float or of arrays
+        Their shares, which with ``never_fails`` add up to 1.
+    never_fails : float, optional
+        The share of units that never fail. It becomes a last component.
+
+    Examples
+    --------
+    >>> from igsurv.distributions import Exponential
+    >>> float(Mixture([Exponential(1), Exponential(11)], [0.2, 0.8]).mean().round(9))
+    9.0
+    """
+
+    dists: tuple[Distribution, ...]
+    weights: tuple[Array, ...]
+    # The component against whose weight the others are measured.
+    reference: int = 0
+
+    def __init__(
+        self, dists: Sequence[Distribution], weights: Sequence[Array], never_fails: Array = None
+    ) -> None:
+        if len(dists) != len(weights) or not all(isinstance(dist, Distribution) for dist in dists):
+            raise ValueError(
+                "A mixture needs distributions with their parameters, and a weight for each."
+            )
+        if any(np.any(dist._support()[0] < 0) for dist in dists):
+            raise ValueError("A mixture's components must not allow negative times.")
+        if never_fails is not None:
+            dists, weights = [*dists, NeverFails()], [*weights, never_fails]
+        shares = np.array(np.broadcast_arrays(*weights), dtype=float)
+        if not ((shares >= 0).all() and np.allclose(shares.sum(axis=0), 1, rtol=0, atol=1e-8)):
+            raise ValueError("A mixture's weights must be 0 or more, and add up to 1.")
+        positive = (shares > 0).reshape(len(shares), -1).all(axis=1)
+        if not positive.any():
+            raise ValueError(
+                "With arrays of weights, one component must be present in every member."
+            )
+        shares = shares / shares.sum(axis=0)
+        shares.flags.writeable = False
+        vars(self).update(
+            dists=tuple(dists), weights=tuple(shares), reference=int(positive.argmax())
+        )
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.dists)}, {np.round(np.array(self.weights, dtype=float), 6).tolist()})"
+
+    def _walk(self) -> Iterator[tuple[Parameter, Array]]:
+        for i, dist in enumerate(self.dists, 1):
+            for p, value in dist._walk():
+                yield (
+                    replace(
+                        p, name=f"{p.name.rstrip('_')}_{i}", ratio=p.ratio and f"{p.ratio}_{i}"
+                    ),
+                    value,
+                )
+        for i, weight in enumerate(self.weights):
+            if i != self.reference:
+                odds = Parameter(f"odds_{i + 1}", "log", 0.0, False, None, 0.0, _VANISHES, np.inf)
+                yield odds, weight / self.weights[self.reference]
+
+    def _rebuild(self, values: Iterator[Array]) -> Self:
+        dists = tuple(dist._rebuild(values) for dist in self.dists)
+        odds = [1.0 if i == self.reference else next(values) for i in range(len(dists))]
+        total = sum(odds)
+        return self._unchecked(
+            dists=dists, weights=tuple(x / total for x in odds), reference=self.reference
+        )
+
+    def _structure(self) -> Hashable:
+        return (
+            cast(Hashable, type(self)),
+            self.reference,
+            *(dist._structure() for dist in self.dists),
+        )
+
+    def _blend(self, logs: Sequence[Array]) -> Array:
+        """The log of the weighted sum. A part with no weight adds nothing, even if it is infinite."""
+        terms = [
+            anp.where(w > 0, anp.log(anp.where(w > 0, w, 1.0)) + x, -np.inf)
+            for w, x in zip(self.weights, logs, strict=True)
+        ]
+        return reduce(log_add, terms)
+
+    def _tail(self, logs: Sequence[Array]) -> Array:
+        """Close to 1, a tail is computed from what it lacks."""
+        lacking = -sum(w * anp.expm1(x) for w, x in zip(self.weights, logs, strict=True))
+        return anp.where(
+            lacking < 0.5, anp.log1p(-anp.where(lacking < 0.5, lacking, 0.0)), self._blend(logs)
+        )
+
+    def log_density(self, t: Array) -> Array:
+        return self._blend([dist.log_density(t) for dist in self.dists])
+
+    def log_survival(self, t: Array) -> Array:
+        return self._tail([dist.log_survival(t) for dist in self.dists])
+
+    def log_cdf(self, t: Array) -> Array:
+        return self._tail([dist.log_cdf(t) for dist in self.dists])
+
+    def log_hazard(self, t: Array) -> Array:
+        logs = [dist.log_survival(t) for dist in self.dists]
+        best = reduce(
+            lambda a, b: anp.where(a > b, a, b),
+            [anp.where(w > 0, x, -np.inf) for w, x in zip(self.weights, logs, strict=True)],
+        )
+        # Measured from the best survivor, huge logs cancel exactly.
+        gaps = [x - best for x in logs]
+        rates = [
+            anp.where(gap > -800, gap + dist.log_hazard(t), dist.log_density(t) - best)
+            for gap, dist in zip(gaps, self.dists, strict=True)
+        ]
+        return self._blend(rates) - self._blend(gaps)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        places = np.linspace(-1, 1, len(self.dists))
+        even = [1 / len(self.dists)] * len(self.dists)
+        return [
+            Mixture(
+                [
+                    dist.starts(median * np.exp(x * spread), spread * width)[0]
+                    for dist, x in zip(self.dists, order, strict=True)
+                ],
+                even,
+            )
+            for order, width in ((places, 0.6), (-places, 0.6), (places / 4, 1.0))
+        ]
+
+    def _collapsed(self, times: Array, step: float) -> bool:
+        """Whether a component has narrowed onto a handful of the distinct failure times."""
+        overall = np.ptp(np.log(np.quantile(times, [0.05, 0.95])))
+        for dist in self.dists:
+            low, high = dist.ppf([0.05, 0.95])
+            held = np.sum((times >= low * (1 - 1e-6) - step) & (times <= high * (1 + 1e-6) + step))
+            if 0 < held < 10 and (np.log(high / low) < 0.05 * overall or high - low < 2 * step):
+                return True
+        return False
+
+    def _support(self) -> tuple[Array, Array]:
+        lows, highs = zip(*(dist._support() for dist in self.dists), strict=True)
+        return reduce(np.minimum, lows), reduce(np.maximum, highs)
+
+    def _log_never_fails(self) -> Array:
+        return self._blend([dist._log_never_fails() for dist in self.dists])
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        u, result, passed = generator.random(shape), np.empty(shape), 0.0
+        for dist, weight in zip(self.dists, self.weights, strict=True):
+            result, passed = (
+                np.where((u >= passed) & (weight > 0), dist._draw(generator, shape), result),
+                passed + weight,
+            )
+        return result
+
+    def log_moment(self, k: float) -> Array:
+        return self._blend([dist.log_moment(k) for dist in self.dists])
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        """In the end only the hardiest component is left."""
+        limits = [
+            np.where(w > 0, dist.hazard_limit(), np.inf)
+            for w, dist in zip(self.weights, self.dists, strict=True)
+        ]
+        return reduce(np.minimum, limits)

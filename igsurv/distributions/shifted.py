@@ -1,0 +1,110 @@
+"""A distribution with a threshold."""
+
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from igsurv.distributions.base import Distribution
+from igsurv.distributions.parameters import parameter
+from igsurv.special.arrays import Array, quiet
+
+
+def binomial_moment(k: float, offset: Array, raw: Any) -> Array:
+    """E[(offset + Y) ** k], given a function for the moments of Y."""
+    if k < 0 or k != int(k):
+        raise ValueError(
+            "A distribution that allows negative times has moments only of whole, positive order."
+        )
+    top = raw(k)
+    total = sum(special.comb(k, j) * offset ** (k - j) * raw(j) for j in range(int(k) + 1))
+    return np.where(np.isinf(top), top, total)
+
+
+class Shifted(Distribution):
+    """``gamma`` plus a lifetime: nothing fails before the threshold.
+
+    Parameters
+    ----------
+    dist : Distribution
+        The time beyond the threshold.
+    gamma : float or array
+        The threshold. If it is negative, some of the probability lies before time 0.
+    """
+
+    dist: Distribution
+    gamma: Array = parameter(time_power=1)
+
+    def _beyond(self, method: Any, t: Array, before: float) -> Array:
+        early = t <= self.gamma
+        return anp.where(early, before, method(anp.where(early, 1.0, t - self.gamma)))
+
+    def log_density(self, t: Array) -> Array:
+        return self._beyond(self.dist.log_density, t, -np.inf)
+
+    def log_survival(self, t: Array) -> Array:
+        return self._beyond(self.dist.log_survival, t, 0.0)
+
+    def log_cdf(self, t: Array) -> Array:
+        return self._beyond(self.dist.log_cdf, t, -np.inf)
+
+    def log_hazard(self, t: Array) -> Array:
+        return self._beyond(self.dist.log_hazard, t, -np.inf)
+
+    def starts(self, median: float, spread: float) -> list[Distribution]:
+        return [Shifted(member, 0.0) for member in self.dist.starts(median, spread)]
+
+    def inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return self.gamma + self.dist.inverse_cumulative_hazard(hazard)
+
+    def _support(self) -> tuple[Array, Array]:
+        low, high = self.dist._support()
+        return self.gamma + low, self.gamma + high
+
+    def _at_start(self, t: Array, value: Array) -> Array:
+        start = np.asarray(t) == self._support()[0]
+        return (
+            np.where(start, self.dist.logpdf(self.dist._support()[0]), value)
+            if start.any()
+            else value
+        )
+
+    def _log_never_fails(self) -> Array:
+        return self.dist._log_never_fails()
+
+    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.gamma + self.dist._draw(generator, shape)
+
+    def log_moment(self, k: float) -> Array:
+        if k > 0 and k == int(k):
+            return np.log(self.moment(k))
+        return (
+            super().log_moment(k)
+            if np.all(self.gamma >= 0)
+            else binomial_moment(k, self.gamma, self.dist.moment)
+        )
+
+    @quiet
+    def moment(self, k: float) -> Array:
+        return (
+            binomial_moment(k, self.gamma, self.dist.moment)
+            if k >= 0 and k == int(k)
+            else super().moment(k)
+        )
+
+    @quiet
+    def var(self) -> Array:
+        return self.dist.var() + 0 * self.gamma
+
+    @quiet
+    def skewness(self) -> Array:
+        return self.dist.skewness() + 0 * self.gamma
+
+    @quiet
+    def mode(self) -> Array:
+        return self.dist.mode() + self.gamma
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        return self.dist.hazard_limit() + 0 * self.gamma

@@ -1,0 +1,109 @@
+"""How long to run units before they go into service."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from lifelines.exceptions import StatisticalWarning
+from scipy import special
+from scipy.optimize import minimize_scalar
+
+from igsurv.distributions.residual_life import log_restricted_mean
+from igsurv.errors import require_choice
+from igsurv.fitters import verdict
+from igsurv.reliability.shape import single
+from igsurv.special.arrays import Array, quiet
+
+
+@dataclass(frozen=True)
+class BurnIn:
+    """What `burn_in` finds.
+
+    Attributes
+    ----------
+    time : float
+        The best burn-in; 0 if none helps.
+    fraction_lost : float
+        The share of units that fail during it.
+    before, after : float
+        Mission reliability, or mean residual life, without and with it.
+    """
+
+    time: float
+    fraction_lost: float
+    before: float
+    after: float
+
+
+@quiet
+def burn_in(
+    dist: Any,
+    mission_time: float | None = None,
+    criterion: str = "reliability",
+    *,
+    max_loss: float = 0.5,
+) -> BurnIn:
+    """The burn-in that gives the surviving units the best prospects.
+
+    Parameters
+    ----------
+    dist : Distribution or a fitted one-sample fitter
+    mission_time : float
+        How long units must work afterwards. Not needed for the mean residual life.
+    criterion : {"reliability", "mean_residual_life"}
+    max_loss : float
+        The largest share of units that may be lost. If the hazard falls for ever, longer is always
+        better; the answer is then this limit, with a warning.
+    """
+    require_choice("criterion", criterion, ["reliability", "mean_residual_life"])
+    dist, by_mission = single(dist), criterion == "reliability"
+    if by_mission and not (mission_time is not None and 0 < mission_time < np.inf):
+        raise ValueError("mission_time must be a positive time.")
+    if not by_mission and dist.mean() == np.inf:
+        raise ValueError(
+            "The mean life is infinite, so no burn-in can raise it. Use a mission time."
+        )
+    if not 0 < max_loss < 1:
+        raise ValueError("max_loss must lie between 0 and 1.")
+
+    def merit(ages: Array) -> Array:
+        """On a log scale, so that gains are relative."""
+        if by_mission:
+            return -np.log(np.maximum(dist.logsf(ages) - dist.logsf(ages + mission_time), 0))
+        return log_restricted_mean(dist, np.full((len(ages), 1), np.inf), ages[:, None])[0][:, 0]
+
+    gone = dist.cdf(0.0)
+    most = min(max_loss, (dist.cdf(np.inf) - gone) / (1 - gone) * (1 - 1e-6))
+    quantiles = dist.ppf(
+        gone + (1 - gone) * most * np.r_[special.expit(np.linspace(-14, 8, 150)), 1]
+    )
+    ages = np.unique(
+        np.r_[
+            0.0,
+            np.maximum(quantiles, 0),
+            np.linspace(0, quantiles[-1], 100),
+            np.geomspace(1e-9, 1, 100) * quantiles[-1],
+        ]
+    )
+    merits = merit(ages)
+    best, time = int(np.argmax(merits)), 0.0
+    if merits[best] > merits[0] + 1e-7:
+        time = float(ages[best])
+        if best == len(ages) - 1 or merits[-1] >= merits[best] - 1e-12:
+            message = f"A longer burn-in would still help; this one stops at a loss of {most:.3g} (max_loss)."
+            verdict.warn(message, StatisticalWarning)
+        else:
+            ends = ages[max(best - 2, 0)], ages[min(best + 2, len(ages) - 1)]
+            time = float(
+                minimize_scalar(
+                    lambda b: -merit(np.array([b]))[0], bounds=ends, options={"xatol": 1e-9 * time}
+                ).x
+            )
+    before, after = (
+        np.exp(-np.exp(-merit(np.array([0.0, time]))))
+        if by_mission
+        else np.exp(merit(np.array([0.0, time])))
+    )
+    return BurnIn(
+        time, float(0.0 - np.expm1(dist.logsf(time) - dist.logsf(0.0))), float(before), float(after)
+    )

@@ -1,0 +1,177 @@
+"""Wiener wear from a starting level that varies between units (Smith and Lansky, 1989)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from igsurv.distributions import NormalWear, TwoLevelWear, UniformWear
+from igsurv.distributions.small_samples import summarise
+from igsurv.errors import DataError, require_choice
+from igsurv.estimation.columns import numbers, refuse
+from igsurv.estimation.models import Model
+from igsurv.estimation.observations import Response
+from igsurv.fitters.inverse_gaussian import FirstPassageFitter
+from igsurv.fitters.univariate import UnivariateFitter, frame_of
+from igsurv.special.arrays import Array, quiet
+
+_KINDS = {"two-level": TwoLevelWear, "uniform": UniformWear, "normal": NormalWear}
+
+
+class InitialQualityFitter(UnivariateFitter):
+    """Fit wear that drifts to a threshold from a random starting level.
+
+    Lifetimes alone identify only distance / sigma and drift / sigma: neither the threshold, nor
+    the levels, nor sigma. Every distance and drift here is such a ratio. If you know sigma,
+    multiply by it; if starting levels were measured, use `wear_estimates`.
+
+    Parameters
+    ----------
+    kind : {"two-level", "uniform", "normal"}
+        The law of the starting level; see `TwoLevelWear`, `UniformWear` and `NormalWear` for the
+        parameters. For levels that are uniform right up to the threshold, fit with
+        ``fixed={"near": 0}``.
+    alpha : float
+    label : str, optional
+    """
+
+    def __init__(
+        self, kind: str = "two-level", alpha: float = 0.05, label: str | None = None
+    ) -> None:
+        require_choice("kind", kind, _KINDS)
+        super().__init__(_KINDS[kind], alpha, label)
+        self.kind = kind
+
+    def _natural(self, model: Model, coefficients: Sequence[Array]) -> dict[str, tuple[Array, str]]:
+        found = super()._natural(model, coefficients)
+        if "odds_" in found:
+            found["weak_share_"] = 1 / (1 + found["odds_"][0]), "logit"
+        return found
+
+    def _facts(self, decimals: int) -> list[tuple[str, Any]]:
+        return [
+            *super()._facts(decimals),
+            ("identified", "only distance / sigma and drift / sigma"),
+        ]
+
+
+def wear_estimates(
+    durations: Any, start_levels: Any, threshold: float, event_observed: Any = None
+) -> pd.DataFrame:
+    """The wear's own drift and sigma, when each unit's starting level was measured.
+
+    Complete data have closed forms, in which the drift is too high by ``sigma**2 / sum(threshold -
+    start_levels)`` on average. Censored data are fitted by maximum likelihood.
+
+    Parameters
+    ----------
+    durations, start_levels : array
+    threshold : float
+        The level of wear at which a unit fails, above every start.
+    event_observed : array, optional
+
+    Returns
+    -------
+    DataFrame
+        The rows ``drift`` and ``sigma``, with ``estimate`` and ``se``.
+    """
+    frame = frame_of(durations=durations, start_levels=start_levels, event_observed=event_observed)
+    event = "event_observed" if "event_observed" in frame else None
+    seen, distance = (
+        Response("right", "durations", event=event).read(frame),
+        threshold - numbers(frame["start_levels"]),
+    )
+    refuse(
+        frame["start_levels"],
+        ~(distance > 0),
+        "levels at or above the threshold",
+        "Wear rises from its start to the threshold.",
+    )
+    if seen.exact.all():
+        t = seen.lower
+        drift = distance.sum() / t.sum()
+        sigma = np.sqrt(np.mean((distance - drift * t) ** 2 / t))
+        if not sigma > 1e-12 * drift * np.sqrt(t.mean()):
+            raise DataError(
+                "The lifetimes are in exact proportion to the distances, so sigma cannot be estimated."
+            )
+        errors = sigma / np.sqrt([t.sum(), 2 * len(t)])
+    else:
+        fit = FirstPassageFitter().fit(
+            frame.assign(x=np.log(distance)),
+            "durations",
+            event,
+            regressors={"drift_": [], "distance_": ["x"]},
+            fixed={("distance_", "x"): 1.0},
+        )
+        ratio, sigma = fit.params_.iloc[0], np.exp(-fit.params_.iloc[1])
+        drift, jacobian = ratio * sigma, sigma * np.array([[1, -ratio], [0, -1]])
+        errors = np.sqrt(np.diag(jacobian @ fit.variance_matrix_.to_numpy()[:2, :2] @ jacobian.T))
+    return pd.DataFrame({"estimate": [drift, sigma], "se": errors}, ["drift", "sigma"])
+
+
+@quiet
+def wear_moment_estimates(
+    durations: Any, threshold: float, levels: Any, *, event_observed: Any = None
+) -> pd.DataFrame:
+    """Moment estimates of the wear's drift and sigma, when the starting levels are known only as a group.
+
+    Parameters
+    ----------
+    durations : array
+        Complete lifetimes.
+    threshold : float
+    levels : pair of float, or a distribution with ``mean()`` and ``var()``
+        For a pair, the share ``p`` of the first level is estimated too, from the third moment.
+    event_observed : array, optional
+        Checked to be all 1.
+
+    Returns
+    -------
+    DataFrame
+        ``drift``, ``sigma`` and for a pair ``p``, with a row for each solution: there can be several.
+    """
+    summarise(durations, event_observed, 3)
+    t = np.asarray(durations, dtype=float).ravel()
+    mean, variance, third = t.mean(), t.var(), np.mean((t - t.mean()) ** 3)
+
+    def solve(centre: Array, scatter: Array) -> tuple[Array, Array, Array]:
+        """The time per unit of distance, the variance that the levels explain, and (sigma / drift)**2."""
+        if not np.all(centre < threshold):
+            raise DataError("The starting levels must lie below the threshold.")
+        pace = mean / (threshold - centre)
+        return pace, pace**2 * scatter, (variance - pace**2 * scatter) / mean
+
+    if hasattr(levels, "var") and callable(getattr(levels, "cdf", None)):
+        rows = [(*solve(levels.mean(), levels.var()), np.nan)]
+    else:
+        first, second = map(float, levels)
+
+        def moments(p: Array) -> tuple[Array, Array, Array]:
+            return solve(p * first + (1 - p) * second, p * (1 - p) * (first - second) ** 2)
+
+        def misfit(p: Array) -> Array:
+            pace, explained, noise = moments(p)
+            return (
+                3 * noise**2 * mean
+                + 3 * noise * explained
+                + p * (1 - p) * (1 - 2 * p) * (pace * (second - first)) ** 3
+                - third
+            )
+
+        grid = np.linspace(0, 1, 1001)
+        roots = [
+            brentq(misfit, grid[i], grid[i + 1]) for i in np.flatnonzero(np.diff(misfit(grid) > 0))
+        ]
+        rows = [(*moments(p), p) for p in roots]
+    table = pd.DataFrame(
+        [(1 / pace, np.sqrt(noise) / pace, p) for pace, _, noise, p in rows if noise > 0],
+        columns=["drift", "sigma", "p"],
+    )
+    if table.empty:
+        raise DataError(
+            "No wear process with these levels has the sample's moments. Use InitialQualityFitter."
+        )
+    return table.dropna(axis=1)

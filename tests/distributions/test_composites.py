@@ -1,0 +1,121 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from igsurv import distributions as d
+from tests.catalogue import THRESHOLDS
+
+T = np.array([1e-9, 0.02, 1.0, 7.0, 1e6])
+
+
+def test_an_exponential_with_a_gamma_rate_is_pareto():
+    compound, pareto = (
+        d.Compound(d.Exponential(1), "scale", d.Gamma(0.5, 2.5), reciprocal=True),
+        d.Pareto(0.5, 2.5),
+    )
+    for method in ("logpdf", "logcdf", "logsf", "hazard"):
+        assert_allclose(getattr(compound, method)(T), getattr(pareto, method)(T), rtol=1e-9)
+    assert_allclose(
+        [compound.mean(), compound.var(), compound.moment(3), compound.ppf(0.3)],
+        [pareto.mean(), pareto.var(), np.inf, pareto.ppf(0.3)],
+    )
+
+
+def test_a_lognormal_with_a_lognormal_median_is_lognormal():
+    assert_allclose(
+        d.Compound(d.LogNormal(0, 0.03), "mu", d.LogNormal(1, 2)).logsf(T),
+        d.LogNormal(1, np.hypot(2, 0.03)).logsf(T),
+        rtol=1e-9,
+    )
+
+
+def test_a_component_without_weight_changes_nothing():
+    ig = d.InverseGaussian(1, 1)
+    mixture = d.Mixture([d.LogLogistic(1, 0.5), ig], [0, 1])
+    for method in ("logpdf", "logsf", "hazard"):
+        assert_allclose(getattr(mixture, method)(T), getattr(ig, method)(T))
+    assert (mixture.mean(), mixture.hazard_limit()) == (1, 0.5)
+    with pytest.raises(ValueError, match="add up to 1"):
+        d.Mixture([ig, ig], [0.5, 0.6])
+
+
+def test_smith_and_lanskys_moments():
+    # S = 10, mu = 10, sigma = 20, and a start at -6 with probability 0.8 or else at 6.
+    dist, distance = (
+        d.TwoLevelWear(near=4 / 20, gap=12 / 20, odds=4, drift=10 / 20),
+        10 - (0.8 * -6 + 0.2 * 6),
+    )
+    assert dist.mean() == pytest.approx(distance / 10)
+    assert dist.var() == pytest.approx(20**2 / 10**3 * distance + 0.16 * 12**2 / 10**2)
+    assert dist.hazard(1e12) == pytest.approx(10**2 / (2 * 20**2))
+
+
+@pytest.mark.parametrize(
+    ("dist", "weight", "ends"),
+    [
+        (d.UniformWear(0, 2, 1.5), lambda x: 0.5, (0, 2)),
+        (d.UniformWear(1, 3, 0.0), lambda x: mp.mpf(1) / 3, (1, 4)),
+        (d.UniformWear(2, 2.0**-23, 1.5), lambda x: 2**23, (2, 2 + 2.0**-23)),
+        (d.NormalWear(1, 0.8, 1.5), lambda x: mp.npdf(x, 1, 0.8) / mp.ncdf(1.25), (0, 14)),
+    ],
+)
+def test_wear_is_the_integral_over_starting_levels(dist, weight, ends):
+    with mp.workdps(25):
+        for t in map(mp.mpf, (0.02, 1.0, 60.0)):
+            v, root, points = float(dist.drift), mp.sqrt(t), mp.linspace(*ends, 15)
+
+            def density(x, v=v, t=t, root=root):
+                return weight(x) * x * mp.npdf((v * t - x) / root) / root**3
+
+            def survival(x, v=v, t=t, root=root):
+                return weight(x) * (
+                    mp.ncdf((x - v * t) / root) - mp.exp(2 * v * x) * mp.ncdf(-(x + v * t) / root)
+                )
+
+            for ours, f in ((dist.pdf, density), (dist.sf, survival)):
+                scale = ours(float(t))
+                assert float(
+                    mp.quad(lambda x, f=f, s=scale: f(x) / s, points, method="gauss-legendre")
+                ) == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (d.Shifted(d.Weibull(2, 2.5), 3), stats.weibull_min(2.5, 3, 2)),
+        (d.Shifted(d.Gamma(2, 3), -1), stats.gamma(3, -1, 2)),
+        (d.GETS(5, 0.4, 0.8, "sev"), stats.weibull_min(2.5, 3, 2)),
+        (d.GETS(5, 0.4, 0.8, "normal"), stats.lognorm(0.4, 3, 2)),
+        (d.GETS(5, 0.2, 0.4, "logistic"), stats.fisk(5, 3, 2)),
+        (d.GETS(5, 0.2, 2, "lev"), stats.genextreme(-0.2, 5, 2)),
+        (d.GETS(5, -0.3, 2, "lev"), stats.genextreme(0.3, 5, 2)),
+        (d.GETS(5, 0, 2, "sev"), stats.gumbel_l(5, 2)),
+        (d.GETS(5, 1e-13, 2, "normal"), stats.norm(5, 2)),
+        (d.GETS(5, -1e-13, 2, "logistic"), stats.logistic(5, 2)),
+    ],
+    ids=lambda x: type(x).__name__,
+)
+def test_thresholds_against_scipy(ours, theirs):
+    p = np.array([1e-6, 0.2, 0.7, 1 - 1e-6])
+    t = theirs.ppf(p)
+    assert_allclose(
+        [ours.ppf(p), ours.cdf(t), ours.sf(t), ours.pdf(t), ours.hazard(t)],
+        [t, p, 1 - p, theirs.pdf(t), theirs.pdf(t) / (1 - p)],
+        rtol=1e-8,
+    )
+    assert_allclose(
+        [ours.mean(), ours.var(), ours.skewness(), ours.moment(2)],
+        [*theirs.stats("mvs"), theirs.moment(2)],
+        rtol=1e-7,
+        atol=1e-9,
+    )
+    assert ours.pdf(ours.mode()) >= ours.pdf(np.linspace(t[0], t[-1], 500)).max()
+    assert_allclose(ours.cdf([-np.inf, theirs.support()[0] - 1, np.inf]), [0, 0, 1])
+
+
+@pytest.mark.parametrize("dist", THRESHOLDS, ids=repr)
+def test_thresholds_sample_and_rescale(dist):
+    assert stats.kstest(dist.rvs(2000, 0), dist.cdf).pvalue > 0.01
+    assert dist._scaled(np.log(1e3)).ppf(0.3) == pytest.approx(1e3 * dist.ppf(0.3))
