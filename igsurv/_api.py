@@ -26,6 +26,8 @@ from igsurv.fitters.rivals import (
 from igsurv.fitters.threshold import GETSFitter, ThresholdFitter
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.fitters.verdict import BoundaryWarning, RidgeWarning
+from igsurv.io.models import from_json
+from igsurv.io.tables import read_table
 from igsurv.reliability.burn_in import BurnIn, burn_in
 from igsurv.reliability.initial_quality import (
     InitialQualityFitter,
@@ -72,9 +74,11 @@ __all__ = [
     "cox_aft_test",
     "exact_intervals",
     "failure_rates",
+    "from_json",
     "hazard_shape",
     "inverse_power",
     "likelihood_ratio_test",
+    "read_table",
     "wear_estimates",
     "wear_moment_estimates",
 ]

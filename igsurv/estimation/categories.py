@@ -19,7 +19,7 @@ def levels_of(series: pd.Series) -> list[Any]:
     seen = list(series.unique())
     if len(seen) > MOST_LEVELS:
         raise DataError(
-            f"Column {series.name!r} is text with {len(seen):,} different values, and at most "
+            f"Column {series.name!r} has {len(seen):,} different values, and at most "
             f"{MOST_LEVELS} categories are allowed. If it is an ID, drop it or leave it out of the formula."
         )
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -55,7 +55,9 @@ def learn(series: pd.Series) -> list[Any] | None:
 def codes(series: pd.Series, levels: list[Any]) -> Array:
     """Each row's position among known levels."""
     refuse_missing(series)
-    found = pd.Index(levels, dtype=object).get_indexer(series.astype(object))
+    which, seen = pd.factorize(series.to_numpy(dtype=object))
+    positions = {level: i for i, level in enumerate(levels)}
+    found = np.array([positions.get(value, -1) for value in seen], dtype=int)[which]
     if (found < 0).any():
         unseen = f"a category that the fit has not seen ({listing(series[found < 0].unique(), 3)})"
         refuse(series, found < 0, unseen, f"It knows {listing(levels, 10)}. {_UNSEEN}")

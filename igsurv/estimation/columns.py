@@ -11,12 +11,26 @@ from igsurv.errors import DataError, MissingColumnError, listing, suggestion
 from igsurv.special.arrays import Array
 
 
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Polars' own conversion would need pyarrow."""
+    columns = {}
+    for series in data.iter_columns():
+        values = series.to_numpy()
+        ordered = type(series.dtype).__name__ == "Enum"
+        columns[series.name] = (
+            pd.Categorical(values, series.dtype.categories.to_list()) if ordered else values
+        )
+    return pd.DataFrame(columns)
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame from a frame, one row of one, or a mapping of columns."""
     if isinstance(data, pd.Series):
         data = data.to_frame(0 if data.name is None else data.name).T.infer_objects()
     elif isinstance(data, dict):
         data = pd.DataFrame(data, index=None if any(np.ndim(v) for v in data.values()) else [0])
+    elif type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        data = _from_polars(data.lazy().collect())
     elif not isinstance(data, pd.DataFrame):
         raise TypeError(f"Expected a DataFrame, not {type(data).__name__}.")
     if data.columns.has_duplicates:
@@ -56,11 +70,18 @@ def is_categorical(series: pd.Series) -> bool:
     if series.dtype == object:
         numeric = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
         return types.infer_dtype(series, skipna=True) not in numeric
-    return isinstance(series.dtype, pd.CategoricalDtype) or types.is_string_dtype(series.dtype)
+    arrow_dictionary = str(series.dtype).startswith("dictionary")
+    return (
+        isinstance(series.dtype, pd.CategoricalDtype)
+        or arrow_dictionary
+        or types.is_string_dtype(series.dtype)
+    )
 
 
 def numbers(series: pd.Series, infinite: bool = False) -> Array:
     """A column as floats, all present and, unless allowed, finite."""
+    if series.dtype == object and types.infer_dtype(series) == "timedelta":
+        series = pd.to_timedelta(series)
     if series.dtype.kind in "Mc":
         what = "dates" if series.dtype.kind == "M" else "complex numbers"
         raise DataError(
@@ -69,7 +90,9 @@ def numbers(series: pd.Series, infinite: bool = False) -> Array:
     if series.dtype.kind not in "fiub" or not isinstance(series.dtype, np.dtype):
         refuse_missing(series)
         if series.dtype.kind == "m":
-            series = series.astype("timedelta64[us]") / pd.Timedelta(days=1)
+            series = pd.Series(
+                series.to_numpy() / np.timedelta64(1, "D"), series.index, name=series.name
+            )
         elif is_categorical(series):
             parsed = pd.to_numeric(series.astype(object), errors="coerce")
             text = f"values that are not numbers ({listing(series[parsed.isna()].unique(), 3)})"

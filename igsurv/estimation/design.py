@@ -16,6 +16,13 @@ INTERCEPT = "Intercept"
 MOST_COLUMNS = 2000
 
 
+def _check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise DataError(
+            f"The design has {columns:,} columns or more, and at most {MOST_COLUMNS:,} are allowed."
+        )
+
+
 @dataclass
 class Design:
     """Which columns a block uses, and all that was learnt from them.
@@ -37,6 +44,13 @@ class Design:
             used = formulas.variables(terms)
             design = cls([], {name: categories.learn(column(frame, name)) for name in used})
             design.formula = formulas.Formula(terms)
+
+            def count(name: str, forced: bool) -> int:
+                return len(
+                    categories.levels_of(frame[name]) if forced else design.levels[name] or []
+                )
+
+            _check_width(formulas.least_columns(terms, count))
             names = design.formula.learn(design._tidy(frame), frame.index)
             design.names = [name for name in names if intercept or name != INTERCEPT]
         else:
@@ -58,10 +72,7 @@ class Design:
                 raise DataError(
                     f"Column {name!r} is constant (always {levels[0]!r}), so it has no effect to estimate. Drop it."
                 )
-        if len(design.names) > MOST_COLUMNS:
-            raise DataError(
-                f"The design has {len(design.names):,} columns, and at most {MOST_COLUMNS:,} are allowed."
-            )
+        _check_width(len(design.names))
         if len(set(design.names)) < len(design.names):
             raise DataError(
                 f"Two covariates get the same name among {listing(design.names, 12)}. Rename one."

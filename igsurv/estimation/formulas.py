@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS, C, stateful_transform
+from formulaic.utils.code import sanitize_variable_names
 
 from igsurv.errors import DataError
 from igsurv.estimation import categories, stress
@@ -39,6 +40,13 @@ CONTEXT: dict[str, Any] = {"C": _categorical, **stress.TERMS}
 
 
 def _parse(text: str) -> Any:
+    # The parser multiplies terms out, so bound their number first.
+    bare = re.sub(r"`[^`]*`|\w[\w.]*\([^()]*\)|\{[^{}]*\}", "x", text)
+    for group in re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare):
+        if (group[0].count("+") + 1) ** min(int(group[1]), 64) > 10**5 or int(group[1]) > 16:
+            raise DataError(f"The formula {text[:80]!r} has too many interactions.")
+    if max(part.count("*") for part in bare.split("+")) > 10:
+        raise DataError(f"The formula {text[:80]!r} has too many interactions.")
     try:
         parsed = formulaic.Formula(text.strip().removeprefix("~"))
     except (FormulaicError, SyntaxError) as error:
@@ -53,16 +61,55 @@ def _parse(text: str) -> Any:
     return parsed
 
 
+def _syntax(factor: Any) -> tuple[Any, dict[str, str]]:
+    if factor.eval_method.value == "lookup":
+        return ast.Name("column"), {"column": factor.expr}
+    # formulaic's own rewriting, so that this is exactly the code that it would run.
+    quoted: dict[str, str] = {}
+    return ast.parse(sanitize_variable_names(factor.expr, {}, quoted), mode="eval").body, quoted
+
+
 def expressions(text: str) -> Iterator[tuple[ast.expr, dict[str, str]]]:
     """Each factor as Python syntax, with the real names behind its backtick placeholders."""
-    for factor in (factor for term in _parse(text) for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            yield ast.Name("quoted_"), {"quoted_": factor.expr}
-        elif factor.eval_method.value == "python":
-            pieces = re.split("`([^`]*)`", factor.expr)
-            quoted = {f"quoted_{i}": pieces[i] for i in range(1, len(pieces), 2)}
-            code = "".join(f"quoted_{i}" if i % 2 else piece for i, piece in enumerate(pieces))
-            yield ast.parse(code, mode="eval").body, quoted
+    return (
+        _syntax(f)
+        for term in _parse(text)
+        for f in term.factors
+        if f.eval_method.value != "literal"
+    )
+
+
+def least_columns(text: str, levels: Callable[[str, bool], int]) -> int:
+    """A quick lower bound on the design's width, given each variable's number of values."""
+    total = 0
+    for term in _parse(text):
+        width = 1
+        for factor in term.factors:
+            if factor.eval_method.value == "literal":
+                continue
+            tree, quoted = _syntax(factor)
+            called = ast.unparse(tree.func) if isinstance(tree, ast.Call) else ""
+            if called in ("bs", "cr", "cc", "cs", "poly"):
+                sizes = [
+                    *tree.args[1:2],
+                    *(k.value for k in tree.keywords if k.arg in ("df", "degree")),
+                ]
+                width *= max(
+                    [
+                        1,
+                        *(
+                            n.value
+                            for n in sizes
+                            if isinstance(n, ast.Constant) and isinstance(n.value, int)
+                        ),
+                    ]
+                )
+            elif isinstance(
+                inner := tree.args[0] if called == "C" and tree.args else tree, ast.Name
+            ):
+                width *= max(1, levels(quoted.get(inner.id, inner.id), called == "C") - 1)
+        total += width
+    return total
 
 
 def variables(text: str) -> list[str]:
@@ -93,7 +140,7 @@ class Formula:
         _ROW_LABELS.set(labels)
         try:
             with np.errstate(all="ignore"):
-                return spec.get_model_matrix(frame, context=CONTEXT)
+                return spec.get_model_matrix(frame, context={**CONTEXT, "Q": frame.__getitem__})
         except (FormulaicError, ValueError) as error:
             if isinstance(error.__cause__, DataError):
                 raise error.__cause__ from None

@@ -1,6 +1,6 @@
 """The ways in which linear predictors act on a family: on its parameters, on time, on the hazard."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -58,7 +58,7 @@ class Model:
     pinned: tuple[int, ...] = ()
 
     @cached_property
-    def key(self) -> Hashable:
+    def key(self) -> tuple[Any, ...]:
         """Equal for models that compute the same function."""
         return (
             type(self),

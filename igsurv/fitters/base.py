@@ -1,16 +1,17 @@
 """What regression and one-sample fitters share: the fit, its status and its distribution."""
 
-from typing import Any
+import inspect
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from igsurv.distributions.base import Distribution
-from igsurv.errors import NotFittedError
+from igsurv.errors import NotFittedError, require_choice
 from igsurv.estimation.columns import as_frame
 from igsurv.estimation.estimate import Estimate
-from igsurv.fitters import verdict
+from igsurv.fitters import storage, verdict
 from igsurv.fitters.training import Training
 from igsurv.special.arrays import quiet
 
@@ -123,6 +124,47 @@ class Fitted:
         first, *rest = self._training.forecast(frame).predictors()
         dist = fit.model.distribution([first, *rest])
         return dist._with([np.broadcast_to(value, len(frame)) for value in dist._values()])
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, as scikit-learn asks for them."""
+        names: dict[str, None] = {}
+        for cls in type(self).__mro__:
+            if "__init__" in vars(cls):
+                found = list(inspect.signature(vars(cls)["__init__"]).parameters.values())[1:]
+                names |= dict.fromkeys(
+                    p.name for p in found if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+                )
+                if not any(p.kind == p.VAR_KEYWORD for p in found):
+                    break
+        return {name: getattr(self, name) for name in names}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change the constructor's arguments, which discards any fit."""
+        for name in params:
+            require_choice("argument", name, self.get_params())
+        self.__dict__ = vars(type(self)(**self.get_params() | params))
+        return self
+
+    def _estimates(self) -> list[Estimate]:
+        return [self._fit]
+
+    def _statistics(self) -> dict[str, Any]:
+        """Results that need the rows, for a saved model to keep."""
+        return {}
+
+    def to_json(self, path: Any = None) -> str | None:
+        """Save the fitted model, without its training rows. `igsurv.from_json` loads it.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Written atomically. Without it, the text is returned.
+        """
+        text = storage.dump(self)
+        if path is None:
+            return text
+        storage.write_atomically(path, text)
+        return None
 
     def _facts(self, decimals: int) -> list[tuple[str, Any]]:
         training = self._training

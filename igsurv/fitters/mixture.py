@@ -159,12 +159,8 @@ class MixtureFitter(UnivariateFitter):
                 "A mixture needs two families, or one with never_fails=True, and at least one start."
             )
         super().__init__(blank_mixture(parts), alpha, label)
-        self.families, self.n_starts, self.random_state, self.resolution = (
-            list(families),
-            n_starts,
-            random_state,
-            resolution,
-        )
+        self.families, self.never_fails, self.n_starts = families, never_fails, n_starts
+        self.random_state, self.resolution = random_state, resolution
 
     def _recipe(self, recipe: Recipe, frame: pd.DataFrame) -> Recipe:
         rounding = Rounding.of(recipe.response.read(frame), self.resolution)

@@ -55,7 +55,7 @@ def _spans(wide: Training, narrow: Training) -> bool:
 def _limits(narrow: Training, wide: Training) -> int:
     """How many of the restrictions put a parameter at its edge. Fits that are not nested are refused."""
     # Rows may differ, since counts and repeated rows are the same data.
-    if not np.allclose(astuple(narrow.tally)[1:], astuple(wide.tally)[1:], rtol=1e-9, atol=0):
+    if not np.allclose(astuple(narrow.tally)[1:-2], astuple(wide.tally)[1:-2], rtol=1e-9, atol=0):
         raise ValueError(
             "The two models were fitted to different data, so their likelihoods cannot be compared."
         )

@@ -1,6 +1,7 @@
 """A regression fit's tables, tests and scores."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,16 @@ class Results(Fitted):
         null, free = self._training.null
         gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
         return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
+
+    def _statistics(self) -> dict[str, Any]:
+        found = {}
+        for name, compute in (
+            ("null", lambda: self._training.null),
+            ("concordance", lambda: self.concordance_index_),
+        ):
+            with suppress(DataError):
+                found[name] = compute()
+        return found
 
     def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
         training = self._training

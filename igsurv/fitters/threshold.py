@@ -128,13 +128,13 @@ class ThresholdFitter(_Rounded):
         alpha: float = 0.05,
         label: str | None = None,
     ) -> None:
-        inner = template(family)
         super().__init__(
-            Shifted._unchecked(dist=inner),
-            alpha,
-            label or f"shifted_{type(inner).__name__}_estimate",
+            family, alpha, label or f"shifted_{type(template(family)).__name__}_estimate"
         )
         self.resolution = resolution
+
+    def _model(self, intercept: bool | None = None) -> Model:
+        return Model(Shifted._unchecked(dist=template(self.family)))
 
     def _estimate(self, model: Model, sample: Any, settings: Settings, start: Array) -> Estimate:
         with np.errstate(all="ignore"):

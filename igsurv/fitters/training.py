@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import cached_property
 from typing import Any
 
@@ -104,6 +105,8 @@ class Training:
     given_timeline: Array = None
     when: str = field(default_factory=lambda: datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC"))
 
+    saved_span: tuple[float, float] | None = None
+
     def __getstate__(self) -> dict[str, Any]:
         return {
             name: value for name, value in vars(self).items() if name not in ("sample", "source")
@@ -147,12 +150,31 @@ class Training:
         )
         return fit.log_likelihood, fit.free
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The range of the times, rounded outwards so that it is no one's own time."""
+        if self.saved_span:
+            return self.saved_span
+        ends = Decimal(repr(self.tally.earliest)), Decimal(repr(self.tally.latest))
+        unit = Decimal(1).scaleb(((ends[1] - ends[0]) or ends[1]).adjusted() - 1)
+        low = (
+            Context(2, ROUND_FLOOR).plus(ends[0])
+            if ends[0] < 100 * unit
+            else (ends[0] / unit).to_integral(ROUND_FLOOR) * unit
+        )
+        return float(low), float((ends[1] / unit).to_integral(ROUND_CEILING) * unit)
+
+    @property
+    def grid(self) -> Array:
+        """A timeline that needs no rows."""
+        return np.unique(np.linspace(*self.span, 200))
+
     @cached_property
     def timeline(self) -> Array:
         if self.given_timeline is not None:
             return self.given_timeline
         if self.frame is None:
-            return np.linspace(0, float(f"{self.tally.latest:.2g}"), 201)[1:]
+            return self.grid
         observations = self.sample.observations
         times = np.unique(np.r_[observations.lower, observations.upper])
         return times[(times > 0) & (times < np.inf)]
@@ -167,7 +189,7 @@ class Training:
             if d.formula
             for s in d.formula.state.values()
         )
-        weight = self.recipe.response.read(self.rows).weight
+        weight = self.recipe.response.read(self.rows).weight if self.recipe.covariates else None
         typical = {
             name: [_typical(self.rows[name], levels, weight, observed)]
             for name, levels in self.recipe.covariates.items()

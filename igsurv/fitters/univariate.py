@@ -66,11 +66,13 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         self.family = family
         self._start_lifelines(alpha, label or f"{type(template(family)).__name__}_estimate")
 
-    def _model(self) -> Model:
+    def _model(self, intercept: bool | None = None) -> Model:
         return Model(template(self.family))
 
     def _adopt(self, training: Training) -> Self:
         self._state = training
+        if training.given_timeline is None:
+            training.timeline = training.grid
         self._set_censoring(training.recipe.response.censoring)
         return self
 
@@ -150,11 +152,7 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
             fixed=fixed,
             robust=robust,
         )
-        training = self._train(frame, Response(censoring, next(iter(data)), *roles), options)
-        if timeline is None:
-            seen = training.timeline
-            training.timeline = np.linspace(seen[0], seen[-1], 200 if len(seen) > 1 else 1)
-        self._adopt(training)
+        self._adopt(self._train(frame, Response(censoring, next(iter(data)), *roles), options))
         verdict.announce(self._fit)
         return self
 

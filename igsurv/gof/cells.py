@@ -100,7 +100,10 @@ def _between_ties(null: Hypothesis, cuts: Array) -> Array:
 def choose(expected: Followed | AtRisk, bins: Any) -> Array:
     """The inner edges, from a number of cells, the edges themselves, or a function of the hypothesis."""
     null = expected.null
-    bins = default_count(null.events) if bins is None else bins
+    if bins is None:
+        # With many cells, a flexible family uses up nearly all of some contrast, and the test runs cold.
+        flexible = isinstance(expected, Followed) and null.estimated > 2
+        bins = max(3, default_count(null.events) * 2 // (null.estimated if flexible else 2))
     given = callable(bins) or np.ndim(bins) > 0
     if given:
         cuts = np.asarray(bins(null) if callable(bins) else bins, dtype=float)

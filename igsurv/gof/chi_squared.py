@@ -147,7 +147,7 @@ def rrn_test(
         The data for a distribution. Weights are counts.
     bins : int or array, optional
         The number of cells, which then expect equally many events, or their edges. By default it
-        grows with the events: ten cells for 200.
+        grows with the events: ten cells for 200, and fewer for a family with over two parameters.
     rival : family, name, Distribution or fitted fitter, optional
         Cut where this rival's density crosses the null's (Neyman-Pearson cells).
     estimator : {"mle", "mvue"}

@@ -21,7 +21,7 @@ from igsurv.gof.edf import Distance, edf_test
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.special.arrays import Array
 
-_NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
+NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
     "rrn": (rrn_test, {}),
     "censored": (censored_chi_squared_test, {}),
     "regression": (regression_chi_squared_test, {}),
@@ -132,8 +132,8 @@ def power(
     float, or a Series for a list of sizes
     """
     if isinstance(test, str):
-        require_choice("test", test, _NAMED)
-        test, preset = _NAMED[test]
+        require_choice("test", test, NAMED)
+        test, preset = NAMED[test]
         options = preset | options
     if not isinstance(alternative, Distribution):
         raise TypeError(

@@ -113,7 +113,9 @@ def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
         and dist._exact_far_out
         and (0 < limit < np.inf or not heading)
     ):
-        times, y, signs, turns = survey(min(1e6 * marks[-1], 1e305))
+        times, y, signs, turns = survey(
+            min(1e6 * marks[-1], dist._time_at(np.float64(1e6)) - low, 1e305)
+        )
     points = []
     for i, sign in zip(turns, signs, strict=False):
         side = -1.0 if sign == "+" else 1.0

@@ -66,8 +66,14 @@ class StandbySystemFitter(SystemPredictions, PlainBridge):
         self.family = family
         self._start_lifelines(alpha, None)
 
-    def _adopt(self, training: Training) -> Self:
-        self._state, self._forecasts = training, None
+    def _model(self, intercept: bool | None = None) -> Model:
+        return Accelerated.of(template(self.family))
+
+    def _estimates(self) -> list[Estimate]:
+        return [fit for fit in (self._fit, self._worst_case) if fit is not None]
+
+    def _adopt(self, training: Training, worst_case: Estimate | None = None) -> Self:
+        self._state, self._worst_case, self._forecasts = training, worst_case, None
         self._set_censoring("right")
         return self
 
@@ -124,10 +130,10 @@ class StandbySystemFitter(SystemPredictions, PlainBridge):
                 f"No {hot!r} unit failed, so a working unit's life cannot be estimated. Test for longer."
             )
         frame = frame[response.names].assign(**{_WARM: is_warm})
-        training = train(Accelerated.of(template(self.family)), frame, response, {})
+        training = train(self._model(), frame, response, {})
         if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
             training = self._without_warm_failures(training)
-        self._adopt(training)
+        self._adopt(training, self._worst_case)
         verdict.announce(self._fit)
         if self.r_ > 1:
             message = (

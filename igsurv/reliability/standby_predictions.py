@@ -38,9 +38,7 @@ class SystemPredictions(Natural):
     def _answer(self, question: Question, z: float) -> list[Array]:
         """A value, its error and its bounds, which span the whole range of r if that is only bounded."""
         if self._forecasts is None:
-            self._forecasts = [
-                SystemForecast(fit) for fit in (self._fit, self._worst_case) if fit is not None
-            ]
+            self._forecasts = [SystemForecast(fit) for fit in self._estimates()]
         answers = [question(forecast) for forecast in self._forecasts]
         value, error = answers[0]
         lower, upper = (

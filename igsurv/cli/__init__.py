@@ -1,0 +1,46 @@
+"""The ``igsurv`` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from igsurv.cli.parser import build_parser
+
+
+def _say(message: object) -> None:
+    print("igsurv: " + " ".join(str(message).split()), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit code is 0, 2 for bad input, or 1 for a fit that has no maximum."""
+    args = build_parser().parse_args(argv)
+    args.warnings = []
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        args.warnings.append(str(message))
+        _say(f"warning: {message}")
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        # Imported late, so that help and usage errors need no lifelines.
+        from igsurv.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            code: int = getattr(commands, args.command)(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+    except (ValueError, OSError) as error:
+        _say(error)
+        return 2
+    except Exception as error:
+        _say(f"unexpected {type(error).__name__}: {error}")
+        return 1
+    return code

@@ -1,0 +1,260 @@
+"""What each command does. Each returns its exit code."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from igsurv.comparison import compare_models
+from igsurv.errors import DataError
+from igsurv.estimation import formulas
+from igsurv.estimation.columns import numbers
+from igsurv.fitters.names import fitter_for, name_of
+from igsurv.fitters.storage import write_atomically
+from igsurv.gof.bootstrap import Simulation
+from igsurv.gof.chi_squared import suitable
+from igsurv.gof.hypothesis import hypothesis
+from igsurv.gof.planning import NAMED
+from igsurv.io import output
+from igsurv.io.models import from_json
+from igsurv.io.report import report
+from igsurv.io.tables import Table
+from igsurv.reliability.standby import StandbySystemFitter
+from igsurv.special.arrays import quiet
+
+
+def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
+    for target in filter(None, (getattr(args, name, None) for name in ("save", "report"))):
+        if Path(target).resolve() == Path(args.file).resolve():
+            raise DataError(
+                f"{target!r} is the data file, which would be overwritten. Choose another name."
+            )
+    return Table.read(args.file, args.encoding, args.delimiter, args.decimal, args.sheet, keep_text)
+
+
+def _finish(args: Namespace, table: Table, used: Iterable[Any]) -> pd.DataFrame:
+    """The frame, once the columns in use are found and complete."""
+    used = [name for name in used if name is not None]
+    table.find(used)
+    if args.drop_missing:
+        table.drop_missing(used)
+    for note in table.notes:
+        print(f"igsurv: note: {note}", file=sys.stderr)
+    for name in used:
+        lines = table.frame.index[table.frame[name].isna()]
+        if len(lines):
+            more = f" and {len(lines) - 1:,} more" * (len(lines) > 1)
+            raise DataError(
+                f"Column {name!r} has missing values on line {lines[0]}{more}; fill them in or use --drop-missing."
+            )
+    return table.frame
+
+
+def _data(
+    args: Namespace, others: list[Any], formula: str | None, keep_text: Iterable[Any] = ()
+) -> pd.DataFrame:
+    if (args.start is None) != (args.end is None) or (args.start is None) == (
+        args.duration is None
+    ):
+        raise DataError("Give either --duration, or both --start and --end.")
+    if args.event_value and args.event is None:
+        raise DataError("--event-value needs --event.")
+    table = _read(args, keep_text)
+    if args.event is not None:
+        table.code_events(args.event, args.event_value)
+    if args.start is not None:
+        args.duration = "days from start to end"
+        table.add_durations(args.duration, args.start, args.end, args.day_first)
+    roles = [args.duration, args.event, args.weights, *others]
+    table.find(roles)
+    return _finish(
+        args,
+        table,
+        [*roles, *(table.frame.columns if formula is None else formulas.variables(formula))],
+    )
+
+
+def _emit(
+    args: Namespace, table: pd.DataFrame, facts: dict[str, Any] | None = None, name: str = ""
+) -> None:
+    """JSON puts the table beside the facts; CSV has only the table."""
+    if args.format == "json":
+        sys.stdout.write(output.to_json(table if facts is None else {**facts, name: table}))
+    else:
+        sys.stdout.write((output.to_csv if args.format == "csv" else output.to_text)(table))
+
+
+def _facts(model: Any) -> dict[str, Any]:
+    status = {"model": name_of(model), "status": model.status_, "at_boundary": model.at_boundary_}
+    return status | {"log_likelihood": model.log_likelihood_, "AIC": model.AIC_, "BIC": model.BIC_}
+
+
+def _alpha(args: Namespace) -> dict[str, float]:
+    return {} if args.alpha is None else {"alpha": args.alpha}
+
+
+def _fitted(args: Namespace, settings: dict[str, Any], left: bool = False, **options: Any) -> Any:
+    model = fitter_for(args.model).set_params(**settings, **_alpha(args))
+    frame = _data(args, [args.entry, args.upper, options.get("cluster_col")], args.formula)
+    options |= {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
+    if args.upper is not None:
+        return model.fit_interval_censoring(frame, args.duration, args.upper, args.event, **options)
+    return (model.fit_left_censoring if left else model.fit)(
+        frame, args.duration, args.event, **options
+    )
+
+
+def fit(args: Namespace) -> int:
+    """Fit one model."""
+    penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
+    model = _fitted(args, penalty, args.left_censored, robust=args.robust, cluster_col=args.cluster)
+    if args.save:
+        model.to_json(args.save)
+    if args.report:
+        write_atomically(
+            args.report, report(model, Path(args.file).name, args.formula, list(args.warnings))
+        )
+    if args.format == "table":
+        model.print_summary(decimals=4, style="ascii")
+    else:
+        _emit(args, model.summary.reset_index(), _facts(model), "coefficients")
+    return int(not model.converged_)
+
+
+def compare(args: Namespace) -> int:
+    """Rank several."""
+    names = args.models and [name for word in args.models for name in word.split(",") if name]
+    frame = _data(args, [args.entry, args.upper], args.formula)
+    options = {
+        "upper_bound_col": args.upper,
+        "weights_col": args.weights,
+        "entry_col": args.entry,
+        "n_boot": args.n_boot,
+    }
+    _emit(
+        args,
+        compare_models(
+            frame, args.duration, args.event, names, args.formula, **options
+        ).reset_index(),
+    )
+    return 0
+
+
+@quiet
+def gof(args: Namespace) -> int:
+    """Test one's fit."""
+    model = _fitted(args, {})
+    if args.test == "auto":
+        null = hypothesis(model, None, None)
+        result = suitable(null, args.bins)(null, Simulation(args.n_boot, args.seed, args.jobs))
+    else:
+        test, preset = NAMED[args.test]
+        if preset and args.bins is not None:
+            raise DataError("--bins applies only to the chi-squared tests.")
+        result = test(
+            model,
+            n_boot=args.n_boot,
+            random_state=args.seed,
+            n_jobs=args.jobs,
+            **(preset or {"bins": args.bins}),
+        )
+    facts = {
+        "model": name_of(model),
+        "test": result.test_name,
+        "statistic": result.test_statistic,
+        "p_value": result.p_value,
+    }
+    facts |= {
+        name: getattr(result, name, None)
+        for name in ("degrees_freedom", "null_distribution", "n_boot", "n_failed")
+    }
+    if args.format == "json":
+        _emit(args, result.table, facts, "cells")
+    else:
+        _emit(args, pd.DataFrame([facts]))
+        sys.stdout.write(("\n" + output.to_text(result.table)) * (args.format == "table"))
+    return 0
+
+
+def _points(args: Namespace) -> list[float] | None:
+    return args.at and [x for word in args.at for x in word]
+
+
+def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFrame:
+    methods: dict[str, Any] = {
+        "survival": model.predict_survival_function,
+        "cdf": model.predict_cdf,
+        "quantile": model.predict_quantile,
+    }
+    if kind != "mean" and (kind not in methods or not (args.at or kind == "quantile")):
+        raise DataError(
+            "A standby model predicts survival or cdf at --times, a quantile or the mean."
+        )
+    model.distribution(args.units)
+    parts = {
+        units: (
+            model.predict_mean(units, **_alpha(args)).set_axis([None])
+            if kind == "mean"
+            else methods[kind](_points(args) or 0.5, units, **_alpha(args))
+        )
+        for units in range(1, args.units + 1)
+    }
+    table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
+    table.insert(1, "kind", kind)
+    return table.drop(columns=["at"] * (kind == "mean"))
+
+
+def predict(args: Namespace) -> int:
+    """Score new subjects."""
+    model, kind = from_json(args.model), args.kind or ("survival" if args.at else "quantile")
+    if isinstance(model, StandbySystemFitter):
+        _emit(args, _systems(args, model, kind))
+        return int(not model.converged_)
+    if not args.at and kind not in ("quantile", "mean"):
+        raise DataError(f"--kind {kind} needs --times.")
+    frame = after = None
+    if args.file is not None:
+        covariates = model._training.recipe.covariates
+        words = [
+            name
+            for name, levels in covariates.items()
+            if levels and all(isinstance(level, str) for level in levels)
+        ]
+        table = _read(args, [*words, *filter(None, [args.id])])
+        # Rows keep their numbers, so that those dropped can be told.
+        numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
+        frame = _finish(args, table, [*covariates, args.after, args.id])
+        after = None if args.after is None else numbers(frame[args.after])
+    result = model.predict_with_ci(frame, kind, _points(args), after, **_alpha(args))
+    if frame is not None:
+        result["subject"] = (
+            (numbered if args.id is None else frame[args.id]).loc[result["subject"]].to_numpy()
+        )
+    _emit(args, result)
+    return int(not model.converged_)
+
+
+def standby(args: Namespace) -> int:
+    """Fit hot and warm units, and predict for systems."""
+    model = StandbySystemFitter(fitter_for(args.family).family, **_alpha(args))
+    frame = _data(args, [args.condition], "1", [args.condition])
+    model.fit(
+        frame,
+        args.duration,
+        args.event,
+        args.condition,
+        weights_col=args.weights,
+        hot=args.hot,
+        warm=args.warm,
+    )
+    if args.save:
+        model.to_json(args.save)
+    systems = _systems(args, model, "survival" if args.at else "mean")
+    if args.format == "table":
+        model.print_summary(decimals=4, style="ascii")
+    facts = _facts(model) | {"parameters": model.summary.rename_axis("param").reset_index()}
+    _emit(args, systems, facts, "systems")
+    return int(not model.converged_)

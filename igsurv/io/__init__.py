@@ -1,0 +1,1 @@
+"""Ways in and out: data files, saved models and reports."""

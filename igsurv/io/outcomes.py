@@ -1,0 +1,136 @@
+"""Events as people code them, and durations from dates."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.errors import DataError, listing
+from igsurv.estimation.columns import refuse
+
+# The words for an event, and those for a censored row. The first three only say yes or no.
+_CODINGS = [
+    ({"1"}, {"0"}),
+    ({"true", "t"}, {"false", "f"}),
+    ({"yes", "y"}, {"no", "n"}),
+    (
+        {"f", "fail", "failed", "failure", "event"},
+        {"s", "c", "censored", "suspended", "suspension", "survived"},
+    ),
+    ({"dead", "died", "death", "deceased"}, {"alive", "living", "censored"}),
+]
+_ADVICE = "Name the value that means an event (event_value, or --event-value)."
+_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(.*)")
+
+
+def _word(value: Any) -> str:
+    text = str(value).strip().casefold()
+    return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text)
+
+
+def events(series: pd.Series, event_value: Any, notes: list[str]) -> pd.Series:
+    """1 for an event and 0 for a censored row; missing values stay missing."""
+    words = series.astype(object).map(_word, na_action="ignore")
+    seen = set(words.dropna())
+    if event_value is not None:
+        chosen = {
+            _word(value)
+            for value in (
+                event_value if isinstance(event_value, list | tuple | set) else [event_value]
+            )
+        }
+        if chosen - seen:
+            raise DataError(
+                f"Column {series.name!r} never holds {listing(sorted(chosen - seen))}; it has {listing(sorted(seen))}."
+            )
+        notes += [
+            f"In column {series.name!r}, {listing(sorted(seen - chosen), 12)} all count as censored."
+        ] * (len(seen - chosen) > 1)
+    else:
+        fitting = [(i, yes) for i, (yes, no) in enumerate(_CODINGS) if seen <= yes | no]
+        if len({frozenset(seen & yes) for _, yes in fitting}) != 1:
+            raise DataError(
+                f"Column {series.name!r} has the codes {listing(sorted(seen))}, "
+                f"and it is not clear which is an event. {_ADVICE}"
+            )
+        position, chosen = fitting[0]
+        if position < 3 and re.search(
+            r"(^|[^a-z])(cens|cnsr|suspen|alive|survived)", str(series.name).casefold()
+        ):
+            raise DataError(
+                f"The name of column {series.name!r} suggests that a yes in it means no event. {_ADVICE}"
+            )
+    coded = words.isin(chosen).astype(int)
+    return coded if words.notna().all() else coded.where(words.notna())
+
+
+def _day_first(texts: list[str], given: bool | None) -> bool:
+    parts = [match for text in texts if (match := _NUMERIC_DATE.fullmatch(text))]
+    if given is not None or not parts:
+        return bool(given)
+    day, month = (next((match[0] for match in parts if int(match[i]) > 12), None) for i in (1, 3))
+    if day and month:
+        raise DataError(
+            f"The dates {day!r} and {month!r} put the day and the month in different orders. Correct them."
+        )
+    unclear = next(
+        (match[0] for match in parts if int(match[1]) != int(match[3]) and match[2] != "."), None
+    )
+    if unclear and not (day or month):
+        raise DataError(
+            f"The date {unclear!r} could be day first or month first. "
+            "Say which (day_first, or --day-first or --month-first)."
+        )
+    return not month
+
+
+def _iso(text: str, day_first: bool) -> str:
+    """Numeric dates are rewritten, since a general parser may swap day and month row by row."""
+    match = _NUMERIC_DATE.fullmatch(text)
+    if not match:
+        # Without a year, a parser would supply one.
+        return text if re.search(r"\d{4}|[a-z]{3}.*\d\d$", text, re.IGNORECASE) else "?"
+    day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+    year = int(match[4])
+    if year < 100:
+        year += 2000 if year <= pd.Timestamp.now().year % 100 + 1 else 1900
+    return f"{year}-{int(month):02}-{int(day):02}{match[5]}" if int(month) <= 12 else "?"
+
+
+def _dates(series: pd.Series, day_first: bool) -> pd.Series:
+    if series.dtype.kind == "M":
+        return pd.to_datetime(series, utc=True)
+    texts = series.astype(object).map(
+        lambda x: _iso(str(int(x) if isinstance(x, float) else x), day_first), na_action="ignore"
+    )
+    dates = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
+    bad = dates.isna() & series.notna()
+    refuse(
+        series,
+        bad,
+        f"values that are not dates ({listing(series[bad].unique(), 3)})",
+        "Write them as 2024-01-31.",
+    )
+    return dates
+
+
+def durations(start: pd.Series, end: pd.Series, day_first: bool | None) -> pd.Series:
+    """The days between two date columns, or the difference of two numeric ones."""
+    numeric = [
+        series.dtype.kind in "fiu" and not series.between(19000101, 22001231).any()
+        for series in (start, end)
+    ]
+    if all(numeric):
+        elapsed = end - start
+    else:
+        texts = [
+            value
+            for series in (start, end)
+            for value in series.dropna().unique()
+            if isinstance(value, str)
+        ]
+        order = _day_first(texts, day_first)
+        elapsed = (_dates(end, order) - _dates(start, order)) / np.timedelta64(1, "D")
+    refuse(end, elapsed < 0, f"values before {start.name!r}", "An end comes after its start.")
+    return elapsed

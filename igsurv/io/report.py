@@ -1,0 +1,140 @@
+"""One self-contained HTML page about a fit."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable
+from functools import partial
+from html import escape
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from igsurv import __version__, plotting
+from igsurv.comparison import compare_models
+from igsurv.errors import DataError
+from igsurv.fitters.names import fitter_for, name_of
+from igsurv.fitters.regression import RegressionFitter
+from igsurv.gof.bootstrap import Simulation
+from igsurv.gof.chi_squared import suitable
+from igsurv.gof.hypothesis import hypothesis
+from igsurv.special.arrays import quiet
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1080px; margin: 2rem auto; padding: 0 1rem }
+h2 { margin-top: 2rem; border-bottom: 1px solid #ccd }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; border: 0 }
+th, td { padding: .25rem .7rem; text-align: right; border: 0; border-bottom: 1px solid #e4e7ee }
+th:first-child, td:first-child { text-align: left }
+.wide { overflow-x: auto }
+.warning { background: #fff4dc; border-left: 4px solid #d99000; padding: .6rem 1rem }
+img { width: 520px; max-width: 100% }
+"""
+_RIVALS = [
+    "ig-aft",
+    "cox-ig",
+    "first-passage",
+    "weibull",
+    "lognormal",
+    "loglogistic",
+    "gamma",
+    "birnbaum-saunders",
+    "egeng",
+]
+
+
+def _table(table: pd.DataFrame, header: bool = True) -> str:
+    html = table.to_html(
+        index=False, header=header, na_rep="", float_format="{:.5g}".format, escape=True
+    )
+    return f'<div class="wide">{html}</div>'
+
+
+def _picture(draw: Callable[..., Any], caption: str) -> str:
+    figure, file = Figure(figsize=(6, 4.2), layout="constrained"), io.BytesIO()
+    try:
+        draw(ax=figure.subplots())
+    except DataError as error:
+        return f"<p>{escape(caption)}: {escape(str(error))}</p>"
+    figure.savefig(file, format="png", dpi=130)
+    return f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
+
+
+def _test_of_fit(model: RegressionFitter) -> str:
+    try:
+        null = hypothesis(model, None, None)
+        result = suitable(null)(null, Simulation())
+    except DataError as error:
+        return f"<p>{escape(str(error))}</p>"
+    law = (
+        f"{result.n_boot} bootstrap samples"
+        if result.n_boot
+        else f"{result.degrees_freedom} degrees of freedom"
+    )
+    sentence = f"{result.test_name}: statistic {result.test_statistic:.4g}, p = {result.p_value:.3g} ({law})."
+    return f"<p>{sentence} A small p-value says that the model does not fit.</p>" + _picture(
+        result.plot, "Events by cell"
+    )
+
+
+def _comparison(model: RegressionFitter, formula: str | None) -> str:
+    training = model._training
+    response, frame = training.recipe.response, training.rows
+    if response.censoring == "left":
+        return "<p>Models are compared only for right or interval censoring.</p>"
+    rivals = {
+        name_of(fitter): fitter
+        for fitter in [*map(fitter_for, _RIVALS), type(model)(**model.get_params())]
+    }
+    table = compare_models(
+        frame,
+        response.time,
+        response.event,
+        rivals,
+        formula,
+        upper_bound_col=response.upper,
+        weights_col=response.weight,
+        entry_col=response.entry,
+        cluster_col=training.recipe.cluster,
+        robust=training.settings.robust,
+    )
+    return "<p>A lower AIC is better. gof_p is the p-value of the test of fit.</p>" + _table(
+        table.astype({"parameters": float}).reset_index()
+    )
+
+
+@quiet
+def report(
+    model: RegressionFitter, title: str, formula: str | None, warnings: Iterable[str]
+) -> str:
+    """The page, with its pictures inside it."""
+    frame, (headers, footers) = model._training.rows, model._summary_parts(3)
+    groups = next(
+        (name for name in model._training.recipe.covariates if frame[name].nunique() <= 6), None
+    )
+    summary = model.summary.drop(columns=["cmp to", "-log2(p)"]).reset_index()
+    parts = [
+        f"<h1>{escape(name_of(model))}: {escape(title)}</h1>",
+        *(f'<p class="warning">{escape(message)}</p>' for message in warnings),
+        "<h2>Estimates</h2>",
+        _table(summary),
+        "<p></p>",
+        _table(pd.DataFrame([*headers, *footers]), header=False),
+        "<h2>Plots</h2>",
+        _picture(partial(plotting.plot_fit, model, groups), "Fitted survival over the data"),
+        _picture(partial(plotting.plot_probability, model), "Probability plot"),
+        _picture(partial(plotting.plot_cox_snell, model), "Cox-Snell residuals"),
+        _picture(partial(plotting.plot_hazards, model), "Hazard of a typical subject"),
+        "<h2>Model comparison</h2>",
+        _comparison(model, formula),
+        "<h2>Test of fit</h2>",
+        _test_of_fit(model),
+        f"<p><small>igsurv {__version__}</small></p>",
+    ]
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f"<title>{escape(title)}</title><style>{_STYLE}</style>"
+    return (
+        f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n'
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )

@@ -1,0 +1,182 @@
+"""Read a table as it was saved."""
+
+import gzip
+import io
+import os
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+import pandas as pd
+
+from igsurv.errors import DataError
+from igsurv.estimation.columns import as_frame, column
+from igsurv.fitters import verdict
+from igsurv.io import cells, outcomes, values
+
+
+def _bytes(source: Any) -> bytes:
+    if isinstance(source, str | os.PathLike) and source != "-":
+        try:
+            data = Path(source).expanduser().read_bytes()
+        except OSError as error:
+            raise type(error)(f"Cannot read {os.fspath(source)!r}: {error.strerror}.") from None
+    else:
+        data = (sys.stdin.buffer if source == "-" else source).read()
+    if isinstance(data, str):
+        return data.encode()
+    try:
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except Exception as error:  # zlib, gzip and EOF errors share no base
+        raise DataError(f"The gzip file is damaged ({error}).") from None
+
+
+def _parquet(data: bytes) -> pd.DataFrame:
+    pyarrow = cells.extra("pyarrow", "parquet")
+    try:
+        frame = as_frame(pd.read_parquet(io.BytesIO(data)))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise DataError(f"The Parquet file is damaged ({error}).") from None
+    return frame.reset_index(drop=frame.index.name is None).set_axis(
+        pd.RangeIndex(1, len(frame) + 1)
+    )
+
+
+@dataclass
+class Table:
+    """A frame indexed by line number, so that errors point into the file, and what was assumed."""
+
+    frame: pd.DataFrame
+    notes: list[str]
+
+    @classmethod
+    def read(
+        cls,
+        source: Any,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        keep_text: Iterable[Any] = (),
+    ) -> "Table":
+        data, notes = _bytes(source), list[str]()
+        if data.startswith(b"PAR1"):
+            return cls(_parquet(data), notes)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise DataError(
+                "This is an old or password-protected Excel file. Save it as xlsx or CSV."
+            )
+        if data.startswith(b"PK\x03\x04"):
+            rows, delimiter = cells.from_workbook(data, sheet, notes), "\t"
+        else:
+            rows, delimiter = cells.split(
+                cells.decode(data, encoding, notes),
+                "\t" if delimiter in ("\\t", "tab") else delimiter,
+            )
+        lines, columns = cells.arrange(rows, notes)
+        typed = values.typed(
+            columns, delimiter, decimal, {str(name).casefold() for name in keep_text}
+        )
+        return cls(pd.DataFrame(typed, index=lines), notes)
+
+    def find(self, names: Iterable[Any]) -> None:
+        """Give columns the spelling asked for, where they differ from it only in case or spacing."""
+        for name in names:
+            if name is not None and name not in self.frame:
+                alike = [c for c in self.frame.columns if _folded(c) == _folded(name)]
+                if len(alike) > 1:
+                    raise DataError(
+                        f"Both {alike[0]!r} and {alike[1]!r} could be the column {name!r}. Spell it exactly."
+                    )
+                self.frame = self.frame.rename(columns=dict.fromkeys(alike, name))
+                column(self.frame, name)
+
+    def code_events(self, name: Any, event_value: Any) -> None:
+        self.find([name])
+        self.frame[name] = outcomes.events(self.frame[name], event_value, self.notes)
+
+    def add_durations(self, name: Any, start: Any, end: Any, day_first: bool | None) -> None:
+        self.find([start, end])
+        elapsed = outcomes.durations(self.frame[start], self.frame[end], day_first)
+        self.frame = self.frame.drop(columns=[start, end])
+        if name in self.frame:
+            raise DataError(
+                f"There is already a column {name!r}. Choose another name for the computed duration."
+            )
+        self.frame[name] = elapsed
+
+    def drop_missing(self, names: Iterable[Any]) -> None:
+        kept = self.frame.dropna(subset=list(names))
+        if len(kept) < len(self.frame):
+            verdict.warn(
+                f"Dropped {len(self.frame) - len(kept):,} of {len(self.frame):,} rows for missing values.",
+                UserWarning,
+            )
+        self.frame = kept
+
+
+def _folded(name: Any) -> str:
+    return " ".join(normalize("NFKC", str(name)).casefold().split())
+
+
+def read_table(
+    path: Any,
+    *,
+    event: str | None = None,
+    event_value: Any = None,
+    start: str | None = None,
+    end: str | None = None,
+    duration: str | None = None,
+    day_first: bool | None = None,
+    drop_missing: bool = False,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, xlsx or Parquet file, however it was saved.
+
+    The encoding, delimiter, decimal mark and header row are detected. What cannot be told from
+    the file is an error that names the option to give. Columns named here match in any letter case.
+
+    Parameters
+    ----------
+    path : str, path or file
+        ``"-"`` is standard input.
+    event : str, optional
+        A column to turn into 1 and 0 from yes/no, true/false, failed/censored, F/S or dead/alive.
+    event_value : optional
+        The value, or values, that mean an event under any other coding.
+    start, end : str, optional
+        Date columns, which are replaced by the days between them.
+    duration : str, optional
+        The name of the column of durations; ``"duration"`` if it is computed.
+    day_first : bool, optional
+        Whether 01/02/2024 is in February, if the file does not show it.
+    drop_missing : bool
+        Drop rows with a missing value, and warn how many. Otherwise they stay, and a fit that
+        meets them refuses.
+    encoding, delimiter, decimal, sheet : str, optional
+        Override the detection.
+
+    Returns
+    -------
+    DataFrame
+        ``attrs["notes"]`` lists what was assumed, such as a code page or a title.
+    """
+    if (start is None) != (end is None) or (event is None and event_value is not None):
+        raise ValueError("start and end go together, and event_value needs event.")
+    table = Table.read(path, encoding, delimiter, decimal, sheet)
+    if event is not None:
+        table.code_events(event, event_value)
+    if start is not None:
+        table.add_durations(duration or "duration", start, end, day_first)
+    table.find([duration])
+    if drop_missing:
+        table.drop_missing(table.frame.columns)
+    frame = table.frame.reset_index(drop=True)
+    frame.attrs["notes"] = table.notes
+    return frame

@@ -1,0 +1,119 @@
+"""From cells to typed columns. A column becomes numbers only if every cell in it is one."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.errors import DataError
+
+MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
+# Beside numbers, these are gaps too.
+_GAPS = {"none", ".", "-", "?"}
+_GROUPING = " '\u2019\u00a0\u202f\u2009"
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    other, point = re.escape(",."[mark == ","]), re.escape(mark)
+    groups = "|".join(rf"[1-9]\d{{0,2}}({gap}\d{{3}})+" for gap in (f"[{_GROUPING}]", other))
+    whole = rf"(\d+|{groups}|[1-9]\d?({other}\d\d)+{other}\d{{3}})"  # the last is Indian grouping
+    return re.compile(
+        rf"[-+\u2212]?(({whole}({point}\d*)?|{point}\d+)(e[-+]?\d+)?|inf|infinity)",
+        re.IGNORECASE | re.ASCII,
+    )
+
+
+_NUMBER = {mark: _pattern(mark) for mark in ".,"}
+_PLAIN = {
+    mark: str.maketrans({**dict.fromkeys(_GROUPING + ".,", ""), mark: ".", "\u2212": "-"})
+    for mark in ".,"
+}
+
+
+def _texts(cells: list[Any]) -> list[str]:
+    return [
+        c
+        for c in dict.fromkeys(cells)
+        if isinstance(c, str) and c.casefold() not in MISSING | _GAPS
+    ]
+
+
+def _marks(texts: list[str]) -> set[str]:
+    """The decimal marks under which all of them are numbers."""
+    return {mark for mark, pattern in _NUMBER.items() if all(map(pattern.fullmatch, texts))}
+
+
+def _settle(name: str, texts: list[str], delimiter: str) -> str:
+    """The decimal mark, where each separator has three digits after it and nothing else tells."""
+    example = next((text for text in texts if "." in text or "," in text), None)
+    if example is None:
+        return "."
+    mark, usual = ".,"["," in example], ".,"[delimiter == ";"]
+    bare = [abs(float(text.translate(_PLAIN[mark]))) for text in texts if mark not in text]
+    small = max(abs(float(text.translate(_PLAIN[mark]))) for text in texts if mark in text)
+    # Beside 408, 8.064 is hardly eight.
+    grouped = max(100, small) <= max(bare, default=0) < 1000
+    if mark == usual and (delimiter == "," or not grouped):
+        return mark
+    if mark != usual and grouped:
+        return usual
+    raise DataError(
+        f"In column {name!r}, {example!r} could hold a decimal mark or a thousands separator. Give the decimal mark."
+    )
+
+
+def _numbers(cells: list[Any], mark: str) -> Any:
+    parsed = {text: float(text.translate(_PLAIN[mark])) for text in _texts(cells)}
+    values = np.array(
+        [parsed.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells], dtype=float
+    )
+    whole = np.isfinite(values).all() and (values % 1 == 0).all() and np.abs(values).max() < 2**53
+    return (
+        values.astype(np.int64)
+        if whole and not any(mark in text or "e" in text.lower() for text in parsed)
+        else values
+    )
+
+
+def _is_code(text: str) -> bool:
+    """Digits that a number would not keep: a leading zero, or too many."""
+    return text.isdigit() and ((text[0] == "0" and len(text) > 1) or len(text) > 15)
+
+
+def _other(cells: list[Any]) -> Any:
+    values = [
+        None if isinstance(cell, str) and cell.casefold() in MISSING else cell for cell in cells
+    ]
+    present = [value for value in values if value is not None]
+    if all(str(value).casefold() in ("true", "false") for value in present):
+        flags = [None if value is None else str(value).casefold() == "true" for value in values]
+        return np.array(flags) if len(present) == len(values) else pd.array(flags, dtype="boolean")
+    if all(isinstance(value, datetime | timedelta) for value in present):
+        return pd.Series(values).array
+    return np.array([value if value is None else str(value) for value in values], dtype=object)
+
+
+def typed(
+    columns: dict[str, list[Any]], delimiter: str, decimal: str | None, keep_text: set[str]
+) -> dict[str, Any]:
+    """Each column as numbers, booleans, dates or text. A file has one decimal mark."""
+    if decimal not in (None, ".", ","):
+        raise DataError(f"The decimal mark is '.' or ',', not {decimal!r}.")
+    texts = {name: _texts(cells) for name, cells in columns.items()}
+    marks = {
+        name: _marks(texts[name]) & set(decimal or ".,")
+        for name, cells in columns.items()
+        if name.casefold() not in keep_text
+        and {type(cell) for cell in cells} <= {str, int, float}
+        and not any(map(_is_code, texts[name]))
+    }
+    evident = {mark for found in marks.values() if len(found) == 1 for mark in found}
+    result = {}
+    for name, cells in columns.items():
+        found = marks.get(name, set())
+        if len(found) == 2:
+            found = evident if len(evident) == 1 else {_settle(name, texts[name], delimiter)}
+        result[name] = _numbers(cells, min(found)) if found else _other(cells)
+    return result

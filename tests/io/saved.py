@@ -1,0 +1,112 @@
+"""One model of each kind that can be saved, and what it is asked.
+
+``python -m tests.io.saved`` writes a file for any kind that has none in the current format version.
+Files already there stand for released versions, and are never rewritten.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import igsurv
+from igsurv import distributions as d
+from igsurv.fitters.storage import VERSION
+from tests.catalogue import FAMILIES, lenient, simulate
+from tests.fitters.test_time_varying import NAMES, step_stress
+from tests.reliability.test_standby import trial
+
+FOLDER = Path(__file__).with_name("saved_models")
+DF = simulate(d.InverseGaussian(2, 5), n=150).assign(
+    **{"site é": np.resize(["b", "a", "c"], 150), "celsius": np.resize([20, 60], 150)}
+)
+SUBJECTS = pd.DataFrame({"x": [-0.5, 0.7], "z": [0, 1], "site é": ["c", "a"], "celsius": [20, 60]})
+RICH = "bs(x, df=4) + C(z) + `site é`:scale(np.exp(x)) + eyring(celsius)"
+FANS = igsurv.datasets.load_fans()
+MIXED = d.Mixture([d.InverseGaussian(1, 4), d.Weibull(8, 3)], [0.3, 0.7]).rvs(200, 0)
+SHIFTED = d.Shifted(d.Weibull(2, 2.5), 1).rvs(100, 0)
+
+
+def regression(fitter, formula="x + z", **options):
+    return lambda: fitter.fit(DF, "T", "E", formula=formula, **options)
+
+
+KINDS = {
+    "ig-aft": regression(igsurv.IGAFTFitter(alpha=0.1), RICH, robust=True, ancillary="poly(x, 2)"),
+    "ig": regression(igsurv.IGFitter(penalizer=0.1, l1_ratio=0.5), None),
+    "cox-ig": regression(
+        igsurv.CoxIGFitter(), "cr(x, df=3, constraints='center')", fit_intercept=True
+    ),
+    "first-passage": regression(igsurv.FirstPassageFitter(), fixed={("drift_", "z"): 0.1}),
+    "egeng": regression(igsurv.EGENGFitter()),
+    "genf": regression(igsurv.GENFFitter()),
+    "gamma": regression(igsurv.GammaAFTFitter()),
+    "birnbaum-saunders": regression(igsurv.BirnbaumSaundersAFTFitter()),
+    "gompertz-makeham": regression(igsurv.GompertzMakehamFitter(), fixed={"eta_": -np.inf}),
+    "ph": regression(igsurv.PHFitter(d.LogNormal)),
+    "gph": regression(igsurv.GPHFitter(d.Weibull, "exp")),
+    "interval": lambda: igsurv.AFTFitter(d.Weibull).fit_interval_censoring(
+        DF.assign(U=DF["T"] * 2), "T", "U", formula="x"
+    ),
+    "time-varying": lambda: igsurv.IGAFTFitter().fit_time_varying(step_stress(100), *NAMES),
+    "boundary": lambda: igsurv.IGAFTFitter().fit(FANS, "hours", "failed"),
+    "inverse-gaussian": lambda: igsurv.InverseGaussianFitter().fit(DF["T"], DF.E),
+    **{
+        f"one-sample-{f.__name__}": lambda f=f: igsurv.UnivariateFitter(f).fit(
+            FAMILIES[f].rvs(300, 0)
+        )
+        for f in FAMILIES
+    },
+    "compound": lambda: igsurv.UnivariateFitter(
+        d.Compound(d.Weibull(1, 2), "scale", d.LogNormal(0, 1))
+    ).fit(DF["T"][:60]),
+    "mixture": lambda: igsurv.MixtureFitter([d.InverseGaussian, d.Weibull], n_starts=3).fit(MIXED),
+    "never-fails": lambda: igsurv.MixtureFitter([d.Weibull], never_fails=True, n_starts=1).fit(
+        SHIFTED.round(1), SHIFTED < 3
+    ),
+    "threshold": lambda: igsurv.ThresholdFitter(d.Weibull).fit(SHIFTED),
+    "gets": lambda: igsurv.GETSFitter("normal").fit(SHIFTED),
+    **{
+        f"wear-{k}": lambda k=k: igsurv.InitialQualityFitter(k).fit(MIXED)
+        for k in ("two-level", "uniform", "normal")
+    },
+    "standby": lambda: igsurv.StandbySystemFitter().fit(trial(), "T", "E"),
+    "standby-cold": lambda: igsurv.StandbySystemFitter(d.Weibull).fit(
+        trial().assign(E=lambda r: r.index < 50), "T", "E"
+    ),
+}
+
+
+def answers(model):
+    """Everything numeric that a loaded model must reproduce."""
+    if isinstance(model, igsurv.StandbySystemFitter):
+        predictions = [model.predict_cdf([1.0, 3.0], 3)]
+    else:
+        questions = (("survival", [1.0, 3.0]), ("quantile", 0.1))
+        predictions = [
+            model.predict_with_ci(SUBJECTS, *question).iloc[:, 2:] for question in questions
+        ]
+    return np.concatenate(
+        [
+            np.ravel(part)
+            for part in (*predictions, model.summary.iloc[:, :4], model.AIC_, model.BIC_)
+        ]
+    )
+
+
+if __name__ == "__main__":
+    folder = FOLDER / f"version_{VERSION}"
+    folder.mkdir(parents=True, exist_ok=True)
+    record = folder.with_suffix(".json")
+    expected = json.loads(record.read_text()) if record.exists() else {}
+    for name in sorted(KINDS.keys() - expected.keys()):
+        with lenient():
+            model = KINDS[name]()
+        model.to_json(folder / f"{name}.json")
+        expected[name] = answers(model).tolist()
+    record.write_text(
+        "{\n"
+        + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in expected.items())
+        + "\n}\n"
+    )

@@ -1,0 +1,174 @@
+"""The command line, as a subprocess from an installed wheel."""
+
+import io
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import igsurv
+from igsurv.cli.parser import MODELS
+from igsurv.fitters import names
+from tests.installed import install_wheel, run
+from tests.reliability.test_standby import trial
+
+MOTORS = igsurv.datasets.load_motorettes()
+DATA = ("motors.csv", "--duration", "hours", "--event", "failed")
+MODEL = igsurv.IGAFTFitter().fit(MOTORS, "hours", "failed", formula="arrhenius(celsius)")
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    return install_wheel(tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.fixture
+def cli(scripts, tmp_path):
+    MOTORS.to_csv(tmp_path / "motors.csv", index=False)
+    return lambda *words, **options: run(scripts / "igsurv", *words, cwd=tmp_path, **options)
+
+
+def table(result):
+    assert result.returncode == 0, result.stderr
+    return pd.read_csv(io.StringIO(result.stdout))
+
+
+def test_help_has_examples_and_needs_no_lifelines(cli, scripts, tmp_path):
+    for command in ("fit", "compare", "gof", "predict", "standby"):
+        shown = run(
+            scripts / "python", "-X", "importtime", "-m", "igsurv", command, "--help", cwd=tmp_path
+        )
+        assert f"  igsurv {command} " in shown.stdout
+        assert not re.search("lifelines|numpy|pandas", shown.stderr)
+    assert cli("--version").stdout == f"igsurv {igsurv.__version__}\n"
+    assert MODELS.split(", ") == list(names.MODELS)
+
+
+def test_fit_save_and_predict(cli, tmp_path):
+    fitted = cli(
+        "fit", *DATA, "--formula", "arrhenius(celsius)", "--save", "model.json", "--format", "json"
+    )
+    assert (json.loads(fitted.stdout)["log_likelihood"], fitted.stderr) == (
+        pytest.approx(MODEL.log_likelihood_),
+        "",
+    )
+    (tmp_path / "new.csv").write_text("Serial;CELSIUS\n=A1;130,5\n007;150\n")
+    predicted = table(
+        cli(
+            "predict",
+            "model.json",
+            "new.csv",
+            "--times",
+            "1e4,2e4",
+            "--id",
+            "serial",
+            "--format",
+            "csv",
+        )
+    )
+    assert list(predicted.subject.unique()) == ["'=A1", "007"]
+    assert_allclose(
+        predicted.iloc[:, 1:],
+        MODEL.predict_with_ci({"celsius": [130.5, 150]}, "survival", [1e4, 2e4]).iloc[:, 1:],
+    )
+
+
+def test_standard_input_with_dates_words_and_gaps(cli):
+    start = pd.Timestamp("2020-01-13")
+    df = pd.DataFrame(
+        {
+            "From": start,
+            "To": start + pd.to_timedelta(MOTORS.hours, "D"),
+            "State": np.where(MOTORS.failed, "F", "S"),
+            "celsius": MOTORS.celsius,
+        }
+    )
+    text = df.to_csv(index=False, date_format="%d/%m/%Y") + "13/01/2020,14/01/2020,F,\n"
+    words = (
+        "fit",
+        "-",
+        "--start",
+        "from",
+        "--end",
+        "to",
+        "--event",
+        "state",
+        "--formula",
+        "arrhenius(celsius)",
+        "--format",
+        "csv",
+    )
+    refused, dropped = cli(*words, input=text), cli(*words, "--drop-missing", input=text)
+    assert (refused.returncode, "line 42" in refused.stderr) == (2, True)
+    assert "Dropped 1 of 41 rows" in dropped.stderr
+    assert_allclose(table(dropped).coef, MODEL.params_)
+
+
+def test_compare_gof_and_standby(cli, tmp_path):
+    compared = table(cli("compare", *DATA, "--models", "ig-aft", "weibull", "--format", "csv"))
+    assert_allclose(
+        compared.AIC, igsurv.compare_models(MOTORS, "hours", "failed", ["ig-aft", "weibull"]).AIC
+    )
+    tested = json.loads(
+        cli("gof", *DATA, "--formula", "arrhenius(celsius)", "--format", "json").stdout
+    )
+    assert tested["p_value"] == pytest.approx(igsurv.gof.regression_chi_squared_test(MODEL).p_value)
+    trial().to_csv(tmp_path / "units.csv", index=False)
+    systems = table(
+        cli(
+            "standby",
+            "units.csv",
+            "--duration",
+            "T",
+            "--units",
+            "3",
+            "--times",
+            "1.5",
+            "--format",
+            "csv",
+        )
+    )
+    assert_allclose(
+        systems.iloc[-1:, 3:],
+        igsurv.StandbySystemFitter().fit(trial(), "T").predict_survival_function(1.5, 3),
+    )
+
+
+def test_the_report_is_self_contained_and_escaped(cli, tmp_path):
+    MOTORS.assign(**{"<i>$lot$": np.resize(["<script>", "$^$"], 40)}).to_csv(
+        tmp_path / "motors.csv", index=False
+    )
+    assert cli("fit", *DATA, "--report", "out.html").returncode == 0
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == page.count("src=") == 5
+    assert "&lt;script&gt;" in page
+    assert not re.search("<script|<i>|href=", page)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("fit", "nowhere.csv", "--duration", "T"), "Cannot read 'nowhere.csv'"),
+        (("fit", "motors.csv", "--duration", "huors"), "Did you mean 'hours'"),
+        (("fit", *DATA, "--model", "wiebull"), "Did you mean 'weibull'"),
+        (("fit", *DATA, "--save", "motors.csv"), "would be overwritten"),
+        (("fit", *DATA, "--format", "xml"), "invalid choice"),
+        (("predict", "motors.csv", "motors.csv"), "not JSON"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_code_2(cli, words, message):
+    result = cli(*words)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert message in result.stderr
+
+
+def test_a_fit_with_no_maximum_does_not_exit_0(cli):
+    result = cli("fit", *DATA, "--formula", "C(celsius)")
+    assert (result.returncode, "NOT CONVERGED" in result.stdout, "warning" in result.stderr) == (
+        1,
+        True,
+        True,
+    )
