@@ -56,7 +56,13 @@ def _encoding(data: bytes, notes: list[str]) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = data.decode("utf-8", "replace")
+        if sum(letter > "\x7f" for letter in lenient) > 4 * lenient.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise DataError(
+                f"The file is UTF-8 except for a byte on line {line}. Correct that line."
+            ) from None
         from charset_normalizer import from_bytes
 
         # The few accented words say more without the numbers around them.

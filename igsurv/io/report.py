@@ -26,6 +26,7 @@ h2 { margin-top: 2rem; border-bottom: 1px solid #ccd }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; border: 0 }
 th, td { padding: .25rem .7rem; text-align: right; border: 0; border-bottom: 1px solid #e4e7ee }
 th:first-child, td:first-child { text-align: left }
+td { white-space: nowrap }
 .wide { overflow-x: auto }
 .warning { background: #fff4dc; border-left: 4px solid #d99000; padding: .6rem 1rem }
 img { width: 520px; max-width: 100% }

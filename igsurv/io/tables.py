@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,6 @@ import pandas as pd
 
 from igsurv.errors import DataError
 from igsurv.estimation.columns import as_frame, column
-from igsurv.fitters import verdict
 from igsurv.io import cells, outcomes, values
 
 
@@ -111,9 +111,9 @@ class Table:
     def drop_missing(self, names: Iterable[Any]) -> None:
         kept = self.frame.dropna(subset=list(names))
         if len(kept) < len(self.frame):
-            verdict.warn(
+            warnings.warn(
                 f"Dropped {len(self.frame) - len(kept):,} of {len(self.frame):,} rows for missing values.",
-                UserWarning,
+                stacklevel=3,
             )
         self.frame = kept
 

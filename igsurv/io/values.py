@@ -21,7 +21,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
     whole = rf"(\d+|{groups}|[1-9]\d?({other}\d\d)+{other}\d{{3}})"  # the last is Indian grouping
     return re.compile(
         rf"[-+\u2212]?(({whole}({point}\d*)?|{point}\d+)(e[-+]?\d+)?|inf|infinity)",
-        re.IGNORECASE | re.ASCII,
+        re.IGNORECASE,
     )
 
 

@@ -100,6 +100,7 @@ def test_other_formats(tmp_path):
         ("t,e\n007,1\n12,0\n", ["007", "12"]),
         ("t,e\n1,1\n2h,0\n", ["1", "2h"]),
         ("t,e\nNA,NA\n3,1\n", [np.nan, 3]),
+        ("t,e\n\uff11\uff12,1\n3,0\n", [12, 3]),
         ("t\nNA\n3\n", [np.nan, 3]),
         ("Причина;t\nдвигатель изношен;1\n".encode("cp1251"), [1]),  # noqa: RUF001
     ],
@@ -112,6 +113,7 @@ def test_values(text, expected):
     ("text", "options", "message"),
     [
         ("", {}, "empty"),
+        ("é,t\néééé,1\n".encode() + b"\xe9,2\n", {}, "except for a byte on line 3"),
         ("1,0\n2,1\n", {}, "no header"),
         ("t,t\n1,2\n", {}, "repeats the name"),
         ("t,e\n1,1\n2,0\n2,5,0\n", {}, "Line 4 has 3 values"),
