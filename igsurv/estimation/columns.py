@@ -11,6 +11,11 @@ from igsurv.errors import DataError, MissingColumnError, listing, suggestion
 from igsurv.special.arrays import Array
 
 
+def is_dask(data: Any) -> bool:
+    """Told without importing Dask, which is optional."""
+    return hasattr(data, "__dask_graph__") and hasattr(data, "columns")
+
+
 def _from_polars(data: Any) -> pd.DataFrame:
     """Polars' own conversion would need pyarrow."""
     columns = {}
@@ -31,6 +36,10 @@ def as_frame(data: Any) -> pd.DataFrame:
         data = pd.DataFrame(data, index=None if any(np.ndim(v) for v in data.values()) else [0])
     elif type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = _from_polars(data.lazy().collect())
+    elif is_dask(data):
+        raise DataError(
+            "This needs the rows of a Dask DataFrame. Call compute() on it, or use its map_partitions."
+        )
     elif not isinstance(data, pd.DataFrame):
         raise TypeError(f"Expected a DataFrame, not {type(data).__name__}.")
     if data.columns.has_duplicates:

@@ -1,6 +1,7 @@
 """Turn a frame's covariates into the columns of one block, the same way at fit and at prediction."""
 
 from collections.abc import Hashable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,13 +38,17 @@ class Design:
 
     @classmethod
     def learn(
-        cls, frame: pd.DataFrame, terms: str | Sequence[Hashable], intercept: bool
+        cls,
+        frame: pd.DataFrame,
+        terms: str | Sequence[Hashable],
+        intercept: bool,
+        state: dict[str, Any] | None = None,
     ) -> "Design":
         """A design from a formula or a list of columns."""
         if isinstance(terms, str):
             used = formulas.variables(terms)
             design = cls([], {name: categories.learn(column(frame, name)) for name in used})
-            design.formula = formulas.Formula(terms)
+            design.formula = formulas.Formula(terms, deepcopy(state or {}))
 
             def count(name: str, forced: bool) -> int:
                 return len(

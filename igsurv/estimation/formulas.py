@@ -39,6 +39,9 @@ def _categorical(
 CONTEXT: dict[str, Any] = {"C": _categorical, **stress.TERMS}
 
 
+_LEARNING = {"C", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly"}
+
+
 def _parse(text: str) -> Any:
     # The parser multiplies terms out, so bound their number first.
     bare = re.sub(r"`[^`]*`|\w[\w.]*\([^()]*\)|\{[^{}]*\}", "x", text)
@@ -110,6 +113,22 @@ def least_columns(text: str, levels: Callable[[str, bool], int]) -> int:
                 width *= max(1, levels(quoted.get(inner.id, inner.id), called == "C") - 1)
         total += width
     return total
+
+
+def needs(text: str) -> tuple[list[str], list[str]]:
+    """The factors that learn from whole columns, and the columns that are simply made categorical."""
+    whole, categorical = [], []
+    for factor in (
+        f for term in _parse(text) for f in term.factors if f.eval_method.value == "python"
+    ):
+        tree, quoted = _syntax(factor)
+        for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
+            name, given = ast.unparse(call.func), {keyword.arg for keyword in call.keywords}
+            if name == "C" and isinstance(call.args[0], ast.Name):
+                categorical.append(quoted.get(call.args[0].id, call.args[0].id))
+            elif name in _LEARNING and not given >= {"knots", "lower_bound", "upper_bound"}:
+                whole.append(f"I({factor.expr})" if not isinstance(tree, ast.Call) else factor.expr)
+    return list(dict.fromkeys(whole)), categorical
 
 
 def variables(text: str) -> list[str]:

@@ -15,7 +15,7 @@ from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model, template
 from igsurv.estimation.newton import Climb, Point, climb
 from igsurv.estimation.problem import Problem, Settings
-from igsurv.estimation.sample import Sample
+from igsurv.estimation.sample import PILOT_ROWS, Sample
 from igsurv.estimation.starts import Rows
 from igsurv.special.arrays import Array
 
@@ -260,7 +260,11 @@ def maximise(problem: Problem, starts: Sequence[Array] = ()) -> Search:
             search.climb_from(start)
         if search.summits and (search.best.status == "converged" or problem.settings.local):
             return search
-        if isinstance(source, Sample) and source.pilot() is source:
+        if (
+            isinstance(source, Sample)
+            and source.tally.rows <= 2 * PILOT_ROWS
+            and source.pilot() is source
+        ):
             search.explore(source)
         else:
             for u in source.on_pilot(

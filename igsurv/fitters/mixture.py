@@ -16,7 +16,7 @@ from igsurv.estimation.observations import Response
 from igsurv.estimation.problem import Settings
 from igsurv.estimation.rounding import Rounding
 from igsurv.estimation.sample import Sample
-from igsurv.fitters.training import Recipe
+from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.univariate import UnivariateFitter, frame_of
 from igsurv.special.arrays import Array, quiet
 

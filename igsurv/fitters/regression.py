@@ -5,9 +5,10 @@ from typing import Any, Self, Unpack
 
 import pandas as pd
 
+from igsurv.estimation.columns import is_dask
 from igsurv.estimation.models import Family, Model
 from igsurv.estimation.observations import Response
-from igsurv.fitters import verdict
+from igsurv.fitters import on_dask, verdict
 from igsurv.fitters.bridge import RegressionBridge
 from igsurv.fitters.contrasts import Contrasts
 from igsurv.fitters.diagnostics import Diagnostics
@@ -67,7 +68,11 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         if options.get("fit_intercept") is None:
             options = options | {"fit_intercept": self.fit_intercept}
         model = self._model(options["fit_intercept"])
-        self._adopt(train(model, df, response, options, self.penalizer, self.l1_ratio, subject))
+        self._adopt(
+            (on_dask.train if is_dask(df) else train)(
+                model, df, response, options, self.penalizer, self.l1_ratio, subject
+            )
+        )
         verdict.announce(self._fit)
         return self
 
@@ -96,7 +101,7 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
 
         Parameters
         ----------
-        df : DataFrame
+        df : pandas, Polars or Dask DataFrame
             One row per unit. It is never changed, and no row is dropped.
         duration_col : str
             The time of failure or of censoring.

@@ -15,7 +15,7 @@ from igsurv.estimation.problem import Settings
 from igsurv.estimation.rounding import Rounding
 from igsurv.estimation.sample import Sample
 from igsurv.estimation.threshold import ThresholdProfile
-from igsurv.fitters.training import Recipe
+from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.special.arrays import Array, quiet
 

@@ -1,6 +1,6 @@
 """A fit together with what it was made from."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -11,86 +11,17 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError
-from igsurv.estimation import formulas, histories
-from igsurv.estimation.columns import as_frame, column, numbers, refuse_missing
-from igsurv.estimation.design import Design
+from igsurv.estimation import histories
 from igsurv.estimation.estimate import Estimate, estimate, without_slopes
 from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Response, Tally
 from igsurv.estimation.problem import Settings, labels
-from igsurv.estimation.rounding import Rounding
 from igsurv.estimation.sample import Sample, Source
 from igsurv.fitters import options as fit_options
 from igsurv.fitters.options import FitOptions
+from igsurv.fitters.recipe import Recipe, learn, plan
 from igsurv.special.arrays import Array
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How a frame becomes a sample."""
-
-    response: Response
-    designs: list[Design]
-    cluster: Hashable = None
-    # For long-format data: the column of subjects, and whether covariates act on time.
-    subject: Hashable = None
-    accelerated: bool = False
-    rounding: Rounding | None = None
-    # The column that numbers each row's component of a mixture.
-    known: Hashable = None
-
-    @property
-    def covariates(self) -> dict[Hashable, list[Any] | None]:
-        """The raw columns in use, with their categories."""
-        return {name: levels for design in self.designs for name, levels in design.levels.items()}
-
-    def columns(self, frame: pd.DataFrame) -> list[list[Array]]:
-        return [design.columns(frame) for design in self.designs]
-
-    def for_new_rows(self, frame: pd.DataFrame) -> "Recipe":
-        """As in lifelines, rows to be scored may come without weights or clusters."""
-        weight = self.response.weight if self.response.weight in frame else None
-        return replace(self, response=replace(self.response, weight=weight), cluster=None)
-
-    def sample(self, frame: pd.DataFrame) -> Sample:
-        clusters = None
-        if self.cluster is not None:
-            refuse_missing(column(frame, self.cluster))
-            clusters = pd.factorize(frame[self.cluster])[0]
-        names = [design.names for design in self.designs]
-        rows = Sample(
-            self.response.read(frame),
-            names,
-            self.columns(frame),
-            clusters,
-            self.rounding,
-            frame[self.known].to_numpy() if self.known in frame else None,
-        )
-        return (
-            rows
-            if self.subject is None
-            else histories.read(rows, column(frame, self.subject), self.accelerated)
-        )
-
-
-def _typical(series: pd.Series, levels: list[Any] | None, weight: Array, observed: bool) -> Any:
-    """The commonest category or the median, as if rows were repeated by their weights."""
-    if levels is not None:
-        return (
-            pd.Series(weight)
-            .groupby(series.to_numpy(dtype=object), sort=False)
-            .sum()
-            .reindex(levels)
-            .idxmax()
-        )
-    values = numbers(series)
-    order = np.argsort(values)
-    running = np.cumsum(weight[order])
-    low, high = (
-        values[order[np.searchsorted(running, running[-1] / 2, side=s)]] for s in ("left", "right")
-    )
-    return float(low if observed else (low + high) / 2)
 
 
 @dataclass
@@ -182,19 +113,7 @@ class Training:
     @cached_property
     def profile(self) -> pd.DataFrame:
         """A typical subject."""
-        # A number that a formula treats as a category has to be one that occurs.
-        observed = any(
-            "levels" in s
-            for d in self.recipe.designs
-            if d.formula
-            for s in d.formula.state.values()
-        )
-        weight = self.recipe.response.read(self.rows).weight if self.recipe.covariates else None
-        typical = {
-            name: [_typical(self.rows[name], levels, weight, observed)]
-            for name, levels in self.recipe.covariates.items()
-        }
-        return pd.DataFrame(typical, index=["baseline"])
+        return self.recipe.typical(self.rows if self.recipe.covariates else None)
 
     def forecast(self, frame: pd.DataFrame, after: Any = None) -> Forecast:
         """Predictions for the rows of a frame, each known to have survived to ``after``."""
@@ -228,51 +147,6 @@ def times_array(times: Any, what: str = "times") -> Array:
             f"{what} must be a number or a flat list of numbers, with none negative or missing."
         )
     return array
-
-
-def plan(
-    model: Model, df: Any, response: Response, options: FitOptions, subject: Hashable = None
-) -> tuple[pd.DataFrame, list[fit_options.Terms], list[Hashable]]:
-    """The frame, each block's terms, and all the columns that the fit will read."""
-    frame = as_frame(df)
-    reserved = [
-        *response.names,
-        *filter(lambda name: name is not None, [options.get("cluster_col"), subject]),
-    ]
-    for name in reserved:
-        column(frame, name)
-    others = [name for name in frame.columns if name not in reserved]
-    ancillary = options.get("ancillary")
-    if isinstance(ancillary, pd.DataFrame):
-        extra = ancillary[[name for name in ancillary.columns if name not in reserved]]
-        frame, options = (
-            fit_options.join(frame, extra),
-            options | {"ancillary": list(extra.columns)},
-        )
-    terms = fit_options.block_terms(model, others, options)
-    used = [name for t in terms for name in (formulas.variables(t) if isinstance(t, str) else t)]
-    for name in used:
-        column(frame, name)
-        if name in (response.time, response.upper, response.event):
-            raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
-    return frame, terms, list(dict.fromkeys([*reserved, *used]))
-
-
-def learn(
-    model: Model,
-    frame: pd.DataFrame,
-    response: Response,
-    terms: Sequence[fit_options.Terms],
-    options: FitOptions,
-) -> Recipe:
-    """Learn each block's design."""
-    intercepts = [block.intercept for block in model.blocks]
-    if not model.effects and options.get("fit_intercept") is False:
-        intercepts[0] = False
-    designs = [
-        Design.learn(frame, t, intercept) for t, intercept in zip(terms, intercepts, strict=True)
-    ]
-    return Recipe(response, designs, options.get("cluster_col"))
 
 
 def run(

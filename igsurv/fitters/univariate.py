@@ -20,7 +20,8 @@ from igsurv.fitters.diagnostics import Diagnostics
 from igsurv.fitters.intervals import Intervals
 from igsurv.fitters.natural import Natural
 from igsurv.fitters.options import FitOptions
-from igsurv.fitters.training import Recipe, Training, run
+from igsurv.fitters.recipe import Recipe
+from igsurv.fitters.training import Training, run
 from igsurv.fitters.univariate_curves import Curves
 from igsurv.special.arrays import Array, quiet
 

@@ -32,7 +32,8 @@ from igsurv.fitters import (
     verdict,
 )
 from igsurv.fitters.base import Fitted
-from igsurv.fitters.training import Recipe, Training
+from igsurv.fitters.recipe import Recipe
+from igsurv.fitters.training import Training
 from igsurv.reliability import initial_quality, standby
 
 _FITTERS: dict[str, Any] = {

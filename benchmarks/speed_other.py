@@ -1,0 +1,49 @@
+"""Time the bootstraps, a large standby system, and a large prediction."""
+
+import time
+import tracemalloc
+
+import numpy as np
+from common import header, row
+from speed_data import frame
+from standby_coverage import lives
+
+import igsurv
+from igsurv import gof
+
+t = igsurv.datasets.load_lemeshko_simulated().time
+complete, censored = (
+    igsurv.InverseGaussianFitter().fit(t),
+    igsurv.InverseGaussianFitter().fit(np.minimum(t, 3), t < 3),
+)
+units = {"T": lives(np.random.default_rng(0), 50), "condition": np.repeat(["hot", "warm"], 50)}
+standby, subjects = igsurv.StandbySystemFitter().fit(units, "T"), frame(100_000)
+model = igsurv.IGAFTFitter().fit(subjects, "T", "E")
+JOBS = {
+    "10,000 bootstrap samples, complete IG sample of 200": lambda: gof.edf_test(
+        complete, n_boot=10_000, show_progress=False
+    ),
+    "1,000 bootstrap samples, the same censored": lambda: gof.edf_test(
+        censored, n_boot=1000, show_progress=False
+    ),
+    "standby system of 5 units, 200 times, with intervals": lambda: standby.predict_cdf(
+        np.linspace(0.1, 12, 200), 5
+    ),
+    "the same of 10 units, fitted afresh": lambda: standby.fit(units, "T").predict_cdf(
+        np.linspace(0.1, 12, 200), 10
+    ),
+    "survival of 100,000 subjects at 10 times, with intervals": lambda: model.predict_with_ci(
+        subjects, "survival", np.arange(1, 11)
+    ),
+}
+
+header("job", "seconds")
+for name, job in JOBS.items():
+    start = time.perf_counter()
+    job()
+    row(name, time.perf_counter() - start)
+tracemalloc.start()
+size = job().memory_usage().sum()
+print(
+    f"\nThe last peaks at {tracemalloc.get_traced_memory()[1] / size:.2f} times the size of its answer."
+)

@@ -1,0 +1,47 @@
+site_name: igsurv
+exclude_docs: figures.py
+theme:
+  name: readthedocs
+plugins:
+  - search
+  - mkdocs-jupyter:
+      execute: true
+      allow_errors: false
+      include: ["*.ipynb"]
+      cache: false
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # Parameters that share a description are listed together, and dataclass fields are parameters.
+            docstring_options: { warn_unknown_params: false }
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+nav:
+  - index.md
+  - choosing.md
+  - Guides:
+      - fitting.md
+      - intervals.md
+      - accelerated.md
+      - goodness-of-fit.md
+      - standby.md
+      - small-samples.md
+      - mixtures.md
+      - pipelines.md
+      - large-data.md
+      - new-family.md
+  - Notebooks:
+      - notebooks/clinical-trial.ipynb
+      - notebooks/accelerated-test.ipynb
+  - Reference:
+      - parameterisations.md
+      - corrections.md
+      - validation.md
+      - performance.md
+      - internals.md
+      - api.md
