@@ -53,6 +53,9 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         Over the columns of ``X``, which for an array are x0, x1 and so on.
     scoring : {"concordance_index", "log_likelihood"}
         What `score` returns.
+    risk : bool
+        Whether `predict` gives risk scores in place of median lifetimes. scikit-survival's
+        concordance and AUC scorers need that, and would otherwise rank models backwards.
 
     Attributes
     ----------
@@ -60,13 +63,21 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         The fitted clone.
     """
 
-    # Tells scikit-survival's scorers that predictions are times.
-    _predict_risk_score = False
-
     def __init__(
-        self, fitter: Any = None, formula: str | None = None, scoring: str = "concordance_index"
+        self,
+        fitter: Any = None,
+        formula: str | None = None,
+        scoring: str = "concordance_index",
+        risk: bool = False,
     ) -> None:
-        self.fitter, self.formula, self.scoring = fitter, formula, scoring
+        self.fitter, self.formula, self.scoring, self.risk = fitter, formula, scoring, risk
+
+    def set_params(self, **params: Any) -> Self:
+        if params.get("fitter", self.fitter) is None and any(
+            name.startswith("fitter__") for name in params
+        ):
+            params["fitter"] = IGAFTFitter()
+        return super().set_params(**params)
 
     def _frame(self, X: Any, fitting: bool = False) -> pd.DataFrame:
         if not fitting:
@@ -111,9 +122,10 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Median lifetimes: higher is better, unlike a risk score."""
+        """Median lifetimes or, with ``risk``, their reciprocals."""
         frame = self._frame(X)
-        return self.fitter_.predict_median(frame).to_numpy()
+        medians = self.fitter_.predict_median(frame).to_numpy()
+        return 1 / medians if self.risk else medians
 
     def predict_survival_function(self, X: Any, times: Any) -> np.ndarray:
         """Survival with a row for each subject and a column for each time."""

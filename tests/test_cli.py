@@ -156,6 +156,7 @@ def test_the_report_is_self_contained_and_escaped(cli, tmp_path):
         (("fit", *DATA, "--model", "wiebull"), "Did you mean 'weibull'"),
         (("fit", *DATA, "--save", "motors.csv"), "would be overwritten"),
         (("fit", *DATA, "--format", "xml"), "invalid choice"),
+        (("predict", "m.json", "--times", "1,000"), "without thousands"),
         (("predict", "motors.csv", "motors.csv"), "not JSON"),
     ],
 )

@@ -50,3 +50,8 @@ def test_bad_input():
         SurvivalRegressor().predict(X)
     with pytest.raises(igsurv.DataError, match="two fields"):
         SurvivalRegressor().fit(X, DF[["T", "x"]])
+
+
+def test_risk_scores_and_searching_the_default_fitter():
+    model = SurvivalRegressor(risk=True).set_params(fitter__penalizer=0.0).fit(X, Y)
+    assert_allclose(model.predict(X) * PLAIN.predict_median(DF), 1)

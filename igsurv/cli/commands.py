@@ -27,7 +27,10 @@ from igsurv.special.arrays import quiet
 
 
 def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
-    for target in filter(None, (getattr(args, name, None) for name in ("save", "report"))):
+    targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
+    if len({Path(target).resolve() for target in targets}) < len(targets):
+        raise DataError("--save and --report need different files.")
+    for target in targets:
         if Path(target).resolve() == Path(args.file).resolve():
             raise DataError(
                 f"{target!r} is the data file, which would be overwritten. Choose another name."
@@ -70,6 +73,18 @@ def _data(
         table.add_durations(args.duration, args.start, args.end, args.day_first)
     roles = [args.duration, args.event, args.weights, *others]
     table.find(roles)
+    upper = getattr(args, "upper", None)
+    if upper is not None and table.frame[upper].isna().any():
+        line = table.frame[upper].isna().idxmax()
+        raise DataError(
+            f"Column {upper!r} is blank on line {line}; write inf for a unit that is still running."
+        )
+    if (
+        args.event is None
+        and upper is None
+        and any(table.frame[name].nunique() == 2 for name in table.frame if name not in roles)
+    ):
+        table.notes.append("Without --event, every row counts as a failure.")
     return _finish(
         args,
         table,

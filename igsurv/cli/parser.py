@@ -1,6 +1,7 @@
 """The command line's arguments. Nothing heavy is imported here."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from igsurv import __version__
@@ -47,6 +48,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _numbers(text: str) -> list[float]:
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and re.search(r",0", text):
+        raise argparse.ArgumentTypeError(f"write {text!r} without thousands separators")
     try:
         return [float(word) for word in text.split(",") if word]
     except ValueError:

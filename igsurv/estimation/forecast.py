@@ -115,6 +115,12 @@ class Forecast:
                 if kind in ("quantile", "mean", "rmst"):
                     error = np.where(value == np.inf, np.nan, error)
                 estimate, slope, lower, upper = KINDS[kind].interval(value, z * error, at)
+                if kind == "quantile":  # the log scale suits only times that must be positive
+                    signed = self._subjects(rows, False).dist._support()[0] < 0
+                    lower, upper = (
+                        np.where(signed, value - z * error, lower),
+                        np.where(signed, value + z * error, upper),
+                    )
                 columns = (estimate, np.where(error == 0, 0.0, slope * error), lower, upper)
                 for answer, column in zip(answers, columns, strict=True):
                     answer[rows] = column

@@ -126,11 +126,12 @@ def _cdf_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
 
 def _time_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
     factor = np.exp(width / value)
-    lower, upper = (
-        np.where(value > 0, value / factor, value - width),
-        np.where(value > 0, value * factor, value + width),
+    return (
+        value,
+        np.ones_like(value),
+        np.where(width == 0, value, value / factor),
+        np.where(width == 0, value, value * factor),
     )
-    return value, np.ones_like(value), lower, upper
 
 
 def _restricted_interval(value: Array, width: Array, horizon: Array) -> tuple[Array, ...]:

@@ -169,6 +169,8 @@ class Fitted:
     def _facts(self, decimals: int) -> list[tuple[str, Any]]:
         training = self._training
         facts: list[tuple[str, Any]] = [("family", type(self._fit.model.family).__name__)]
+        if training.recipe.rounding and training.recipe.rounding.step:
+            facts.append(("times taken as rounded to", f"{training.recipe.rounding.step:g}"))
         if training.settings.robust:
             facts.append(("robust variance", True))
         if training.settings.fixed:

@@ -95,7 +95,7 @@ class GPHFitter(AnyFamily):
         A class from `igsurv.distributions`, or your own.
     q : {"power", "exp"}
         ``(1 + H) ** gamma`` or ``exp(gamma * H)``.
-    alpha, penalizer, l1_ratio, fit_intercept, label
+    alpha, penalizer, l1_ratio, fit_intercept, label : optional
         See `RegressionFitter`.
 
     References

@@ -169,7 +169,7 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
 
         Other Parameters
         ----------------
-        timeline, label, alpha, ci_labels, show_progress, entry, weights, fit_options
+        timeline, label, alpha, ci_labels, show_progress, entry, weights, fit_options : optional
             As in lifelines. Weights are counts.
         initial_point, fixed : dict
             Parameters to start from, or to hold, on their natural scale.

@@ -131,7 +131,7 @@ def p_value(observed: float, simulated: Array) -> tuple[float, dict[str, Any]]:
             StatisticalWarning,
         )
     p = (
-        (1 + np.sum(valid >= observed - 1e-9 * abs(observed))) / (1 + len(valid))
+        (1 + np.sum(valid >= observed * (1 - 1e-9))) / (1 + len(valid))
         if failed <= len(valid)
         else np.nan
     )

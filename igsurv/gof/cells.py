@@ -88,10 +88,8 @@ def crossings(null: Distribution, rival: Distribution) -> Array:
 
 
 def _between_ties(null: Hypothesis, cuts: Array) -> Array:
-    """A rounded time stands for the half steps on either side, so cut there."""
+    """A rounded time stands for those around it, so cut halfway between recorded times."""
     times = np.unique(null.seen.lower[null.seen.exact])
-    if null.step:
-        return np.unique(times[0] + (np.floor((cuts - times[0]) / null.step) + 0.5) * null.step)
     after: Array = np.searchsorted(times, cuts)
     after = np.unique(after[(after > 0) & (after < len(times))])
     return (times[after - 1] + times[after]) / 2

@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from lifelines.exceptions import StatisticalWarning
 from scipy import stats
 
 from igsurv.distributions.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice
+from igsurv.fitters import verdict
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.names import fitter_for
 from igsurv.fitters.univariate import UnivariateFitter
@@ -90,8 +92,14 @@ class ChiSquared:
             "degrees_freedom": form.rank,
         }
         p = float(stats.chi2.sf(form.statistic, form.rank))
+        fewest = table["expected"].min()
+        # Rounding misplaces about half a step's failures, most of all where units are also censored.
+        blurred = null.crowding > np.sqrt(fewest)
+        if blurred and not null.step and not null.seen.exact.all():
+            message = "Censored times are heavily tied but not evenly rounded, so this p-value may be too small."
+            verdict.warn(message, StatisticalWarning)
         if simulation.count or (
-            simulation.count is None and table["expected"].min() < _FEWEST_EXPECTED
+            simulation.count is None and (fewest < _FEWEST_EXPECTED or (blurred and null.step))
         ):
             p = np.nan
             if simulate:
@@ -154,7 +162,7 @@ def rrn_test(
         For the inverse Gaussian, ``"mvue"`` uses the unbiased estimates.
     n_boot : int, optional
         Bootstrap samples for the p-value. By default the limit law is used if every cell expects
-        five events, and 999 samples otherwise; 0 insists on the limit law.
+        five events and rounding is fine, and 999 samples otherwise; 0 insists on the limit law.
     random_state : int or numpy.random.Generator
     n_jobs : int, optional
         joblib's workers. The result does not depend on it.

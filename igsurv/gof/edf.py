@@ -77,7 +77,13 @@ class Distance:
     def statistic(self, null: Hypothesis) -> float:
         """From the Kaplan-Meier curve of the Cox-Snell residuals, as far as it reaches."""
         seen = null.seen
-        hazard = null.dist.cumulative_hazard(seen.lower) - hazard_passed(null.dist, seen.entry)
+        log_survival = null.dist.logsf(seen.lower)
+        if null.sample.rounding and null.sample.rounding.step:
+            # A reading may lie below a threshold that its interval straddles.
+            wide = null.sample.rounding.widen(seen)[0]
+            middle = np.log1p(-(null.dist.cdf(wide.lower) + null.dist.cdf(wide.upper)) / 2)
+            log_survival = np.where(seen.exact & (middle > -1), middle, log_survival)
+        hazard = 0.0 - log_survival - hazard_passed(null.dist, seen.entry)
         drops, survival = kaplan_meier(right_censored(hazard, seen.exact, -1.0, seen.weight))
         end = hazard.max() if survival[-1] > 0 else np.inf
         return float(

@@ -59,16 +59,28 @@ class Hypothesis:
         return self.one_sample and bool(self.seen.exact.all())
 
     @cached_property
+    def _ties(self) -> tuple[Array, Array]:
+        times, which = np.unique(self.seen.lower[self.seen.exact], return_inverse=True)
+        return times, np.bincount(which, self.seen.weight[self.seen.exact], len(times))
+
+    @cached_property
+    def crowding(self) -> float:
+        """How many other failures share a failure's time, on average."""
+        return float(self._ties[1] @ self._ties[1] / self.events - 1)
+
+    @property
     def coarse(self) -> bool:
         """Whether ties are heavy enough to move a test statistic."""
-        times, which = np.unique(self.seen.lower[self.seen.exact], return_inverse=True)
-        tied = np.bincount(which, self.seen.weight[self.seen.exact], len(times))
-        return bool(tied @ tied / self.events - 1 > 0.08 * np.sqrt(self.events))
+        return bool(self.crowding > 0.08 * np.sqrt(self.events))
 
     @cached_property
     def step(self) -> float:
-        """The step to which times were rounded, if that matters; else 0."""
-        return lattice_step(self.seen.lower[self.seen.exact]) if self.coarse else 0.0
+        """The one step to which times were rounded, if there is one and it matters; else 0."""
+        times, tied = self._ties
+        step = lattice_step(times) if self.coarse else 0.0
+        # Empty steps between crowded times betray uneven rounding, as to significant figures.
+        skipped = (np.diff(times) / (step or np.inf) - 1) * np.minimum(tied[1:], tied[:-1])
+        return 0.0 if np.sum((skipped > 25) & (np.minimum(tied[1:], tied[:-1]) > 4)) > 1 else step
 
     @cached_property
     def _directions(self) -> Array:
@@ -131,6 +143,8 @@ def _of_fitter(model: Fitted) -> Hypothesis:
         raise DataError(
             "The tests of fit do not cover known labels or a threshold at its limit. Use plot_probability."
         )
+    if len(model._estimates()) > 1:
+        raise DataError("No warm unit failed, so test the fit of the hot units alone.")
     sample = training.sample
     return Hypothesis.fitted(
         sample.take(np.flatnonzero(sample.observations.weight)), training.fit, training.settings

@@ -1,5 +1,6 @@
 """The power of a test of fit, by simulation."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -135,6 +136,7 @@ def power(
         require_choice("test", test, NAMED)
         test, preset = NAMED[test]
         options = preset | options
+    inspect.signature(test).bind(None, **options)
     if not isinstance(alternative, Distribution):
         raise TypeError(
             "The alternative must be a distribution with its parameters, such as LogNormal(0, 1)."

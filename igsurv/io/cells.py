@@ -137,7 +137,8 @@ def _header_position(rows: Rows) -> int | None:
         values = sum(_is_value(cell) for cell in cells if cell != "")
         # An index column has no name.
         full = filled[i] + (cells[0] == "" and filled[i] > 1) >= usual
-        if found is not None and (values or (usual > 1 and line == rows[i - 1][0] + 1)):
+        adjoining = found is not None and usual > 1 and line == rows[i - 1][0] + 1
+        if found is not None and (values or filled[i] < filled[found] + adjoining):
             break
         if full and 2 * values <= filled[i] and not (found is not None and _is_missing(cells)):
             found = i
@@ -150,6 +151,15 @@ def _is_missing(cells: list[Any]) -> bool:
     return all(str(cell).casefold() in MISSING for cell in cells)
 
 
+def _one_column(text: str, rows: Rows, delimiter: str) -> bool:
+    """Whether rows such as "1 200" or "1,5" are single numbers under a name of two words."""
+    joined = [delimiter.join(cells) for _, cells in rows[1:]]
+    if delimiter == " ":
+        return all(re.fullmatch(r"\d{1,3}( \d{3})*([.,]\d+)?", row) for row in joined)
+    spaced = text.count(", ") == 1 and any(row[-2:] not in (",0", ",1") for row in joined)
+    return delimiter == "," and spaced and all(re.fullmatch(r"\d+(,\d+)?", row) for row in joined)
+
+
 def split(text: str, delimiter: str | None) -> tuple[Rows, str]:
     """The rows, under the delimiter that gives the header and the rows the same width."""
     if hint := re.match(r'"?sep=(.)"?\s*?[\r\n]', text, re.IGNORECASE):
@@ -160,6 +170,8 @@ def split(text: str, delimiter: str | None) -> tuple[Rows, str]:
             head = _split(text, candidate, _HEAD)
             at = _header_position(head) if head else None
             widths = [len(cells) for _, cells in head[at:]]
+            if at is not None and _one_column(text, head[at:], candidate):
+                continue
             if (
                 at is not None
                 and widths[0] > 1
@@ -215,6 +227,12 @@ def arrange(rows: Rows, notes: list[str]) -> tuple[list[int], dict[str, list[Any
     (_, header), body = rows[at], rows[at + 1 :]
     if not body:
         raise DataError("The file has a header but no rows.")
+    line, last = body[-1]
+    if any(
+        str(cell).casefold().rstrip(":") in ("total", "totals", "sum", "mean", "average")
+        for cell in last[:2]
+    ):
+        raise DataError(f"Line {line} looks like a summary of the rows above it. Delete it.")
     for line, cells in body:
         if any(cell != "" for cell in cells[len(header) :]):
             raise DataError(

@@ -56,7 +56,7 @@ def events(series: pd.Series, event_value: Any, notes: list[str]) -> pd.Series:
             )
         position, chosen = fitting[0]
         if position < 3 and re.search(
-            r"(^|[^a-z])(cens|cnsr|suspen|alive|survived)", str(series.name).casefold()
+            r"(?<!li)cens|cnsr|suspen|alive|survived|running", str(series.name).casefold()
         ):
             raise DataError(
                 f"The name of column {series.name!r} suggests that a yes in it means no event. {_ADVICE}"
@@ -82,12 +82,19 @@ def _day_first(texts: list[str], given: bool | None) -> bool:
             f"The date {unclear!r} could be day first or month first. "
             "Say which (day_first, or --day-first or --month-first)."
         )
+    short = all(len(match[4]) == 2 and int(match[4]) <= 31 and match[2] != "." for match in parts)
+    if day and short:
+        raise DataError(
+            f"The date {day!r} could start with the day or the year. Write years in full, or say that the day is first."
+        )
     return not month
 
 
 def _iso(text: str, day_first: bool) -> str:
     """Numeric dates are rewritten, since a general parser may swap day and month row by row."""
     match = _NUMERIC_DATE.fullmatch(text)
+    if text.isdigit() and not re.fullmatch(r"(19|2[01])\d{6}", text):
+        return "?"
     if not match:
         # Without a year, a parser would supply one.
         return text if re.search(r"\d{4}|[a-z]{3}.*\d\d$", text, re.IGNORECASE) else "?"
@@ -117,8 +124,9 @@ def _dates(series: pd.Series, day_first: bool) -> pd.Series:
 
 def durations(start: pd.Series, end: pd.Series, day_first: bool | None) -> pd.Series:
     """The days between two date columns, or the difference of two numeric ones."""
+    # Six to eight digits are a date without separators, not a count.
     numeric = [
-        series.dtype.kind in "fiu" and not series.between(19000101, 22001231).any()
+        series.dtype.kind in "fiu" and not series.dropna().between(190001, 99999999).all()
         for series in (start, end)
     ]
     if all(numeric):

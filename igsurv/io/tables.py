@@ -78,7 +78,7 @@ class Table:
             )
         lines, columns = cells.arrange(rows, notes)
         typed = values.typed(
-            columns, delimiter, decimal, {str(name).casefold() for name in keep_text}
+            columns, delimiter, decimal, {str(name).casefold() for name in keep_text}, notes
         )
         return cls(pd.DataFrame(typed, index=lines), notes)
 

@@ -45,22 +45,41 @@ def _marks(texts: list[str]) -> set[str]:
     return {mark for mark, pattern in _NUMBER.items() if all(map(pattern.fullmatch, texts))}
 
 
-def _settle(name: str, texts: list[str], delimiter: str) -> str:
-    """The decimal mark, where each separator has three digits after it and nothing else tells."""
+def _settle(
+    name: str, cells: list[Any], delimiter: str, evident: set[str], notes: list[str]
+) -> str:
+    """The decimal mark, where each separator in a column has three digits after it."""
+    texts = _texts(cells)
     example = next((text for text in texts if "." in text or "," in text), None)
     if example is None:
         return "."
-    mark, usual = ".,"["," in example], ".,"[delimiter == ";"]
+    mark = ".,"["," in example]
+    other, usual = ",."[mark == ","], ".,"[delimiter == ";"]
+    if evident == {other}:
+        return other
+    marked = [abs(float(text.translate(_PLAIN[mark]))) for text in texts if mark in text]
     bare = [abs(float(text.translate(_PLAIN[mark]))) for text in texts if mark not in text]
-    small = max(abs(float(text.translate(_PLAIN[mark]))) for text in texts if mark in text)
-    # Beside 408, 8.064 is hardly eight.
-    grouped = max(100, small) <= max(bare, default=0) < 1000
-    if mark == usual and (delimiter == "," or not grouped):
+    bare = [
+        x for x in [*bare, *(abs(cell) for cell in cells if not isinstance(cell, str))] if x > 0
+    ]
+    # Beside 408, 8.064 leaves a far smaller gap as thousands than as a decimal.
+    odds = (min(bare) / max(marked)) / (1000 * min(marked) / max(bare)) if bare else 0.0
+    padded = bool(bare) and any(text.endswith("0") for text in texts if mark in text)
+    if (mark == usual or evident == {mark}) and (delimiter == "," or not (odds > 1 or padded)):
         return mark
-    if mark != usual and grouped:
-        return usual
+    if (
+        mark != usual
+        and evident != {mark}
+        and (odds > 3 or (padded and delimiter == ","))
+        and max(bare) < 1000
+    ):
+        notes.append(
+            f"In column {name!r}, {example!r} was read as a whole number with a thousands separator."
+        )
+        return other
     raise DataError(
-        f"In column {name!r}, {example!r} could hold a decimal mark or a thousands separator. Give the decimal mark."
+        f"In column {name!r}, {example!r} could hold a decimal mark or a thousands separator. "
+        "Give the decimal mark."
     )
 
 
@@ -96,7 +115,11 @@ def _other(cells: list[Any]) -> Any:
 
 
 def typed(
-    columns: dict[str, list[Any]], delimiter: str, decimal: str | None, keep_text: set[str]
+    columns: dict[str, list[Any]],
+    delimiter: str,
+    decimal: str | None,
+    keep_text: set[str],
+    notes: list[str],
 ) -> dict[str, Any]:
     """Each column as numbers, booleans, dates or text. A file has one decimal mark."""
     if decimal not in (None, ".", ","):
@@ -114,6 +137,6 @@ def typed(
     for name, cells in columns.items():
         found = marks.get(name, set())
         if len(found) == 2:
-            found = evident if len(evident) == 1 else {_settle(name, texts[name], delimiter)}
+            found = {_settle(name, cells, delimiter, evident, notes)}
         result[name] = _numbers(cells, min(found)) if found else _other(cells)
     return result

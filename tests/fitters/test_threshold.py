@@ -96,3 +96,15 @@ def test_a_fixed_threshold():
         igsurv.UnivariateFitter(d.Weibull).fit(t - 4),
     )
     assert_allclose([model.shape_, model.AIC_], [plain.shape_, plain.AIC_], rtol=1e-5)
+
+
+def test_where_times_may_be_negative_a_quantiles_interval_is_symmetric():
+    row = (
+        GETSFitter("normal")
+        .fit(np.abs(d.GETS(10, 0, 5, "normal").rvs(80, 1)))
+        .predict_with_ci("quantile", 0.03)
+        .iloc[0]
+    )
+    assert_allclose(
+        [row.lower, row.upper], row.estimate + 1.959964 * row.se * np.array([-1, 1]), rtol=1e-6
+    )

@@ -128,14 +128,16 @@ def test_the_level_holds(case):
         df = simulate(IG, n=200, seed=seed)
         life, end = IG.rvs(200, seed), np.random.default_rng(seed + 999).uniform(0.1, 6, 200)
         if case == "rounded":
-            life, end = np.round(life, 1), np.round(end, 1)
+            life, end = np.round(life * 20) / 20, np.round(end * 20) / 20
         if case == "regression":
             p.append(
                 gof.regression_chi_squared_test(igsurv.IGAFTFitter().fit(df, "T", "E")).p_value
             )
         else:
             p.append(
-                gof.censored_chi_squared_test(ig_fit(np.minimum(life, end), life <= end)).p_value
+                gof.censored_chi_squared_test(
+                    ig_fit(np.minimum(life, end), life <= end), n_boot=0
+                ).p_value
             )
     assert stats.kstest(p, "uniform").pvalue > 0.01
 
@@ -206,3 +208,21 @@ def test_what_is_not_covered_is_refused():
     ]:
         with pytest.raises(igsurv.DataError, match=message):
             test(null, **options)
+
+
+@pytest.mark.parametrize("test", [gof.censored_chi_squared_test, gof.regression_chi_squared_test])
+def test_failures_that_tie_with_the_end_of_the_test_do_not_reject_a_perfect_sample(
+    test, monkeypatch
+):
+    monkeypatch.setattr(gof.bootstrap, "DEFAULT_SAMPLES", 40)
+    days = np.maximum(np.round(d.Weibull(10, 3).ppf((np.arange(1000) + 0.5) / 1000)), 1)
+    result = test(igsurv.UnivariateFitter(d.Weibull).fit(np.minimum(days, 10), days <= 10))
+    assert result.n_boot == 40
+    assert result.p_value > 0.1
+
+
+def test_two_significant_figures_do_not_reject_a_perfect_sample():
+    times = [
+        float(f"{t:.2g}") for t in d.InverseGaussian(10, 30).ppf((np.arange(2000) + 0.5) / 2000)
+    ]
+    assert gof.rrn_test(ig_fit(times)).p_value > 0.9

@@ -109,3 +109,12 @@ def test_power():
     assert gof.power("ks", d.Exponential, d.Weibull(1, 3), 40, n_sim=40, censoring=1.0) > 0.9
     with pytest.raises(igsurv.DataError, match="complete sample"):
         gof.power("rrn", d.Exponential, IG, 100, censoring=1.0)
+
+
+def test_a_reading_below_a_fitted_threshold_is_no_evidence_against_it():
+    model = igsurv.ThresholdFitter(d.Weibull).fit(np.round(5 + d.Weibull(4, 0.9).rvs(200, 1)))
+    with lenient():
+        result = gof.edf_test(model, n_boot=20)
+    assert model.gamma_ > 5
+    assert result.test_statistic < np.inf
+    assert result.p_value > 0.05

@@ -94,13 +94,14 @@ def test_other_formats(tmp_path):
         ("Lives\n\nt\n1.5\n2\n", [1.5, 2]),
         ("t;e\n1,234;1\n2,345;0\n", [1.234, 2.345]),
         ("t,e\n1.234,1\n408,0\n", [1.234, 408]),
-        ("t;e\n8.064;1\n408;0\n", [8064, 408]),
+        ("t;e\n8.064;1\n1.344;1\n528;0\n408;0\n", [8064, 1344, 528, 408]),
         ("t;e\n1.234,5;1\n\u22122e3;0\n", [1234.5, -2000]),
         ("t e\n1.5  1\n2.5  0\n", [1.5, 2.5]),
         ("t,e\n007,1\n12,0\n", ["007", "12"]),
         ("t,e\n1,1\n2h,0\n", ["1", "2h"]),
         ("t,e\nNA,NA\n3,1\n", [np.nan, 3]),
         ("t,e\n\uff11\uff12,1\n3,0\n", [12, 3]),
+        ("Test,,\nOperator:,Bob,\nt,e,comment\n5,1,\n6,0,\n", [5, 6]),
         ("t\nNA\n3\n", [np.nan, 3]),
         ("Причина;t\nдвигатель изношен;1\n".encode("cp1251"), [1]),  # noqa: RUF001
     ],
@@ -113,6 +114,14 @@ def test_values(text, expected):
     ("text", "options", "message"),
     [
         ("", {}, "empty"),
+        ("t;e\n35.127;1\n77.415;1\n120;0\n", {}, "decimal mark or"),
+        ("t\te\n85\t1\n1.200\t1\n12.000\t0\n", {}, "decimal mark or"),
+        ("t;firmware\n850;1.2\n1.200;1.3\n", {}, "decimal mark or"),
+        ("id,t\n1,5\n2,6\nTotal,11\n", {}, "Line 4 looks like a summary"),
+        ("t,IsCensored\n1,1\n2,0\n", {"event": "iscensored"}, "means no event"),
+        ("a,b\n20-01-05,21-03-07\n", {"start": "a", "end": "b"}, "the day or the year"),
+        ("a,b\n202012,202101\n", {"start": "a", "end": "b"}, "not dates"),
+        ("a,b\n15012020,16032020\n", {"start": "a", "end": "b"}, "not dates"),
         ("é,t\néééé,1\n".encode() + b"\xe9,2\n", {}, "except for a byte on line 3"),
         ("1,0\n2,1\n", {}, "no header"),
         ("t,t\n1,2\n", {}, "repeats the name"),
@@ -152,6 +161,11 @@ def test_durations_from_dates(start, end, options):
         "e": [1],
         "duration": [41],
     }
+
+
+def test_one_column_under_a_name_of_two_words():
+    assert read("time, h\n1,5\n2,5\n").to_dict("list") == {"time, h": [1.5, 2.5]}
+    assert read("time hours\n1 200\n900\n").to_dict("list") == {"time hours": [1200, 900]}
 
 
 def test_event_values_and_dropped_rows():
