@@ -202,7 +202,10 @@ def train(
     frame, terms, used = plan(model, df, response, options, subject)
     if frame.empty:
         raise DataError("There are no rows to fit.")
-    frame = pd.DataFrame({name: frame[name].array for name in used}, index=frame.index, copy=True)
+    # Column by column: left to itself, pandas copies three times over to consolidate them.
+    frame = pd.DataFrame(
+        {name: frame[name].array.copy() for name in used}, index=frame.index, copy=False
+    )
     recipe = learn(model, frame, response, terms, options)
     if subject is not None:
         recipe = replace(recipe, subject=subject, accelerated=histories.acts_on_time(model))

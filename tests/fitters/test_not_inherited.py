@@ -164,3 +164,14 @@ def test_formula_and_ancillary_work_on_intervals(ancillary):
     )
     plain = igsurv.IGAFTFitter().fit(DF, "T", "E", regressors={"mu_": ["x"], "phi_": ["z"]})
     pd.testing.assert_frame_equal(interval.summary, plain.summary)
+
+
+def test_a_large_fit_takes_under_three_times_the_memory_of_its_frame():
+    rng = np.random.default_rng(0)
+    df = pd.DataFrame(rng.normal(size=(400_000, 10))).add_prefix("x")
+    df = df.assign(T=rng.wald(2, 5, len(df)), E=rng.binomial(1, 0.7, len(df)))
+    tracemalloc.start()
+    igsurv.IGAFTFitter().fit(df, "T", "E")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * df.memory_usage().sum()
