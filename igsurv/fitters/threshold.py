@@ -133,6 +133,11 @@ class ThresholdFitter(_Rounded):
         )
         self.resolution = resolution
 
+    def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
+        facts, footer = super()._summary_parts(decimals)
+        caution = "Wald bounds are often too narrow in this model; use threshold_interval() or profile_ci()"
+        return facts, [*footer, ("caution", caution)]
+
     def _model(self, intercept: bool | None = None) -> Model:
         return Model(Shifted._unchecked(dist=template(self.family)))
 

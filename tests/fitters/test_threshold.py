@@ -108,3 +108,10 @@ def test_where_times_may_be_negative_a_quantiles_interval_is_symmetric():
     assert_allclose(
         [row.lower, row.upper], row.estimate + 1.959964 * row.se * np.array([-1, 1]), rtol=1e-6
     )
+
+
+def test_the_summary_points_from_wald_to_profile_bounds(capsys):
+    igsurv.ThresholdFitter(d.Weibull).fit(
+        d.Shifted(d.Weibull(2, 2.5), 5).rvs(100, 0)
+    ).print_summary()
+    assert "use threshold_interval()" in capsys.readouterr().out
