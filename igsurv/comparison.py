@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
 
 from igsurv.errors import DataError
 from igsurv.fitters import verdict
@@ -110,6 +111,14 @@ def compare_models(
             errors.append(error)
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
+    sandwich = options.get("robust") or options.get("cluster_col") is not None
+    if sandwich and options.get("weights_col") is not None:
+        warnings.warn(
+            "AIC and BIC read sampling weights as counts, so the ranking depends on their scale. "
+            "Scale them to a mean of 1, and take it as a rough guide.",
+            StatisticalWarning,
+            stacklevel=2,
+        )
     columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "gof_p", "status", "note"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
     table["delta_AIC"] = table["AIC"] - np.min(table["AIC"])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from lifelines.exceptions import StatisticalWarning
 from scipy import stats
 
 import igsurv
@@ -87,3 +88,8 @@ def test_the_table_holds_the_test_of_fit_that_suits_the_data():
     few = igsurv.compare_models(t.iloc[::20], "time", models=["ig-aft"])
     assert few.gof_p.isna().all()
     assert "n_boot" in few.note.item()
+
+
+def test_a_ranking_under_sampling_weights_warns():
+    with pytest.warns(StatisticalWarning, match="depends on their scale"):
+        igsurv.compare_models(DF.assign(w=100), "T", "E", ["weibull"], weights_col="w", robust=True)

@@ -72,3 +72,12 @@ def test_skewness(ax):
     assert_allclose(ax.lines[0].get_ydata(), 3 * ax.lines[0].get_xdata())
     with pytest.raises(igsurv.DataError, match="Censored"):
         plotting.plot_skewness(MOTORS.hours, MOTORS.failed)
+
+
+def test_a_plot_does_not_draw_over_the_last_one(model):
+    paper, residuals = (
+        plotting.plot_probability(igsurv.InverseGaussianFitter().fit(HOURS)),
+        plotting.plot_cox_snell(model),
+    )
+    assert paper.figure is not residuals.figure
+    assert residuals.get_xscale() == "linear"

@@ -98,6 +98,15 @@ def log_moment(dist: "Distribution", k: float) -> Array:
             return (k + 1) * x + part._take(rows).logpdf(np.exp(x))
 
         edges = _log_time_edges(part)
+        # A formula that overflows far out has not reached the end of its tail.
+        sound = np.isfinite(log_f(edges, np.arange(len(edges))[:, None]))
+        sound[:, _LEVELS.size // 2] = True
+        low, high = (np.reshape(end, (-1, 1)) for end in part._support())
+        edges = np.clip(
+            edges,
+            np.where(sound | (low != 0), edges, np.inf).min(axis=1, keepdims=True),
+            np.where(sound | (high < np.inf), edges, -np.inf).max(axis=1, keepdims=True),
+        )
         total = integrate(log_f, edges).log_total
         total = np.logaddexp(total, log_power_tail(log_f, edges[:, 0], edges[:, -1]))
         total = np.logaddexp(total, log_power_tail(log_f, edges[:, -1], edges[:, 0]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,19 @@ from igsurv.special.arrays import Array, quiet
 Family = type[Distribution] | Distribution
 
 
+@cache
+@quiet
+def _check_density(family: type[Distribution]) -> None:
+    # Not at a median of 1, where a wrong power of the scale would pass.
+    member, t = family._unchecked().starts(3.7, 0.5)[0], np.array([2.6, 3.7, 5.5])
+    slope = (member.sf(t - 1e-5) - member.sf(t + 1e-5)) / 2e-5
+    if not np.allclose(member.pdf(t), slope, rtol=1e-3, atol=1e-6):
+        raise TypeError(
+            f"{family.__name__}'s density is not the slope of its survival function. Check "
+            "log_density against log_survival, constants included."
+        )
+
+
 def template(family: Any) -> Distribution:
     """An instance that stands for its family: only its structure is used, not its values."""
     if isinstance(family, Distribution):
@@ -23,6 +36,7 @@ def template(family: Any) -> Distribution:
     if isinstance(family, type) and issubclass(family, Distribution):
         blank = family._unchecked()
         if blank._parameters():
+            _check_density(family)  # type: ignore[arg-type]  # a class is hashable
             return blank
     raise TypeError(
         f"A family is a class from igsurv.distributions, such as Weibull; got {family!r}."

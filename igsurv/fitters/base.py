@@ -77,7 +77,7 @@ class Fitted:
 
     @property
     def AIC_(self) -> float:
-        """Akaike's criterion, counting every coefficient that is not fixed."""
+        """Akaike's criterion, counting every coefficient that is not fixed, and weights as units."""
         return 2 * self._fit.free - 2 * self.log_likelihood_
 
     @property

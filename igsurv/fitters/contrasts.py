@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, listing, require_choice
 from igsurv.estimation import histories
 from igsurv.estimation.columns import as_frame, column, numbers
 from igsurv.estimation.forecast import standard_error
@@ -158,7 +158,7 @@ class Contrasts(Intervals):
         ----------
         use, test : dict, Series or DataFrame
             The conditions, such as ``{"celsius": 130}``; either may hold several rows. Covariates
-            left out of a dict take their typical values.
+            left out of both dicts take their typical values.
         p : float
             The fraction failed at which lives are compared. It makes no difference in an AFT model.
         alpha : float, optional
@@ -168,10 +168,19 @@ class Contrasts(Intervals):
         DataFrame
             The columns ``estimate, se, lower, upper``.
         """
+        named = [
+            set(given if isinstance(given, dict) else as_frame(given)) for given in (use, test)
+        ]
         frames, at = (
             [self._conditions(given) for given in (use, test)],
             self._points("quantile", float(p))[1],
         )
+        if lone := [
+            name for name in self._training.recipe.covariates if name in named[0] ^ named[1]
+        ]:
+            raise DataError(
+                f"Only one of use and test gives {listing(lone)}. Give both or neither."
+            )
         if len({len(frame) for frame in frames} - {1}) > 1:
             raise DataError("use and test need the same number of rows, or one row.")
         sides = []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, listing, require_choice
 from igsurv.estimation import profile
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.forecast import Forecast
@@ -72,9 +72,8 @@ class Intervals(Fitted):
     def _profile_predictions(
         self, forecast: Forecast, kind: str, at: Array, answers: list[Array], z: float
     ) -> None:
-        require_choice(
-            "kind for method='profile'", kind, ["quantile", "survival", "cdf", "cumulative_hazard"]
-        )
+        if kind not in (kinds := ("quantile", "survival", "cdf", "cumulative_hazard")):
+            raise ValueError(f"method='profile' covers {listing(kinds)}, but not {kind!r}.")
         self._check_profile()
         training, quantile = self._training, kind == "quantile"
         times = answers[0] if quantile else np.broadcast_to(at, answers[0].shape)

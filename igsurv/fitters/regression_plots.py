@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def axes(ax: "Axes | None") -> "Axes":
-    """The given axes, or pyplot's current ones."""
+def axes(ax: "Axes | None", overlay: bool = False) -> "Axes":
+    """The given axes, or pyplot's current ones; new ones if those are taken and not to be overlaid."""
     from matplotlib import pyplot
 
-    return pyplot.gca() if ax is None else ax
+    if ax is not None:
+        return ax
+    return pyplot.figure().gca() if pyplot.gca().has_data() and not overlay else pyplot.gca()
 
 
 def literal(text: object) -> str:
@@ -67,7 +69,7 @@ class Plots(Predictions, Results):
             f"{literal(name)}: {block}" + " (not estimable)" * bool(np.isnan(x))
             for (block, name), x in zip(params.index[keep], shown, strict=True)
         ]
-        ax = axes(ax)
+        ax = axes(ax, overlay=True)
         colour = {} if {"c", "color"} & errorbar_kwargs.keys() else {"color": "k"}
         style = {"fmt": "s", "markerfacecolor": "white", "capsize": 3, **colour, **errorbar_kwargs}
         ax.errorbar(shown, range(len(names)), xerr=self._z() * errors[keep].to_numpy(), **style)
@@ -120,7 +122,7 @@ class Plots(Predictions, Results):
         )
         if times is None and self._training.given_timeline is None:
             times = np.linspace(0, self.timeline[-1], 201)[1:]
-        ax, predict = axes(ax), getattr(self, f"predict_{y}")
+        ax, predict = axes(ax, overlay=True), getattr(self, f"predict_{y}")
         predict(subjects, times).plot(ax=ax, **kwargs)
         if plot_baseline:
             predict(typical, times).plot(ax=ax, linestyle=":", color="k")

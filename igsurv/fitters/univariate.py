@@ -1,6 +1,7 @@
 """One-sample fits on lifelines' univariate protocol."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +43,12 @@ def frame_of(**given: Any) -> pd.DataFrame:
             + ", ".join(f"{n} has {len(v):,}" for n, v in columns.items())
             + "."
         )
+    indexes = {name: v.index for name, v in given.items() if isinstance(v, pd.Series)}
+    for (name, index), (other, against) in pairwise(indexes.items()):
+        if not index.equals(against) and index.isin(against).all() and against.isin(index).all():
+            raise DataError(
+                f"{name} and {other} have the same rows in different orders. Reindex one to match."
+            )
     first = next(iter(given.values()))
     return pd.DataFrame(columns, index=first.index if isinstance(first, pd.Series) else None)
 

@@ -112,7 +112,12 @@ class Simulation:
         )
         results = []
         with tqdm(
-            total=count, desc="simulating", delay=2, leave=False, disable=not self.show_progress
+            total=count,
+            desc="simulating",
+            delay=2,
+            mininterval=1,
+            leave=False,
+            disable=not self.show_progress,
         ) as bar:
             for result in jobs:
                 results.append(result)

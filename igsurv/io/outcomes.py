@@ -16,7 +16,7 @@ _CODINGS = [
     ({"yes", "y"}, {"no", "n"}),
     (
         {"f", "fail", "failed", "failure", "event"},
-        {"s", "c", "censored", "suspended", "suspension", "survived"},
+        {"s", "c", "censored", "suspended", "suspension", "survived", "running"},
     ),
     ({"dead", "died", "death", "deceased"}, {"alive", "living", "censored"}),
 ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.errors import DataError
+from igsurv.errors import DataError, listing
 
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
@@ -139,4 +139,9 @@ def typed(
         if len(found) == 2:
             found = {_settle(name, cells, delimiter, evident, notes)}
         result[name] = _numbers(cells, min(found)) if found else _other(cells)
+        words = {cell for cell in cells if isinstance(cell, str) and cell.casefold() in MISSING}
+        if not found and (words := words - {""}):
+            notes.append(
+                f"In the text column {name!r}, {listing(sorted(words))} was read as missing."
+            )
     return result

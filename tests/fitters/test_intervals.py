@@ -294,3 +294,14 @@ def test_timedeltas_are_days_everywhere():
         days, model.predict_with_ci({"celsius": 190}, "survival", 500, 900)
     )
     assert model.simulate(random_state=0, censoring=pd.Timedelta("1D")).hours.max() == 1
+
+
+def test_a_covariate_given_for_one_condition_only_is_refused():
+    model = igsurv.IGAFTFitter().fit(simulate(d.InverseGaussian(2, 5)), "T", "E")
+    assert_allclose(
+        model.acceleration_factor({"x": 1}, {"x": 0}).estimate, np.exp(model.params_["mu_", "x"])
+    )
+    with pytest.raises(ValueError, match="Only one of use and test gives 'z'"):
+        model.acceleration_factor({"x": 1, "z": 1}, {"x": 0})
+    with pytest.raises(ValueError, match="but not 'mean'"):
+        model.predict_with_ci({"x": 1, "z": 1}, "mean", method="profile")

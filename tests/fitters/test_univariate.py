@@ -74,3 +74,9 @@ def test_bad_input():
         _ = igsurv.InverseGaussianFitter().mu_
     with pytest.raises(TypeError, match="A family is a class"):
         igsurv.UnivariateFitter("weibull")
+
+
+def test_series_in_different_orders_are_refused():
+    df = igsurv.datasets.load_motorettes()
+    with pytest.raises(ValueError, match="same rows in different orders"):
+        igsurv.InverseGaussianFitter().fit(df.hours.sort_values(), df.failed)

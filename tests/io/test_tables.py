@@ -179,3 +179,10 @@ def test_event_values_and_dropped_rows():
 def test_written_text_is_not_a_formula():
     written = output.to_csv(pd.DataFrame({"=a": ["=1+1", "@x", "-2", "fine"], "n": -1.5}))
     assert written.splitlines() == ["'=a,n", "'=1+1,-1.5", "'@x,-1.5", "'-2,-1.5", "fine,-1.5"]
+
+
+def test_a_missing_word_in_a_text_column_is_noted(tmp_path):
+    (path := tmp_path / "rows.csv").write_text("t,region,state\n1,NA,failed\n2,EU,running\n")
+    table = read_table(path, event_col="state")
+    assert table.state.tolist() == [1, 0]
+    assert table.attrs["notes"] == ["In the text column 'region', 'NA' was read as missing."]
