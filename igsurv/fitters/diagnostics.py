@@ -104,6 +104,9 @@ class Diagnostics(Fitted):
             A copy with the outcome columns filled in, ready to be fitted in the same way. A
             unit that never fails and is not censored has the time inf.
         """
+        if isinstance(random_state, int | np.integer):
+            # A stream of its own: the same seed may well have drawn the covariates.
+            random_state = np.random.default_rng(random_state).spawn(1)[0]
         generator, recipe = generator_of(random_state), self._training.recipe
         response = recipe.response
         if isinstance(df, int | np.integer):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
@@ -60,3 +61,10 @@ def test_a_one_sample_fit_simulates_a_number_of_units():
     drawn = model.simulate(5000, 0, censoring=d.Exponential(10))
     expected = integrate.quad(lambda t: model.distribution().pdf(t) * np.exp(-t / 10), 0, np.inf)[0]
     assert drawn.event.mean() == pytest.approx(expected, abs=0.02)
+
+
+def test_simulating_with_the_seed_that_drew_the_covariates_is_still_independent_of_them():
+    rng = np.random.default_rng(0)
+    df = pd.DataFrame({"x": rng.normal(size=2000), "T": rng.wald(1, 2, 2000)})
+    model = igsurv.IGAFTFitter().fit(df, "T")
+    assert abs(np.corrcoef(df.x**2, np.log(model.simulate(df, 0)["T"]) ** 2)[0, 1]) < 0.1

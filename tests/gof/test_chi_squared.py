@@ -106,7 +106,9 @@ def test_every_regression_fit_passes_on_its_own_data(name):
     multiplies = any(
         word in name for word in ("Exponential", "T-Weibull", "H-Weibull", "Pareto", "Gompertz")
     )
-    assert result.degrees_freedom == 6 - multiplies or name == "GPH-power"
+    # The most flexible models can mimic a multiple of their hazard, which uses up a contrast too.
+    flexible = name in ("GPH-power", "PH-GENF")
+    assert result.degrees_freedom in ((5, 6) if flexible else (6 - multiplies,))
     assert result.p_value > 0.001
 
 

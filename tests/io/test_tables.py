@@ -183,6 +183,6 @@ def test_written_text_is_not_a_formula():
 
 def test_a_missing_word_in_a_text_column_is_noted(tmp_path):
     (path := tmp_path / "rows.csv").write_text("t,region,state\n1,NA,failed\n2,EU,running\n")
-    table = read_table(path, event_col="state")
+    table = read_table(path, event="state")
     assert table.state.tolist() == [1, 0]
     assert table.attrs["notes"] == ["In the text column 'region', 'NA' was read as missing."]
