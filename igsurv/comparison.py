@@ -11,7 +11,7 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.errors import DataError
 from igsurv.fitters import verdict
 from igsurv.fitters.names import MODELS, fitter_for, name_of
-from igsurv.fitters.options import check_names
+from igsurv.fitters.options import check_names, is_robust
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.chi_squared import suitable
@@ -111,8 +111,7 @@ def compare_models(
             errors.append(error)
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
-    sandwich = options.get("robust") or options.get("cluster_col") is not None
-    if sandwich and options.get("weights_col") is not None:
+    if is_robust(options) and options.get("weights_col") is not None:
         warnings.warn(
             "AIC and BIC read sampling weights as counts, so the ranking depends on their scale. "
             "Scale them to a mean of 1, and take it as a rough guide.",

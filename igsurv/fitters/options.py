@@ -41,6 +41,11 @@ def check_names(options: Mapping[str, Any]) -> None:
         )
 
 
+def is_robust(options: Mapping[str, Any]) -> bool:
+    """Whether the options ask for a sandwich variance, as clusters do."""
+    return bool(options.get("robust")) or options.get("cluster_col") is not None
+
+
 def block_terms(model: Model, others: list[Hashable], options: FitOptions) -> list[Terms]:
     """Each block's formula or columns, given the columns that hold no response."""
     formula, ancillary, regressors = (
@@ -141,7 +146,7 @@ def settings(
         fixed=_fixed({} if given is None else given, model, labels),
         penalizer=penalizer,
         l1_ratio=l1_ratio,
-        robust=bool(options.get("robust")) or options.get("cluster_col") is not None,
+        robust=is_robust(options),
         most_steps=int(tuning.get("maxiter", tuning.get("max_iter", Settings.most_steps))),
         verbose=bool(options.get("show_progress")),
     )

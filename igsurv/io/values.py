@@ -138,9 +138,12 @@ def typed(
         found = marks.get(name, set())
         if len(found) == 2:
             found = {_settle(name, cells, delimiter, evident, notes)}
-        result[name] = _numbers(cells, min(found)) if found else _other(cells)
+        if found:
+            result[name] = _numbers(cells, min(found))
+            continue
+        result[name] = _other(cells)
         words = {cell for cell in cells if isinstance(cell, str) and cell.casefold() in MISSING}
-        if not found and (words := words - {""}):
+        if words := words - {""}:
             notes.append(
                 f"In the text column {name!r}, {listing(sorted(words))} was read as missing."
             )
