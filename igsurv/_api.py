@@ -2,7 +2,7 @@
 
 from igsurv.comparison import compare_models
 from igsurv.distributions import MLPD, MVUE, StandbySystem
-from igsurv.errors import DataError, NotFittedError
+from igsurv.errors import DataError, DataWarning, NotFittedError
 from igsurv.estimation.stress import arrhenius, inverse_power
 from igsurv.fitters.cox_or_aft import cox_aft_test
 from igsurv.fitters.generic import AFTFitter, GPHFitter, PHFitter
@@ -47,6 +47,7 @@ __all__ = [
     "BurnIn",
     "CoxIGFitter",
     "DataError",
+    "DataWarning",
     "EGENGFitter",
     "FirstPassageFitter",
     "GENFFitter",

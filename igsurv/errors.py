@@ -1,6 +1,9 @@
-"""Errors, and the wording that they share. Light enough for the command line to import."""
+"""Errors and warnings, and the wording that they share. Light enough for the command line to import."""
 
 import difflib
+import os
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,6 +20,19 @@ class MissingColumnError(DataError, KeyError):
 
 class NotFittedError(ValueError, AttributeError):
     """A result was asked for before ``fit``."""
+
+
+class DataWarning(UserWarning):
+    """The data can be used, but probably do not say what was meant. The message names a remedy."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's line, however deep the call."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(items: Sequence[Any], most: int = 5) -> str:

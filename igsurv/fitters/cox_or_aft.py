@@ -10,13 +10,12 @@ from lifelines.statistics import StatisticalResult
 from scipy import stats
 
 from igsurv.distributions import InverseGaussian
-from igsurv.errors import DataError
+from igsurv.errors import DataError, warn
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Accelerated, Family, ProportionalAccelerated, template
 from igsurv.estimation.observations import Response
 from igsurv.estimation.problem import labels
-from igsurv.fitters import verdict
 from igsurv.fitters.training import train
 
 
@@ -87,7 +86,7 @@ def cox_aft_test(
             "With this family and these data the Cox and AFT models are the same, so there is nothing to test."
         )
     if not all(fit.converged for fit in (cox, aft.fit, both)):
-        verdict.warn(
+        warn(
             "One of the three fits has no maximum, so these p-values are only a rough guide.",
             StatisticalWarning,
         )

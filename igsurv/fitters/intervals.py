@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, listing, require_choice
+from igsurv.errors import DataError, listing, require_choice, warn
 from igsurv.estimation import profile
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.predictions import KINDS
-from igsurv.fitters import verdict
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.nesting import warn_unless_literal
 from igsurv.fitters.training import times_array
@@ -33,7 +32,7 @@ def long_frame(name: str, labels: pd.Index, at: Array, answers: Array) -> pd.Dat
 def _checked(bounds: profile.Bounds) -> Array:
     if not bounds.sure:
         message = "At one of these bounds the likelihood has no maximum, so the true interval may be wider."
-        verdict.warn(message, StatisticalWarning)
+        warn(message, StatisticalWarning)
     return bounds.values
 
 

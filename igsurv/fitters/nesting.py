@@ -8,8 +8,8 @@ from lifelines.statistics import StatisticalResult
 from scipy import stats
 
 from igsurv.distributions.base import Distribution
+from igsurv.errors import warn
 from igsurv.estimation.models import template
-from igsurv.fitters import verdict
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.training import Training
 
@@ -104,7 +104,7 @@ def warn_unless_literal(training: Training) -> None:
     """Likelihood ratios are not chi-squared under sampling weights or clusters."""
     if not training.likelihood_is_literal:
         message = "With sampling weights or clusters a likelihood ratio is not chi-squared. Use the Wald results."
-        verdict.warn(message, StatisticalWarning)
+        warn(message, StatisticalWarning)
 
 
 def likelihood_ratio_test(restricted: Fitted, full: Fitted) -> StatisticalResult:
@@ -141,7 +141,7 @@ def likelihood_ratio_test(restricted: Fitted, full: Fitted) -> StatisticalResult
             "One of the fits has not reached its maximum, so their ratio means nothing."
         )
     if "ridge" in (restricted.status_, full.status_):
-        verdict.warn(
+        warn(
             "One of the likelihoods has no maximum, so this p-value is only a rough guide.",
             StatisticalWarning,
         )

@@ -17,7 +17,8 @@ from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Response
 from igsurv.estimation.partitioned import Partitioned, gather
 from igsurv.fitters.options import FitOptions, Terms
-from igsurv.fitters.recipe import Recipe, learn, plan
+from igsurv.fitters.plan import plan
+from igsurv.fitters.recipe import Recipe, learn
 from igsurv.fitters.training import Training, run
 from igsurv.special.arrays import Array
 

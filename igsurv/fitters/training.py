@@ -20,7 +20,8 @@ from igsurv.estimation.problem import Settings, labels
 from igsurv.estimation.sample import Sample, Source
 from igsurv.fitters import options as fit_options
 from igsurv.fitters.options import FitOptions
-from igsurv.fitters.recipe import Recipe, learn, plan
+from igsurv.fitters.plan import plan
+from igsurv.fitters.recipe import Recipe, learn
 from igsurv.special.arrays import Array
 
 

@@ -1,11 +1,8 @@
 """Say in plain words how a fit ended."""
 
-import os
-import sys
-import warnings
-
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
+from igsurv.errors import warn
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.estimate import Estimate
 
@@ -19,15 +16,6 @@ class RidgeWarning(ConvergenceWarning):
 
 
 CATEGORIES = (BoundaryWarning, ConvergenceWarning)
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's line, however deep the call."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def edge_blocks(fit: Estimate) -> list[str]:

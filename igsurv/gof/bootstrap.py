@@ -11,12 +11,11 @@ from lifelines.exceptions import StatisticalWarning
 from tqdm import tqdm
 
 from igsurv.distributions.base import RandomState, generator_of
-from igsurv.errors import DataError
+from igsurv.errors import DataError, warn
 from igsurv.estimation.nonparametric import censoring_curve
 from igsurv.estimation.observations import right_censored
 from igsurv.estimation.sample import Sample
 from igsurv.estimation.simulation import draw
-from igsurv.fitters import verdict
 from igsurv.gof.hypothesis import Hypothesis
 from igsurv.special.arrays import Array
 
@@ -131,7 +130,7 @@ def p_value(observed: float, simulated: Array) -> tuple[float, dict[str, Any]]:
     failed = len(simulated) - len(valid)
     if failed > 0.1 * len(simulated):
         fate = "there is no p-value" if failed > len(valid) else "the p-value rests on the others"
-        verdict.warn(
+        warn(
             f"{failed} of {len(simulated)} bootstrap refits had no maximum, so {fate}.",
             StatisticalWarning,
         )

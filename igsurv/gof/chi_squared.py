@@ -9,8 +9,7 @@ from lifelines.exceptions import StatisticalWarning
 from scipy import stats
 
 from igsurv.distributions.base import Distribution, RandomState
-from igsurv.errors import DataError, require_choice
-from igsurv.fitters import verdict
+from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.names import fitter_for
 from igsurv.fitters.univariate import UnivariateFitter
@@ -97,7 +96,7 @@ class ChiSquared:
         blurred = null.crowding > np.sqrt(fewest)
         if blurred and not null.step and not null.seen.exact.all():
             message = "Censored times are heavily tied but not evenly rounded, so this p-value may be too small."
-            verdict.warn(message, StatisticalWarning)
+            warn(message, StatisticalWarning)
         if simulation.count or (
             simulation.count is None and (fewest < _FEWEST_EXPECTED or (blurred and null.step))
         ):

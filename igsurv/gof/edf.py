@@ -9,10 +9,9 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.distributions.base import Distribution, RandomState
 from igsurv.distributions.residual_life import hazard_passed
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.nonparametric import kaplan_meier
 from igsurv.estimation.observations import right_censored
-from igsurv.fitters import verdict
 from igsurv.gof import bootstrap, cells, limit_laws
 from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
@@ -121,7 +120,7 @@ class Distance:
             )
         if null.coarse and not null.step:
             message = "Many times are tied but not evenly rounded, so p is too small. Use a chi-squared test."
-            verdict.warn(message, StatisticalWarning)
+            warn(message, StatisticalWarning)
         if simulation.count == 0 or (
             simulation.count is None and has_law and n >= 20 and not null.step
         ):

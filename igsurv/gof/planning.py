@@ -11,7 +11,7 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 from igsurv.distributions.base import Distribution, RandomState
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.models import template
 from igsurv.fitters import verdict
 from igsurv.fitters.diagnostics import censoring_times
@@ -151,7 +151,7 @@ def power(
         )
         untested = np.isnan(scores).sum()
         if untested > 0.05 * n_sim:
-            verdict.warn(
+            warn(
                 f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.",
                 StatisticalWarning,
             )

@@ -9,8 +9,7 @@ from scipy import special
 from scipy.optimize import minimize_scalar
 
 from igsurv.distributions.residual_life import log_restricted_mean
-from igsurv.errors import require_choice
-from igsurv.fitters import verdict
+from igsurv.errors import require_choice, warn
 from igsurv.reliability.shape import single
 from igsurv.special.arrays import Array, quiet
 
@@ -91,7 +90,7 @@ def burn_in(
         time = float(ages[best])
         if best == len(ages) - 1 or merits[-1] >= merits[best] - 1e-12:
             message = f"A longer burn-in would still help; this one stops at a loss of {most:.3g} (max_loss)."
-            verdict.warn(message, StatisticalWarning)
+            warn(message, StatisticalWarning)
         else:
             ends = ages[max(best - 2, 0)], ages[min(best + 2, len(ages) - 1)]
             time = float(

@@ -11,7 +11,7 @@ from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 
 from igsurv.distributions import InverseGaussian
-from igsurv.errors import DataError, listing
+from igsurv.errors import DataError, listing, warn
 from igsurv.estimation import profile
 from igsurv.estimation.columns import as_frame, column, refuse, refuse_missing
 from igsurv.estimation.estimate import Estimate, estimate
@@ -140,7 +140,7 @@ class StandbySystemFitter(SystemPredictions, PlainBridge):
                 f"The estimate of r is {self.r_:.3g}, above 1: warm units wore out faster than hot ones. "
                 "Check that the labels are not swapped. Predictions use it as it is."
             )
-            verdict.warn(message, StatisticalWarning)
+            warn(message, StatisticalWarning)
         return self
 
     def _without_warm_failures(self, training: Training) -> Training:
@@ -176,7 +176,7 @@ class StandbySystemFitter(SystemPredictions, PlainBridge):
             f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "
             f"{np.exp(-bound):.3g} (r_upper_bound_). Intervals for systems cover that whole range."
         )
-        verdict.warn(message, verdict.BoundaryWarning)
+        warn(message, verdict.BoundaryWarning)
         training.fit = cold.with_held(1, fit.labels[1], np.inf)
         return training
 
@@ -216,7 +216,7 @@ class StandbySystemFitter(SystemPredictions, PlainBridge):
             training.settings,
         )
         if not (apart.converged and self.converged_):
-            verdict.warn(
+            warn(
                 "One of the likelihoods has no maximum, so this p-value is only a rough guide.",
                 StatisticalWarning,
             )
