@@ -8,7 +8,7 @@ import pandas as pd
 from igsurv.estimation.columns import is_dask
 from igsurv.estimation.models import Family, Model
 from igsurv.estimation.observations import Response
-from igsurv.fitters import on_dask, verdict
+from igsurv.fitters import misfit, on_dask
 from igsurv.fitters.bridge import RegressionBridge
 from igsurv.fitters.contrasts import Contrasts
 from igsurv.fitters.diagnostics import Diagnostics
@@ -73,7 +73,7 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
                 model, df, response, options, self.penalizer, self.l1_ratio, subject
             )
         )
-        verdict.announce(self._fit)
+        misfit.review(self._training)
         return self
 
     def _fit_censored(

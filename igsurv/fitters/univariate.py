@@ -15,7 +15,7 @@ from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Family, Model, template
 from igsurv.estimation.observations import Response
 from igsurv.estimation.problem import Settings
-from igsurv.fitters import verdict
+from igsurv.fitters import misfit
 from igsurv.fitters.bridge import UnivariateBridge
 from igsurv.fitters.diagnostics import Diagnostics
 from igsurv.fitters.intervals import Intervals
@@ -161,7 +161,7 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
             robust=robust,
         )
         self._adopt(self._train(frame, Response(censoring, next(iter(data)), *roles), options))
-        verdict.announce(self._fit)
+        misfit.review(self._training)
         return self
 
     def fit(self, durations: Any, event_observed: Any = None, *args: Any, **options: Any) -> Self:
