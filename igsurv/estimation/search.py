@@ -19,6 +19,8 @@ from igsurv.estimation.sample import PILOT_ROWS, Sample
 from igsurv.estimation.starts import Rows
 from igsurv.special.arrays import Array
 
+CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
+
 
 @dataclass(frozen=True)
 class Summit:
@@ -155,6 +157,12 @@ class Search:
             if summit.proper and gaps[0] < within and min(gaps) > 1e-4:
                 found.append(summit)
         return found
+
+    def close_maxima(self) -> list[float]:
+        """The log-likelihoods of the other true maxima that nearly equal the best, highest first."""
+        best, *others = self.distinct(CLOSE)
+        close = [s for s in others if abs(s.value - best.value) < CLOSE]
+        return sorted((float(self.problem.scale * s.value) for s in close), reverse=True)
 
     def _from_special_cases(self, rows: Rows) -> Iterator[Array]:
         model, sample = self.problem.model, rows.sample
