@@ -8,6 +8,8 @@ plugins:
       execute: true
       allow_errors: false
       include: ["*.ipynb"]
+      # Otherwise every Markdown page is tried as a notebook, through pandoc where it is installed.
+      ignore: ["*.md"]
       cache: false
   - mkdocstrings:
       handlers:

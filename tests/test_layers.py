@@ -7,7 +7,7 @@ import pytest
 
 PACKAGE = Path(__file__).parent.parent / "igsurv"
 LAYERS = [
-    {"errors"},
+    {"errors", "inputs"},
     {"special"},
     {"distributions"},
     {"estimation"},
