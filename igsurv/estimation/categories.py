@@ -1,9 +1,12 @@
 """Categorical covariates: their levels, and each row's code."""
 
+import datetime
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from igsurv.errors import DataError, listing
 from igsurv.estimation.columns import is_categorical, refuse, refuse_missing
@@ -29,9 +32,26 @@ def levels_of(series: pd.Series) -> list[Any]:
     return [level.item() if isinstance(level, np.generic) else level for level in seen]
 
 
-def learn(series: pd.Series) -> list[Any] | None:
-    """A raw column's levels, or None if it is numeric. Text that is no category is refused."""
-    if not is_categorical(series):
+def _holds_dates(series: pd.Series) -> bool:
+    if isinstance(series.dtype, pd.CategoricalDtype) or series.dtype.kind in "fiubm":
+        return False
+    kinds = (datetime.date, datetime.time, np.datetime64, pd.Period)
+    return series.dtype.kind == "M" or any(isinstance(x, kinds) for x in series.dropna().unique())
+
+
+def learn(series: pd.Series, as_category: bool = False) -> list[Any] | None:
+    """A raw column's levels, or None if it is numeric.
+
+    Text that is no category is refused, and so are dates, unless asked for ``as_category``.
+    """
+    if _holds_dates(series):
+        if as_category:
+            return levels_of(series)
+        raise DataError(
+            f"Column {series.name!r} holds dates or times of day. Convert it to a number, such as "
+            "days elapsed, or with astype('category') if each is a group of its own."
+        )
+    if not is_categorical(series) or types.infer_dtype(series) == "timedelta":
         return None
     levels = levels_of(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -52,6 +72,31 @@ def learn(series: pd.Series) -> list[Any] | None:
     return levels
 
 
+def _folded(level: Any) -> str:
+    return "".join(str(level).split()).casefold()
+
+
+def near_duplicates(name: Hashable, levels: list[Any]) -> list[str]:
+    """A message, if some levels differ only in case or spaces."""
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        if isinstance(level, str):
+            groups.setdefault(_folded(level), []).append(level)
+    # The genotypes AA, Aa and aa are meant to differ.
+    alike = [
+        " and ".join(map(repr, group))
+        for key, group in groups.items()
+        if len(group) > 1 and not all(x.lower() == key[:1] * 2 for x in group)
+    ]
+    if not alike:
+        return []
+    return [
+        f"Column {name!r} has levels that differ only in case or spaces ({'; '.join(alike[:5])}), "
+        "and each is fitted as a category of its own. If they are the same, merge them, as with "
+        ".str.strip().str.lower()."
+    ]
+
+
 def codes(series: pd.Series, levels: list[Any]) -> Array:
     """Each row's position among known levels."""
     refuse_missing(series)
@@ -60,5 +105,8 @@ def codes(series: pd.Series, levels: list[Any]) -> Array:
     found = np.array([positions.get(value, -1) for value in seen], dtype=int)[which]
     if (found < 0).any():
         unseen = f"a category that the fit has not seen ({listing(series[found < 0].unique(), 3)})"
-        refuse(series, found < 0, unseen, f"It knows {listing(levels, 10)}. {_UNSEEN}")
+        first = _folded(series[found < 0].iloc[0])
+        near = [level for level in levels if _folded(level) == first]
+        remedy = f"Did you mean {near[0]!r}?" if near else _UNSEEN
+        refuse(series, found < 0, unseen, f"It knows {listing(levels, 10)}. {remedy}")
     return found

@@ -1,5 +1,6 @@
 """The centred, scaled and uncorrelated coordinates in which the optimiser works."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -14,6 +15,7 @@ from igsurv.special.arrays import Array
 
 # Small enough for a block's temporaries to stay in cache.
 BLOCK_ROWS = 8192
+_RAW_POWER = re.compile(r"\*\*|raw=True|np\.(?:power|square)|\b(\w+) \* \1\b")
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,12 @@ def _whitener(covariance: Array, names: list[Hashable]) -> Array:
     values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
     if len(values) and values[0] < 1e-13 * values[-1]:
         involved = [name for name, x in zip(names, vectors[:, 0], strict=True) if abs(x) > 1e-4]
+        if any(_RAW_POWER.search(str(name)) for name in involved):
+            raise DataError(
+                f"The covariates {listing(involved, 12)} are collinear, as raw powers of a variable "
+                "far from zero are. Centre it first, as in I(center(x)**2), or use poly(x, 2). "
+                "If it has too few different values for these powers, drop the highest."
+            )
         raise DataError(
             f"The covariates {listing(involved, 12)} are collinear: one is a linear function of the others, "
             "so their effects cannot be told apart. Drop one of them, or set a penalizer."

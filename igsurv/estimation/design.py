@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError, listing
-from igsurv.estimation import categories, formulas
+from igsurv.estimation import categories, formula_syntax, formulas
 from igsurv.estimation.columns import column, numbers, refuse
 from igsurv.special.arrays import Array
 
@@ -43,20 +43,27 @@ class Design:
         terms: str | Sequence[Hashable],
         intercept: bool,
         state: dict[str, Any] | None = None,
+        constant: bool = True,
     ) -> "Design":
-        """A design from a formula or a list of columns."""
+        """A design from a formula or a list of columns.
+
+        ``constant`` says whether the model has an intercept, here or in its baseline. If it has
+        none, the first category keeps a column for every level.
+        """
         if isinstance(terms, str):
-            used = formulas.variables(terms)
-            design = cls([], {name: categories.learn(column(frame, name)) for name in used})
-            design.formula = formulas.Formula(terms, deepcopy(state or {}))
+            formula = formulas.Formula.of(terms, frame, deepcopy(state or {}), constant)
+            labels = formula_syntax.made_categorical(formula.text)
+            design = cls([], formula=formula)
+            for used in formulas.variables(formula.text):
+                design.levels[used] = categories.learn(column(frame, used), used in labels)
 
             def count(name: str, forced: bool) -> int:
                 return len(
                     categories.levels_of(frame[name]) if forced else design.levels[name] or []
                 )
 
-            _check_width(formulas.least_columns(terms, count))
-            names = design.formula.learn(design._tidy(frame), frame.index)
+            _check_width(formula_syntax.least_columns(formula.text, count))
+            names = formula.learn(design._tidy(frame), frame.index)
             design.names = [name for name in names if intercept or name != INTERCEPT]
         else:
             if INTERCEPT in terms and not (numbers(column(frame, INTERCEPT)) == 1).all():
@@ -69,9 +76,13 @@ class Design:
                 {name: categories.learn(column(frame, name)) for name in terms},
             )
             for name, levels in design.levels.items():
-                design.names += (
-                    [name] if levels is None else [f"{name}[T.{level}]" for level in levels[1:]]
-                )
+                if levels is None:
+                    design.names.append(name)
+                elif constant:
+                    design.names += [f"{name}[T.{level}]" for level in levels[1:]]
+                else:
+                    design.names += [f"{name}[{level}]" for level in levels]
+                    constant = True
         for name, levels in design.levels.items():
             if levels is not None and len(levels) == 1:
                 raise DataError(
@@ -83,6 +94,18 @@ class Design:
                 f"Two covariates get the same name among {listing(design.names, 12)}. Rename one."
             )
         return design
+
+    def slips(self) -> list[str]:
+        """What in the training columns was probably not meant."""
+        recoded = formula_syntax.recoded(self.formula.text) if self.formula else set()
+        found = [
+            message
+            for name, levels in self.levels.items()
+            if levels and name not in recoded
+            for message in categories.near_duplicates(name, levels)
+        ]
+        states = self.formula.state.values() if self.formula else []
+        return found + [state["slip"] for state in states if "slip" in state]
 
     def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The raw columns, checked, in the few dtypes that formulas are sure to handle."""
@@ -107,7 +130,8 @@ class Design:
                     result.append(numbers(column(frame, name)))
                 else:
                     codes = categories.codes(column(frame, name), levels)
-                    result += [codes == k for k in range(1, len(levels))]
+                    first = 1 if f"{name}[T.{levels[-1]}]" in self.names else 0
+                    result += [codes == k for k in range(first, len(levels))]
             return result
         tidy = self._tidy(frame)
         matrix = (

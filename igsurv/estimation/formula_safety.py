@@ -3,13 +3,15 @@
 import ast
 
 from igsurv.errors import DataError
-from igsurv.estimation import formulas
+from igsurv.estimation import formula_syntax, stress
 
 _TRANSFORMS = {
     "C",
     "I",
     "Q",
+    "factor",
     "bs",
+    "ns",
     "cc",
     "cr",
     "cs",
@@ -42,8 +44,8 @@ _MATHS = {
 }
 _CALLS = {
     *_TRANSFORMS,
-    *formulas.CONTEXT,
-    *("log", "log10", "log2", "exp", "exp2", "abs"),
+    *stress.TERMS,
+    *("log", "log10", "log2", "exp", "exp2", "abs", "sqrt"),
     *(f"np.{name}" for name in _MATHS),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")),
 }
@@ -57,6 +59,7 @@ _ARITHMETIC = (
     | ast.FloorDiv
     | ast.BitAnd
     | ast.BitOr
+    | ast.BitXor
 )
 
 
@@ -99,6 +102,14 @@ def _allowed(node: ast.expr) -> bool:
                 _allowed(side) and (isinstance(side, ast.Compare | ast.Call) or _is_number(side))
                 for side in (left, right)
             )
+        case ast.Call(
+            func=ast.Attribute(value=series, attr="map" | "replace"),
+            args=[ast.Dict(keys=keys, values=values)],
+            keywords=[],
+        ):
+            return all(item is not None and _allowed(item) for item in [series, *keys, *values])
+        case ast.Call(func=ast.Attribute(value=series, attr="isin"), args=[items], keywords=[]):
+            return _allowed(series) and _allowed(items)
         case ast.Call(func=function, args=args, keywords=keywords):
             named = all(k.arg and not k.arg.startswith("_") and k.arg != "out" for k in keywords)
             return (
@@ -111,11 +122,8 @@ def _allowed(node: ast.expr) -> bool:
 
 def check(text: str) -> None:
     """Refuse a formula that could do anything but compute columns."""
-    for tree, quoted in formulas.expressions(text):
+    for shown, tree in formula_syntax.parse(text).trees.items():
         if not _allowed(tree):
-            shown = ast.unparse(tree)
-            for placeholder, name in quoted.items():
-                shown = shown.replace(placeholder, name)
             raise DataError(
                 f"A saved model may use only known transforms in its formula, and {shown[:80]!r} is not one. "
                 "Compute it as a column first."

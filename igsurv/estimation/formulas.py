@@ -1,199 +1,153 @@
-"""Formulas, through formulaic. All that one learns from the data is in one plain dictionary."""
+"""Formulas: each factor is computed here, and formulaic codes and multiplies them."""
 
 import ast
-import re
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
-from formulaic.transforms import TRANSFORMS, C, stateful_transform
-from formulaic.utils.code import sanitize_variable_names
+from formulaic import FactorValues
+from formulaic.parser.types import Factor, Term
 
 from igsurv.errors import DataError
-from igsurv.estimation import categories, stress
+from igsurv.estimation import formula_syntax as syntax
+from igsurv.estimation import formula_terms
+from igsurv.estimation.formula_syntax import variables
 from igsurv.special.arrays import Array
 
-# formulaic needs a unique index; errors should still name the user's rows.
-_ROW_LABELS: ContextVar[pd.Index] = ContextVar("row labels")
+__all__ = ["Formula", "variables"]
+
+# The entry of the state that says how to read the text. Models saved in the first format have none.
+READING = "reading"
+# A term of unknown functions is tried alone at this many ranks of itself and of each of its columns.
+_RANKS_TRIED = 7
 
 
-@stateful_transform
-def _categorical(
-    data: Any, contrasts: Any = None, *, levels: Any = None, _state: Any = None
-) -> Any:
-    """formulaic's ``C``, except that an unseen level is an error."""
-    series = pd.Series(data).set_axis(_ROW_LABELS.get())
-    if "levels" not in _state:
-        found = categories.levels_of(series) if levels is None else list(levels)
-        _state["levels"] = [int(x) if isinstance(x, float) and x.is_integer() else x for x in found]
-    known = _state["levels"]
-    coded = pd.Categorical.from_codes(categories.codes(series, known), pd.Index(known))
-    return C(pd.Series(coded), contrasts, levels=known)
-
-
-CONTEXT: dict[str, Any] = {"C": _categorical, **stress.TERMS}
-
-
-_LEARNING = {"C", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly"}
-
-
-def _parse(text: str) -> Any:
-    # The parser multiplies terms out, so bound their number first.
-    bare = re.sub(r"`[^`]*`|\w[\w.]*\([^()]*\)|\{[^{}]*\}", "x", text)
-    for group in re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare):
-        if (group[0].count("+") + 1) ** min(int(group[1]), 64) > 10**5 or int(group[1]) > 16:
-            raise DataError(f"The formula {text[:80]!r} has too many interactions.")
-    if max(part.count("*") for part in bare.split("+")) > 10:
-        raise DataError(f"The formula {text[:80]!r} has too many interactions.")
-    try:
-        parsed = formulaic.Formula(text.strip().removeprefix("~"))
-    except (FormulaicError, SyntaxError) as error:
-        reason = str(error).splitlines()[0]
-        raise DataError(
-            f"The formula {text!r} cannot be read: {reason} Put `backticks` round unusual names."
-        ) from None
-    if not isinstance(parsed, formulaic.SimpleFormula):
-        raise DataError(
-            f"The formula {text!r} must be a right-hand side only, such as 'age + sex'."
-        )
-    return parsed
-
-
-def _syntax(factor: Any) -> tuple[Any, dict[str, str]]:
-    if factor.eval_method.value == "lookup":
-        return ast.Name("column"), {"column": factor.expr}
-    # formulaic's own rewriting, so that this is exactly the code that it would run.
-    quoted: dict[str, str] = {}
-    return ast.parse(sanitize_variable_names(factor.expr, {}, quoted), mode="eval").body, quoted
-
-
-def expressions(text: str) -> Iterator[tuple[ast.expr, dict[str, str]]]:
-    """Each factor as Python syntax, with the real names behind its backtick placeholders."""
-    return (
-        _syntax(f)
-        for term in _parse(text)
-        for f in term.factors
-        if f.eval_method.value != "literal"
+def _refuse_other_rows(name: str) -> None:
+    raise DataError(
+        f"The term {name!r} depends on the other rows of the frame, so it would mean something "
+        "else at prediction. Use center(), scale() or C(), or compute it as a column first."
     )
 
 
-def least_columns(text: str, levels: Callable[[str, bool], int]) -> int:
-    """A quick lower bound on the design's width, given each variable's number of values."""
-    total = 0
-    for term in _parse(text):
-        width = 1
-        for factor in term.factors:
-            if factor.eval_method.value == "literal":
-                continue
-            tree, quoted = _syntax(factor)
-            called = ast.unparse(tree.func) if isinstance(tree, ast.Call) else ""
-            if called in ("bs", "cr", "cc", "cs", "poly"):
-                sizes = [
-                    *tree.args[1:2],
-                    *(k.value for k in tree.keywords if k.arg in ("df", "degree")),
-                ]
-                width *= max(
-                    [
-                        1,
-                        *(
-                            n.value
-                            for n in sizes
-                            if isinstance(n, ast.Constant) and isinstance(n.value, int)
-                        ),
-                    ]
-                )
-            elif isinstance(
-                inner := tree.args[0] if called == "C" and tree.args else tree, ast.Name
-            ):
-                width *= max(1, levels(quoted.get(inner.id, inner.id), called == "C") - 1)
-        total += width
-    return total
-
-
-def needs(text: str) -> tuple[list[str], list[str]]:
-    """The factors that learn from whole columns, and the columns that are simply made categorical."""
-    whole, categorical = [], []
-    for factor in (
-        f for term in _parse(text) for f in term.factors if f.eval_method.value == "python"
-    ):
-        tree, quoted = _syntax(factor)
-        for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-            name, given = ast.unparse(call.func), {keyword.arg for keyword in call.keywords}
-            if name == "C" and isinstance(call.args[0], ast.Name):
-                categorical.append(quoted.get(call.args[0].id, call.args[0].id))
-            elif name in _LEARNING and not given >= {"knots", "lower_bound", "upper_bound"}:
-                whole.append(f"I({factor.expr})" if not isinstance(tree, ast.Call) else factor.expr)
-    return list(dict.fromkeys(whole)), categorical
-
-
-def variables(text: str) -> list[str]:
-    """The columns that a formula reads. formulaic's own list misses quoted and dotted names."""
-    names = []
-    for tree, quoted in expressions(text):
-        calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-        called = [call.func for call in calls]
-        names += [ast.literal_eval(c.args[0]) for c in calls if getattr(c.func, "id", "") == "Q"]
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name) and node not in called:
-                namespace = node.id in ("np", "contr") or isinstance(TRANSFORMS.get(node.id), type)
-                names += [] if namespace else [quoted.get(node.id, node.id)]
-    return list(dict.fromkeys(names))
+def _holds_labels(values: Any) -> bool:
+    if isinstance(values, FactorValues) or np.ndim(values) != 1:
+        return False
+    series = pd.Series(values)
+    return isinstance(series.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(
+        series.dtype
+    )
 
 
 @dataclass
 class Formula:
-    """A formula, and the knots, centres and levels that its transforms learnt."""
+    """A formula, and the knots, centres and levels that its transforms learnt, by their text."""
 
     text: str
     state: dict[str, Any] = field(default_factory=dict)
 
-    def _matrix(self, frame: pd.DataFrame, labels: pd.Index) -> Any:
-        spec = formulaic.ModelSpec(
-            _parse(self.text), na_action="ignore", output="numpy", transform_state=self.state
-        )
-        _ROW_LABELS.set(labels)
+    @classmethod
+    def of(
+        cls, text: str, frame: pd.DataFrame, state: dict[str, Any], constant: bool = True
+    ) -> "Formula":
+        """A formula for a frame, yet to learn. Without a ``constant``, it is as if it began ``0 +``."""
+        text, dotted = syntax.quote(text, frame.columns)
+        ordered = {
+            name: frame[name].cat.categories.tolist()
+            for name in variables(text)
+            if name in frame and getattr(frame[name].dtype, "ordered", False)
+        }
+        reading = {"dotted": dotted, "ordered": ordered, "constant": constant}
+        return cls(text, state | {READING: reading})
+
+    def _reading(self, key: str, default: Any) -> Any:
+        return self.state.get(READING, {}).get(key, default)
+
+    def _as_typed(self, name: str) -> str:
+        for dotted in self._reading("dotted", []):
+            name = name.replace(f"`{dotted}`", dotted)
+        return name
+
+    def _factor(self, name: str, frame: pd.DataFrame, labels: pd.Index, learning: bool) -> Any:
+        def state(key: str) -> dict[str, Any]:
+            return self.state.setdefault(key, {}) if learning else dict(self.state.get(key, {}))
+
+        tree, first_format = syntax.parse(self.text).trees[name], READING not in self.state
+        if isinstance(tree, ast.Name) and syntax.column_of(tree) is not None:
+            return frame[syntax.column_of(tree)]
+        frame = frame.copy(deep=False)
+        for column, order in self._reading("ordered", {}).items():
+            frame[column] = frame[column].cat.set_categories(order, ordered=True)
+        values = formula_terms.compute(tree, frame, labels, state, first_format)
+        if not isinstance(values, dict | FactorValues) and np.shape(values)[:1] != (len(frame),):
+            raise DataError(f"The term {name!r} does not give one value for each row.")
+        if _holds_labels(values) and not first_format:
+            return formula_terms.categorical(labels, values, _state=state(f"C({name})"))
+        return values
+
+    def _columns(
+        self, terms: list[Term], frame: pd.DataFrame, labels: pd.Index, learning: bool = False
+    ) -> dict[str, Array]:
+        trees = syntax.parse(self.text).trees
+        names = dict.fromkeys(f.expr for term in terms for f in term.factors if f.expr in trees)
         try:
             with np.errstate(all="ignore"):
-                return spec.get_model_matrix(frame, context={**CONTEXT, "Q": frame.__getitem__})
-        except (FormulaicError, ValueError) as error:
-            if isinstance(error.__cause__, DataError):
-                raise error.__cause__ from None
+                factors = {name: self._factor(name, frame, labels, learning) for name in names}
+                spec = formulaic.ModelSpec(
+                    formulaic.SimpleFormula(terms), na_action="ignore", output="numpy"
+                )
+                matrix = spec.get_model_matrix(pd.DataFrame(index=frame.index), context=factors)
+                columns = np.asarray(matrix, dtype=float).T
+        except (DataError, Warning):
+            raise
+        except Exception as error:  # A formula is the user's code.
             raise DataError(f"The formula {self.text!r} cannot be evaluated: {error}") from None
+        return dict(zip(map(self._as_typed, matrix.model_spec.column_names), columns, strict=True))
+
+    def _terms(self) -> list[Term]:
+        terms = syntax.parse(self.text).terms
+        return terms if self._reading("constant", True) else [t for t in terms if t.degree]
 
     def evaluate(self, frame: pd.DataFrame, labels: pd.Index) -> dict[Any, Array]:
-        """The columns by name."""
-        matrix = self._matrix(frame, labels)
-        return dict(
-            zip(matrix.model_spec.column_names, np.asarray(matrix, dtype=float).T, strict=True)
-        )
+        """The columns by name. ``frame`` has a plain index; errors name rows by their ``labels``."""
+        return self._columns(self._terms(), frame, labels)
 
     def held(self) -> dict[str, float]:
         """Columns whose coefficient on log life a transform has set."""
         return {
-            f"{term}[{name}]": value
+            f"{self._as_typed(term)}[{name}]": value
             for term, state in self.state.items()
             for name, value in state.get("held", {}).items()
         }
 
+    def _try_rows_alone(self, name: str, frame: pd.DataFrame, labels: pd.Index) -> None:
+        """Alone, a row gives another value if the factor looks at other rows."""
+        terms = [Term([Factor(name, eval_method="lookup")])]
+        whole = self._columns(terms, frame, labels)
+        read = syntax.column_nodes(syntax.parse(self.text).trees[name]).values()
+        ranks = np.linspace(0, len(frame) - 1, _RANKS_TRIED).astype(int)
+        keys = [*list(whole.values())[:2], *(frame[column].array for column in read)]
+        for row in np.unique([key.argsort()[ranks] for key in keys]):
+            try:
+                alone = self._columns(
+                    terms, frame.iloc[[row]].reset_index(drop=True), labels[[row]]
+                )
+            except DataError:
+                alone = {}
+            if alone.keys() != whole.keys() or not all(
+                np.allclose(alone[column], whole[column][row], equal_nan=True) for column in whole
+            ):
+                _refuse_other_rows(self._as_typed(name))
+
     def learn(self, frame: pd.DataFrame, labels: pd.Index) -> list[str]:
         """Learn the transforms' state, and return the columns' names."""
-        self.state = dict(self._matrix(frame, labels).model_spec.transform_state)
-        whole = self.evaluate(frame, labels)
-        computed = [values for name, values in whole.items() if "(" in name or " " in name]
-        # Alone, a row at a term's extreme gives another value if the term looks at other rows.
-        for row in list(
-            dict.fromkeys(int(pick(x)) for x in computed for pick in (np.argmax, np.argmin))
-        )[:12]:
-            alone = self.evaluate(frame.iloc[[row]].reset_index(drop=True), labels[[row]])
-            for name, values in whole.items():
-                if name not in alone or not np.allclose(alone[name], values[row], equal_nan=True):
-                    raise DataError(
-                        f"The term {name!r} depends on the other rows of the frame, so it would mean something "
-                        "else at prediction. Use center(), scale() or C(), or compute it as a column first."
-                    )
-        return list(whole)
+        trees = syntax.parse(self.text).trees
+        for name, tree in trees.items():
+            if syntax.looks_across_rows(tree):
+                _refuse_other_rows(self._as_typed(name))
+        names = list(self._columns(self._terms(), frame, labels, learning=True))
+        for name, tree in trees.items():
+            if not syntax.is_plain(tree):
+                self._try_rows_alone(name, frame, labels)
+        return names

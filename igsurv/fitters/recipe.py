@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.errors import DataWarning, warn
 from igsurv.estimation import histories
 from igsurv.estimation.columns import column, numbers, refuse_missing
 from igsurv.estimation.design import Design
@@ -60,6 +61,11 @@ class Recipe:
     def columns(self, frame: pd.DataFrame) -> list[list[Array]]:
         return [design.columns(frame) for design in self.designs]
 
+    def warn_of_slips(self) -> None:
+        """Once for each, however many blocks use the column."""
+        for message in dict.fromkeys(slip for design in self.designs for slip in design.slips()):
+            warn(message, DataWarning)
+
     def for_new_rows(self, frame: pd.DataFrame) -> "Recipe":
         """As in lifelines, rows to be scored may come without weights or clusters."""
         weight = self.response.weight if self.response.weight in frame else None
@@ -99,7 +105,7 @@ class Recipe:
         return pd.DataFrame(values, index=["baseline"])
 
 
-def learn(
+def learn_quietly(
     model: Model,
     frame: pd.DataFrame,
     response: Response,
@@ -108,11 +114,24 @@ def learn(
     state: dict[str, Any] | None = None,
 ) -> Recipe:
     """Learn each block's design. ``state`` holds what formula transforms have learnt already."""
-    intercepts = [block.intercept for block in model.blocks]
-    if not model.effects and options.get("fit_intercept") is False:
-        intercepts[0] = False
-    designs = [
-        Design.learn(frame, t, intercept, state)
-        for t, intercept in zip(terms, intercepts, strict=True)
-    ]
+    through_origin = not model.effects and options.get("fit_intercept") is False
+    designs = []
+    for b, (block, block_terms) in enumerate(zip(model.blocks, terms, strict=True)):
+        constant = not (through_origin and b == 0)
+        designs.append(
+            Design.learn(frame, block_terms, block.intercept and constant, state, constant)
+        )
     return Recipe(response, designs, options.get("cluster_col"))
+
+
+def learn(
+    model: Model,
+    frame: pd.DataFrame,
+    response: Response,
+    terms: Sequence[fit_options.Terms],
+    options: FitOptions,
+) -> Recipe:
+    """Learn each block's design, and warn of likely slips in its columns."""
+    recipe = learn_quietly(model, frame, response, terms, options)
+    recipe.warn_of_slips()
+    return recipe
