@@ -175,7 +175,9 @@ def _bound_for(known: Climb, point: Point, local: _Quadratic) -> bool:
     foreseen = -0.5 * gap @ summit.hessian @ gap
     if known.end == "maximum":
         return bool(
-            foreseen < 0.1 and np.abs(gap).max() < 0.2 and abs(drop - foreseen) < 0.3 * foreseen
+            foreseen < 0.1
+            and np.abs(gap).max(initial=0.0) < 0.2
+            and abs(drop - foreseen) < 0.3 * foreseen
         )
     # On the way to a plateau, twice Newton's gain is left.
     heading = known.end == "plateau" and gap @ local.vectors @ local.newton < 0

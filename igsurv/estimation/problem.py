@@ -14,13 +14,15 @@ from igsurv.estimation.sample import Source
 from igsurv.special.arrays import Array
 
 Label = tuple[str, Hashable]
+_ROUNDING = 1e-15  # of a sum, as a share of its terms' sizes
 
 
 @dataclass(frozen=True)
 class Settings:
     """``penalizer`` is one number, or one for each coefficient.
 
-    A ``local`` fit follows its given start as far as it rises, as a profile must.
+    A ``local`` fit follows its given start as far as it rises, as a profile must. A ``warm`` one
+    trusts the maximum next to its start, as a bootstrap may. Any other also searches from scratch.
     """
 
     fixed: Mapping[Label, float] = field(default_factory=dict)
@@ -30,6 +32,7 @@ class Settings:
     most_steps: int = 200
     verbose: bool = False
     local: bool = False
+    warm: bool = False
 
 
 def labels(model: Model, source: Source) -> list[Label]:
@@ -69,6 +72,11 @@ def coordinates_for(model: Model, source: Source, settings: Settings) -> Coordin
             )
         )
     return Coordinates(bases)
+
+
+def _precise(value: float, magnitude: float) -> bool:
+    """Huge terms that cancel, as with delayed entry far out on a ridge, leave only rounding."""
+    return bool(_ROUNDING * magnitude <= 1e-8 * (100 + abs(value)))
 
 
 class Problem:
@@ -113,16 +121,18 @@ class Problem:
     def value(self, u: Array, model: Model | None = None) -> float:
         return self.likelihood.sums(model or self.model, u, 0).value / self.scale - self.penalty(u)
 
+    def trusted_value(self, u: Array) -> float:
+        """The objective, or NaN where it is mostly rounding."""
+        sums = self.likelihood.sums(self.model, u, 0)
+        value = sums.value / self.scale
+        return value - self.penalty(u) if _precise(value, sums.magnitude / self.scale) else np.nan
+
     def at(self, u: Array) -> Point | None:
         value, magnitude, gradient, hessian = (
             x / self.scale for x in self.likelihood.sums(self.model, u)
         )
-        noise = 1e-15 * magnitude
-        # Huge terms that cancel, as with delayed entry far out on a ridge, leave only rounding.
-        if not (
-            np.isfinite(value + gradient.sum() + hessian.sum())
-            and noise <= 1e-8 * (100 + abs(value))
-        ):
+        noise = _ROUNDING * magnitude
+        if not (np.isfinite(value + gradient.sum() + hessian.sum()) and _precise(value, magnitude)):
             return None
         if not self._penalised:
             return Point(u, value, noise, gradient, hessian, np.ones(len(u), dtype=bool))

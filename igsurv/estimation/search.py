@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,17 @@ from igsurv.estimation.models import Model, template
 from igsurv.estimation.newton import Climb, Point, climb
 from igsurv.estimation.problem import Problem, Settings
 from igsurv.estimation.sample import PILOT_ROWS, Sample
-from igsurv.estimation.starts import Rows
+from igsurv.estimation.starts import Rows, sloped_edges
 from igsurv.special.arrays import Array
 
 CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
+# Scattered starts stop after so many in a row have found nothing higher. The first number applies
+# while every climb has ended at the same height.
+_PATIENCE_WITH_ONE, _PATIENCE_WITH_SEVERAL, _MOST_SCATTERED = 8, 30, 100
+# In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
+# about 1.3 times its shape.
+_LITTLE_LOSS = 0.3
+_SAME_HEIGHT = 1e-4  # well above what two climbs to one maximum or plateau differ by
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,10 @@ class Summit:
         return {"maximum": "converged", "ridge": "ridge", "stopped": "not converged"}[
             self.climb.end
         ]
+
+    @property
+    def finished(self) -> bool:
+        return self.climb.end in ("maximum", "plateau")
 
     @property
     def proper(self) -> bool:
@@ -82,16 +93,21 @@ def _collapsed(problem: Problem, u: Array) -> bool:
     return bool(member._collapsed(np.unique(seen.times[seen.failed & (seen.weight > 0)]), step))
 
 
-def _slopes_meet_an_edge(problem: Problem) -> bool:
-    """Whether covariates can send some rows to an edge and not others, which makes many maxima."""
-    model = problem.model
-    varying = [
-        k.name for k, b in zip(model.blocks, problem.coordinates.bases, strict=True) if b.slopes
-    ]
-    return any(
-        p.edge is not None and model.edge_block(j) in varying
-        for j, p in enumerate(model.parameters)
-    )
+def _within_reach(problem: Problem, sample: Sample, u: Array, j: int) -> bool:
+    """Whether a quarter of the failures would lose little with parameter ``j`` at its edge."""
+    here = problem.likelihood.by_row(problem.model, u)[0]
+    there = problem.likelihood.by_row(replace(problem.model, edges=(j,)), u)[0]
+    seen = sample.observations
+    rows = seen.failed & (seen.weight > 0)
+    losses = (here - there)[rows] / seen.weight[rows]
+    return not (rows.any() and np.quantile(losses, 0.25) > _LITTLE_LOSS)
+
+
+def _undifferentiated(problem: Problem, u: Array, value: float) -> Summit:
+    """A point so far along a ridge that only its value can be computed."""
+    size = len(u)
+    point = Point(u, value, 0.0, np.zeros(size), np.zeros((size, size)), np.ones(size, dtype=bool))
+    return Summit(Climb(point, "ridge", u[:, None], 0))
 
 
 def _progress(step: int, point: Point, scale: float) -> None:
@@ -108,11 +124,12 @@ class Search:
         self.summits: list[Summit] = []
         self.floor = -np.inf
 
-    def climb_from(self, u: Array) -> None:
+    def climb_from(self, u: Array) -> bool:
+        """Record where a climb from ``u`` ends. False if it cannot begin."""
         problem, settings = self.problem, self.problem.settings
         start = problem.at(u)
         if start is None:
-            return
+            return False
         self.floor = max(self.floor, start.value)
         known = [summit.climb for summit in self.summits if summit.proper]
         report = partial(_progress, scale=problem.scale) if settings.verbose else None
@@ -125,6 +142,13 @@ class Search:
                 )
             else:
                 self.summits.append(Summit(ascent, _edges(problem, ascent)))
+        return True
+
+    def keep(self, u: Array) -> None:
+        """Record a caller's start that allows no step, so that the fit is still not below it."""
+        if np.isfinite(value := self.problem.trusted_value(u)):
+            self.floor = max(self.floor, value)
+            self.summits.append(_undifferentiated(self.problem, u, value))
 
     @property
     def best(self) -> Summit:
@@ -139,11 +163,7 @@ class Search:
                 "and initial_point, and that the family can produce these times."
             )
         slack = 1e3 * self.problem.tolerance
-        finished = [
-            s
-            for s in self.summits
-            if s.climb.end in ("maximum", "plateau") and s.value >= self.floor - slack
-        ]
+        finished = [s for s in self.summits if s.finished and s.value >= self.floor - slack]
         return max(
             finished or [s for s in self.summits if not s.collapsed] or self.summits,
             key=lambda s: s.value + slack * s.proper,
@@ -154,15 +174,18 @@ class Search:
         found = [self.best] if self.summits else []
         for summit in self.summits:
             gaps = [abs(summit.value - other.value) for other in found]
-            if summit.proper and gaps[0] < within and min(gaps) > 1e-4:
+            if summit.proper and gaps[0] < within and min(gaps) > _SAME_HEIGHT:
                 found.append(summit)
         return found
 
     def close_maxima(self) -> list[float]:
         """The log-likelihoods of the other true maxima that nearly equal the best, highest first."""
-        best, *others = self.distinct(CLOSE)
-        close = [s for s in others if abs(s.value - best.value) < CLOSE]
-        return sorted((float(self.problem.scale * s.value) for s in close), reverse=True)
+        problem = self.problem
+        best, *others = self.distinct(CLOSE / problem.scale)
+        if not best.proper:
+            return []
+        values = [s.value + problem.penalty(s.climb.point.u) for s in others]
+        return sorted((float(problem.scale * value) for value in values), reverse=True)
 
     def _from_special_cases(self, rows: Rows) -> Iterator[Array]:
         model, sample = self.problem.model, rows.sample
@@ -218,6 +241,13 @@ class Search:
                 yield rows.position([*predictors[:dropped], 0.0, *predictors[dropped:]])
 
     def explore(self, sample: Sample) -> Rows:
+        """Climb from the usual starts, and from many more if there may be several maxima."""
+        rows = self._from_usual_starts(sample)
+        if self._may_have_several(sample):
+            self._look_further(rows)
+        return rows
+
+    def _from_usual_starts(self, sample: Sample) -> Rows:
         """Climb from every start that the family and the model offer."""
         rows = Rows(self.problem, sample)
         earlier = len(self.summits)
@@ -232,19 +262,54 @@ class Search:
         if not any(summit.proper for summit in self.summits):
             for u in rows.rough(widen=3.0)[: 1 if self.summits else None]:
                 self.climb_from(u)
-        if self.summits and self.best.status == "ridge" and _slopes_meet_an_edge(self.problem):
-            for u in rows.scattered():
-                self.climb_from(u)
         if origin.matters(self.problem.model, sample):
             centred = sample.centred()
             search = Search(
                 Problem(self.problem.model, centred, replace(self.problem.settings, verbose=False))
             )
-            centred_rows = search.explore(centred)
+            centred_rows = search._from_usual_starts(centred)
             if search.summits:
                 for u in origin.starts(rows, centred_rows, search.best.climb.point.u):
                     self.climb_from(u)
         return rows
+
+    def _may_have_several(self, sample: Sample) -> bool:
+        problem = self.problem
+        if any(basis.slopes for basis in problem.coordinates.bases[1:]):
+            return True
+        edges = sloped_edges(problem)
+        if not (edges and self.summits and self.best.status == "converged"):
+            return bool(edges)
+        return any(_within_reach(problem, sample, self.best.climb.point.u, j) for j in edges)
+
+    def _without_slopes(self, rows: Rows, first: int) -> list[Array]:
+        """The maxima with the free slopes at zero, in block number ``first`` and those after it."""
+        problem = self.problem
+        blocks = list(zip(problem.model.blocks, problem.coordinates.bases, strict=True))[first:]
+        zeros = {(block.name, basis.names[j]): 0.0 for block, basis in blocks for j in basis.slopes}
+        if not zeros or (first == 0 and not problem.coordinates.bases[0].slopes):
+            return []
+        fixed = {**problem.settings.fixed, **zeros}
+        settings = replace(problem.settings, fixed=fixed, verbose=False)
+        search = Search(Problem(problem.model, rows.sample, settings))
+        inner_rows = search.explore(rows.sample)
+        return [rows.position(inner_rows.predictors(s.climb.point.u)) for s in search.distinct()]
+
+    def _look_further(self, rows: Rows) -> None:
+        """Climb from the nested models, and then from scattered starts while they find more."""
+        nested = [*self._without_slopes(rows, 1), *self._without_slopes(rows, 0)]
+        rough = rows.rough()[0]
+        for u in [*nested, *rows.near_edges(rough)]:
+            self.climb_from(u)
+        idle = 0
+        for u in islice(rows.scattered(rough), _MOST_SCATTERED):
+            before = self.best.value if self.summits else -np.inf
+            self.climb_from(u)
+            idle = 0 if self.summits and self.best.value > before + _SAME_HEIGHT else idle + 1
+            heights = [s.value for s in self.summits if s.finished] or [0.0]
+            several = np.ptp(heights) > _SAME_HEIGHT or not any(s.proper for s in self.summits)
+            if idle >= (_PATIENCE_WITH_SEVERAL if several else _PATIENCE_WITH_ONE):
+                break
 
 
 def _pilot_starts(
@@ -261,12 +326,19 @@ def _pilot_starts(
 
 
 def maximise(problem: Problem, starts: Sequence[Array] = ()) -> Search:
-    """Search from ``starts`` if they lead to a maximum, and otherwise from scratch."""
-    search, source = Search(problem), problem.source
+    """Search from ``starts`` and, unless the settings trust those, from scratch."""
+    search = Search(problem)
+    source, settings = problem.source, problem.settings
     with np.errstate(all="ignore"):
         for start in starts:
-            search.climb_from(start)
-        if search.summits and (search.best.status == "converged" or problem.settings.local):
+            if not search.climb_from(start) and not settings.local:
+                search.keep(start)
+        if problem.coordinates.size == 0:
+            search.climb_from(np.empty(0))
+            return search
+        if search.summits and (
+            settings.local or (settings.warm and search.best.status == "converged")
+        ):
             return search
         if (
             isinstance(source, Sample)

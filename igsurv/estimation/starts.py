@@ -1,6 +1,7 @@
 """Starting values: rough members of the family for each row, projected on the design."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import count
 
 import numpy as np
 from scipy import special
@@ -11,6 +12,11 @@ from igsurv.estimation.observations import Observations
 from igsurv.estimation.problem import Problem
 from igsurv.estimation.sample import Sample
 from igsurv.special.arrays import Array
+
+# On the log scale: a factor of 1e-10 leaves a parameter no effect worth a tolerance.
+_AS_GOOD_AS_EDGE = 23.0
+# In log-likelihood per row. From further below, a climb spends dozens of steps on coming back.
+_HOPELESS = 10.0
 
 
 def _least_squares(design: Array, weight: Array) -> Array:
@@ -99,9 +105,52 @@ class Rows:
             for member in members
         ]
 
-    def scattered(self, count: int = 40) -> list[Array]:
-        """Seeded random starts around the rough one."""
-        centre = self.rough()[0]
-        varies = np.concatenate([np.full(b.size, b.varies) for b in self.problem.coordinates.bases])
-        noise = np.random.default_rng(0).normal(size=(count, len(centre))) * varies
-        return list(centre + noise * np.resize([1.0, 3.0], count)[:, None])
+    def near_edges(self, u: Array) -> Iterator[Array]:
+        """``u`` with each parameter that has an edge moved there in turn, for every row."""
+        model, predictors = self.problem.model, self.predictors(u)
+        for j, parameter in enumerate(model.parameters):
+            if parameter.edge is not None and j not in model.pinned:
+                yield self._towards_edge(predictors, j, _AS_GOOD_AS_EDGE)
+
+    def _towards_edge(self, predictors: list[Array], j: int, distance: Array) -> Array:
+        model = self.problem.model
+        values = list(model.baseline(predictors)._values())
+        sign = 1 if model.parameters[j].edge else -1
+        values[j] = values[j] * np.exp(sign * distance)
+        return self.place(model.family._with(values), predictors[: len(model.effects)])
+
+    def scattered(self, centre: Array) -> Iterator[Array]:
+        """Endless seeded starts around ``centre``, which take turns among the kinds of maximum."""
+        problem, generator = self.problem, np.random.default_rng(0)
+        predictors, edges = self.predictors(centre), sloped_edges(problem)
+        lowest = problem.value(centre) - _HOPELESS * problem.source.tally.rows
+        for turn in count():
+            if edges and turn % 3:
+                # Such maxima keep one corner of the covariates, and send other rows to the edge.
+                j = generator.choice(edges)
+                z = self._design(problem.model.edge_block(j))
+                tilt = generator.standard_t(2, len(z)) @ z
+                tilt = (tilt - tilt.min()) / (tilt.std() or 1.0)
+                u = self._towards_edge(predictors, j, generator.choice([1.0, 2.0, 4.0]) * tilt)
+            else:
+                u = centre + generator.choice([0.3, 0.6, 1.2]) * generator.normal(size=len(centre))
+            for _ in range(6):
+                if problem.value(u) > lowest:
+                    break
+                u = centre + 0.7 * (u - centre)
+            yield u
+
+    def _design(self, block: str) -> Array:
+        names = [block.name for block in self.problem.model.blocks]
+        return self._blocks[names.index(block)][0]
+
+
+def sloped_edges(problem: Problem) -> list[int]:
+    """The parameters that covariates can send to their edge in some rows and not in others."""
+    model, bases = problem.model, problem.coordinates.bases
+    sloped = [block.name for block, basis in zip(model.blocks, bases, strict=True) if basis.slopes]
+    return [
+        j
+        for j, parameter in enumerate(model.parameters)
+        if parameter.edge is not None and model.edge_block(j) in sloped
+    ]
