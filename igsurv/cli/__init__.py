@@ -1,12 +1,20 @@
 """The ``igsurv`` command."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from igsurv.cli.parser import build_parser
+
+_FLAGS = {"weights_col": "--weights", "event_col": "--event", "formula": "--formula"}
+
+
+def _with_flags(message: object) -> str:
+    """Advice for Python, such as ``weights_col='n'``, as it is typed here."""
+    return re.sub(rf"\b({'|'.join(_FLAGS)})=", lambda match: f"{_FLAGS[match[1]]} ", str(message))
 
 
 def _say(message: object) -> None:
@@ -17,10 +25,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit code is 0, 2 for bad input, or 1 for a fit that has no maximum."""
     args = build_parser().parse_args(argv)
     args.warnings = []
+    args.notes = []
 
     def show(message: Any, *_: Any, **__: Any) -> None:
-        args.warnings.append(str(message))
-        _say(f"warning: {message}")
+        text = _with_flags(message)
+        # A report's comparison meets the same data again.
+        if text not in args.warnings:
+            args.warnings.append(text)
+            _say(f"warning: {text}")
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -38,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except (ValueError, OSError) as error:
-        _say(error)
+        _say(_with_flags(error))
         return 2
     except Exception as error:
         _say(f"unexpected {type(error).__name__}: {error}")

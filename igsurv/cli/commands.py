@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from lifelines.exceptions import ConvergenceWarning
 
 from igsurv.comparison import compare_models
-from igsurv.errors import DataError
-from igsurv.estimation import formulas
+from igsurv.errors import DataError, warn
+from igsurv.estimation import formulas, inspections
 from igsurv.estimation.columns import numbers
 from igsurv.fitters.names import fitter_for, name_of
 from igsurv.fitters.storage import write_atomically
@@ -25,6 +26,8 @@ from igsurv.io.tables import Table
 from igsurv.reliability.standby import StandbySystemFitter
 from igsurv.special.arrays import quiet
 
+_ELAPSED = "days from start to end"
+
 
 def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
     targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
@@ -38,22 +41,78 @@ def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
     return Table.read(args.file, args.encoding, args.delimiter, args.decimal, args.sheet, keep_text)
 
 
+def _remedy_for_blanks(args: Namespace, name: Any) -> str:
+    """Dropping rows is offered only where their outcome is not the reason."""
+    if args.command == "predict":
+        return "fill them in or use --drop-missing"
+    if name == _ELAPSED:
+        return "fill in the dates. A unit that is still running ends on the day it was last seen"
+    if name == args.duration:
+        return "fill them in. A unit that is still running has the time at which it was last seen"
+    if name in (args.event, args.weights, getattr(args, "entry", None)):
+        return "fill them in, since dropping those rows could bias the fit"
+    if getattr(args, "formula", "1") is None:
+        return (
+            "if it is no covariate, name those that are with --formula; "
+            "if it is one, fill them in or use --drop-missing"
+        )
+    return "fill them in or use --drop-missing"
+
+
 def _finish(args: Namespace, table: Table, used: Iterable[Any]) -> pd.DataFrame:
     """The frame, once the columns in use are found and complete."""
     used = [name for name in used if name is not None]
     table.find(used)
     if args.drop_missing:
         table.drop_missing(used)
+    args.notes += table.notes
     for note in table.notes:
         print(f"igsurv: note: {note}", file=sys.stderr)
     for name in used:
         lines = table.frame.index[table.frame[name].isna()]
         if len(lines):
-            more = f" and {len(lines) - 1:,} more" * (len(lines) > 1)
+            more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
             raise DataError(
-                f"Column {name!r} has missing values on line {lines[0]}{more}; fill them in or use --drop-missing."
+                f"Column {name!r} has missing values on line {lines[0]}{more}; "
+                f"{_remedy_for_blanks(args, name)}."
             )
     return table.frame
+
+
+def _without_upper(args: Namespace, table: Table, kinds: set[str]) -> None:
+    """Left and Right say which bound a row's one time is. An interval needs both."""
+    if args.command == "standby":
+        raise DataError(
+            f"Column {args.event!r} marks failures whose times are not exact, "
+            "which a standby fit cannot use."
+        )
+    if "interval" in kinds:
+        raise DataError(
+            f"Column {args.event!r} marks failures between inspections. "
+            "Give the lower bound as --duration and the upper as --upper."
+        )
+    if "censored" in kinds and getattr(args, "left_censored", False):
+        raise DataError(f"Column {args.event!r} mixes two codings. {inspections.WRITE_KINDS}")
+    args.upper = f"{args.duration} (upper bound)"
+    table.frame[args.upper] = table.frame[args.duration]
+
+
+def _open_bounds(args: Namespace, table: Table) -> list[Any]:
+    """The bounds, whose blanks are open ends and not missing values."""
+    if args.start is not None:
+        return [args.upper]  # a blank date is missing
+    bounds = [args.duration, args.upper]
+    if args.drop_missing:
+        table.drop_missing(bounds, only_if_all=True)
+    if args.event is None:
+        meanings = {args.duration: "failed before the upper bound", args.upper: "still running"}
+        for name in bounds:
+            if blanks := table.frame[name].isna().sum():
+                table.notes.append(
+                    f"Where {name!r} is blank ({blanks:,} of {len(table.frame):,} rows), "
+                    f"the unit counts as {meanings[name]}."
+                )
+    return bounds
 
 
 def _data(
@@ -66,30 +125,25 @@ def _data(
     if args.event_value and args.event is None:
         raise DataError("--event-value needs --event.")
     table = _read(args, keep_text)
+    bounded = getattr(args, "upper", None) is not None
     if args.event is not None:
-        table.code_events(args.event, args.event_value)
+        table.code_events(args.event, args.event_value, bounded)
     if args.start is not None:
-        args.duration = "days from start to end"
+        args.duration = _ELAPSED
         table.add_durations(args.duration, args.start, args.end, args.day_first)
     roles = [args.duration, args.event, args.weights, *others]
     table.find(roles)
-    upper = getattr(args, "upper", None)
-    if upper is not None and table.frame[upper].isna().any():
-        line = table.frame[upper].isna().idxmax()
-        raise DataError(
-            f"Column {upper!r} is blank on line {line}; write inf for a unit that is still running."
-        )
-    if (
-        args.event is None
-        and upper is None
-        and any(table.frame[name].nunique() == 2 for name in table.frame if name not in roles)
-    ):
-        table.notes.append("Without --event, every row counts as a failure.")
-    return _finish(
-        args,
-        table,
-        [*roles, *(table.frame.columns if formula is None else formulas.variables(formula))],
-    )
+    bounds = []
+    if bounded:
+        bounds = _open_bounds(args, table)
+    elif args.event is None:
+        spare = [table.frame[name] for name in table.frame if name not in roles]
+        if any(series.nunique() == 2 or inspections.kinds_in(series) for series in spare):
+            table.notes.append("Without --event, every row counts as a failure.")
+    elif kinds := inspections.kinds_in(table.frame[args.event]):
+        _without_upper(args, table, kinds)
+    covariates = table.frame.columns if formula is None else formulas.variables(formula)
+    return _finish(args, table, [name for name in [*roles, *covariates] if name not in bounds])
 
 
 def _emit(
@@ -130,7 +184,8 @@ def fit(args: Namespace) -> int:
         model.to_json(args.save)
     if args.report:
         write_atomically(
-            args.report, report(model, Path(args.file).name, args.formula, list(args.warnings))
+            args.report,
+            report(model, Path(args.file).name, args.formula, [*args.warnings, *args.notes]),
         )
     if args.format == "table":
         model.print_summary(decimals=4, style="ascii")
@@ -225,6 +280,12 @@ def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataF
 def predict(args: Namespace) -> int:
     """Score new subjects."""
     model, kind = from_json(args.model), args.kind or ("survival" if args.at else "quantile")
+    if not model.converged_:
+        warn(
+            f"The saved fit did not reach a maximum (its status is {model.status_!r}), "
+            "so its predictions are not to be relied on.",
+            ConvergenceWarning,
+        )
     if isinstance(model, StandbySystemFitter):
         _emit(args, _systems(args, model, kind))
         return int(not model.converged_)

@@ -49,7 +49,10 @@ class _Parser(argparse.ArgumentParser):
 
 def _numbers(text: str) -> list[float]:
     if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and re.search(r",0", text):
-        raise argparse.ArgumentTypeError(f"write {text!r} without thousands separators")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is unclear: write numbers without thousands separators, with a point for "
+            "decimals and a space between them"
+        )
     try:
         return [float(word) for word in text.split(",") if word]
     except ValueError:
@@ -75,7 +78,7 @@ def _reading(parser: Any) -> None:
 
 def _outcome(parser: Any) -> Any:
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input"
+        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or Feather; - for standard input"
     )
     group = parser.add_argument_group("the outcome")
     group.add_argument("--duration", metavar="COL", help="time of failure or censoring")
@@ -93,7 +96,9 @@ def _outcome(parser: Any) -> Any:
         help="01/02 is in January",
     )
     group.add_argument(
-        "--event", metavar="COL", help="1/0, true/false, yes/no, failed/censored, F/S or dead/alive"
+        "--event",
+        metavar="COL",
+        help="1/0, true/false, yes/no, failed/censored, F/S, dead/alive or Exact/Left/Right/Interval",
     )
     group.add_argument(
         "--event-value",
@@ -109,7 +114,9 @@ def _regression(parser: Any) -> None:
     group = _outcome(parser)
     group.add_argument("--entry", metavar="COL", help="time of coming under observation")
     group.add_argument(
-        "--upper", metavar="COL", help="for interval censoring; --duration is then the lower bound"
+        "--upper",
+        metavar="COL",
+        help="for interval censoring; --duration is then the lower bound, and a blank bound is open",
     )
     parser.add_argument(
         "--formula", help="such as 'age + C(site)'; by default every other column, and '1' for none"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError
+from igsurv.estimation import inspections
 from igsurv.estimation.columns import column, indicator, numbers, refuse
 from igsurv.special.arrays import Array
 
@@ -71,10 +72,42 @@ def right_censored(
     return Observations(times, np.where(failed, times, np.inf), entry, weight)
 
 
-def _times(series: pd.Series, infinite: bool = False) -> Array:
-    values = numbers(series, infinite)
-    refuse(series, values < 0, "negative times", "Times count from 0: correct or drop those rows.")
+def _times(series: pd.Series, remedy: str) -> Array:
+    """No remedy is to drop rows, which would pick them by their outcome."""
+    refuse(series, series.isna(), "missing values", remedy)
+    values = numbers(series, True)
+    refuse(series, np.isinf(values), "infinite values", remedy)
+    refuse(series, values < 0, "negative times", f"Times count from 0. {remedy}")
     return values
+
+
+def _bound(series: pd.Series, open_end: float, remedy: str) -> Array:
+    """Times, with NaN for a blank. The one infinity allowed is that of the open end."""
+    values, given = np.full(len(series), np.nan), series.notna().to_numpy()
+    values[given] = numbers(series[given], True)
+    refuse(series, values == -open_end, "infinite values", remedy)
+    values[values == -np.inf] = 0.0
+    refuse(series, values < 0, "negative times", f"Times count from 0. {remedy}")
+    return values
+
+
+def _interval(first: pd.Series, last: pd.Series, event: pd.Series | None) -> tuple[Array, Array]:
+    early = "A failure before the first inspection has a lower bound of 0."
+    lower = _bound(first, -np.inf, f"{early} {inspections.SURVIVOR}")
+    upper = _bound(last, np.inf, inspections.SURVIVOR)
+    refuse(
+        first,
+        np.isnan(lower) & np.isnan(upper),
+        f"missing values, as has {last.name!r},",
+        "Give at least one bound.",
+    )
+    refuse(
+        first,
+        lower > upper,
+        f"values above {last.name!r}",
+        f"A failure lies between a lower bound and an upper one. {inspections.SURVIVOR}",
+    )
+    return inspections.bounds(lower, upper, event)
 
 
 @dataclass(frozen=True)
@@ -99,11 +132,15 @@ class Response:
         series = column(frame, self.time)
         lower, upper = self._bounds(frame, series)
         last = series if self.upper is None else frame[self.upper]
-        remedy = "A lifetime must be positive: give a small time, or an interval that holds it."
+        remedy = (
+            "A lifetime must be positive, and a made-up small time can decide the fit. "
+            "Give it as an interval, from 0 to the first time at which a failure could be seen."
+        )
         refuse(last, upper == 0, "an event at time 0", remedy)
         entry, weight = np.broadcast_to(0.0, lower.shape), np.broadcast_to(1.0, lower.shape)
         if self.entry is not None:
-            entry = _times(column(frame, self.entry))
+            remedy = "A unit that was observed from the start enters at 0."
+            entry = _times(column(frame, self.entry), remedy)
             late = np.where((upper < np.inf) & (lower < upper), entry >= upper, entry > lower)
             remedy = f"Entry and {last.name!r} count from the same origin, and entry comes first."
             refuse(frame[self.entry], late, "entry after exit", remedy)
@@ -119,26 +156,20 @@ class Response:
         return Observations(lower, upper, entry, weight)
 
     def _bounds(self, frame: pd.DataFrame, series: pd.Series) -> tuple[Array, Array]:
-        times = _times(series)
-        event = None if self.event is None else indicator(column(frame, self.event))
+        codes = None if self.event is None else column(frame, self.event)
         if self.censoring == "interval":
-            upper = _times(column(frame, self.upper), infinite=True)
-            refuse(
-                series, times > upper, f"values above {self.upper!r}", "A lower bound comes first."
-            )
-            if event is not None:
-                remedy = (
-                    "An event is 1 exactly where the bounds are equal; the column can be left out."
-                )
-                refuse(
-                    frame[self.event],
-                    event != (times == upper),
-                    "values at odds with the bounds",
-                    remedy,
-                )
-            return times, upper
-        if event is None:
+            return _interval(series, column(frame, self.upper), codes)
+        times = _times(series, "Give each unit's time of failure or of censoring.")
+        if codes is None:
             return times, times
+        if inspections.kinds_in(codes) & {"left", "interval"}:
+            raise DataError(
+                f"Column {self.event!r} marks failures whose times are not exact. Use "
+                "fit_interval_censoring, with this column as the event; if there is one column of "
+                "times, a copy of it serves as the upper bound."
+            )
+        refuse(codes, codes.isna(), "missing values", "Fill them in: a censored row has 0.")
+        event = indicator(codes)
         if self.censoring == "left":
             return np.where(event, times, 0.0), times
         return times, np.where(event, times, np.inf)
@@ -188,7 +219,7 @@ class Tally:
         """Refuse a sample whose likelihood cannot have a maximum."""
         if self.rows == 0:
             raise DataError("There are no rows to fit (or every weight is 0).")
-        name = response.upper if response.censoring == "interval" else response.event
+        name = response.upper if response.event is None else response.event
         if self.failures == 0:
             raise DataError(
                 f"Column {name!r} shows no events: every row is right-censored, so no lifetime "

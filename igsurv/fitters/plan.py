@@ -1,6 +1,6 @@
 """Which of a frame's columns a fit will read."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,7 +11,12 @@ from igsurv.estimation.columns import as_frame, column
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Response
 from igsurv.fitters import options as fit_options
+from igsurv.fitters import slips
 from igsurv.fitters.options import FitOptions
+
+
+def _columns(terms: fit_options.Terms) -> Sequence[Hashable]:
+    return formulas.variables(terms) if isinstance(terms, str) else terms
 
 
 def plan(
@@ -34,9 +39,12 @@ def plan(
             options | {"ancillary": list(extra.columns)},
         )
     terms = fit_options.block_terms(model, others, options)
-    used = [name for t in terms for name in (formulas.variables(t) if isinstance(t, str) else t)]
+    used = [name for t in terms for name in _columns(t)]
     for name in used:
         column(frame, name)
         if name in (response.time, response.upper, response.event):
             raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
+    named = [name for t in terms if t is not others for name in _columns(t)]
+    spare = [name for name in others if name not in named]
+    slips.review(frame, response, spare, default=any(t is others for t in terms))
     return frame, terms, list(dict.fromkeys([*reserved, *used]))

@@ -35,6 +35,7 @@ _CODE_PAGES = [
 ]
 _VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,'\u2019:/eET+Z-]*")
 _HEAD = 200
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 def extra(module: str, name: str) -> Any:
@@ -206,9 +207,8 @@ def from_workbook(data: bytes, sheet: str | None, notes: list[str]) -> Rows:
             for line, cells in enumerate(page.iter_rows(values_only=True), 1)
         ]
         if rows := [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]:
-            notes += [f"Of the workbook's sheets, {page.title!r} was read."] * (
-                sheet is None and len(book.worksheets) > 1
-            )
+            if sheet is None and len(book.worksheets) > 1:
+                notes.append(f"Of the workbook's sheets, {page.title!r} was read.")
             return rows
     return []
 
@@ -228,11 +228,14 @@ def arrange(rows: Rows, notes: list[str]) -> tuple[list[int], dict[str, list[Any
     if not body:
         raise DataError("The file has a header but no rows.")
     line, last = body[-1]
-    if any(
-        str(cell).casefold().rstrip(":") in ("total", "totals", "sum", "mean", "average")
-        for cell in last[:2]
-    ):
-        raise DataError(f"Line {line} looks like a summary of the rows above it. Delete it.")
+    for j, cell in enumerate(last[:2]):
+        # "Average" may be a category, which other rows then share.
+        shared = any(cells[j : j + 1] == [cell] for _, cells in body[:-1])
+        if str(cell).casefold().rstrip(":") in _SUMMARIES and not shared:
+            raise DataError(
+                f"Line {line} looks like a summary of the rows above it. If it is, delete it; "
+                "if it is a unit, move it up."
+            )
     for line, cells in body:
         if any(cell != "" for cell in cells[len(header) :]):
             raise DataError(
@@ -245,7 +248,8 @@ def arrange(rows: Rows, notes: list[str]) -> tuple[list[int], dict[str, list[Any
             continue
         if not name and j == 0 and len(set(cells)) == len(cells):
             notes.append(
-                "The first column has no name, so it was taken as row labels and left out."
+                "The first column has no name, so it was taken as row labels and left out. "
+                "Name it to keep it."
             )
             continue
         if not name or name in columns:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError, listing
+from igsurv.estimation import inspections
 from igsurv.estimation.columns import refuse
 
 # The words for an event, and those for a censored row. The first three only say yes or no.
@@ -20,7 +21,7 @@ _CODINGS = [
     ),
     ({"dead", "died", "death", "deceased"}, {"alive", "living", "censored"}),
 ]
-_ADVICE = "Name the value that means an event (event_value, or --event-value)."
+_ADVICE = "Name every value that means an event (event_value, or --event-value)."
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(.*)")
 
 
@@ -29,8 +30,18 @@ def _word(value: Any) -> str:
     return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text)
 
 
-def events(series: pd.Series, event_value: Any, notes: list[str]) -> pd.Series:
-    """1 for an event and 0 for a censored row; missing values stay missing."""
+def events(
+    series: pd.Series, event_value: Any, notes: list[str], bounded: bool = False
+) -> pd.Series:
+    """1 for an event and 0 for a censored row; missing values stay missing.
+
+    Words for the kinds of censoring are kept where 1 and 0 would lose something: beside two
+    bounds (``bounded``), or where a failure's time is not exact.
+    """
+    kinds = inspections.kinds_in(series)
+    inexact = bool(kinds & {"left", "interval"})
+    if (bounded and inexact) or (event_value is None and (inexact or (bounded and kinds))):
+        return series
     words = series.astype(object).map(_word, na_action="ignore")
     seen = set(words.dropna())
     if event_value is not None:
@@ -44,15 +55,24 @@ def events(series: pd.Series, event_value: Any, notes: list[str]) -> pd.Series:
             raise DataError(
                 f"Column {series.name!r} never holds {listing(sorted(chosen - seen))}; it has {listing(sorted(seen))}."
             )
-        notes += [
-            f"In column {series.name!r}, {listing(sorted(seen - chosen), 12)} all count as censored."
-        ] * (len(seen - chosen) > 1)
+        if len(seen - chosen) > 1:
+            notes.append(
+                f"In column {series.name!r}, {listing(sorted(seen - chosen), 12)} all count as censored."
+            )
+        if inexact:
+            notes.append(
+                f"Column {series.name!r} marks failures whose times are not exact, which 1 and 0 "
+                "cannot say. To keep that, name no event value."
+            )
+    elif kinds & {"exact", "right"} and not any(seen <= yes | no for yes, no in _CODINGS):
+        chosen = {word for word in seen if inspections.kind_of(word) in ("exact", "failed")}
     else:
         fitting = [(i, yes) for i, (yes, no) in enumerate(_CODINGS) if seen <= yes | no]
         if len({frozenset(seen & yes) for _, yes in fitting}) != 1:
+            advice = inspections.WRITE_KINDS if bounded and len(seen) > 2 else _ADVICE
             raise DataError(
                 f"Column {series.name!r} has the codes {listing(sorted(seen))}, "
-                f"and it is not clear which is an event. {_ADVICE}"
+                f"and it is not clear which is an event. {advice}"
             )
         position, chosen = fitting[0]
         if position < 3 and re.search(
@@ -85,7 +105,8 @@ def _day_first(texts: list[str], given: bool | None) -> bool:
     short = all(len(match[4]) == 2 and int(match[4]) <= 31 and match[2] != "." for match in parts)
     if day and short:
         raise DataError(
-            f"The date {day!r} could start with the day or the year. Write years in full, or say that the day is first."
+            f"The date {day!r} could start with the day or the year. Write years in full; or, "
+            "if the day is first, say so (day_first, or --day-first)."
         )
     return not month
 
@@ -117,7 +138,7 @@ def _dates(series: pd.Series, day_first: bool) -> pd.Series:
         series,
         bad,
         f"values that are not dates ({listing(series[bad].unique(), 3)})",
-        "Write them as 2024-01-31.",
+        "Write them as 2024-01-31. A unit that is still running ends on the day it was last seen.",
     )
     return dates
 

@@ -4,7 +4,6 @@ import gzip
 import io
 import os
 import sys
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from igsurv.errors import DataError
+from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.estimation.columns import as_frame, column
 from igsurv.io import cells, outcomes, values
 
@@ -34,15 +33,34 @@ def _bytes(source: Any) -> bytes:
         raise DataError(f"The gzip file is damaged ({error}).") from None
 
 
-def _parquet(data: bytes) -> pd.DataFrame:
+def _index_as_columns(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Every level of a stored index becomes a column, but for row labels without a name."""
+    levels = {}
+    for j, name in enumerate(frame.index.names):
+        level = frame.index.get_level_values(j)
+        if name is None and (level.dtype.kind in "iu" or level.is_unique):
+            if not isinstance(level, pd.RangeIndex):
+                notes.append(
+                    "An index has no name, so it was taken as row labels and left out. "
+                    "Name it to keep it."
+                )
+        elif name not in frame:
+            levels[f"level_{j}" if name is None else name] = level.array
+        elif not level.equals(pd.Index(frame[name])):
+            levels[f"{name} (index)"] = level.array
+    rows = pd.RangeIndex(1, len(frame) + 1)
+    return as_frame(pd.concat([pd.DataFrame(levels, rows), frame.set_axis(rows)], axis=1))
+
+
+def _from_arrow(data: bytes, notes: list[str]) -> pd.DataFrame:
     pyarrow = cells.extra("pyarrow", "parquet")
+    parquet = data.startswith(b"PAR1")
     try:
-        frame = as_frame(pd.read_parquet(io.BytesIO(data)))
+        frame = (pd.read_parquet if parquet else pd.read_feather)(io.BytesIO(data))
     except (pyarrow.ArrowException, OSError) as error:
-        raise DataError(f"The Parquet file is damaged ({error}).") from None
-    return frame.reset_index(drop=frame.index.name is None).set_axis(
-        pd.RangeIndex(1, len(frame) + 1)
-    )
+        kind = "Parquet" if parquet else "Feather"
+        raise DataError(f"The {kind} file is damaged ({error}).") from None
+    return _index_as_columns(as_frame(frame), notes)
 
 
 @dataclass
@@ -63,8 +81,8 @@ class Table:
         keep_text: Iterable[Any] = (),
     ) -> "Table":
         data, notes = _bytes(source), list[str]()
-        if data.startswith(b"PAR1"):
-            return cls(_parquet(data), notes)
+        if data.startswith((b"PAR1", b"ARROW1\0")):
+            return cls(_from_arrow(data, notes), notes)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise DataError(
                 "This is an old or password-protected Excel file. Save it as xlsx or CSV."
@@ -94,9 +112,9 @@ class Table:
                 self.frame = self.frame.rename(columns=dict.fromkeys(alike, name))
                 column(self.frame, name)
 
-    def code_events(self, name: Any, event_value: Any) -> None:
+    def code_events(self, name: Any, event_value: Any, bounded: bool = False) -> None:
         self.find([name])
-        self.frame[name] = outcomes.events(self.frame[name], event_value, self.notes)
+        self.frame[name] = outcomes.events(self.frame[name], event_value, self.notes, bounded)
 
     def add_durations(self, name: Any, start: Any, end: Any, day_first: bool | None) -> None:
         self.find([start, end])
@@ -108,14 +126,17 @@ class Table:
             )
         self.frame[name] = elapsed
 
-    def drop_missing(self, names: Iterable[Any]) -> None:
-        kept = self.frame.dropna(subset=list(names))
-        if len(kept) < len(self.frame):
-            warnings.warn(
-                f"Dropped {len(self.frame) - len(kept):,} of {len(self.frame):,} rows for missing values.",
-                stacklevel=3,
+    def drop_missing(self, names: Iterable[Any], only_if_all: bool = False) -> None:
+        gaps = self.frame[list(dict.fromkeys(names))].isna()
+        dropped = gaps.all(axis=1) if only_if_all else gaps.any(axis=1)
+        if dropped.any():
+            warn(
+                f"Dropped {dropped.sum():,} of {len(gaps):,} rows for missing values in "
+                f"{listing(gaps.columns[gaps.any()])}. If a blank there means something, such as "
+                "a unit still running, the fit will be biased.",
+                DataWarning,
             )
-        self.frame = kept
+        self.frame = self.frame[~dropped]
 
 
 def _folded(name: Any) -> str:
@@ -137,7 +158,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file, however it was saved.
+    """Read a CSV, TSV, xlsx, Parquet or Feather file, however it was saved.
 
     The encoding, delimiter, decimal mark and header row are detected. What cannot be told from
     the file is an error that names the option to give. Columns named here match in any letter case.
@@ -148,6 +169,7 @@ def read_table(
         ``"-"`` is standard input.
     event : str, optional
         A column to turn into 1 and 0 from yes/no, true/false, failed/censored, F/S or dead/alive.
+        One with the codes Left or Interval is kept as it is, for ``fit_interval_censoring``.
     event_value : optional
         The value, or values, that mean an event under any other coding.
     start, end : str, optional
@@ -158,7 +180,7 @@ def read_table(
         Whether 01/02/2024 is in February, if the file does not show it.
     drop_missing : bool
         Drop rows with a missing value, and warn how many. Otherwise they stay, and a fit that
-        meets them refuses.
+        meets them refuses. Leave this off for a file with blank bounds, which are not missing.
     encoding, delimiter, decimal, sheet : str, optional
         Override the detection.
 

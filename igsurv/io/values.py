@@ -11,7 +11,7 @@ from igsurv.errors import DataError, listing
 
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
-_GAPS = {"none", ".", "-", "?"}
+_GAPS = {"none", ".", "-", "?", "*"}
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 
 
@@ -79,7 +79,7 @@ def _settle(
         return other
     raise DataError(
         f"In column {name!r}, {example!r} could hold a decimal mark or a thousands separator. "
-        "Give the decimal mark."
+        "Give the mark that this file uses for decimals (decimal, or --decimal)."
     )
 
 

@@ -186,3 +186,29 @@ def test_a_missing_word_in_a_text_column_is_noted(tmp_path):
     table = read_table(path, event="state")
     assert table.state.tolist() == [1, 0]
     assert table.attrs["notes"] == ["In the text column 'region', 'NA' was read as missing."]
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather])
+def test_a_stored_index_is_kept(write, tmp_path):
+    def reread(df):
+        write(df, tmp_path / "a")
+        return read_table(tmp_path / "a")
+
+    for df in (
+        MOTORS,
+        MOTORS.set_index("celsius"),
+        MOTORS.set_index(["celsius", "hours"]),
+        MOTORS.set_index("celsius", drop=False),
+    ):
+        pd.testing.assert_frame_equal(reread(df), MOTORS)
+    clashing = reread(MOTORS.set_index(MOTORS.hours + 1))
+    assert list(clashing["hours (index)"]) == list(MOTORS.hours + 1)
+    lots = reread(pd.concat({"a": MOTORS, "b": MOTORS}))
+    assert list(lots.columns) == ["level_0", *MOTORS.columns]
+    assert list(lots.level_0) == ["a"] * 40 + ["b"] * 40
+    assert "left out" in lots.attrs["notes"][0]
+
+
+def test_a_category_called_average_is_no_summary():
+    table = read_table(io.StringIO("grade,hours\naverage,3\ngood,9\naverage,4\n"))
+    assert list(table.hours) == [3, 9, 4]
