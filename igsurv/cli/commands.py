@@ -142,7 +142,8 @@ def _data(
             table.notes.append("Without --event, every row counts as a failure.")
     elif kinds := inspections.kinds_in(table.frame[args.event]):
         _without_upper(args, table, kinds)
-    covariates = table.frame.columns if formula is None else formulas.variables(formula)
+    columns = table.frame.columns
+    covariates = columns if formula is None else formulas.variables(formula, columns)
     return _finish(args, table, [name for name in [*roles, *covariates] if name not in bounds])
 
 

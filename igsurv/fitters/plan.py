@@ -15,8 +15,8 @@ from igsurv.fitters import slips
 from igsurv.fitters.options import FitOptions
 
 
-def _columns(terms: fit_options.Terms) -> Sequence[Hashable]:
-    return formulas.variables(terms) if isinstance(terms, str) else terms
+def _columns(terms: fit_options.Terms, frame: pd.DataFrame) -> Sequence[Hashable]:
+    return formulas.variables(terms, frame.columns) if isinstance(terms, str) else terms
 
 
 def plan(
@@ -39,12 +39,12 @@ def plan(
             options | {"ancillary": list(extra.columns)},
         )
     terms = fit_options.block_terms(model, others, options)
-    used = [name for t in terms for name in _columns(t)]
+    used = [name for t in terms for name in _columns(t, frame)]
     for name in used:
         column(frame, name)
         if name in (response.time, response.upper, response.event):
             raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
-    named = [name for t in terms if t is not others for name in _columns(t)]
+    named = [name for t in terms if t is not others for name in _columns(t, frame)]
     spare = [name for name in others if name not in named]
     slips.review(frame, response, spare, default=any(t is others for t in terms))
     return frame, terms, list(dict.fromkeys([*reserved, *used]))

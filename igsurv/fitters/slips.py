@@ -12,7 +12,7 @@ import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.estimation.inspections import kinds_in
-from igsurv.estimation.observations import Observations, Response
+from igsurv.estimation.observations import Response
 from igsurv.special.arrays import Array
 
 P = ParamSpec("P")
@@ -47,19 +47,19 @@ def _words(name: Hashable) -> str:
 
 
 def _whole_numbers(series: pd.Series) -> Array | None:
+    if series.empty:
+        return np.empty(0)
     if series.dtype.kind not in "fiu":
         return None
-    values = series.to_numpy(dtype=float, na_value=np.nan)
-    return values if np.isfinite(values).all() and (values == np.round(values)).all() else None
+    values = series.to_numpy(dtype=float)
+    return values if np.isfinite(values).all() and (values == np.rint(values)).all() else None
 
 
-def _is_identifier(series: pd.Series) -> bool:
-    name = _words(series.name)
-    if series.empty:
-        return bool(_IDENTIFIER.fullmatch(name))
-    values = _whole_numbers(series)
+def _is_identifier(name: str, values: Array | None) -> bool:
     if values is None:
         return False
+    if not values.size:
+        return bool(_IDENTIFIER.fullmatch(name))
     rows, distinct = len(values), len(np.unique(values))
     if distinct < _FEW:
         return False
@@ -73,15 +73,20 @@ def _is_identifier(series: pd.Series) -> bool:
     return bool(distinct == rows >= _RUN and np.ptp(values) < 1.5 * rows)
 
 
-def _is_count(frame: pd.DataFrame, column: Hashable, seen: Observations, others: int) -> bool:
-    name = _words(column)
-    if frame.empty:
+def _is_count(
+    name: str, values: Array | None, frame: pd.DataFrame, response: Response, others: int
+) -> bool:
+    if values is None:
+        return False
+    if not values.size:
         return bool(_COUNT.fullmatch(name))
-    values = _whole_numbers(frame[column])
-    if values is None or values.min() < 0 or values.max() <= 1:
+    if values.min() < 0 or values.max() <= 1:
         return False
     if _COUNT.fullmatch(name):
         return True
+    if values.min() != 1 and not _MAYBE_COUNT.fullmatch(name):
+        return False
+    seen = response.read(frame)
     # Units fail one or a few at a time, and the survivors are taken off test together.
     failures, survivors = values[seen.failed], values[~seen.failed]
     ratio = survivors.mean() / failures.mean() if survivors.size and failures.any() else 0.0
@@ -93,9 +98,7 @@ def _is_count(frame: pd.DataFrame, column: Hashable, seen: Observations, others:
     return bool(likely) and not frame.astype(str).duplicated().any()
 
 
-def _marks_survivors(
-    frame: pd.DataFrame, column: Hashable, response: Response, seen: Observations
-) -> bool:
+def _marks_survivors(frame: pd.DataFrame, column: Hashable, response: Response) -> bool:
     """Whether, as the event column, it would turn some exact failures into survivors."""
     if not (_EVENT.fullmatch(_words(column)) or kinds_in(frame[column])):
         return False
@@ -103,27 +106,24 @@ def _marks_survivors(
         coded = replace(response, event=column).read(frame)
     except DataError:
         return False
-    return bool((seen.exact & ~coded.failed).any())
+    return bool((response.read(frame).exact & ~coded.failed).any())
 
 
 def _messages(
     frame: pd.DataFrame, response: Response, spare: Sequence[Hashable], default: bool
 ) -> Iterator[str]:
-    try:
-        seen = response.read(frame)
-    except DataError:
-        return  # the fit will refuse these rows
     # The scikit-learn estimator always has a column of weights, if only of ones.
-    unweighted = response.weight is None or (len(seen) > 0 and (seen.weight == 1).all())
+    unweighted = response.weight is None or set(frame[response.weight]) == {1}
     uncoded = response.censoring == "interval" and response.event is None
     role = "is taken as a covariate" if default else "is not used"
     for name in spare:
-        if default and _is_identifier(frame[name]):
+        words, values = _words(name), _whole_numbers(frame[name])
+        if default and _is_identifier(words, values):
             yield (
                 f"Column {name!r} looks like an identifier or a row number, but {role}. "
                 "Drop it, or name the covariates with formula='...'."
             )
-        elif unweighted and _is_count(frame, name, seen, len(spare) - 1):
+        elif unweighted and _is_count(words, values, frame, response, len(spare) - 1):
             remedy = f"weights_col={name!r}"
             if response.weight is not None:
                 remedy = f"it in place of {response.weight!r}"
@@ -131,7 +131,7 @@ def _messages(
                 f"Column {name!r} looks like a count of units, but {role}, and each row counts "
                 f"as one unit. If it is a count, give {remedy}."
             )
-        elif uncoded and _marks_survivors(frame, name, response, seen):
+        elif uncoded and _marks_survivors(frame, name, response):
             yield (
                 f"Column {name!r} seems to mark survivors, but {role}, and every row with equal "
                 f"bounds counts as a failure. If it does mark them, give event_col={name!r}."
@@ -147,8 +147,12 @@ def review(
     """
     if not spare:
         return
+    try:
+        messages = list(_messages(frame.iloc[:_ROWS], response, spare, default))
+    except DataError:
+        return  # the fit will refuse these rows
     held = _held.get()
-    for message in _messages(frame.iloc[:_ROWS], response, spare, default):
+    for message in messages:
         if held is None:
             warn(message, DataWarning)
         else:

@@ -65,6 +65,11 @@ def test_a_count_is_named_unless_it_has_a_role(name, formula):
     assert said_of(df, formula=f"celsius + `{name}`") == []
 
 
+def test_nullable_and_dotted_columns_are_read():
+    df = MOTORS.assign(gaps=pd.array([None, *range(39)], "Int64"), **{"case.id": SHUFFLED})
+    assert said_of(df, formula="celsius + case.id") == []
+
+
 def test_a_count_is_told_by_its_values_in_any_language():
     df = pd.DataFrame({"hours": [3, 8, 9, 14, 20, 25], "failed": [1] * 5 + [0]})
     (message,) = said_of(df.assign(Anzahl=[1] * 5 + [95]), formula="1")
