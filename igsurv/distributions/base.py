@@ -1,13 +1,14 @@
 """The base class of every lifetime distribution."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import autograd.numpy as anp
 import numpy as np
 
 from igsurv.distributions import numerical
 from igsurv.distributions.record import Record
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log1mexp
 
@@ -41,6 +42,8 @@ class Distribution(Record):
 
     # Whether the hazard can be trusted where survival is below the smallest float.
     _exact_far_out = True
+    # If lifelines has this family: its names for the parameters, and ours.
+    _in_lifelines: ClassVar[dict[str, str]] = {}
 
     # What a family writes.
 
@@ -116,7 +119,7 @@ class Distribution(Record):
     def _on_support(
         self, inside: Callable[[Array], Array], t: Array, below: Array, above: Array
     ) -> Array:
-        t = np.asarray(t, dtype=float)
+        t = as_times(t)
         low, high = self._support()
         value = inside(np.where((t > low) & (t < high), t, np.nan))
         return np.where(t <= low, below, np.where(t >= high, above, value))
@@ -124,7 +127,7 @@ class Distribution(Record):
     def _at_start(self, t: Array, value: Array) -> Array:
         """Put the density's limit from the right at the start of the support."""
         low = self._support()[0]
-        start = (np.asarray(t) == low) & np.isfinite(low)
+        start = (as_times(t) == low) & np.isfinite(low)
         return (
             np.where(start, numerical.log_density_at_start(self), value) if start.any() else value
         )
@@ -176,7 +179,7 @@ class Distribution(Record):
     def hazard(self, t: Array) -> Array:
         """The hazard (failure rate) at times ``t``."""
         value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, np.nan)
-        value, late = np.exp(self._at_start(t, value)), np.asarray(t) >= self._support()[1]
+        value, late = np.exp(self._at_start(t, value)), as_times(t) >= self._support()[1]
         return np.where(late, self.hazard_limit(), value) if late.any() else value
 
     @quiet

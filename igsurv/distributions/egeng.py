@@ -11,6 +11,7 @@ from igsurv.distributions.log_f import LogF
 from igsurv.distributions.lognormal import LogNormal
 from igsurv.distributions.parameters import parameter
 from igsurv.distributions.weibull import Weibull
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array, quiet
 
 
@@ -73,7 +74,8 @@ class EGENG(LogF):
     @quiet
     def from_quantiles(cls, p1: Array, t1: Array, p2: Array, t2: Array, lambda_: Array) -> Self:
         """The member of shape ``lambda_`` with fractions ``p1`` failed by ``t1`` and ``p2`` by ``t2``."""
-        p1, t1, p2, t2 = (np.asarray(x, dtype=float) for x in (p1, t1, p2, t2))
+        p1, p2 = np.asarray(p1, dtype=float), np.asarray(p2, dtype=float)
+        t1, t2 = as_times(t1, "t1"), as_times(t2, "t2")
         if not np.all((p1 > 0) & (p1 < p2) & (p2 < 1) & (t1 > 0) & (t1 < t2)):
             raise ValueError("from_quantiles needs 0 < p1 < p2 < 1 and 0 < t1 < t2.")
         w1, w2 = (cls._standard_quantile(-np.log1p(-p), lambda_) for p in (p1, p2))

@@ -1,5 +1,7 @@
 """The exponential distribution."""
 
+from typing import ClassVar
+
 import autograd.numpy as anp
 import numpy as np
 from scipy import special
@@ -22,6 +24,7 @@ class Exponential(Distribution):
     """
 
     scale: Array = parameter("log", time_power=1)
+    _in_lifelines: ClassVar[dict[str, str]] = {"lambda_": "scale_"}
 
     def log_density(self, t: Array) -> Array:
         return -anp.log(self.scale) - t / self.scale

@@ -1,5 +1,7 @@
 """The log-logistic distribution."""
 
+from typing import ClassVar
+
 import autograd.numpy as anp
 import numpy as np
 
@@ -23,6 +25,7 @@ class LogLogistic(Distribution):
 
     scale: Array = parameter("log", time_power=1)
     shape: Array = parameter("log")
+    _in_lifelines: ClassVar[dict[str, str]] = {"alpha_": "scale_", "beta_": "shape_"}
 
     def _log_odds(self, t: Array) -> Array:
         return self.shape * (anp.log(t) - anp.log(self.scale))

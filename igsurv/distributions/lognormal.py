@@ -1,5 +1,7 @@
 """The lognormal distribution."""
 
+from typing import ClassVar
+
 import autograd.numpy as anp
 import numpy as np
 from scipy import special
@@ -21,6 +23,7 @@ class LogNormal(Distribution):
 
     mu: Array = parameter(log_time=True)
     sigma: Array = parameter("log")
+    _in_lifelines: ClassVar[dict[str, str]] = {"mu_": "mu_", "sigma_": "sigma_"}
 
     def _z(self, t: Array) -> Array:
         return (anp.log(t) - self.mu) / self.sigma

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import autograd.numpy as anp
 import numpy as np
 
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array
 
 
@@ -48,10 +49,15 @@ class Parameter:
 
     def checked(self, value: object, owner: str) -> Array:
         """A read-only float copy of ``value``, which must lie in the domain."""
-        try:
-            array = np.array(value, dtype=float)
-        except (TypeError, ValueError):
-            raise ValueError(f"{owner}: {self.name} must be numeric, not {value!r}.") from None
+        if self.time_power != 1 and np.asarray(value).dtype.kind in "mM":
+            raise ValueError(f"{owner}: {self.name} is not a time, so it must be a plain number.")
+        if self.time_power == 1:
+            array = as_times(value, f"{owner}: {self.name}").copy()
+        else:
+            try:
+                array = np.array(value, dtype=float)
+            except (TypeError, ValueError):
+                raise ValueError(f"{owner}: {self.name} must be numeric, not {value!r}.") from None
         valid = np.isfinite(array) & ((array > 0) | (self.link != "log"))
         if self.edge is not None:
             valid |= array == self.edge

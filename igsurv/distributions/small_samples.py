@@ -10,6 +10,7 @@ from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.numerical import in_batches
 from igsurv.distributions.parameters import parameter
 from igsurv.errors import DataError
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log1mexp, softplus
 from igsurv.special.quadrature import integrate
@@ -29,7 +30,7 @@ def summarise(
         raise DataError(
             "Pass one column of lifetimes. For censoring or covariates use InverseGaussianFitter or IGAFTFitter."
         )
-    t = np.asarray(sample, dtype=float)
+    t = as_times(sample, "The sample")
     t = t.ravel() if hasattr(sample, "columns") else np.atleast_1d(t)
     if not (np.isfinite(t) & (t > 0)).all():
         position = np.flatnonzero(~(np.isfinite(t) & (t > 0)))[0]
@@ -136,6 +137,7 @@ class MLPD(_FromDensity):
                 "With both parameters known there is nothing to estimate. Use InverseGaussian(mu, lambda_)."
             )
         known = "mu" if mu is not None else None if lambda_ is None else "lambda_"
+        mu, lambda_ = (x if x is None else float(as_times(x, str(known))) for x in (mu, lambda_))
         if known and not 0 < (lambda_ if mu is None else mu) < np.inf:  # type: ignore[operator]
             raise ValueError(f"{known} must be positive and finite.")
         n, mean, spread = summarise(sample, event_observed, 1 if known else 2, varied=not known)

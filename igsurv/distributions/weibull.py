@@ -1,5 +1,7 @@
 """The Weibull distribution."""
 
+from typing import ClassVar
+
 import autograd.numpy as anp
 import numpy as np
 from scipy import special
@@ -29,6 +31,7 @@ class Weibull(Distribution):
 
     scale: Array = parameter("log", time_power=1)
     shape: Array = parameter("log")
+    _in_lifelines: ClassVar[dict[str, str]] = {"lambda_": "scale_", "rho_": "shape_"}
 
     def _log_cumulative(self, t: Array) -> Array:
         return self.shape * (anp.log(t) - anp.log(self.scale))

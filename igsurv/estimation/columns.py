@@ -1,14 +1,23 @@
 """Read a frame's columns as numbers, or say which rows prevent it."""
 
 from collections.abc import Hashable
+from datetime import date, time, timedelta
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_polars_dataframe, is_polars_lazyframe, is_pyarrow_table
 from pandas.api import types
 
 from igsurv.errors import DataError, MissingColumnError, listing, suggestion
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array
+
+_IN_NUMPY = (
+    *(nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),
+    *(nw.Float32, nw.Float64, nw.Boolean, nw.String, nw.Date, nw.Datetime, nw.Duration),
+)
 
 
 def is_dask(data: Any) -> bool:
@@ -16,15 +25,16 @@ def is_dask(data: Any) -> bool:
     return hasattr(data, "__dask_graph__") and hasattr(data, "columns")
 
 
-def _from_polars(data: Any) -> pd.DataFrame:
-    """Polars' own conversion would need pyarrow."""
+def _from_other_library(data: Any) -> pd.DataFrame:
+    """Column by column, because Polars' own conversion would need pyarrow."""
     columns = {}
-    for series in data.iter_columns():
-        values = series.to_numpy()
-        ordered = type(series.dtype).__name__ == "Enum"
-        columns[series.name] = (
-            pd.Categorical(values, series.dtype.categories.to_list()) if ordered else values
-        )
+    for series in nw.from_native(data).lazy().collect().iter_columns():
+        if series.dtype == nw.Enum:
+            columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories)
+        elif series.dtype in _IN_NUMPY:
+            columns[series.name] = series.to_numpy()
+        else:
+            columns[series.name] = np.fromiter(series.to_list(), dtype=object)
     return pd.DataFrame(columns)
 
 
@@ -34,8 +44,8 @@ def as_frame(data: Any) -> pd.DataFrame:
         data = data.to_frame(0 if data.name is None else data.name).T.infer_objects()
     elif isinstance(data, dict):
         data = pd.DataFrame(data, index=None if any(np.ndim(v) for v in data.values()) else [0])
-    elif type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
-        data = _from_polars(data.lazy().collect())
+    elif is_polars_dataframe(data) or is_polars_lazyframe(data) or is_pyarrow_table(data):
+        data = _from_other_library(data)
     elif is_dask(data):
         raise DataError(
             "This needs the rows of a Dask DataFrame. Call compute() on it, or use its map_partitions."
@@ -78,7 +88,7 @@ def is_categorical(series: pd.Series) -> bool:
     """Whether a covariate holds labels rather than numbers."""
     if series.dtype == object:
         numeric = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-        return types.infer_dtype(series, skipna=True) not in numeric
+        return types.infer_dtype(series, skipna=True) not in (*numeric, "timedelta", "timedelta64")
     arrow_dictionary = str(series.dtype).startswith("dictionary")
     return (
         isinstance(series.dtype, pd.CategoricalDtype)
@@ -87,27 +97,21 @@ def is_categorical(series: pd.Series) -> bool:
     )
 
 
+def _holds_times(series: pd.Series) -> bool:
+    kinds = (timedelta, np.timedelta64, date, np.datetime64, time, pd.Period)
+    return any(isinstance(value, kinds) for value in series.to_numpy(dtype=object))
+
+
 def numbers(series: pd.Series, infinite: bool = False) -> Array:
-    """A column as floats, all present and, unless allowed, finite."""
-    if series.dtype == object and types.infer_dtype(series) == "timedelta":
-        series = pd.to_timedelta(series)
-    if series.dtype.kind in "Mc":
-        what = "dates" if series.dtype.kind == "M" else "complex numbers"
-        raise DataError(
-            f"Column {series.name!r} holds {what}. Convert it to a number, such as days elapsed."
-        )
+    """A column as floats (timedeltas as days), all present and, unless allowed, finite."""
     if series.dtype.kind not in "fiub" or not isinstance(series.dtype, np.dtype):
         refuse_missing(series)
-        if series.dtype.kind == "m":
-            series = pd.Series(
-                series.to_numpy() / np.timedelta64(1, "D"), series.index, name=series.name
-            )
-        elif is_categorical(series):
+        if is_categorical(series) and not _holds_times(series):
             parsed = pd.to_numeric(series.astype(object), errors="coerce")
             text = f"values that are not numbers ({listing(series[parsed.isna()].unique(), 3)})"
             refuse(series, parsed.isna(), text, "Correct them.")
             series = parsed
-    values = series.to_numpy(dtype=float)
+    values = as_times(series, f"Column {series.name!r}")
     if not np.isfinite(values).all():
         refuse(series, np.isnan(values), "missing values", "Fill them in or drop those rows.")
         refuse(

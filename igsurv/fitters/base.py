@@ -11,8 +11,10 @@ from igsurv.distributions.base import Distribution
 from igsurv.errors import NotFittedError, require_choice
 from igsurv.estimation.columns import as_frame
 from igsurv.estimation.estimate import Estimate
+from igsurv.estimation.problem import Label
 from igsurv.fitters import storage, verdict
 from igsurv.fitters.training import Training
+from igsurv.inputs import times_array
 from igsurv.special.arrays import quiet
 
 
@@ -46,14 +48,17 @@ class Fitted:
             raise ValueError(f"alpha must lie between 0 and 1; got {alpha!r}.")
         return float(-special.ndtri(alpha / 2))
 
-    def _subjects(self, df: Any) -> pd.DataFrame:
-        """The frame to predict for, which a model without covariates does not need."""
-        needed = list(self._training.recipe.covariates)
-        if df is None and needed:
+    def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
+        """The frame to predict for. A model without covariates needs none: each age is a subject."""
+        if df is not None:
+            return as_frame(df)
+        if needed := list(self._training.recipe.covariates):
             raise ValueError(
                 f"This model has covariates, so pass a frame with the columns {needed}."
             )
-        return pd.DataFrame(index=[0]) if df is None else as_frame(df)
+        if isinstance(ages, pd.Series | pd.DataFrame):
+            return pd.DataFrame(index=ages.index)
+        return pd.DataFrame(index=list(range(np.size(ages))))
 
     @property
     def converged_(self) -> bool:
@@ -95,7 +100,7 @@ class Fitted:
     @timeline.setter
     def timeline(self, times: Any) -> None:
         self._training.given_timeline = self._training.timeline = np.sort(
-            np.asarray(times, dtype=float)
+            times_array(times, "timeline")
         )
 
     @quiet
@@ -166,6 +171,19 @@ class Fitted:
         storage.write_atomically(path, text)
         return None
 
+    def _held(self, label: Label, value: float) -> str:
+        """A fixed value, with the scale on which it was held."""
+        block, name = label
+        model = self._fit.model
+        own = [b.name for b in model.blocks[len(model.effects) :]]
+        logged = block in own and model.parameters[model._order[own.index(block)]].link == "log"
+        text = f"{block}[{name}] = {value:g}"
+        if not logged:
+            return f"{text} (scale of params_)"
+        with np.errstate(over="ignore"):
+            natural = f"{block.rstrip('_')} =" if name == "Intercept" else "a factor of"
+            return f"{text} (log scale, so {natural} {np.exp(value):.3g})"
+
     def _facts(self, decimals: int) -> list[tuple[str, Any]]:
         training = self._training
         facts: list[tuple[str, Any]] = [("family", type(self._fit.model.family).__name__)]
@@ -174,9 +192,8 @@ class Fitted:
         if training.settings.robust:
             facts.append(("robust variance", True))
         if training.settings.fixed:
-            facts.append(
-                ("fixed", ", ".join(f"{block}[{name}]" for block, name in training.settings.fixed))
-            )
+            held = [self._held(*item) for item in training.settings.fixed.items()]
+            facts.append(("fixed", ", ".join(held)))
         return [
             *facts,
             ("number of observations", f"{training.tally.weight:.10g}"),

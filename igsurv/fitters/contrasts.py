@@ -15,7 +15,7 @@ from igsurv.estimation.observations import Response
 from igsurv.estimation.predictions import KINDS
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.intervals import COLUMNS, Intervals, long_frame
-from igsurv.fitters.training import times_array
+from igsurv.inputs import times_array
 from igsurv.special.arrays import Array, quiet
 
 

@@ -12,7 +12,8 @@ from igsurv.estimation.columns import as_frame, numbers
 from igsurv.estimation.observations import right_censored
 from igsurv.estimation.sample import Sample
 from igsurv.fitters.base import Fitted
-from igsurv.fitters.training import times_array
+from igsurv.fitters.bridge import CHECK_INSTEAD
+from igsurv.inputs import matched, times_array
 from igsurv.special.arrays import Array, quiet
 
 
@@ -50,6 +51,8 @@ class Diagnostics(Fitted):
         if isinstance(training_dataframe, str):
             training_dataframe, kind = None, training_dataframe
         kind = kind.lower().replace("-", "_")
+        if "schoenfeld" in kind:
+            raise ValueError(f"Schoenfeld residuals belong to the Cox model. {CHECK_INSTEAD}")
         require_choice("kind", kind, [*residuals.FORMULAS, "score"])
         fit, training = self._fit, self._training
         frame = training.rows if training_dataframe is None else as_frame(training_dataframe)
@@ -74,7 +77,10 @@ class Diagnostics(Fitted):
             )
         lives, end = simulation.lifetimes(self._fit, sample, generator), sample.observations.lower
         if censoring is not None:
-            end = np.minimum(end, censoring_times(censoring, len(end), generator))
+            end = np.minimum(
+                end,
+                censoring_times(matched(censoring, sample.ids, "censoring"), len(end), generator),
+            )
         if (end <= sample.observations.entry).any():
             raise DataError("A censoring time falls before its subject's entry.")
         who = sample.ids.get_indexer(frame[recipe.subject])
@@ -114,6 +120,7 @@ class Diagnostics(Fitted):
         frame = (self._training.rows if df is None else as_frame(df)).copy()
         if recipe.subject is not None:
             return self._simulate_histories(frame, generator, censoring)
+        censoring = matched(censoring, frame.index, "censoring")
         if response.weight in frame and not self._training.settings.robust:
             counts = numbers(frame[response.weight])
             if (counts % 1 != 0).any() or (counts < 0).any():

@@ -46,24 +46,25 @@ class AnyFamily(RegressionFitter):
         alpha: float = 0.05,
         penalizer: Any = 0.0,
         l1_ratio: float = 0.0,
+        *args: Any,
         **options: Any,
     ) -> None:
         template(family)
-        super().__init__(alpha, penalizer, l1_ratio, **options)
+        super().__init__(alpha, penalizer, l1_ratio, *args, **options)
         self.family = family
 
 
 class AFTFitter(AnyFamily, OnTime):
     """Accelerated failure time regression for any family.
 
-    The first block is the log of the family's time scale, so ``exp(coef)`` is a time ratio. Any
-    other parameter with a unit of time is held in proportion to that scale.
+    The first block is the log of the family's time scale; see `time_ratios_`. Any other
+    parameter with a unit of time is held in proportion to that scale.
 
     Parameters
     ----------
     family : type
         A class from `igsurv.distributions`, or your own.
-    alpha, penalizer, l1_ratio, fit_intercept, label
+    alpha, penalizer, l1_ratio, fit_intercept, model_ancillary, label
         See `RegressionFitter`.
     """
 
@@ -71,13 +72,13 @@ class AFTFitter(AnyFamily, OnTime):
 class PHFitter(AnyFamily, OnHazard):
     """Proportional hazards regression with a parametric baseline at x = 0.
 
-    The block ``beta_`` holds log hazard ratios; the family's parameters follow.
+    The block ``beta_`` multiplies the hazard (see `hazard_ratios_`); the family's parameters follow.
 
     Parameters
     ----------
     family : type
         A class from `igsurv.distributions`, or your own.
-    alpha, penalizer, l1_ratio, fit_intercept, label
+    alpha, penalizer, l1_ratio, fit_intercept, model_ancillary, label
         See `RegressionFitter`.
     """
 
@@ -95,7 +96,7 @@ class GPHFitter(AnyFamily):
         A class from `igsurv.distributions`, or your own.
     q : {"power", "exp"}
         ``(1 + H) ** gamma`` or ``exp(gamma * H)``.
-    alpha, penalizer, l1_ratio, fit_intercept, label : optional
+    alpha, penalizer, l1_ratio, fit_intercept, model_ancillary, label : optional
         See `RegressionFitter`.
 
     References

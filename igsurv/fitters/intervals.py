@@ -15,7 +15,7 @@ from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.predictions import KINDS
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.nesting import warn_unless_literal
-from igsurv.fitters.training import times_array
+from igsurv.inputs import times_array
 from igsurv.special.arrays import Array, quiet
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
@@ -118,6 +118,7 @@ class Intervals(Fitted):
             Times, or for a quantile the fractions failed: 0.1 is B10.
         conditional_after : float or array, optional
             How long each subject is known to have survived. Times then count from there.
+            A Series is matched to the subjects by label. Without covariates, each age is a subject.
         alpha : float, optional
             One minus the confidence level; by default the fitter's.
         method : {"wald", "profile"}
@@ -131,9 +132,18 @@ class Intervals(Fitted):
             or that the data do not determine, has NaN for its error and bounds.
         """
         if isinstance(df, str):
-            df, kind, at = None, df, at if isinstance(kind, str) else kind
+            # Without a frame, each argument given by position comes one place early.
+            if not isinstance(kind, str):
+                if at is not None:
+                    conditional_after = at
+                at = kind
+            df, kind = None, df
         require_choice("method", method, ["wald", "profile"])
-        frame, (shown, points), z = self._subjects(df), self._points(kind, at), self._z(alpha)
+        frame, (shown, points), z = (
+            self._subjects(df, conditional_after),
+            self._points(kind, at),
+            self._z(alpha),
+        )
         forecast = self._training.forecast(frame, conditional_after)
         answers = forecast.intervals(kind, points, z)
         if method == "profile":

@@ -14,7 +14,7 @@ from igsurv.fitters.univariate import UnivariateFitter
 class IGAFTFitter(OnTime):
     """Inverse Gaussian accelerated failure time regression.
 
-    The block ``mu_`` is the log mean, so ``exp(coef)`` is a time ratio, and ``phi_`` is the log of
+    The block ``mu_`` is the log mean, whose covariates stretch time, and ``phi_`` is the log of
     the shape lambda / mu. See `RegressionFitter` for the arguments.
 
     Examples
@@ -61,7 +61,7 @@ class FirstPassageFitter(OnParameters):
 
     def predict_never_fails(self, df: Any, conditional_after: Any = None) -> pd.Series:
         """The probability that each subject never fails, given survival to ``conditional_after``."""
-        frame = self._subjects(df)
+        frame = self._subjects(df, conditional_after)
         dist, age = self.distribution(frame), self._training.forecast(frame, conditional_after).age
         with np.errstate(all="ignore"):
             return pd.Series(

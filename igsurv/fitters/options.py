@@ -6,13 +6,25 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from igsurv.errors import DataError, require_choice, suggestion
+from igsurv.errors import DataError, listing, require_choice, suggestion
+from igsurv.estimation.columns import as_frame
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model
 from igsurv.estimation.problem import Label, Settings
+from igsurv.inputs import is_unlabelled, matched
 from igsurv.special.arrays import Array
 
 Terms = str | Sequence[Hashable]
+# lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
+_SCIPY_OPTIONS = (
+    *("disp", "eps", "fatol", "finite_diff_rel_step", "ftol", "gtol", "iprint", "maxcor", "maxfev"),
+    *("maxfun", "maxls", "norm", "precision", "r_precision", "step_size", "tol", "xatol", "xtol"),
+)
+# The order of lifelines' arguments after the event column.
+_BY_POSITION = (
+    *("ancillary", "fit_intercept", "show_progress", "timeline", "weights_col", "robust"),
+    *("initial_point", "entry_col", "formula", "fit_options"),
+)
 
 
 class FitOptions(TypedDict, total=False):
@@ -39,6 +51,16 @@ def check_names(options: Mapping[str, Any]) -> None:
         raise TypeError(
             f"fit has no option {name!r}. {suggestion(name, FitOptions.__annotations__)}"
         )
+
+
+def with_positional(args: Sequence[Any], options: Any) -> FitOptions:
+    """Add the options that were given by position, as lifelines allows."""
+    if len(args) > len(_BY_POSITION):
+        raise TypeError(f"fit takes at most {len(_BY_POSITION)} options by position.")
+    named = dict(zip(_BY_POSITION, args, strict=False))
+    for name in named.keys() & options.keys():
+        raise TypeError(f"fit got two values for {name!r}.")
+    return named | options
 
 
 def is_robust(options: Mapping[str, Any]) -> bool:
@@ -72,12 +94,10 @@ def join(frame: pd.DataFrame, extra: pd.DataFrame | None) -> pd.DataFrame:
     """Add the columns of an ancillary frame, row for row."""
     if extra is None:
         return frame
+    extra = as_frame(extra)
     if len(extra) != len(frame):
         raise DataError(f"ancillary has {len(extra):,} rows and the data have {len(frame):,}.")
-    if not extra.index.equals(frame.index) and extra.index.sort_values().equals(
-        frame.index.sort_values()
-    ):
-        raise DataError("ancillary has the data's rows in another order. Reindex it to match.")
+    matched(extra, frame.index, "ancillary", reorder=False)
     joined = frame.copy(deep=False)
     for name in extra.columns:
         if name not in frame:
@@ -87,16 +107,26 @@ def join(frame: pd.DataFrame, extra: pd.DataFrame | None) -> pd.DataFrame:
     return joined
 
 
+def _has_labels(given: Any) -> bool:
+    if isinstance(given, pd.Series):
+        return not is_unlabelled(given.index)
+    return isinstance(given, Mapping)
+
+
 def _by_label(given: Mapping[Any, Any], labels: list[Label], option: str) -> dict[Label, float]:
-    """Values keyed by (block, covariate), by block and then covariate, or by block alone."""
+    """Values keyed by (block, covariate), by block, or by a covariate of the first block."""
+    if isinstance(given, pd.Series) and not given.index.is_unique:
+        raise DataError(f"{option} has repeated labels.")
     values: dict[Label, Any] = {}
     for key, value in given.items():
+        if (labels[0][0], key) in labels and all(key != block for block, _ in labels):
+            key = labels[0][0], key
         block = key[0] if isinstance(key, tuple) else key
         require_choice(f"block in {option}", block, dict.fromkeys(b for b, _ in labels))
         own = [name for b, name in labels if b == block]
         if isinstance(key, tuple):
             values[key] = value
-        elif isinstance(value, Mapping | pd.Series):
+        elif _has_labels(value):
             values.update({(block, name): x for name, x in value.items()})
         elif np.ndim(value) == 0:
             values[block, INTERCEPT] = value
@@ -127,18 +157,30 @@ def _fixed(given: Mapping[Any, Any], model: Model, labels: list[Label]) -> dict[
     return fixed
 
 
+def _penalties(given: Any, labels: list[Label]) -> Array:
+    if _has_labels(given):
+        values = _by_label(given, labels, "penalizer")
+        if left_out := [k for k in labels if k not in values and k[1] != INTERCEPT]:
+            raise DataError(
+                f"penalizer has no value for {listing(left_out)}. Give 0 for no penalty."
+            )
+        given = [values.get(label, 0.0) for label in labels]
+    penalties = np.array(given, dtype=float)
+    if penalties.ndim and penalties.shape != (len(labels),):
+        raise ValueError(
+            f"penalizer needs one number, or one for each of the {len(labels)} coefficients."
+        )
+    return penalties
+
+
 def settings(
     options: FitOptions, model: Model, labels: list[Label], penalizer: Array, l1_ratio: float
 ) -> Settings:
     """The engine's settings."""
     tuning = dict(options.get("fit_options") or {})
     for name in tuning:
-        require_choice("entry of fit_options", name, ["maxiter", "max_iter"])
-    penalizer = np.array(penalizer, dtype=float)
-    if penalizer.ndim and penalizer.shape != (len(labels),):
-        raise ValueError(
-            f"penalizer needs one number, or one for each of the {len(labels)} coefficients."
-        )
+        require_choice("entry of fit_options", name, ["maxiter", "max_iter", *_SCIPY_OPTIONS])
+    penalizer = _penalties(penalizer, labels)
     if not (np.isfinite(penalizer) & (penalizer >= 0)).all() or not 0 <= l1_ratio <= 1:
         raise ValueError("penalizer must be 0 or more, and l1_ratio must lie between 0 and 1.")
     given = options.get("fixed")
@@ -148,7 +190,7 @@ def settings(
         l1_ratio=l1_ratio,
         robust=is_robust(options),
         most_steps=int(tuning.get("maxiter", tuning.get("max_iter", Settings.most_steps))),
-        verbose=bool(options.get("show_progress")),
+        verbose=bool(options.get("show_progress") or tuning.get("disp")),
     )
 
 
@@ -156,7 +198,7 @@ def initial_point(given: Any, labels: list[Label], fixed: Mapping[Label, float])
     """Starting coefficients in the order of ``labels``, or None."""
     if given is None:
         return None
-    if isinstance(given, Mapping) or isinstance(getattr(given, "index", None), pd.MultiIndex):
+    if _has_labels(given):
         values = _by_label(given, labels, "initial_point")
         given = [values.get(label, 0.0) for label in labels]
     start = np.array(given, dtype=float)

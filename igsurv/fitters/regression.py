@@ -12,7 +12,7 @@ from igsurv.fitters import misfit, on_dask
 from igsurv.fitters.bridge import RegressionBridge
 from igsurv.fitters.contrasts import Contrasts
 from igsurv.fitters.diagnostics import Diagnostics
-from igsurv.fitters.options import FitOptions, check_names
+from igsurv.fitters.options import FitOptions, check_names, with_positional
 from igsurv.fitters.regression_plots import Plots
 from igsurv.fitters.training import Training, train
 
@@ -24,13 +24,16 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
     ----------
     alpha : float
         One minus the level of the confidence intervals.
-    penalizer : float or array
+    penalizer : float, array, dict or Series
         The strength of an elastic-net penalty on the slopes, per observation and per standard
-        deviation of each covariate. An array has one entry for each of `params_`.
+        deviation of each covariate. An array has one entry for each of `params_`; a dict or Series
+        is matched to them by label.
     l1_ratio : float
         The lasso's share of the penalty: 0 is ridge.
     fit_intercept : bool, optional
         Whether the first block has an intercept. By default it has, unless it is a hazard ratio.
+    model_ancillary : bool
+        Whether the other blocks get the first one's terms, unless ``fit`` is given others.
     label : str, optional
         A name for the model in plots and comparisons.
     """
@@ -42,12 +45,14 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         alpha: float = 0.05,
         penalizer: Any = 0.0,
         l1_ratio: float = 0.0,
-        *,
         fit_intercept: bool | None = None,
+        model_ancillary: bool = False,
+        *,
         label: str | None = None,
     ) -> None:
         self._start_lifelines(alpha, label)
         self.penalizer, self.l1_ratio, self.fit_intercept = penalizer, l1_ratio, fit_intercept
+        self.model_ancillary = model_ancillary
 
     def _model(self, intercept: bool | None) -> Model:
         raise NotImplementedError
@@ -67,6 +72,10 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         check_names(options)
         if options.get("fit_intercept") is None:
             options = options | {"fit_intercept": self.fit_intercept}
+        if self.model_ancillary and (
+            options.get("ancillary") is None or options["ancillary"] is False
+        ):
+            options = options | {"ancillary": True}
         model = self._model(options["fit_intercept"])
         self._adopt(
             (on_dask.train if is_dask(df) else train)(
@@ -95,6 +104,7 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         df: Any,
         duration_col: Hashable,
         event_col: Hashable = None,
+        *args: Any,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to right-censored data.
@@ -107,6 +117,8 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
             The time of failure or of censoring.
         event_col : str, optional
             1 or True for a failure, 0 or False for a censored row. By default all failed.
+        *args
+            Options by position, in the order of lifelines' ``WeibullAFTFitter.fit``.
 
         Other Parameters
         ----------------
@@ -136,7 +148,8 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         show_progress : bool
             Whether to print each iteration.
         fit_options : dict
-            ``{"maxiter": 200}`` limits the steps from each start.
+            ``{"maxiter": 200}`` limits the steps from each start. scipy's tolerances are
+            accepted and have no effect, since a fit always goes on to rounding error.
 
         Returns
         -------
@@ -149,17 +162,22 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         lifelines.exceptions.ConvergenceWarning
             There is no maximum (`RidgeWarning`), or it was not reached.
         """
-        return self._fit_censored("right", df, duration_col, None, event_col, options)
+        return self._fit_censored(
+            "right", df, duration_col, None, event_col, with_positional(args, options)
+        )
 
     def fit_left_censoring(
         self,
         df: Any,
         duration_col: Hashable,
         event_col: Hashable = None,
+        *args: Any,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to data in which an event of 0 means failure at or before the time. Options as in `fit`."""
-        return self._fit_censored("left", df, duration_col, None, event_col, options)
+        return self._fit_censored(
+            "left", df, duration_col, None, event_col, with_positional(args, options)
+        )
 
     def fit_interval_censoring(
         self,
@@ -167,6 +185,7 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         lower_bound_col: Hashable,
         upper_bound_col: Hashable,
         event_col: Hashable = None,
+        *args: Any,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to failures known to lie between two bounds. Options as in `fit`.
@@ -175,7 +194,12 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         of inf is right censoring.
         """
         return self._fit_censored(
-            "interval", df, lower_bound_col, upper_bound_col, event_col, options
+            "interval",
+            df,
+            lower_bound_col,
+            upper_bound_col,
+            event_col,
+            with_positional(args, options),
         )
 
     def fit_time_varying(

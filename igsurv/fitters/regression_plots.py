@@ -83,6 +83,7 @@ class Plots(Predictions, Results):
         covariates: Any,
         values: Any,
         plot_baseline: bool = True,
+        *args: Any,
         ax: "Axes | None" = None,
         times: Any = None,
         y: str = "survival_function",
@@ -97,12 +98,21 @@ class Plots(Predictions, Results):
             The values to try; a list of tuples for several covariates.
         plot_baseline : bool
             Whether to add the typical subject.
+        *args
+            The next three, in this order or in lifelines'.
         ax : matplotlib.axes.Axes, optional
         times : array, optional
         y : {"survival_function", "cumulative_hazard", "hazard"}
         **kwargs
             Passed to pandas' ``plot``.
         """
+        for given in args:
+            if isinstance(given, str):
+                y = given
+            elif hasattr(given, "figure"):
+                ax = given
+            elif given is not None:
+                times = given
         require_choice("y", y, ["survival_function", "cumulative_hazard", "hazard"])
         typical, names = self._training.profile, _listed(covariates)
         rows = [_listed(row) for row in _listed(values)]

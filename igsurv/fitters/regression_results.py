@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.columns import as_frame, numbers
 from igsurv.estimation.coordinates import Coordinates
-from igsurv.fitters import tables
+from igsurv.fitters import ratios, tables
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.concordance import concordance
 from igsurv.fitters.nesting import chi_squared_result, warn_unless_literal
@@ -64,18 +65,45 @@ class Results(Fitted):
             self.params_, self._fit.standard_errors, self._z(), self.alpha
         )
 
+    def _ratios(self, kind: str) -> pd.Series:
+        fit, designs = self._fit, self._training.recipe.designs
+        own = ratios.kind_of(fit.model)
+        if own != kind:
+            instead = f"Use {own}_ratios_" if own else "Use params_"
+            raise AttributeError(
+                f"The coefficients of {type(self).__name__} are not {kind} ratios. {instead}, or "
+                "compare two subjects with predict_hazard or acceleration_factor."
+            )
+        if note := ratios.caveat(fit, designs):
+            warn(note, StatisticalWarning)
+        return ratios.table(fit, designs)
+
+    @property
+    def hazard_ratios_(self) -> pd.Series:
+        """``exp(coef)`` of each covariate of a proportional hazards model.
+
+        It is NaN, with a warning, for one that also acts in another block, and so has no one ratio.
+        """
+        return self._ratios("hazard")
+
+    @property
+    def time_ratios_(self) -> pd.Series:
+        """``exp(coef)`` of each covariate of an AFT model; NaN where `hazard_ratios_` would be."""
+        return self._ratios("time")
+
     def _concordance(self, frame: pd.DataFrame, observations: Any) -> float:
         if self._training.recipe.subject is not None:
             raise DataError(
                 "Concordance is not defined when covariates change over time. Use the log-likelihood."
             )
-        return concordance(
-            observations, self._training.forecast(frame).values("quantile", np.log([2.0]))[:, 0]
-        )
+        return concordance(observations, -self._training.risk(frame))
 
     @property
     def concordance_index_(self) -> float:
-        """Harrell's concordance between predicted medians and the training data."""
+        """Harrell's concordance between predicted medians and the training data.
+
+        Subjects whose medians are infinite are ranked by their chance of failing within the follow-up.
+        """
         cache = vars(self._training)
         if "concordance" not in cache:
             cache["concordance"] = self._concordance(
@@ -149,6 +177,8 @@ class Results(Fitted):
             ]
         headers += [*self._facts(decimals), ("time fit was run", training.when)]
         footers = [("AIC", f"{self.AIC_:.{decimals}f}")]
+        if note := ratios.caveat(self._fit, training.recipe.designs):
+            footers.append(("note", note))
         ranked = training.frame is not None and training.recipe.subject is None
         if training.recipe.covariates and (ranked or "concordance" in vars(training)):
             footers.insert(0, ("Concordance", f"{self.concordance_index_:.{decimals}f}"))

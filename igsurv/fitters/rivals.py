@@ -7,7 +7,7 @@ from igsurv.fitters.generic import OnHazard, OnTime
 class EGENGFitter(OnTime):
     """Generalized gamma regression, with the blocks ``mu_``, ``sigma_`` (log) and ``lambda_``.
 
-    In ``mu_``, ``exp(coef)`` is a time ratio. See `RegressionFitter` for the arguments.
+    Covariates in ``mu_`` stretch time. See `RegressionFitter` for the arguments.
     """
 
     family = EGENG
@@ -16,7 +16,7 @@ class EGENGFitter(OnTime):
 class GENFFitter(OnTime):
     """Generalized F regression, with the blocks ``mu_``, ``sigma_`` (log), ``q_`` and ``p_`` (log).
 
-    In ``mu_``, ``exp(coef)`` is a time ratio. See `RegressionFitter` for the arguments.
+    Covariates in ``mu_`` stretch time. See `RegressionFitter` for the arguments.
     """
 
     family = GENF
@@ -25,7 +25,7 @@ class GENFFitter(OnTime):
 class GammaAFTFitter(OnTime):
     """Gamma regression, with the blocks ``theta_`` and ``kappa_`` (both log).
 
-    In ``theta_``, ``exp(coef)`` is a time ratio. See `RegressionFitter` for the arguments.
+    Covariates in ``theta_`` stretch time. See `RegressionFitter` for the arguments.
     """
 
     family = Gamma
@@ -34,7 +34,7 @@ class GammaAFTFitter(OnTime):
 class BirnbaumSaundersAFTFitter(OnTime):
     """Birnbaum-Saunders regression, with the blocks ``theta_`` and ``beta_`` (both log).
 
-    In ``theta_``, ``exp(coef)`` is a time ratio. See `RegressionFitter` for the arguments.
+    Covariates in ``theta_`` stretch time. See `RegressionFitter` for the arguments.
     """
 
     family = BirnbaumSaunders

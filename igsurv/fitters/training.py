@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,7 @@ from igsurv.fitters import options as fit_options
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.plan import plan
 from igsurv.fitters.recipe import Recipe, learn
+from igsurv.inputs import by_subject, times_array
 from igsurv.special.arrays import Array
 
 
@@ -118,36 +119,21 @@ class Training:
 
     def forecast(self, frame: pd.DataFrame, after: Any = None) -> Forecast:
         """Predictions for the rows of a frame, each known to have survived to ``after``."""
-        age = times_array(np.ravel(0.0 if after is None else after), "conditional_after")
-        if age.size not in (1, len(frame)):
-            raise DataError(
-                f"conditional_after has {age.size:,} values for {len(frame):,} subjects."
-            )
+        age = by_subject(0.0 if after is None else after, frame.index, "conditional_after")
         if not np.isfinite(age).all():
             raise DataError("conditional_after must hold finite times of 0 or more.")
-        if (
-            isinstance(after, pd.Series)
-            and not after.index.equals(frame.index)
-            and frame.index.is_unique
-            and after.index.is_unique
-            and after.index.isin(frame.index).all()
-            and age.size == len(frame)
-        ):
-            age = age[after.index.get_indexer(frame.index)]
-        return Forecast(self.fit, self.recipe.columns(frame), np.broadcast_to(age, len(frame)))
+        return Forecast(self.fit, self.recipe.columns(frame), age)
 
-
-def times_array(times: Any, what: str = "times") -> Array:
-    """Points in time given by the user, as a 1-d array."""
-    array = np.atleast_1d(np.asarray(times))
-    if array.dtype == object and array.size and isinstance(array.flat[0], timedelta):
-        array = pd.to_timedelta(array).to_numpy()
-    array = array / np.timedelta64(1, "D") if array.dtype.kind == "m" else array.astype(float)
-    if array.ndim != 1 or not (array >= 0).all():
-        raise DataError(
-            f"{what} must be a number or a flat list of numbers, with none negative or missing."
-        )
-    return array
+    def risk(self, frame: pd.DataFrame) -> Array:
+        """A finite score that falls as the median life grows, and goes on falling where that is infinite."""
+        forecast, largest = self.forecast(frame), np.finfo(float).max
+        medians = forecast.values("quantile", np.log([2.0]))[:, 0]
+        with np.errstate(divide="ignore"):
+            risk = 1 / medians
+            if np.isinf(medians).any():
+                failing = forecast.values("cdf", np.array([self.span[1]]))[:, 0]
+                risk = np.where(np.isinf(medians), np.log(failing), risk)
+        return np.clip(risk, -largest, largest)
 
 
 def run(

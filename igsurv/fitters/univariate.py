@@ -1,7 +1,7 @@
 """One-sample fits on lifelines' univariate protocol."""
 
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from igsurv.estimation.design import INTERCEPT, Design
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Family, Model, template
 from igsurv.estimation.observations import Response
-from igsurv.estimation.problem import Settings
+from igsurv.estimation.problem import Label, Settings
 from igsurv.fitters import misfit
 from igsurv.fitters.bridge import UnivariateBridge
 from igsurv.fitters.diagnostics import Diagnostics
@@ -24,6 +24,7 @@ from igsurv.fitters.options import FitOptions
 from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.training import Training, run
 from igsurv.fitters.univariate_curves import Curves
+from igsurv.inputs import as_times, is_unlabelled, matched
 from igsurv.special.arrays import Array, quiet
 
 
@@ -36,19 +37,21 @@ def frame_of(**given: Any) -> pd.DataFrame:
                 raise DataError(
                     f"{name} must be one-dimensional; for covariates, use a regression fitter."
                 )
-            columns[name] = values.array if isinstance(values, pd.Series) else np.ravel(values)
+            if isinstance(values, pd.Series):
+                columns[name] = values.array
+            elif isinstance(values, list | tuple) and np.asarray(values).dtype.kind == "m":
+                columns[name] = as_times(values, name).ravel()
+            else:
+                columns[name] = np.ravel(values)
     if len({len(values) for values in columns.values()}) > 1:
         raise DataError(
             "The lengths differ: "
             + ", ".join(f"{n} has {len(v):,}" for n, v in columns.items())
             + "."
         )
-    indexes = {name: v.index for name, v in given.items() if isinstance(v, pd.Series)}
-    for (name, index), (other, against) in pairwise(indexes.items()):
-        if not index.equals(against) and index.isin(against).all() and against.isin(index).all():
-            raise DataError(
-                f"{name} and {other} have the same rows in different orders. Reindex one to match."
-            )
+    labelled = [(name, v) for name, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    for (_, earlier), (name, values) in combinations(labelled, 2):
+        matched(values, earlier.index, name, reorder=False)
     first = next(iter(given.values()))
     return pd.DataFrame(columns, index=first.index if isinstance(first, pd.Series) else None)
 
@@ -74,6 +77,11 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         self.family = family
         self._start_lifelines(alpha, label or f"{type(template(family)).__name__}_estimate")
 
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and self._state is not None:
+            name = self._fit.model.family._in_lifelines.get(name, name)
+        return super().__getattr__(name)
+
     def _model(self, intercept: bool | None = None) -> Model:
         return Model(template(self.family))
 
@@ -92,6 +100,8 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         parameters = {
             block.name: p for block, p in zip(model.blocks, model.parameters, strict=True)
         }
+        if isinstance(given, pd.Series) and is_unlabelled(given.index):
+            given = list(given)
         if not isinstance(given, Mapping | pd.Series):
             if len(given) != len(parameters):
                 raise ValueError(
@@ -214,6 +224,10 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
             "event_observed": event_observed,
         }
         return self._run("interval", data, *args, **options)
+
+    def _held(self, label: Label, value: float) -> str:
+        position = self._fit.labels.index(label)
+        return f"{label[0]} = {self._shown(position, value):g} (natural scale)"
 
     def _coefficient_index(self) -> pd.Index:
         return pd.Index([block for block, _ in self._fit.labels])

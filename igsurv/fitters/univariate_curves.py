@@ -7,7 +7,7 @@ import pandas as pd
 
 from igsurv.distributions.residual_life import remaining_quantile
 from igsurv.fitters.base import Fitted
-from igsurv.fitters.training import times_array
+from igsurv.inputs import times_array
 
 
 def _at_times(kind: str) -> Any:
@@ -63,6 +63,10 @@ class Curves(Fitted):
     confidence_interval_cumulative_hazard_ = confidence_interval_ = _band("cumulative_hazard")
     confidence_interval_hazard_ = _band("hazard")
     confidence_interval_density_ = _band("density")
+
+    def predict(self, times: Any, interpolate: bool = False) -> Any:
+        """Survival at the given times: a number for one time, and otherwise a Series."""
+        return self.survival_function_at_times(times).rename(0).squeeze()
 
     def percentile(self, p: Any) -> Any:
         """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``."""

@@ -17,6 +17,7 @@ from igsurv.fitters.names import name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.regression_plots import axes, literal
 from igsurv.fitters.tables import percent
+from igsurv.inputs import as_times
 
 _MOST_GROUPS = 12
 
@@ -60,7 +61,7 @@ def plot_fit(model: Fitted, by: Hashable = None, df: Any = None, ax: Axes | None
             raise DataError(
                 f"Column {by!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
             )
-        groups = list(frame.groupby(by, observed=True))
+        groups = list(frame.groupby(frame[by], observed=True))
     ax, response = axes(ax), model._training.recipe.for_new_rows(frame).response
     for value, rows in groups:
         seen = response.read(rows)
@@ -125,7 +126,7 @@ def plot_hazards(
             for m in models.values()
         ]
         times = np.linspace(0, max(ends), 401)[1:]
-    ax = axes(ax)
+    ax, times = axes(ax), as_times(times)
     for name, model in models.items():
         dist = (
             model
@@ -134,7 +135,7 @@ def plot_hazards(
         )
         if np.prod(dist._shape()) > 1:
             raise DataError("Hazards are plotted for one subject at a time.")
-        ax.plot(times, dist.hazard(np.asarray(times)), label=literal(name))
+        ax.plot(times, dist.hazard(times), label=literal(name))
     ax.set(xlabel="time", ylabel="hazard", ylim=(0, None))
     ax.legend()
     return ax
@@ -163,7 +164,7 @@ def plot_life_stress(
     """
     require_choice("covariate", stress, model._training.recipe.covariates)
     x, seen = numbers(_rows(model)[stress]), model._training.sample.observations
-    span = np.r_[x, [] if use is None else use]
+    span = np.r_[x, [] if use is None else as_times(use, "use")]
     grid = np.linspace(span.min(), span.max(), 60)
     ax, conditions = axes(ax), model._conditions({stress: grid})
     for fraction in quantiles:
@@ -176,7 +177,7 @@ def plot_life_stress(
         if rows.any():
             ax.plot(x[rows], seen.times[rows], marker, color="k", fillstyle="none", label=label)
     if use is not None:
-        ax.axvline(use, color="0.4", linestyle=":", label="use")
+        ax.axvline(span[-1], color="0.4", linestyle=":", label="use")
     ax.set(xlabel=literal(stress), ylabel=time_label(model), yscale="log")
     ax.legend()
     return ax

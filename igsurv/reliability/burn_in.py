@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from igsurv.distributions.residual_life import log_restricted_mean
 from igsurv.errors import require_choice, warn
+from igsurv.inputs import as_times
 from igsurv.reliability.shape import single
 from igsurv.special.arrays import Array, quiet
 
@@ -56,6 +57,8 @@ def burn_in(
     """
     require_choice("criterion", criterion, ["reliability", "mean_residual_life"])
     dist, by_mission = single(dist), criterion == "reliability"
+    if mission_time is not None:
+        mission_time = float(as_times(mission_time, "mission_time"))
     if by_mission and not (mission_time is not None and 0 < mission_time < np.inf):
         raise ValueError("mission_time must be a positive time.")
     if not by_mission and dist.mean() == np.inf:

@@ -10,7 +10,7 @@ from igsurv.distributions import MLPD, InverseGaussian
 from igsurv.distributions.small_samples import summarise
 from igsurv.fitters.regression_plots import axes
 from igsurv.fitters.tables import percent
-from igsurv.fitters.training import times_array
+from igsurv.inputs import as_times, times_array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,9 +79,7 @@ def failure_rates(
         confidence.
     """
     predictive = MLPD(sample, event_observed=event_observed)
-    at = (
-        np.linspace(0, np.max(np.asarray(sample)), 201)[1:] if times is None else times_array(times)
-    )
+    at = np.linspace(0, as_times(sample).max(), 201)[1:] if times is None else times_array(times)
     (_, shortest, longest), (_, low, high) = exact_intervals(sample, alpha / 2).to_numpy()
     # The hazard falls as the mean grows, but is not monotone in the shape.
     shapes = np.geomspace(low, high, 257)[:, None]
