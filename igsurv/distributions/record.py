@@ -1,9 +1,8 @@
 """A frozen record of declared parameters, which may hold other such records."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
-from functools import cache
-from typing import Any, Self, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
@@ -18,18 +17,18 @@ def _read_fields(cls: Any) -> tuple[tuple[str, Parameter | None], ...]:
     )
 
 
-_declared: Callable[[type], tuple[tuple[str, Parameter | None], ...]] = cache(_read_fields)
-
-
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(parameter,))
 class Record:
     """Subclasses are frozen dataclasses. Their parameters flatten to one list and back."""
 
+    _declared: ClassVar[tuple[tuple[str, Parameter | None], ...]]
+
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False, repr=False)(cls)
+        cls._declared = _read_fields(cls)
 
     def __post_init__(self) -> None:
-        for name, declared in _declared(type(self)):
+        for name, declared in self._declared:
             if declared:
                 self.__dict__[name] = declared.checked(getattr(self, name), type(self).__name__)
         try:
@@ -44,7 +43,7 @@ class Record:
             return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
         shown = ", ".join(
-            f"{name}={show(getattr(self, name))}" for name, _ in _declared(type(self))
+            f"{name}={show(getattr(self, name))}" for name, _ in self._declared
         )
         return f"{type(self).__name__}({shown})"
 
@@ -57,7 +56,7 @@ class Record:
         return new
 
     def _walk(self) -> Iterator[tuple[Parameter, Array]]:
-        for name, declared in _declared(type(self)):
+        for name, declared in self._declared:
             value = self.__dict__[name]
             if declared:
                 yield declared, value
@@ -66,7 +65,7 @@ class Record:
 
     def _rebuild(self, values: Iterator[Array]) -> Self:
         new = object.__new__(type(self))
-        for name, declared in _declared(type(self)):
+        for name, declared in self._declared:
             value = self.__dict__[name]
             if declared:
                 value = next(values)
@@ -81,9 +80,22 @@ class Record:
         def key(value: Any) -> Hashable:
             if isinstance(value, tuple):
                 return tuple(map(key, value))
-            return value._structure() if isinstance(value, Record) else value
+            if isinstance(value, Record):
+                return value._structure()
+            # An array or a list may change, so it equals only itself.
+            return value if isinstance(value, Hashable) else (type(value), id(value))
 
-        return type(self), *(key(self.__dict__[n]) for n, p in _declared(type(self)) if not p)
+        return type(self), *(key(self.__dict__[n]) for n, p in self._declared if not p)
+
+    def _built_in(self) -> bool:
+        """Whether all its code is igsurv's, and so depends on nothing but its fields."""
+
+        def ours(value: Any) -> bool:
+            if isinstance(value, tuple):
+                return all(map(ours, value))
+            return value._built_in() if isinstance(value, Record) else True
+
+        return type(self).__module__.startswith("igsurv.") and ours(tuple(vars(self).values()))
 
     def _parameters(self) -> list[Parameter]:
         return [declared for declared, _ in self._walk()]

@@ -1,7 +1,7 @@
 """A row's log-likelihood, and its derivatives with respect to the few predictors."""
 
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -30,15 +30,32 @@ TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "interval": (log_between, 2),
     "hazard": (lambda dist, t: dist.log_hazard(t), 1),
 }
-_KERNELS: dict[Hashable, Derivatives] = {}
 
 
-def _term(model: Model, kind: str, part: int | None, places: list[int], *args: Array) -> Array:
+@lru_cache(maxsize=128)
+def _recordings(_key: Hashable) -> dict[Hashable, Derivatives]:
+    """The kernels that equal models of built-in families share."""
+    return {}
+
+
+def _term(model: Model, kind: str, part: int | None, places: tuple[int, ...], *args: Array) -> Array:
     function, times = TERMS[kind]
     dist: Any = model.distribution([args[times + place] for place in places])
     if part is None:
         return function(dist, *args[:times])
     return anp.log(dist.weights[part]) + function(dist.dists[part], *args[:times])
+
+
+def _derivatives(
+    model: Model, kind: str, part: int | None, places: tuple[int, ...], fixed: int, order: int
+) -> Derivatives:
+    term = partial(_term, model, kind, part, places)
+    if not model.built_in:
+        return Derivatives(term, fixed, order, pure=False)
+    kept, key = _recordings(model.key), (kind, part, places, fixed, order)
+    if key not in kept:
+        kept[key] = Derivatives(term, fixed, order)
+    return kept[key]
 
 
 def kernel(
@@ -51,22 +68,12 @@ def kernel(
     """``f(times, predictors)``: the term, then its derivatives in the active predictors."""
     active = active or (True,) * len(model.blocks)
     arrangement = sorted(range(len(active)), key=active.__getitem__)
-    key = (model.key, kind, order, active, part)
-    if key not in _KERNELS:
-        places = [arrangement.index(b) for b in range(len(active))]
-        fixed = TERMS[kind][1] + active.count(False)
-        _KERNELS[key] = Derivatives(
-            partial(_term, model, kind, part, places), fixed, order if any(active) else 0
-        )
-    derivatives = _KERNELS[key]
+    places = tuple(map(arrangement.index, range(len(active))))
+    fixed = TERMS[kind][1] + active.count(False)
+    derivatives = _derivatives(model, kind, part, places, fixed, order if any(active) else 0)
     return lambda times, predictors: derivatives(*times, *[predictors[b] for b in arrangement])
 
 
 def time_kernel(model: Model, kind: str) -> Derivatives:
     """``f(t, *predictors)``: the term, its slope in time, and its slope in each predictor."""
-    key = (model.key, kind)
-    if key not in _KERNELS:
-        _KERNELS[key] = Derivatives(
-            partial(_term, model, kind, None, list(range(len(model.blocks)))), 0, 1
-        )
-    return _KERNELS[key]
+    return _derivatives(model, kind, None, tuple(range(len(model.blocks))), 0, 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,32 +11,28 @@ from igsurv.distributions.base import Distribution
 from igsurv.distributions.generalized_hazards import GeneralizedHazards
 from igsurv.distributions.parameters import Parameter
 from igsurv.distributions.proportional import ProportionalHazards
+from igsurv.estimation.family_checks import check_family
 from igsurv.special.arrays import Array, quiet
 
 Family = type[Distribution] | Distribution
 
 
-@cache
-@quiet
-def _check_density(family: type[Distribution]) -> None:
-    # Not at a median of 1, where a wrong power of the scale would pass.
-    member, t = family._unchecked().starts(3.7, 0.5)[0], np.array([2.6, 3.7, 5.5])
-    slope = (member.sf(t - 1e-5) - member.sf(t + 1e-5)) / 2e-5
-    if not np.allclose(member.pdf(t), slope, rtol=1e-3, atol=1e-6):
-        raise TypeError(
-            f"{family.__name__}'s density is not the slope of its survival function. Check "
-            "log_density against log_survival, constants included."
-        )
+def _needs_parts(blank: Distribution) -> bool:
+    """Whether it is made from other distributions, which its class alone does not name."""
+    return blank._built_in() and any(
+        getattr(blank, name) is None for name, declared in blank._declared if not declared
+    )
 
 
 def template(family: Any) -> Distribution:
     """An instance that stands for its family: only its structure is used, not its values."""
     if isinstance(family, Distribution):
+        check_family(family)
         return family
     if isinstance(family, type) and issubclass(family, Distribution):
         blank = family._unchecked()
-        if blank._parameters():
-            _check_density(family)  # type: ignore[arg-type]  # a class is hashable
+        if blank._parameters() and not _needs_parts(blank):
+            check_family(blank)
             return blank
     raise TypeError(
         f"A family is a class from igsurv.distributions, such as Weibull; got {family!r}."
@@ -79,6 +75,11 @@ class Model:
             self.family._structure(),
             *(getattr(self, n) for n in self.__match_args__[1:]),
         )
+
+    @cached_property
+    def built_in(self) -> bool:
+        """Whether it runs no code of the user's."""
+        return self.family._built_in()
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -227,9 +228,13 @@ class Proportional(Model):
     def effects(self) -> tuple[Block, ...]:
         return (Block("beta_", intercept=self.intercept),)
 
+    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array] | None:
+        # A user's subclass inherits its parent's rule, which need not hold for its own formulas.
+        return self.family._multiplied(links, log_ratio) if self.built_in else None
+
     def _block(self, j: int) -> Block:
         block = super()._block(j)
-        shifted = self.family._multiplied([0.0] * len(self.parameters), 1.0)
+        shifted = self._multiplied([0.0] * len(self.parameters), 1.0)
         if shifted is not None and shifted[j]:  # its size reflects the covariates' origin
             block = replace(block, runaway=np.inf)
         taken = block.name in (effect.name for effect in self.effects)
@@ -237,7 +242,7 @@ class Proportional(Model):
 
     def distribution(self, predictors: Sequence[Array]) -> Distribution:
         # Staying within the family keeps a distant baseline from overflowing.
-        if (links := self.family._multiplied(self._links(predictors), predictors[0])) is not None:
+        if (links := self._multiplied(self._links(predictors), predictors[0])) is not None:
             return self._member(links)
         return ProportionalHazards._unchecked(
             baseline=self.baseline(predictors), log_ratio=predictors[0]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from autograd.core import make_vjp
@@ -11,10 +11,15 @@ from autograd.extend import defvjp
 from autograd.tracer import trace_stack
 
 from igsurv.special.arrays import Array
+from igsurv.special.graph import Graph, trace_graph
 from igsurv.special.tape import Program, passthrough
 
 # Autograd numbers its traces with one global counter.
 _TRACING = threading.RLock()
+# A recording is compared with autograd on this many rows, spread over its first arguments.
+_CHECKED_ROWS = 8
+# The two differ only in rounding; this leaves room for half the digits to cancel.
+_AGREEMENT = 1e-7
 
 
 def _keep(_answer: Array, _root: Array, _value: Array, store: list[Array]) -> Array:
@@ -45,16 +50,31 @@ def _gradient_entry(function: Callable[..., Array], i: int, *free: Array) -> Arr
     return _value_and_gradient(function, *free)[1 + i]
 
 
+def _broadcast(args: Sequence[Array]) -> list[Array]:
+    return [np.array(a, dtype=float) for a in np.broadcast_arrays(*args)]
+
+
+def _agree(replayed: list[Array], traced: list[Array]) -> bool:
+    """Whether two tables match, measured against the largest entry for each row of data."""
+    ours, theirs = np.split(np.array(np.broadcast_arrays(*replayed, *traced)), 2)
+    size = np.where(np.isfinite(theirs), np.abs(theirs), 0.0).max(axis=0)
+    return bool(np.isclose(ours, theirs, rtol=0, atol=_AGREEMENT * size, equal_nan=True).all())
+
+
 class Derivatives:
     """The value, gradient and upper Hessian of ``function(*fixed, *free)`` in ``free``.
 
-    Results broadcast against the arguments. Elementwise code is recorded on first use; any other
-    is traced by autograd at every call.
+    Results broadcast against the arguments. A ``pure`` function, which depends on nothing but its
+    arguments, is recorded on first use. Any other, such as a user's, is run at every call, and only
+    the derivatives of the steps that it took are replayed. Code that is not elementwise is left to
+    autograd.
     """
 
-    def __init__(self, function: Callable[..., Array], fixed: int, order: int) -> None:
+    def __init__(
+        self, function: Callable[..., Array], fixed: int, order: int, pure: bool = True
+    ) -> None:
         self._function, self._fixed, self._order = function, fixed, order
-        self._run: Callable[..., list[Array]] | None = None
+        self._run: Callable[..., list[Array]] | None = None if pure else self._through_graph
 
     def __call__(self, *args: Array) -> list[Array]:
         if self._order == 0:
@@ -76,17 +96,32 @@ class Derivatives:
     def traced(self, *args: Array) -> list[Array]:
         """The same results from autograd directly, with no recording."""
         with _TRACING:
-            return self._differentiate(
-                *(np.array(a, dtype=float) for a in np.broadcast_arrays(*args))
-            )
+            return self._differentiate(*_broadcast(args))
+
+    def _through_graph(self, *args: Array) -> list[Array]:
+        full = _broadcast(args)
+        with _TRACING:
+            found = trace_graph(partial(self._function, *full[: self._fixed]), full[self._fixed :])
+        if found is None:
+            return self.traced(*args)
+        graph, constants = found
+        free = [np.asarray(a, dtype=float)[()] for a in args[self._fixed :]]
+        return _of_graph(graph, len(free), self._order)(*constants, *free)
 
     def _prepare(self, args: Sequence[Array]) -> Callable[..., list[Array]]:
         level = trace_stack.top
         # Whatever stops the recording is raised again by the direct route, if it is a real fault.
         with suppress(Exception):
             program = Program(self._differentiate, len(args), self._order)
-            few = [np.ravel(a)[:64] for a in np.broadcast_arrays(*args)]
-            if np.allclose(program(*few)[0], self._function(*few), rtol=1e-7, equal_nan=True):
+            full = np.broadcast_arrays(*args)
+            rows = np.linspace(0, full[0].size - 1, min(full[0].size, _CHECKED_ROWS)).astype(int)
+            few = [a.flat[rows] for a in full]
+            if _agree(program(*few), self.traced(*few)):
                 return program
         trace_stack.top = level
         return self.traced
+
+
+@lru_cache(maxsize=256)
+def _of_graph(graph: Graph, _arguments: int, order: int) -> Derivatives:
+    return Derivatives(graph, graph.constants, order)

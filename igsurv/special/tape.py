@@ -39,6 +39,12 @@ def passthrough(_root: Array, value: Array, _store: object) -> Array:
     return value
 
 
+def is_elementwise(function: Any) -> bool:
+    """Whether an autograd primitive is a numpy function that treats each element alone."""
+    raw = function.fun
+    return raw is np.where or (isinstance(raw, np.ufunc) and raw.signature is None)
+
+
 class _Tape:
     """Steps in the order run. A slot is the position of an input, a constant or a step."""
 
@@ -47,6 +53,7 @@ class _Tape:
         self.size = inputs
         self.constants: dict[int, Any] = {}
         self.steps: dict[int, _Step] = {}
+        self.floats = set(range(inputs))
         self._slots: dict[Hashable, int] = {}
 
     def _slot(self, key: Hashable) -> int:
@@ -64,17 +71,26 @@ class _Tape:
         values = np.unique(value)
         if values.size != 1 or np.shape(value) not in ((), _PROBE.shape):
             raise NotElementwiseError
-        return self.literal(values[0] if values.dtype == bool else np.float64(values[0]))
+        if values.dtype == bool:
+            return self.literal(values[0])
+        slot = self.literal(np.float64(values[0]))
+        self.floats.add(slot)
+        return slot
 
     def step(self, function: Callable[..., Any], *args: int) -> int:
-        if function is operator.mul or function is operator.add:
-            args = tuple(sorted(args))
-            neutral = self.number(float(function is operator.mul))
-            if neutral in args:
-                return args[args[0] == neutral]
-        if function is np.power and self.constants.get(args[1]) in (1, 2):
-            squared = self.constants[args[1]] == 2
-            return self.step(operator.mul, args[0], args[0]) if squared else args[0]
+        # Only among floats is `* 1.0` idle: it is what makes a sum of comparisons count.
+        if self.floats.issuperset(args):
+            if function is operator.mul or function is operator.add:
+                args = tuple(sorted(args))
+                neutral = 1.0 if function is operator.mul else 0.0
+                if self.constants.get(args[0]) == neutral:
+                    return args[1]
+                if self.constants.get(args[1]) == neutral:
+                    return args[0]
+            if function is np.power and self.constants.get(args[1]) == 1:
+                return args[0]
+            if function is np.power and self.constants.get(args[1]) == 2:
+                return self.step(operator.mul, args[0], args[0])
         slot = self._slot((function, args))
         self.steps[slot] = (function, args)
         return slot
@@ -93,21 +109,22 @@ class _Tape:
             return self.step(operator.getitem, rows, self.literal(position))
         if function in (VSpace.add, VSpace.mut_add):
             return traced[2] if args[1] is None else self.step(operator.add, *slots(1))
-        raw = function.fun
-        if raw is np.where or (isinstance(raw, np.ufunc) and raw.signature is None):
-            return self.step(_OPERATORS.get(raw, raw), *slots(0))
+        if is_elementwise(function):
+            return self.step(_OPERATORS.get(function.fun, function.fun), *slots(0))
         raise NotElementwiseError
 
 
 class _TapeNode(Node):
     __slots__ = ("slot", "tape")
 
-    def __init__(self, _value: Any, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any):
+    def __init__(self, value: Any, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any):
         if kwargs:
             raise NotElementwiseError
         self.tape: _Tape = parents[0].tape
         traced = {i: parent.slot for i, parent in zip(argnums, parents, strict=True)}
         self.slot = self.tape.record(fun, args, traced)
+        if value.dtype == float:
+            self.tape.floats.add(self.slot)
 
     def initialize_root(self, tape: _Tape, slot: int) -> None:
         self.tape, self.slot = tape, slot

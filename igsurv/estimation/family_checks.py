@@ -1,0 +1,75 @@
+"""Spot checks that a user's family is consistent, and treats each row alone."""
+
+import numpy as np
+
+from igsurv.distributions.base import Distribution
+from igsurv.errors import warn
+from igsurv.special.arrays import quiet
+
+# Not a median of 1, where a wrong power of the scale would pass; nor round times, where knots lie.
+_MEDIAN, _SPREAD = 3.7, 0.5
+_TIMES = np.array([2.613, 3.707, 5.519])
+_STEP = 1e-5
+# Loose enough for a difference quotient, or a formula that is a close approximation.
+_TOLERANCE = {"rtol": 1e-3, "atol": 1e-6}
+
+
+def _check_rows(member: Distribution) -> None:
+    name, factors = type(member).__name__, np.array([1.0, 0.9, 0.8])
+    members = member._with([value * factors for value in member._values()])
+    advice = (
+        "Write elementwise autograd.numpy code: np.where in place of `if`, and no sum or mean over "
+        "times or parameters."
+    )
+    for method in (Distribution.logpdf, Distribution.logsf):
+        try:
+            together = method(members, _TIMES)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"{name} fails on arrays of times and parameters ({error}) {advice}"
+            ) from error
+        alone = [method(members._take([i]), _TIMES[[i]]) for i in range(len(_TIMES))]
+        if not np.allclose(together, np.ravel(alone), rtol=1e-6, equal_nan=True):
+            raise TypeError(f"{name}'s result for one row depends on the other rows. {advice}")
+
+
+def _check_density(member: Distribution) -> None:
+    slope = (member.sf(_TIMES - _STEP) - member.sf(_TIMES + _STEP)) / (2 * _STEP)
+    if not np.allclose(member.pdf(_TIMES), slope, **_TOLERANCE):
+        raise TypeError(
+            f"{type(member).__name__}'s density is not the slope of its survival function. Check "
+            "log_density against log_survival, constants included."
+        )
+
+
+def _check_closed_forms(member: Distribution) -> None:
+    """Optional methods go wrong most often by being inherited from a family with other formulas."""
+    survival = member.sf(_TIMES)
+    pairs = {
+        "log_cdf": lambda: (member.cdf(_TIMES), 1 - survival),
+        "log_hazard": lambda: (member.hazard(_TIMES) * survival, member.pdf(_TIMES)),
+        "inverse_cumulative_hazard": lambda: (member.sf(member.isf(survival)), survival),
+    }
+    wrong = [
+        name
+        for name, pair in pairs.items()
+        if getattr(type(member), name) is not getattr(Distribution, name)
+        and not np.allclose(*pair(), **_TOLERANCE)
+    ]
+    if wrong:
+        warn(
+            f"{type(member).__name__}'s log_survival disagrees with its {', '.join(wrong)}, so results "
+            "that use them are wrong. Correct them, or subclass Distribution so as not to inherit them.",
+            UserWarning,
+        )
+
+
+@quiet
+def check_family(family: Distribution) -> None:
+    """Check a user's family afresh, since values that it reads may have changed."""
+    if family._built_in() or type(family).starts is Distribution.starts:
+        return
+    member = family.starts(_MEDIAN, _SPREAD)[0]
+    _check_rows(member)
+    _check_density(member)
+    _check_closed_forms(member)
