@@ -14,7 +14,7 @@ LAYERS = [
     {"fitters"},
     {"gof", "reliability"},
     {"cli", "sklearn", "io", "datasets", "plotting", "comparison"},
-    {"_api", "__init__", "__main__"},
+    {"__init__", "__main__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 GENERIC = {"base", "parameters", "proportional", "generalized_hazards", "residual_life"}

@@ -1,0 +1,58 @@
+# The one list of what igsurv exports. Type checkers read it, and so does lazy_loader.
+
+from . import (
+    cli as cli,
+    datasets as datasets,
+    distributions as distributions,
+    gof as gof,
+    io as io,
+    plotting as plotting,
+    sklearn as sklearn,
+    special as special,
+)
+from .comparison import compare_models as compare_models
+from .distributions import MLPD as MLPD, MVUE as MVUE, StandbySystem as StandbySystem
+from .errors import (
+    DataError as DataError,
+    DataWarning as DataWarning,
+    NotFittedError as NotFittedError,
+)
+from .estimation.stress import arrhenius as arrhenius, inverse_power as inverse_power
+from .fitters.cox_or_aft import cox_aft_test as cox_aft_test
+from .fitters.generic import AFTFitter as AFTFitter, GPHFitter as GPHFitter, PHFitter as PHFitter
+from .fitters.inverse_gaussian import (
+    CoxIGFitter as CoxIGFitter,
+    FirstPassageFitter as FirstPassageFitter,
+    IGAFTFitter as IGAFTFitter,
+    IGFitter as IGFitter,
+    InverseGaussianFitter as InverseGaussianFitter,
+)
+from .fitters.mixture import MixtureFitter as MixtureFitter
+from .fitters.nesting import likelihood_ratio_test as likelihood_ratio_test
+from .fitters.regression import RegressionFitter as RegressionFitter
+from .fitters.rivals import (
+    BirnbaumSaundersAFTFitter as BirnbaumSaundersAFTFitter,
+    EGENGFitter as EGENGFitter,
+    GammaAFTFitter as GammaAFTFitter,
+    GENFFitter as GENFFitter,
+    GompertzMakehamFitter as GompertzMakehamFitter,
+)
+from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
+from .fitters.univariate import UnivariateFitter as UnivariateFitter
+from .fitters.verdict import BoundaryWarning as BoundaryWarning, RidgeWarning as RidgeWarning
+from .io.models import from_json as from_json
+from .io.tables import read_table as read_table
+from .reliability.burn_in import BurnIn as BurnIn, burn_in as burn_in
+from .reliability.initial_quality import (
+    InitialQualityFitter as InitialQualityFitter,
+    wear_estimates as wear_estimates,
+    wear_moment_estimates as wear_moment_estimates,
+)
+from .reliability.shape import HazardShape as HazardShape, hazard_shape as hazard_shape
+from .reliability.small_samples import (
+    exact_intervals as exact_intervals,
+    failure_rates as failure_rates,
+)
+from .reliability.standby import StandbySystemFitter as StandbySystemFitter
+
+__version__: str
