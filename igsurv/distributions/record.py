@@ -42,9 +42,7 @@ class Record:
         def show(value: Any) -> str:
             return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
-        shown = ", ".join(
-            f"{name}={show(getattr(self, name))}" for name, _ in self._declared
-        )
+        shown = ", ".join(f"{name}={show(getattr(self, name))}" for name, _ in self._declared)
         return f"{type(self).__name__}({shown})"
 
     @classmethod
@@ -83,7 +81,7 @@ class Record:
             if isinstance(value, Record):
                 return value._structure()
             # An array or a list may change, so it equals only itself.
-            return value if isinstance(value, Hashable) else (type(value), id(value))
+            return value if isinstance(value, Hashable) else id(value)
 
         return type(self), *(key(self.__dict__[n]) for n, p in self._declared if not p)
 

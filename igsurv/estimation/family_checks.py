@@ -1,5 +1,7 @@
 """Spot checks that a user's family is consistent, and treats each row alone."""
 
+from functools import partial
+
 import numpy as np
 
 from igsurv.distributions.base import Distribution
@@ -7,11 +9,21 @@ from igsurv.errors import warn
 from igsurv.special.arrays import quiet
 
 # Not a median of 1, where a wrong power of the scale would pass; nor round times, where knots lie.
-_MEDIAN, _SPREAD = 3.7, 0.5
+_MEDIAN = 3.7
 _TIMES = np.array([2.613, 3.707, 5.519])
 _STEP = 1e-5
 # Loose enough for a difference quotient, or a formula that is a close approximation.
-_TOLERANCE = {"rtol": 1e-3, "atol": 1e-6}
+_close = partial(np.allclose, rtol=1e-3, atol=1e-6)
+
+
+def typical(family: Distribution, median: float) -> Distribution:
+    """A member of this very family: an inherited ``starts`` may return its parent's."""
+    values, wanted = family.starts(median, 0.5)[0]._values(), len(family._parameters())
+    if len(values) != wanted:
+        raise TypeError(
+            f"{type(family).__name__} has {wanted} parameters, but its starts have {len(values)}."
+        )
+    return family._with(values)
 
 
 def _check_rows(member: Distribution) -> None:
@@ -35,7 +47,7 @@ def _check_rows(member: Distribution) -> None:
 
 def _check_density(member: Distribution) -> None:
     slope = (member.sf(_TIMES - _STEP) - member.sf(_TIMES + _STEP)) / (2 * _STEP)
-    if not np.allclose(member.pdf(_TIMES), slope, **_TOLERANCE):
+    if not _close(member.pdf(_TIMES), slope):
         raise TypeError(
             f"{type(member).__name__}'s density is not the slope of its survival function. Check "
             "log_density against log_survival, constants included."
@@ -53,8 +65,7 @@ def _check_closed_forms(member: Distribution) -> None:
     wrong = [
         name
         for name, pair in pairs.items()
-        if getattr(type(member), name) is not getattr(Distribution, name)
-        and not np.allclose(*pair(), **_TOLERANCE)
+        if getattr(type(member), name) is not getattr(Distribution, name) and not _close(*pair())
     ]
     if wrong:
         warn(
@@ -69,7 +80,7 @@ def check_family(family: Distribution) -> None:
     """Check a user's family afresh, since values that it reads may have changed."""
     if family._built_in() or type(family).starts is Distribution.starts:
         return
-    member = family.starts(_MEDIAN, _SPREAD)[0]
+    member = typical(family, _MEDIAN)
     _check_rows(member)
     _check_density(member)
     _check_closed_forms(member)

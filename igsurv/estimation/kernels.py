@@ -38,7 +38,9 @@ def _recordings(_key: Hashable) -> dict[Hashable, Derivatives]:
     return {}
 
 
-def _term(model: Model, kind: str, part: int | None, places: tuple[int, ...], *args: Array) -> Array:
+def _term(
+    model: Model, kind: str, part: int | None, places: tuple[int, ...], *args: Array
+) -> Array:
     function, times = TERMS[kind]
     dist: Any = model.distribution([args[times + place] for place in places])
     if part is None:

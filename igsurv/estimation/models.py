@@ -11,7 +11,7 @@ from igsurv.distributions.base import Distribution
 from igsurv.distributions.generalized_hazards import GeneralizedHazards
 from igsurv.distributions.parameters import Parameter
 from igsurv.distributions.proportional import ProportionalHazards
-from igsurv.estimation.family_checks import check_family
+from igsurv.estimation.family_checks import check_family, typical
 from igsurv.special.arrays import Array, quiet
 
 Family = type[Distribution] | Distribution
@@ -31,7 +31,7 @@ def template(family: Any) -> Distribution:
         return family
     if isinstance(family, type) and issubclass(family, Distribution):
         blank = family._unchecked()
-        if blank._parameters() and not _needs_parts(blank):
+        if not _needs_parts(blank) and blank._parameters():
             check_family(blank)
             return blank
     raise TypeError(
@@ -160,7 +160,7 @@ class Model:
 
 @quiet
 def _check_units(family: Distribution) -> None:
-    member, times = family.starts(1.0, 0.5)[0], np.array([0.6, 1.0, 1.7])
+    member, times = typical(family, 1.0), np.array([0.6, 1.0, 1.7])
     if not np.allclose(
         member._scaled(np.log(3.0)).logsf(3 * times), member.logsf(times), rtol=1e-6
     ):

@@ -6,7 +6,8 @@ numbers. Calls that take the same steps therefore have equal graphs.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from autograd.core import VJPNode
@@ -22,7 +23,8 @@ from igsurv.special.tape import is_elementwise
 _Step = tuple[Callable[..., Array], tuple[Any, ...], tuple[int, ...]]
 
 
-class Graph(NamedTuple):
+@dataclass(frozen=True)
+class Graph:
     """A pure, elementwise function of the constants followed by the arguments."""
 
     steps: tuple[_Step, ...]

@@ -1,13 +1,19 @@
 """Families written the obvious way, or with a likely slip."""
 
+import gc
+import weakref
+
 import autograd.numpy as anp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import igsurv
-from igsurv.distributions import Distribution, parameter
+from igsurv.distributions import Distribution, Exponential, Mixture, Shifted, Weibull, parameter
+from igsurv.estimation.kernels import kernel
+from igsurv.estimation.models import Model, Proportional, template
 
 
 class Burr(Distribution):
@@ -44,3 +50,159 @@ def test_overflow_in_a_formula_does_not_cut_a_heavy_tail_short(c, k):
 def test_a_density_that_disagrees_with_the_survival_is_refused(fitter):
     with pytest.raises(TypeError, match="not the slope of its survival"):
         fitter(Mistyped)
+
+
+TIMES = np.array([3.0, 5, 6, 8, 9, 12, 14, 20])
+
+
+def known_shape(settings):
+    """A Weibull whose shape is read from outside."""
+
+    class KnownShape(Distribution):
+        scale: float = parameter("log", time_power=1)
+
+        def log_survival(self, t):
+            return -((t / self.scale) ** settings["shape"])
+
+        def log_density(self, t):
+            shape = settings["shape"]
+            rate = anp.log(shape / t) + shape * anp.log(t / self.scale)
+            return rate + self.log_survival(t) + settings.get("slip", 0)
+
+        def starts(self, median, spread):
+            return [KnownShape(median)]
+
+    return KnownShape
+
+
+class Stepped(Distribution):
+    """The hazard is 1 / scale, and rises by as much at each knot."""
+
+    scale: float = parameter("log", time_power=1)
+    knots: object = (4.0, 7.0)
+
+    def log_survival(self, t):
+        return -(t + sum(anp.maximum(t - knot, 0) for knot in self.knots)) / self.scale
+
+    def log_density(self, t):
+        first, second = self.knots
+        steps = (t > first) * 1.0 + (t > second) * 1.0
+        return anp.log((1 + steps) / self.scale) + self.log_survival(t)
+
+    def starts(self, median, spread):
+        return [Stepped(median)]
+
+
+def test_a_sum_of_comparisons_counts():
+    t = np.linspace(0.1, 12, 200)
+    fitted = igsurv.UnivariateFitter(Stepped).fit(t)
+    scale = np.mean(t + np.maximum(t - 4, 0) + np.maximum(t - 7, 0))
+    expected = np.log(1 + np.searchsorted([4, 7], t)).sum() - 200 * (np.log(scale) + 1)
+    assert_allclose([fitted.scale_, fitted.log_likelihood_], [scale, expected], rtol=1e-8)
+
+
+@pytest.mark.parametrize("container", [list, np.array])
+def test_a_field_changed_in_place_between_fits(container):
+    family = Stepped(1.0, container([4.0, 7.0]))
+    for last in 7.0, 11.0:
+        family.knots[1] = last
+        scale = np.mean(TIMES + np.maximum(TIMES - 4, 0) + np.maximum(TIMES - last, 0))
+        assert_allclose(igsurv.UnivariateFitter(family).fit(TIMES).scale_, scale, rtol=1e-7)
+
+
+def test_an_outside_value_changed_between_fits():
+    settings = {"shape": 1.0}
+    fitter = igsurv.UnivariateFitter(known_shape(settings))
+    for shape in 1.0, 3.0:
+        settings["shape"] = shape
+        scale = np.mean(TIMES**shape) ** (1 / shape)
+        fitter.fit(TIMES)
+        assert_allclose(fitter.scale_, scale, rtol=1e-7)
+        assert_allclose(fitter.standard_errors_, scale / shape / np.sqrt(8), rtol=1e-6)
+
+
+@pytest.mark.parametrize("fitter", [igsurv.AFTFitter, igsurv.PHFitter])
+def test_regressions_and_their_intervals_follow_an_outside_value(fitter):
+    settings, df = {"shape": 1.0}, pd.DataFrame({"T": TIMES, "x": [0, 1, 0, 0, 1, 0, 1, 1]})
+    family = known_shape(settings)
+    for shape in 1.0, 3.0:
+        settings["shape"] = shape
+        fits = [
+            fitter(family).fit(df, "T"),
+            fitter(Weibull).fit(df, "T", fixed={"shape_": np.log(shape)}),
+        ]
+        ours, built_in = (fit.predict_with_ci(df[:2], "survival", [4, 9]) for fit in fits)
+        pd.testing.assert_frame_equal(ours, built_in, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "compose",
+    [lambda dist: Shifted(dist, 1.0), lambda dist: Mixture([dist, Exponential(9)], [0.4, 0.6])],
+    ids=["shifted", "mixture"],
+)
+def test_a_composite_follows_its_part(compose):
+    settings = {"shape": 1.0}
+    dist = compose(known_shape(settings)(8.0))
+    model = Model(dist)
+    for shape in 1.0, 3.0:
+        settings["shape"] = shape
+        expected = compose(Weibull(8.0, shape)).logsf(TIMES)
+        assert_allclose(kernel(model, "right", 2)([TIMES], model.predictors(dist))[0], expected)
+        assert_allclose(dist.logsf(TIMES), expected)
+
+
+def test_a_family_is_checked_again_for_each_fit():
+    settings = {"shape": 2.0}
+    fitter = igsurv.UnivariateFitter(known_shape(settings)).fit(TIMES)
+    settings["slip"] = 0.5
+    with pytest.raises(TypeError, match="not the slope of its survival"):
+        fitter.fit(TIMES)
+
+
+def test_a_fit_does_not_keep_a_class_alive():
+    family = known_shape({"shape": 2.0})
+    igsurv.UnivariateFitter(family).fit(TIMES)
+    reference = weakref.ref(family)
+    del family
+    gc.collect()
+    assert reference() is None
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"),
+    [
+        (lambda t, scale: 1 / scale if t > 4 else 2 / scale, "fails on arrays"),
+        (lambda t, scale: 1.0 if scale == 1 else 1 / scale, "fails on arrays"),
+        (lambda t, scale: t.mean() / scale, "depends on the other rows"),
+        (lambda t, scale: 1 / anp.mean(scale), "depends on the other rows"),
+        (lambda t, scale: (1 + np.any(t > 4)) / scale, "depends on the other rows"),
+    ],
+)
+def test_code_that_is_not_elementwise_is_refused(rate, message):
+    class Slip(known_shape({})):
+        def log_survival(self, t):
+            return -t * rate(t, self.scale)
+
+        def log_density(self, t):
+            return anp.log(rate(t, self.scale)) + self.log_survival(t)
+
+    with pytest.raises(TypeError, match=message):
+        igsurv.UnivariateFitter(Slip)
+
+
+class Lomax(Exponential):
+    """It inherits the exponential's closed forms and starts, which are not its own."""
+
+    def log_survival(self, t):
+        return -2 * anp.log1p(t / self.scale)
+
+    def log_density(self, t):
+        return anp.log(2 / self.scale) + 1.5 * self.log_survival(t)
+
+
+def test_a_subclass_is_fitted_by_its_own_formulas_and_warned_of_what_it_inherits():
+    with pytest.warns(UserWarning, match="disagrees with its log_cdf, log_hazard"):
+        template(Lomax)
+    model = Proportional(Lomax(1.0))
+    survival = kernel(model, "right", 1)([TIMES], [np.log(3.0), np.log(5.0)])[0]
+    assert_allclose(survival, 3 * stats.lomax(2, scale=5).logsf(TIMES))

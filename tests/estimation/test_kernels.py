@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from igsurv.distributions import Weibull
+from igsurv.estimation import kernels
 from igsurv.estimation.kernels import kernel
 from igsurv.estimation.models import Accelerated, Model, Proportional
+from igsurv.special.tape import Program
 from tests.catalogue import COMPOSITES, MEMBERS, THRESHOLDS, numeric_gradient
 
 FRACTIONS = np.array([1e-6, 0.05, 0.4, 0.8, 0.9999])
@@ -28,3 +31,14 @@ def test_derivatives_match_finite_differences(dist, build):
         got = np.broadcast_arrays(*kernel(model, kind, 2)(times, list(x)))
         assert_allclose(got[0], kernel(model, kind, 0)(times, list(x))[0], rtol=1e-11)
         assert_allclose(got[1:], [*slopes[0].T, *hessian], rtol=2e-5, atol=2e-6, err_msg=kind)
+    # Each is a replay, so it has also matched plain autograd on these rows.
+    recordings = [d for d in kernels._recordings(model.key).values() if d._order and d._run]
+    assert len(recordings) >= 8
+    assert all(isinstance(derivatives._run, Program) for derivatives in recordings)
+
+
+def test_the_recordings_kept_are_bounded():
+    most = kernels._recordings.cache_info().maxsize
+    for n in range(most + 1):
+        kernel(Model(Weibull(1, 1), pinned=(n,)), "exact", 1)
+    assert kernels._recordings.cache_info().currsize == most
