@@ -32,6 +32,13 @@ def levels_of(series: pd.Series) -> list[Any]:
     return [level.item() if isinstance(level, np.generic) else level for level in seen]
 
 
+def order_of(series: pd.Series) -> list[Any] | None:
+    """All the levels of an ordered category, used or not, from the lowest. None if it is not one."""
+    if getattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered", False):
+        series = series.array.__arrow_array__().to_pandas()
+    return series.cat.categories.tolist() if getattr(series.dtype, "ordered", False) else None
+
+
 def _holds_dates(series: pd.Series) -> bool:
     if isinstance(series.dtype, pd.CategoricalDtype) or series.dtype.kind in "fiubm":
         return False

@@ -41,6 +41,7 @@ _MATHS = {
     "where",
     "clip",
     "floor",
+    "add",
 }
 _CALLS = {
     *_TRANSFORMS,

@@ -166,6 +166,22 @@ def recoded(text: str) -> set[str | None]:
     return {column_of(node.value) for node in _nodes(text) if isinstance(node, ast.Attribute)}
 
 
+def discrete(text: str) -> set[str | None]:
+    """The columns used as booleans or as keys, for which a value between two others means nothing."""
+    found = []
+    for node in _nodes(text):
+        match node:
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.BitXor()):
+                found += [node.left, node.right]
+            case ast.UnaryOp(op=ast.Invert()):
+                found.append(node.operand)
+            case ast.Attribute(attr="map" | "replace"):
+                found.append(node.value)
+            case ast.Call(func=ast.Attribute(value=series, attr="where" | "mask")):
+                found += node.args[:1] if column_of(series) else []
+    return set(map(column_of, found))
+
+
 def least_columns(text: str, levels: Callable[[str, bool], int]) -> int:
     """A quick lower bound on the design's width, given each variable's number of values."""
 
@@ -194,11 +210,9 @@ def looks_across_rows(node: ast.AST) -> bool:
         # The other arguments, such as knots at quantiles, are read once and remembered.
         return looks_across_rows(node.args[0])
     if isinstance(node, ast.Call) and _ACROSS_ROWS.fullmatch(called(node)) and column_nodes(node):
-        # np.max([a, b], axis=0) and text.str.len() stay within a row.
-        stacked = any(isinstance(n, ast.List | ast.Tuple) for n in node.args[:1])
-        function = ast.unparse(node.func)
-        within = stacked and "." not in function.removeprefix("np.")
-        if not (within or ".str." in function or any(k.arg == "axis" for k in node.keywords)):
+        # np.max([a, b], axis=0) and text.str.len() may stay within a row.
+        lists = [n for n in ast.walk(node) if isinstance(n, ast.List | ast.Tuple)]
+        if not any(map(column_nodes, lists)) and ".str." not in ast.unparse(node.func):
             return True
     return any(map(looks_across_rows, ast.iter_child_nodes(node)))
 

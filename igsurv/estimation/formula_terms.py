@@ -48,6 +48,11 @@ def _condition(x: Any) -> Any:
     return x.astype(bool)
 
 
+def _labels(x: Any) -> Any:
+    """pandas refuses to compare two categories whose levels differ."""
+    return x.astype(object) if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype) else x
+
+
 def _recode(series: pd.Series, method: str, as_numbers: bool, *args: Any, **options: Any) -> Any:
     """``map``, ``replace`` or ``apply``. pandas would keep a category's numbers as a category."""
     if method != "apply" and len(args) == 1 and type(args[0]) is dict and not options:
@@ -87,7 +92,7 @@ class _Rewriter(ast.NodeTransformer):
         self.columns = syntax.column_nodes(tree)
         self.first_format = first_format
         calls: list[Any] = [n for n in ast.walk(tree) if syntax.called(n) in syntax.CATEGORIES]
-        self.labels = [arg for call in calls for arg in call.args[:1]]
+        self.categories = [arg for call in calls for arg in call.args[:1]]
 
     def visit(self, node: ast.AST) -> Any:
         return _call("_column", self.columns[node]) if node in self.columns else super().visit(node)
@@ -111,6 +116,15 @@ class _Rewriter(ast.NodeTransformer):
         node.operand = _call("_condition", operand) if inverted else self._number(operand)
         return node
 
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.ops[0], ast.Eq | ast.NotEq) and isinstance(
+            node.comparators[0], ast.Call
+        ):
+            node.left = _call("_labels", node.left)
+            node.comparators[0] = _call("_labels", node.comparators[0])
+        return node
+
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name, code = syntax.called(node), ast.unparse(node)
         self.generic_visit(node)
@@ -124,7 +138,7 @@ class _Rewriter(ast.NodeTransformer):
             case ast.Attribute(value=ast.Name(id="np") | ast.Attribute(attr="str")):
                 pass
             case ast.Attribute(value=series, attr="map" | "replace" | "apply"):
-                recode = _call("_recode", series, name, node not in self.labels, *node.args)
+                recode = _call("_recode", series, name, node not in self.categories, *node.args)
                 recode.keywords = node.keywords
                 return recode
             case ast.Attribute(attr="where" | "mask") if node.args:
@@ -159,6 +173,7 @@ def compute(
         "_state": state,
         "_number": _number,
         "_condition": _condition,
+        "_labels": _labels,
         "_recode": _recode,
     }
     # Under this file's name, so that a term's warning points at the user's line.

@@ -11,8 +11,9 @@ from formulaic import FactorValues
 from formulaic.parser.types import Factor, Term
 
 from igsurv.errors import DataError
+from igsurv.estimation import categories, formula_terms
 from igsurv.estimation import formula_syntax as syntax
-from igsurv.estimation import formula_terms
+from igsurv.estimation.columns import column
 from igsurv.estimation.formula_syntax import variables
 from igsurv.special.arrays import Array
 
@@ -52,14 +53,13 @@ class Formula:
         cls, text: str, frame: pd.DataFrame, state: dict[str, Any], constant: bool = True
     ) -> "Formula":
         """A formula for a frame, yet to learn. Without a ``constant``, it is as if it began ``0 +``."""
-        text, dotted = syntax.quote(text, frame.columns)
-        ordered = {
-            name: frame[name].cat.categories.tolist()
-            for name in variables(text)
-            if name in frame and getattr(frame[name].dtype, "ordered", False)
-        }
+        quoted, added = syntax.quote(text, frame.columns)
+        # Coefficients are named as typed, so these lose their backticks again.
+        dotted = [name for name in added if f"`{name}`" not in text]
+        orders = {name: categories.order_of(column(frame, name)) for name in variables(quoted)}
+        ordered = {name: order for name, order in orders.items() if order is not None}
         reading = {"dotted": dotted, "ordered": ordered, "constant": constant}
-        return cls(text, state | {READING: reading})
+        return cls(quoted, state | {READING: reading})
 
     def _reading(self, key: str, default: Any) -> Any:
         return self.state.get(READING, {}).get(key, default)
@@ -77,8 +77,8 @@ class Formula:
         if isinstance(tree, ast.Name) and syntax.column_of(tree) is not None:
             return frame[syntax.column_of(tree)]
         frame = frame.copy(deep=False)
-        for column, order in self._reading("ordered", {}).items():
-            frame[column] = frame[column].cat.set_categories(order, ordered=True)
+        for used, order in self._reading("ordered", {}).items():
+            frame[used] = frame[used].cat.set_categories(order, ordered=True)
         values = formula_terms.compute(tree, frame, labels, state, first_format)
         if not isinstance(values, dict | FactorValues) and np.shape(values)[:1] != (len(frame),):
             raise DataError(f"The term {name!r} does not give one value for each row.")
@@ -127,7 +127,7 @@ class Formula:
         whole = self._columns(terms, frame, labels)
         read = syntax.column_nodes(syntax.parse(self.text).trees[name]).values()
         ranks = np.linspace(0, len(frame) - 1, _RANKS_TRIED).astype(int)
-        keys = [*list(whole.values())[:2], *(frame[column].array for column in read)]
+        keys = [*list(whole.values())[:2], *(frame[used].array for used in read)]
         for row in np.unique([key.argsort()[ranks] for key in keys]):
             try:
                 alone = self._columns(
@@ -136,7 +136,7 @@ class Formula:
             except DataError:
                 alone = {}
             if alone.keys() != whole.keys() or not all(
-                np.allclose(alone[column], whole[column][row], equal_nan=True) for column in whole
+                np.allclose(alone[key], whole[key][row], equal_nan=True) for key in whole
             ):
                 _refuse_other_rows(self._as_typed(name))
 

@@ -1,6 +1,6 @@
 """Spline terms of formulas. ``_state`` holds their knots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ def _warn_outside(x: Array, state: dict[str, Any]) -> None:
     if len(outside):
         warn(
             f"The spline of {getattr(x, 'name', None) or 'a term'!r} spans {low:g} to {high:g}, and "
-            f"is extrapolated to {listing(outside, 3)}. Trust it only close to that range.",
+            f"is extrapolated to {listing(list(outside), 3)}. Trust it only close to that range.",
             DataWarning,
         )
 
@@ -52,7 +52,7 @@ def cubic(name: str, spans_intercept: bool) -> Callable[..., Any]:
 
 def _quantile_knots(x: Array, df: int, low: float, high: float) -> Array:
     knots = np.quantile(x[(x >= low) & (x <= high)], np.linspace(0, 1, df + 1)[1:-1])
-    # R's rule for ties: a knot on a bound moves an eighth of the way to the next knot.
+    # Recent R's rule for ties: a knot on a bound moves an eighth of the way to the next knot.
     for bound in (low, high):
         others = knots[knots != bound]
         if len(others):
@@ -63,7 +63,7 @@ def _quantile_knots(x: Array, df: int, low: float, high: float) -> Array:
 def ns(
     x: Array,
     df: int | None = None,
-    knots: Sequence[float] | None = None,
+    knots: Array = None,
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     *,

@@ -91,7 +91,7 @@ def _watch_units(celsius: Array, state: dict[str, Any]) -> None:
         if len(suspect):
             warn(
                 f"The fit's temperatures were read as degrees Celsius, up to {state['hottest']:g}. "
-                f"If {listing(suspect, 3)} is in kelvin, subtract 273.15.",
+                f"If {listing(list(suspect), 3)} is in kelvin, subtract 273.15.",
                 DataWarning,
             )
 

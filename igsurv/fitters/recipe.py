@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataWarning, warn
-from igsurv.estimation import histories
+from igsurv.estimation import formula_syntax, histories
 from igsurv.estimation.columns import column, numbers, refuse_missing
 from igsurv.estimation.design import Design
 from igsurv.estimation.models import Model
@@ -97,9 +97,11 @@ class Recipe:
         observed = any(
             "levels" in s for d in self.designs if d.formula for s in d.formula.state.values()
         )
+        texts = [design.formula.text for design in self.designs if design.formula]
+        discrete = {name for text in texts for name in formula_syntax.discrete(text)}
         weight = self.response.read(frame).weight if self.covariates else None
         values = {
-            name: [_typical(frame[name], levels, weight, observed)]
+            name: [_typical(frame[name], levels, weight, observed or name in discrete)]
             for name, levels in self.covariates.items()
         }
         return pd.DataFrame(values, index=["baseline"])
