@@ -43,8 +43,9 @@ TABLES = {
     "retinopathy": ("survival", "futime", "status", "age trt risk type"),
     "veteran": ("survival", "time", "status", "trt karno diagtime age prior"),
 }
-# Covariates in every block make the fits slow.
-WITH_ANCILLARY = ["bmt", "hodg", "larynx", "mgus", "veteran"]
+# The slow fits, which include all with ancillary covariates, get fewer tables.
+FEW_TABLES = ["bmt", "larynx", "mgus"]
+SLOW = ["AFT(GeneralizedWeibull)", "Gamma", "EGENG", "GENF"]
 FITTERS = {
     "IG": igsurv.IGFitter,
     "IG-AFT": igsurv.IGAFTFitter,
@@ -146,8 +147,9 @@ if __name__ == "__main__":
     for data in TABLES:
         table(data)
     header("fitter", "ancillary", "maximum", "no maximum", "crashed", "missed", "median seconds")
-    for ancillary, tables in ((False, TABLES), (True, WITH_ANCILLARY)):
+    for ancillary in (False, True):
         for name in chosen(FITTERS, options):
+            tables = FEW_TABLES if ancillary or name in SLOW else TABLES
             jobs = (delayed(one)(name, ancillary, data, options.runs) for data in tables)
             runs = pd.DataFrame(Parallel(options.jobs)(jobs))
             row(

@@ -14,6 +14,7 @@ from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log_add
 
 _VANISHES = "One part of the mixture has no weight, so the data support a model without it."
+_NO_SHARE = 1e-8  # of the population: such a component is absent, whatever its shape
 
 
 class NeverFails(Distribution):
@@ -177,13 +178,20 @@ class Mixture(Distribution):
             for order, width in ((places, 0.6), (-places, 0.6), (places / 4, 1.0))
         ]
 
-    def _collapsed(self, times: Array, step: float) -> bool:
-        """Whether a component has narrowed onto a handful of the distinct failure times."""
+    def _collapsed(self, times: Array, step: float, last: float) -> bool:
+        """Whether a component has narrowed onto a handful of the distinct ``times``.
+
+        These are the failure times and the bounds of failures. Only the part of a component
+        before ``last``, the end of observation, is judged: the rest is extrapolation.
+        """
         overall = np.ptp(np.log(np.quantile(times, [0.05, 0.95])))
-        for dist in self.dists:
-            low, high = dist.ppf([0.05, 0.95])
+        for dist, weight in zip(self.dists, self.weights, strict=True):
+            seen = dist.cdf(last + step)
+            if not weight * seen > _NO_SHARE:
+                continue
+            low, high = dist.ppf(seen * np.array([0.05, 0.95]))
             held = np.sum((times >= low * (1 - 1e-6) - step) & (times <= high * (1 + 1e-6) + step))
-            if 0 < held < 10 and (np.log(high / low) < 0.05 * overall or high - low < 2 * step):
+            if held < 10 and (np.log(high / low) < 0.05 * overall or high - low < 2 * step):
                 return True
         return False
 

@@ -200,13 +200,17 @@ def climb(
     path, radius, idle, weakest = [start], 2.0, 0, 0.0
     identity = np.eye(len(start.u))
     nothing = identity[:, :0]
+    nearing: list[Climb] = []
     for steps in range(most_steps + 1):
         point = path[-1]
         if report:
             report(steps, point)
         local = _Quadratic(point, identity[:, point.free])
-        for summit in known:
-            if _bound_for(summit, point, local):
+        neared = nearing
+        nearing = [summit for summit in known if _bound_for(summit, point, local)]
+        for summit in nearing:
+            # One step towards a maximum just short of a plateau looks the same; two do not.
+            if summit.end == "maximum" or any(summit is other for other in neared):
                 return summit
         newton = local.vectors @ local.newton
         distance = float(objective.reach @ np.abs(newton))

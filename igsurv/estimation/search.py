@@ -22,7 +22,11 @@ from igsurv.special.arrays import Array
 CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
 # Scattered starts stop after so many in a row have found nothing higher. The first number applies
 # while every climb has ended at the same height.
-_PATIENCE_WITH_ONE, _PATIENCE_WITH_SEVERAL, _MOST_SCATTERED = 8, 30, 100
+_PATIENCE_WITH_ONE = 8
+_PATIENCE_WITH_SEVERAL = 30
+# Limits on the time that they take: in starts, and in Newton steps over all of them.
+_MOST_SCATTERED = 100
+_MOST_SCATTERED_STEPS = 1500
 # In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
@@ -90,7 +94,10 @@ def _collapsed(problem: Problem, u: Array) -> bool:
         ]
     )
     step = source.rounding.step if source.rounding else 0.0
-    return bool(member._collapsed(np.unique(seen.times[seen.failed & (seen.weight > 0)]), step))
+    bounds = np.array([seen.lower, seen.upper])
+    counted = (seen.weight > 0) & (bounds > 0) & (bounds < np.inf)
+    times = np.unique(bounds[counted & seen.failed])
+    return bool(member._collapsed(times, step, bounds[counted].max()))
 
 
 def _within_reach(problem: Problem, sample: Sample, u: Array, j: int) -> bool:
@@ -110,8 +117,17 @@ def _undifferentiated(problem: Problem, u: Array, value: float) -> Summit:
     return Summit(Climb(point, "ridge", u[:, None], 0))
 
 
-def _progress(step: int, point: Point, scale: float) -> None:
-    print(f"Iteration {step}: log-likelihood {scale * point.value:.6f}")
+def _side_search(
+    model: Model, sample: Sample, settings: Settings, nested: Any = None
+) -> "Search | None":
+    """A search that only supplies starts. None if the rows cannot identify its coefficients.
+
+    That happens when a subsample misses a rare category.
+    """
+    try:
+        return Search(Problem(model, sample, replace(settings, verbose=False)), nested)
+    except DataError:
+        return None
 
 
 class Search:
@@ -123,6 +139,12 @@ class Search:
         self.problem, self._nested = problem, {} if nested is None else nested
         self.summits: list[Summit] = []
         self.floor = -np.inf
+        self._steps = 0
+
+    def _on_step(self, step: int, point: Point) -> None:
+        self._steps += 1
+        if self.problem.settings.verbose:
+            print(f"Iteration {step}: log-likelihood {self.problem.scale * point.value:.6f}")
 
     def climb_from(self, u: Array) -> bool:
         """Record where a climb from ``u`` ends. False if it cannot begin."""
@@ -132,8 +154,7 @@ class Search:
             return False
         self.floor = max(self.floor, start.value)
         known = [summit.climb for summit in self.summits if summit.proper]
-        report = partial(_progress, scale=problem.scale) if settings.verbose else None
-        ascent = climb(problem, start, settings.most_steps, known, report)
+        ascent = climb(problem, start, settings.most_steps, known, self._on_step)
         if not any(ascent is other for other in known):
             if _collapsed(problem, ascent.point.u):
                 travelled = (ascent.point.u - start.u)[:, None]
@@ -204,11 +225,11 @@ class Search:
                     for (_, name), v in shared.items()
                     if name != INTERCEPT
                 }
-                settings = replace(
-                    self.problem.settings, fixed=fixed, penalizer=penalizer, verbose=False
-                )
-                search = Search(Problem(inner, part, settings), self._nested)
-                self._nested[inner.key] = search.explore(part), search
+                settings = replace(self.problem.settings, fixed=fixed, penalizer=penalizer)
+                side = _side_search(inner, part, settings, self._nested)
+                if side is None:
+                    continue
+                self._nested[inner.key] = side.explore(part), side
             inner_rows, search = self._nested[inner.key]
             for summit in search.distinct():
                 predictors = inner_rows.predictors(summit.climb.point.u)
@@ -228,13 +249,13 @@ class Search:
                 [b for b in range(len(inner.blocks) + 1) if b != dropped]
             )
             settings = self.problem.settings
-            search = Search(
-                Problem(
-                    replace(inner, pinned=self.problem.model.pinned),
-                    part,
-                    replace(settings, penalizer=np.mean(settings.penalizer), verbose=False),
-                )
+            search = _side_search(
+                replace(inner, pinned=self.problem.model.pinned),
+                part,
+                replace(settings, penalizer=np.mean(settings.penalizer)),
             )
+            if search is None:
+                return
             inner_rows = search.explore(part)
             for summit in search.distinct():
                 predictors = inner_rows.predictors(summit.climb.point.u)
@@ -245,6 +266,9 @@ class Search:
         rows = self._from_usual_starts(sample)
         if self._may_have_several(sample):
             self._look_further(rows)
+        elif not self._unanimous:
+            for u in self._without_slopes(rows, 0):
+                self.climb_from(u)
         return rows
 
     def _from_usual_starts(self, sample: Sample) -> Rows:
@@ -264,14 +288,21 @@ class Search:
                 self.climb_from(u)
         if origin.matters(self.problem.model, sample):
             centred = sample.centred()
-            search = Search(
-                Problem(self.problem.model, centred, replace(self.problem.settings, verbose=False))
-            )
+            search = _side_search(self.problem.model, centred, self.problem.settings)
+            if search is None:
+                return rows
             centred_rows = search._from_usual_starts(centred)
             if search.summits:
                 for u in origin.starts(rows, centred_rows, search.best.climb.point.u):
                     self.climb_from(u)
         return rows
+
+    @property
+    def _unanimous(self) -> bool:
+        """Whether there is a true maximum, and every climb that finished is as high."""
+        if not any(summit.proper for summit in self.summits):
+            return False
+        return bool(np.ptp([s.value for s in self.summits if s.finished]) < _SAME_HEIGHT)
 
     def _may_have_several(self, sample: Sample) -> bool:
         problem = self.problem
@@ -290,8 +321,9 @@ class Search:
         if not zeros or (first == 0 and not problem.coordinates.bases[0].slopes):
             return []
         fixed = {**problem.settings.fixed, **zeros}
-        settings = replace(problem.settings, fixed=fixed, verbose=False)
-        search = Search(Problem(problem.model, rows.sample, settings))
+        search = _side_search(problem.model, rows.sample, replace(problem.settings, fixed=fixed))
+        if search is None:
+            return []
         inner_rows = search.explore(rows.sample)
         return [rows.position(inner_rows.predictors(s.climb.point.u)) for s in search.distinct()]
 
@@ -302,13 +334,13 @@ class Search:
         for u in [*nested, *rows.near_edges(rough)]:
             self.climb_from(u)
         idle = 0
+        last_step = self._steps + _MOST_SCATTERED_STEPS
         for u in islice(rows.scattered(rough), _MOST_SCATTERED):
             before = self.best.value if self.summits else -np.inf
             self.climb_from(u)
             idle = 0 if self.summits and self.best.value > before + _SAME_HEIGHT else idle + 1
-            heights = [s.value for s in self.summits if s.finished] or [0.0]
-            several = np.ptp(heights) > _SAME_HEIGHT or not any(s.proper for s in self.summits)
-            if idle >= (_PATIENCE_WITH_SEVERAL if several else _PATIENCE_WITH_ONE):
+            patience = _PATIENCE_WITH_ONE if self._unanimous else _PATIENCE_WITH_SEVERAL
+            if idle >= patience or self._steps > last_step:
                 break
 
 
