@@ -155,6 +155,11 @@ class Response:
             )
         return Observations(lower, upper, entry, weight)
 
+    def times(self, frame: pd.DataFrame) -> Array:
+        """The durations, or the lower bounds that were meant, not cut at the entry time."""
+        series = column(frame, self.time)
+        return self._bounds(frame, series)[0] if self.censoring == "interval" else numbers(series)
+
     def _bounds(self, frame: pd.DataFrame, series: pd.Series) -> tuple[Array, Array]:
         codes = None if self.event is None else column(frame, self.event)
         if self.censoring == "interval":
