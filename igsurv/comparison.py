@@ -40,9 +40,9 @@ def _test_of_fit(fitter: RegressionFitter, simulation: Simulation) -> tuple[floa
             p = suitable(null)(null, simulation, simulate=bool(simulation.count)).p_value
     except DataError as error:
         return np.nan, str(error) if fitter.converged_ else ""
-    return p, "too few events, or too many ties, for the limit law: pass n_boot" * bool(
-        np.isnan(p) and not simulation.count
-    )
+    if np.isnan(p) and not simulation.count:
+        return p, "too few events, or too many ties, for the limit law: pass n_boot"
+    return p, ""
 
 
 def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, Any]:

@@ -82,7 +82,7 @@ class GompertzMakeham(Distribution):
     eta: Array = parameter(
         "log",
         edge=0.0,
-        edge_note="The data show no constant risk beside ageing: this is the plain Gompertz.",
+        edge_note="The fit has no constant risk beside ageing: this is the plain Gompertz.",
     )
 
     def _ageing(self) -> Gompertz:

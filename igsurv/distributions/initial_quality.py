@@ -20,7 +20,7 @@ _ALIKE = "The units appear to start alike, so this is the plain inverse Gaussian
 
 def _drift() -> Any:
     return parameter(
-        "log", time_power=-0.5, edge=0.0, edge_note="The data show no drift towards failure."
+        "log", time_power=-0.5, edge=0.0, edge_note="The fitted drift towards failure is zero."
     )
 
 

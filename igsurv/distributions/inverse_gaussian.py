@@ -38,9 +38,9 @@ class InverseGaussian(Distribution):
         time_power=1,
         edge=np.inf,
         edge_note=(
-            "The data show no drift towards failure, so the inverse Gaussian's mean is infinite "
-            "(the Levy distribution). Try FirstPassageFitter, which lets some units never fail, "
-            "or EGENGFitter."
+            "The fitted drift towards failure is zero, so the inverse Gaussian's mean is infinite "
+            "(the Levy distribution). FirstPassageFitter goes beyond this edge: it lets some units "
+            "never fail."
         ),
     )
     lambda_: Array = parameter("log", time_power=1, ratio="phi")

@@ -25,6 +25,10 @@ class Estimate:
     is valid for any function that they leave unchanged. Each moves some predictor by one unit.
     ``adrift`` marks the coefficients that they do change, and ``held`` those with no variance:
     fixed, or set to zero by the lasso.
+
+    ``root @ root.T`` is the covariance. With a covariate far from zero, a prediction's variance is
+    a tiny difference of the covariance's entries, and only the root keeps its digits. It is None
+    for a fit without covariates, and for one loaded from a file that holds none.
     """
 
     model: Model
@@ -39,13 +43,23 @@ class Estimate:
     status: str
     steps: int
     higher_ridge: float | None = None
-    # Blocks held at a limit that depends on the data, and what to tell the user.
+    # Blocks held at a limit that depends on the data.
     corners: tuple[str, ...] = ()
+    # Why the fit ended at such a limit, or without a maximum, and what to do about it.
     note: str = ""
+    root: Array = None
+    # The log-likelihoods of other maxima that are nearly as high, highest first.
+    close_maxima: tuple[float, ...] = ()
+    # Standard families that were found to fit much better, best first, and by how much in AIC.
+    better_families: tuple[tuple[str, float], ...] = ()
 
     @property
     def converged(self) -> bool:
         return self.status in ("converged", "boundary")
+
+    @property
+    def has_covariates(self) -> bool:
+        return any(name != INTERCEPT for _, name in self.labels)
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -71,6 +85,7 @@ class Estimate:
             labels=[*self.labels[:j], label, *self.labels[j:]],
             coefficients=np.insert(self.coefficients, j, value),
             covariance=np.insert(np.insert(self.covariance, j, 0.0, axis=0), j, 0.0, axis=1),
+            root=None if self.root is None else np.insert(self.root, j, 0.0, axis=0),
             loose=np.insert(self.loose, j, 0.0, axis=0),
             adrift=np.insert(self.adrift, j, False),
             held=np.insert(self.held, j, True),
@@ -91,6 +106,16 @@ def _covariance(problem: Problem, summit: Summit) -> Array:
     if problem.settings.robust:
         return bread @ problem.likelihood.meat(problem.model, point.u) @ bread
     return bread
+
+
+def _square_root(covariance: Array) -> Array:
+    """A factor of a covariance that may be singular, as a sandwich with few clusters is."""
+    if not np.isfinite(covariance).all():
+        return np.full_like(covariance, np.nan)
+    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisor = np.where(spread > 0, spread, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
 def _loose(problem: Problem, summit: Summit, names: list[Label]) -> tuple[Array, Array]:
@@ -120,7 +145,12 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
     )
     best, names = search.best, labels(model, source)
     point, matrix = best.climb.point, coordinates.matrix
-    covariance = matrix @ _covariance(problem, best) @ matrix.T
+    centred = _covariance(problem, best)
+    covariance = matrix @ centred @ matrix.T
+    has_covariates = any(basis.varies for basis in coordinates.bases)
+    collapsed = best.status == "ridge" and any(summit.collapsed for summit in search.summits)
+    # Added to every maximum alike, so that the gaps between them stay those of the objective.
+    penalty = problem.penalty(point.u) * problem.scale
     loose, adrift = _loose(problem, best, names)
     highest = max(
         [best.value, *(summit.value for summit in search.summits if not summit.collapsed)]
@@ -134,12 +164,13 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
         adrift=adrift,
         held=~matrix[:, point.free].any(axis=1),
         free=coordinates.size,
-        log_likelihood=float((point.value + problem.penalty(point.u)) * problem.scale),
+        log_likelihood=float(point.value * problem.scale + penalty),
         status=best.status,
         steps=best.climb.steps,
         higher_ridge=float(highest * problem.scale) if highest > best.value + 1e-3 else None,
-        note=_COLLAPSE
-        * (best.status == "ridge" and any(summit.collapsed for summit in search.summits)),
+        note=_COLLAPSE if collapsed else "",
+        root=matrix @ _square_root(centred) if has_covariates else None,
+        close_maxima=tuple(value + penalty for value in search.close_maxima()),
     )
 
 

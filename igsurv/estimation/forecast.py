@@ -5,21 +5,45 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError
+from igsurv.errors import DataError, warn
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.predictions import KINDS, Subjects
 from igsurv.special.arrays import Array
 
 MOST_CELLS = 200_000_000
+# A sum this much smaller than its terms keeps only about three of a float's sixteen digits.
+_MOST_CANCELLATION = 1e12
+
+
+def _quadratic_form(gradient: Array, matrix: Array) -> Array:
+    return np.einsum("...i,...i->...", gradient @ matrix, gradient)
+
+
+def _variance(fit: Estimate, gradient: Array) -> Array:
+    if fit.root is not None:
+        return np.square(gradient @ fit.root).sum(axis=-1)
+    variance = _quadratic_form(gradient, fit.covariance)
+    if not fit.has_covariates:
+        return variance
+    terms = _quadratic_form(np.abs(gradient), np.abs(fit.covariance))
+    lost = terms > _MOST_CANCELLATION * variance
+    if lost.any():
+        warn(
+            "Some standard errors are NaN: a covariate lies far from zero, and the file that this "
+            "model came from holds too few digits of the covariance. Refit it and save it again.",
+            StatisticalWarning,
+        )
+    return np.where(lost, np.nan, variance)
 
 
 def standard_error(fit: Estimate, gradient: Array, scale: Array = 1.0) -> Array:
     """Of functions with these gradients in the last axis; NaN where a flat direction moves them."""
     # A coefficient fixed at an infinite edge has no gradient, and needs none.
     gradient = np.where(fit.held, 0.0, gradient) if fit.held.any() else gradient
-    variance = np.einsum("...i,...i->...", gradient @ fit.covariance, gradient)
+    variance = _variance(fit, gradient)
     drift = np.abs(gradient @ fit.loose).max(axis=-1, initial=0.0)
     return np.where(drift > 1e-3 * scale, np.nan, np.sqrt(np.maximum(variance, 0)))
 

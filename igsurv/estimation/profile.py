@@ -73,7 +73,8 @@ def coefficient_bounds(
             except DataError:  # no likelihood at all there
                 return np.inf
             solved[distance] = refit.coefficients
-            unsure.update([(sign, distance)] * (not np.isfinite(refit.covariance).all()))
+            if not np.isfinite(refit.covariance).all():
+                unsure.add((sign, distance))
             return fit.log_likelihood - refit.log_likelihood
 
         distance = crossing(loss, step, z, max(60 * unit, 20 * step))
@@ -149,7 +150,8 @@ def prediction_bounds(
                 return np.inf
             ascent = climb(problem, start, settings.most_steps)
             solved[distance] = ascent.point.u
-            unsure.update([(sign, distance)] * (ascent.end in ("ridge", "stopped")))
+            if ascent.end in ("ridge", "stopped"):
+                unsure.add((sign, distance))
             plain, pulled = (
                 fit.log_likelihood - problem.scale * x
                 for x in (Problem.value(problem, ascent.point.u), ascent.point.value)

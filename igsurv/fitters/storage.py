@@ -4,24 +4,22 @@ import hashlib
 import json
 import os
 import secrets
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from igsurv import __version__
-from igsurv.distributions.base import Distribution
 from igsurv.errors import DataError
 from igsurv.estimation import formula_safety
 from igsurv.estimation.design import Design
 from igsurv.estimation.estimate import Estimate
+from igsurv.fitters.json_values import Families, plain
 
 if TYPE_CHECKING:
     from igsurv.fitters.base import Fitted
 
-FORMAT, VERSION = "igsurv model", 1
+FORMAT, VERSION = "igsurv model", 2
 
 
 def write_atomically(path: Any, text: str) -> None:
@@ -43,39 +41,6 @@ def write_atomically(path: Any, text: str) -> None:
             draft.unlink(missing_ok=True)
 
 
-def plain(value: Any) -> Any:
-    """Strict JSON. What JSON lacks becomes an object with one key, which starts with $."""
-    match value.item() if isinstance(value, np.generic) else value:
-        case float() as number if not np.isfinite(number):
-            return {"$float": str(number)}
-        case None | bool() | int() | float() | str() as simple:
-            return simple
-        case np.ndarray():
-            return {"$array": [list(value.shape), plain(value.ravel().tolist())]}
-        case list() | tuple():
-            return [plain(item) for item in value]
-        case dict() if all(isinstance(key, str) and not key.startswith("$") for key in value):
-            return {key: plain(item) for key, item in value.items()}
-        case dict():
-            return {"$pairs": plain(list(value.items()))}
-        case pd.Interval():
-            return {"$interval": plain([value.left, value.right, value.closed])}
-        case pd.Timestamp():
-            return {"$time": value.isoformat()}
-        case type() if issubclass(value, Distribution):
-            return {"$family": value.__name__}
-        case Distribution():
-            return {
-                "$member": [
-                    type(value).__name__,
-                    plain({f.name: getattr(value, f.name) for f in fields(value)}),
-                ]
-            }
-    raise DataError(
-        f"A value of type {type(value).__name__} ({value!r}) cannot be saved. Use text or numbers."
-    )
-
-
 def checksum(body: Any) -> str:
     """Of the content, so that reformatting the file does no harm."""
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
@@ -85,13 +50,15 @@ def _design(design: Design) -> dict[str, Any]:
     if design.formula:
         formula_safety.check(design.formula.text)
     formula = design.formula and {"text": design.formula.text, "state": design.formula.state}
-    return {"columns": design.names, "variables": list(design.levels.items()), "formula": formula}
+    variables = [[name, levels] for name, levels in design.levels.items()]
+    return {"columns": design.names, "variables": variables, "formula": formula}
 
 
 def _estimate(fit: Estimate) -> dict[str, Any]:
     return {
         "coefficients": fit.coefficients,
         "covariance": fit.covariance,
+        "covariance_root": fit.root,
         "flat_directions": fit.loose,
         "undetermined": fit.adrift,
         "held": fit.held,
@@ -100,15 +67,47 @@ def _estimate(fit: Estimate) -> dict[str, Any]:
         "status": fit.status,
         "steps": fit.steps,
         "higher_ridge": fit.higher_ridge,
-        "edges": fit.model.edges,
-        "pinned": fit.model.pinned,
-        "corners": fit.corners,
+        "edges": list(fit.model.edges),
+        "pinned": list(fit.model.pinned),
+        "corners": list(fit.corners),
         "note": fit.note,
+        "close_maxima": list(fit.close_maxima),
+        "better_families": dict(fit.better_families),
     }
 
 
+def _meaning(fitter: "Fitted") -> list[Any]:
+    """What must come back equal for a model to read a frame, and name its results, as before."""
+    recipe = fitter._training.recipe
+    return [fitter._fit.labels, recipe.covariates, recipe.response, recipe.cluster, recipe.subject]
+
+
+def _check_loads(fitter: "Fitted", text: str, families: Families) -> None:
+    """Read the text back, so that a file that would not load is never written."""
+    from igsurv.io.models import load  # it knows every fitter, and they all import this module
+
+    try:
+        loaded = load(text, families.values())
+    except DataError as error:
+        reason = error.__cause__ or error
+        raise DataError(
+            f"This model cannot be saved as JSON, since it would not load again ({reason}). Use pickle."
+        ) from None
+    with np.errstate(all="ignore"):
+        before, after = (
+            model._training.forecast(model._training.profile).predictors()
+            for model in (fitter, loaded)
+        )
+    same_numbers = np.allclose(np.hstack(before), np.hstack(after), atol=0, equal_nan=True)
+    if not same_numbers or _meaning(loaded) != _meaning(fitter):
+        raise DataError(
+            "This model cannot be saved as JSON, since its columns or categories would come back "
+            "changed. Name them with text or numbers, or use pickle."
+        )
+
+
 def dump(fitter: "Fitted") -> str:
-    """The model as text."""
+    """The model as text, which is known to load."""
     training = fitter._training
     recipe, tally, settings = training.recipe, training.tally, training.settings
     response = recipe.response
@@ -144,14 +143,15 @@ def dump(fitter: "Fitted") -> str:
             "exact": tally.exact,
             "survivors": tally.survivors,
             "sum_log_time": tally.sum_log_time,
-            "range": training.span,
+            "range": list(training.span),
         },
         "typical": [[name, column.iloc[0]] for name, column in training.profile.items()],
         "timeline": training.given_timeline,
         "statistics": fitter._statistics(),
         "fitted": training.when,
     }
-    body = plain(body)
+    families: Families = {}
+    body = plain(body, families)
     whole = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -159,4 +159,6 @@ def dump(fitter: "Fitted") -> str:
         "sha256": checksum(body),
         "model": body,
     }
-    return json.dumps(whole, allow_nan=False) + "\n"
+    text = json.dumps(whole, allow_nan=False) + "\n"
+    _check_loads(fitter, text, families)
+    return text

@@ -10,9 +10,11 @@ from scipy import stats
 
 from igsurv.distributions.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
+from igsurv.estimation.estimate import estimate
+from igsurv.estimation.models import Model, template
+from igsurv.estimation.problem import Settings
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.names import fitter_for
-from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.gof import bootstrap, cells, quadratic
 from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
@@ -42,9 +44,9 @@ def _at_unbiased(null: Hypothesis) -> Hypothesis:
 
 def _against(rival: Any, null: Hypothesis) -> Array:
     if not isinstance(rival, Distribution):
-        rival = (
-            UnivariateFitter(rival).fit(null.seen.lower, weights=null.seen.weight).distribution()
-        )
+        model = Model(template(rival))
+        fit = estimate(model, null.sample.with_blocks([True] * len(model.blocks)), Settings())
+        rival = fit.model.distribution(list(fit.coefficients))
     return cells.crossings(null.dist, rival)
 
 

@@ -32,8 +32,10 @@ from igsurv.fitters import (
     verdict,
 )
 from igsurv.fitters.base import Fitted
+from igsurv.fitters.json_values import OWN, restore
 from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.training import Training
+from igsurv.io.migrations import upgraded
 from igsurv.reliability import initial_quality, standby
 
 _FITTERS: dict[str, Any] = {
@@ -51,41 +53,6 @@ _FITTERS: dict[str, Any] = {
     for name, cls in vars(module).items()
     if name.endswith("Fitter") and isinstance(cls, type) and issubclass(cls, Fitted)
 }
-
-
-def _restore(value: Any, families: dict[str, Any]) -> Any:
-    """The inverse of `storage.plain`."""
-
-    def family(name: str) -> Any:
-        if name not in families:
-            raise DataError(
-                f"The model uses a family of your own. Pass it: from_json(path, families=[{name}])."
-            )
-        return families[name]
-
-    if isinstance(value, list):
-        return [_restore(item, families) for item in value]
-    if not isinstance(value, dict):
-        return value
-    match {key: _restore(item, families) for key, item in value.items()}:
-        case {"$float": "inf" | "-inf" | "nan" as text}:
-            return float(text)
-        case {"$array": [shape, items]}:
-            return np.array(items, dtype=float).reshape(shape)
-        case {"$pairs": pairs}:
-            return dict(pairs)
-        case {"$interval": parts}:
-            return pd.Interval(*parts)
-        case {"$time": text}:
-            return pd.Timestamp(text)
-        case {"$family": name}:
-            return family(name)
-        case {"$member": [name, parts]}:
-            return family(name)._unchecked(
-                **{key: tuple(x) if isinstance(x, list) else x for key, x in parts.items()}
-            )
-        case other:
-            return other
 
 
 def _design(saved: dict[str, Any]) -> Design:
@@ -110,6 +77,9 @@ def _estimate(saved: dict[str, Any], model: Model, designs: list[Design]) -> Est
         "covariance"
     ].shape != (size, size):
         raise ValueError("the estimates do not match the columns")
+    root = saved["covariance_root"]
+    if root is not None and root.shape[:-1] != (size,):
+        raise ValueError("the covariance does not match the columns")
     if not edges >= {*saved["edges"], *saved["pinned"]} or saved["status"] not in (
         "converged",
         "boundary",
@@ -132,6 +102,11 @@ def _estimate(saved: dict[str, Any], model: Model, designs: list[Design]) -> Est
         higher_ridge=saved["higher_ridge"],
         corners=tuple(saved["corners"]),
         note=str(saved["note"]),
+        root=root,
+        close_maxima=tuple(map(float, saved["close_maxima"])),
+        better_families=tuple(
+            (name, float(gain)) for name, gain in saved["better_families"].items()
+        ),
     )
 
 
@@ -219,7 +194,14 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
     DataError
         If the file is damaged, or from a later version of igsurv.
     """
-    text = _text(source)
+    fitter = load(_text(source), families)
+    if not fitter.converged_ or fitter._fit.better_families:
+        verdict.announce(fitter._fit)
+    return fitter
+
+
+def load(text: str | bytes, families: Iterable[type[Distribution]]) -> Any:
+    """The fitter in a file's text, with no warning about its fit."""
     try:
         whole = json.loads(text)
     except (ValueError, RecursionError):
@@ -234,8 +216,12 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
     known = [
         *(getattr(distributions, name) for name in distributions.__all__ if name != "parameter"),
         NeverFails,
-        *families,
     ]
+    by_name = {family.__name__: family for family in known}
+    for family in families:
+        by_name[OWN + family.__name__] = family
+        if version == 1:  # which did not mark a user's families
+            by_name[family.__name__] = family
     try:
         if (
             type(version) is not int
@@ -244,11 +230,8 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
         ):
             raise ValueError("its checksum or version is wrong")
         with np.errstate(all="ignore"):
-            fitter = _build(_restore(whole["model"], {family.__name__: family for family in known}))
+            return _build(upgraded(restore(whole["model"], by_name), version))
     except DataError:
         raise
     except Exception as error:  # a file can be wrong in any way at all
-        raise DataError(f"The model file is damaged or was edited: {str(error)[:200]}.") from None
-    if not fitter.converged_:
-        verdict.announce(fitter._fit)
-    return fitter
+        raise DataError(f"The model file is damaged or was edited: {str(error)[:200]}.") from error

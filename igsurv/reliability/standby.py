@@ -17,7 +17,7 @@ from igsurv.estimation.columns import as_frame, column, refuse, refuse_missing
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Accelerated, Family, Model, template
 from igsurv.estimation.observations import Response
-from igsurv.fitters import verdict
+from igsurv.fitters import misfit, verdict
 from igsurv.fitters.bridge import PlainBridge
 from igsurv.fitters.nesting import chi_squared_result
 from igsurv.fitters.tables import percent
@@ -134,7 +134,7 @@ class StandbySystemFitter(SystemPredictions, PlainBridge):
         if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
             training = self._without_warm_failures(training)
         self._adopt(training, self._worst_case)
-        verdict.announce(self._fit)
+        misfit.review(self._training)
         if self.r_ > 1:
             message = (
                 f"The estimate of r is {self.r_:.3g}, above 1: warm units wore out faster than hot ones. "

@@ -12,7 +12,7 @@ import pandas as pd
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.fitters.storage import VERSION
+from igsurv.fitters.storage import VERSION, checksum
 from tests.catalogue import FAMILIES, lenient, simulate
 from tests.fitters.test_time_varying import NAMES, step_stress
 from tests.reliability.test_standby import trial
@@ -93,6 +93,19 @@ def answers(model):
             for part in (*predictions, model.summary.iloc[:, :4], model.AIC_, model.BIC_)
         ]
     )
+
+
+def as_version_1(model):
+    """The text that format version 1 gave a model."""
+
+    def untagged(node):
+        return node.get("$tuple", node)
+
+    whole = json.loads(model.to_json().replace('"own:', '"'), object_hook=untagged)
+    for estimate in whole["model"]["estimates"]:
+        for key in ("covariance_root", "close_maxima", "better_families"):
+            del estimate[key]
+    return json.dumps(whole | {"format_version": 1, "sha256": checksum(whole["model"])})
 
 
 if __name__ == "__main__":

@@ -54,8 +54,7 @@ def test_files_of_every_released_version_still_open(path):
 
 def test_every_fitter_has_a_stored_file():
     stored = {
-        json.loads(path.read_text())["model"]["fitter"]
-        for path in FOLDER.glob(f"version_{storage.VERSION}/*")
+        json.loads(path.read_text())["model"]["fitter"] for path in FOLDER.glob("version_*/*")
     }
     assert stored == {name for name in igsurv.__all__ if name.endswith("Fitter")} - {
         "RegressionFitter"
@@ -143,8 +142,8 @@ def test_an_edited_file_raises_nothing_but_a_data_error(seed):
 
 
 def test_a_newer_file_says_so():
-    with pytest.raises(DataError, match=r"version 2.*Upgrade"):
-        from_json(json.dumps(json.loads(RICH.read_text()) | {"format_version": 2}))
+    with pytest.raises(DataError, match=r"version 99.*Upgrade"):
+        from_json(json.dumps(json.loads(RICH.read_text()) | {"format_version": 99}))
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
