@@ -28,6 +28,8 @@ nav:
   - choosing.md
   - Guides:
       - fitting.md
+      - formulas.md
+      - from-lifelines.md
       - intervals.md
       - accelerated.md
       - goodness-of-fit.md
