@@ -80,7 +80,7 @@ def test_a_term_is_the_column_that_it_describes(term, values):
 
 def test_terms_hold_on_dask_and_when_saved():
     formula = "I(old & ~big) + I(grade >= 'II') + I(tgrade.map({'I': 1, 'II': 2, 'III': 4}))"
-    formula += " + center(`CD4+`) + center(`CD4-`)"
+    formula += " + center(`CD4+`) + center(`CD4-`) + log(tumour.size)"
     by_hand = DF.assign(
         a=DF.old & ~DF.big,
         b=DF.tgrade != "III",
@@ -88,7 +88,7 @@ def test_terms_hold_on_dask_and_when_saved():
         d=DF.age - DF.age.mean(),
         e=DF.tsize - DF.tsize.mean(),
     )
-    want, model = fit("a + b + c + d + e", by_hand), fit(formula)
+    want, model = fit("a + b + c + d + e + log(tsize)", by_hand), fit(formula)
     assert_allclose(model.params_, want.params_)
     assert_allclose(fit(formula, on_dask(DF)).params_, want.params_, rtol=1e-6)
     for copy in (model, pickle.loads(pickle.dumps(model)), igsurv.from_json(model.to_json())):
