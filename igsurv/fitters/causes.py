@@ -50,10 +50,21 @@ def _periods(sample: Histories) -> Sample:
     return Sample(rows, sample.names[:1], [steps.columns]).take(np.flatnonzero(end > steps.start))
 
 
-def _direction(block: int, slopes: list[int], sample: Sample) -> Array:
+def _separated(block: int, slopes: list[int], sample: Sample) -> tuple[Array, str]:
+    """A separating direction, or None, and the rows that it singles out, in words."""
     if block == 0 and isinstance(sample, Histories):
         sample = _periods(sample).pilot()
-    return separating_direction([sample.columns[block][j] for j in slopes], sample.observations)
+    columns = [sample.columns[block][j] for j in slopes]
+    direction = separating_direction(columns, sample.observations)
+    if direction is None:
+        return None, ""
+    predictor = direction[0] + np.column_stack(columns) @ direction[1:]
+    groups = []
+    if (predictor > NEGLIGIBLE).any():
+        groups.append("a group with no events")
+    if (predictor < -NEGLIGIBLE).any():
+        groups.append("a group that had all failed when first seen")
+    return direction, " and ".join(groups)
 
 
 def _empty_levels(training: Training, separated: Array) -> str:
@@ -82,7 +93,9 @@ def _separation(training: Training) -> str:
             for j, label in enumerate(labels)
             if label[1] != INTERCEPT and label not in settings.fixed and unpenalised[at][j]
         ]
-        direction = source.on_pilot(partial(_direction, block, slopes)) if slopes else None
+        if not slopes:
+            continue
+        direction, groups = source.on_pilot(partial(_separated, block, slopes))
         if direction is None:
             continue
         involved = list(compress(slopes, direction[1:]))
@@ -97,9 +110,8 @@ def _separation(training: Training) -> str:
                 return named
         if training.tally.failures >= fit.free:
             return (
-                f"The covariates in {verdict.names(labels[j] for j in involved)} single out a group "
-                "with no events, or with none but left-censored ones (separation), so its lives are "
-                "bounded on one side only. Drop a term, or set a penalizer."
+                f"The covariates in {verdict.names(labels[j] for j in involved)} single out {groups} "
+                "(separation), so those lives are bounded on one side only. Drop a term, or set a penalizer."
             )
     return ""
 

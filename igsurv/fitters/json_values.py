@@ -33,6 +33,7 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     ),
     "$decimal": (Decimal, str, Decimal),
     "$bytes": (bytes, bytes.hex, bytes.fromhex),
+    "$index": (pd.Index, pd.Index.tolist, pd.Index),
     "$series": (
         pd.Series,
         lambda x: [x.tolist(), x.index.tolist()],

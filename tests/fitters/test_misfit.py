@@ -121,6 +121,12 @@ def test_a_warning_names_the_one_cause_that_applies(cause):
     assert said(igsurv.from_json, model.to_json())[1] == message
 
 
+def test_a_left_censored_group_is_not_said_to_have_no_events():
+    _, message = said(WEIBULL.fit_left_censoring, DF.assign(E=1 - DF.z), "T", "E")
+    assert "[z] single out a group that had all failed when first seen" in message
+    assert "no events" not in message
+
+
 def test_separation_is_found_on_dask():
     frame = pytest.importorskip("dask.dataframe").from_pandas(
         MOTORS.assign(cool=MOTORS.celsius < 160), 2

@@ -67,7 +67,7 @@ def test_levels(kind, formula):
     assert_same(from_json(model.to_json()), model, df)
 
 
-@pytest.mark.parametrize("make", [list, tuple, np.array])
+@pytest.mark.parametrize("make", [list, tuple, np.array, pd.Index])
 def test_penalties_and_timelines(make):
     model = igsurv.IGAFTFitter(penalizer=make([0, 0.1, 0])).fit(
         ROWS, "T", "E", timeline=make([1, 2])
