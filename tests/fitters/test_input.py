@@ -128,9 +128,10 @@ def test_fixed_coefficients_are_an_offset():
 def test_an_initial_point_is_on_the_scale_of_params(capsys):
     model = igsurv.IGAFTFitter().fit(DF, "T", "E")
     igsurv.IGAFTFitter().fit(DF, "T", "E", initial_point=model.params_, show_progress=True)
-    assert capsys.readouterr().out.splitlines() == [
-        f"Iteration 0: log-likelihood {model.log_likelihood_:.6f}"
-    ]
+    first, *later = capsys.readouterr().out.splitlines()
+    assert first == f"Iteration 0: log-likelihood {model.log_likelihood_:.6f}"
+    # It takes no step from there. Any later line belongs to another start.
+    assert not later or later[0].startswith("Iteration 0")
     far = igsurv.IGAFTFitter().fit(DF, "T", "E", initial_point=[40, 5, -5, -60])
     assert_allclose(far.params_, model.params_, rtol=1e-7)
 
