@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError
-from igsurv.fitters import verdict
+from igsurv.errors import DataError, warn
+from igsurv.fitters import slips, verdict
 from igsurv.fitters.names import MODELS, fitter_for, name_of
 from igsurv.fitters.options import check_names, is_robust
 from igsurv.fitters.regression import RegressionFitter
@@ -58,6 +58,7 @@ def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, Any]:
     }
 
 
+@slips.warn_once
 def compare_models(
     df: Any,
     duration_col: Hashable,
@@ -112,11 +113,10 @@ def compare_models(
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
     if is_robust(options) and options.get("weights_col") is not None:
-        warnings.warn(
+        warn(
             "AIC and BIC read sampling weights as counts, so the ranking depends on their scale. "
             "Scale them to a mean of 1, and take it as a rough guide.",
             StatisticalWarning,
-            stacklevel=2,
         )
     columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "gof_p", "status", "note"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)

@@ -1,8 +1,7 @@
 """A scikit-learn estimator around any regression fitter. It needs the ``sklearn`` extra."""
 
-from collections.abc import Hashable
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 

@@ -10,7 +10,7 @@ from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.estimation.columns import as_frame, numbers
+from igsurv.estimation.columns import as_frame
 from igsurv.estimation.coordinates import Coordinates
 from igsurv.fitters import ratios, tables
 from igsurv.fitters.base import Fitted
@@ -216,7 +216,7 @@ class Results(Fitted):
     robust = property(lambda self: self._training.settings.robust)
     durations = lower_bound = property(
         lambda self: self._series(
-            numbers(self._training.rows[self.duration_col]), self.duration_col
+            self._training.recipe.response.times(self._training.rows), self.duration_col
         )
     )
     upper_bound = property(lambda self: self._series(self._by_row.upper, self.upper_bound_col))

@@ -9,7 +9,6 @@ import pandas as pd
 from lifelines.utils import survival_table_from_events
 
 from igsurv.errors import DataError, require_choice
-from igsurv.estimation.columns import numbers
 from igsurv.estimation.design import INTERCEPT, Design
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Family, Model, template
@@ -245,7 +244,7 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         )
 
     durations = property(
-        lambda self: numbers(self._training.rows[self._training.recipe.response.time]).copy()
+        lambda self: self._training.recipe.response.times(self._training.rows).copy()
     )
     lower_bound = durations
     upper_bound = property(lambda self: self._training.sample.observations.upper.copy())

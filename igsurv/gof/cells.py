@@ -11,6 +11,7 @@ from igsurv.distributions.residual_life import hazard_passed
 from igsurv.errors import DataError
 from igsurv.estimation.nonparametric import censoring_curve
 from igsurv.gof.hypothesis import Hypothesis
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array
 from igsurv.special.roots import solve_increasing
 
@@ -104,7 +105,7 @@ def choose(expected: Followed | AtRisk, bins: Any) -> Array:
         bins = max(3, default_count(null.events) * 2 // (null.estimated if flexible else 2))
     given = callable(bins) or np.ndim(bins) > 0
     if given:
-        cuts = np.asarray(bins(null) if callable(bins) else bins, dtype=float)
+        cuts = as_times(bins(null) if callable(bins) else bins, "bins")
         if cuts.ndim != 1 or not (np.diff(cuts) > 0).all() or not (cuts >= 0).all():
             raise ValueError("The edges in bins must be increasing times.")
         cuts = cuts[(cuts > 0) & (cuts < np.inf)]

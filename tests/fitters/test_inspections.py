@@ -79,6 +79,12 @@ def test_every_writing_agrees_with_r(df, command):
     assert command(df, *BOUNDS, *event, "--drop-missing")[0] == pytest.approx(LOG_LIKELIHOOD)
 
 
+def test_a_blank_lower_bound_is_shown_as_0():
+    assert_allclose(fit(BLANKS).lower_bound, OPEN.lower)
+    model = UnivariateFitter(LogNormal).fit_interval_censoring(BLANKS.lower, BLANKS.upper)
+    assert_allclose(model.lower_bound, OPEN.lower)
+
+
 def test_codes_outlast_reading_and_an_event_value(command, tmp_path):
     df = WRITINGS["codes and equal bounds"]
     words = [*BOUNDS, "--event", "event", "--event-value", "Exact"]

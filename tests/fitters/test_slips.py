@@ -107,6 +107,11 @@ def test_every_way_to_fit_warns():
     assert "'sample weight'" in message
 
 
+def test_a_comparison_warns_once():
+    models = ["weibull", "lognormal"]
+    assert len(said(igsurv.compare_models, GROUPED, "hours", "failed", models, "celsius")) == 1
+
+
 def test_dask_is_judged_by_names():
     dd = pytest.importorskip("dask.dataframe")
     (message,) = said_of(dd.from_pandas(GROUPED, npartitions=1), formula="celsius")
