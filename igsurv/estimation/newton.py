@@ -15,6 +15,7 @@ from igsurv.special.arrays import Array
 # Curvature below this share of the largest is rounding.
 _SINGULAR = 2e-14
 _LARGEST_RADIUS = 16.0
+_LINGERING = 8  # steps: a climb that only passes through a region has left it by then
 
 
 class Point(NamedTuple):
@@ -195,8 +196,12 @@ def climb(
     most_steps: int,
     known: Sequence[Climb] = (),
     report: Callable[[int, Point], None] | None = None,
+    degenerate: Callable[[Array], bool] | None = None,
 ) -> Climb:
-    """Maximise from ``start``, stopping early on the way into a ``known`` maximum."""
+    """Maximise from ``start``.
+
+    It stops early on the way into a ``known`` maximum, or if it lingers where it is ``degenerate``.
+    """
     path, radius, idle, weakest = [start], 2.0, 0, 0.0
     identity = np.eye(len(start.u))
     nothing = identity[:, :0]
@@ -238,6 +243,9 @@ def climb(
                 steps,
             )
         if len(path) > 25 and point.value - path[-25].value < 1e-5 and not level:
+            return Climb(point, "ridge", travelled, steps)
+        due = steps > 0 and steps % _LINGERING == 0
+        if due and degenerate and degenerate(point.u) and degenerate(path[-_LINGERING].u):
             return Climb(point, "ridge", travelled, steps)
         if steps == most_steps:
             break

@@ -154,9 +154,10 @@ class Search:
             return False
         self.floor = max(self.floor, start.value)
         known = [summit.climb for summit in self.summits if summit.proper]
-        ascent = climb(problem, start, settings.most_steps, known, self._on_step)
+        collapsed = partial(_collapsed, problem)
+        ascent = climb(problem, start, settings.most_steps, known, self._on_step, collapsed)
         if not any(ascent is other for other in known):
-            if _collapsed(problem, ascent.point.u):
+            if collapsed(ascent.point.u):
                 travelled = (ascent.point.u - start.u)[:, None]
                 self.summits.append(
                     Summit(replace(ascent, end="ridge", loose=travelled), collapsed=True)

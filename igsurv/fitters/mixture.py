@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.distributions.base import Distribution, generator_of
+from igsurv.distributions.base import Distribution
 from igsurv.distributions.mixture import Mixture, NeverFails
+from igsurv.errors import DataWarning, warn
 from igsurv.estimation.columns import refuse
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Family, Model, template
@@ -16,9 +17,16 @@ from igsurv.estimation.observations import Response
 from igsurv.estimation.problem import Settings
 from igsurv.estimation.rounding import Rounding
 from igsurv.estimation.sample import Sample
+from igsurv.estimation.search import CLOSE
 from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.univariate import UnivariateFitter, frame_of
 from igsurv.special.arrays import Array, quiet
+
+_FEWEST_LABELS = 3  # one or two units may just be unusual for their component
+_FROM_ZERO = (
+    "Labels count from 0, although parameters are numbered from 1. If yours count from 1, "
+    "subtract 1 from them."
+)
 
 
 def blank_mixture(families: Sequence[Distribution]) -> Mixture:
@@ -84,36 +92,93 @@ def _in_order(mixture: Any) -> Mixture:
     )
 
 
+def _bump_start(
+    parts: Sequence[Distribution], sample: Sample, host: int, alone: Distribution, place: float
+) -> Mixture:
+    """One family's own fit, and the other components narrow, from a share ``place`` of failures."""
+    seen = sample.observations
+    rows = seen.failed & (seen.weight > 0)
+    places = (place + np.arange(len(parts)) / len(parts)) % 1
+    low, high, *middles = np.quantile(
+        seen.times[rows], [0.02, 0.98, *places], weights=seen.weight[rows], method="inverted_cdf"
+    )
+    spread = max(np.log(high / low) / 25, 1e-3)
+    others = [part for i, part in enumerate(parts) if i != host]
+    dists = [part.starts(t, spread)[0] for part, t in zip(others, middles, strict=False)]
+    dists.insert(host, alone)
+    weights = np.full(len(parts), 0.15 * seen.weight[rows].sum() / seen.weight.sum())
+    weights[host] = 1.0
+    return Mixture._unchecked(dists=tuple(dists), weights=tuple(weights / weights.sum()))
+
+
+def _starts(parts: Sequence[Distribution], sample: Sample, count: int) -> list[Mixture]:
+    """``count`` splits of the failures, each family alone, and each with a bump added."""
+    # Always the same starts, so that the answer depends on the data alone.
+    generator = np.random.default_rng(0)
+    members = [_split_start(parts, sample, generator, turn) for turn in range(count)]
+    failing = [part for part in parts if not isinstance(part, NeverFails)]
+    structures = [part._structure() for part in failing]
+    for i, part in enumerate(failing):
+        if structures[i] in structures[:i]:
+            continue
+        alone = Model(part).distribution(list(fit_alone(part, sample).coefficients))
+        dists = [alone if j == i else dist for j, dist in enumerate(members[0].dists)]
+        weights = np.where(np.arange(len(parts)) == i, 1.0, 1e-11)
+        members.append(Mixture._unchecked(dists=tuple(dists), weights=tuple(weights)))
+        if len(failing) > 1:
+            bumps = 2 * count // 3
+            members += [
+                _bump_start(parts, sample, i, alone, (k + 0.5) / bumps) for k in range(bumps)
+            ]
+    return members
+
+
 @quiet
 def fit_mixture(
-    model: Model, sample: Sample, settings: Settings, count: int, seed: Any, given: Array = None
+    model: Model,
+    sample: Sample,
+    settings: Settings,
+    count: int,
+    seed: Any = None,
+    given: Array = None,
 ) -> Estimate:
-    """Climb from seeded starts and from each family alone, and put the components in order."""
-    parts, generator = model.family.dists, generator_of(seed)
-    members = [_split_start(parts, sample, generator, turn) for turn in range(count)]
-    for i, part in enumerate(parts):
-        if not isinstance(part, NeverFails) and part._structure() not in [
-            other._structure() for other in parts[:i]
-        ]:
-            alone = fit_alone(part, sample)
-            dists = [
-                Model(part).distribution(list(alone.coefficients)) if j == i else dist
-                for j, dist in enumerate(members[0].dists)
-            ]
-            members.append(
-                Mixture._unchecked(
-                    dists=tuple(dists),
-                    weights=tuple(np.where(np.arange(len(parts)) == i, 1.0, 1e-11)),
-                )
-            )
+    """Climb from many starts, and put the components in order. ``seed`` has no effect."""
+    members = _starts(model.family.dists, sample, count)
     starts = [np.array(model.predictors(member)) for member in members]
     settings = replace(settings, local=True)
     fit = estimate(model, sample, settings, given, *starts)
     if sample.known is None and not settings.fixed and fit.converged:
-        ordered = np.array(model.predictors(_in_order(model.distribution(list(fit.coefficients)))))
+        ordered = _ordered(fit)
         if not np.allclose(ordered, fit.coefficients):
-            fit = estimate(model, sample, settings, ordered)
+            # The same maximum under other names, so what the search saw around it still stands.
+            renamed = estimate(model, sample, settings, ordered)
+            names = ("model", "coefficients", "covariance", "loose", "adrift", "held", "status")
+            fit = replace(fit, **{name: getattr(renamed, name) for name in names})
     return fit
+
+
+def _ordered(fit: Estimate) -> Array:
+    """The coefficients with the components in order."""
+    model = replace(fit.model, edges=())
+    return np.array(model.predictors(_in_order(model.distribution(list(fit.coefficients)))))
+
+
+@quiet
+def _counted_from_one(fit: Estimate, sample: Sample, settings: Settings, count: int) -> bool:
+    """Whether labels among which there is no 0 make more sense with 1 subtracted."""
+    known, weight = sample.known, sample.observations.weight
+    if known is None or (known == 0).any() or weight[known > 0].sum() < _FEWEST_LABELS:
+        return False
+    if (known > 0).all():
+        return True
+    lowered = replace(sample, known=np.maximum(known - 1, -1))
+    other = fit_mixture(replace(fit.model, edges=()), lowered, settings, count)
+    gain = other.log_likelihood - fit.log_likelihood
+    if abs(gain) > CLOSE:
+        return gain > 0
+    # Components of one family fit equally well either way, but are usually listed weakest first.
+    in_order = [np.allclose(_ordered(f), f.coefficients) for f in (fit, other)]
+    return in_order == [False, True]
 
 
 class MixtureFitter(UnivariateFitter):
@@ -132,8 +197,10 @@ class MixtureFitter(UnivariateFitter):
     never_fails : bool
         Whether to add a fraction that never fails, ``never_fails_``.
     n_starts : int
-        The number of seeded starting points.
+        The number of ways to split the failures among the components, as starts. Raise it for a
+        wider search.
     random_state : int
+        Has no effect: the starts are always the same.
     resolution : float, optional
         The step to which times were rounded; by default it is inferred. Each failure counts as an
         interval of that width, scaled so that the likelihood compares with a density's.
@@ -172,13 +239,16 @@ class MixtureFitter(UnivariateFitter):
             given,
             ~(given.isna() | given.isin(range(count))),
             "unknown components",
-            f"Use 0 to {count - 1}, or leave them missing.",
+            f"Use 0 to {count - 1}, or leave them missing. {_FROM_ZERO}",
         )
         frame["labels"] = pd.to_numeric(given).fillna(-1).astype(int)
         return replace(recipe, known="labels") if given.notna().any() else recipe
 
     def _estimate(self, model: Model, sample: Any, settings: Settings, start: Array) -> Estimate:
-        return fit_mixture(model, sample, settings, self.n_starts, self.random_state, start)
+        fit = fit_mixture(model, sample, settings, self.n_starts, given=start)
+        if _counted_from_one(fit, sample, replace(settings, verbose=False), self.n_starts):
+            warn(f"No unit has the label 0, the first component. {_FROM_ZERO}", DataWarning)
+        return fit
 
     def _natural(self, model: Model, coefficients: Sequence[Array]) -> dict[str, tuple[Array, str]]:
         mixture: Any = model.baseline(coefficients)
