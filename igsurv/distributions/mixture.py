@@ -181,15 +181,16 @@ class Mixture(Distribution):
     def _collapsed(self, times: Array, step: float, last: float) -> bool:
         """Whether a component has narrowed onto a handful of the distinct ``times``.
 
-        These are the failure times and the bounds of failures. Only the part of a component
-        before ``last``, the end of observation, is judged: the rest is extrapolation.
+        These are the failure times and the bounds of failures. A component that has begun by
+        ``last``, the end of observation, is judged by that part: the rest is extrapolation.
         """
         overall = np.ptp(np.log(np.quantile(times, [0.05, 0.95])))
         for dist, weight in zip(self.dists, self.weights, strict=True):
-            seen = dist.cdf(last + step)
-            if not weight * seen > _NO_SHARE:
+            if weight < _NO_SHARE or isinstance(dist, NeverFails):
                 continue
-            low, high = dist.ppf(seen * np.array([0.05, 0.95]))
+            seen = dist.cdf(last + step)
+            judged = seen if weight * seen > _NO_SHARE else 1.0
+            low, high = dist.ppf(judged * np.array([0.05, 0.95]))
             held = np.sum((times >= low * (1 - 1e-6) - step) & (times <= high * (1 + 1e-6) + step))
             if held < 10 and (np.log(high / low) < 0.05 * overall or high - low < 2 * step):
                 return True

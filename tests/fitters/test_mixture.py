@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import igsurv
 from igsurv import MixtureFitter, gof, plotting
 from igsurv import distributions as d
+from igsurv.errors import DataWarning
 from tests.catalogue import lenient
 
 TRUTH = d.Mixture([d.InverseGaussian(1, 4), d.Weibull(8, 3)], [0.3, 0.7])
@@ -117,3 +118,29 @@ def test_the_bootstrap_tells_one_population_from_two():
         ]
     mixed, plain = (gof.mixture_test(fit, n_boot=19, show_progress=False) for fit in fits)
     assert mixed.p_value == 0.05 < plain.p_value
+
+
+def test_no_spike_at_the_last_inspection_whatever_the_seed():
+    times = [0, 2, 8, 24, 72, 168, 190, 192, np.inf]
+    counts = [10, 6, 7, 11, 13, 2, 4, 2000]
+    with lenient():
+        first, second = (
+            MixtureFitter([d.Weibull] * 2, n_starts=3, random_state=seed).fit_interval_censoring(
+                times[:-1], times[1:], weights=counts
+            )
+            for seed in (0, 1)
+        )
+    assert first.log_likelihood_ == second.log_likelihood_
+    # 2.6% had failed by the last inspection.
+    assert first.distribution().cdf(250) < 0.04
+
+
+@pytest.mark.parametrize("families", [FAMILIES, [d.Weibull, d.Weibull]])
+def test_labels_counted_from_one(families):
+    t = np.r_[TRUTH.dists[0].rvs(30, 0), TRUTH.dists[1].rvs(70, 0)]
+    fitter = MixtureFitter(families, n_starts=3)
+    with pytest.raises(igsurv.DataError, match="subtract 1"):
+        fitter.fit(t, labels=np.repeat([1, 2], (30, 70)))
+    with pytest.warns(DataWarning, match="subtract 1"):
+        fitter.fit(t, labels=[1] * 20 + [None] * 80)
+    assert fitter.fit(t, labels=[None] * 80 + [1] * 20).weight_2_ > 0.5
