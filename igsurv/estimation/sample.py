@@ -17,6 +17,7 @@ from igsurv.special.arrays import Array
 
 T = TypeVar("T")
 PILOT_ROWS = 2000
+_RARE_ROWS = 10  # of a category that a subsample missed: enough for a start
 
 
 class Source(Protocol):
@@ -139,6 +140,12 @@ class Sample:
             count = min(len(stratum), max(size // 4, size * len(stratum) // counted.sum()))
             rows.append(generator.choice(stratum, count, replace=False))
             factors.append(np.full(count, len(stratum) / max(count, 1)))
+        for column in (x for block in self.columns for x in block):
+            drawn = column[np.concatenate(rows)]
+            if drawn.min() == drawn.max():  # an intercept, or a rare category that was missed
+                missed = np.flatnonzero(counted & (column != drawn[0]))
+                rows.append(generator.permutation(missed)[:_RARE_ROWS])
+                factors.append(np.full(len(rows[-1]), max(len(missed) / _RARE_ROWS, 1.0)))
         return self.take(np.concatenate(rows), np.concatenate(factors))
 
     def on_pilot(self, function: Callable[["Sample"], T]) -> T:

@@ -30,6 +30,7 @@ _MOST_SCATTERED_STEPS = 1500
 # In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
+_LEVEL = 1e-3  # a gradient that only a start at a nested fit is below
 _SAME_HEIGHT = 1e-4  # well above what two climbs to one maximum or plateau differ by
 
 
@@ -148,23 +149,29 @@ class Search:
 
     def climb_from(self, u: Array) -> bool:
         """Record where a climb from ``u`` ends. False if it cannot begin."""
-        problem, settings = self.problem, self.problem.settings
+        problem = self.problem
         start = problem.at(u)
         if start is None:
             return False
-        self.floor = max(self.floor, start.value)
         known = [summit.climb for summit in self.summits if summit.proper]
         collapsed = partial(_collapsed, problem)
-        ascent = climb(problem, start, settings.most_steps, known, self._on_step, collapsed)
-        if not any(ascent is other for other in known):
-            if collapsed(ascent.point.u):
-                travelled = (ascent.point.u - start.u)[:, None]
-                self.summits.append(
-                    Summit(replace(ascent, end="ridge", loose=travelled), collapsed=True)
-                )
-            else:
-                self.summits.append(Summit(ascent, _edges(problem, ascent)))
+        ascent = climb(problem, start, problem.settings.most_steps, known, self._on_step, collapsed)
+        if any(ascent is other for other in known):
+            self.floor = max(self.floor, start.value)
+        elif collapsed(ascent.point.u):
+            self._refuse(start, ascent)
+        else:
+            self.floor = max(self.floor, start.value)
+            self.summits.append(Summit(ascent, _edges(problem, ascent)))
         return True
+
+    def _refuse(self, start: Point, ascent: Climb) -> None:
+        """Record a collapse. If it began at a nested model's fit, that remains to fall back on."""
+        ridge = replace(ascent, end="ridge", loose=(ascent.point.u - start.u)[:, None])
+        self.summits.append(Summit(ridge, collapsed=True))
+        if np.abs(start.gradient).max(initial=0.0) < _LEVEL:
+            self.floor = max(self.floor, start.value)
+            self.summits.append(Summit(replace(ridge, point=start)))
 
     def keep(self, u: Array) -> None:
         """Record a caller's start that allows no step, so that the fit is still not below it."""

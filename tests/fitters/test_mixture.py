@@ -81,7 +81,8 @@ def test_known_labels_give_the_separate_fits():
         for family, t in zip(FAMILIES, parts, strict=True)
     ]
     assert_allclose(model.params_, np.r_[apart[0], apart[1], 0.3, 0.7], rtol=1e-7)
-    some = MixtureFitter(FAMILIES).fit(np.r_[parts[0], parts[1]], labels=[1] + [None] * 99)
+    with lenient():  # the families fit nearly as well the other way round
+        some = MixtureFitter(FAMILIES).fit(np.r_[parts[0], parts[1]], labels=[1] + [None] * 99)
     assert list(some.predict_membership().iloc[0]) == [0, 1]
     with pytest.raises(igsurv.DataError, match="unknown components in row 0"):
         MixtureFitter(FAMILIES).fit([1, 2], labels=[2, 0])
