@@ -23,7 +23,7 @@ CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about 
 # Scattered starts stop after so many in a row have found nothing higher. The first number applies
 # while every climb has ended at the same height.
 _PATIENCE_WITH_ONE = 8
-_PATIENCE_WITH_SEVERAL = 30
+_PATIENCE_WITH_SEVERAL = 20
 # Limits on the time that they take: in starts, and in Newton steps over all of them.
 _MOST_SCATTERED = 100
 _MOST_SCATTERED_STEPS = 1500
@@ -343,9 +343,12 @@ class Search:
             self.climb_from(u)
         idle = 0
         last_step = self._steps + _MOST_SCATTERED_STEPS
-        for u in islice(rows.scattered(rough), _MOST_SCATTERED):
+        generator = np.random.default_rng(0)
+        for u in islice(rows.scattered(rough, generator), _MOST_SCATTERED):
             before = self.best.value if self.summits else -np.inf
             self.climb_from(u)
+            if self.summits and not self._unanimous:
+                self.climb_from(rows.shaken(self.best.climb.point.u, generator))
             idle = 0 if self.summits and self.best.value > before + _SAME_HEIGHT else idle + 1
             patience = _PATIENCE_WITH_ONE if self._unanimous else _PATIENCE_WITH_SEVERAL
             if idle >= patience or self._steps > last_step:

@@ -119,10 +119,11 @@ class Rows:
         values[j] = values[j] * np.exp(sign * distance)
         return self.place(model.family._with(values), predictors[: len(model.effects)])
 
-    def scattered(self, centre: Array) -> Iterator[Array]:
-        """Endless seeded starts around ``centre``, which take turns among the kinds of maximum."""
-        problem, generator = self.problem, np.random.default_rng(0)
-        predictors, edges = self.predictors(centre), sloped_edges(problem)
+    def scattered(self, centre: Array, generator: np.random.Generator) -> Iterator[Array]:
+        """Endless random starts around ``centre``, which take turns among the kinds of maximum."""
+        problem = self.problem
+        predictors = self.predictors(centre)
+        edges = sloped_edges(problem)
         lowest = problem.value(centre) - _HOPELESS * problem.source.tally.rows
         for turn in count():
             if edges and turn % 3:
@@ -139,6 +140,23 @@ class Rows:
                     break
                 u = centre + 0.7 * (u - centre)
             yield u
+
+    def shaken(self, u: Array, generator: np.random.Generator) -> Array:
+        """``u`` with its slopes moved by about their own size, as maxima come in clusters."""
+        model, edges = self.problem.model, sloped_edges(self.problem)
+        if not edges:
+            sloped = np.concatenate(
+                [np.arange(b.size) >= b.intercept for b in self.problem.coordinates.bases]
+            )
+            return u + sloped * np.sqrt(np.mean(u[sloped] ** 2)) * generator.normal(size=len(u))
+        j, predictors = generator.choice(edges), self.predictors(u)
+        links = np.log(model.baseline(predictors)._values()[j])
+        depth = links if model.parameters[j].edge else -links
+        z = self._design(model.edge_block(j))
+        tilt = generator.normal(size=len(z)) @ z
+        tilt *= 1.4 * np.std(depth) / tilt.std()
+        # The row furthest from the edge keeps its level, or the start would be hopeless.
+        return self._towards_edge(predictors, j, tilt + np.min(depth) - np.min(depth + tilt))
 
     def _design(self, block: str) -> Array:
         names = [block.name for block in self.problem.model.blocks]
