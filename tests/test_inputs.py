@@ -165,3 +165,11 @@ def test_concordance_ranks_infinite_medians():
     surviving = model.predict_survival_function(rossi, 52).iloc[0]
     wanted = concordance_index(rossi.week, surviving, rossi.arrest)
     assert model.concordance_index_ == pytest.approx(wanted)
+
+
+def test_a_polars_enum_is_ordered():
+    grades = load_gbsg2()[["time", "cens", "tgrade"]]
+    enum = pl.from_pandas(grades).cast({"tgrade": pl.Enum(["III", "II", "I"])})
+    compared = igsurv.IGAFTFitter().fit(enum, "time", "cens", formula="I(tgrade >= 'II')")
+    column = igsurv.IGAFTFitter().fit(grades.assign(tgrade=grades.tgrade != "III"), "time", "cens")
+    assert_allclose(compared.params_, column.params_)

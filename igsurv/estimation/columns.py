@@ -30,7 +30,7 @@ def _from_other_library(data: Any) -> pd.DataFrame:
     columns = {}
     for series in nw.from_native(data).lazy().collect().iter_columns():
         if series.dtype == nw.Enum:
-            columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories)
+            columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories, True)
         elif series.dtype in _IN_NUMPY:
             columns[series.name] = series.to_numpy()
         else:

@@ -114,7 +114,7 @@ class Design:
             series = column(frame, name)
             if levels is not None:
                 tidy[name] = pd.Categorical.from_codes(
-                    categories.codes(series, levels), pd.Index(levels)
+                    categories.codes(series, levels), pd.Index(levels, tupleize_cols=False)
                 )
             else:
                 tidy[name] = numbers(series)

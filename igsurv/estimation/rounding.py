@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from igsurv.estimation.observations import Observations
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array
 
 
@@ -41,9 +42,10 @@ class Rounding:
     def of(cls, seen: Observations, resolution: float | None) -> "Rounding":
         """From a given resolution, or from the data; a very fine one counts as none."""
         if resolution is not None:
+            resolution = float(as_times(resolution, "resolution"))
             if not 0 <= resolution < np.inf:
                 raise ValueError(f"resolution must be a time of 0 or more; got {resolution!r}.")
-            return cls(float(resolution))
+            return cls(resolution)
         times = seen.lower[seen.exact & (seen.weight > 0)]
         step = lattice_step(np.r_[0.0, times])
         return cls(step if step > 1e-3 * _spread(times) and len(np.unique(times)) > 1 else 0.0)

@@ -139,10 +139,9 @@ def fit_mixture(
     sample: Sample,
     settings: Settings,
     count: int,
-    seed: Any = None,
     given: Array = None,
 ) -> Estimate:
-    """Climb from many starts, and put the components in order. ``seed`` has no effect."""
+    """Climb from many starts, and put the components in order."""
     members = _starts(model.family.dists, sample, count)
     starts = [np.array(model.predictors(member)) for member in members]
     settings = replace(settings, local=True)

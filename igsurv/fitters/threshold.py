@@ -26,7 +26,7 @@ _AT_FIRST_FAILURE = (
 )
 _EMBEDDED = (
     "The data prefer the embedded limit: the threshold runs to minus infinity, where the family becomes "
-    "a law of time itself, such as the normal or the smallest extreme value. Predictions are valid, but the "
+    "a law of time itself, such as the normal or the smallest extreme value. The "
     "parameters only mark that limit. Try GETSFitter, which holds it as an ordinary member."
 )
 

@@ -39,7 +39,10 @@ class Hypothesis:
                 Forecast(fit, sample.columns, sample.observations.entry).predictors()
             )
         return cls(
-            sample, dist, fit if fit.free else None, replace(settings, robust=False, verbose=False)
+            sample,
+            dist,
+            fit if fit.free else None,
+            replace(settings, robust=False, verbose=False, warm=True),
         )
 
     @property

@@ -24,7 +24,6 @@ class _Comparison:
     model: Model
     parts: tuple[Distribution, ...]
     starts: int
-    seed: int
 
     def single(self, sample: Sample) -> Estimate:
         """The best one family, keeping a fraction that never fails if two families were mixed."""
@@ -38,7 +37,7 @@ class _Comparison:
             )
         models = [Model(blank_mixture([family, NeverFails()])) for family in families]
         fits = [
-            fit_mixture(m, sample.with_blocks([True] * len(m.blocks)), Settings(), 2, self.seed)
+            fit_mixture(m, sample.with_blocks([True] * len(m.blocks)), Settings(), 2)
             for m in models
         ]
         return max(fits, key=lambda fit: fit.log_likelihood)
@@ -48,7 +47,7 @@ class _Comparison:
         for i in range(size):
             sample = bootstrap.resample(null, generator)
             if sample.observations.exact.any():
-                mixed = fit_mixture(self.model, sample, Settings(), self.starts, self.seed)
+                mixed = fit_mixture(self.model, sample, Settings(), self.starts)
                 values[i] = max(
                     2 * (mixed.log_likelihood - self.single(sample).log_likelihood), 0.0
                 )
@@ -92,9 +91,7 @@ def mixture_test(
         raise DataError(
             "The test needs right-censored data with whole counts, no known labels and nothing fixed."
         )
-    comparison = _Comparison(
-        training.model, training.model.family.dists, model.n_starts, model.random_state
-    )
+    comparison = _Comparison(training.model, training.model.family.dists, model.n_starts)
     single = comparison.single(sample)
     statistic = max(2 * (model.log_likelihood_ - single.log_likelihood), 0.0)
     null = bootstrap.one_row_each(

@@ -15,6 +15,7 @@ from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Response
 from igsurv.fitters.inverse_gaussian import FirstPassageFitter
 from igsurv.fitters.univariate import UnivariateFitter, frame_of
+from igsurv.inputs import as_times
 from igsurv.special.arrays import Array, quiet
 
 _KINDS = {"two-level": TwoLevelWear, "uniform": UniformWear, "normal": NormalWear}
@@ -134,7 +135,7 @@ def wear_moment_estimates(
         ``drift``, ``sigma`` and for a pair ``p``, with a row for each solution: there can be several.
     """
     summarise(durations, event_observed, 3)
-    t = np.asarray(durations, dtype=float).ravel()
+    t = as_times(durations, "durations").ravel()
     mean, variance, third = t.mean(), t.var(), np.mean((t - t.mean()) ** 3)
 
     def solve(centre: Array, scatter: Array) -> tuple[Array, Array, Array]:
