@@ -17,7 +17,7 @@ def one(rng, name):
     return {
         key: 2 * (best - fitter.fit(*data, fixed={key: float(value)}).log_likelihood_)
         < stats.chi2.ppf(0.95, 1)
-        for key, value in zip(list(fitter.params_.index), truth._values(), strict=True)
+        for key, value in zip(list(fitter.params_.index), truth.parameter_values(), strict=True)
     }
 
 

@@ -189,7 +189,7 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         if times is not None or return_array:
             at = self.unique_times_ if times is None else times_array(times)
             return getattr(dist, method)(at[:, None]).T
-        functions = (getattr(dist._take(i), method) for i in range(len(frame)))
+        functions = (getattr(dist.take_members(i), method) for i in range(len(frame)))
         return np.array([_Curve(f, self.unique_times_) for f in functions])
 
     def predict_survival_function(

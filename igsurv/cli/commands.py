@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
+from igsurv.arrays import quiet
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError, warn
 from igsurv.estimation import formulas, inspections
@@ -24,7 +25,6 @@ from igsurv.io.models import from_json
 from igsurv.io.report import report
 from igsurv.io.tables import Table
 from igsurv.reliability.standby import StandbySystemFitter
-from igsurv.special.arrays import quiet
 
 _ELAPSED = "days from start to end"
 

@@ -1,8 +1,10 @@
 """Lifetime distributions: frozen, broadcasting, and computed in log space."""
 
-from igsurv.distributions.base import Distribution
 from igsurv.distributions.birnbaum_saunders import BirnbaumSaunders
-from igsurv.distributions.compound import Compound
+from igsurv.distributions.composite.compound import Compound
+from igsurv.distributions.composite.mixture import Mixture
+from igsurv.distributions.composite.shifted import Shifted
+from igsurv.distributions.composite.standby import StandbySystem
 from igsurv.distributions.egeng import EGENG
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.first_passage import FirstPassage
@@ -15,12 +17,10 @@ from igsurv.distributions.initial_quality import NormalWear, TwoLevelWear, Unifo
 from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.loglogistic import LogLogistic
 from igsurv.distributions.lognormal import LogNormal
-from igsurv.distributions.mixture import Mixture
-from igsurv.distributions.parameters import parameter
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.pareto import Pareto
-from igsurv.distributions.shifted import Shifted
 from igsurv.distributions.small_samples import MLPD, MVUE
-from igsurv.distributions.standby import StandbySystem
 from igsurv.distributions.weibull import Weibull
 
 __all__ = [

@@ -4,10 +4,10 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.inverse_gaussian import InverseGaussian
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
 
 
@@ -68,7 +68,7 @@ class BirnbaumSaunders(Distribution):
     @quiet
     def skewness(self) -> Array:
         return 4 * self.beta * (11 * self.beta**2 + 6) / (5 * self.beta**2 + 4) ** 1.5 + np.zeros(
-            self._shape()
+            self.batch_shape()
         )
 
     @quiet

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.gamma import Gamma
-from igsurv.distributions.log_f import LogF
 from igsurv.distributions.lognormal import LogNormal
-from igsurv.distributions.parameters import parameter
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.log_f import LogF
+from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.weibull import Weibull
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array, quiet
 
 
 @cache

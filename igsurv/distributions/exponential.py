@@ -6,9 +6,9 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import (
     log_sev_cdf,
 )
@@ -24,7 +24,7 @@ class Exponential(Distribution):
     """
 
     scale: Array = parameter("log", time_power=1)
-    _in_lifelines: ClassVar[dict[str, str]] = {"lambda_": "scale_"}
+    lifelines_names: ClassVar[dict[str, str]] = {"lambda_": "scale_"}
 
     def log_density(self, t: Array) -> Array:
         return -anp.log(self.scale) - t / self.scale
@@ -41,7 +41,7 @@ class Exponential(Distribution):
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [Exponential(median / np.log(2))]
 
-    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+    def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0] - log_ratio]
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
@@ -52,7 +52,7 @@ class Exponential(Distribution):
 
     @quiet
     def mode(self) -> Array:
-        return np.zeros(self._shape())
+        return np.zeros(self.batch_shape())
 
     @quiet
     def hazard_limit(self) -> Array:

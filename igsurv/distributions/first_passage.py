@@ -5,10 +5,10 @@ from typing import Self
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.inverse_gaussian import InverseGaussian
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1mexp, log_add
 from igsurv.special.normal import log_normal_pdf
 from igsurv.special.wiener import log_passage_cdf, log_passage_ratio, log_passage_sf
@@ -81,22 +81,22 @@ class FirstPassage(Distribution):
         return anp.where(log_share < 0, self.log_density(t) - self.log_survival(t), towards)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
-        mu, lambda_ = InverseGaussian._unchecked().starts(median, spread)[0]._values()
+        mu, lambda_ = InverseGaussian.unchecked().starts(median, spread)[0].parameter_values()
         return [FirstPassage(np.sqrt(lambda_), np.sqrt(lambda_) / mu)]
 
     def _failing(self) -> InverseGaussian:
-        return InverseGaussian._unchecked(
+        return InverseGaussian.unchecked(
             mu=self.distance / np.abs(self.drift), lambda_=self.distance**2
         )
 
-    def _log_scale(self) -> Array:
-        return self._failing()._log_scale()
+    def log_typical_time(self) -> Array:
+        return self._failing().log_typical_time()
 
-    def _log_never_fails(self) -> Array:
+    def log_never_fails(self) -> Array:
         return log1mexp(2 * self.distance * np.minimum(self.drift, 0))
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        times = self._failing()._draw(generator, shape)
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        times = self._failing().draw_lifetimes(generator, shape)
         return np.where(generator.random(shape) < self.never_fails(), np.inf, times)
 
     def log_moment(self, k: float) -> Array:
@@ -108,7 +108,7 @@ class FirstPassage(Distribution):
     @quiet
     def never_fails(self) -> Array:
         """The probability of never reaching the threshold."""
-        return np.exp(self._log_never_fails())
+        return np.exp(self.log_never_fails())
 
     @quiet
     def mode(self) -> Array:
@@ -116,4 +116,4 @@ class FirstPassage(Distribution):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.maximum(self.drift, 0) ** 2 / 2 + np.zeros(self._shape())
+        return np.maximum(self.drift, 0) ** 2 / 2 + np.zeros(self.batch_shape())

@@ -4,11 +4,11 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
-from igsurv.distributions.log_f import LogF
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.log_f import LogF
+from igsurv.distributions.machinery.record import parameter
 
 
 class Gamma(LogF):
@@ -40,4 +40,4 @@ class Gamma(LogF):
 
     @quiet
     def skewness(self) -> Array:
-        return 2 / np.sqrt(self.kappa) + np.zeros(self._shape())
+        return 2 / np.sqrt(self.kappa) + np.zeros(self.batch_shape())

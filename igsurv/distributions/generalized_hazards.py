@@ -3,9 +3,9 @@
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1mexp, log1p_ratio
 
 
@@ -49,15 +49,15 @@ class GeneralizedHazards(Distribution):
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         v = np.log1p(hazard) if self.q == "power" else hazard
-        return self.inner._time_at(np.where(self._c == 0, v, np.expm1(self._c * v) / self._c))
+        return self.inner.time_at_hazard(np.where(self._c == 0, v, np.expm1(self._c * v) / self._c))
 
-    def _support(self) -> tuple[Array, Array]:
-        return self.inner._support()[0], self.inner._time_at(
+    def support_bounds(self) -> tuple[Array, Array]:
+        return self.inner.support_bounds()[0], self.inner.time_at_hazard(
             np.where(self._c < 0, -1 / self._c, np.inf)
         )
 
-    def _log_never_fails(self) -> Array:
-        used = -self.inner._log_never_fails()
+    def log_never_fails(self) -> Array:
+        used = -self.inner.log_never_fails()
         v = used * log1p_ratio(self._c * used)
         return np.where(
             (used < np.inf) & (self._c * used > -1),

@@ -3,10 +3,10 @@
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution, SpecialCases
-from igsurv.distributions.parameters import parameter
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.weibull import Weibull, limit_by_power
-from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import (
     log1mexp,
     softplus,

@@ -4,12 +4,12 @@ from typing import Self
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.egeng import EGENG
-from igsurv.distributions.log_f import LogF
 from igsurv.distributions.loglogistic import LogLogistic
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.log_f import LogF
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.log_f import rates
 
 

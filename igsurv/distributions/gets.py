@@ -7,12 +7,12 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.numerical import in_batches
-from igsurv.distributions.parameters import parameter
-from igsurv.distributions.shifted import binomial_moment
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.composite.shifted import binomial_moment
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.numerical import in_batches
+from igsurv.distributions.machinery.record import parameter
 from igsurv.errors import require_choice
-from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log1mexp, log1p_ratio, log_sev_cdf, softplus
 from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
 from igsurv.special.quadrature import integrate
@@ -128,7 +128,7 @@ class GETS(Distribution):
         w = BASES[self.base].at_hazard(hazard)
         return self.alpha + self.varsigma * w * special.exprel(self.sigma * w)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_bounds(self) -> tuple[Array, Array]:
         end = self.alpha - self.varsigma / np.where(self.sigma == 0, 1.0, self.sigma)
         return np.where(self.sigma > 0, end, -np.inf), np.where(self.sigma < 0, end, np.inf)
 
@@ -145,7 +145,7 @@ class GETS(Distribution):
             return panels @ np.sign(_EDGES[1:] + _EDGES[:-1]) ** k
 
         low, high = BASES[self.base].rates
-        value = in_batches(self, compute, self.sigma) if k else np.ones(self._shape())
+        value = in_batches(self, compute, self.sigma) if k else np.ones(self.batch_shape())
         return np.where(
             k * self.sigma >= high,
             np.inf,
@@ -154,7 +154,7 @@ class GETS(Distribution):
 
     @quiet
     def moment(self, k: float) -> Array:
-        if (k < 0 or k != int(k)) and np.all(self._support()[0] >= 0):
+        if (k < 0 or k != int(k)) and np.all(self.support_bounds()[0] >= 0):
             return super().moment(k)
         return binomial_moment(k, self.alpha, lambda j: self.varsigma**j * self._standard_moment(j))
 

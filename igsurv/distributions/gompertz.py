@@ -3,10 +3,10 @@
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import (
     log1mexp,
     log_add,
@@ -51,7 +51,7 @@ class Gompertz(Distribution):
     def special_cases(self) -> SpecialCases:
         return {Exponential: lambda e: [Gompertz(e.scale * x, -np.log(x)) for x in (1e9, 5.0)]}
 
-    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+    def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] - log_ratio]
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
@@ -63,7 +63,7 @@ class Gompertz(Distribution):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.full(self._shape(), np.inf)
+        return np.full(self.batch_shape(), np.inf)
 
 
 class GompertzMakeham(Distribution):
@@ -86,7 +86,7 @@ class GompertzMakeham(Distribution):
     )
 
     def _ageing(self) -> Gompertz:
-        return Gompertz._unchecked(theta=self.theta, psi=self.psi)
+        return Gompertz.unchecked(theta=self.theta, psi=self.psi)
 
     def log_hazard(self, t: Array) -> Array:
         return log_add(self._ageing().log_hazard(t), anp.log(self.eta) - anp.log(self.theta))
@@ -99,11 +99,11 @@ class GompertzMakeham(Distribution):
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         ageing = [
-            Gompertz._unchecked().starts(median * a, spread * b)[0] for a, b in ((1, 1), (2, 0.3))
+            Gompertz.unchecked().starts(median * a, spread * b)[0] for a, b in ((1, 1), (2, 0.3))
         ]
         return [
             GompertzMakeham(theta, psi, 0.3 * theta / median)
-            for theta, psi in (g._values() for g in ageing)
+            for theta, psi in (g.parameter_values() for g in ageing)
         ]
 
     def special_cases(self) -> SpecialCases:
@@ -114,7 +114,7 @@ class GompertzMakeham(Distribution):
 
         return {Gompertz: embed}
 
-    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+    def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] - log_ratio, links[2] + log_ratio]
 
     @quiet
@@ -126,4 +126,4 @@ class GompertzMakeham(Distribution):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.full(self._shape(), np.inf)
+        return np.full(self.batch_shape(), np.inf)

@@ -6,12 +6,12 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.continuous_mixture import ContinuousMixture
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
+from igsurv.distributions.composite.mixture import Mixture
 from igsurv.distributions.inverse_gaussian import InverseGaussian
-from igsurv.distributions.mixture import Mixture
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log_add, softplus
 from igsurv.special.normal import log_normal_pdf, log_normal_sf, normal_excess
 
@@ -25,12 +25,12 @@ def _drift() -> Any:
 
 
 def _passage(distance: Array, drift: Array) -> InverseGaussian:
-    return InverseGaussian._unchecked(mu=distance / (drift + 1e-100), lambda_=distance * distance)
+    return InverseGaussian.unchecked(mu=distance / (drift + 1e-100), lambda_=distance * distance)
 
 
 def _rough(median: float, spread: float) -> tuple[float, float]:
     """A common distance and drift."""
-    mu, lambda_ = InverseGaussian._unchecked().starts(median, spread)[0]._values()
+    mu, lambda_ = InverseGaussian.unchecked().starts(median, spread)[0].parameter_values()
     return np.sqrt(lambda_), np.sqrt(lambda_) / mu
 
 
@@ -43,7 +43,7 @@ class _Wear(Distribution):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return self.drift**2 / 2 + np.zeros(self._shape())
+        return self.drift**2 / 2 + np.zeros(self.batch_shape())
 
 
 class TwoLevelWear(_Wear):
@@ -69,7 +69,7 @@ class TwoLevelWear(_Wear):
 
     def _mixture(self) -> Mixture:
         dists = _passage(self.near, self.drift), _passage(self.near + self.gap, self.drift)
-        return Mixture._unchecked(
+        return Mixture.unchecked(
             dists=dists, weights=(1 / (1 + self.odds), self.odds / (1 + self.odds))
         )
 
@@ -97,8 +97,8 @@ class TwoLevelWear(_Wear):
             for d, v, near, odds in rough
         ]
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self._mixture()._draw(generator, shape)
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self._mixture().draw_lifetimes(generator, shape)
 
     def log_moment(self, k: float) -> Array:
         return np.where((self.drift == 0) & (k >= 0.5), np.inf, self._mixture().log_moment(k))
@@ -179,10 +179,10 @@ class UniformWear(_SpreadWear):
             )
         ]
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return _passage(self.near + self.width * generator.random(shape), self.drift)._draw(
-            generator, shape
-        )
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return _passage(
+            self.near + self.width * generator.random(shape), self.drift
+        ).draw_lifetimes(generator, shape)
 
 
 class NormalWear(_SpreadWear):
@@ -249,8 +249,8 @@ class NormalWear(_SpreadWear):
             )
         ]
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         z = -special.ndtri_exp(
             special.log_ndtr(self.centre / self._sd()) - generator.standard_exponential(shape)
         )
-        return _passage(self.centre + self._sd() * z, self.drift)._draw(generator, shape)
+        return _passage(self.centre + self._sd() * z, self.drift).draw_lifetimes(generator, shape)

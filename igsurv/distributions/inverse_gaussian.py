@@ -4,10 +4,10 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
-from igsurv.special.derivatives import Derivatives
+from igsurv.arrays import Array, quiet
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.normal import log_normal_pdf
 from igsurv.special.roots import solve_increasing
 from igsurv.special.wiener import log_passage_cdf, log_passage_ratio, log_passage_sf
@@ -68,15 +68,15 @@ class InverseGaussian(Distribution):
         mu = median * (1 + 0.5 / phi)
         return [InverseGaussian(mu, phi * mu)]
 
-    def _fit_complete(self, t: Array, unbiased: bool = False) -> Distribution:
+    def fit_complete(self, t: Array, unbiased: bool = False) -> Distribution:
         mean = t.mean(axis=-1, keepdims=True)
         spread = np.sum((t / mean - 1) ** 2 / t, axis=-1, keepdims=True)
-        return InverseGaussian._unchecked(mu=mean, lambda_=(t.shape[-1] - 3 * unbiased) / spread)
+        return InverseGaussian.unchecked(mu=mean, lambda_=(t.shape[-1] - 3 * unbiased) / spread)
 
-    def _log_scale(self) -> Array:
+    def log_typical_time(self) -> Array:
         return np.log(np.minimum(self.mu, 2 * self.lambda_))
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         # Michael, Schucany and Haas (1976), arranged not to cancel when lambda / mu is tiny.
         y = generator.standard_normal(shape) ** 2 / (2 * self.lambda_)
         early = 1 / (1 / self.mu + y + np.sqrt(y * (y + 2 / self.mu)))
@@ -99,7 +99,7 @@ class InverseGaussian(Distribution):
 
     @quiet
     def mean(self) -> Array:
-        return self.mu + np.zeros(self._shape())
+        return self.mu + np.zeros(self.batch_shape())
 
     @quiet
     def var(self) -> Array:
@@ -120,10 +120,10 @@ class InverseGaussian(Distribution):
     @quiet
     def hazard_peak(self) -> Array:
         """The time at which the hazard is highest; it falls towards `hazard_limit` afterwards."""
-        flat, shape, (start,) = self._flatten(np.log(self.mode()))
+        flat, shape, (start,) = self.flattened(np.log(self.mode()))
 
         def equation(x: Array, rows: Array) -> tuple[Array, Array]:
-            part = flat._take(rows)
+            part = flat.take_members(rows)
             _, slope, curvature = Derivatives(lambda u: part.log_hazard(anp.exp(u)), 0, 2).traced(x)
             return -slope, -curvature
 
@@ -135,7 +135,7 @@ class InverseGaussian(Distribution):
     @quiet
     def fisher_information(self) -> Array:
         """The information about ``(mu, lambda_)`` in one uncensored lifetime, in the last two axes."""
-        information = np.zeros((*self._shape(), 2, 2))
+        information = np.zeros((*self.batch_shape(), 2, 2))
         information[..., 0, 0] = self.lambda_ / self.mu**3
         information[..., 1, 1] = 0.5 / self.lambda_**2
         return information

@@ -5,9 +5,9 @@ from typing import ClassVar
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import (
     log1mexp,
     softplus,
@@ -25,7 +25,7 @@ class LogLogistic(Distribution):
 
     scale: Array = parameter("log", time_power=1)
     shape: Array = parameter("log")
-    _in_lifelines: ClassVar[dict[str, str]] = {"alpha_": "scale_", "beta_": "shape_"}
+    lifelines_names: ClassVar[dict[str, str]] = {"alpha_": "scale_", "beta_": "shape_"}
 
     def _log_odds(self, t: Array) -> Array:
         return self.shape * (anp.log(t) - anp.log(self.scale))
@@ -59,4 +59,4 @@ class LogLogistic(Distribution):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.zeros(self._shape())
+        return np.zeros(self.batch_shape())

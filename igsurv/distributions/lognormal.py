@@ -6,9 +6,9 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
 
 
@@ -23,7 +23,7 @@ class LogNormal(Distribution):
 
     mu: Array = parameter(log_time=True)
     sigma: Array = parameter("log")
-    _in_lifelines: ClassVar[dict[str, str]] = {"mu_": "mu_", "sigma_": "sigma_"}
+    lifelines_names: ClassVar[dict[str, str]] = {"mu_": "mu_", "sigma_": "sigma_"}
 
     def _z(self, t: Array) -> Array:
         return (anp.log(t) - self.mu) / self.sigma
@@ -43,9 +43,9 @@ class LogNormal(Distribution):
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [LogNormal(np.log(median), spread)]
 
-    def _fit_complete(self, t: Array, unbiased: bool = False) -> Distribution | None:
+    def fit_complete(self, t: Array, unbiased: bool = False) -> Distribution | None:
         y = np.log(t)
-        fitted = LogNormal._unchecked(
+        fitted = LogNormal.unchecked(
             mu=y.mean(axis=-1, keepdims=True), sigma=y.std(axis=-1, keepdims=True)
         )
         return None if unbiased else fitted
@@ -62,4 +62,4 @@ class LogNormal(Distribution):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.zeros(self._shape())
+        return np.zeros(self.batch_shape())

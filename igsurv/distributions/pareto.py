@@ -4,10 +4,10 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import (
     softplus,
 )
@@ -46,7 +46,7 @@ class Pareto(Distribution):
             ]
         }
 
-    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+    def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] + log_ratio]
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
@@ -62,8 +62,8 @@ class Pareto(Distribution):
 
     @quiet
     def mode(self) -> Array:
-        return np.zeros(self._shape())
+        return np.zeros(self.batch_shape())
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.zeros(self._shape())
+        return np.zeros(self.batch_shape())

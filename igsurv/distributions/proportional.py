@@ -3,9 +3,9 @@
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log_sev_cdf
 
 
@@ -37,13 +37,13 @@ class ProportionalHazards(Distribution):
         return log_sev_cdf(self.log_ratio + log_cumulative_hazard(self.baseline, t))
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
-        return self.baseline._time_at(hazard * np.exp(-self.log_ratio))
+        return self.baseline.time_at_hazard(hazard * np.exp(-self.log_ratio))
 
-    def _support(self) -> tuple[Array, Array]:
-        return self.baseline._support()
+    def support_bounds(self) -> tuple[Array, Array]:
+        return self.baseline.support_bounds()
 
-    def _log_never_fails(self) -> Array:
-        return np.exp(self.log_ratio) * self.baseline._log_never_fails()
+    def log_never_fails(self) -> Array:
+        return np.exp(self.log_ratio) * self.baseline.log_never_fails()
 
     @quiet
     def logpdf(self, t: Array) -> Array:

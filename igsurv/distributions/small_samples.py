@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.inverse_gaussian import InverseGaussian
-from igsurv.distributions.numerical import in_batches
-from igsurv.distributions.parameters import parameter
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.numerical import in_batches
+from igsurv.distributions.machinery.record import parameter
 from igsurv.errors import DataError
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log1mexp, softplus
 from igsurv.special.quadrature import integrate
 
@@ -78,7 +78,7 @@ class _FromDensity(Distribution):
             )
             edges = np.where(np.isnan(start), np.arange(edges.shape[1]) > 0, edges)
             total = integrate(
-                lambda x, rows: part._take(rows)._log_kernel(side * x), edges
+                lambda x, rows: part.take_members(rows)._log_kernel(side * x), edges
             ).log_total
             return np.where(np.isnan(start[:, 0]), np.nan, total)
 
@@ -177,17 +177,19 @@ class MLPD(_FromDensity):
         s = self._line(t)
         return self._log_kernel(s) - self._log_areas(s, 1.0) - np.log(t)
 
-    def _log_scale(self) -> Array:
+    def log_typical_time(self) -> Array:
         return np.log(self.centre) + self._bulk()[0]
 
     def log_moment(self, k: float) -> Array:
         highest = self.n / 2 + 1 if self.known == "mu" else 0.5
         lowest = -np.inf if self.known == "lambda_" else -self.n / 2
-        return super().log_moment(k) if lowest < k < highest else np.full(self._shape(), np.inf)
+        return (
+            super().log_moment(k) if lowest < k < highest else np.full(self.batch_shape(), np.inf)
+        )
 
     @quiet
     def hazard_limit(self) -> Array:
-        return np.zeros(self._shape())
+        return np.zeros(self.batch_shape())
 
     def prediction_limits(self, alpha: float = 0.05) -> tuple[Array, Array]:
         """The central interval that holds the next lifetime with probability ``1 - alpha``."""
@@ -228,12 +230,12 @@ class MVUE(_FromDensity):
         high = (n * (2 + v) + root) / (2 * (n + v))
         return n / (n + v) / high, high, 2 * n * (n - 1) ** 2 / (n * (2 * (n - 1) + v) + root)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_bounds(self) -> tuple[Array, Array]:
         low, high, _ = self._ends()
         return self.mu_ * low, self.mu_ * high
 
     def _line(self, t: Array) -> Array:
-        low, high = self._support()
+        low, high = self.support_bounds()
         return np.log(t - low) - np.log(high - t)
 
     def _bulk(self) -> tuple[Array, Array]:
@@ -255,7 +257,7 @@ class MVUE(_FromDensity):
         ) - product / 2
 
     def log_density(self, t: Array) -> Array:
-        low, high = self._support()
+        low, high = self.support_bounds()
         return (
             self._log_kernel(self._line(t))
             - self._log_total()

@@ -6,10 +6,10 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution, SpecialCases
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import (
     log_sev_cdf,
 )
@@ -31,7 +31,7 @@ class Weibull(Distribution):
 
     scale: Array = parameter("log", time_power=1)
     shape: Array = parameter("log")
-    _in_lifelines: ClassVar[dict[str, str]] = {"lambda_": "scale_", "rho_": "shape_"}
+    lifelines_names: ClassVar[dict[str, str]] = {"lambda_": "scale_", "rho_": "shape_"}
 
     def _log_cumulative(self, t: Array) -> Array:
         return self.shape * (anp.log(t) - anp.log(self.scale))
@@ -54,7 +54,7 @@ class Weibull(Distribution):
     def special_cases(self) -> SpecialCases:
         return {Exponential: lambda e: [Weibull(e.scale, 1.0)]}
 
-    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array]:
+    def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0] - log_ratio * anp.exp(-links[1]), links[1]]
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.estimation.columns import is_categorical, refuse, refuse_missing
-from igsurv.special.arrays import Array
 
 MOST_LEVELS = 500
 _UNSEEN = "Use the levels of the training data, or refit with these rows in it."

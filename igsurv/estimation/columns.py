@@ -10,9 +10,9 @@ import pandas as pd
 from narwhals.dependencies import is_polars_dataframe, is_polars_lazyframe, is_pyarrow_table
 from pandas.api import types
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, MissingColumnError, listing, suggestion
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array
 
 _IN_NUMPY = (
     *(nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),

@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.estimation.design import INTERCEPT
-from igsurv.special.arrays import Array
 
 # Small enough for a block's temporaries to stay in cache.
 BLOCK_ROWS = 8192

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.estimation import categories, formula_syntax, formulas
 from igsurv.estimation.columns import column, numbers, refuse
-from igsurv.special.arrays import Array
 
 INTERCEPT = "Intercept"
 MOST_COLUMNS = 2000

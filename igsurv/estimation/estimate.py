@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model
 from igsurv.estimation.problem import Label, Problem, Settings, labels
 from igsurv.estimation.sample import Source
 from igsurv.estimation.search import Summit, maximise
-from igsurv.special.arrays import Array
 
 _COLLAPSE = "Fits in which a component collapses onto a few times are refused: these data support fewer components."
 

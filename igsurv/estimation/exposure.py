@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.estimation.coordinates import Coordinates
 from igsurv.estimation.likelihood import Chunk, Sums, chunks
 from igsurv.estimation.models import Model
-from igsurv.special.arrays import Array
 
 if TYPE_CHECKING:
     from igsurv.estimation.histories import Histories

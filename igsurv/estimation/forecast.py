@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, warn
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.predictions import KINDS, Subjects
-from igsurv.special.arrays import Array
 
 MOST_CELLS = 200_000_000
 # A sum this much smaller than its terms keeps only about three of a float's sixteen digits.
@@ -140,7 +140,7 @@ class Forecast:
                     error = np.where(value == np.inf, np.nan, error)
                 estimate, slope, lower, upper = KINDS[kind].interval(value, z * error, at)
                 if kind == "quantile":  # the log scale suits only times that must be positive
-                    signed = self._subjects(rows, False).dist._support()[0] < 0
+                    signed = self._subjects(rows, False).dist.support_bounds()[0] < 0
                     lower, upper = (
                         np.where(signed, value - z * error, lower),
                         np.where(signed, value + z * error, upper),

@@ -10,12 +10,12 @@ import pandas as pd
 from formulaic import FactorValues
 from formulaic.parser.types import Factor, Term
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation import categories, formula_terms
 from igsurv.estimation import formula_syntax as syntax
 from igsurv.estimation.columns import column
 from igsurv.estimation.formula_syntax import variables
-from igsurv.special.arrays import Array
 
 __all__ = ["Formula", "variables"]
 

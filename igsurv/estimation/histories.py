@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.estimation.columns import refuse_missing
 from igsurv.estimation.coordinates import Coordinates, Moments
@@ -16,7 +17,6 @@ from igsurv.estimation.likelihood import Chunk, Likelihood, chunks
 from igsurv.estimation.models import Accelerated, Model, Proportional
 from igsurv.estimation.observations import Observations, right_censored
 from igsurv.estimation.sample import Sample
-from igsurv.special.arrays import Array
 
 
 def acts_on_time(model: Model) -> bool:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import listing
 from igsurv.estimation.columns import is_categorical, refuse
-from igsurv.special.arrays import Array
 
 # "failed" and "censored" stand for 1 and 0, and leave the rest to the bounds.
 _WORDS = {

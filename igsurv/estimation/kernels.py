@@ -6,10 +6,10 @@ from typing import Any
 
 import autograd.numpy as anp
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.distributions import Distribution
 from igsurv.estimation.models import Model
-from igsurv.special.arrays import Array
-from igsurv.special.derivatives import Derivatives
 from igsurv.special.elementary import log1mexp
 
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from igsurv.arrays import Array
+from igsurv.autodiff.primitive import layout
 from igsurv.estimation.coordinates import BLOCK_ROWS, Coordinates
 from igsurv.estimation.kernels import kernel
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Observations
-from igsurv.special.arrays import Array
-from igsurv.special.primitive import layout
 
 
 class Sums(NamedTuple):

@@ -7,21 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
 from igsurv.distributions.generalized_hazards import GeneralizedHazards
-from igsurv.distributions.parameters import Parameter
+from igsurv.distributions.machinery.checks import check_family, typical
+from igsurv.distributions.machinery.record import Parameter
 from igsurv.distributions.proportional import ProportionalHazards
-from igsurv.estimation.family_checks import check_family, typical
-from igsurv.special.arrays import Array, quiet
 
 Family = type[Distribution] | Distribution
-
-
-def _needs_parts(blank: Distribution) -> bool:
-    """Whether it is made from other distributions, which its class alone does not name."""
-    return blank._built_in() and any(
-        getattr(blank, name) is None for name, declared in blank._declared if not declared
-    )
 
 
 def template(family: Any) -> Distribution:
@@ -30,8 +23,8 @@ def template(family: Any) -> Distribution:
         check_family(family)
         return family
     if isinstance(family, type) and issubclass(family, Distribution):
-        blank = family._unchecked()
-        if not _needs_parts(blank) and blank._parameters():
+        blank = family.unchecked()
+        if not blank.lacks_parts() and blank.declared_parameters():
             check_family(blank)
             return blank
     raise TypeError(
@@ -72,18 +65,18 @@ class Model:
         """Equal for models that compute the same function."""
         return (
             type(self),
-            self.family._structure(),
+            self.family.family_key(),
             *(getattr(self, n) for n in self.__match_args__[1:]),
         )
 
     @cached_property
     def built_in(self) -> bool:
         """Whether it runs no code of the user's."""
-        return self.family._built_in()
+        return self.family.is_built_in()
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        return self.family._parameters()
+        return self.family.declared_parameters()
 
     @cached_property
     def _order(self) -> list[int]:
@@ -125,7 +118,7 @@ class Model:
 
     def _member(self, links: Sequence[Array]) -> Distribution:
         pairs = enumerate(zip(self.parameters, links, strict=True))
-        return self.family._with(
+        return self.family.with_parameters(
             [
                 np.float64(p.edge) if j in self.edges + self.pinned else p.from_link(x)
                 for j, (p, x) in pairs
@@ -142,7 +135,7 @@ class Model:
 
     def predictors(self, member: Distribution) -> list[Array]:
         """The inverse of `baseline`, without the effects."""
-        values = member._values()
+        values = member.parameter_values()
         return [self.parameters[j].to_link(values[j]) for j in self._order]
 
     def simpler(self) -> "Model | None":
@@ -162,7 +155,7 @@ class Model:
 def _check_units(family: Distribution) -> None:
     member, times = typical(family, 1.0), np.array([0.6, 1.0, 1.7])
     if not np.allclose(
-        member._scaled(np.log(3.0)).logsf(3 * times), member.logsf(times), rtol=1e-6
+        member.time_scaled(np.log(3.0)).logsf(3 * times), member.logsf(times), rtol=1e-6
     ):
         raise TypeError(
             f"{type(family).__name__} cannot be accelerated: rescaling its parameters does not rescale "
@@ -179,7 +172,7 @@ class Accelerated(Model):
         return cls(family).for_family(family)
 
     def for_family(self, family: Distribution) -> Self:
-        scales = [j for j, p in enumerate(family._parameters()) if p.sets_scale]
+        scales = [j for j, p in enumerate(family.declared_parameters()) if p.sets_scale]
         if not scales:
             raise TypeError(
                 f"{type(family).__name__} has no scale parameter for covariates to act on."
@@ -230,7 +223,7 @@ class Proportional(Model):
 
     def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array] | None:
         # A user's subclass inherits its parent's rule, which need not hold for its own formulas.
-        return self.family._multiplied(links, log_ratio) if self.built_in else None
+        return self.family.multiplied_links(links, log_ratio) if self.built_in else None
 
     def _block(self, j: int) -> Block:
         block = super()._block(j)
@@ -244,7 +237,7 @@ class Proportional(Model):
         # Staying within the family keeps a distant baseline from overflowing.
         if (links := self._multiplied(self._links(predictors), predictors[0])) is not None:
             return self._member(links)
-        return ProportionalHazards._unchecked(
+        return ProportionalHazards.unchecked(
             baseline=self.baseline(predictors), log_ratio=predictors[0]
         )
 
@@ -263,7 +256,7 @@ class GeneralizedProportional(Proportional):
         return Proportional(self.family, intercept=self.intercept)
 
     def distribution(self, predictors: Sequence[Array]) -> Distribution:
-        return GeneralizedHazards._unchecked(
+        return GeneralizedHazards.unchecked(
             inner=super().distribution(predictors), gamma=predictors[1], q=self.q
         )
 

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 # Curvature below this share of the largest is rounding.
 _SINGULAR = 2e-14

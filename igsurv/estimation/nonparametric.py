@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.estimation.observations import Observations
-from igsurv.special.arrays import Array
 
 
 def weight_from(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation import inspections
 from igsurv.estimation.columns import column, indicator, numbers, refuse
-from igsurv.special.arrays import Array
 
 
 @dataclass(frozen=True)

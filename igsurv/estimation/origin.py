@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import least_squares
 
+from igsurv.arrays import Array
 from igsurv.distributions.proportional import log_cumulative_hazard
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model, Proportional
 from igsurv.estimation.sample import Sample
 from igsurv.estimation.starts import Rows
-from igsurv.special.arrays import Array
 
 
 def matters(model: Model, sample: Sample) -> bool:
@@ -38,7 +38,7 @@ def starts(rows: Rows, fitted: Rows, u: Array) -> Iterator[Array]:
         rows.sample.moments[0].mean
         @ fitted.problem.coordinates.coefficients(u)[: len(rows.sample.names[0])]
     )
-    closed = model.family._multiplied(others, -shift)
+    closed = model.family.multiplied_links(others, -shift)
     if closed is not None and type(model) is Proportional:
         yield rows.position([effect + shift, *closed])
         return

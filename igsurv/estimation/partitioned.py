@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation.coordinates import Coordinates, Moments
 from igsurv.estimation.design import INTERCEPT
@@ -19,7 +20,6 @@ from igsurv.estimation.likelihood import Sums
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Observations, Tally
 from igsurv.estimation.sample import PILOT_ROWS, Sample
-from igsurv.special.arrays import Array
 
 T = TypeVar("T")
 

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.residual_life import (
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.residual_life import (
     hazard_passed,
     log_restricted_mean,
     remaining_quantile,
 )
 from igsurv.estimation.kernels import kernel
 from igsurv.estimation.models import Model
-from igsurv.special.arrays import Array
 
 Working = tuple[Array, list[Array]]
 
@@ -38,7 +38,7 @@ class Subjects:
         if not self._gradient:
             return []
         predictors = self._columns if predictors is None else predictors
-        low, high = self._model.distribution(predictors)._support()
+        low, high = self._model.distribution(predictors).support_bounds()
         # The limit at infinity is reached long before this.
         t = np.minimum(t, 1e100)
         inside = (t > low) & (t < high)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation.coordinates import Basis, Coordinates
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model
 from igsurv.estimation.newton import Point
 from igsurv.estimation.sample import Source
-from igsurv.special.arrays import Array
 
 Label = tuple[str, Hashable]
 _ROUNDING = 1e-15  # of a sum, as a share of its terms' sizes

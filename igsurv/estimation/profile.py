@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.forecast import Forecast
@@ -14,7 +15,6 @@ from igsurv.estimation.newton import Point, climb
 from igsurv.estimation.observations import right_censored
 from igsurv.estimation.problem import Problem, Settings
 from igsurv.estimation.sample import Sample, Source
-from igsurv.special.arrays import Array
 
 
 class Bounds(NamedTuple):

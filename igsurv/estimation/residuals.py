@@ -7,10 +7,10 @@ expectation given the bounds, which for right censoring gives the usual formulas
 import numpy as np
 from scipy import special
 
+from igsurv.arrays import Array
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.observations import Observations
 from igsurv.estimation.sample import Sample
-from igsurv.special.arrays import Array
 from igsurv.special.elementary import log1mexp, log1p_ratio
 
 

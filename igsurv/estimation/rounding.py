@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.estimation.observations import Observations
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array
 
 
 def lattice_step(times: Array) -> float:

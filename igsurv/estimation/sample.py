@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.estimation.coordinates import Coordinates, Moments
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.likelihood import Likelihood, chunks
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Observations, Tally, right_censored
 from igsurv.estimation.rounding import Rounding
-from igsurv.special.arrays import Array
 
 T = TypeVar("T")
 PILOT_ROWS = 2000

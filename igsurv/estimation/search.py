@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.estimation import origin
 from igsurv.estimation.coordinates import Coordinates
@@ -17,7 +19,6 @@ from igsurv.estimation.newton import Climb, Point, climb
 from igsurv.estimation.problem import Problem, Settings
 from igsurv.estimation.sample import PILOT_ROWS, Sample
 from igsurv.estimation.starts import Rows, sloped_edges
-from igsurv.special.arrays import Array
 
 CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
 # Scattered starts stop after so many in a row have found nothing higher. The first number applies
@@ -84,9 +85,9 @@ def _edges(problem: Problem, ascent: Climb) -> tuple[int, ...]:
 def _collapsed(problem: Problem, u: Array) -> bool:
     """Whether a one-sample fit has narrowed onto a few times, as a mixture's component can."""
     source, family = problem.source, problem.model.family
-    if not (hasattr(family, "_collapsed") and isinstance(source, Sample)) or any(
-        b.varies for b in problem.coordinates.bases
-    ):
+    if not (
+        type(family).has_collapsed is not Distribution.has_collapsed and isinstance(source, Sample)
+    ) or any(b.varies for b in problem.coordinates.bases):
         return False
     seen = source.observations
     member: Any = problem.model.baseline(
@@ -98,7 +99,7 @@ def _collapsed(problem: Problem, u: Array) -> bool:
     bounds = np.array([seen.lower, seen.upper])
     counted = (seen.weight > 0) & (bounds > 0) & (bounds < np.inf)
     times = np.unique(bounds[counted & seen.failed])
-    return bool(member._collapsed(times, step, bounds[counted].max()))
+    return bool(member.has_collapsed(times, step, bounds[counted].max()))
 
 
 def _within_reach(problem: Problem, sample: Sample, u: Array, j: int) -> bool:

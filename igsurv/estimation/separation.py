@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
+from igsurv.arrays import Array
 from igsurv.estimation.observations import Observations
-from igsurv.special.arrays import Array
 
 # On standardised columns, anything smaller is within the linear program's own tolerance.
 NEGLIGIBLE = 1e-6

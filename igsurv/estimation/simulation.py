@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.residual_life import hazard_passed
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.forecast import Forecast
 from igsurv.estimation.histories import Histories
 from igsurv.estimation.sample import Sample
-from igsurv.special.arrays import Array, quiet
 
 
 def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
@@ -18,13 +18,13 @@ def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
     every = fit.model.distribution(Forecast(fit, columns, steps.start).predictors())
     period, living = np.searchsorted(steps.subject, np.arange(size)), np.arange(size)
     used, lives, entry = np.zeros(size), np.full(size, np.inf), sample.observations.entry
-    hazard = hazard + hazard_passed(every._take(period), entry)
+    hazard = hazard + hazard_passed(every.take_members(period), entry)
     while living.size:
-        dist, start, stop = every._take(period), steps.start[period], steps.stop[period]
+        dist, start, stop = every.take_members(period), steps.start[period], steps.stop[period]
         # Exposure carries over as an equivalent age; a hazard ratio leaves the clock alone.
-        age = dist._time_at(used) if sample.accelerated else start
+        age = dist.time_at_hazard(used) if sample.accelerated else start
         before = dist.cumulative_hazard(age)
-        time = start + dist._time_at(before + hazard[living] - used) - age
+        time = start + dist.time_at_hazard(before + hazard[living] - used) - age
         lives[living] = time
         used = used + dist.cumulative_hazard(age + stop - start) - before
         going = time > stop
@@ -34,9 +34,11 @@ def _along_steps(fit: Estimate, sample: Histories, hazard: Array) -> Array:
 
 def draw(dist: Distribution, entry: Array, generator: np.random.Generator) -> Array:
     """One positive lifetime for each entry time, given that it exceeds that."""
-    if not entry.any() and np.all(dist._support()[0] >= 0):
+    if not entry.any() and np.all(dist.support_bounds()[0] >= 0):
         return dist.rvs(len(entry), generator)
-    return dist._time_at(dist.cumulative_hazard(entry) + generator.standard_exponential(len(entry)))
+    return dist.time_at_hazard(
+        dist.cumulative_hazard(entry) + generator.standard_exponential(len(entry))
+    )
 
 
 @quiet

@@ -8,8 +8,8 @@ from formulaic import FactorValues
 from formulaic.transforms import TRANSFORMS
 from scipy.interpolate import BSpline
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
-from igsurv.special.arrays import Array
 
 
 def _warn_outside(x: Array, state: dict[str, Any]) -> None:

@@ -6,12 +6,12 @@ from itertools import count
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.observations import Observations
 from igsurv.estimation.problem import Problem
 from igsurv.estimation.sample import Sample
-from igsurv.special.arrays import Array
 
 # On the log scale: a factor of 1e-10 leaves a parameter no effect worth a tolerance.
 _AS_GOOD_AS_EDGE = 23.0
@@ -101,7 +101,7 @@ class Rows:
         centre = self.mean(location)
         members = model.family.starts(float(np.exp(centre)), widen * spread)
         return [
-            self.place(member._scaled(location - centre) if acts_on_time else member)
+            self.place(member.time_scaled(location - centre) if acts_on_time else member)
             for member in members
         ]
 
@@ -114,10 +114,10 @@ class Rows:
 
     def _towards_edge(self, predictors: list[Array], j: int, distance: Array) -> Array:
         model = self.problem.model
-        values = list(model.baseline(predictors)._values())
+        values = list(model.baseline(predictors).parameter_values())
         sign = 1 if model.parameters[j].edge else -1
         values[j] = values[j] * np.exp(sign * distance)
-        return self.place(model.family._with(values), predictors[: len(model.effects)])
+        return self.place(model.family.with_parameters(values), predictors[: len(model.effects)])
 
     def scattered(self, centre: Array, generator: np.random.Generator) -> Iterator[Array]:
         """Endless random starts around ``centre``, which take turns among the kinds of maximum."""
@@ -150,7 +150,7 @@ class Rows:
             )
             return u + sloped * np.sqrt(np.mean(u[sloped] ** 2)) * generator.normal(size=len(u))
         j, predictors = generator.choice(edges), self.predictors(u)
-        links = np.log(model.baseline(predictors)._values()[j])
+        links = np.log(model.baseline(predictors).parameter_values()[j])
         depth = links if model.parameters[j].edge else -links
         z = self._design(model.edge_block(j))
         tilt = generator.normal(size=len(z)) @ z

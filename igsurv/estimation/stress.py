@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
-from igsurv.special.arrays import Array
 
 _KELVIN_PER_EV = constants.e / constants.k
 # Tests from room temperature to 250 C, in kelvin. Few tests in Celsius lie wholly in this range.

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.models import Model
 from igsurv.estimation.observations import Observations
 from igsurv.estimation.problem import Settings
 from igsurv.estimation.sample import Sample
-from igsurv.special.arrays import Array
 
 
 class ThresholdProfile:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import quiet
+from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
 from igsurv.estimation.columns import as_frame
 from igsurv.estimation.estimate import Estimate
@@ -15,7 +16,6 @@ from igsurv.estimation.problem import Label
 from igsurv.fitters import storage, verdict
 from igsurv.fitters.training import Training
 from igsurv.inputs import times_array
-from igsurv.special.arrays import quiet
 
 
 class Fitted:
@@ -128,7 +128,9 @@ class Fitted:
         frame = as_frame(df)
         first, *rest = self._training.forecast(frame).predictors()
         dist = fit.model.distribution([first, *rest])
-        return dist._with([np.broadcast_to(value, len(frame)) for value in dist._values()])
+        return dist.with_parameters(
+            [np.broadcast_to(value, len(frame)) for value in dist.parameter_values()]
+        )
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments, as scikit-learn asks for them."""

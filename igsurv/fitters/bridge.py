@@ -111,7 +111,7 @@ class UnivariateBridge(_Bridge, fitters.KnownModelParametricUnivariateFitter):
 
     def _known_as(self) -> str | None:
         family = type(self._fit.model.family)
-        return family.__name__ if "_in_lifelines" in vars(family) else None
+        return family.__name__ if "lifelines_names" in vars(family) else None
 
     def _compute_variance_of_transform(self, transform: Any, timeline: Any = None) -> pd.Series:
         """lifelines' test at a fixed time asks for the variance of survival."""

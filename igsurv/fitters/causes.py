@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.estimate import estimate
@@ -18,7 +19,6 @@ from igsurv.estimation.sample import Sample
 from igsurv.estimation.separation import NEGLIGIBLE, separating_direction
 from igsurv.fitters import verdict
 from igsurv.fitters.training import Training
-from igsurv.special.arrays import Array
 
 # A numeric column with more values than this is a measurement, not a set of test conditions.
 _MOST_CONDITIONS = 12
@@ -36,7 +36,7 @@ def _second_intercept(training: Training) -> str:
     model = training.fit.model
     if not model.effects or training.settings.fixed:
         return ""
-    multiplies = model.family._multiplied([0.0] * len(model.parameters), 1.0) is not None
+    multiplies = model.family.multiplied_links([0.0] * len(model.parameters), 1.0) is not None
     if multiplies and INTERCEPT in training.source.names[0]:
         return "This baseline can already multiply its hazard, so an intercept adds nothing. Leave it out."
     return ""

@@ -5,8 +5,8 @@ lifelines' function takes none of the three.
 
 import numpy as np
 
+from igsurv.arrays import Array
 from igsurv.estimation.observations import Observations
-from igsurv.special.arrays import Array
 
 
 def _weight_below(ranks: Array, weight: Array, prefix: Array, asked: Array) -> Array:

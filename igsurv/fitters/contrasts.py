@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.estimation import histories
 from igsurv.estimation.columns import as_frame, column, numbers
@@ -16,7 +17,6 @@ from igsurv.estimation.predictions import KINDS
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.intervals import COLUMNS, Intervals, long_frame
 from igsurv.inputs import times_array
-from igsurv.special.arrays import Array, quiet
 
 
 def _average(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.distributions.base import Distribution, RandomState, generator_of
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, RandomState, generator_of
 from igsurv.errors import DataError, require_choice
 from igsurv.estimation import residuals, simulation
 from igsurv.estimation.columns import as_frame, numbers
@@ -14,7 +15,6 @@ from igsurv.estimation.sample import Sample
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.bridge import CHECK_INSTEAD
 from igsurv.inputs import matched, times_array
-from igsurv.special.arrays import Array, quiet
 
 
 def censoring_times(censoring: Any, size: int, generator: np.random.Generator) -> Array:

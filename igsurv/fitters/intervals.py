@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
+from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, listing, require_choice, warn
 from igsurv.estimation import profile
 from igsurv.estimation.design import INTERCEPT
@@ -16,7 +17,6 @@ from igsurv.estimation.predictions import KINDS
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.nesting import warn_unless_literal
 from igsurv.inputs import times_array
-from igsurv.special.arrays import Array, quiet
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 

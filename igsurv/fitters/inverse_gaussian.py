@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.distributions import FirstPassage, InverseGaussian
-from igsurv.distributions.residual_life import hazard_passed
+from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.fitters.generic import OnHazard, OnParameters, OnTime
 from igsurv.fitters.univariate import UnivariateFitter
 
@@ -65,7 +65,7 @@ class FirstPassageFitter(OnParameters):
         dist, age = self.distribution(frame), self._training.forecast(frame, conditional_after).age
         with np.errstate(all="ignore"):
             return pd.Series(
-                np.exp(np.minimum(dist._log_never_fails() + hazard_passed(dist, age), 0)),
+                np.exp(np.minimum(dist.log_never_fails() + hazard_passed(dist, age), 0)),
                 frame.index,
             )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.distributions.base import Distribution
+from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 
 Families = dict[str, Any]
@@ -117,7 +117,7 @@ def restore(value: Any, families: Mapping[str, Any]) -> Any:
         case {"$family": name}:
             return family(name)
         case {"$member": [name, parts]}:
-            return family(name)._unchecked(**{key: hashable(x) for key, x in parts.items()})
+            return family(name).unchecked(**{key: hashable(x) for key, x in parts.items()})
     for tag, (_, _, put_together) in _TYPES.items():
         if tag in restored:
             return put_together(restored[tag])

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.mixture import Mixture, NeverFails
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.distributions.composite.mixture import Mixture, NeverFails
 from igsurv.errors import DataWarning, warn
 from igsurv.estimation.columns import refuse
 from igsurv.estimation.estimate import Estimate, estimate
@@ -20,7 +21,6 @@ from igsurv.estimation.sample import Sample
 from igsurv.estimation.search import CLOSE
 from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.univariate import UnivariateFitter, frame_of
-from igsurv.special.arrays import Array, quiet
 
 _FEWEST_LABELS = 3  # one or two units may just be unusual for their component
 _FROM_ZERO = (
@@ -31,7 +31,7 @@ _FROM_ZERO = (
 
 def blank_mixture(families: Sequence[Distribution]) -> Mixture:
     """The family of mixtures of these families."""
-    return Mixture._unchecked(dists=tuple(families), weights=(1.0,) * len(families))
+    return Mixture.unchecked(dists=tuple(families), weights=(1.0,) * len(families))
 
 
 def fit_alone(family: Distribution, sample: Sample) -> Estimate:
@@ -80,13 +80,13 @@ def _split_start(
 def _in_order(mixture: Any) -> Mixture:
     """Components of one family, by their median."""
     order = list(range(len(mixture.dists)))
-    for structure in {dist._structure() for dist in mixture.dists}:
-        alike = [i for i in range(len(order)) if mixture.dists[i]._structure() == structure]
+    for structure in {dist.family_key() for dist in mixture.dists}:
+        alike = [i for i in range(len(order)) if mixture.dists[i].family_key() == structure]
         for place, i in zip(
             alike, sorted(alike, key=lambda i: mixture.dists[i].ppf(0.5)), strict=True
         ):
             order[place] = i
-    return Mixture._unchecked(
+    return Mixture.unchecked(
         dists=tuple(mixture.dists[i] for i in order),
         weights=tuple(mixture.weights[i] for i in order),
     )
@@ -108,7 +108,7 @@ def _bump_start(
     dists.insert(host, alone)
     weights = np.full(len(parts), 0.15 * seen.weight[rows].sum() / seen.weight.sum())
     weights[host] = 1.0
-    return Mixture._unchecked(dists=tuple(dists), weights=tuple(weights / weights.sum()))
+    return Mixture.unchecked(dists=tuple(dists), weights=tuple(weights / weights.sum()))
 
 
 def _starts(parts: Sequence[Distribution], sample: Sample, count: int) -> list[Mixture]:
@@ -117,14 +117,14 @@ def _starts(parts: Sequence[Distribution], sample: Sample, count: int) -> list[M
     generator = np.random.default_rng(0)
     members = [_split_start(parts, sample, generator, turn) for turn in range(count)]
     failing = [part for part in parts if not isinstance(part, NeverFails)]
-    structures = [part._structure() for part in failing]
+    structures = [part.family_key() for part in failing]
     for i, part in enumerate(failing):
         if structures[i] in structures[:i]:
             continue
         alone = Model(part).distribution(list(fit_alone(part, sample).coefficients))
         dists = [alone if j == i else dist for j, dist in enumerate(members[0].dists)]
         weights = np.where(np.arange(len(parts)) == i, 1.0, 1e-11)
-        members.append(Mixture._unchecked(dists=tuple(dists), weights=tuple(weights)))
+        members.append(Mixture.unchecked(dists=tuple(dists), weights=tuple(weights)))
         if len(failing) > 1:
             bumps = 2 * count // 3
             members += [

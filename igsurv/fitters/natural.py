@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array, quiet
+from igsurv.autodiff.derivatives import Derivatives
 from igsurv.errors import NotFittedError
 from igsurv.estimation.models import Model
 from igsurv.fitters import tables
 from igsurv.fitters.base import Fitted
-from igsurv.special.arrays import Array, quiet
-from igsurv.special.derivatives import Derivatives
 
 
 class Natural(Fitted):
@@ -35,7 +35,7 @@ class Natural(Fitted):
         """Each parameter's value, in traceable code, and the link on which its interval is made."""
         return {
             p.name.rstrip("_") + "_": (value, p.link)
-            for p, value in model.baseline(coefficients)._walk()
+            for p, value in model.baseline(coefficients).parameter_items()
         }
 
     @property

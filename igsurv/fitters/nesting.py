@@ -7,7 +7,7 @@ from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 from scipy import stats
 
-from igsurv.distributions.base import Distribution
+from igsurv.distributions import Distribution
 from igsurv.errors import warn
 from igsurv.estimation.models import template
 from igsurv.fitters.base import Fitted
@@ -16,13 +16,13 @@ from igsurv.fitters.training import Training
 
 def _embed(inner: Distribution, outer: Distribution) -> tuple[Distribution, int] | None:
     """A member of ``inner`` as one of ``outer``, and the number of limits taken on the way."""
-    if inner._structure() == outer._structure():
+    if inner.family_key() == outer.family_key():
         return inner.starts(1.0, 0.5)[0], 0
     for family, embed in outer.special_cases().items():
         if found := _embed(inner, template(family)):
             member = embed(found[0])[0]
             extreme = any(
-                p.link == "log" and abs(np.log(value)) > 18 for p, value in member._walk()
+                p.link == "log" and abs(np.log(value)) > 18 for p, value in member.parameter_items()
             )
             return member, found[1] + extreme
     return None

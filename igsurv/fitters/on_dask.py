@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation import formula_syntax, formulas
 from igsurv.estimation.categories import MOST_LEVELS
@@ -20,7 +21,6 @@ from igsurv.fitters.options import FitOptions, Terms
 from igsurv.fitters.plan import plan
 from igsurv.fitters.recipe import Recipe, learn_quietly
 from igsurv.fitters.training import Training, run
-from igsurv.special.arrays import Array
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -6,13 +6,13 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing, require_choice, suggestion
 from igsurv.estimation.columns import as_frame
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model
 from igsurv.estimation.problem import Label, Settings
 from igsurv.inputs import is_unlabelled, matched
-from igsurv.special.arrays import Array
 
 Terms = str | Sequence[Hashable]
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataWarning, warn
 from igsurv.estimation import formula_syntax, histories
 from igsurv.estimation.columns import column, numbers, refuse_missing
@@ -17,7 +18,6 @@ from igsurv.estimation.rounding import Rounding
 from igsurv.estimation.sample import Sample
 from igsurv.fitters import options as fit_options
 from igsurv.fitters.options import FitOptions
-from igsurv.special.arrays import Array
 
 
 def _typical(series: pd.Series, levels: list[Any] | None, weight: Array, observed: bool) -> Any:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.distributions.residual_life import remaining_quantile
+from igsurv.arrays import quiet
+from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.options import join
 from igsurv.inputs import matched, times_array
-from igsurv.special.arrays import quiet
 
 
 class Predictions(Fitted):

@@ -9,6 +9,7 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.columns import as_frame
 from igsurv.estimation.coordinates import Coordinates
@@ -16,7 +17,6 @@ from igsurv.fitters import ratios, tables
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.concordance import concordance
 from igsurv.fitters.nesting import chi_squared_result, warn_unless_literal
-from igsurv.special.arrays import Array
 
 
 class Results(Fitted):

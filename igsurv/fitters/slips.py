@@ -10,10 +10,10 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.estimation.inspections import kinds_in
 from igsurv.estimation.observations import Response
-from igsurv.special.arrays import Array
 
 P = ParamSpec("P")
 R = TypeVar("R")

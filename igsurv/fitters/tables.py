@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 
 def wald_columns(z: Array, null: Array) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import EGENG, GETS, LogLogistic, LogNormal, Shifted, Weibull
 from igsurv.errors import DataError, require_choice
 from igsurv.estimation.design import INTERCEPT
@@ -17,7 +18,6 @@ from igsurv.estimation.sample import Sample
 from igsurv.estimation.threshold import ThresholdProfile
 from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.univariate import UnivariateFitter
-from igsurv.special.arrays import Array, quiet
 
 _GAMMA = ("gamma_", INTERCEPT)
 _AT_FIRST_FAILURE = (
@@ -139,7 +139,7 @@ class ThresholdFitter(_Rounded):
         return facts, [*footer, ("caution", caution)]
 
     def _model(self, intercept: bool | None = None) -> Model:
-        return Model(Shifted._unchecked(dist=template(self.family)))
+        return Model(Shifted.unchecked(dist=template(self.family)))
 
     def _estimate(self, model: Model, sample: Any, settings: Settings, start: Array) -> Estimate:
         with np.errstate(all="ignore"):
@@ -190,7 +190,7 @@ class GETSFitter(_Rounded):
         label: str | None = None,
     ) -> None:
         require_choice("base", base, _WITH_THRESHOLD)
-        super().__init__(GETS._unchecked(base=base), alpha, label)
+        super().__init__(GETS.unchecked(base=base), alpha, label)
         self.base, self.resolution = base, resolution
 
     @quiet
@@ -200,7 +200,7 @@ class GETSFitter(_Rounded):
             return fit
         # The maximum may be where the threshold meets the first failure.
         family, power, fixed = _WITH_THRESHOLD[self.base]
-        shifted = Model(Shifted._unchecked(dist=template(family)))
+        shifted = Model(Shifted.unchecked(dist=template(family)))
         other = _fit_threshold(
             shifted,
             sample.with_blocks([True] * len(shifted.blocks)),
@@ -230,7 +230,7 @@ class GETSFitter(_Rounded):
     @property
     def threshold_(self) -> float:
         """The time before which nothing fails; -inf unless ``sigma_`` is positive."""
-        return float(self.distribution()._support()[0])
+        return float(self.distribution().support_bounds()[0])
 
     def _threshold_bounds(self, z: float) -> Array:
         if self._training.settings.fixed:

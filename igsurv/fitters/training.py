@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.estimation import histories
 from igsurv.estimation.estimate import Estimate, estimate, without_slopes
@@ -23,7 +24,6 @@ from igsurv.fitters.options import FitOptions
 from igsurv.fitters.plan import plan
 from igsurv.fitters.recipe import Recipe, learn
 from igsurv.inputs import by_subject, times_array
-from igsurv.special.arrays import Array
 
 
 @dataclass

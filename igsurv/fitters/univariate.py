@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from lifelines.utils import survival_table_from_events
 
+from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice
 from igsurv.estimation.design import INTERCEPT, Design
 from igsurv.estimation.estimate import Estimate, estimate
@@ -24,7 +25,6 @@ from igsurv.fitters.recipe import Recipe
 from igsurv.fitters.training import Training, run
 from igsurv.fitters.univariate_curves import Curves
 from igsurv.inputs import as_times, is_unlabelled, matched
-from igsurv.special.arrays import Array, quiet
 
 
 def frame_of(**given: Any) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
 
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and self._state is not None:
-            name = self._fit.model.family._in_lifelines.get(name, name)
+            name = self._fit.model.family.lifelines_names.get(name, name)
         return super().__getattr__(name)
 
     def _model(self, intercept: bool | None = None) -> Model:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.distributions.residual_life import remaining_quantile
+from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.fitters.base import Fitted
 from igsurv.inputs import times_array
 

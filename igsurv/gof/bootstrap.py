@@ -10,14 +10,14 @@ from joblib import Parallel, delayed
 from lifelines.exceptions import StatisticalWarning
 from tqdm import tqdm
 
-from igsurv.distributions.base import RandomState, generator_of
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, warn
 from igsurv.estimation.nonparametric import censoring_curve
 from igsurv.estimation.observations import right_censored
 from igsurv.estimation.sample import Sample
 from igsurv.estimation.simulation import draw
 from igsurv.gof.hypothesis import Hypothesis
-from igsurv.special.arrays import Array
 
 DEFAULT_SAMPLES = 999
 _MOST_UNITS = 5_000_000
@@ -37,7 +37,7 @@ def one_row_each(null: Hypothesis) -> Hypothesis:
     rows = np.repeat(order, seen.weight[order].astype(int))
     sample = null.sample.take(rows)
     sample = replace(sample, observations=replace(sample.observations, weight=np.ones(len(rows))))
-    return replace(null, sample=sample, dist=null.dist._take(rows))
+    return replace(null, sample=sample, dist=null.dist.take_members(rows))
 
 
 def resample(null: Hypothesis, generator: np.random.Generator) -> Sample:

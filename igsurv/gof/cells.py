@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import elementwise
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.residual_life import hazard_passed
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
+from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError
 from igsurv.estimation.nonparametric import censoring_curve
 from igsurv.gof.hypothesis import Hypothesis
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array
 from igsurv.special.roots import solve_increasing
 
 MOST_CELLS = 200

@@ -8,7 +8,8 @@ import numpy as np
 from lifelines.exceptions import StatisticalWarning
 from scipy import stats
 
-from igsurv.distributions.base import Distribution, RandomState
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.estimate import estimate
 from igsurv.estimation.models import Model, template
@@ -19,7 +20,6 @@ from igsurv.gof import bootstrap, cells, quadratic
 from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
-from igsurv.special.arrays import Array, quiet
 
 # The limit law is used when every cell expects five events, give or take rounding.
 _FEWEST_EXPECTED = 4.999
@@ -30,13 +30,13 @@ def _at_unbiased(null: Hypothesis) -> Hypothesis:
     dist = (
         None
         if fit is None or fit.held.any()
-        else fit.model.family._fit_complete(times, unbiased=True)
+        else fit.model.family.fit_complete(times, unbiased=True)
     )
-    if fit is None or dist is None or fit.free != len(dist._values()):
+    if fit is None or dist is None or fit.free != len(dist.parameter_values()):
         raise DataError(
             "Unbiased estimates are available for a fitted inverse Gaussian, with no parameter fixed."
         )
-    dist = dist._take(0)
+    dist = dist.take_members(0)
     return replace(
         null, dist=dist, fit=replace(fit, coefficients=np.array(fit.model.predictors(dist)))
     )

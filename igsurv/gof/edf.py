@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.distributions.base import Distribution, RandomState
-from igsurv.distributions.residual_life import hazard_passed
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution, RandomState
+from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.nonparametric import kaplan_meier
 from igsurv.estimation.observations import right_censored
@@ -16,7 +17,6 @@ from igsurv.gof import bootstrap, cells, limit_laws
 from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
-from igsurv.special.arrays import Array, quiet
 
 # Each takes cumulative hazards at the ends of the empirical CDF's flat pieces, and their heights.
 
@@ -61,7 +61,7 @@ def closed_form_family(null: Hypothesis) -> Distribution | None:
         or null.step
     ):
         return None
-    return fit.model.family if fit.model.family._fit_complete(null.seen.lower) is not None else None
+    return fit.model.family if fit.model.family.fit_complete(null.seen.lower) is not None else None
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Distance:
         size: int,
     ) -> Array:
         samples = dist.rvs((size, n), generator)
-        return self.complete(family._fit_complete(samples), samples)
+        return self.complete(family.fit_complete(samples), samples)
 
     def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:
         name, _, law = _STATISTICS[self.kind]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.estimation.estimate import Estimate, estimate
 from igsurv.estimation.forecast import Forecast
@@ -18,7 +19,6 @@ from igsurv.estimation.rounding import lattice_step
 from igsurv.estimation.sample import Sample
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.univariate import frame_of
-from igsurv.special.arrays import Array
 
 FEWEST_EVENTS = 5
 
@@ -55,7 +55,7 @@ class Hypothesis:
 
     @property
     def one_sample(self) -> bool:
-        return self.dist._shape() == () and not self.seen.entry.any()
+        return self.dist.batch_shape() == () and not self.seen.entry.any()
 
     @property
     def complete(self) -> bool:
@@ -170,12 +170,12 @@ def hypothesis(
         )
         roles = [name if name in frame else None for name in ("event_observed", "entry", "weights")]
         seen = Response("right", "durations", None, *roles).read(frame)
-        if model._shape() not in ((), (1,), (len(seen),)):
+        if model.batch_shape() not in ((), (1,), (len(seen),)):
             raise DataError("The distribution needs single parameters, or one for each duration.")
         rows = np.flatnonzero(seen.weight)
         null = Hypothesis(
             Sample(seen.take(rows), [], []),
-            model._flatten()[0]._take(rows if np.prod(model._shape()) > 1 else 0),
+            model.flattened()[0].take_members(rows if np.prod(model.batch_shape()) > 1 else 0),
         )
     else:
         raise TypeError("Pass a fitted igsurv model, or a distribution together with durations.")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 
 def _smirnov(x: float, zeros: Array, determinant: Callable[[Array], Array]) -> float:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from lifelines.statistics import StatisticalResult
 
-from igsurv.distributions.base import Distribution, RandomState
-from igsurv.distributions.mixture import NeverFails
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.composite.mixture import NeverFails
+from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.models import Model
@@ -16,7 +17,6 @@ from igsurv.estimation.sample import Sample
 from igsurv.fitters.mixture import MixtureFitter, blank_mixture, fit_alone, fit_mixture
 from igsurv.gof import bootstrap
 from igsurv.gof.hypothesis import Hypothesis
-from igsurv.special.arrays import Array, quiet
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class _Comparison:
     def single(self, sample: Sample) -> Estimate:
         """The best one family, keeping a fraction that never fails if two families were mixed."""
         families = {
-            part._structure(): part for part in self.parts if not isinstance(part, NeverFails)
+            part.family_key(): part for part in self.parts if not isinstance(part, NeverFails)
         }.values()
         if len(self.parts) == 2 or not isinstance(self.parts[-1], NeverFails):
             return max(

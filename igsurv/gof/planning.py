@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.distributions.base import Distribution, RandomState
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.estimation.models import template
 from igsurv.fitters import verdict
@@ -20,7 +21,6 @@ from igsurv.gof import bootstrap
 from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
 from igsurv.gof.edf import Distance, edf_test
 from igsurv.gof.hypothesis import hypothesis
-from igsurv.special.arrays import Array
 
 NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
     "rrn": (rrn_test, {}),
@@ -70,11 +70,11 @@ class _Study:
     def __call__(self, generator: np.random.Generator, size: int) -> Array:
         if self.distance and self.censoring is None and not isinstance(self.null, Distribution):
             family, samples = template(self.null), self.alternative.rvs((size, self.n), generator)
-            if (fitted := family._fit_complete(samples)) is not None:
+            if (fitted := family.fit_complete(samples)) is not None:
                 again = fitted.rvs(samples.shape, generator)
                 return np.c_[
                     self.distance.complete(fitted, samples),
-                    self.distance.complete(family._fit_complete(again), again),
+                    self.distance.complete(family.fit_complete(again), again),
                 ]
         scores, problems = np.full((size, 2), np.nan), []
         with warnings.catch_warnings():

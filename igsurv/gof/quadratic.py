@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.numerical import landmarks
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
+from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.estimation.nonparametric import kaplan_meier
 from igsurv.gof.cells import AtRisk, Followed, counts
-from igsurv.special.arrays import Array
 from igsurv.special.quadrature import integrate
 
 _LEVELS = np.array([1e-13, 1e-7, 1e-3, 0.1, 0.7, 3, 9, 32])
@@ -79,7 +79,7 @@ def kaplan_meier_form(followed: Followed, cuts: Array) -> Form:
 
 
 def _log_hazard_by_log_time(dist: Distribution, x: Array, rows: Array) -> Array:
-    return x + np.log(dist._take(rows).hazard(np.exp(x)))
+    return x + np.log(dist.take_members(rows).hazard(np.exp(x)))
 
 
 def counting_form(at_risk: AtRisk, cuts: Array) -> Form:
@@ -93,9 +93,9 @@ def counting_form(at_risk: AtRisk, cuts: Array) -> Form:
     followed = np.flatnonzero(seen.lower > seen.entry)
     for start in range(0, len(followed) if null.estimated else 0, _ROWS):
         rows = followed[start : start + _ROWS]
-        dist, end = null.dist._take(rows), np.log(seen.lower[rows, None])
+        dist, end = null.dist.take_members(rows), np.log(seen.lower[rows, None])
         # Start where the hazard run up so far is a negligible share of the row's.
-        early = dist._time_at(1e-12 * np.minimum(dist.cumulative_hazard(seen.lower[rows]), 1))
+        early = dist.time_at_hazard(1e-12 * np.minimum(dist.cumulative_hazard(seen.lower[rows]), 1))
         begin = np.minimum(
             np.log(np.maximum(np.maximum(early, seen.entry[rows]), 1e-300))[:, None], end
         )

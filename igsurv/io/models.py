@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from igsurv import distributions
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.mixture import NeverFails
+from igsurv.distributions import Distribution
+from igsurv.distributions.composite.mixture import NeverFails
 from igsurv.errors import DataError
 from igsurv.estimation import formula_safety, formulas, histories
 from igsurv.estimation.design import INTERCEPT, Design

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from igsurv import __version__, plotting
+from igsurv.arrays import quiet
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError
 from igsurv.fitters.names import fitter_for, name_of
@@ -18,7 +19,6 @@ from igsurv.fitters.regression import RegressionFitter
 from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
-from igsurv.special.arrays import quiet
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1080px; margin: 2rem auto; padding: 0 1rem }

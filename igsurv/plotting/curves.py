@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from igsurv.distributions.base import Distribution
+from igsurv.distributions import Distribution
 from igsurv.errors import DataError, require_choice
 from igsurv.estimation.columns import as_frame, column, numbers, refuse_missing
 from igsurv.estimation.nonparametric import survival_curve
@@ -133,7 +133,7 @@ def plot_hazards(
             if isinstance(model, Distribution)
             else model.distribution(model._training.profile if subject is None else subject)
         )
-        if np.prod(dist._shape()) > 1:
+        if np.prod(dist.batch_shape()) > 1:
             raise DataError("Hazards are plotted for one subject at a time.")
         ax.plot(times, dist.hazard(times), label=literal(name))
     ax.set(xlabel="time", ylabel="hazard", ylim=(0, None))

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from igsurv.arrays import Array, quiet
 from igsurv.estimation.nonparametric import survival_curve
 from igsurv.estimation.residuals import hazard_scale
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.regression_plots import axes
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.plotting.curves import time_label
-from igsurv.special.arrays import Array, quiet
 
 _FRACTIONS = np.array(
     [1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99, 0.999]
@@ -64,9 +64,9 @@ def plot_probability(
         model = UnivariateFitter(model).fit(durations, event_observed)
     training = model._training
     typical, scaled = training.profile, hazard_scale(model._fit, training.sample)
-    dist = model.distribution(typical)._take(0)
+    dist = model.distribution(typical).take_members(0)
     fitted, hazard = _plotting_positions(scaled)
-    times, heights = dist._time_at(fitted), dist._time_at(hazard)
+    times, heights = dist.time_at_hazard(fitted), dist.time_at_hazard(hazard)
     reached = np.r_[times, heights[np.isfinite(heights) & (heights > 0)]]
     grid = np.geomspace(reached.min() / 1.1, reached.max() * 1.1, 80)
     band = model.predict_with_ci(typical, "cdf", grid)

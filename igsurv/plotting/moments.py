@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from igsurv import distributions as d
+from igsurv.arrays import quiet
 from igsurv.errors import DataError
 from igsurv.estimation.observations import Response
 from igsurv.fitters.base import Fitted
 from igsurv.fitters.regression_plots import axes
 from igsurv.fitters.univariate import frame_of
-from igsurv.special.arrays import quiet
 
 _SPREAD = np.geomspace(0.01, 6, 400)
 _CURVES = {
@@ -54,7 +54,7 @@ def plot_skewness(
     """
     point = (1.0, 3.0)
     if isinstance(durations, Fitted):
-        dist = durations.distribution(durations._training.profile)._take(0)
+        dist = durations.distribution(durations._training.profile).take_members(0)
         point = np.sqrt(dist.var()) / dist.mean(), dist.skewness()
     elif durations is not None:
         point = _sample_point(durations, event_observed, weights)

@@ -8,11 +8,11 @@ from lifelines.exceptions import StatisticalWarning
 from scipy import special
 from scipy.optimize import minimize_scalar
 
-from igsurv.distributions.residual_life import log_restricted_mean
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.residual_life import log_restricted_mean
 from igsurv.errors import require_choice, warn
 from igsurv.inputs import as_times
 from igsurv.reliability.shape import single
-from igsurv.special.arrays import Array, quiet
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import NormalWear, TwoLevelWear, UniformWear
 from igsurv.distributions.small_samples import summarise
 from igsurv.errors import DataError, require_choice
@@ -16,7 +17,6 @@ from igsurv.estimation.observations import Response
 from igsurv.fitters.inverse_gaussian import FirstPassageFitter
 from igsurv.fitters.univariate import UnivariateFitter, frame_of
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array, quiet
 
 _KINDS = {"two-level": TwoLevelWear, "uniform": UniformWear, "normal": NormalWear}
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.numerical import landmarks
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.errors import require_choice
 from igsurv.fitters.base import Fitted
-from igsurv.special.arrays import Array, quiet
 
 _LABELS = {"": "constant", "-+": "bathtub", "+-": "upside-down bathtub", "+-+-": "bimodal"}
 _LEVELS = np.logaddexp(0, np.r_[-90:-12:3, -12:12:0.04, 12:30:1.0, 30:600:30])
@@ -45,11 +45,11 @@ def single(dist: Any) -> Distribution:
         if dist._training.recipe.covariates and not hasattr(dist, "r_"):
             raise ValueError("This model has covariates, so pass model.distribution(subject).")
         dist = dist.distribution()
-    if not isinstance(dist, Distribution) or np.prod(dist._shape()) != 1:
+    if not isinstance(dist, Distribution) or np.prod(dist.batch_shape()) != 1:
         raise TypeError(
             "Pass one distribution with single parameters, or a fitted one-sample model."
         )
-    return dist._flatten()[0]._take(0)
+    return dist.flattened()[0].take_members(0)
 
 
 def _turns(y: Array) -> tuple[str, list[int]]:
@@ -83,7 +83,7 @@ def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
     """
     require_choice("function", of, ["hazard", "pdf"])
     dist = single(dist)
-    function, (low, high) = getattr(dist, of), dist._support()
+    function, (low, high) = getattr(dist, of), dist.support_bounds()
     low = max(float(low), 0.0)
     marks = landmarks(dist, _LEVELS)[0] - low
     marks = marks[
@@ -110,11 +110,11 @@ def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
     if (
         np.isinf(high)
         and abs(np.log(limit) - y[-1]) > _NOISE
-        and dist._exact_far_out
+        and dist.exact_far_out
         and (0 < limit < np.inf or not heading)
     ):
         times, y, signs, turns = survey(
-            min(1e6 * marks[-1], dist._time_at(np.float64(1e6)) - low, 1e305)
+            min(1e6 * marks[-1], dist.time_at_hazard(np.float64(1e6)) - low, 1e305)
         )
     points = []
     for i, sign in zip(turns, signs, strict=False):

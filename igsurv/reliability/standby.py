@@ -10,6 +10,7 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import InverseGaussian
 from igsurv.errors import DataError, listing, warn
 from igsurv.estimation import profile
@@ -23,7 +24,6 @@ from igsurv.fitters.nesting import chi_squared_result
 from igsurv.fitters.tables import percent
 from igsurv.fitters.training import Training, train
 from igsurv.reliability.standby_predictions import SystemPredictions
-from igsurv.special.arrays import Array, quiet
 
 _WARM = "in warm standby"
 

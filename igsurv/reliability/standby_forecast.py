@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.standby_recursion import Recursion
+from igsurv.arrays import Array
+from igsurv.distributions.composite.standby_recursion import Recursion
 from igsurv.estimation.estimate import Estimate
 from igsurv.estimation.forecast import standard_error
 from igsurv.estimation.kernels import time_kernel
-from igsurv.special.arrays import Array
 from igsurv.special.quadrature import integrate
 from igsurv.special.roots import solve_increasing
 

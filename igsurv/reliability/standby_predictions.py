@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import StandbySystem
-from igsurv.distributions.standby import check_units
+from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError
 from igsurv.estimation.estimate import Estimate
 from igsurv.fitters.intervals import COLUMNS
@@ -17,7 +18,6 @@ from igsurv.fitters.regression_plots import axes, literal
 from igsurv.fitters.tables import percent
 from igsurv.fitters.training import times_array
 from igsurv.reliability.standby_forecast import SystemForecast
-from igsurv.special.arrays import Array, quiet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
-from igsurv.special.arrays import Array
-from igsurv.special.primitive import complement, tabled
+from igsurv.arrays import Array
+from igsurv.autodiff.primitive import complement, tabled
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -2,7 +2,7 @@
 
 import autograd.numpy as anp
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 from igsurv.special.tails import log_f_cdf, log_f_sf, log_gamma_cdf, log_gamma_sf
 
 

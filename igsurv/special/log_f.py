@@ -8,8 +8,9 @@ constant. The log-F's shapes ``q`` and ``p`` give two rates, ``alpha - beta = q`
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.special.arrays import Array
-from igsurv.special.derivatives import Derivatives
+from igsurv.arrays import Array
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.autodiff.primitive import tabled
 from igsurv.special.elementary import (
     LOG_ROOT_2PI,
     exp_remainder,
@@ -17,7 +18,6 @@ from igsurv.special.elementary import (
     log_add,
     stirling_error,
 )
-from igsurv.special.primitive import tabled
 
 
 def rates(q: Array, p: Array) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
+from igsurv.autodiff.primitive import tabled
 from igsurv.special.elementary import LOG_ROOT_2PI
-from igsurv.special.primitive import tabled
 
 
 def mills_moments(x: Array, highest: int) -> list[Array]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 _DEGREE = 15
 _NODES = chebyshev.chebpts1(_DEGREE + 1)

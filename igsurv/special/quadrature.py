@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 _X, _W = legendre.leggauss(16)
 # The last two Legendre coefficients of a piece; the rule's error is about their square.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 # Beyond this, exp(x) is 0 or inf.
 _RANGE = 745.0

@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from igsurv.arrays import Array
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.autodiff.primitive import complement, layout, tabled
 from igsurv.special import log_f
-from igsurv.special.arrays import Array
-from igsurv.special.derivatives import Derivatives
-from igsurv.special.primitive import complement, layout, tabled
 
 # The integrand is followed until it has fallen by this much, in logs.
 _DROP = 42.0

@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
+from igsurv.autodiff.primitive import complement, tabled
 from igsurv.special.normal import log_normal_pdf, mills_moments
-from igsurv.special.primitive import complement, tabled
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 

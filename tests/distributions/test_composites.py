@@ -118,4 +118,4 @@ def test_thresholds_against_scipy(ours, theirs):
 @pytest.mark.parametrize("dist", THRESHOLDS, ids=repr)
 def test_thresholds_sample_and_rescale(dist):
     assert stats.kstest(dist.rvs(2000, 0), dist.cdf).pvalue > 0.01
-    assert dist._scaled(np.log(1e3)).ppf(0.3) == pytest.approx(1e3 * dist.ppf(0.3))
+    assert dist.time_scaled(np.log(1e3)).ppf(0.3) == pytest.approx(1e3 * dist.ppf(0.3))

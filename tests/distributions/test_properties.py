@@ -88,12 +88,12 @@ def test_samples_follow_the_cdf(dist):
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_declared_units_rescale_time(dist, unit):
     t = grid(dist)
-    assert_allclose(dist._scaled(np.log(unit)).logsf(unit * t), dist.logsf(t), rtol=1e-9)
+    assert_allclose(dist.time_scaled(np.log(unit)).logsf(unit * t), dist.logsf(t), rtol=1e-9)
 
 
 def test_parameters_broadcast(dist):
     factors = np.array([1.0, 2.0, 5.0])
-    many = dist._scaled(np.log(factors))
+    many = dist.time_scaled(np.log(factors))
     t = grid(dist)[:, None]
     assert_allclose(many.hazard(t * factors) * factors, dist.hazard(t) + 0 * factors, rtol=1e-8)
     assert_allclose(

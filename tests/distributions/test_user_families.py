@@ -11,8 +11,17 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import igsurv
-from igsurv.distributions import Distribution, Exponential, Mixture, Shifted, Weibull, parameter
-from igsurv.estimation.kernels import kernel
+from igsurv.distributions import (
+    Compound,
+    Distribution,
+    Exponential,
+    Mixture,
+    Shifted,
+    StandbySystem,
+    Weibull,
+    parameter,
+)
+from igsurv.estimation.kernels import kernel, time_kernel
 from igsurv.estimation.models import Model, Proportional, template
 
 
@@ -137,8 +146,12 @@ def test_regressions_and_their_intervals_follow_an_outside_value(fitter):
 
 @pytest.mark.parametrize(
     "compose",
-    [lambda dist: Shifted(dist, 1.0), lambda dist: Mixture([dist, Exponential(9)], [0.4, 0.6])],
-    ids=["shifted", "mixture"],
+    [
+        lambda dist: Shifted(dist, 1.0),
+        lambda dist: Mixture([dist, Exponential(9)], [0.4, 0.6]),
+        lambda dist: Compound(dist, "scale", Weibull(8, 4)),
+    ],
+    ids=["shifted", "mixture", "compound"],
 )
 def test_a_composite_follows_its_part(compose):
     settings = {"shape": 1.0}
@@ -147,8 +160,20 @@ def test_a_composite_follows_its_part(compose):
     for shape in 1.0, 3.0:
         settings["shape"] = shape
         expected = compose(Weibull(8.0, shape)).logsf(TIMES)
-        assert_allclose(kernel(model, "right", 2)([TIMES], model.predictors(dist))[0], expected)
         assert_allclose(dist.logsf(TIMES), expected)
+        value, slope, *_ = time_kernel(model, "right")(TIMES, *model.predictors(dist))
+        assert_allclose(value, expected)
+        assert_allclose(-slope, compose(Weibull(8.0, shape)).hazard(TIMES), rtol=1e-6)
+
+
+def test_a_standby_system_follows_its_unit():
+    settings = {"shape": 1.0}
+    system = StandbySystem(known_shape(settings)(8.0), r=0.5, units=3)
+    for shape in 1.0, 3.0:
+        settings["shape"] = shape
+        assert_allclose(
+            system.cdf(TIMES), StandbySystem(Weibull(8.0, shape), r=0.5, units=3).cdf(TIMES)
+        )
 
 
 def test_a_family_is_checked_again_for_each_fit():

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from igsurv.autodiff.tape import Program
 from igsurv.distributions import Weibull
 from igsurv.estimation import kernels
 from igsurv.estimation.kernels import kernel
 from igsurv.estimation.models import Accelerated, Model, Proportional
-from igsurv.special.tape import Program
 from tests.catalogue import COMPOSITES, MEMBERS, THRESHOLDS, numeric_gradient
 
 FRACTIONS = np.array([1e-6, 0.05, 0.4, 0.8, 0.9999])

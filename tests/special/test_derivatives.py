@@ -7,8 +7,8 @@ from autograd.tracer import getval
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from igsurv.special import derivatives as module
-from igsurv.special.derivatives import Derivatives
+from igsurv.autodiff import derivatives as module
+from igsurv.autodiff.derivatives import Derivatives
 
 T = np.array([0.5, 1.0, 2.0, 4.0])
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.autodiff.primitive import layout
 from igsurv.special import elementary, normal, wiener
-from igsurv.special.derivatives import Derivatives
-from igsurv.special.primitive import layout
 
 
 def passage_cdf(m, h):

@@ -7,9 +7,9 @@ from autograd import grad
 from numpy.testing import assert_allclose
 from scipy import special
 
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.autodiff.primitive import layout
 from igsurv.special import incomplete, tails
-from igsurv.special.derivatives import Derivatives
-from igsurv.special.primitive import layout
 
 
 def check(ours, exact, point, rtol=1e-8, digits=70):

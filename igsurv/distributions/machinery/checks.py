@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import quiet
+from igsurv.distributions.machinery.base import Distribution
 from igsurv.errors import warn
-from igsurv.special.arrays import quiet
 
 # Not a median of 1, where a wrong power of the scale would pass; nor round times, where knots lie.
 _MEDIAN = 3.7
@@ -18,17 +18,20 @@ _close = partial(np.allclose, rtol=1e-3, atol=1e-6)
 
 def typical(family: Distribution, median: float) -> Distribution:
     """A member of this very family: an inherited ``starts`` may return its parent's."""
-    values, wanted = family.starts(median, 0.5)[0]._values(), len(family._parameters())
+    values, wanted = (
+        family.starts(median, 0.5)[0].parameter_values(),
+        len(family.declared_parameters()),
+    )
     if len(values) != wanted:
         raise TypeError(
             f"{type(family).__name__} has {wanted} parameters, but its starts have {len(values)}."
         )
-    return family._with(values)
+    return family.with_parameters(values)
 
 
 def _check_rows(member: Distribution) -> None:
     name, factors = type(member).__name__, np.array([1.0, 0.9, 0.8])
-    members = member._with([value * factors for value in member._values()])
+    members = member.with_parameters([value * factors for value in member.parameter_values()])
     advice = (
         "Write elementwise autograd.numpy code: np.where in place of `if`, and no sum or mean over "
         "times or parameters."
@@ -40,7 +43,7 @@ def _check_rows(member: Distribution) -> None:
             raise TypeError(
                 f"{name} fails on arrays of times and parameters ({error}) {advice}"
             ) from error
-        alone = [method(members._take([i]), _TIMES[[i]]) for i in range(len(_TIMES))]
+        alone = [method(members.take_members([i]), _TIMES[[i]]) for i in range(len(_TIMES))]
         if not np.allclose(together, np.ravel(alone), rtol=1e-6, equal_nan=True):
             raise TypeError(f"{name}'s result for one row depends on the other rows. {advice}")
 
@@ -78,7 +81,7 @@ def _check_closed_forms(member: Distribution) -> None:
 @quiet
 def check_family(family: Distribution) -> None:
     """Check a user's family afresh, since values that it reads may have changed."""
-    if family._built_in() or type(family).starts is Distribution.starts:
+    if family.is_built_in() or type(family).starts is Distribution.starts:
         return
     member = typical(family, _MEDIAN)
     _check_rows(member)

@@ -10,9 +10,9 @@ from autograd.core import make_vjp
 from autograd.extend import defvjp
 from autograd.tracer import trace_stack
 
-from igsurv.special.arrays import Array
-from igsurv.special.graph import Graph, trace_graph
-from igsurv.special.tape import Program, passthrough
+from igsurv.arrays import Array
+from igsurv.autodiff.graph import Graph, trace_graph
+from igsurv.autodiff.tape import Program, passthrough
 
 # Autograd numbers its traces with one global counter.
 _TRACING = threading.RLock()

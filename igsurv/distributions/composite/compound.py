@@ -7,12 +7,12 @@ from typing import Self
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.continuous_mixture import ContinuousMixture
-from igsurv.distributions.numerical import landmarks
-from igsurv.distributions.parameters import Parameter
+from igsurv.arrays import Array
+from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.numerical import landmarks
+from igsurv.distributions.machinery.record import Parameter
 from igsurv.errors import require_choice
-from igsurv.special.arrays import Array
 
 _LEVELS = np.array([1e-250, 1e-30, 1e-6, 0.05, 3, 30, 700])
 
@@ -49,11 +49,11 @@ class Compound(ContinuousMixture):
             raise TypeError(
                 "Compound needs two distributions with their parameters, such as Exponential(1) and Gamma(1, 2)."
             )
-        require_choice("parameter", self.random, [p.name for p in self.dist._parameters()])
+        require_choice("parameter", self.random, [p.name for p in self.dist.declared_parameters()])
         for part in (self.dist, self.mixing):
             if (
-                np.any(part._support()[0] != 0)
-                or np.any(part._support()[1] < np.inf)
+                np.any(part.support_bounds()[0] != 0)
+                or np.any(part.support_bounds()[1] < np.inf)
                 or np.any(part.sf(np.inf) > 0)
             ):
                 raise ValueError(
@@ -61,14 +61,14 @@ class Compound(ContinuousMixture):
                 )
         super().__post_init__()
 
-    def _walk(self) -> Iterator[tuple[Parameter, Array]]:
+    def parameter_items(self) -> Iterator[tuple[Parameter, Array]]:
         power = 0.0
-        for p, value in self.dist._walk():
+        for p, value in self.dist.parameter_items():
             if p.name == self.random:
                 power = -p.power if self.reciprocal else p.power
             else:
                 yield p, value
-        for p, value in self.mixing._walk():
+        for p, value in self.mixing.parameter_items():
             yield (
                 replace(
                     p,
@@ -81,10 +81,13 @@ class Compound(ContinuousMixture):
             )
 
     def _rebuild(self, values: Iterator[Array]) -> Self:
-        dist = self.dist._with(
-            [1.0 if p.name == self.random else next(values) for p in self.dist._parameters()]
+        dist = self.dist.with_parameters(
+            [
+                1.0 if p.name == self.random else next(values)
+                for p in self.dist.declared_parameters()
+            ]
         )
-        return self._unchecked(
+        return self.unchecked(
             dist=dist,
             random=self.random,
             mixing=self.mixing._rebuild(values),
@@ -95,9 +98,9 @@ class Compound(ContinuousMixture):
         log_value = -s if self.reciprocal else s
         values = [
             (log_value if p.log_time else anp.exp(log_value)) if p.name == self.random else v
-            for p, v in self.dist._walk()
+            for p, v in self.dist.parameter_items()
         ]
-        return self.mixing.log_density(anp.exp(s)) + s, self.dist._with(values)
+        return self.mixing.log_density(anp.exp(s)) + s, self.dist.with_parameters(values)
 
     def _edges(self) -> Array:
         edges = np.log(landmarks(self.mixing, _LEVELS))
@@ -105,7 +108,9 @@ class Compound(ContinuousMixture):
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         """The given values, rescaled in time."""
-        return [self._scaled(np.log(median / self.ppf(0.5)))]
+        return [self.time_scaled(np.log(median / self.ppf(0.5)))]
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self._at(np.log(self.mixing._draw(generator, shape)))[1]._draw(generator, shape)
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self._at(np.log(self.mixing.draw_lifetimes(generator, shape)))[1].draw_lifetimes(
+            generator, shape
+        )

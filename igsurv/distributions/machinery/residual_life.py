@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.numerical import landmarks, log_power_tail
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.numerical import landmarks, log_power_tail
 from igsurv.special.quadrature import integrate
 
 _LEVELS = np.array([1e-9, 1e-3, 0.1, 0.7, 4, 15, 50, 500])
@@ -24,7 +24,7 @@ def hazard_passed(dist: Distribution, age: Array) -> Array:
 def remaining_quantile(dist: Distribution, hazard: Array, age: Array) -> Array:
     """The further time in which survivors to ``age`` run up a cumulative hazard."""
     passed = hazard_passed(dist, age)
-    remaining = dist._time_at(passed + hazard) - age
+    remaining = dist.time_at_hazard(passed + hazard) - age
     # So far out the difference is rounding, but the hazard is as good as constant.
     flat = (remaining < 1e-8 * age) & (passed > 0)
     return np.where(flat, hazard / dist.hazard(age), remaining) if flat.any() else remaining
@@ -41,10 +41,10 @@ def log_restricted_mean(
     ``dist`` is flattened, ``age`` is a column and ``horizons`` has a row for each member. Given
     ``slopes(t, rows)``, derivatives of the log survival, those of the result come too.
     """
-    passed = hazard_passed(dist._take((slice(None), None)), age)
+    passed = hazard_passed(dist.take_members((slice(None), None)), age)
 
     def log_f(x: Array, rows: Array) -> Array:
-        return x + dist._take(rows).logsf(age[rows, 0] + np.exp(x)) + passed[rows, 0]
+        return x + dist.take_members(rows).logsf(age[rows, 0] + np.exp(x)) + passed[rows, 0]
 
     marks, ends = np.log(np.maximum(landmarks(dist, _LEVELS, passed) - age, 0)), np.log(horizons)
     middle = np.where(np.isfinite(marks), marks, -np.inf)[:, :5].max(axis=1, keepdims=True)
@@ -85,6 +85,6 @@ def log_restricted_mean(
             np.where(horizons == np.inf, ends, -np.inf).max(axis=1),
             np.minimum(middle[:, 0], ends.max(axis=1) - 1e-9),
         )
-        tail = np.where(dist._log_never_fails() > -np.inf, np.inf, tail)
+        tail = np.where(dist.log_never_fails() > -np.inf, np.inf, tail)
         totals = np.where(horizons == np.inf, np.logaddexp(totals, tail[:, None]), totals)
     return np.where(horizons > 0, totals, -np.inf), gradients

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.numerical import in_batches, log_power_tail
-from igsurv.special.arrays import Array
-from igsurv.special.derivatives import Derivatives
-from igsurv.special.primitive import complement, entry, layout
+from igsurv.arrays import Array
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.autodiff.primitive import complement, entry, layout
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.numerical import in_batches, log_power_tail
 from igsurv.special.quadrature import integrate
 
 _OPPOSITE = {"log_survival": "log_cdf", "log_cdf": "log_survival"}
@@ -25,10 +25,12 @@ class _Table:
 
     def __init__(self, family: "ContinuousMixture", method: str) -> None:
         self._family, self._method = family, method
-        self._integrand = [Derivatives(self._log_integrand, 1, order) for order in range(3)]
+        self._integrand = [
+            Derivatives(self._log_integrand, 1, order, family.is_built_in()) for order in range(3)
+        ]
 
     def _log_integrand(self, s: Array, t: Array, *values: Array) -> Array:
-        log_weight, member = self._family._with(values)._at(s)
+        log_weight, member = self._family.with_parameters(values)._at(s)
         return log_weight + getattr(member, self._method)(t)
 
     def direct(self, order: int, t: Array, *values: Array) -> Array:
@@ -39,7 +41,7 @@ class _Table:
                 s, t[rows], *(v[rows] if np.ndim(v) else v for v in values)
             )
 
-        edges = self._family._with(values)._edges()
+        edges = self._family.with_parameters(values)._edges()
         integral = integrate(
             lambda s, rows: np.nan_to_num(at(0, s, rows)[0], nan=-np.inf, neginf=-np.inf),
             edges + np.zeros((len(t), 1)),
@@ -77,12 +79,18 @@ class _Table:
         return table
 
     def __call__(self, order: int, t: Array, *values: Array) -> list[Array]:
-        flat, shape, (times,) = self._family._with([np.asarray(v)[()] for v in values])._flatten(t)
+        flat, shape, (times,) = self._family.with_parameters(
+            [np.asarray(v)[()] for v in values]
+        ).flattened(t)
         back: Any = slice(None)
-        if not flat._shape():  # censoring times often repeat
+        if not flat.batch_shape():  # censoring times often repeat
             times, back = np.unique(times, return_inverse=True)
         parts = [
-            self._batch(order, times[i : i + _ROWS], *flat._take(slice(i, i + _ROWS))._values())
+            self._batch(
+                order,
+                times[i : i + _ROWS],
+                *flat.take_members(slice(i, i + _ROWS)).parameter_values(),
+            )
             for i in range(0, len(times), _ROWS)
         ]
         table = np.concatenate([np.empty((len(layout(1 + len(values), order)), 0)), *parts], axis=1)
@@ -93,9 +101,11 @@ _TABLES: dict[Hashable, _Table] = {}
 
 
 def _table(family: "ContinuousMixture", method: str) -> _Table:
-    key = family._structure(), method
+    key = family.family_key(), method
     if key not in _TABLES:
-        _TABLES[key] = _Table(family._with([1.0] * len(family._parameters())), method)
+        _TABLES[key] = _Table(
+            family.with_parameters([1.0] * len(family.declared_parameters())), method
+        )
     return _TABLES[key]
 
 
@@ -111,7 +121,7 @@ class ContinuousMixture(Distribution):
         raise NotImplementedError
 
     def _mixed(self, method: str, t: Array) -> Array:
-        return entry(_table(self, method), (), t, *self._values())
+        return entry(_table(self, method), (), t, *self.parameter_values())
 
     def log_density(self, t: Array) -> Array:
         return self._mixed("log_density", t)
@@ -125,10 +135,10 @@ class ContinuousMixture(Distribution):
     def _log_mean_of(self, log_quantity: Any) -> Array:
         def compute(part: Any) -> Array:
             def log_f(s: Array, rows: Array) -> Array:
-                log_weight, member = part._take(rows)._at(s)
+                log_weight, member = part.take_members(rows)._at(s)
                 return np.where(log_weight > -np.inf, log_weight + log_quantity(member), -np.inf)
 
-            edges = part._edges() + np.zeros((max(part._shape(), default=1), 1))
+            edges = part._edges() + np.zeros((max(part.batch_shape(), default=1), 1))
             tails = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in ((0, -1), (-1, 0))]
             return reduce(np.logaddexp, tails, integrate(log_f, edges).log_total)
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.distributions.standby_recursion import Recursion
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.composite.standby_recursion import Recursion
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1mexp, softplus
 
 MOST_UNITS = 100
@@ -26,6 +26,15 @@ def check_units(units: Any) -> int:
 def _tables(_key: Hashable) -> list[Recursion]:
     """A slot for one system's tables, which copies and other sizes of it share."""
     return []
+
+
+def _identity(unit: Distribution) -> Hashable:
+    """A user's family may read outside values, so it is also known by its survival curve."""
+    key = unit.family_key(), *unit.parameter_values()
+    if unit.is_built_in():
+        return key
+    times = np.exp(unit._log_scale() + np.linspace(-20, 20, 801))
+    return key, unit.logsf(times).tobytes()
 
 
 class StandbySystem(Distribution):
@@ -57,7 +66,7 @@ class StandbySystem(Distribution):
     r: Array = parameter("log", edge=0.0, default=None)
     units: int = 2
     warm: Distribution | None = None
-    _exact_far_out = False
+    exact_far_out = False
 
     def __post_init__(self) -> None:
         if isinstance(self.r, Distribution) and self.warm is None:
@@ -72,7 +81,7 @@ class StandbySystem(Distribution):
                 raise TypeError(
                     f"A unit's life must be a distribution with its parameters; got {part!r}."
                 )
-            if np.any(part._support()[0] != 0) or np.any(part._support()[1] < np.inf):
+            if np.any(part.support_bounds()[0] != 0) or np.any(part.support_bounds()[1] < np.inf):
                 raise ValueError(
                     "A standby system needs units that can fail at any positive time, without a threshold."
                 )
@@ -80,9 +89,9 @@ class StandbySystem(Distribution):
 
     def _each(self, compute: Callable[[Recursion, Array], Array], t: Array) -> Array:
         """Apply ``compute`` to each distinct member's times."""
-        flat, shape, (times,) = self._flatten(t)
+        flat, shape, (times,) = self.flattened(t)
         result, wanted = np.full(times.shape, np.nan), np.flatnonzero(~np.isnan(times))
-        varying = [v[wanted] for v in flat._values() if np.ndim(v)]
+        varying = [v[wanted] for v in flat.parameter_values() if np.ndim(v)]
         groups = (
             np.unique(varying, axis=1, return_inverse=True)[1].ravel()
             if varying
@@ -90,10 +99,8 @@ class StandbySystem(Distribution):
         )
         for group in np.unique(groups):
             rows = wanted[groups == group]
-            one = flat._take(rows[0])
-            slot = _tables(
-                (one.dist._structure(), one.warm and one.warm._structure(), *one._values())
-            )
+            one = flat.take_members(rows[0])
+            slot = _tables((_identity(one.dist), one.warm and _identity(one.warm), one.r))
             if not slot:
                 slot.append(Recursion(one.dist, one.r, one.warm))
             result[rows] = compute(slot[0], times[rows])[0]
@@ -120,18 +127,18 @@ class StandbySystem(Distribution):
             value = np.where(log_survival < -2000, np.log(multiple * self.dist.hazard(t)), value)
         return value
 
-    def _log_never_fails(self) -> Array:
+    def log_never_fails(self) -> Array:
         return log1mexp(self.units * self.dist.logcdf(np.inf))
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        life = self.dist._draw(generator, shape)
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        life = self.dist.draw_lifetimes(generator, shape)
         for _ in range(self.units - 1):
             age = (
                 self.r * life
                 if self.warm is None
-                else self.dist._time_at(self.warm.cumulative_hazard(life))
+                else self.dist.time_at_hazard(self.warm.cumulative_hazard(life))
             )
-            life = life + np.fmax(self.dist._draw(generator, shape) - age, 0)
+            life = life + np.fmax(self.dist.draw_lifetimes(generator, shape) - age, 0)
         return life
 
     def log_moment(self, k: float) -> Array:
@@ -141,4 +148,4 @@ class StandbySystem(Distribution):
     @quiet
     def hazard_limit(self) -> Array:
         # A bounded hazard is the last unit's; spares cannot hold down one that grows without end.
-        return self.dist.hazard_limit() + np.zeros(self._shape())
+        return self.dist.hazard_limit() + np.zeros(self.batch_shape())

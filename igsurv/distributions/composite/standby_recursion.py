@@ -18,9 +18,9 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.numerical import landmarks
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.special.elementary import softplus
 from igsurv.special.piecewise import Piecewise
 from igsurv.special.quadrature import integrate
@@ -59,7 +59,7 @@ class Recursion:
             span = np.unique(np.r_[span, self.edges[self.edges > span[0]]])
             self._warm = Piecewise(
                 lambda x: np.log(
-                    np.clip(unit._time_at(warm.cumulative_hazard(np.exp(x))), 1e-300, 1e300)
+                    np.clip(unit.time_at_hazard(warm.cumulative_hazard(np.exp(x))), 1e-300, 1e300)
                 )[None],
                 span,
             )

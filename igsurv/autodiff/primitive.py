@@ -8,7 +8,7 @@ import numpy as np
 from autograd.extend import defvjp_argnum, primitive
 from autograd.numpy.numpy_vjps import unbroadcast_f
 
-from igsurv.special.arrays import Array
+from igsurv.arrays import Array
 
 # table(order, *args) lists the value, then the gradient, then the Hessian's upper triangle.
 Table = Callable[..., Sequence[Array]]

@@ -15,8 +15,8 @@ import numpy as np
 from autograd.extend import VSpace, primitive, register_notrace
 from autograd.tracer import Node, isbox, new_box, trace_stack
 
-from igsurv.special.arrays import Array
-from igsurv.special.primitive import entry, layout
+from igsurv.arrays import Array
+from igsurv.autodiff.primitive import entry, layout
 
 _OPERATORS: dict[Any, Any] = {
     np.add: operator.add,

@@ -8,9 +8,9 @@ from typing import Self, cast
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import Parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import Parameter
 from igsurv.special.elementary import log_add
 
 _VANISHES = "One part of the mixture has no weight, so the data support a model without it."
@@ -37,7 +37,7 @@ class NeverFails(Distribution):
     def log_moment(self, k: float) -> Array:
         return np.copysign(np.inf, k)
 
-    def _log_never_fails(self) -> Array:
+    def log_never_fails(self) -> Array:
         return 0.0
 
     def hazard_limit(self) -> Array:
@@ -75,7 +75,7 @@ class Mixture(Distribution):
             raise ValueError(
                 "A mixture needs distributions with their parameters, and a weight for each."
             )
-        if any(np.any(dist._support()[0] < 0) for dist in dists):
+        if any(np.any(dist.support_bounds()[0] < 0) for dist in dists):
             raise ValueError("A mixture's components must not allow negative times.")
         if never_fails is not None:
             dists, weights = [*dists, NeverFails()], [*weights, never_fails]
@@ -97,9 +97,9 @@ class Mixture(Distribution):
     def __repr__(self) -> str:
         return f"Mixture({list(self.dists)}, {np.round(np.array(self.weights, dtype=float), 6).tolist()})"
 
-    def _walk(self) -> Iterator[tuple[Parameter, Array]]:
+    def parameter_items(self) -> Iterator[tuple[Parameter, Array]]:
         for i, dist in enumerate(self.dists, 1):
-            for p, value in dist._walk():
+            for p, value in dist.parameter_items():
                 yield (
                     replace(
                         p, name=f"{p.name.rstrip('_')}_{i}", ratio=p.ratio and f"{p.ratio}_{i}"
@@ -115,15 +115,15 @@ class Mixture(Distribution):
         dists = tuple(dist._rebuild(values) for dist in self.dists)
         odds = [1.0 if i == self.reference else next(values) for i in range(len(dists))]
         total = sum(odds)
-        return self._unchecked(
+        return self.unchecked(
             dists=dists, weights=tuple(x / total for x in odds), reference=self.reference
         )
 
-    def _structure(self) -> Hashable:
+    def family_key(self) -> Hashable:
         return (
             cast(Hashable, type(self)),
             self.reference,
-            *(dist._structure() for dist in self.dists),
+            *(dist.family_key() for dist in self.dists),
         )
 
     def _blend(self, logs: Sequence[Array]) -> Array:
@@ -178,7 +178,7 @@ class Mixture(Distribution):
             for order, width in ((places, 0.6), (-places, 0.6), (places / 4, 1.0))
         ]
 
-    def _collapsed(self, times: Array, step: float, last: float) -> bool:
+    def has_collapsed(self, times: Array, step: float, last: float) -> bool:
         """Whether a component has narrowed onto a handful of the distinct ``times``.
 
         These are the failure times and the bounds of failures. A component that has begun by
@@ -196,18 +196,20 @@ class Mixture(Distribution):
                 return True
         return False
 
-    def _support(self) -> tuple[Array, Array]:
-        lows, highs = zip(*(dist._support() for dist in self.dists), strict=True)
+    def support_bounds(self) -> tuple[Array, Array]:
+        lows, highs = zip(*(dist.support_bounds() for dist in self.dists), strict=True)
         return reduce(np.minimum, lows), reduce(np.maximum, highs)
 
-    def _log_never_fails(self) -> Array:
-        return self._blend([dist._log_never_fails() for dist in self.dists])
+    def log_never_fails(self) -> Array:
+        return self._blend([dist.log_never_fails() for dist in self.dists])
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         u, result, passed = generator.random(shape), np.empty(shape), 0.0
         for dist, weight in zip(self.dists, self.weights, strict=True):
             result, passed = (
-                np.where((u >= passed) & (weight > 0), dist._draw(generator, shape), result),
+                np.where(
+                    (u >= passed) & (weight > 0), dist.draw_lifetimes(generator, shape), result
+                ),
                 passed + weight,
             )
         return result

@@ -6,9 +6,9 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
-from igsurv.distributions.parameters import parameter
-from igsurv.special.arrays import Array, quiet
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
+from igsurv.distributions.machinery.record import parameter
 
 
 def binomial_moment(k: float, offset: Array, raw: Any) -> Array:
@@ -58,23 +58,23 @@ class Shifted(Distribution):
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return self.gamma + self.dist.inverse_cumulative_hazard(hazard)
 
-    def _support(self) -> tuple[Array, Array]:
-        low, high = self.dist._support()
+    def support_bounds(self) -> tuple[Array, Array]:
+        low, high = self.dist.support_bounds()
         return self.gamma + low, self.gamma + high
 
     def _at_start(self, t: Array, value: Array) -> Array:
-        start = np.asarray(t) == self._support()[0]
+        start = np.asarray(t) == self.support_bounds()[0]
         return (
-            np.where(start, self.dist.logpdf(self.dist._support()[0]), value)
+            np.where(start, self.dist.logpdf(self.dist.support_bounds()[0]), value)
             if start.any()
             else value
         )
 
-    def _log_never_fails(self) -> Array:
-        return self.dist._log_never_fails()
+    def log_never_fails(self) -> Array:
+        return self.dist.log_never_fails()
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self.gamma + self.dist._draw(generator, shape)
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.gamma + self.dist.draw_lifetimes(generator, shape)
 
     def log_moment(self, k: float) -> Array:
         if k > 0 and k == int(k):

@@ -14,9 +14,9 @@ from autograd.core import VJPNode
 from autograd.extend import register_notrace
 from autograd.tracer import Node, isbox, new_box, notrace_primitives, trace_stack
 
-from igsurv.special.arrays import Array
-from igsurv.special.primitive import entry
-from igsurv.special.tape import is_elementwise
+from igsurv.arrays import Array
+from igsurv.autodiff.primitive import entry
+from igsurv.autodiff.tape import is_elementwise
 
 # A primitive, its leading arguments that are not arrays, and the positions of the others. Arguments
 # and then results count up from 0; constants count down from -1.

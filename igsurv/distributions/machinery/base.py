@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.distributions import numerical
-from igsurv.distributions.record import Record
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery import numerical
+from igsurv.distributions.machinery.record import Record
 from igsurv.inputs import as_times
-from igsurv.special.arrays import Array, quiet
 from igsurv.special.elementary import log1mexp
 
 RandomState = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
@@ -41,9 +41,9 @@ class Distribution(Record):
     """
 
     # Whether the hazard can be trusted where survival is below the smallest float.
-    _exact_far_out = True
+    exact_far_out = True
     # If lifelines has this family: its names for the parameters, and ours.
-    _in_lifelines: ClassVar[dict[str, str]] = {}
+    lifelines_names: ClassVar[dict[str, str]] = {}
 
     # What a family writes.
 
@@ -84,35 +84,47 @@ class Distribution(Record):
         """The log of the moment of order ``k``."""
         return numerical.log_moment(self, k)
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self._time_at(generator.standard_exponential(shape))
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Random lifetimes, in an array of this shape."""
+        return self.time_at_hazard(generator.standard_exponential(shape))
 
-    def _fit_complete(self, t: Array, unbiased: bool = False) -> "Distribution | None":
+    def fit_complete(self, t: Array, unbiased: bool = False) -> "Distribution | None":
         """Closed-form estimates from complete samples in the last axis, if the family has them."""
         return None
 
-    def _multiplied(self, links: list[Array], log_ratio: Array) -> list[Array] | None:
+    def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array] | None:
         """The links of the member with a multiple of the hazard, if the family holds it."""
         return None
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_bounds(self) -> tuple[Array, Array]:
+        """The earliest and the latest possible lifetime."""
         return 0.0, np.inf
 
-    def _log_never_fails(self) -> Array:
+    def log_never_fails(self) -> Array:
+        """The log probability of lasting for ever."""
         return -np.inf
+
+    def has_collapsed(self, times: Array, step: float, last: float) -> bool:
+        """Whether it has narrowed onto a few of the failure ``times``, which a fit must refuse.
+
+        They were rounded to ``step``, and observation ended at ``last``.
+        """
+        return False
 
     # What follows from it.
 
-    def _log_scale(self) -> Array:
+    def log_typical_time(self) -> Array:
         """The log of a typical time, read off the parameters."""
-        return next((p.to_link(v) / p.power for p, v in self._walk() if p.sets_scale), 0.0)
+        return next(
+            (p.to_link(v) / p.power for p, v in self.parameter_items() if p.sets_scale), 0.0
+        )
 
-    def _scaled(self, log_factor: Array) -> Self:
+    def time_scaled(self, log_factor: Array) -> Self:
         """The distribution of ``T * exp(log_factor)``."""
-        return self._with(
+        return self.with_parameters(
             [
                 p.from_link(p.rescale_link(p.to_link(v), log_factor)) if p.power else v
-                for p, v in self._walk()
+                for p, v in self.parameter_items()
             ]
         )
 
@@ -120,21 +132,22 @@ class Distribution(Record):
         self, inside: Callable[[Array], Array], t: Array, below: Array, above: Array
     ) -> Array:
         t = as_times(t)
-        low, high = self._support()
+        low, high = self.support_bounds()
         value = inside(np.where((t > low) & (t < high), t, np.nan))
         return np.where(t <= low, below, np.where(t >= high, above, value))
 
     def _at_start(self, t: Array, value: Array) -> Array:
         """Put the density's limit from the right at the start of the support."""
-        low = self._support()[0]
+        low = self.support_bounds()[0]
         start = (as_times(t) == low) & np.isfinite(low)
         return (
             np.where(start, numerical.log_density_at_start(self), value) if start.any() else value
         )
 
-    def _time_at(self, hazard: Array) -> Array:
-        low, high = self._support()
-        inside = (hazard > 0) & (hazard < -self._log_never_fails())
+    def time_at_hazard(self, hazard: Array) -> Array:
+        """The time at which the cumulative hazard reaches any value, attainable or not."""
+        low, high = self.support_bounds()
+        inside = (hazard > 0) & (hazard < -self.log_never_fails())
         time = self.inverse_cumulative_hazard(np.where(inside, hazard, np.nan))
         return np.where(
             inside, time, np.where(hazard <= 0, low, np.where(hazard > 0, high, np.nan))
@@ -148,12 +161,12 @@ class Distribution(Record):
     @quiet
     def logcdf(self, t: Array) -> Array:
         """The log probability of failure by times ``t``."""
-        return self._on_support(self.log_cdf, t, -np.inf, log1mexp(self._log_never_fails()))
+        return self._on_support(self.log_cdf, t, -np.inf, log1mexp(self.log_never_fails()))
 
     @quiet
     def logsf(self, t: Array) -> Array:
         """The log probability of surviving beyond times ``t``."""
-        return self._on_support(self.log_survival, t, 0.0, self._log_never_fails())
+        return self._on_support(self.log_survival, t, 0.0, self.log_never_fails())
 
     @quiet
     def pdf(self, t: Array) -> Array:
@@ -179,7 +192,7 @@ class Distribution(Record):
     def hazard(self, t: Array) -> Array:
         """The hazard (failure rate) at times ``t``."""
         value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, np.nan)
-        value, late = np.exp(self._at_start(t, value)), as_times(t) >= self._support()[1]
+        value, late = np.exp(self._at_start(t, value)), as_times(t) >= self.support_bounds()[1]
         return np.where(late, self.hazard_limit(), value) if late.any() else value
 
     @quiet
@@ -190,12 +203,12 @@ class Distribution(Record):
     @quiet
     def ppf(self, p: Array) -> Array:
         """The times by which fractions ``p`` have failed; inf if that many never do."""
-        return self._time_at(-np.log1p(-_probabilities(p)))
+        return self.time_at_hazard(-np.log1p(-_probabilities(p)))
 
     @quiet
     def isf(self, q: Array) -> Array:
         """The times at which fractions ``q`` still survive."""
-        return self._time_at(-np.log(_probabilities(q)))
+        return self.time_at_hazard(-np.log(_probabilities(q)))
 
     @quiet
     def rvs(self, size: Size = None, random_state: RandomState = None) -> Array:
@@ -208,18 +221,18 @@ class Distribution(Record):
         random_state : int or numpy.random.Generator, optional
             A seed or a generator.
         """
-        shape = self._shape() if size is None else tuple(np.atleast_1d(size))
-        if len(shape) < len(self._shape()) or any(
+        shape = self.batch_shape() if size is None else tuple(np.atleast_1d(size))
+        if len(shape) < len(self.batch_shape()) or any(
             ours not in (1, asked)
-            for ours, asked in zip(self._shape()[::-1], shape[::-1], strict=False)
+            for ours, asked in zip(self.batch_shape()[::-1], shape[::-1], strict=False)
         ):
-            raise ValueError(f"size {size} does not hold parameters of shape {self._shape()}.")
-        return self._draw(generator_of(random_state), shape)
+            raise ValueError(f"size {size} does not hold parameters of shape {self.batch_shape()}.")
+        return self.draw_lifetimes(generator_of(random_state), shape)
 
     @quiet
     def moment(self, k: float) -> Array:
         """The moment E[T**k] about zero; inf if it does not exist."""
-        return np.exp(self.log_moment(k) if k else 0.0) + np.zeros(self._shape())
+        return np.exp(self.log_moment(k) if k else 0.0) + np.zeros(self.batch_shape())
 
     @quiet
     def mean(self) -> Array:

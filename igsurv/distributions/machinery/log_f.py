@@ -4,10 +4,10 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from igsurv.distributions.base import Distribution
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.weibull import limit_by_power
 from igsurv.special import log_f, tails
-from igsurv.special.arrays import Array, quiet
 from igsurv.special.roots import solve_increasing
 
 
@@ -95,7 +95,7 @@ class LogF(Distribution):
             (np.sqrt(beta / delta), -np.sqrt(beta * delta)),
         ]
 
-    def _draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         location, scale, _ = self._form()
         return np.exp(
             location

@@ -1,0 +1,1 @@
+"""Row-by-row derivatives by autograd, recorded once and replayed."""
