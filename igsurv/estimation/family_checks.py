@@ -81,6 +81,12 @@ def check_family(family: Distribution) -> None:
     if family._built_in() or type(family).starts is Distribution.starts:
         return
     member = typical(family, _MEDIAN)
+    try:
+        member.logpdf(_TIMES[:1])
+    except NotImplementedError:
+        raise
+    except Exception:
+        return  # The fit raises it again, where a comparison of models can report it.
     _check_rows(member)
     _check_density(member)
     _check_closed_forms(member)
