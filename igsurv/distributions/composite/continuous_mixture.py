@@ -101,12 +101,11 @@ _TABLES: dict[Hashable, _Table] = {}
 
 
 def _table(family: "ContinuousMixture", method: str) -> _Table:
-    key = family.family_key(), method
-    if key not in _TABLES:
-        _TABLES[key] = _Table(
-            family.with_parameters([1.0] * len(family.declared_parameters())), method
-        )
-    return _TABLES[key]
+    tables = _tables(family.family_key())
+    if method not in tables:
+        blank = family.with_parameters([1.0] * len(family.declared_parameters()))
+        tables[method] = _Table(blank, method)
+    return tables[method]
 
 
 class ContinuousMixture(Distribution):

@@ -33,7 +33,7 @@ def _identity(unit: Distribution) -> Hashable:
     key = unit.family_key(), *unit.parameter_values()
     if unit.is_built_in():
         return key
-    times = np.exp(unit._log_scale() + np.linspace(-20, 20, 801))
+    times = np.exp(unit.log_typical_time() + np.linspace(-20, 20, 801))
     return key, unit.logsf(times).tobytes()
 
 
