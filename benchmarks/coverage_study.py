@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.distributions.proportional import ProportionalHazards
+from igsurv.model.proportional_hazards import ProportionalHazards
 
 CASES = {
     "IG-AFT": (igsurv.IGAFTFitter, lambda e: d.InverseGaussian(np.exp(e), 2 * np.exp(e))),

@@ -7,6 +7,7 @@ from common import arguments, chosen, header, repeat, row
 
 import igsurv
 from igsurv import distributions as d
+from igsurv.likelihood.protocol import by_row
 
 CASES = {
     "IG + Weibull": (
@@ -48,8 +49,8 @@ def one(rng, name):
     t, failed = np.minimum(life, end), life <= end
     model = fitter.fit(t, failed)
     # The truth is scored with the same treatment of rounding as the fit.
-    there = np.array(model._fit.model.predictors(truth))
-    at_truth = model._training.sample.by_row(model._training.model, there)[0].sum()
+    there = np.array(list(model._fit.model.predictors(truth).values()))
+    at_truth = by_row(model._fit.specified, model._fit.data, there)[0].sum()
     b10, width = (
         model.predict_with_ci("quantile", 0.1).iloc[0],
         1.959964 * model._fit.standard_errors,

@@ -21,7 +21,8 @@ from scipy.optimize import minimize
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.estimation.problem import Problem
+from igsurv.fitters.base import fit_of
+from igsurv.optimize.objective import Objective
 
 # The package, the time, the event and the covariates.
 TABLES = {
@@ -109,11 +110,11 @@ def restart(problem, start):
 
 def reference(model, runs):
     """Restarts around a member of the family that has the data's median and no slopes."""
-    training, rng = model._training, np.random.default_rng(1)
-    problem = Problem(training.model, training.sample, training.settings)
-    member = training.model.family.starts(np.median(training.sample.observations.times), 1.0)[0]
-    levels = [0.0] * len(training.model.effects) + training.model.predictors(member)
-    level = {block.name: x for block, x in zip(training.model.blocks, levels, strict=True)}
+    fit, rng = fit_of(model), np.random.default_rng(1)
+    problem = Objective(fit.specified, fit.data, fit.settings)
+    level = fit.model.predictors(
+        fit.model.family.starts(np.median(fit.data.outcomes.times), 1.0)[0]
+    )
     centre = problem.coordinates.position(
         np.array([level[block] * (name == "Intercept") for block, name in model.params_.index])
     )

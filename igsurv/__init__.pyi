@@ -1,4 +1,4 @@
-# The one list of what igsurv exports. Type checkers read it, and so does lazy_loader.
+# What igsurv exports, for type checkers and lazy_loader. The fitters repeat fitters/catalogue.py.
 
 from . import (
     cli as cli,
@@ -17,34 +17,38 @@ from .errors import (
     DataWarning as DataWarning,
     NotFittedError as NotFittedError,
 )
-from .estimation.stress import arrhenius as arrhenius, inverse_power as inverse_power
-from .fitters.cox_or_aft import cox_aft_test as cox_aft_test
-from .fitters.generic import AFTFitter as AFTFitter, GPHFitter as GPHFitter, PHFitter as PHFitter
-from .fitters.inverse_gaussian import (
+from .frames.formulas.stress import arrhenius as arrhenius, inverse_power as inverse_power
+from .gof.cox_or_aft import cox_aft_test as cox_aft_test
+from .fitters.named import (
+    AFTFitter as AFTFitter,
+    BirnbaumSaundersAFTFitter as BirnbaumSaundersAFTFitter,
     CoxIGFitter as CoxIGFitter,
+    EGENGFitter as EGENGFitter,
     FirstPassageFitter as FirstPassageFitter,
+    GENFFitter as GENFFitter,
+    GPHFitter as GPHFitter,
+    GammaAFTFitter as GammaAFTFitter,
+    GompertzMakehamFitter as GompertzMakehamFitter,
     IGAFTFitter as IGAFTFitter,
     IGFitter as IGFitter,
-    InverseGaussianFitter as InverseGaussianFitter,
+    PHFitter as PHFitter,
+    POFitter as POFitter,
 )
+from .fitters.initial_quality import InitialQualityFitter as InitialQualityFitter
+from .fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
 from .fitters.mixture import MixtureFitter as MixtureFitter
-from .fitters.nesting import likelihood_ratio_test as likelihood_ratio_test
+from .gof.nesting import likelihood_ratio_test as likelihood_ratio_test
 from .fitters.regression import RegressionFitter as RegressionFitter
-from .fitters.rivals import (
-    BirnbaumSaundersAFTFitter as BirnbaumSaundersAFTFitter,
-    EGENGFitter as EGENGFitter,
-    GammaAFTFitter as GammaAFTFitter,
-    GENFFitter as GENFFitter,
-    GompertzMakehamFitter as GompertzMakehamFitter,
-)
 from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
 from .fitters.univariate import UnivariateFitter as UnivariateFitter
-from .fitters.verdict import BoundaryWarning as BoundaryWarning, RidgeWarning as RidgeWarning
-from .io.models import from_json as from_json
+from .inference.review.verdict import (
+    BoundaryWarning as BoundaryWarning,
+    RidgeWarning as RidgeWarning,
+)
+from .fitters.saving import from_json as from_json
 from .io.tables import read_table as read_table
 from .reliability.burn_in import BurnIn as BurnIn, burn_in as burn_in
 from .reliability.initial_quality import (
-    InitialQualityFitter as InitialQualityFitter,
     wear_estimates as wear_estimates,
     wear_moment_estimates as wear_moment_estimates,
 )
@@ -53,6 +57,6 @@ from .reliability.small_samples import (
     exact_intervals as exact_intervals,
     failure_rates as failure_rates,
 )
-from .reliability.standby import StandbySystemFitter as StandbySystemFitter
+from .fitters.standby import StandbySystemFitter as StandbySystemFitter
 
 __version__: str

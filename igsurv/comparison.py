@@ -9,15 +9,15 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 from igsurv.errors import DataError, warn
-from igsurv.fitters import slips, verdict
-from igsurv.fitters.names import MODELS, fitter_for, name_of
-from igsurv.fitters.options import check_names, is_robust
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
-from igsurv.gof.bootstrap import Simulation
+from igsurv.fitters.training import check_names, is_robust
+from igsurv.frames import slips
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
-
-_DEFAULT = list(MODELS)[: list(MODELS).index("gompertz")]
+from igsurv.inference.resampling import Simulation
+from igsurv.inference.review import verdict
 
 
 def _named(models: Any) -> dict[str, RegressionFitter]:
@@ -25,7 +25,8 @@ def _named(models: Any) -> dict[str, RegressionFitter]:
         return {name: fitter_for(model) for name, model in models.items()}
     named: dict[str, RegressionFitter] = {}
     for fitter in map(
-        fitter_for, _DEFAULT if models is None else [models] if isinstance(models, str) else models
+        fitter_for,
+        COMPARED_BY_DEFAULT if models is None else [models] if isinstance(models, str) else models,
     ):
         name = name_of(fitter)
         named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
@@ -49,12 +50,12 @@ def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, Any]:
     p, reason = _test_of_fit(fitter, simulation)
     return {
         "log_likelihood": fitter.log_likelihood_,
-        "parameters": fitter._fit.free,
+        "parameters": fit_of(fitter).free,
         "AIC": fitter.AIC_,
         "BIC": fitter.BIC_,
         "gof_p": p,
         "status": fitter.status_,
-        "note": "; ".join(filter(None, [verdict.detail(fitter._fit), reason])),
+        "note": "; ".join(filter(None, [verdict.detail(fit_of(fitter)), reason])),
     }
 
 

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError
-from igsurv.estimation.columns import as_frame
-from igsurv.fitters.inverse_gaussian import IGAFTFitter
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.named import IGAFTFitter
+from igsurv.frames.columns import as_frame
+from igsurv.inference.concordance import risk
 from igsurv.inputs import matched, times_array
 
 try:
@@ -178,7 +180,7 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         """
         frame = self._frame(X)
         if self.risk:
-            return self.fitter_._training.risk(frame)
+            return risk(fit_of(self.fitter_), frame)
         return self.fitter_.predict_median(frame).to_numpy()
 
     def _curves(self, method: str, X: Any, times: Any, return_array: bool) -> np.ndarray:

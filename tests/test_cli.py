@@ -10,8 +10,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import igsurv
-from igsurv.cli.parser import MODELS
-from igsurv.fitters import names
 from tests.installed import install_wheel, run
 from tests.reliability.test_standby import trial
 
@@ -44,7 +42,6 @@ def test_help_has_examples_and_needs_no_lifelines(cli, scripts, tmp_path):
         assert f"  igsurv {command} " in shown.stdout
         assert not re.search("lifelines|numpy|pandas", shown.stderr)
     assert cli("--version").stdout == f"igsurv {igsurv.__version__}\n"
-    assert MODELS.split(", ") == list(names.MODELS)
 
 
 def test_fit_save_and_predict(cli, tmp_path):

@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 
 import igsurv
 from igsurv.distributions import InverseGaussian
-from igsurv.estimation import partitioned
+from igsurv.frames import partitioned
+from igsurv.likelihood import partitions
 from tests.catalogue import lenient, simulate
 
 # One cluster serves them all. Its own shutdown is not silent.
@@ -97,7 +98,7 @@ def test_only_sums_reach_the_client_and_what_needs_rows_says_so(client, monkeypa
         sizes.append(len(pickle.dumps(result)))
         return result
 
-    for module in (partitioned, igsurv.fitters.on_dask):
+    for module in (partitioned, partitions):
         monkeypatch.setattr(module, "gather", watched)
     model, plain = (
         igsurv.IGAFTFitter().fit(df, "T", "E", formula="scale(x) + g") for df in (split(DF), DF)
@@ -135,7 +136,11 @@ def test_bootstraps_run_on_the_cluster(client):
 def test_a_worker_restarted_mid_fit_changes_nothing(client, tmp_path, monkeypatch):
     DF.to_parquet(tmp_path / "rows.parquet", row_group_size=1000)
     kept = dd.read_parquet(tmp_path / "rows.parquet", split_row_groups=True).persist()
-    passes, sums, before = [], partitioned._Likelihood.sums, set(client.run(os.getpid).values())
+    passes, sums, before = (
+        [],
+        partitions.PartitionedLikelihood.sums,
+        set(client.run(os.getpid).values()),
+    )
 
     def interrupted(self, *args):
         passes.append(1)
@@ -143,7 +148,7 @@ def test_a_worker_restarted_mid_fit_changes_nothing(client, tmp_path, monkeypatc
             client.restart_workers([next(iter(client.nthreads()))])
         return sums(self, *args)
 
-    monkeypatch.setattr(partitioned._Likelihood, "sums", interrupted)
+    monkeypatch.setattr(partitions.PartitionedLikelihood, "sums", interrupted)
     model = igsurv.IGAFTFitter().fit(kept, "T", "E", formula="x + g")
     assert set(client.run(os.getpid).values()) != before
     assert_same(

@@ -12,19 +12,20 @@ from lifelines.exceptions import ConvergenceWarning
 from igsurv.arrays import quiet
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError, warn
-from igsurv.estimation import formulas, inspections
-from igsurv.estimation.columns import numbers
-from igsurv.fitters.names import fitter_for, name_of
-from igsurv.fitters.storage import write_atomically
-from igsurv.gof.bootstrap import Simulation
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.catalogue import fitter_for, name_of
+from igsurv.fitters.saving import from_json, write_atomically
+from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.frames import inspections
+from igsurv.frames.columns import numbers
+from igsurv.frames.formulas import syntax
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.gof.planning import NAMED
+from igsurv.inference.resampling import Simulation
 from igsurv.io import output
-from igsurv.io.models import from_json
 from igsurv.io.report import report
 from igsurv.io.tables import Table
-from igsurv.reliability.standby import StandbySystemFitter
 
 _ELAPSED = "days from start to end"
 
@@ -143,7 +144,7 @@ def _data(
     elif kinds := inspections.kinds_in(table.frame[args.event]):
         _without_upper(args, table, kinds)
     columns = table.frame.columns
-    covariates = columns if formula is None else formulas.variables(formula, columns)
+    covariates = columns if formula is None else syntax.variables(formula, columns)
     return _finish(args, table, [name for name in [*roles, *covariates] if name not in bounds])
 
 
@@ -294,7 +295,7 @@ def predict(args: Namespace) -> int:
         raise DataError(f"--kind {kind} needs --times.")
     frame = after = None
     if args.file is not None:
-        covariates = model._training.recipe.covariates
+        covariates = fit_of(model).schema.covariates
         words = [
             name
             for name, levels in covariates.items()

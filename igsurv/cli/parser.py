@@ -5,11 +5,9 @@ import re
 from typing import Any, NoReturn
 
 from igsurv import __version__
+from igsurv.fitters import catalogue
 
-MODELS = (
-    "ig-aft, ig, cox-ig, first-passage, exponential, weibull, lognormal, loglogistic, gamma, "
-    "birnbaum-saunders, egeng, genf, gompertz-makeham, gompertz, generalized-weibull, pareto"
-)
+MODELS = ", ".join(catalogue.MODELS)
 _DATA = "motorettes.csv --duration hours --event failed"
 _COMMANDS = {
     "fit": (

@@ -1,5 +1,9 @@
 """Lifetime distributions: frozen, broadcasting, and computed in log space."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
+from igsurv._moved import submodule
 from igsurv.distributions.birnbaum_saunders import BirnbaumSaunders
 from igsurv.distributions.composite.compound import Compound
 from igsurv.distributions.composite.mixture import Mixture
@@ -51,3 +55,6 @@ __all__ = [
     "Weibull",
     "parameter",
 ]
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(submodule, __name__)

@@ -1,64 +1,125 @@
-"""What regression and one-sample fitters share: the fit, its status and its distribution."""
+"""What every fitter shares: it holds one `Fit`, and speaks of it in lifelines' terms."""
 
 import inspect
-from typing import Any, Self
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, Self, TypeVar
 
 import numpy as np
-import pandas as pd
+from lifelines.utils import CensoringType, string_rjustify
+from lifelines.utils.printer import Printer
 from scipy import special
 
-from igsurv.arrays import quiet
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
-from igsurv.estimation.columns import as_frame
-from igsurv.estimation.estimate import Estimate
-from igsurv.estimation.problem import Label
-from igsurv.fitters import storage, verdict
-from igsurv.fitters.training import Training
+from igsurv.fitters import saving
+from igsurv.frames.columns import as_frame
+from igsurv.frames.data import INTERCEPT
+from igsurv.inference.fit import Fit
+from igsurv.inference.review import misfit, verdict
 from igsurv.inputs import times_array
+from igsurv.model.model import Model
+from igsurv.optimize.objective import Label
+
+T = TypeVar("T")
+Facts = list[tuple[str, Any]]
 
 
-class Fitted:
-    """All state is in one `Training`, so a refit is a fresh fit and a failed one leaves nothing."""
+def z_of(alpha: float) -> float:
+    """The normal quantile of a two-sided interval."""
+    if not 0 < alpha < 1:
+        raise ValueError(
+            f"alpha must lie between 0 and 1, such as 0.05 for 95% intervals; got {alpha!r}."
+        )
+    return float(-special.ndtri(alpha / 2))
 
-    alpha: float
-    _state: Training | None = None
+
+def fit_of(fitter: "Fitter") -> Fit:
+    """The fit that a fitter holds, for the functions that take fitters."""
+    return fitter._fit
+
+
+def summary_lines(fitter: "Fitter", decimals: int) -> Facts:
+    """What `print_summary` shows above and below the table."""
+    return [*fitter._header(decimals), *fitter._footer(decimals)]
+
+
+class _Printed(SimpleNamespace):
+    """What lifelines' printer reads from a model."""
+
+    def __repr__(self) -> str:
+        return str(self.text)
+
+
+class Fitter:
+    """All results follow from one `Fit`, so a refit is a fresh fit and a failed one leaves nothing."""
+
+    summary: Any
+    label: Any = None
+    _state: Fit | None = None
+    _timeline: Array = None
+
+    def __init__(self, alpha: float, label: str | None) -> None:
+        z_of(alpha)
+        self.alpha, self.label = alpha, label
 
     def __repr__(self) -> str:
         name = type(self).__name__
         if self._state is None:
             return f"<igsurv.{name}>"
-        tally = self._state.tally
-        counts = f"{tally.weight:g} observations, {tally.failures:g} events"
+        totals = self._state.totals
+        counts = f"{totals.weight:g} observations, {totals.failures:g} events"
         return f"<igsurv.{name}: {counts}; {verdict.headline(self._fit)}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_results": {}}
+
+    def _model(self, intercept: bool | None = None) -> Model:
+        raise NotImplementedError
+
     @property
-    def _training(self) -> Training:
+    def _fit(self) -> Fit:
         if self._state is None:
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._state
 
-    @property
-    def _fit(self) -> Estimate:
-        return self._training.fit
+    def _adopt(self, fit: Fit, timeline: Any = None, review: bool = True) -> Self:
+        self.timeline = timeline
+        self._results: dict[str, Any] = {}
+        ordinary = fit.status == "converged" and not (fit.close_maxima or fit.higher_ridge)
+        self._state = misfit.reviewed(fit) if review and not ordinary else fit
+        return self
+
+    def _once(self, name: str, compute: Callable[[], T]) -> T:
+        """A result that is kept until the next fit."""
+        if name not in self._fit.stored and name not in self._results:
+            self._results[name] = compute()
+        return self._fit.stored.get(name, self._results.get(name))
 
     def _z(self, alpha: float | None = None) -> float:
-        alpha = self.alpha if alpha is None else alpha
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1; got {alpha!r}.")
-        return float(-special.ndtri(alpha / 2))
+        return z_of(self.alpha if alpha is None else alpha)
 
-    def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
-        """The frame to predict for. A model without covariates needs none: each age is a subject."""
-        if df is not None:
-            return as_frame(df)
-        if needed := list(self._training.recipe.covariates):
-            raise ValueError(
-                f"This model has covariates, so pass a frame with the columns {needed}."
-            )
-        if isinstance(ages, pd.Series | pd.DataFrame):
-            return pd.DataFrame(index=ages.index)
-        return pd.DataFrame(index=list(range(np.size(ages))))
+    # What lifelines' own functions read. Its constructors are never run.
+
+    _KNOWN_MODEL = True
+    _label = property(lambda self: self.label)
+
+    @property
+    def _censoring_type(self) -> Any:
+        return CensoringType(self._fit.schema.censoring)
+
+    @_censoring_type.setter
+    def _censoring_type(self, _: Any) -> None:
+        """lifelines announces it before a fit, which then says so itself."""
+
+    @property
+    def _class_name(self) -> str:
+        """lifelines' qq_plot and cdf_plot choose a scipy distribution by this name."""
+        raise NotImplementedError(
+            "lifelines' qq_plot and cdf_plot do not know this model. "
+            "Use igsurv.plotting.plot_probability or plot_fit."
+        )
 
     @property
     def converged_(self) -> bool:
@@ -88,20 +149,23 @@ class Fitted:
     @property
     def BIC_(self) -> float:
         """Schwarz's criterion; the sample size is the sum of the weights."""
-        return float(
-            self._fit.free * np.log(self._training.tally.weight) - 2 * self.log_likelihood_
-        )
+        return float(self._fit.free * np.log(self._fit.totals.weight) - 2 * self.log_likelihood_)
+
+    def _default_timeline(self) -> Array:
+        return np.unique(np.linspace(*self._fit.span, 200))
 
     @property
     def timeline(self) -> np.ndarray:
         """The times at which curves are evaluated by default."""
-        return self._training.timeline
+        return (
+            self._once("timeline", self._default_timeline)
+            if self._timeline is None
+            else self._timeline
+        )
 
     @timeline.setter
     def timeline(self, times: Any) -> None:
-        self._training.given_timeline = self._training.timeline = np.sort(
-            times_array(times, "timeline")
-        )
+        self._timeline = None if times is None else np.sort(times_array(times, "timeline"))
 
     @quiet
     def distribution(self, df: Any = None) -> Distribution:
@@ -119,17 +183,13 @@ class Fitted:
         """
         fit = self._fit
         if df is None:
-            values = dict(zip(fit.labels, fit.coefficients, strict=True))
-            predictors = [
-                values.get((block.name, "Intercept"), np.float64(0)) for block in fit.model.blocks
-            ]
-            plain = not any(predictors[: len(fit.model.effects)])
-            return (fit.model.baseline if plain else fit.model.distribution)(predictors)
+            predictors = fit.predictors()
+            plain = not any(predictors[name] for name in fit.model.effect_blocks)
+            return fit.model.baseline(predictors) if plain else fit.distribution()
         frame = as_frame(df)
-        first, *rest = self._training.forecast(frame).predictors()
-        dist = fit.model.distribution([first, *rest])
+        dist = fit.distribution(fit.schema.columns(frame))
         return dist.with_parameters(
-            [np.broadcast_to(value, len(frame)) for value in dist.parameter_values()]
+            [np.broadcast_to(x, len(frame)) for x in dist.parameter_values()]
         )
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -152,9 +212,6 @@ class Fitted:
         self.__dict__ = vars(type(self)(**self.get_params() | params))
         return self
 
-    def _estimates(self) -> list[Estimate]:
-        return [self._fit]
-
     def _statistics(self) -> dict[str, Any]:
         """Results that need the rows, for a saved model to keep."""
         return {}
@@ -167,39 +224,64 @@ class Fitted:
         path : str or path, optional
             Written atomically. Without it, the text is returned.
         """
-        text = storage.dump(self)
+        text = saving.dump(self, self._fit, self._timeline, self._statistics())
         if path is None:
             return text
-        storage.write_atomically(path, text)
+        saving.write_atomically(path, text)
         return None
 
+    @quiet
     def _held(self, label: Label, value: float) -> str:
         """A fixed value, with the scale on which it was held."""
         block, name = label
-        model = self._fit.model
-        own = [b.name for b in model.blocks[len(model.effects) :]]
-        logged = block in own and model.parameters[model._order[own.index(block)]].link == "log"
-        text = f"{block}[{name}] = {value:g}"
-        if not logged:
-            return f"{text} (scale of params_)"
-        with np.errstate(over="ignore"):
-            natural = f"{block.rstrip('_')} =" if name == "Intercept" else "a factor of"
-            return f"{text} (log scale, so {natural} {np.exp(value):.3g})"
+        if self._fit.model.blocks[block].link != "log":
+            return f"{block}[{name}] = {value:g} (scale of params_)"
+        natural = f"{block.rstrip('_')} =" if name == INTERCEPT else "a factor of"
+        return f"{block}[{name}] = {value:g} (log scale, so {natural} {np.exp(value):.3g})"
 
-    def _facts(self, decimals: int) -> list[tuple[str, Any]]:
-        training = self._training
-        facts: list[tuple[str, Any]] = [("family", type(self._fit.model.family).__name__)]
-        if training.recipe.rounding and training.recipe.rounding.step:
-            facts.append(("times taken as rounded to", f"{training.recipe.rounding.step:g}"))
-        if training.settings.robust:
+    def _header(self, decimals: int) -> Facts:
+        fit = self._fit
+        facts: Facts = [("family", type(fit.model.family).__name__)]
+        if fit.schema.rounding and fit.schema.rounding.step:
+            facts.append(("times taken as rounded to", f"{fit.schema.rounding.step:g}"))
+        if fit.settings.robust:
             facts.append(("robust variance", True))
-        if training.settings.fixed:
-            held = [self._held(*item) for item in training.settings.fixed.items()]
-            facts.append(("fixed", ", ".join(held)))
+        if fit.settings.fixed:
+            facts.append(
+                ("fixed", ", ".join(self._held(*item) for item in fit.settings.fixed.items()))
+            )
         return [
             *facts,
-            ("number of observations", f"{training.tally.weight:.10g}"),
-            ("number of events observed", f"{training.tally.failures:.10g}"),
+            ("number of observations", f"{fit.totals.weight:.10g}"),
+            ("number of events observed", f"{fit.totals.failures:.10g}"),
             ("log-likelihood", f"{self.log_likelihood_:.{decimals}f}"),
-            ("status", verdict.headline(self._fit)),
+            ("status", verdict.headline(fit)),
         ]
+
+    def _footer(self, decimals: int) -> Facts:
+        return [("AIC", f"{self.AIC_:.{decimals}f}")]
+
+    def print_summary(
+        self,
+        decimals: int = 2,
+        style: str | None = None,
+        columns: list[str] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """Print the coefficient table, with the fit's status and tests.
+
+        Parameters
+        ----------
+        decimals : int
+        style : {"ascii", "html", "latex"}, optional
+            By default HTML in a notebook, and text elsewhere.
+        columns : list of str, optional
+            Only these columns of `summary`.
+        **kwargs
+            Further lines for the header.
+        """
+        shown = _Printed(
+            summary=self.summary, alpha=self.alpha, _class_name=type(self).__name__, text=repr(self)
+        )
+        lines = self._header(decimals), self._footer(decimals)
+        Printer(shown, *lines, string_rjustify(25), kwargs, decimals, columns).print(style=style)

@@ -1,6 +1,6 @@
 """Parameters on their natural scale, for fits that have no covariates to speak of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,13 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.errors import NotFittedError
-from igsurv.estimation.models import Model
 from igsurv.fitters import tables
-from igsurv.fitters.base import Fitted
+from igsurv.fitters.base import Fitter
+from igsurv.model.model import Model
 
 
-class Natural(Fitted):
+class NaturalFitter(Fitter):
     """Each parameter is an attribute with a trailing underscore; errors come by the delta method."""
-
-    _printer: Any
 
     def __getattr__(self, name: str) -> Any:
         if hasattr(type(self), name):  # a property that failed: raise its own error
@@ -31,34 +29,34 @@ class Natural(Fitted):
                 return float(self.params_[name])
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
-    def _natural(self, model: Model, coefficients: Sequence[Array]) -> dict[str, tuple[Array, str]]:
+    def _natural(self, model: Model, coefficients: Iterable[Array]) -> dict[str, tuple[Array, str]]:
         """Each parameter's value, in traceable code, and the link on which its interval is made."""
         return {
             p.name.rstrip("_") + "_": (value, p.link)
-            for p, value in model.baseline(coefficients).parameter_items()
+            for p, value in model.baseline(model.named(coefficients)).parameter_items()
         }
 
     @property
     @quiet
     def params_(self) -> pd.Series:
         """The parameters on their natural scale."""
-        found = self._natural(self._fit.model, list(self._fit.coefficients))
+        found = self._natural(self._fit.model, self._fit.coefficients)
         return pd.Series({name: float(value) for name, (value, _) in found.items()}, name="coef")
 
     @property
     @quiet
     def variance_matrix_(self) -> pd.DataFrame:
         """The covariance of `params_`; NaN for a parameter at an edge or on a ridge."""
-        fit, model, rows, adrift = self._fit, self._training.model, [], []
-        found = self._natural(model, list(fit.coefficients))
+        fit, model, rows, undetermined = self._fit, self._fit.specified, [], []
+        found = self._natural(model, self._fit.coefficients)
         for name, (value, link) in found.items():
             slopes = Derivatives(
                 lambda *c, name=name: self._natural(model, c)[name][0], 0, 1
             ).traced(*fit.coefficients)[1:]
             rows.append(np.where(fit.held, 0.0, np.array(slopes, dtype=float)))
             size = np.abs(rows[-1]).max() if link == "identity" else tables.LINKS[link][2](value)
-            adrift.append(not (np.abs(rows[-1] @ fit.loose) <= 1e-4 * size).all())
-        lost, jacobian = np.array(adrift), np.array(rows)
+            undetermined.append(not (np.abs(rows[-1] @ fit.flat) <= 1e-4 * size).all())
+        lost, jacobian = np.array(undetermined), np.array(rows)
         covariance = np.where(lost[:, None] | lost, np.nan, jacobian @ fit.covariance @ jacobian.T)
         return pd.DataFrame(covariance, list(found), list(found))
 
@@ -75,22 +73,8 @@ class Natural(Fitted):
     def summary(self) -> pd.DataFrame:
         """The parameter table. Intervals and tests are made on the link scale."""
         links = [
-            link
-            for _, link in self._natural(self._fit.model, list(self._fit.coefficients)).values()
+            link for _, link in self._natural(self._fit.model, self._fit.coefficients).values()
         ]
         return tables.natural_summary(
             self.params_, self.standard_errors_.to_numpy(), links, self._z(), self.alpha
         )
-
-    def _summary_parts(self, decimals: int) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
-        return self._facts(decimals), [("AIC", f"{self.AIC_:.{decimals}f}")]
-
-    def print_summary(
-        self,
-        decimals: int = 2,
-        style: str | None = None,
-        columns: list[str] | None = None,
-        **kwargs: Any,
-    ) -> None:
-        """Print the parameter table, with the fit's status; see `RegressionFitter.print_summary`."""
-        self._printer(*self._summary_parts(decimals), decimals, columns, kwargs).print(style=style)

@@ -1,23 +1,39 @@
-"""The base of every regression fitter: the ways to call ``fit``."""
+"""The lifelines adapter for regression. Its methods call functions of the `Fit`."""
 
-from collections.abc import Hashable
-from typing import Any, Self, Unpack
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, Unpack
 
+import numpy as np
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+from lifelines.fitters import ParametricRegressionFitter
+from lifelines.statistics import StatisticalResult
 
-from igsurv.estimation.columns import is_dask
-from igsurv.estimation.models import Family, Model
-from igsurv.estimation.observations import Response
-from igsurv.fitters import misfit, on_dask
-from igsurv.fitters.bridge import RegressionBridge
-from igsurv.fitters.contrasts import Contrasts
-from igsurv.fitters.diagnostics import Diagnostics
-from igsurv.fitters.options import FitOptions, check_names, with_positional
-from igsurv.fitters.regression_plots import Plots
-from igsurv.fitters.training import Training, train
+from igsurv import features
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.residual_life import remaining_quantile
+from igsurv.errors import DataError, require_choice, warn
+from igsurv.fitters import plots, tables
+from igsurv.fitters.base import Facts
+from igsurv.fitters.lifetime import CHECK_INSTEAD, LifetimeFitter
+from igsurv.fitters.training import FitOptions, check_names, fit_frame, join, with_positional
+from igsurv.frames.columns import as_frame
+from igsurv.frames.schema import Schema
+from igsurv.inference import contrasts, ratios
+from igsurv.inference.concordance import concordance_of
+from igsurv.inference.forecast import Forecast
+from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
+from igsurv.inputs import matched, times_array
+from igsurv.likelihood.protocol import in_memory
+from igsurv.model.model import Effect, Family, Model, Proportional, template
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
+class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
     """A family, and a way for covariates to act on it.
 
     Parameters
@@ -39,6 +55,8 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
     """
 
     family: Family
+    _effects: tuple[Effect, ...] = ()
+    _lead: ClassVar[int] = 0
 
     def __init__(
         self,
@@ -50,54 +68,33 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         *,
         label: str | None = None,
     ) -> None:
-        self._start_lifelines(alpha, label)
+        super().__init__(alpha, label)
         self.penalizer, self.l1_ratio, self.fit_intercept = penalizer, l1_ratio, fit_intercept
         self.model_ancillary = model_ancillary
 
-    def _model(self, intercept: bool | None) -> Model:
-        raise NotImplementedError
+    def _model(self, intercept: bool | None = None) -> Model:
+        effects = (
+            replace(effect, intercept=bool(intercept))
+            if isinstance(effect, Proportional)
+            else effect
+            for effect in self._effects
+        )
+        return Model(template(self.family), tuple(effects), self._lead)
 
-    def _profile(self) -> pd.DataFrame:
-        return self._training.profile
-
-    def _adopt(self, training: Training) -> Self:
-        self._state = training
-        self._set_censoring(training.recipe.response.censoring)
-        return self
-
-    def _run(
-        self, df: Any, response: Response, options: FitOptions, subject: Hashable = None
-    ) -> Self:
-        self._state = None
+    def _run(self, df: Any, schema: Schema, args: Sequence[Any], options: FitOptions) -> Self:
+        self._state, options = None, with_positional(args, options)
         check_names(options)
         if options.get("fit_intercept") is None:
-            options = options | {"fit_intercept": self.fit_intercept}
+            options["fit_intercept"] = self.fit_intercept
         if self.model_ancillary and (
             options.get("ancillary") is None or options["ancillary"] is False
         ):
-            options = options | {"ancillary": True}
+            options["ancillary"] = True
+        if schema.subject is None:
+            schema = replace(schema, entry=options.get("entry_col"))
         model = self._model(options["fit_intercept"])
-        self._adopt(
-            (on_dask.train if is_dask(df) else train)(
-                model, df, response, options, self.penalizer, self.l1_ratio, subject
-            )
-        )
-        misfit.review(self._training)
-        return self
-
-    def _fit_censored(
-        self,
-        censoring: str,
-        df: Any,
-        time: Hashable,
-        upper: Hashable,
-        event: Hashable,
-        options: FitOptions,
-    ) -> Self:
-        response = Response(
-            censoring, time, upper, event, options.get("entry_col"), options.get("weights_col")
-        )
-        return self._run(df, response, options)
+        fit = fit_frame(model, df, schema, options, (self.penalizer, self.l1_ratio))
+        return self._adopt(fit, options.get("timeline"))
 
     def fit(
         self,
@@ -134,6 +131,11 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
             Counts of identical units, or sampling weights if ``robust``.
         entry_col : str
             The time at which a unit came under observation.
+        truncation_col : str
+            Right truncation: the time by which a unit had to fail to be in the data at all, or inf.
+            Predictions are for the whole population.
+        offset_col : str
+            A column added to the first block's predictor, with no coefficient. Predictions need it too.
         robust : bool
             Whether to use the sandwich variance.
         cluster_col : str
@@ -162,9 +164,7 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         lifelines.exceptions.ConvergenceWarning
             There is no maximum (`RidgeWarning`), or it was not reached.
         """
-        return self._fit_censored(
-            "right", df, duration_col, None, event_col, with_positional(args, options)
-        )
+        return self._run(df, Schema("right", duration_col, None, event_col), args, options)
 
     def fit_left_censoring(
         self,
@@ -175,9 +175,7 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to data in which an event of 0 means failure at or before the time. Options as in `fit`."""
-        return self._fit_censored(
-            "left", df, duration_col, None, event_col, with_positional(args, options)
-        )
+        return self._run(df, Schema("left", duration_col, None, event_col), args, options)
 
     def fit_interval_censoring(
         self,
@@ -193,14 +191,8 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
         Equal bounds are an exact time, a lower bound of 0 is left censoring, and an upper bound
         of inf is right censoring.
         """
-        return self._fit_censored(
-            "interval",
-            df,
-            lower_bound_col,
-            upper_bound_col,
-            event_col,
-            with_positional(args, options),
-        )
+        schema = Schema("interval", lower_bound_col, upper_bound_col, event_col)
+        return self._run(df, schema, args, options)
 
     def fit_time_varying(
         self,
@@ -230,28 +222,456 @@ class RegressionFitter(Plots, Contrasts, Diagnostics, RegressionBridge):
             raise ValueError(
                 "fit_time_varying takes no entry_col: a subject enters at its first start."
             )
-        response = Response(
-            "right", stop_col, None, event_col, start_col, options.get("weights_col")
-        )
-        return self._run(df, response, options, id_col)
+        schema = Schema("right", stop_col, None, event_col, start_col, subject=id_col)
+        return self._run(df, schema, (), options)
 
-    def print_summary(
-        self,
-        decimals: int = 2,
-        style: str | None = None,
-        columns: list[str] | None = None,
-        **kwargs: Any,
-    ) -> None:
-        """Print the coefficient table, with the fit's status and tests.
+    # Results.
+
+    @property
+    def _index(self) -> pd.MultiIndex:
+        # Levels in order of appearance keep the index sorted, as pandas wants for fast slicing.
+        parts = [
+            pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
+            for part in zip(*self._fit.labels, strict=True)
+        ]
+        codes, levels = zip(*parts, strict=True)
+        return pd.MultiIndex(levels=levels, codes=codes, names=["param", "covariate"])
+
+    @property
+    def params_(self) -> pd.Series:
+        """The coefficients on the link scale, by (block, covariate)."""
+        return pd.Series(self._fit.coefficients, self._index, name="coef", copy=True)
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """The standard errors; NaN for a coefficient that is fixed, at an edge or on a ridge."""
+        return pd.Series(self._fit.standard_errors, self._index, name="se")
+
+    @property
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The covariance of `params_`; the sandwich estimate if that was asked for."""
+        return pd.DataFrame(self._fit.variance_matrix, self._index, self._index)
+
+    @property
+    def confidence_intervals_(self) -> pd.DataFrame:
+        """Wald intervals for `params_`."""
+        width, level = self._z() * self.standard_errors_, tables.percent(self.alpha)
+        return pd.DataFrame(
+            {
+                f"{level} lower-bound": self.params_ - width,
+                f"{level} upper-bound": self.params_ + width,
+            }
+        )
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The coefficient table."""
+        return tables.regression_summary(
+            self.params_, self._fit.standard_errors, self._z(), self.alpha
+        )
+
+    def _ratios(self, kind: str) -> pd.Series:
+        if (own := self._fit.model.first.ratio) != kind:
+            instead = f"Use {own}_ratios_" if own else "Use params_"
+            raise AttributeError(
+                f"The coefficients of {type(self).__name__} are not {kind} ratios. {instead}, or "
+                "compare two subjects with predict_hazard or acceleration_factor."
+            )
+        if note := ratios.caveat(self._fit):
+            warn(note, StatisticalWarning)
+        return ratios.table(self._fit)
+
+    @property
+    def hazard_ratios_(self) -> pd.Series:
+        """``exp(coef)`` of each covariate of a proportional hazards model.
+
+        It is NaN, with a warning, for one that also acts in another block, and so has no one ratio.
+        """
+        return self._ratios("hazard")
+
+    @property
+    def time_ratios_(self) -> pd.Series:
+        """``exp(coef)`` of each covariate of an AFT model; NaN where `hazard_ratios_` would be."""
+        return self._ratios("time")
+
+    @property
+    def concordance_index_(self) -> float:
+        """Harrell's concordance between predicted medians and the training data.
+
+        Subjects whose medians are infinite are ranked by their chance of failing within the follow-up.
+        """
+        return float(self._once("concordance", lambda: concordance_of(self._fit, self._fit.rows)))
+
+    def score(self, df: Any, scoring_method: str = "log_likelihood") -> float:
+        """Score the model on a frame laid out like the training data.
 
         Parameters
         ----------
-        decimals : int
-        style : {"ascii", "html", "latex"}, optional
-            By default HTML in a notebook, and text elsewhere.
-        columns : list of str, optional
-            Only these columns of `summary`.
-        **kwargs
-            Further lines for the header.
+        df : DataFrame
+        scoring_method : {"log_likelihood", "concordance_index"}
+            The log-likelihood is the mean per observation, without any penalty.
         """
-        self._printer(*self._summary_parts(decimals), decimals, columns, kwargs).print(style=style)
+        require_choice("scoring_method", scoring_method, ["log_likelihood", "concordance_index"])
+        fit, frame = self._fit, as_frame(df)
+        if scoring_method == "concordance_index":
+            return concordance_of(fit, frame)
+        data = fit.schema.for_new_rows(frame).read(frame)
+        total = in_memory(fit.model, data).sums(fit.model, fit.coefficients, 0)
+        return float(total.value / data.outcomes.weight.sum())
+
+    def log_likelihood_ratio_test(self) -> StatisticalResult:
+        """Test that every slope, in every block, is zero.
+
+        Returns
+        -------
+        lifelines.statistics.StatisticalResult
+        """
+        check_likelihood_ratio(self._fit, "The test of all slopes", penalty=True)
+        null, free = self._fit.null
+        gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
+        return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
+
+    def _statistics(self) -> dict[str, Any]:
+        found = {}
+        for name, compute in (
+            ("null", lambda: self._fit.null),
+            ("concordance", lambda: self.concordance_index_),
+        ):
+            with suppress(DataError):
+                found[name] = compute()
+        return found
+
+    def _header(self, decimals: int) -> Facts:
+        fit, schema = self._fit, self._fit.schema
+        named = {
+            "lower bound" if schema.censoring == "interval" else "duration": schema.time,
+            "upper bound": schema.upper,
+            "event": schema.event,
+            "weights": schema.weight,
+            "entry": schema.entry,
+            "id": schema.subject,
+            "cluster": schema.cluster,
+            "offset": schema.designs[fit.model.first.name].offset,
+            **{extra.name: name for extra, name in schema.extras.items()},
+        }
+        facts: Facts = [
+            (f"{role} col", repr(name)) for role, name in named.items() if name is not None
+        ]
+        if features.PENALTY in fit.features:
+            facts += [("penalizer", fit.settings.penalizer), ("l1 ratio", fit.settings.l1_ratio)]
+        return [*facts, *super()._header(decimals), ("time fit was run", fit.when)]
+
+    @quiet
+    def _footer(self, decimals: int) -> Facts:
+        fit, facts = self._fit, super()._footer(decimals)
+        if note := ratios.caveat(fit):
+            facts.append(("note", note))
+        if not fit.has_covariates:
+            return facts
+        with suppress(DataError):
+            facts.insert(0, ("Concordance", f"{self.concordance_index_:.{decimals}f}"))
+        if fit.converged and features.CLUSTERS not in fit.features:
+            with suppress(DataError):
+                test = self.log_likelihood_ratio_test()
+                statistic = f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df"
+                facts.append(("log-likelihood ratio test", statistic))
+                facts.append(
+                    ("-log2(p) of ll-ratio test", f"{0.0 - np.log2(test.p_value):.{decimals}f}")
+                )
+        return facts
+
+    # Predictions. Curves have a row for each time and a column for each subject.
+
+    def _default_timeline(self) -> Array:
+        if self._fit.frame is None:
+            return super()._default_timeline()
+        times = np.unique(np.r_[self._fit.data.outcomes.lower, self._fit.data.outcomes.upper])
+        return times[(times > 0) & (times < np.inf)]
+
+    def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
+        frame = join(self._subjects(df, after), ancillary)
+        at = self.timeline if times is None else times_array(times)
+        values = Forecast.of(self._fit, frame, after).values(kind, at)
+        return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
+
+    def _numbers(self, kind: str, df: Any, at: float, after: Any, ancillary: Any) -> pd.Series:
+        frame = join(self._subjects(df, after), ancillary)
+        return pd.Series(
+            Forecast.of(self._fit, frame, after).values(kind, np.array([at]))[:, 0], frame.index
+        )
+
+    def predict_survival_function(
+        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.DataFrame:
+        """The probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        df : DataFrame or Series
+            The subjects' covariates.
+        times : float or array, optional
+            By default the `timeline`.
+        conditional_after : float or array, optional
+            How long each subject is known to have survived. Times then count from there.
+        ancillary : DataFrame, optional
+            Further covariates, if the fit was given them apart.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time and a column for each subject.
+        """
+        return self._curves("survival", df, times, conditional_after, ancillary)
+
+    def predict_cumulative_hazard(
+        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.DataFrame:
+        """The cumulative hazard; see `predict_survival_function`."""
+        return self._curves("cumulative_hazard", df, times, conditional_after, ancillary)
+
+    def predict_hazard(
+        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.DataFrame:
+        """The hazard; see `predict_survival_function`."""
+        return self._curves("hazard", df, times, conditional_after, ancillary)
+
+    @quiet
+    def predict_percentile(
+        self, df: Any, p: Any = 0.5, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.Series:
+        """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``.
+
+        ``p`` is one number, or one for each subject. With ``conditional_after`` the answer is the
+        further time. It is inf if survival never falls to ``p``.
+        """
+        frame = join(self._subjects(df, conditional_after), ancillary)
+        fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
+        if not ((fractions >= 0) & (fractions <= 1)).all():
+            raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
+        if fractions.size == 1:
+            return self._numbers(
+                "quantile", frame, 0.0 - np.log(fractions[0]), conditional_after, None
+            )
+        if fractions.size != len(frame):
+            raise ValueError(
+                f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
+                "percentiles of each, use predict_with_ci(df, 'quantile', at=1 - p)."
+            )
+        forecast = Forecast.of(self._fit, frame, conditional_after)
+        dist = self._fit.distribution(forecast.designs)
+        return pd.Series(remaining_quantile(dist, -np.log(fractions), forecast.age), frame.index)
+
+    def predict_median(
+        self, df: Any, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.Series:
+        """The median life, or with ``conditional_after`` the median life remaining."""
+        return self.predict_percentile(df, 0.5, conditional_after, ancillary)
+
+    def predict_expectation(
+        self, df: Any, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.Series:
+        """The mean life, or with ``conditional_after`` the mean life remaining; inf if there is none."""
+        # lifelines has the ancillary frame in second place.
+        if isinstance(conditional_after, pd.DataFrame) and ancillary is None:
+            columns = conditional_after.columns
+            if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
+                conditional_after, ancillary = None, conditional_after
+        return self._numbers("mean", df, np.nan, conditional_after, ancillary)
+
+    @property
+    def median_survival_time_(self) -> float:
+        """The median life of a subject with median covariates and the commonest categories."""
+        return float(self.predict_median(self._fit.typical).iloc[0])
+
+    @property
+    def mean_survival_time_(self) -> float:
+        """The mean life of a subject with median covariates and the commonest categories."""
+        return float(self.predict_expectation(self._fit.typical).iloc[0])
+
+    def predict_standardized(
+        self,
+        df: Any,
+        covariate: Hashable,
+        values: Sequence[Any],
+        kind: str = "survival",
+        at: Any = None,
+        *,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """Population averages as if every subject had each value of a covariate, and their differences.
+
+        The intervals take the subjects' other covariates as given.
+
+        Parameters
+        ----------
+        df : DataFrame
+            The population, with counts if the fit had a ``weights_col``.
+        covariate : str
+        values : list
+            Differences are taken from the first.
+        kind : {"survival", "cdf", "rmst"}
+        at : float or array, optional
+            Times, or horizons.
+        alpha : float, optional
+
+        Returns
+        -------
+        DataFrame
+            The columns ``setting, at, estimate, se, lower, upper``. Settings read ``"dose=1"``,
+            and differences ``"dose=1 - dose=0"``.
+        """
+        points, z = self._points(kind, at)[1], self._z(alpha)
+        return contrasts.standardized(self._fit, as_frame(df), covariate, values, kind, points, z)
+
+    @quiet
+    def acceleration_factor(
+        self, use: Any, test: Any, p: float = 0.5, *, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """How many times longer a unit lives in use than on test.
+
+        Parameters
+        ----------
+        use, test : dict, Series or DataFrame
+            The conditions, such as ``{"celsius": 130}``; either may hold several rows. Covariates
+            left out of both dicts take their typical values.
+        p : float
+            The fraction failed at which lives are compared. It makes no difference in an AFT model.
+        alpha : float, optional
+
+        Returns
+        -------
+        DataFrame
+            The columns ``estimate, se, lower, upper``.
+        """
+        hazard = self._points("quantile", float(p))[1]
+        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha))
+
+    def predict_survival_along(
+        self,
+        path: Any,
+        times: Any,
+        id_col: Hashable = None,
+        start_col: Hashable = None,
+        stop_col: Hashable = None,
+        *,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """Survival under covariates that change in steps, such as a duty cycle.
+
+        Parameters
+        ----------
+        path : DataFrame
+            Long format, as for `fit_time_varying` but without events. If it starts after 0,
+            survival is conditional on reaching that start.
+        times : float or array
+            Not beyond the end of the path.
+        id_col, start_col, stop_col : str, optional
+            By default the columns of a time-varying fit, or else ``"start"`` and ``"stop"``.
+            Without an id, the path is one subject's.
+        alpha : float, optional
+
+        Returns
+        -------
+        DataFrame
+            The columns ``subject, at, estimate, se, lower, upper``.
+        """
+        frame, at, z = as_frame(path), times_array(times), self._z(alpha)
+        return contrasts.survival_along(self._fit, frame, at, id_col, start_col, stop_col, z)
+
+    def plot(
+        self,
+        columns: Any = None,
+        parameter: Any = None,
+        ax: "Axes | None" = None,
+        **errorbar_kwargs: Any,
+    ) -> "Axes":
+        """Plot the coefficients with their intervals.
+
+        Parameters
+        ----------
+        columns, parameter : str or list, optional
+            Only these covariates, or only these blocks.
+        ax : matplotlib.axes.Axes, optional
+        **errorbar_kwargs
+            Passed to matplotlib's ``errorbar``.
+        """
+        return plots.coefficients(
+            self._fit, self.params_, self.alpha, columns, parameter, ax, errorbar_kwargs
+        )
+
+    def plot_partial_effects_on_outcome(
+        self,
+        covariates: Any,
+        values: Any,
+        plot_baseline: bool = True,
+        *args: Any,
+        ax: "Axes | None" = None,
+        times: Any = None,
+        y: str = "survival_function",
+        **kwargs: Any,
+    ) -> "Axes":
+        """Plot curves as some covariates vary and the rest stay typical.
+
+        Parameters
+        ----------
+        covariates : str or list of str
+        values : list
+            The values to try; a list of tuples for several covariates.
+        plot_baseline : bool
+            Whether to add the typical subject.
+        *args
+            The next three, in this order or in lifelines'.
+        ax : matplotlib.axes.Axes, optional
+        times : array, optional
+        y : {"survival_function", "cumulative_hazard", "hazard"}
+        **kwargs
+            Passed to pandas' ``plot``.
+        """
+        for given in args:
+            if isinstance(given, str):
+                y = given
+            elif hasattr(given, "figure"):
+                ax = given
+            elif given is not None:
+                times = given
+        require_choice("y", y, ["survival_function", "cumulative_hazard", "hazard"])
+        typical = self._fit.typical
+        subjects = plots.varied_subjects(typical, covariates, values)
+        if times is None and self._timeline is None:
+            times = np.linspace(0, self.timeline[-1], 201)[1:]
+        ax, predict = plots.axes(ax, overlay=True), getattr(self, f"predict_{y}")
+        predict(subjects, times).plot(ax=ax, **kwargs)
+        if plot_baseline:
+            predict(typical, times).plot(ax=ax, linestyle=":", color="k")
+        ax.set(xlabel="time", ylabel=y.replace("_", " "))
+        return ax
+
+    # The attributes and methods that lifelines' utilities and scripts look for.
+
+    def check_assumptions(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available; the error names the tests to use."""
+        raise NotImplementedError(f"check_assumptions tests a Cox model. {CHECK_INSTEAD}")
+
+    def compute_followup_hazard_ratios(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available; the error names what to use."""
+        raise NotImplementedError(
+            "For hazard ratios over time, divide predict_hazard of two subjects."
+        )
+
+    def _by_row(self, field: str, name: Hashable) -> pd.Series:
+        schema, rows = self._fit.schema, self._fit.rows
+        values = schema.times(rows) if field == "time" else getattr(schema.outcomes(rows), field)
+        return pd.Series(values, rows.index, name=name, copy=True)
+
+    duration_col = lower_bound_col = property(lambda self: self._fit.schema.time)
+    upper_bound_col = property(lambda self: self._fit.schema.upper)
+    event_col = property(lambda self: self._fit.schema.event)
+    weights_col = property(lambda self: self._fit.schema.weight)
+    entry_col = property(lambda self: self._fit.schema.entry)
+    cluster_col = property(lambda self: self._fit.schema.cluster)
+    robust = property(lambda self: self._fit.settings.robust)
+    durations = lower_bound = property(lambda self: self._by_row("time", self.duration_col))
+    upper_bound = property(lambda self: self._by_row("upper", self.upper_bound_col))
+    event_observed = property(lambda self: self._by_row("exact", self.event_col))
+    weights = property(lambda self: self._by_row("weight", self.weights_col))
+    entry = property(lambda self: self._by_row("entry", self.entry_col))

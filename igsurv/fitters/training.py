@@ -1,206 +1,342 @@
-"""A fit together with what it was made from."""
+"""From the arguments of ``fit`` to a `Fit`."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from igsurv import features
 from igsurv.arrays import Array
-from igsurv.errors import DataError
-from igsurv.estimation import histories
-from igsurv.estimation.estimate import Estimate, estimate, without_slopes
-from igsurv.estimation.forecast import Forecast
-from igsurv.estimation.models import Model
-from igsurv.estimation.observations import Response, Tally
-from igsurv.estimation.problem import Settings, labels
-from igsurv.estimation.sample import Sample, Source
-from igsurv.fitters import options as fit_options
-from igsurv.fitters.options import FitOptions
-from igsurv.fitters.plan import plan
-from igsurv.fitters.recipe import Recipe, learn
-from igsurv.inputs import by_subject, times_array
+from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
+from igsurv.frames import slips
+from igsurv.frames.columns import as_frame, column, is_dask
+from igsurv.frames.data import INTERCEPT, Source
+from igsurv.frames.design import Design, Terms, columns_read
+from igsurv.frames.partitioned import Partitioned, learn_schema
+from igsurv.frames.schema import ROW_INPUTS, Schema
+from igsurv.inference.fit import Fit, estimate
+from igsurv.inputs import is_unlabelled, matched
+from igsurv.model.model import Model
+from igsurv.optimize.objective import Label, Settings, labels
+
+_ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION}
+# lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
+_SCIPY_OPTIONS = (
+    *("disp", "eps", "fatol", "finite_diff_rel_step", "ftol", "gtol", "iprint", "maxcor", "maxfev"),
+    *("maxfun", "maxls", "norm", "precision", "r_precision", "step_size", "tol", "xatol", "xtol"),
+)
+# The order of lifelines' arguments after the event column.
+_BY_POSITION = (
+    *("ancillary", "fit_intercept", "show_progress", "timeline", "weights_col", "robust"),
+    *("initial_point", "entry_col", "formula", "fit_options"),
+)
 
 
-@dataclass
-class Training:
-    """``frame`` is a private copy of the columns used, or None if the rows are not at hand."""
+class FitOptions(TypedDict, total=False):
+    """See `RegressionFitter.fit`."""
 
-    recipe: Recipe
-    settings: Settings
-    fit: Estimate
-    tally: Tally
-    frame: pd.DataFrame | None
-    given_timeline: Array = None
-    when: str = field(default_factory=lambda: datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC"))
+    formula: str | None
+    ancillary: bool | Terms | pd.DataFrame | None
+    regressors: Mapping[str, Terms | None] | None
+    fit_intercept: bool | None
+    weights_col: Hashable
+    entry_col: Hashable
+    truncation_col: Hashable
+    offset_col: Hashable
+    robust: bool
+    cluster_col: Hashable
+    fixed: Mapping[Any, Any] | None
+    initial_point: Any
+    timeline: Any
+    show_progress: bool
+    fit_options: Mapping[str, Any] | None
 
-    saved_span: tuple[float, float] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("sample", "source")
-        }
+def check_names(options: Mapping[str, Any]) -> None:
+    """Refuse an unknown keyword."""
+    for name in options.keys() - FitOptions.__annotations__.keys():
+        raise TypeError(
+            f"fit has no option {name!r}. {suggestion(name, FitOptions.__annotations__)}"
+        )
 
-    @property
-    def rows(self) -> pd.DataFrame:
-        if self.frame is None:
-            raise DataError(
-                "This needs the training rows, which a model loaded from JSON or fitted on Dask does not "
-                "hold. Refit it on a pandas frame."
+
+def with_positional(args: Sequence[Any], options: Any) -> FitOptions:
+    """Add the options that were given by position, as lifelines allows."""
+    if len(args) > len(_BY_POSITION):
+        raise TypeError(f"fit takes at most {len(_BY_POSITION)} options by position.")
+    named = dict(zip(_BY_POSITION, args, strict=False))
+    for name in named.keys() & options.keys():
+        raise TypeError(f"fit got two values for {name!r}.")
+    return named | options
+
+
+def is_robust(options: Mapping[str, Any]) -> bool:
+    """Whether the options ask for a sandwich variance, as clusters do."""
+    return bool(options.get("robust")) or options.get("cluster_col") is not None
+
+
+def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> dict[str, Terms]:
+    """Each block's formula or columns, given the columns that have no other role."""
+    formula, ancillary, first = options.get("formula"), options.get("ancillary"), model.first.name
+    regressors = options.get("regressors") or {}
+    for name in regressors:
+        require_choice("block", name, model.blocks)
+    if formula is not None and first in regressors:
+        raise ValueError(f"Both formula and regressors describe {first!r}. Give one of them.")
+    if formula is not None and not isinstance(formula, str):
+        raise TypeError("formula must be a string, such as 'age + sex'.")
+    chosen = {name: others if terms is None else terms for name, terms in regressors.items()}
+    chosen.setdefault(first, others if formula is None else formula)
+    if ancillary is None or isinstance(ancillary, bool):
+        ancillary = chosen[first] if ancillary else []
+    return {name: chosen.get(name, ancillary) for name in model.blocks}
+
+
+def join(frame: pd.DataFrame, extra: pd.DataFrame | None) -> pd.DataFrame:
+    """Add the columns of an ancillary frame, row for row."""
+    if extra is None:
+        return frame
+    extra = as_frame(extra)
+    if len(extra) != len(frame):
+        raise DataError(f"ancillary has {len(extra):,} rows and the data have {len(frame):,}.")
+    matched(extra, frame.index, "ancillary", reorder=False)
+    joined = frame.copy(deep=False)
+    for name in extra.columns:
+        if name not in frame:
+            joined[name] = extra[name].array
+        elif not frame[name].reset_index(drop=True).equals(extra[name].reset_index(drop=True)):
+            raise DataError(f"Column {name!r} differs between the data and ancillary. Rename one.")
+    return joined
+
+
+def _has_labels(given: Any) -> bool:
+    if isinstance(given, pd.Series):
+        return not is_unlabelled(given.index)
+    return isinstance(given, Mapping)
+
+
+def _by_label(given: Mapping[Any, Any], labels: list[Label], option: str) -> dict[Label, float]:
+    """Values keyed by (block, covariate), by block, or by a covariate of the first block."""
+    if isinstance(given, pd.Series) and not given.index.is_unique:
+        raise DataError(f"{option} has repeated labels.")
+    values: dict[Label, Any] = {}
+    for key, value in given.items():
+        if (labels[0][0], key) in labels and all(key != block for block, _ in labels):
+            key = labels[0][0], key
+        block = key[0] if isinstance(key, tuple) else key
+        require_choice(f"block in {option}", block, dict.fromkeys(b for b, _ in labels))
+        own = [name for b, name in labels if b == block]
+        if isinstance(key, tuple):
+            values[key] = value
+        elif _has_labels(value):
+            values.update({(block, name): x for name, x in value.items()})
+        elif np.ndim(value) == 0:
+            values[block, INTERCEPT] = value
+        elif len(value) == len(own):
+            values.update({(block, name): x for name, x in zip(own, value, strict=True)})
+        else:
+            raise ValueError(
+                f"{option} gives {len(value)} values for {block!r}, which has {len(own)}."
             )
-        return self.frame
-
-    @cached_property
-    def sample(self) -> Sample:
-        return self.recipe.sample(self.rows)
-
-    @cached_property
-    def source(self) -> Source:
-        return self.sample
-
-    @property
-    def model(self) -> Model:
-        """The model as specified, with nothing held at an edge."""
-        return replace(self.fit.model, edges=())
-
-    @property
-    def likelihood_is_literal(self) -> bool:
-        """False with sampling weights or clusters."""
-        weighted = self.recipe.cluster is not None or self.recipe.response.weight is not None
-        return not (self.settings.robust and weighted)
-
-    @cached_property
-    def null(self) -> tuple[float, int]:
-        """The log-likelihood and parameter count with every slope at zero."""
-        fit = (
-            without_slopes(self.fit, self.source, self.settings)
-            if self.recipe.covariates
-            else self.fit
+    for block, name in values:
+        require_choice(
+            f"covariate of {block!r} in {option}", name, [n for b, n in labels if b == block]
         )
-        return fit.log_likelihood, fit.free
+    return {label: float(value) for label, value in values.items()}
 
-    @property
-    def span(self) -> tuple[float, float]:
-        """The range of the times, rounded outwards so that it is no one's own time."""
-        if self.saved_span:
-            return self.saved_span
-        ends = Decimal(repr(self.tally.earliest)), Decimal(repr(self.tally.latest))
-        unit = Decimal(1).scaleb(((ends[1] - ends[0]) or ends[1]).adjusted() - 1)
-        low = (
-            Context(2, ROUND_FLOOR).plus(ends[0])
-            if ends[0] < 100 * unit
-            else (ends[0] / unit).to_integral(ROUND_FLOOR) * unit
+
+def _fixed(given: Mapping[Any, Any], model: Model, labels: list[Label]) -> dict[Label, float]:
+    fixed = _by_label(given, labels, "fixed")
+    # An edge is a legal value wherever a block is simply that parameter's logarithm.
+    edges = {
+        ((model.edge_block(j), INTERCEPT), np.inf if p.edge else -np.inf)
+        for j, p in enumerate(model.parameters)
+        if p.edge is not None and model.edge_block(j) == p.name.rstrip("_") + "_"
+    }
+    for label, value in fixed.items():
+        if not np.isfinite(value) and (label, value) not in edges:
+            raise ValueError(f"fixed gives {label} the value {value}, which is outside its domain.")
+    return fixed
+
+
+def _penalties(given: Any, labels: list[Label]) -> Array:
+    if _has_labels(given):
+        values = _by_label(given, labels, "penalizer")
+        if left_out := [k for k in labels if k not in values and k[1] != INTERCEPT]:
+            raise DataError(
+                f"penalizer has no value for {listing(left_out)}. Give 0 for no penalty."
+            )
+        given = [values.get(label, 0.0) for label in labels]
+    penalties = np.array(given, dtype=float)
+    if penalties.ndim and penalties.shape != (len(labels),):
+        raise ValueError(
+            f"penalizer needs one number, or one for each of the {len(labels)} coefficients."
         )
-        return float(low), float((ends[1] / unit).to_integral(ROUND_CEILING) * unit)
-
-    @property
-    def grid(self) -> Array:
-        """A timeline that needs no rows."""
-        return np.unique(np.linspace(*self.span, 200))
-
-    @cached_property
-    def timeline(self) -> Array:
-        if self.given_timeline is not None:
-            return self.given_timeline
-        if self.frame is None:
-            return self.grid
-        observations = self.sample.observations
-        times = np.unique(np.r_[observations.lower, observations.upper])
-        return times[(times > 0) & (times < np.inf)]
-
-    @cached_property
-    def profile(self) -> pd.DataFrame:
-        """A typical subject."""
-        return self.recipe.typical(self.rows if self.recipe.covariates else None)
-
-    def forecast(self, frame: pd.DataFrame, after: Any = None) -> Forecast:
-        """Predictions for the rows of a frame, each known to have survived to ``after``."""
-        age = by_subject(0.0 if after is None else after, frame.index, "conditional_after")
-        if not np.isfinite(age).all():
-            raise DataError("conditional_after must hold finite times of 0 or more.")
-        return Forecast(self.fit, self.recipe.columns(frame), age)
-
-    def risk(self, frame: pd.DataFrame) -> Array:
-        """A finite score that falls as the median life grows, and goes on falling where that is infinite."""
-        forecast, largest = self.forecast(frame), np.finfo(float).max
-        medians = forecast.values("quantile", np.log([2.0]))[:, 0]
-        with np.errstate(divide="ignore"):
-            risk = 1 / medians
-            if np.isinf(medians).any():
-                failing = forecast.values("cdf", np.array([self.span[1]]))[:, 0]
-                risk = np.where(np.isinf(medians), np.log(failing), risk)
-        return np.clip(risk, -largest, largest)
+    return penalties
 
 
-def run(
-    model: Model,
-    recipe: Recipe,
-    source: Source,
+def _settings(
     options: FitOptions,
-    penalizer: Array = 0.0,
-    l1_ratio: float = 0.0,
-    estimator: Callable[..., Estimate] = estimate,
-) -> Training:
-    """Estimate, on rows that are ready."""
-    source.tally.check(recipe.response)
-    names = labels(model, source)
-    settings = fit_options.settings(options, model, names, penalizer, l1_ratio)
-    first = recipe.designs[0].formula
-    held = {(names[0][0], name): value for name, value in (first.held() if first else {}).items()}
-    held = {label: value for label, value in held.items() if label in names}
-    if held and not model.first_is_log_life:
+    model: Model,
+    schema: Schema,
+    labels: list[Label],
+    penalty: tuple[Any, float],
+) -> Settings:
+    tuning = dict(options.get("fit_options") or {})
+    for name in tuning:
+        require_choice("entry of fit_options", name, ["maxiter", "max_iter", *_SCIPY_OPTIONS])
+    penalizer, l1_ratio = _penalties(penalty[0], labels), penalty[1]
+    if not (np.isfinite(penalizer) & (penalizer >= 0)).all() or not 0 <= l1_ratio <= 1:
+        raise ValueError("penalizer must be 0 or more, and l1_ratio must lie between 0 and 1.")
+    formula, given = schema.designs[model.first.name].formula, options.get("fixed")
+    held: dict[Label, float] = {
+        (model.first.name, name): x for name, x in (formula.held() if formula else {}).items()
+    }
+    held = {label: value for label, value in held.items() if label in labels}
+    if held and not model.first.log_life:
         raise DataError(
             "Eyring's power can be set only where covariates act on log life. Use m=None, or arrhenius()."
         )
-    settings = replace(settings, fixed=held | dict(settings.fixed))
+    return Settings(
+        fixed=held if given is None else held | _fixed(given, model, labels),
+        penalizer=penalizer,
+        l1_ratio=l1_ratio,
+        robust=is_robust(options),
+        most_steps=int(tuning.get("maxiter", tuning.get("max_iter", Settings.most_steps))),
+        verbose=bool(options.get("show_progress") or tuning.get("disp")),
+    )
+
+
+def _initial_point(given: Any, labels: list[Label], fixed: Mapping[Label, float]) -> Array:
+    """Starting coefficients in the order of ``labels``, or None."""
+    if given is None:
+        return None
+    if _has_labels(given):
+        values = _by_label(given, labels, "initial_point")
+        given = [values.get(label, 0.0) for label in labels]
+    start = np.array(given, dtype=float)
+    if start.shape != (len(labels),):
+        raise ValueError(f"initial_point needs {len(labels)} values, in the order of params_.")
+    start[[label in fixed for label in labels]] = 0.0
+    if not np.isfinite(start).all():
+        raise ValueError("initial_point must be finite, and inside each parameter's domain.")
+    return start
+
+
+def _plan(
+    model: Model, frame: pd.DataFrame, schema: Schema, options: FitOptions
+) -> tuple[pd.DataFrame, dict[str, Terms], list[Hashable]]:
+    """The frame with any ancillary columns, each block's terms, and all the columns to be read."""
+    reserved = [name for name in (*schema.reserved, options.get("offset_col")) if name is not None]
+    for name in reserved:
+        column(frame, name)
+    others, ancillary = [name for name in frame if name not in reserved], options.get("ancillary")
+    if isinstance(ancillary, pd.DataFrame):
+        extra = [name for name in ancillary if name not in reserved]
+        frame, options = join(frame, ancillary[extra]), options | {"ancillary": extra}
+    terms = _block_terms(model, others, options)
+    named = [n for t in terms.values() if t is not others for n in columns_read(t, frame.columns)]
+    for name in [*named, *filter(None, [options.get("offset_col")])]:
+        column(frame, name)
+        if name in (schema.time, schema.upper, schema.event):
+            raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
+    default = any(t is others for t in terms.values())
+    slips.review(frame, schema, [name for name in others if name not in named], default)
+    return frame, terms, list(dict.fromkeys([*reserved, *(others if default else []), *named]))
+
+
+def _learn(
+    model: Model,
+    schema: Schema,
+    terms: dict[str, Terms],
+    options: FitOptions,
+    frame: pd.DataFrame,
+    state: dict[str, Any] | None = None,
+) -> Schema:
+    """Learn each block's design. ``state`` holds what formula transforms have learnt already."""
+    first, designs = model.first, {}
+    through_origin = first.parameter is not None and options.get("fit_intercept") is False
+    for name, block in model.blocks.items():
+        constant = not (through_origin and block is first)
+        designs[name] = Design.learn(
+            frame, terms[name], block.intercept and constant, state, constant
+        )
+    designs[first.name].offset = options.get("offset_col")
+    return replace(schema, designs=designs)
+
+
+def fit_source(
+    model: Model,
+    schema: Schema,
+    source: Source,
+    options: FitOptions,
+    penalty: tuple[Any, float] = (0.0, 0.0),
+    estimator: Callable[[Model, Any, Settings, Array], Fit] = estimate,
+    **origin: Any,
+) -> Fit:
+    """Fit rows that are ready. ``origin`` is the fit's ``frame``, or what is ``stored`` in its place."""
+    schema.check(source.totals)
+    names = labels(source.designs)
+    settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
-    model = replace(
-        model,
-        pinned=tuple(
-            j
-            for j, p in enumerate(model.parameters)
-            if p.edge is not None and model.edge_block(j) in infinite
-        ),
+    edges = [j for j, p in enumerate(model.parameters) if p.edge is not None]
+    model = replace(model, pinned=tuple(j for j in edges if model.edge_block(j) in infinite))
+    start = _initial_point(options.get("initial_point"), names, settings.fixed)
+    fit = estimator(model, source, settings, start)
+    return replace(
+        fit, settings=settings, totals=source.totals, source=source, schema=schema, **origin
     )
-    start = fit_options.initial_point(options.get("initial_point"), names, settings.fixed)
-    timeline = options.get("timeline")
-    timeline = None if timeline is None else np.sort(times_array(timeline, "timeline"))
-    training = Training(
-        recipe, settings, estimator(model, source, settings, start), source.tally, None, timeline
-    )
-    training.source = source
-    return training
 
 
-def train(
+def fit_frame(
     model: Model,
     df: Any,
-    response: Response,
+    schema: Schema,
     options: FitOptions,
-    penalizer: Array = 0.0,
-    l1_ratio: float = 0.0,
-    subject: Hashable = None,
-) -> Training:
-    """Check a frame, and fit a model to it."""
-    frame, terms, used = plan(model, df, response, options, subject)
-    if frame.empty:
-        raise DataError("There are no rows to fit.")
-    # Column by column: left to itself, pandas copies three times over to consolidate them.
-    frame = pd.DataFrame(
-        {name: frame[name].array.copy() for name in used}, index=frame.index, copy=False
+    penalty: tuple[Any, float] = (0.0, 0.0),
+) -> Fit:
+    """Check a frame, in memory or on Dask, and fit a model to it. ``schema`` names its outcome."""
+    given = {extra: options.get(f"{name}_col") for name, extra in ROW_INPUTS.items()}
+    extras = {extra: name for extra, name in given.items() if name is not None}
+    schema = replace(
+        schema, weight=options.get("weights_col"), cluster=options.get("cluster_col"), extras=extras
     )
-    recipe = learn(model, frame, response, terms, options)
-    if subject is not None:
-        recipe = replace(recipe, subject=subject, accelerated=histories.acts_on_time(model))
-    sample = recipe.sample(frame)
-    if sample.clusters is not None and sample.clusters.max() == 0:
-        raise DataError(
-            f"Column {recipe.cluster!r} has one cluster, and a cluster variance needs many."
+    if schema.subject is not None:
+        features.require(schema.features, "fit_time_varying", features.STANDARD)
+    if on_dask := is_dask(df):
+        advice = {features.TIME_VARYING: "Use df.compute()."}
+        features.require(schema.features | model.features, "Dask", _ON_DASK, advice)
+        if isinstance(options.get("ancillary"), pd.DataFrame):
+            raise DataError(
+                "On Dask, a separate ancillary frame is not available. Use df.compute()."
+            )
+    frame = pd.DataFrame(columns=df.columns) if on_dask else as_frame(df)
+    frame, terms, used = _plan(model, frame, schema, options)
+    learn = partial(_learn, model, schema, terms, options)
+    if on_dask:
+        partitions = df[used].to_delayed()
+        schema = learn_schema(partitions, terms.values(), df.columns, learn)
+    elif frame.empty:
+        raise DataError("There are no rows to fit.")
+    else:
+        # Column by column: left to itself, pandas copies three times over to consolidate them.
+        frame = pd.DataFrame(
+            {name: frame[name].array.copy() for name in used}, frame.index, copy=False
         )
-    training = run(model, recipe, sample, options, penalizer, l1_ratio)
-    training.frame, training.sample = frame, sample
-    return training
+        schema = learn(frame)
+    for message in dict.fromkeys(slip for d in schema.designs.values() for slip in d.slips()):
+        warn(message, DataWarning)
+    if on_dask:
+        source = Partitioned.of(partitions, schema.read, schema.cluster)
+        return fit_source(
+            model, schema, source, options, penalty, stored={"typical": source.typical(schema)}
+        )
+    data = schema.read(frame)
+    if data.clusters is not None and data.clusters.max() == 0:
+        raise DataError(
+            f"Column {schema.cluster!r} has one cluster, and a cluster variance needs many."
+        )
+    return fit_source(model, schema, data, options, penalty, frame=frame)

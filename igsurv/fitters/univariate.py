@@ -1,61 +1,64 @@
-"""One-sample fits on lifelines' univariate protocol."""
+"""The lifelines adapter for one sample."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import survival_table_from_events
 
 from igsurv.arrays import Array, quiet
+from igsurv.distributions import InverseGaussian
+from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.errors import DataError, require_choice
-from igsurv.estimation.design import INTERCEPT, Design
-from igsurv.estimation.estimate import Estimate, estimate
-from igsurv.estimation.models import Family, Model, template
-from igsurv.estimation.observations import Response
-from igsurv.estimation.problem import Label, Settings
-from igsurv.fitters import misfit
-from igsurv.fitters.bridge import UnivariateBridge
-from igsurv.fitters.diagnostics import Diagnostics
-from igsurv.fitters.intervals import Intervals
-from igsurv.fitters.natural import Natural
-from igsurv.fitters.options import FitOptions
-from igsurv.fitters.recipe import Recipe
-from igsurv.fitters.training import Training, run
-from igsurv.fitters.univariate_curves import Curves
-from igsurv.inputs import as_times, is_unlabelled, matched
+from igsurv.fitters.base import Fitter
+from igsurv.fitters.lifetime import LifetimeFitter
+from igsurv.fitters.natural import NaturalFitter
+from igsurv.fitters.training import FitOptions, fit_source
+from igsurv.frames.data import INTERCEPT, Data
+from igsurv.frames.design import Design
+from igsurv.frames.schema import Schema
+from igsurv.frames.vectors import frame_of, schema_of
+from igsurv.inference.fit import Fit, estimate
+from igsurv.inference.forecast import Forecast
+from igsurv.inputs import is_unlabelled, times_array
+from igsurv.model.model import Family, Model, template
+from igsurv.optimize.objective import Label, Settings
 
 
-def frame_of(**given: Any) -> pd.DataFrame:
-    """Arrays as the columns of a frame, row for row."""
-    columns = {}
-    for name, values in given.items():
-        if values is not None:
-            if np.ndim(values) > 1 and np.shape(values)[1:] != (1,):
-                raise DataError(
-                    f"{name} must be one-dimensional; for covariates, use a regression fitter."
-                )
-            if isinstance(values, pd.Series):
-                columns[name] = values.array
-            elif isinstance(values, list | tuple) and np.asarray(values).dtype.kind == "m":
-                columns[name] = as_times(values, name).ravel()
-            else:
-                columns[name] = np.ravel(values)
-    if len({len(values) for values in columns.values()}) > 1:
-        raise DataError(
-            "The lengths differ: "
-            + ", ".join(f"{n} has {len(v):,}" for n, v in columns.items())
-            + "."
+def _at_times(kind: str) -> Any:
+    def method(self: "UnivariateFitter", times: Any, label: str | None = None) -> pd.Series:
+        at = times_array(times)
+        values = Forecast.of(self._fit, self._subjects(None)).values(kind, at)[0]
+        return pd.Series(values, at, name=self.label if label is None else label)
+
+    method.__doc__ = f"The fitted {kind.replace('_', ' ')} at the given times, as a Series."
+    return method
+
+
+def _on_timeline(kind: str) -> property:
+    def curve(self: "UnivariateFitter") -> pd.DataFrame:
+        return _at_times(kind)(self, self.timeline).to_frame()
+
+    return property(curve, doc=f"The fitted {kind.replace('_', ' ')} on the timeline.")
+
+
+def _band(kind: str) -> property:
+    def band(self: "UnivariateFitter") -> pd.DataFrame:
+        *_, lower, upper = Forecast.of(self._fit, self._subjects(None)).intervals(
+            kind, self.timeline, self._z()
         )
-    labelled = [(name, v) for name, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
-    for (_, earlier), (name, values) in combinations(labelled, 2):
-        matched(values, earlier.index, name, reorder=False)
-    first = next(iter(given.values()))
-    return pd.DataFrame(columns, index=first.index if isinstance(first, pd.Series) else None)
+        names = self._band_names or [
+            f"{self.label}_{side}_{1 - self.alpha:g}" for side in ("lower", "upper")
+        ]
+        return pd.DataFrame(np.c_[lower[0], upper[0]], self.timeline, list(names))
+
+    return property(band, doc=f"Pointwise bounds for the {kind.replace('_', ' ')} on the timeline.")
 
 
-class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge):
+class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivariateFitter):
     """Fit any family to one sample.
 
     Each parameter becomes an attribute with a trailing underscore, on its natural scale.
@@ -71,10 +74,11 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
     """
 
     _extra_columns: tuple[str, ...] = ()
+    _band_names: Any = None
 
     def __init__(self, family: Family, alpha: float = 0.05, label: str | None = None) -> None:
         self.family = family
-        self._start_lifelines(alpha, label or f"{type(template(family)).__name__}_estimate")
+        super().__init__(alpha, label or f"{type(template(family)).__name__}_estimate")
 
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and self._state is not None:
@@ -84,21 +88,12 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
     def _model(self, intercept: bool | None = None) -> Model:
         return Model(template(self.family))
 
-    def _adopt(self, training: Training) -> Self:
-        self._state = training
-        if training.given_timeline is None:
-            training.timeline = training.grid
-        self._set_censoring(training.recipe.response.censoring)
-        return self
-
     @quiet
     def _links(self, model: Model, given: Any, option: str) -> dict[str, float] | None:
         """Natural values by name, or in order, as links by block."""
         if given is None:
             return None
-        parameters = {
-            block.name: p for block, p in zip(model.blocks, model.parameters, strict=True)
-        }
+        parameters = dict(zip(model.blocks, model.parameters, strict=True))
         if isinstance(given, pd.Series) and is_unlabelled(given.index):
             given = list(given)
         if not isinstance(given, Mapping | pd.Series):
@@ -114,23 +109,12 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
             links[name] = parameters[name].to_link(parameters[name].checked(value, option))
         return links
 
-    def _train(self, frame: pd.DataFrame, response: Response, options: FitOptions) -> Training:
-        model = self._model()
-        for name in ("fixed", "initial_point"):
-            options[name] = self._links(model, options.get(name), name)
-        if frame.empty:
-            raise DataError("There are no rows to fit.")
-        frame = frame.copy()
-        recipe = self._recipe(Recipe(response, [Design([INTERCEPT]) for _ in model.blocks]), frame)
-        training = run(model, recipe, recipe.sample(frame), options, estimator=self._estimate)
-        training.frame = frame
-        return training
+    def _schema(self, schema: Schema, frame: pd.DataFrame) -> Schema:
+        """With whatever else this fitter learns from the frame."""
+        return schema
 
-    def _recipe(self, recipe: Recipe, frame: pd.DataFrame) -> Recipe:
-        return recipe
-
-    def _estimate(self, model: Model, sample: Any, settings: Settings, start: Array) -> Estimate:
-        return estimate(model, sample, settings, start)
+    def _estimate(self, model: Model, data: Data, settings: Settings, start: Array) -> Fit:
+        return estimate(model, data, settings, start)
 
     def _run(
         self,
@@ -153,25 +137,24 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         self._state = None
         for name in extra.keys() - set(self._extra_columns):
             raise TypeError(f"fit has no option {name!r}.")
-        frame = frame_of(**data, entry=entry, weights=weights, **extra)
-        roles = [
-            name if name in frame else None
-            for name in ("upper_bound", "event_observed", "entry", "weights")
-        ]
-        self._z(alpha)
-        self.alpha, self._band_names = self.alpha if alpha is None else alpha, ci_labels
-        self._set_label(label or self.label)
+        frame, model = frame_of(**data, entry=entry, weights=weights, **extra).copy(), self._model()
+        if frame.empty:
+            raise DataError("There are no rows to fit.")
+        Fitter.__init__(self, self.alpha if alpha is None else alpha, label or self.label)
+        self._band_names = ci_labels
         options = FitOptions(
-            timeline=timeline,
             show_progress=show_progress,
-            initial_point=initial_point,
+            initial_point=self._links(model, initial_point, "initial_point"),
             fit_options=fit_options,
-            fixed=fixed,
+            fixed=self._links(model, fixed, "fixed"),
             robust=robust,
         )
-        self._adopt(self._train(frame, Response(censoring, next(iter(data)), *roles), options))
-        misfit.review(self._training)
-        return self
+        designs = {name: Design([INTERCEPT]) for name in model.blocks}
+        schema = self._schema(replace(schema_of(frame, censoring), designs=designs), frame)
+        fit = fit_source(
+            model, schema, schema.read(frame), options, estimator=self._estimate, frame=frame
+        )
+        return self._adopt(fit, timeline)
 
     def fit(self, durations: Any, event_observed: Any = None, *args: Any, **options: Any) -> Self:
         """Fit to right-censored data.
@@ -225,29 +208,106 @@ class UnivariateFitter(Natural, Curves, Intervals, Diagnostics, UnivariateBridge
         return self._run("interval", data, *args, **options)
 
     def _held(self, label: Label, value: float) -> str:
-        position = self._fit.labels.index(label)
-        return f"{label[0]} = {self._shown(position, value):g} (natural scale)"
+        parameter = self._fit.model.parameters[self._fit.labels.index(label)]
+        return f"{label[0]} = {parameter.from_link(value):g} (natural scale)"
 
     def _coefficient_index(self) -> pd.Index:
-        return pd.Index([block for block, _ in self._fit.labels])
+        return pd.Index(self._fit.model.blocks)
 
-    def _shown(self, position: int, bounds: Array) -> Array:
-        return self._fit.model.parameters[position].from_link(bounds)
+    def _coefficient_bounds(self, j: int, z: float) -> Array:
+        return self._fit.model.parameters[j].from_link(super()._coefficient_bounds(j, z))
+
+    survival_function_at_times = _at_times("survival")
+    cumulative_density_at_times = _at_times("cdf")
+    cumulative_hazard_at_times = _at_times("cumulative_hazard")
+    hazard_at_times = _at_times("hazard")
+    density_at_times = _at_times("density")
+
+    survival_function_ = _on_timeline("survival")
+    cumulative_density_ = _on_timeline("cdf")
+    cumulative_hazard_ = _on_timeline("cumulative_hazard")
+    hazard_ = _on_timeline("hazard")
+    density_ = _on_timeline("density")
+
+    confidence_interval_survival_function_ = _band("survival")
+    confidence_interval_cumulative_density_ = _band("cdf")
+    confidence_interval_cumulative_hazard_ = confidence_interval_ = _band("cumulative_hazard")
+    confidence_interval_hazard_ = _band("hazard")
+    confidence_interval_density_ = _band("density")
+
+    def predict(self, times: Any, interpolate: bool = False) -> Any:
+        """Survival at the given times: a number for one time, and otherwise a Series."""
+        return self.survival_function_at_times(times).rename(0).squeeze()
+
+    def percentile(self, p: Any) -> Any:
+        """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``."""
+        return self.distribution().isf(p)
+
+    @property
+    def mean_survival_time_(self) -> float:
+        """The mean life; inf if there is none."""
+        return float(self.distribution().mean())
+
+    @property
+    def conditional_time_to_event_(self) -> pd.DataFrame:
+        """The median life remaining at each age of the timeline."""
+        with np.errstate(all="ignore"):
+            remaining = remaining_quantile(self.distribution(), np.log(2), self.timeline)
+        return pd.DataFrame(
+            {f"{self.label} - Conditional median duration remaining to event": remaining},
+            self.timeline,
+        )
+
+    # What lifelines' own functions read.
+
+    _estimate_name = "cumulative_hazard_"
+    _fitted_parameter_names = property(lambda self: list(self.params_.index))
+    _fitted_parameters_ = property(lambda self: self.params_.to_numpy())
+
+    @property
+    def _class_name(self) -> str:
+        family = type(self._fit.model.family)
+        return family.__name__ if "lifelines_names" in vars(family) else super()._class_name
+
+    def _compute_variance_of_transform(self, transform: Any, timeline: Any = None) -> pd.Series:
+        """lifelines' test at a fixed time asks for the variance of survival."""
+        if transform != self._survival_function:
+            raise NotImplementedError("For the variance of a prediction, use predict_with_ci.")
+        table = self.predict_with_ci(None, "survival", timeline, method="wald")
+        return table.set_index("at")["se"] ** 2
 
     @property
     def event_table(self) -> pd.DataFrame | None:
         """lifelines' table of events, for right-censored data."""
-        if self._training.recipe.response.censoring != "right":
+        if self._fit.schema.censoring != "right":
             return None
         return survival_table_from_events(
             self.durations, self.event_observed, self.entry, weights=self.weights
         )
 
-    durations = property(
-        lambda self: self._training.recipe.response.times(self._training.rows).copy()
-    )
+    durations = property(lambda self: self._fit.schema.times(self._fit.rows).copy())
     lower_bound = durations
-    upper_bound = property(lambda self: self._training.sample.observations.upper.copy())
-    event_observed = property(lambda self: self._training.sample.observations.exact.astype(int))
-    entry = property(lambda self: self._training.sample.observations.entry.copy())
-    weights = property(lambda self: self._training.sample.observations.weight.copy())
+    upper_bound = property(lambda self: self._fit.data.outcomes.upper.copy())
+    event_observed = property(lambda self: self._fit.data.outcomes.exact.astype(int))
+    entry = property(lambda self: self._fit.data.outcomes.entry.copy())
+    weights = property(lambda self: self._fit.data.outcomes.weight.copy())
+
+
+class InverseGaussianFitter(UnivariateFitter):
+    """The inverse Gaussian for one sample, with the estimates ``mu_`` and ``lambda_``.
+
+    Parameters
+    ----------
+    alpha : float
+        One minus the level of the confidence intervals.
+    label : str, optional
+
+    Examples
+    --------
+    >>> from igsurv.datasets import load_repair_times
+    >>> round(InverseGaussianFitter().fit(load_repair_times()["hours"]).lambda_, 4)
+    1.6589
+    """
+
+    def __init__(self, alpha: float = 0.05, label: str | None = None) -> None:
+        super().__init__(InverseGaussian, alpha, label)

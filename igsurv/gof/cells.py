@@ -10,8 +10,8 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError
-from igsurv.estimation.nonparametric import censoring_curve
 from igsurv.gof.hypothesis import Hypothesis
+from igsurv.inference.nonparametric import censoring_curve
 from igsurv.inputs import as_times
 from igsurv.special.roots import solve_increasing
 

@@ -11,15 +11,14 @@ from scipy import stats
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.estimation.estimate import estimate
-from igsurv.estimation.models import Model, template
-from igsurv.estimation.problem import Settings
-from igsurv.fitters.base import Fitted
-from igsurv.fitters.names import fitter_for
-from igsurv.gof import bootstrap, cells, quadratic
-from igsurv.gof.bootstrap import Simulation
+from igsurv.fitters.base import Fitter
+from igsurv.fitters.catalogue import fitter_for
+from igsurv.gof import cells, quadratic
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
+from igsurv.inference.estimators.mixtures import fit_alone
+from igsurv.inference.resampling import Simulation, bootstrap
+from igsurv.model.model import template
 
 # The limit law is used when every cell expects five events, give or take rounding.
 _FEWEST_EXPECTED = 4.999
@@ -38,15 +37,15 @@ def _at_unbiased(null: Hypothesis) -> Hypothesis:
         )
     dist = dist.take_members(0)
     return replace(
-        null, dist=dist, fit=replace(fit, coefficients=np.array(fit.model.predictors(dist)))
+        null,
+        dist=dist,
+        fit=replace(fit, coefficients=np.array(list(fit.model.predictors(dist).values()))),
     )
 
 
 def _against(rival: Any, null: Hypothesis) -> Array:
     if not isinstance(rival, Distribution):
-        model = Model(template(rival))
-        fit = estimate(model, null.sample.with_blocks([True] * len(model.blocks)), Settings())
-        rival = fit.model.distribution(list(fit.coefficients))
+        rival = fit_alone(template(rival), null.data).distribution()
     return cells.crossings(null.dist, rival)
 
 
@@ -104,8 +103,8 @@ class ChiSquared:
         ):
             p = np.nan
             if simulate:
-                p, found = bootstrap.p_value(
-                    form.statistic, simulation.run(bootstrap.refitting(null, self.statistic))
+                p, found = bootstrap(
+                    form.statistic, null.resampler, null.refitting(self.statistic), simulation
                 )
                 facts |= found
         if null.fit is not None and null.fit.model.edges:
@@ -192,7 +191,7 @@ def rrn_test(
         if bins is not None:
             raise ValueError("A rival sets the cells, so leave out bins.")
         rival = fitter_for(rival).family if isinstance(rival, str) else rival
-        bins = partial(_against, rival.distribution() if isinstance(rival, Fitted) else rival)
+        bins = partial(_against, rival.distribution() if isinstance(rival, Fitter) else rival)
     test = replace(suitable(null, bins), unbiased=estimator == "mvue")
     return test(null, Simulation(n_boot, random_state, n_jobs, show_progress))
 

@@ -11,12 +11,13 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.estimation.nonparametric import kaplan_meier
-from igsurv.estimation.observations import right_censored
-from igsurv.gof import bootstrap, cells, limit_laws
-from igsurv.gof.bootstrap import Simulation
+from igsurv.frames.data import Data
+from igsurv.frames.outcomes import right_censored
+from igsurv.gof import cells, limit_laws
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
+from igsurv.inference.nonparametric import kaplan_meier
+from igsurv.inference.resampling import Simulation, bootstrap
 
 # Each takes cumulative hazards at the ends of the empirical CDF's flat pieces, and their heights.
 
@@ -77,9 +78,9 @@ class Distance:
         """From the Kaplan-Meier curve of the Cox-Snell residuals, as far as it reaches."""
         seen = null.seen
         log_survival = null.dist.logsf(seen.lower)
-        if null.sample.rounding and null.sample.rounding.step:
+        if null.data.rounding and null.data.rounding.step:
             # A reading may lie below a threshold that its interval straddles.
-            wide = null.sample.rounding.widen(seen)[0]
+            wide = null.data.rounding.widen(seen)[0]
             middle = np.log1p(-(null.dist.cdf(wide.lower) + null.dist.cdf(wide.upper)) / 2)
             log_survival = np.where(seen.exact & (middle > -1), middle, log_survival)
         hazard = 0.0 - log_survival - hazard_passed(null.dist, seen.entry)
@@ -99,16 +100,8 @@ class Distance:
         )
         return _STATISTICS[self.kind][1](hazards, np.arange(n + 1) / n, n)
 
-    def _closed_form_batch(
-        self,
-        dist: Distribution,
-        family: Distribution,
-        n: int,
-        generator: np.random.Generator,
-        size: int,
-    ) -> Array:
-        samples = dist.rvs((size, n), generator)
-        return self.complete(family.fit_complete(samples), samples)
+    def _in_closed_form(self, family: Distribution, samples: Data) -> Array:
+        return self.complete(family.fit_complete(samples.outcomes.lower), samples.outcomes.lower)
 
     def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:
         name, _, law = _STATISTICS[self.kind]
@@ -126,12 +119,10 @@ class Distance:
         ):
             p, facts = law(value), {"null_distribution": "limit law"}
         elif (family := closed_form_family(null)) is not None:
-            batch = partial(self._closed_form_batch, null.dist, family, n)
-            p, facts = bootstrap.p_value(value, simulation.run(batch, max(1, 16_000 // n)))
+            statistic, size = partial(self._in_closed_form, family), max(1, 16_000 // n)
+            p, facts = bootstrap(value, null.resampler, statistic, simulation, size)
         else:
-            p, facts = bootstrap.p_value(
-                value, simulation.run(bootstrap.refitting(null, self.statistic))
-            )
+            p, facts = bootstrap(value, null.resampler, null.refitting(self.statistic), simulation)
         expected = cells.Followed(null) if null.one_sample else cells.AtRisk(null)
         return FitTestResult(
             p,

@@ -1,53 +1,58 @@
 """A null hypothesis with its data: a given distribution, or a model that was fitted to them."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
 
-from igsurv.arrays import Array
+from igsurv import features
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
-from igsurv.estimation.estimate import Estimate, estimate
-from igsurv.estimation.forecast import Forecast
-from igsurv.estimation.kernels import kernel
-from igsurv.estimation.observations import Observations, Response
-from igsurv.estimation.problem import Settings, coordinates_for
-from igsurv.estimation.rounding import lattice_step
-from igsurv.estimation.sample import Sample
-from igsurv.fitters.base import Fitted
-from igsurv.fitters.univariate import frame_of
+from igsurv.fitters.base import Fitter, fit_of
+from igsurv.frames.data import Data
+from igsurv.frames.outcomes import Outcomes
+from igsurv.frames.rounding import lattice_step
+from igsurv.frames.vectors import frame_of, schema_of
+from igsurv.inference.fit import Fit
+from igsurv.inference.resampling import Resampler, Statistic, one_by_one
+from igsurv.model.predictors import kernel
+from igsurv.optimize.coordinates import Coordinates
+from igsurv.optimize.objective import coordinates_for
 
 FEWEST_EVENTS = 5
+_ADVICE = {
+    features.TIME_VARYING: "Use plot_cox_snell.",
+    features.NO_MAXIMUM: "Try a simpler model.",
+    features.PENALTY: "They need maximum likelihood estimates, so refit without the penalty.",
+    features.CLUSTERS: "They need independent units.",
+    features.CORNER: "Use plot_probability.",
+    features.LABELS: "Use plot_probability.",
+    features.NO_WARM_FAILURE: "Test the fit of the hot units alone.",
+    features.INTERVALS: "Use plot_fit or compare_models.",
+    features.TRUNCATION: "Rank rival families with compare_models.",
+}
 
 
 @dataclass(frozen=True)
 class Hypothesis:
     """``dist`` has a member for each row. ``fit`` is None when nothing was estimated."""
 
-    sample: Sample
+    data: Data
     dist: Distribution
-    fit: Estimate | None = None
-    settings: Settings | None = None
+    fit: Fit | None = None
 
     @classmethod
-    def fitted(cls, sample: Sample, fit: Estimate, settings: Settings) -> "Hypothesis":
-        with np.errstate(all="ignore"):
-            dist = fit.model.distribution(
-                Forecast(fit, sample.columns, sample.observations.entry).predictors()
-            )
-        return cls(
-            sample,
-            dist,
-            fit if fit.free else None,
-            replace(settings, robust=False, verbose=False, warm=True),
-        )
+    @quiet
+    def fitted(cls, data: Data, fit: Fit) -> "Hypothesis":
+        return cls(data, fit.distribution(data.designs), fit if fit.free else None)
 
     @property
-    def seen(self) -> Observations:
-        return self.sample.observations
+    def seen(self) -> Outcomes:
+        return self.data.outcomes
 
     @cached_property
     def events(self) -> float:
@@ -86,103 +91,76 @@ class Hypothesis:
         return 0.0 if np.sum((skipped > 25) & (np.minimum(tied[1:], tied[:-1]) > 4)) > 1 else step
 
     @cached_property
-    def _directions(self) -> Array:
-        """A well-scaled basis of the coefficients that were estimated; an edge is held."""
-        if self.fit is None or self.settings is None:
-            return np.empty((0, 0))
-        coordinates = coordinates_for(self.fit.model, self.sample, self.settings)
-        if not self.fit.loose.size:
-            return coordinates.matrix
-        return coordinates.matrix @ null_space(coordinates.position(self.fit.loose).T)
+    def _basis(self) -> tuple[Coordinates, Array, Array]:
+        """Well-scaled coordinates, the fit in them, and the directions that were estimated."""
+        assert self.fit is not None
+        coordinates = coordinates_for(self.fit.model, self.data, self.fit.settings)
+        flat = coordinates.position(self.fit.flat).T
+        directions = null_space(flat) if flat.size else None
+        return coordinates, coordinates.position(self.fit.coefficients), directions
 
     @property
     def estimated(self) -> int:
-        return int(self._directions.shape[1])
+        """The number of free coefficients; one at an edge is held."""
+        return 0 if self.fit is None else self.fit.free - self.fit.flat.shape[1]
 
     def gradient(self, term: str, t: Array, rows: Array) -> Array:
         """Of the log hazard or log survival in what was estimated, along a new last axis."""
-        gradient = np.zeros((*t.shape, self.estimated))
-        if self.fit is not None:
-            predictors = Forecast(self.fit, self.sample.columns, self.seen.entry).predictors(rows)
-            slopes = kernel(self.fit.model, term, 1)([t], predictors)[1:]
-            for slope, columns, at in zip(
-                slopes, self.sample.columns, self.fit.slices, strict=True
-            ):
-                if self._directions[at].any():
-                    design = np.stack([x[rows] for x in columns], axis=-1) @ self._directions[at]
-                    gradient += np.asarray(slope)[..., None] * design
-        return gradient
+        assert self.fit is not None
+        coordinates, u, directions = self._basis
+        predictors = coordinates.predictors(self.data.designs, rows.ravel())
+        values = {
+            k: x.reshape(rows.shape) if np.ndim(x) else x for k, x in predictors.at(u).items()
+        }
+        slopes = kernel(self.fit.model, term, 1, predictors.active)([t], values)[1:]
+        gradient = predictors.gradient(slopes, t.shape)
+        return gradient if directions is None else gradient @ directions
 
-    def on(self, sample: Sample) -> "Hypothesis | None":
-        """The same hypothesis on other data; None if its fit there has no maximum."""
-        if self.fit is None or self.settings is None:
-            return replace(self, sample=sample)
-        if not sample.observations.exact.any():
-            return None
+    @cached_property
+    def resampler(self) -> Resampler:
+        return Resampler.of(self.data, self.dist, self.step)
+
+    def _refitted(self, statistic: Callable[["Hypothesis"], float], data: Data) -> float:
+        if self.fit is None:
+            return statistic(Hypothesis(data, self.resampler.dist))
         start = self.fit.coefficients if self.fit.status == "converged" else None
-        fit = estimate(replace(self.fit.model, edges=()), sample, self.settings, start)
-        return Hypothesis.fitted(sample, fit, self.settings) if fit.converged else None
+        fit = self.fit.refit(data, start, warm=True)
+        return statistic(Hypothesis.fitted(data, fit)) if fit.converged else np.nan
+
+    def refitting(self, statistic: Callable[["Hypothesis"], float]) -> Statistic:
+        """The statistic of the same hypothesis on other data; NaN where its fit has no maximum."""
+        return partial(one_by_one, partial(self._refitted, statistic))
 
 
-def _of_fitter(model: Fitted) -> Hypothesis:
-    training = model._training
-    if training.recipe.subject is not None:
-        raise DataError(
-            "The tests of fit do not cover time-varying covariates. Use plot_cox_snell."
-        )
-    if not model.converged_:
-        raise DataError(
-            "The fit has no maximum, so a test that allows for estimation does not apply. Try a simpler model."
-        )
-    if np.any(training.settings.penalizer):
-        raise DataError(
-            "The tests of fit need maximum likelihood estimates. Refit without the penalty."
-        )
-    if not training.likelihood_is_literal:
-        raise DataError(
-            "The tests of fit need independent units, so no clusters or sampling weights."
-        )
-    if training.fit.corners or training.recipe.known is not None:
-        raise DataError(
-            "The tests of fit do not cover known labels or a threshold at its limit. Use plot_probability."
-        )
-    if len(model._estimates()) > 1:
-        raise DataError("No warm unit failed, so test the fit of the hot units alone.")
-    sample = training.sample
-    return Hypothesis.fitted(
-        sample.take(np.flatnonzero(sample.observations.weight)), training.fit, training.settings
-    )
+def _of_fit(fit: Fit) -> Hypothesis:
+    fit.require("The tests of fit", {features.OFFSET}, _ADVICE)
+    return Hypothesis.fitted(fit.data.take(np.flatnonzero(fit.data.outcomes.weight)), fit)
 
 
 def hypothesis(
     model: Any, durations: Any, event_observed: Any, weights: Any = None, entry: Any = None
 ) -> Hypothesis:
     """Check what the user passed to a test."""
-    if isinstance(model, Fitted):
+    if isinstance(model, Fitter):
         if any(given is not None for given in (durations, event_observed, weights, entry)):
             raise ValueError(
                 "A fitted model is tested on its own data. For other data, pass model.distribution()."
             )
-        null = _of_fitter(model)
+        null = _of_fit(fit_of(model))
     elif isinstance(model, Distribution) and durations is not None:
         frame = frame_of(
             durations=durations, event_observed=event_observed, entry=entry, weights=weights
         )
-        roles = [name if name in frame else None for name in ("event_observed", "entry", "weights")]
-        seen = Response("right", "durations", None, *roles).read(frame)
+        seen = schema_of(frame).outcomes(frame)
         if model.batch_shape() not in ((), (1,), (len(seen),)):
             raise DataError("The distribution needs single parameters, or one for each duration.")
         rows = np.flatnonzero(seen.weight)
         null = Hypothesis(
-            Sample(seen.take(rows), [], []),
+            Data(seen.take(rows)),
             model.flattened()[0].take_members(rows if np.prod(model.batch_shape()) > 1 else 0),
         )
     else:
         raise TypeError("Pass a fitted igsurv model, or a distribution together with durations.")
-    if not null.seen.right_censored_only:
-        raise DataError(
-            "The tests of fit do not cover left or interval censoring. Use plot_fit or compare_models."
-        )
     if (null.seen.weight % 1 != 0).any():
         raise DataError("The tests of fit need weights that are whole counts.")
     needed = max(FEWEST_EVENTS, null.estimated + 2)

@@ -13,14 +13,14 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.estimation.models import template
-from igsurv.fitters import verdict
-from igsurv.fitters.diagnostics import censoring_times
 from igsurv.fitters.univariate import UnivariateFitter
-from igsurv.gof import bootstrap
 from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
 from igsurv.gof.edf import Distance, edf_test
 from igsurv.gof.hypothesis import hypothesis
+from igsurv.inference.resampling import Simulation
+from igsurv.inference.review import verdict
+from igsurv.inference.simulation import censoring_times
+from igsurv.model.model import template
 
 NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
     "rrn": (rrn_test, {}),
@@ -63,9 +63,8 @@ class _Study:
                 *given, **{"random_state": generator, "show_progress": False, **self.options}
             ).p_value, np.nan
         null = hypothesis(*given)
-        return self.distance.statistic(null), bootstrap.refitting(null, self.distance.statistic)(
-            generator, 1
-        )[0]
+        again = null.resampler.batch(null.refitting(self.distance.statistic), generator, 1)
+        return self.distance.statistic(null), again[0]
 
     def __call__(self, generator: np.random.Generator, size: int) -> Array:
         if self.distance and self.censoring is None and not isinstance(self.null, Distribution):
@@ -146,9 +145,7 @@ def power(
     powers = {}
     for size in np.atleast_1d(n):
         study = _Study(test, null, alternative, int(size), censoring, options)
-        scores, nulls = (
-            bootstrap.Simulation(n_sim, random_state, n_jobs, show_progress).run(study).T
-        )
+        scores, nulls = Simulation(n_sim, random_state, n_jobs, show_progress).run(study).T
         untested = np.isnan(scores).sum()
         if untested > 0.05 * n_sim:
             warn(

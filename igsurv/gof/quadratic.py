@@ -13,8 +13,8 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.numerical import landmarks
-from igsurv.estimation.nonparametric import kaplan_meier
 from igsurv.gof.cells import AtRisk, Followed, counts
+from igsurv.inference.nonparametric import kaplan_meier
 from igsurv.special.quadrature import integrate
 
 _LEVELS = np.array([1e-13, 1e-7, 1e-3, 0.1, 0.7, 3, 9, 32])

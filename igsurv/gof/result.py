@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from igsurv.fitters.regression_plots import axes
+from igsurv.fitters.plots import axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,9 @@
 """Ways in and out: data files, saved models and reports."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from igsurv._moved import submodule
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(submodule, __name__)

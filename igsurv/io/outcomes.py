@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError, listing
-from igsurv.estimation import inspections
-from igsurv.estimation.columns import refuse
+from igsurv.frames import inspections
+from igsurv.frames.columns import refuse
 
 # The words for an event, and those for a censored row. The first three only say yes or no.
 _CODINGS = [

@@ -14,11 +14,12 @@ from igsurv import __version__, plotting
 from igsurv.arrays import quiet
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError
-from igsurv.fitters.names import fitter_for, name_of
+from igsurv.fitters.base import fit_of, summary_lines
+from igsurv.fitters.catalogue import fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
-from igsurv.gof.bootstrap import Simulation
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
+from igsurv.inference.resampling import Simulation
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1080px; margin: 2rem auto; padding: 0 1rem }
@@ -79,9 +80,9 @@ def _test_of_fit(model: RegressionFitter) -> str:
 
 
 def _comparison(model: RegressionFitter, formula: str | None) -> str:
-    training = model._training
-    response, frame = training.recipe.response, training.rows
-    if response.censoring == "left":
+    fit = fit_of(model)
+    schema, frame = fit.schema, fit.rows
+    if schema.censoring == "left":
         return "<p>Models are compared only for right or interval censoring.</p>"
     rivals = {
         name_of(fitter): fitter
@@ -89,15 +90,15 @@ def _comparison(model: RegressionFitter, formula: str | None) -> str:
     }
     table = compare_models(
         frame,
-        response.time,
-        response.event,
+        schema.time,
+        schema.event,
         rivals,
         formula,
-        upper_bound_col=response.upper,
-        weights_col=response.weight,
-        entry_col=response.entry,
-        cluster_col=training.recipe.cluster,
-        robust=training.settings.robust,
+        upper_bound_col=schema.upper,
+        weights_col=schema.weight,
+        entry_col=schema.entry,
+        cluster_col=schema.cluster,
+        robust=fit.settings.robust,
     )
     return "<p>A lower AIC is better. gof_p is the p-value of the test of fit.</p>" + _table(
         table.astype({"parameters": float}).reset_index()
@@ -109,9 +110,9 @@ def report(
     model: RegressionFitter, title: str, formula: str | None, warnings: Iterable[str]
 ) -> str:
     """The page, with its pictures inside it."""
-    frame, (headers, footers) = model._training.rows, model._summary_parts(3)
+    frame = fit_of(model).rows
     groups = next(
-        (name for name in model._training.recipe.covariates if frame[name].nunique() <= 6), None
+        (name for name in fit_of(model).schema.covariates if frame[name].nunique() <= 6), None
     )
     summary = model.summary.drop(columns=["cmp to", "-log2(p)"]).reset_index()
     parts = [
@@ -120,7 +121,7 @@ def report(
         "<h2>Estimates</h2>",
         _table(summary),
         "<p></p>",
-        _table(pd.DataFrame([*headers, *footers]), header=False),
+        _table(pd.DataFrame(summary_lines(model, 3)), header=False),
         "<h2>Plots</h2>",
         _picture(partial(plotting.plot_fit, model, groups), "Fitted survival over the data"),
         _picture(partial(plotting.plot_probability, model), "Probability plot"),

@@ -13,7 +13,7 @@ from unicodedata import normalize
 import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, listing, warn
-from igsurv.estimation.columns import as_frame, column
+from igsurv.frames.columns import as_frame, column
 from igsurv.io import cells, outcomes, values
 
 

@@ -7,40 +7,35 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from igsurv import features
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, require_choice
-from igsurv.estimation.columns import as_frame, column, numbers, refuse_missing
-from igsurv.estimation.nonparametric import survival_curve
-from igsurv.fitters.base import Fitted
-from igsurv.fitters.contrasts import average_band
-from igsurv.fitters.names import name_of
+from igsurv.fitters.base import Fitter, fit_of, z_of
+from igsurv.fitters.catalogue import name_of
+from igsurv.fitters.plots import axes, literal
 from igsurv.fitters.regression import RegressionFitter
-from igsurv.fitters.regression_plots import axes, literal
 from igsurv.fitters.tables import percent
+from igsurv.frames.columns import as_frame, column, numbers, refuse_missing
+from igsurv.inference.contrasts import average_band, conditions
+from igsurv.inference.nonparametric import survival_curve
 from igsurv.inputs import as_times
 
 _MOST_GROUPS = 12
 
 
-def time_label(model: Fitted) -> str:
+def time_label(model: Fitter) -> str:
     """The user's name for time, if it has one."""
-    response = model._training.recipe.response
-    return (
-        literal(response.time)
-        if response.upper is None and response.time != "durations"
-        else "time"
-    )
+    schema = fit_of(model).schema
+    return literal(schema.time) if schema.upper is None and schema.time != "durations" else "time"
 
 
-def _rows(model: Fitted, df: Any = None) -> pd.DataFrame:
-    if model._training.recipe.subject is not None:
-        raise DataError(
-            "This plot needs covariates that are constant. After fit_time_varying, use plot_cox_snell."
-        )
-    return model._training.rows if df is None else as_frame(df)
+def _rows(model: Fitter, df: Any = None) -> pd.DataFrame:
+    advice = {features.TIME_VARYING: "After fit_time_varying, use plot_cox_snell."}
+    fit_of(model).require("This plot", features.STANDARD - {features.TIME_VARYING}, advice)
+    return fit_of(model).rows if df is None else as_frame(df)
 
 
-def plot_fit(model: Fitted, by: Hashable = None, df: Any = None, ax: Axes | None = None) -> Axes:
+def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None = None) -> Axes:
     """Plot fitted survival and its band over the Kaplan-Meier (or Turnbull) estimate.
 
     Parameters
@@ -62,14 +57,16 @@ def plot_fit(model: Fitted, by: Hashable = None, df: Any = None, ax: Axes | None
                 f"Column {by!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
             )
         groups = list(frame.groupby(frame[by], observed=True))
-    ax, response = axes(ax), model._training.recipe.for_new_rows(frame).response
+    ax, schema = axes(ax), fit_of(model).schema.for_new_rows(frame)
     for value, rows in groups:
-        seen = response.read(rows)
+        seen = schema.outcomes(rows)
         end = np.r_[seen.lower, seen.upper[seen.failed]].max()
         # With delayed entry the data speak only of those alive at the first entry.
         begin = seen.entry.min()
         times = np.linspace(0, end - begin, 120)
-        estimate, _, lower, upper = average_band(model, rows, "survival", times, begin)
+        estimate, _, lower, upper = average_band(
+            fit_of(model), rows, "survival", times, z_of(model.alpha), begin
+        )
         (line,) = ax.plot(
             begin + times, estimate, label="fitted" if by is None else literal(f"{by} = {value}")
         )
@@ -114,7 +111,7 @@ def plot_hazards(
     ax : matplotlib.axes.Axes, optional
     """
     if not isinstance(models, Mapping):
-        listed: list[Any] = [models] if isinstance(models, Fitted | Distribution) else list(models)
+        listed: list[Any] = [models] if isinstance(models, Fitter | Distribution) else list(models)
         names = [repr(m) if isinstance(m, Distribution) else name_of(m) for m in listed]
         models = {
             f"{n} #{i + 1}" if names.count(n) > 1 else n: m
@@ -122,7 +119,7 @@ def plot_hazards(
         }
     if times is None:
         ends = [
-            m.ppf(0.99 * m.cdf(np.inf)) if isinstance(m, Distribution) else m._training.tally.latest
+            m.ppf(0.99 * m.cdf(np.inf)) if isinstance(m, Distribution) else fit_of(m).totals.latest
             for m in models.values()
         ]
         times = np.linspace(0, max(ends), 401)[1:]
@@ -131,7 +128,7 @@ def plot_hazards(
         dist = (
             model
             if isinstance(model, Distribution)
-            else model.distribution(model._training.profile if subject is None else subject)
+            else model.distribution(fit_of(model).typical if subject is None else subject)
         )
         if np.prod(dist.batch_shape()) > 1:
             raise DataError("Hazards are plotted for one subject at a time.")
@@ -162,13 +159,13 @@ def plot_life_stress(
         The fractions failed.
     ax : matplotlib.axes.Axes, optional
     """
-    require_choice("covariate", stress, model._training.recipe.covariates)
-    x, seen = numbers(_rows(model)[stress]), model._training.sample.observations
+    require_choice("covariate", stress, fit_of(model).schema.covariates)
+    x, seen = numbers(_rows(model)[stress]), fit_of(model).data.outcomes
     span = np.r_[x, [] if use is None else as_times(use, "use")]
     grid = np.linspace(span.min(), span.max(), 60)
-    ax, conditions = axes(ax), model._conditions({stress: grid})
+    ax, subjects = axes(ax), conditions(fit_of(model), {stress: grid})
     for fraction in quantiles:
-        life = model.predict_with_ci(conditions, "quantile", fraction)
+        life = model.predict_with_ci(subjects, "quantile", fraction)
         (line,) = ax.plot(grid, life.estimate, label=f"{100 * fraction:g}% failed")
         ax.fill_between(
             grid, life.lower, life.upper, color=line.get_color(), alpha=0.18, linewidth=0

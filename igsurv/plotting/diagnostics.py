@@ -7,11 +7,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from igsurv.arrays import Array, quiet
-from igsurv.estimation.nonparametric import survival_curve
-from igsurv.estimation.residuals import hazard_scale
-from igsurv.fitters.base import Fitted
-from igsurv.fitters.regression_plots import axes
+from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.plots import axes
 from igsurv.fitters.univariate import UnivariateFitter
+from igsurv.inference.nonparametric import survival_curve
+from igsurv.inference.residuals import hazard_scale
 from igsurv.plotting.curves import time_label
 
 _FRACTIONS = np.array(
@@ -19,9 +19,9 @@ _FRACTIONS = np.array(
 )
 
 
-def _plotting_positions(observations: Any) -> tuple[Array, Array]:
+def _plotting_positions(outcomes: Any) -> tuple[Array, Array]:
     """The times of the drops, and the cumulative hazard in the middle of each or, for an interval, after it."""
-    left, right, survival, _ = survival_curve(observations)
+    left, right, survival, _ = survival_curve(outcomes)
     before = np.r_[1.0, survival[:-1]]
     level = np.where(right - left <= 1e-12 * right, (before + survival) / 2, survival)
     shown = (before - survival > 1e-7) & (level > 1e-9)
@@ -29,7 +29,7 @@ def _plotting_positions(observations: Any) -> tuple[Array, Array]:
 
 
 @quiet
-def plot_cox_snell(model: Fitted, ax: Axes | None = None) -> Axes:
+def plot_cox_snell(model: Fitter, ax: Axes | None = None) -> Axes:
     """Plot the cumulative hazard of the Cox-Snell residuals, which should follow the diagonal.
 
     Parameters
@@ -37,7 +37,7 @@ def plot_cox_snell(model: Fitted, ax: Axes | None = None) -> Axes:
     model : a fitted fitter
     ax : matplotlib.axes.Axes, optional
     """
-    residual, hazard = _plotting_positions(hazard_scale(model._fit, model._training.sample))
+    residual, hazard = _plotting_positions(hazard_scale(fit_of(model), fit_of(model).data))
     ax = axes(ax)
     ax.plot(residual, hazard, "o", markersize=4, label="residuals")
     ax.axline((0, 0), slope=1, color="k", linewidth=1, label="perfect fit")
@@ -60,10 +60,10 @@ def plot_probability(
         The data to fit a family to.
     ax : matplotlib.axes.Axes, optional
     """
-    if not isinstance(model, Fitted):
+    if not isinstance(model, Fitter):
         model = UnivariateFitter(model).fit(durations, event_observed)
-    training = model._training
-    typical, scaled = training.profile, hazard_scale(model._fit, training.sample)
+    fit = fit_of(model)
+    typical, scaled = fit.typical, hazard_scale(fit, fit.data)
     dist = model.distribution(typical).take_members(0)
     fitted, hazard = _plotting_positions(scaled)
     times, heights = dist.time_at_hazard(fitted), dist.time_at_hazard(hazard)
@@ -77,13 +77,11 @@ def plot_probability(
         for side in ("lower", "upper")
     )
     ax = axes(ax)
-    (line,) = ax.plot(grid, grid, label=f"fitted {type(model._fit.model.family).__name__}")
+    (line,) = ax.plot(grid, grid, label=f"fitted {type(fit_of(model).model.family).__name__}")
     ax.fill_between(grid, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0)
     ax.plot(times, heights, "o", color="k", markersize=4, label="data")
     suffix = (
-        ", for a typical subject"
-        if training.recipe.covariates or training.sample.observations.entry.any()
-        else ""
+        ", for a typical subject" if fit.schema.covariates or fit.data.outcomes.entry.any() else ""
     )
     ax.set(
         xscale="log",

@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from igsurv import distributions as d
 from igsurv.arrays import quiet
 from igsurv.errors import DataError
-from igsurv.estimation.observations import Response
-from igsurv.fitters.base import Fitted
-from igsurv.fitters.regression_plots import axes
-from igsurv.fitters.univariate import frame_of
+from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.plots import axes
+from igsurv.frames.vectors import frame_of, schema_of
 
 _SPREAD = np.geomspace(0.01, 6, 400)
 _CURVES = {
@@ -26,8 +25,7 @@ _CURVES = {
 
 def _sample_point(durations: Any, event_observed: Any, weights: Any) -> tuple[float, float]:
     frame = frame_of(durations=durations, event_observed=event_observed, weights=weights)
-    event, weight = (name if name in frame else None for name in ("event_observed", "weights"))
-    seen = Response("right", "durations", event=event, weight=weight).read(frame)
+    seen = schema_of(frame).outcomes(frame)
     if not seen.exact.all():
         raise DataError(
             "Censored times have no sample moments. Pass a flexible fit instead, such as EGENG's."
@@ -43,7 +41,7 @@ def plot_skewness(
 ) -> Axes:
     """Plot each family's skewness against its coefficient of variation, with a sample among them.
 
-    Sample skewness is noisy and runs low, so read the point as a hint.
+    Data skewness is noisy and runs low, so read the point as a hint.
 
     Parameters
     ----------
@@ -53,8 +51,8 @@ def plot_skewness(
     ax : matplotlib.axes.Axes, optional
     """
     point = (1.0, 3.0)
-    if isinstance(durations, Fitted):
-        dist = durations.distribution(durations._training.profile).take_members(0)
+    if isinstance(durations, Fitter):
+        dist = durations.distribution(fit_of(durations).typical).take_members(0)
         point = np.sqrt(dist.var()) / dist.mean(), dist.skewness()
     elif durations is not None:
         point = _sample_point(durations, event_observed, weights)
@@ -65,7 +63,7 @@ def plot_skewness(
         ax.plot(np.sqrt(family.var()) / family.mean(), family.skewness(), label=name)
     if durations is not None:
         ax.plot(
-            *point, "k*", markersize=12, label="fit" if isinstance(durations, Fitted) else "sample"
+            *point, "k*", markersize=12, label="fit" if isinstance(durations, Fitter) else "sample"
         )
     ax.set(
         xlabel="coefficient of variation",

@@ -1,1 +1,9 @@
 """Reliability engineering: standby systems, small samples and burn-in. Import them from `igsurv`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from igsurv._moved import submodule
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(submodule, __name__)

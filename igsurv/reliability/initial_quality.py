@@ -1,6 +1,5 @@
-"""Wiener wear from a starting level that varies between units (Smith and Lansky, 1989)."""
+"""The drift and sigma of wear whose starting levels are known (Smith and Lansky, 1989)."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,54 +7,13 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from igsurv.arrays import Array, quiet
-from igsurv.distributions import NormalWear, TwoLevelWear, UniformWear
 from igsurv.distributions.small_samples import summarise
-from igsurv.errors import DataError, require_choice
-from igsurv.estimation.columns import numbers, refuse
-from igsurv.estimation.models import Model
-from igsurv.estimation.observations import Response
-from igsurv.fitters.inverse_gaussian import FirstPassageFitter
-from igsurv.fitters.univariate import UnivariateFitter, frame_of
+from igsurv.errors import DataError
+from igsurv.fitters.initial_quality import InitialQualityFitter  # noqa: F401  (a released path)
+from igsurv.fitters.named import FirstPassageFitter
+from igsurv.frames.columns import numbers, refuse
+from igsurv.frames.vectors import frame_of, schema_of
 from igsurv.inputs import as_times
-
-_KINDS = {"two-level": TwoLevelWear, "uniform": UniformWear, "normal": NormalWear}
-
-
-class InitialQualityFitter(UnivariateFitter):
-    """Fit wear that drifts to a threshold from a random starting level.
-
-    Lifetimes alone identify only distance / sigma and drift / sigma: neither the threshold, nor
-    the levels, nor sigma. Every distance and drift here is such a ratio. If you know sigma,
-    multiply by it; if starting levels were measured, use `wear_estimates`.
-
-    Parameters
-    ----------
-    kind : {"two-level", "uniform", "normal"}
-        The law of the starting level; see `TwoLevelWear`, `UniformWear` and `NormalWear` for the
-        parameters. For levels that are uniform right up to the threshold, fit with
-        ``fixed={"near": 0}``.
-    alpha : float
-    label : str, optional
-    """
-
-    def __init__(
-        self, kind: str = "two-level", alpha: float = 0.05, label: str | None = None
-    ) -> None:
-        require_choice("kind", kind, _KINDS)
-        super().__init__(_KINDS[kind], alpha, label)
-        self.kind = kind
-
-    def _natural(self, model: Model, coefficients: Sequence[Array]) -> dict[str, tuple[Array, str]]:
-        found = super()._natural(model, coefficients)
-        if "odds_" in found:
-            found["weak_share_"] = 1 / (1 + found["odds_"][0]), "logit"
-        return found
-
-    def _facts(self, decimals: int) -> list[tuple[str, Any]]:
-        return [
-            *super()._facts(decimals),
-            ("identified", "only distance / sigma and drift / sigma"),
-        ]
 
 
 def wear_estimates(
@@ -81,7 +39,7 @@ def wear_estimates(
     frame = frame_of(durations=durations, start_levels=start_levels, event_observed=event_observed)
     event = "event_observed" if "event_observed" in frame else None
     seen, distance = (
-        Response("right", "durations", event=event).read(frame),
+        schema_of(frame).outcomes(frame),
         threshold - numbers(frame["start_levels"]),
     )
     refuse(

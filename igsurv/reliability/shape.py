@@ -10,7 +10,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.errors import require_choice
-from igsurv.fitters.base import Fitted
+from igsurv.fitters.base import Fitter, fit_of
 
 _LABELS = {"": "constant", "-+": "bathtub", "+-": "upside-down bathtub", "+-+-": "bimodal"}
 _LEVELS = np.logaddexp(0, np.r_[-90:-12:3, -12:12:0.04, 12:30:1.0, 30:600:30])
@@ -41,8 +41,8 @@ class HazardShape:
 
 def single(dist: Any) -> Distribution:
     """One distribution, from itself or from a fit without covariates."""
-    if isinstance(dist, Fitted):
-        if dist._training.recipe.covariates and not hasattr(dist, "r_"):
+    if isinstance(dist, Fitter):
+        if fit_of(dist).schema.covariates and not hasattr(dist, "r_"):
             raise ValueError("This model has covariates, so pass model.distribution(subject).")
         dist = dist.distribution()
     if not isinstance(dist, Distribution) or np.prod(dist.batch_shape()) != 1:

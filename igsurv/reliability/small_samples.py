@@ -8,7 +8,7 @@ from scipy import stats
 
 from igsurv.distributions import MLPD, InverseGaussian
 from igsurv.distributions.small_samples import summarise
-from igsurv.fitters.regression_plots import axes
+from igsurv.fitters.plots import axes
 from igsurv.fitters.tables import percent
 from igsurv.inputs import as_times, times_array
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from igsurv import distributions as d
-from igsurv.estimation.models import template
+from igsurv.model.model import template
 from tests.catalogue import FAMILIES
 
 T = np.array([1e-3, 0.3, 1.0, 2.5, 12.0])

@@ -21,8 +21,9 @@ from igsurv.distributions import (
     Weibull,
     parameter,
 )
-from igsurv.estimation.kernels import kernel, time_kernel
-from igsurv.estimation.models import Model, Proportional, template
+from igsurv.model.model import Model, template
+from igsurv.model.predictors import kernel, time_kernel
+from igsurv.model.proportional_hazards import HazardRatio
 
 
 class Burr(Distribution):
@@ -161,7 +162,7 @@ def test_a_composite_follows_its_part(compose):
         settings["shape"] = shape
         expected = compose(Weibull(8.0, shape)).logsf(TIMES)
         assert_allclose(dist.logsf(TIMES), expected)
-        value, slope, *_ = time_kernel(model, "right")(TIMES, *model.predictors(dist))
+        value, slope, *_ = time_kernel(model, "right")(TIMES, *model.predictors(dist).values())
         assert_allclose(value, expected)
         assert_allclose(-slope, compose(Weibull(8.0, shape)).hazard(TIMES), rtol=1e-6)
 
@@ -228,6 +229,6 @@ class Lomax(Exponential):
 def test_a_subclass_is_fitted_by_its_own_formulas_and_warned_of_what_it_inherits():
     with pytest.warns(UserWarning, match="disagrees with its log_cdf, log_hazard"):
         template(Lomax)
-    model = Proportional(Lomax(1.0))
-    survival = kernel(model, "right", 1)([TIMES], [np.log(3.0), np.log(5.0)])[0]
+    model = Model(Lomax(1.0), (HazardRatio(),))
+    survival = kernel(model, "right", 1)([TIMES], model.named(np.log([3.0, 5.0])))[0]
     assert_allclose(survival, 3 * stats.lomax(2, scale=5).logsf(TIMES))

@@ -3,8 +3,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from igsurv.estimation.observations import Observations
-from igsurv.fitters.concordance import concordance
+from igsurv.frames.outcomes import Outcomes
+from igsurv.inference.concordance import concordance
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -23,6 +23,6 @@ def test_against_counting_every_pair(seed):
         if entry[j] < upper[i] <= lower[j] and not tied:
             pairs += weight[i] * weight[j]
             right += weight[i] * weight[j] * (1 + np.sign(predicted[j] - predicted[i])) / 2
-    assert concordance(Observations(lower, upper, entry, weight), predicted) == pytest.approx(
+    assert concordance(Outcomes(lower, upper, entry, weight), predicted) == pytest.approx(
         right / pairs
     )

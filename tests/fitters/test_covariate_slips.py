@@ -14,9 +14,8 @@ import pytest
 import igsurv
 from igsurv import DataError, IGAFTFitter
 from igsurv.errors import DataWarning
-from igsurv.estimation import categories
-from igsurv.estimation.columns import is_categorical
-from igsurv.estimation.design import Design
+from igsurv.frames.columns import MOST_LEVELS, is_categorical, near_duplicates
+from igsurv.frames.design import Design
 
 MOTORS = igsurv.datasets.load_motorettes()
 
@@ -107,12 +106,12 @@ def test_dates_are_categories_only_on_request(dates):
         with pytest.raises(DataError, match="'day' holds dates"):
             Design.learn(df, terms, False)
     for frame, terms in [(df, "C(day)"), (df.astype("category"), "day")]:
-        assert list(Design.learn(frame, terms, False).columns(frame)[0]) == [0, 0, 1, 1]
+        assert list(Design.learn(frame, terms, False).columns(frame).arrays[0]) == [0, 0, 1, 1]
 
 
 def test_timedeltas_held_as_objects_are_days():
     df = pd.DataFrame({"wait": pd.to_timedelta([1, 2, 2], "D").astype(object)})
-    assert list(Design.learn(df, ["wait"], False).columns(df)[0]) == [1, 2, 2]
+    assert list(Design.learn(df, ["wait"], False).columns(df).arrays[0]) == [1, 2, 2]
 
 
 def test_published_data_sets_show_no_slips():
@@ -122,6 +121,6 @@ def test_published_data_sets_show_no_slips():
     assert len(frames) > 25
     for frame in frames:
         for name, series in frame.items():
-            if is_categorical(series) and series.nunique() <= categories.MOST_LEVELS:
-                assert categories.near_duplicates(name, list(series.dropna().unique())) == []
+            if is_categorical(series) and series.nunique() <= MOST_LEVELS:
+                assert near_duplicates(name, list(series.dropna().unique())) == []
     assert Design.learn(MOTORS, "arrhenius(celsius)", True).slips() == []

@@ -15,8 +15,9 @@ import igsurv
 from igsurv import DataError, IGAFTFitter
 from igsurv.distributions import LogNormal
 from igsurv.errors import DataWarning
-from igsurv.estimation import formula_safety, formulas
-from igsurv.estimation.design import Design
+from igsurv.frames.design import Design
+from igsurv.frames.formulas import safety, syntax
+from igsurv.frames.formulas.formula import Formula
 
 GBSG = load_gbsg2()
 GRADES = ["III", "unused", "II", "I"]
@@ -69,13 +70,13 @@ def on_dask(df):
 )
 def test_a_term_is_the_column_that_it_describes(term, values):
     design = Design.learn(DF, term, False)
-    assert_allclose(design.columns(DF), [1.0 * values], atol=1e-12)
-    formula_safety.check(design.formula.text)
+    assert_allclose(design.columns(DF).arrays, [1.0 * values], atol=1e-12)
+    safety.check(design.formula.text)
     saved = json.loads(
         json.dumps([design.names, design.levels, design.formula.text, design.formula.state])
     )
-    loaded = Design(*saved[:2], formulas.Formula(*saved[2:]))
-    assert_allclose(loaded.columns(pd.DataFrame(ROW, index=[0])), [[1.0 * values[5]]])
+    loaded = Design(*saved[:2], Formula(*saved[2:]))
+    assert_allclose(loaded.columns(pd.DataFrame(ROW, index=[0])).arrays, [[1.0 * values[5]]])
 
 
 def test_terms_hold_on_dask_and_when_saved():
@@ -107,7 +108,7 @@ def test_coefficients_are_named_as_typed():
     assert (
         Design.learn(DF, "tumour.size + log(`tumour.size`)", False).names[1] == "log(`tumour.size`)"
     )
-    assert formulas.variables("log(a.b) + I(c.values)", ["a.b", "a", "c"]) == ["a.b", "c"]
+    assert syntax.variables("log(a.b) + I(c.values)", ["a.b", "a", "c"]) == ["a.b", "c"]
 
 
 def test_the_order_of_a_category_comes_from_arrow():
@@ -260,11 +261,9 @@ def test_eyrings_power_is_held_for_an_unusual_name():
 def test_a_formula_of_the_first_format_is_read_as_it_was_fitted():
     text = "I((a > 0) + (a > 1)) + center(`b+`)"
     design = Design(text.replace(") + c", ");c").split(";"), {"a": None, "b+": None})
-    design.formula = formulas.Formula(
-        text, {"center(b_)": {"ddof": 1, "center": 10.0, "scale": None}}
-    )
+    design.formula = Formula(text, {"center(b_)": {"ddof": 1, "center": 10.0, "scale": None}})
     columns = design.columns(pd.DataFrame({"a": [0, 1, 2], "b+": [10, 11, 15]}))
-    assert_allclose(columns, [[0, 1, 1], [0, 1, 5]])
+    assert_allclose(columns.arrays, [[0, 1, 1], [0, 1, 5]])
 
 
 @pytest.mark.parametrize(
@@ -272,4 +271,4 @@ def test_a_formula_of_the_first_format_is_read_as_it_was_fitted():
 )
 def test_a_saved_formula_may_map_only_to_values(text):
     with pytest.raises(DataError, match="only known transforms"):
-        formula_safety.check(text)
+        safety.check(text)

@@ -5,7 +5,7 @@ from scipy import integrate
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.distributions.generalized_hazards import GeneralizedHazards
+from igsurv.model.generalized_hazards import GeneralizedHazards
 from tests.catalogue import simulate
 
 BASE = d.InverseGaussian(2, 5)

@@ -26,7 +26,7 @@ def moved(model, coefficients):
     other = object.__new__(type(model))
     vars(other).update(
         vars(model),
-        _state=replace(model._state, fit=replace(model._fit, coefficients=coefficients)),
+        _state=replace(model._fit, coefficients=coefficients),
     )
     return other
 

@@ -9,7 +9,7 @@ from lifelines.exceptions import ConvergenceWarning
 import igsurv
 from igsurv import datasets
 from igsurv import distributions as d
-from igsurv.fitters import misfit
+from igsurv.inference.review import misfit
 from tests.catalogue import simulate
 
 ROSSI = lifelines_data.load_rossi()

@@ -9,7 +9,7 @@ from scipy import stats
 import igsurv
 from igsurv import datasets
 from igsurv import distributions as d
-from igsurv.estimation.models import template
+from igsurv.model.model import template
 from tests.catalogue import FAMILIES, lenient, simulate
 
 ROSSI = lifelines_data.load_rossi()

@@ -13,8 +13,8 @@ from igsurv import AFTFitter
 from igsurv.cli import main
 from igsurv.distributions import Weibull
 from igsurv.errors import DataWarning
-from igsurv.estimation.observations import Response
-from igsurv.fitters import slips
+from igsurv.frames import slips
+from igsurv.frames.schema import Schema
 from igsurv.io import report
 from igsurv.sklearn import SurvivalRegressor
 
@@ -164,12 +164,12 @@ LIFELINES = {
 }
 
 
-def reviewed(df, response, left_out=()):
-    assert len(response.read(df)) == len(df)
-    spare = [name for name in df if name not in response.names]
+def reviewed(df, schema, left_out=()):
+    assert len(schema.outcomes(df)) == len(df)
+    spare = [name for name in df if name not in schema.reserved]
     covariates = [name for name in spare if name not in left_out]
-    unused = said(slips.review, df, response, spare, default=False)
-    return unused + said(slips.review, df, response, covariates, default=True)
+    unused = said(slips.review, df, schema, spare, default=False)
+    return unused + said(slips.review, df, schema, covariates, default=True)
 
 
 @pytest.mark.parametrize("name", LIFELINES)
@@ -178,14 +178,12 @@ def test_lifelines_data_pass(name):
     df = getattr(datasets, f"load_{name}")()
     df = df[df[time] > 0] if name != "mice" else df
     bounded = df[second].nunique() > 2
-    response = (
-        Response("interval", time, second) if bounded else Response("right", time, None, second)
-    )
-    assert reviewed(df, response, left_out) == []
+    schema = Schema("interval", time, second) if bounded else Schema("right", time, None, second)
+    assert reviewed(df, schema, left_out) == []
 
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parents[2] / "datasets").glob("*.csv")))
 def test_the_shipped_data_pass(path):
     df = pd.read_csv(path)
     time = "hours" if "hours" in df else "time"
-    assert reviewed(df, Response("right", time, event="failed" if "failed" in df else None)) == []
+    assert reviewed(df, Schema("right", time, event="failed" if "failed" in df else None)) == []

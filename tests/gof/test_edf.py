@@ -9,8 +9,8 @@ from scipy import integrate, stats
 import igsurv
 from igsurv import datasets, gof
 from igsurv import distributions as d
-from igsurv.estimation.rounding import lattice_step
-from igsurv.gof import bootstrap, limit_laws
+from igsurv.frames.rounding import lattice_step
+from igsurv.gof import limit_laws
 from igsurv.gof.hypothesis import hypothesis
 from tests.catalogue import lenient, simulate
 
@@ -61,7 +61,7 @@ def test_censored_statistics_integrate_up_to_the_end_of_follow_up():
 def test_the_bootstrap_reproduces_the_censoring():
     rng = np.random.default_rng(0)
     life, end = IG.rvs(4000, rng), rng.choice([1.0, 3.0, 9.0], 4000)
-    drawn = bootstrap.resample(hypothesis(IG, np.minimum(life, end), life < end), rng).observations
+    drawn = hypothesis(IG, np.minimum(life, end), life < end).resampler.draw(rng, 1).outcomes
     assert_allclose(
         [np.mean(drawn.lower == c) for c in (1, 3, 9)], IG.sf([1, 3, 9]) / 3, atol=0.015
     )

@@ -12,7 +12,7 @@ import pandas as pd
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.fitters.storage import VERSION, checksum
+from igsurv.fitters.saving import VERSION, checksum
 from tests.catalogue import FAMILIES, lenient, simulate
 from tests.fitters.test_time_varying import NAMES, step_stress
 from tests.reliability.test_standby import trial
@@ -45,6 +45,11 @@ KINDS = {
     "birnbaum-saunders": regression(igsurv.BirnbaumSaundersAFTFitter()),
     "gompertz-makeham": regression(igsurv.GompertzMakehamFitter(), fixed={"eta_": -np.inf}),
     "ph": regression(igsurv.PHFitter(d.LogNormal)),
+    "odds": regression(igsurv.POFitter(d.LogNormal)),
+    "offset": regression(igsurv.IGAFTFitter(), "z", offset_col="x"),
+    "truncation": lambda: igsurv.AFTFitter(d.Weibull).fit(
+        DF[DF.E == 1].assign(top=DF["T"] + 1), "T", formula="x", truncation_col="top"
+    ),
     "gph": regression(igsurv.GPHFitter(d.Weibull, "exp")),
     "interval": lambda: igsurv.AFTFitter(d.Weibull).fit_interval_censoring(
         DF.assign(U=DF["T"] * 2), "T", "U", formula="x"
@@ -105,6 +110,8 @@ def as_version_1(model):
     for estimate in whole["model"]["estimates"]:
         for key in ("covariance_root", "close_maxima", "better_families"):
             del estimate[key]
+    for design in whole["model"]["designs"]:
+        del design["offset"]
     return json.dumps(whole | {"format_version": 1, "sha256": checksum(whole["model"])})
 
 

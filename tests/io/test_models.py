@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import igsurv
 from igsurv import DataError, from_json
 from igsurv import distributions as d
-from igsurv.fitters import storage
+from igsurv.fitters import saving as storage
 from tests.catalogue import lenient
 from tests.io.saved import DF, FOLDER, KINDS, SUBJECTS, answers
 

@@ -59,7 +59,7 @@ def test_column_names(kind):
 
 @pytest.mark.parametrize(
     ("kind", "formula"),
-    [*((kind, None) for kind in PAIRS), *((kind, "C(g) * x") for kind in PAIRS if kind != "tuple")],
+    [*((kind, None) for kind in PAIRS), *((kind, "C(g) * x") for kind in PAIRS)],
 )
 def test_levels(kind, formula):
     df = with_levels(PAIRS[kind])

@@ -1,7 +1,7 @@
 """Continuous mixtures: a density, and tails, that are integrals over a random parameter."""
 
 from collections.abc import Hashable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -97,7 +97,10 @@ class _Table:
         return [row[back].reshape(shape) for row in table]
 
 
-_TABLES: dict[Hashable, _Table] = {}
+@lru_cache(maxsize=64)
+def _tables(_family_key: Hashable) -> dict[str, _Table]:
+    """The tables that the members of one family share, by method."""
+    return {}
 
 
 def _table(family: "ContinuousMixture", method: str) -> _Table:

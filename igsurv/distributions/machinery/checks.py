@@ -16,7 +16,7 @@ _STEP = 1e-5
 _close = partial(np.allclose, rtol=1e-3, atol=1e-6)
 
 
-def typical(family: Distribution, median: float) -> Distribution:
+def _typical(family: Distribution, median: float) -> Distribution:
     """A member of this very family: an inherited ``starts`` may return its parent's."""
     values, wanted = (
         family.starts(median, 0.5)[0].parameter_values(),
@@ -81,9 +81,9 @@ def _check_closed_forms(member: Distribution) -> None:
 @quiet
 def check_family(family: Distribution) -> None:
     """Check a user's family afresh, since values that it reads may have changed."""
-    if family.is_built_in() or type(family).starts is Distribution.starts:
+    if type(family).starts is Distribution.starts:
         return
-    member = typical(family, _MEDIAN)
+    member = _typical(family, _MEDIAN)
     try:
         member.logpdf(_TIMES[:1])
     except NotImplementedError:
@@ -93,3 +93,16 @@ def check_family(family: Distribution) -> None:
     _check_rows(member)
     _check_density(member)
     _check_closed_forms(member)
+
+
+@quiet
+def check_units(family: Distribution) -> None:
+    """Refuse a family whose declared units do not say how it changes with the unit of time."""
+    member, times = _typical(family, 1.0), np.array([0.6, 1.0, 1.7])
+    if not np.allclose(
+        member.time_scaled(np.log(3.0)).logsf(3 * times), member.logsf(times), rtol=1e-6
+    ):
+        raise TypeError(
+            f"{type(family).__name__} cannot be accelerated: rescaling its parameters does not rescale "
+            "time. Check time_power and log_time in their declarations."
+        )

@@ -52,7 +52,7 @@ class Parameter:
         """A read-only float copy of ``value``, which must lie in the domain."""
         if self.time_power != 1 and np.asarray(value).dtype.kind in "mM":
             raise ValueError(f"{owner}: {self.name} is not a time, so it must be a plain number.")
-        if self.time_power == 1:
+        if self.time_power == 1 and not isinstance(value, float):
             array = as_times(value, f"{owner}: {self.name}").copy()
         else:
             try:

@@ -1,0 +1,44 @@
+"""What can set a fit apart, and the check by which each use of a fit refuses what it does not know.
+
+Covariates, counts, delayed entry, rounding and fixed values are ordinary, and everything supports
+them. Anything else is a feature, named by a phrase that fits into the refusal.
+"""
+
+from collections.abc import Mapping, Set
+
+from igsurv.errors import DataError
+
+INTERVALS = "left or interval censoring"
+TIME_VARYING = "time-varying covariates"
+OFFSET = "an offset"
+PENALTY = "a penalty"
+CLUSTERS = "clusters or sampling weights"
+LABELS = "known labels"
+NO_MAXIMUM = "a fit that has no maximum"
+CORNER = "a threshold at its limit"
+NO_WARM_FAILURE = "a standby fit in which no warm unit failed"
+TRUNCATION = "right truncation"
+
+# Each use of a fit states its support against these. A new feature does not join them.
+STANDARD = frozenset(
+    {
+        INTERVALS,
+        TIME_VARYING,
+        OFFSET,
+        PENALTY,
+        CLUSTERS,
+        LABELS,
+        NO_MAXIMUM,
+        CORNER,
+        NO_WARM_FAILURE,
+    }
+)
+
+
+def require(
+    features: Set[str], what: str, supported: Set[str], advice: Mapping[str, str] | None = None
+) -> None:
+    """Refuse any feature that ``what`` does not support, with the advice that goes with it."""
+    for feature in sorted(features - supported):
+        remedy = (advice or {}).get(feature, "")
+        raise DataError(f"{what} cannot be used with {feature}. {remedy}".strip())

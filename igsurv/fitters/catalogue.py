@@ -1,0 +1,89 @@
+"""The fitters by name, for the package's exports, the command line and saved models.
+
+A class is imported when it is first asked for, so that the command line's help needs no lifelines.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from igsurv.errors import require_choice
+
+# Each class, and its module in this folder.
+FITTERS = {
+    "AFTFitter": "named",
+    "BirnbaumSaundersAFTFitter": "named",
+    "CoxIGFitter": "named",
+    "EGENGFitter": "named",
+    "FirstPassageFitter": "named",
+    "GENFFitter": "named",
+    "GETSFitter": "threshold",
+    "GPHFitter": "named",
+    "GammaAFTFitter": "named",
+    "GompertzMakehamFitter": "named",
+    "IGAFTFitter": "named",
+    "IGFitter": "named",
+    "InitialQualityFitter": "initial_quality",
+    "InverseGaussianFitter": "univariate",
+    "MixtureFitter": "mixture",
+    "PHFitter": "named",
+    "POFitter": "named",
+    "RegressionFitter": "regression",
+    "StandbySystemFitter": "standby",
+    "ThresholdFitter": "threshold",
+    "UnivariateFitter": "univariate",
+}
+# The short names of regression models: a class, and the family if it needs one.
+COMPARED_BY_DEFAULT = {
+    "ig-aft": ("IGAFTFitter",),
+    "ig": ("IGFitter",),
+    "cox-ig": ("CoxIGFitter",),
+    "first-passage": ("FirstPassageFitter",),
+    "exponential": ("AFTFitter", "Exponential"),
+    "weibull": ("AFTFitter", "Weibull"),
+    "lognormal": ("AFTFitter", "LogNormal"),
+    "loglogistic": ("AFTFitter", "LogLogistic"),
+    "gamma": ("GammaAFTFitter",),
+    "birnbaum-saunders": ("BirnbaumSaundersAFTFitter",),
+    "egeng": ("EGENGFitter",),
+    "genf": ("GENFFitter",),
+    "gompertz-makeham": ("GompertzMakehamFitter",),
+}
+MODELS = COMPARED_BY_DEFAULT | {
+    "gompertz": ("PHFitter", "Gompertz"),
+    "generalized-weibull": ("AFTFitter", "GeneralizedWeibull"),
+    "pareto": ("AFTFitter", "Pareto"),
+}
+
+
+def fitter_class(name: str) -> Any:
+    """One of `FITTERS`."""
+    return getattr(import_module(f"igsurv.fitters.{FITTERS[name]}"), name)
+
+
+def _folded(name: str) -> str:
+    return "".join(filter(str.isalnum, name)).casefold().removesuffix("fitter")
+
+
+def fitter_for(model: Any) -> Any:
+    """A fitter from a short name, a fitter or its class, or a family (as an AFT model)."""
+    if isinstance(model, str):
+        spelt = {_folded(name): key for key, (name, *family) in MODELS.items() if not family}
+        spelt |= {_folded(key): key for key in MODELS}
+        require_choice("model", spelt.get(_folded(model), model), MODELS)
+        name, *family = MODELS[spelt[_folded(model)]]
+        return fitter_class(name)(
+            *(getattr(import_module("igsurv.distributions"), f) for f in family)
+        )
+    regression = fitter_class("RegressionFitter")
+    if isinstance(model, type) and issubclass(model, regression):
+        return model()
+    return model if isinstance(model, regression) else fitter_class("AFTFitter")(model)
+
+
+def name_of(fitter: Any) -> str:
+    """The fitter's label, or how it would be written."""
+    if fitter.label:
+        return str(fitter.label)
+    if family := fitter.get_params().get("family"):
+        return f"{type(fitter).__name__}({getattr(family, '__name__', type(family).__name__)})"
+    return type(fitter).__name__

@@ -1,0 +1,191 @@
+"""What regression and one-sample fitters share: intervals, residuals and simulation."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import RandomState, generator_of
+from igsurv.errors import require_choice
+from igsurv.fitters.base import Fitter
+from igsurv.frames.columns import as_frame
+from igsurv.frames.data import INTERCEPT
+from igsurv.inference import intervals, residuals, simulation
+from igsurv.inference.forecast import Forecast
+
+CHECK_INSTEAD = "Use igsurv.cox_aft_test, or igsurv.gof.regression_chi_squared_test(model)."
+
+
+class LifetimeFitter(Fitter):
+    """A fitter of single units' lifetimes."""
+
+    def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
+        """The frame to predict for. A model without covariates needs none: each age is a subject."""
+        if df is not None:
+            return as_frame(df)
+        if needed := list(self._fit.schema.covariates):
+            raise ValueError(
+                f"This model has covariates, so pass a frame with the columns {needed}."
+            )
+        if isinstance(ages, pd.Series | pd.DataFrame):
+            return pd.DataFrame(index=ages.index)
+        return pd.DataFrame(index=list(range(np.size(ages))))
+
+    def _points(self, kind: str, at: Any) -> tuple[Array, Array]:
+        if at is None and kind not in ("mean", "quantile"):
+            at = self.timeline[-1:] if kind == "rmst" else self.timeline
+        return intervals.points(kind, at)
+
+    @quiet
+    def predict_with_ci(
+        self,
+        df: Any = None,
+        kind: Any = "survival",
+        at: Any = None,
+        conditional_after: Any = None,
+        *,
+        alpha: float | None = None,
+        method: str = "wald",
+    ) -> pd.DataFrame:
+        """Predictions with standard errors and confidence intervals.
+
+        Parameters
+        ----------
+        df : DataFrame, Series or dict
+            The subjects. A model without covariates needs none: ``predict_with_ci("mean")``.
+        kind : {"survival", "cdf", "hazard", "cumulative_hazard", "density", "rmst", "quantile", "mean"}
+            ``"rmst"`` is the mean life restricted to a horizon.
+        at : float or array, optional
+            Times, or for a quantile the fractions failed: 0.1 is B10.
+        conditional_after : float or array, optional
+            How long each subject is known to have survived. Times then count from there.
+            A Series is matched to the subjects by label. Without covariates, each age is a subject.
+        alpha : float, optional
+            One minus the confidence level; by default the fitter's.
+        method : {"wald", "profile"}
+            The delta method, with the robust variance if the fit has one; or likelihood-ratio
+            bounds, which suit small samples and take a few refits for each row of the result.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``subject, at, estimate, se, lower, upper``. An estimate that is infinite,
+            or that the data do not determine, has NaN for its error and bounds.
+        """
+        if isinstance(df, str):
+            # Without a frame, each argument given by position comes one place early.
+            if not isinstance(kind, str):
+                if at is not None:
+                    conditional_after = at
+                at = kind
+            df, kind = None, df
+        frame, (shown, points) = self._subjects(df, conditional_after), self._points(kind, at)
+        forecast = Forecast.of(self._fit, frame, conditional_after)
+        answers = intervals.of_predictions(forecast, kind, points, self._z(alpha), method)
+        return intervals.long_frame("subject", frame.index, shown, answers)
+
+    def _coefficient_index(self) -> pd.Index:
+        return pd.MultiIndex.from_tuples(self._fit.labels, names=["param", "covariate"])
+
+    def _coefficient_bounds(self, j: int, z: float) -> Array:
+        """On the scale of ``params_``."""
+        return intervals.of_coefficient(self._fit, j, z)
+
+    def _position(self, param: Any, covariate: Hashable) -> int:
+        labels = self._fit.labels
+        block, covariate = param if isinstance(param, tuple) else (param, covariate)
+        blocks = list(dict.fromkeys(b for b, _ in labels))
+        if covariate is None and (blocks[0], block) in labels:
+            block, covariate = blocks[0], block
+        block = f"{block}_" if f"{block}_" in blocks else block
+        require_choice("parameter", block, blocks)
+        covariate = INTERCEPT if covariate is None else covariate
+        require_choice("covariate", covariate, [name for b, name in labels if b == block])
+        return labels.index((block, covariate))
+
+    @quiet
+    def profile_ci(
+        self, param: Any = None, covariate: Hashable = None, *, alpha: float | None = None
+    ) -> Any:
+        """Likelihood-ratio bounds for a coefficient, on the scale of ``params_``.
+
+        Parameters
+        ----------
+        param : str or tuple, optional
+            A (block, covariate) pair, a block (for its intercept) or a covariate of the first
+            block. By default, every coefficient.
+        covariate : str, optional
+            The second half of the pair.
+        alpha : float, optional
+
+        Returns
+        -------
+        Series or DataFrame
+            ``lower`` and ``upper``. A side that the data do not bound is infinite, and a fixed
+            coefficient has NaN.
+        """
+        intervals.check_profile(self._fit)
+        positions = (
+            range(len(self._fit.labels)) if param is None else [self._position(param, covariate)]
+        )
+        rows = [self._coefficient_bounds(j, self._z(alpha)) for j in positions]
+        table = pd.DataFrame(rows, self._coefficient_index()[list(positions)], ["lower", "upper"])
+        return table if param is None else table.iloc[0]
+
+    @quiet
+    def compute_residuals(
+        self, training_dataframe: Any = None, kind: str = "cox_snell"
+    ) -> pd.DataFrame:
+        """A residual for each row, or for each subject of long-format data.
+
+        Parameters
+        ----------
+        training_dataframe : DataFrame, optional
+            Rows laid out like the training data, which are the default.
+        kind : {"cox_snell", "martingale", "deviance", "score"}
+            Residuals are per unit, so weight them to sum them.
+
+        Returns
+        -------
+        DataFrame
+            A column named after the kind; for scores, a column for each coefficient on the link scale.
+        """
+        if isinstance(training_dataframe, str):
+            training_dataframe, kind = None, training_dataframe
+        kind = kind.lower().replace("-", "_")
+        if "schoenfeld" in kind:
+            raise ValueError(f"Schoenfeld residuals belong to the Cox model. {CHECK_INSTEAD}")
+        frame = self._fit.rows if training_dataframe is None else as_frame(training_dataframe)
+        return residuals.residuals(self._fit, frame, kind)
+
+    def simulate(
+        self, df: Any = None, random_state: RandomState = None, *, censoring: Any = None
+    ) -> pd.DataFrame:
+        """Draw new outcomes from the fitted model.
+
+        Parameters
+        ----------
+        df : DataFrame or int, optional
+            The subjects; by default the training rows. A model without covariates also takes a
+            number of units. Entry times are respected, and rows are repeated by their counts.
+        random_state : int or numpy.random.Generator, optional
+        censoring : float, array or Distribution, optional
+            When observation ends: at one time, at a time for each row, or at random. After a
+            left-censored fit it is the detection limit instead. Long-format paths always end
+            at their last stop.
+
+        Returns
+        -------
+        DataFrame
+            A copy with the outcome columns filled in, ready to be fitted in the same way. A
+            unit that never fails and is not censored has the time inf.
+        """
+        if isinstance(random_state, int | np.integer):
+            # A stream of its own: the same seed may well have drawn the covariates.
+            random_state = np.random.default_rng(random_state).spawn(1)[0]
+        if isinstance(df, int | np.integer):
+            df = pd.DataFrame(index=range(df))
+        frame = self._fit.rows if df is None else as_frame(df)
+        return simulation.simulate(self._fit, frame, generator_of(random_state), censoring)

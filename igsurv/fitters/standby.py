@@ -1,0 +1,339 @@
+"""Estimate a standby system from units tested hot and warm."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+from lifelines.fitters import BaseFitter
+from lifelines.statistics import StatisticalResult
+from scipy import special
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import InverseGaussian, StandbySystem
+from igsurv.distributions.composite.standby import check_units
+from igsurv.errors import DataError, listing, warn
+from igsurv.fitters.base import Facts
+from igsurv.fitters.natural import NaturalFitter
+from igsurv.fitters.plots import axes, literal
+from igsurv.fitters.tables import percent
+from igsurv.fitters.training import fit_frame
+from igsurv.frames.columns import as_frame, column, refuse, refuse_missing
+from igsurv.frames.schema import Schema
+from igsurv.inference.intervals import COLUMNS
+from igsurv.inference.ratio_tests import chi_squared_result
+from igsurv.inference.review import verdict
+from igsurv.inference.systems import SystemForecast, without_warm_failures
+from igsurv.inputs import times_array
+from igsurv.model.acceleration import Acceleration
+from igsurv.model.model import Family, Model, template
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WARM = "in warm standby"
+Question = Callable[[SystemForecast], tuple[Array, Array]]
+
+
+def _is_warm(series: pd.Series, hot: Any, warm: Any) -> Array:
+    refuse_missing(series)
+    text = series.astype(str).str.strip().str.casefold()
+    is_hot, is_warm = (
+        ((text == str(label).strip().casefold()) | (series.astype(object) == label)).to_numpy(
+            dtype=bool
+        )
+        for label in (hot, warm)
+    )
+    other = ~(is_hot ^ is_warm)
+    problem = f"labels other than {hot!r} and {warm!r} ({listing(series[other].unique(), 3)})"
+    refuse(series, other, problem, "Correct them, or name your labels with hot= and warm=.")
+    return is_warm
+
+
+class StandbySystemFitter(NaturalFitter, BaseFitter):
+    """Fit the ageing rate of spares and the life of a working unit, and predict for systems.
+
+    A warm unit is taken to live as a hot one would with time slowed by the factor ``r_``. The
+    family's own parameters, such as ``mu_`` and ``lambda_``, describe a hot unit.
+
+    Parameters
+    ----------
+    family : type
+    alpha : float
+        One minus the level of the confidence intervals.
+
+    References
+    ----------
+    Lemeshko et al., Inverse Gaussian model and its applications in reliability and survival
+    analysis, section 33.6.3.
+    """
+
+    def __init__(self, family: Family = InverseGaussian, alpha: float = 0.05) -> None:
+        template(family)
+        self.family = family
+        super().__init__(alpha, None)
+
+    def _model(self, intercept: bool | None = None) -> Model:
+        return Model(template(self.family), (Acceleration(),))
+
+    def _natural(self, model: Model, coefficients: Iterable[Array]) -> dict[str, tuple[Array, str]]:
+        scale, warm, *shapes = coefficients
+        return {"r_": (anp.exp(-warm), "log"), **super()._natural(model, [scale, *shapes])}
+
+    @quiet
+    def fit(
+        self,
+        df: Any,
+        duration_col: Hashable,
+        event_col: Hashable = None,
+        condition_col: Hashable = "condition",
+        *,
+        weights_col: Hashable = None,
+        hot: Any = "hot",
+        warm: Any = "warm",
+    ) -> Self:
+        """Fit to units tested in either condition.
+
+        Parameters
+        ----------
+        df, duration_col, event_col, weights_col
+            As in `RegressionFitter.fit`.
+        condition_col : str
+            Says whether each unit was tested hot or warm.
+        hot, warm : str
+            The labels in that column. Letter case does not matter.
+
+        Returns
+        -------
+        self
+
+        Warns
+        -----
+        BoundaryWarning
+            No warm unit failed. ``r_`` is then 0, ``r_upper_bound_`` is its one-sided bound, and
+            intervals cover the whole range between.
+        """
+        self._state, frame = None, as_frame(df)
+        schema = Schema("right", duration_col, event=event_col, weight=weights_col)
+        is_warm, seen = _is_warm(column(frame, condition_col), hot, warm), schema.outcomes(frame)
+        for rows, label in ((~is_warm, hot), (is_warm, warm)):
+            if not seen.weight[rows] @ seen.lower[rows] > 0:
+                raise DataError(
+                    f"Column {condition_col!r} has no {label!r} units. Both groups are needed to estimate r."
+                )
+        if not seen.weight[~is_warm] @ seen.exact[~is_warm] > 0:
+            raise DataError(
+                f"No {hot!r} unit failed, so a working unit's life cannot be estimated. Test for longer."
+            )
+        frame = frame[schema.reserved].assign(**{_WARM: is_warm})
+        fit = fit_frame(self._model(), frame, schema, {"weights_col": weights_col})
+        if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
+            fit = without_warm_failures(fit, self.alpha)
+        self._adopt(fit)
+        if fit.worst_case:
+            message = (
+                f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "
+                f"{self.r_upper_bound_:.3g} (r_upper_bound_). Intervals for systems cover that whole range."
+            )
+            warn(message, verdict.BoundaryWarning)
+        if self.r_ > 1:
+            message = (
+                f"The estimate of r is {self.r_:.3g}, above 1: warm units wore out faster than hot ones. "
+                "Check that the labels are not swapped. Predictions use it as it is."
+            )
+            warn(message, StatisticalWarning)
+        return self
+
+    @property
+    def r_upper_bound_(self) -> float:
+        """A one-sided upper confidence bound on r, which exists even if no warm unit failed."""
+        if self._fit.worst_case is not None:
+            return float(np.exp(-self._fit.worst_case.coefficients[1]))
+        return float(
+            self.r_ * np.exp(self._z(min(2 * self.alpha, 0.999)) * self._fit.standard_errors[1])
+        )
+
+    @property
+    def at_boundary_(self) -> list[str]:
+        return ["r_", *super().at_boundary_] if self._fit.worst_case else super().at_boundary_
+
+    def _header(self, decimals: int) -> Facts:
+        facts = super()._header(decimals)
+        if self._fit.worst_case:
+            facts.append(("no warm failures", f"r < {self.r_upper_bound_:.3g}"))
+        return facts
+
+    def scale_test(self) -> StatisticalResult:
+        """Test, by likelihood ratio, that hot and warm lives differ only in scale.
+
+        A small p-value says that their shapes differ too. Fit each group apart then, and use
+        ``StandbySystem(hot, warm=...)``.
+        """
+        fit = self._fit
+        if fit.worst_case or len(fit.model.blocks) == 1:
+            raise DataError("The test needs warm failures, and a family that has a shape.")
+        shared = dict.fromkeys(fit.model.blocks, fit.data.designs[fit.model.first.name])
+        apart = fit.refit(replace(fit.data, designs=shared))
+        if not (apart.converged and self.converged_):
+            warn(
+                "One of the likelihoods has no maximum, so this p-value is only a rough guide.",
+                StatisticalWarning,
+            )
+        gain = apart.log_likelihood - self.log_likelihood_
+        return chi_squared_result(
+            2 * gain, apart.free - self._fit.free, name="hot and warm differ only in scale"
+        )
+
+    # Predictions for systems, with the columns ``estimate, se, lower, upper``.
+
+    def _answer(self, question: Question, z: float) -> list[Array]:
+        """A value, its error and its bounds, which span the whole range of r if that is only bounded."""
+        fits = filter(None, [self._fit, self._fit.worst_case])
+        answers = list(
+            map(question, self._once("systems", lambda: list(map(SystemForecast, fits))))
+        )
+        value, error = answers[0]
+        lower, upper = (
+            np.min([v - z * e for v, e in answers], axis=0),
+            np.max([v + z * e for v, e in answers], axis=0),
+        )
+        return [value, error if len(answers) == 1 else np.nan * error, lower, upper]
+
+    def _probabilities(self, times: Any, units: int, sign: float, z: float) -> pd.DataFrame:
+        at = times_array(times)
+        value, error, *bounds = self._answer(lambda f: f.logit(check_units(units), at), z)
+        lower, upper = special.expit(bounds if sign > 0 else [-bounds[1], -bounds[0]])
+        columns = [
+            special.expit(sign * value),
+            special.expit(value) * special.expit(-value) * error,
+            lower,
+            upper,
+        ]
+        return pd.DataFrame(np.transpose(columns), pd.Index(at, name="time"), COLUMNS)
+
+    def _lives(self, question: Question, index: pd.Index, alpha: float | None) -> pd.DataFrame:
+        value, error, lower, upper = self._answer(question, self._z(alpha))
+        return pd.DataFrame(
+            np.c_[np.exp(value), np.exp(value) * error, np.exp(lower), np.exp(upper)],
+            index,
+            COLUMNS,
+        )
+
+    @quiet
+    def predict_cdf(
+        self, times: Any, units: int = 2, *, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """The probability that a system has failed by each time, with a logit interval.
+
+        Parameters
+        ----------
+        times : float or array
+        units : int
+            All of the system's units, the working one included.
+        alpha : float, optional
+        """
+        return self._probabilities(times, units, 1.0, self._z(alpha))
+
+    @quiet
+    def predict_survival_function(
+        self, times: Any, units: int = 2, *, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """The probability that a system still works; see `predict_cdf`."""
+        return self._probabilities(times, units, -1.0, self._z(alpha))
+
+    @quiet
+    def predict_quantile(
+        self, p: Any = 0.5, units: int = 2, *, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """The time by which fractions ``p`` of systems have failed: 0.1 is B10."""
+        fractions = times_array(p, "p")
+        if (fractions > 1).any():
+            raise ValueError("p is the fraction failed, between 0 and 1.")
+        return self._lives(
+            lambda f: f.log_quantile(check_units(units), fractions),
+            pd.Index(fractions, name="p"),
+            alpha,
+        )
+
+    @quiet
+    def predict_mean(self, units: int = 2, *, alpha: float | None = None) -> pd.DataFrame:
+        """A system's mean life."""
+        return self._lives(
+            lambda f: f.log_mean(check_units(units)), pd.Index([units], name="units"), alpha
+        )
+
+    @quiet
+    def distribution(self, units: Any = 2) -> StandbySystem:
+        """The fitted life of a system. Its ``dist`` is the life of one hot unit."""
+        scale, warm, *shapes = self._fit.coefficients
+        return StandbySystem(
+            self._fit.model.distribution(self._fit.model.named([scale, *shapes])),
+            np.exp(-warm),
+            units,
+        )
+
+    @quiet
+    def units_needed(
+        self, time: float, reliability: float, confidence: float | None = 0.95, *, most: int = 30
+    ) -> int:
+        """The fewest units with which a system survives a mission.
+
+        Parameters
+        ----------
+        time : float
+            The length of the mission.
+        reliability : float
+            The probability of surviving it that is required.
+        confidence : float or None
+            The level of the one-sided bound that must meet the requirement. None uses the estimate.
+        most : int
+            Give up beyond this many units.
+        """
+        if not (0 < reliability < 1 and (confidence is None or 0.5 <= confidence < 1)):
+            raise ValueError(
+                "reliability must lie between 0 and 1, and confidence between 0.5 and 1."
+            )
+        for units in range(1, check_units(most) + 1):
+            row = self._probabilities(time, units, -1.0, special.ndtri(confidence or 0.5)).iloc[0]
+            reached = row["estimate" if confidence is None else "lower"]
+            if np.isnan(reached):
+                raise DataError("The fit has no standard errors, so no confidence can be given.")
+            if reached >= reliability:
+                return units
+        raise DataError(
+            f"Even {most} units give a reliability of only {reached:.4g} at time {time:g}."
+        )
+
+    def plot(self, units: int = 4, times: Any = None, ax: "Axes | None" = None) -> "Axes":
+        """Plot the survival of systems of 1 to ``units`` units with their bands, and return the axes."""
+        if times is None:
+            times = np.linspace(
+                0,
+                self.predict_quantile(0.9 * self.distribution(units).cdf(np.inf), units)[
+                    "estimate"
+                ].iloc[0],
+                100,
+            )
+        ax = axes(ax)
+        for count in range(1, check_units(units) + 1):
+            curve = self.predict_survival_function(times, count)
+            (line,) = ax.plot(
+                curve.index, curve["estimate"], label=f"{count} units" if count > 1 else "1 unit"
+            )
+            ax.fill_between(
+                curve.index,
+                curve["lower"],
+                curve["upper"],
+                color=line.get_color(),
+                alpha=0.18,
+                linewidth=0,
+            )
+        ax.set(
+            xlabel=literal(self._fit.schema.time),
+            ylabel=f"system reliability, with {percent(self.alpha)} band",
+        )
+        ax.legend()
+        return ax

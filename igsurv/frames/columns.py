@@ -1,0 +1,246 @@
+"""Read a frame's columns as numbers or categories, or say which rows prevent it."""
+
+from collections.abc import Hashable
+from datetime import date, time, timedelta
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from narwhals.dependencies import is_polars_dataframe, is_polars_lazyframe, is_pyarrow_table
+from pandas.api import types
+
+from igsurv.arrays import Array
+from igsurv.errors import DataError, MissingColumnError, listing, suggestion
+from igsurv.inputs import as_times
+
+_IN_NUMPY = (
+    *(nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),
+    *(nw.Float32, nw.Float64, nw.Boolean, nw.String, nw.Date, nw.Datetime, nw.Duration),
+)
+MOST_LEVELS = 500
+_UNSEEN = "Use the levels of the training data, or refit with these rows in it."
+
+
+def is_dask(data: Any) -> bool:
+    """Told without importing Dask, which is optional."""
+    return hasattr(data, "__dask_graph__") and hasattr(data, "columns")
+
+
+def _from_other_library(data: Any) -> pd.DataFrame:
+    """Column by column, because Polars' own conversion would need pyarrow."""
+    columns = {}
+    for series in nw.from_native(data).lazy().collect().iter_columns():
+        if series.dtype == nw.Enum:
+            columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories, True)
+        elif series.dtype in _IN_NUMPY:
+            columns[series.name] = series.to_numpy()
+        else:
+            columns[series.name] = np.fromiter(series.to_list(), dtype=object)
+    return pd.DataFrame(columns)
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas frame from a frame, one row of one, or a mapping of columns."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame(0 if data.name is None else data.name).T.infer_objects()
+    elif isinstance(data, dict):
+        data = pd.DataFrame(data, index=None if any(np.ndim(v) for v in data.values()) else [0])
+    elif is_polars_dataframe(data) or is_polars_lazyframe(data) or is_pyarrow_table(data):
+        data = _from_other_library(data)
+    elif is_dask(data):
+        raise DataError(
+            "This needs the rows of a Dask DataFrame. Call compute() on it, or use its map_partitions."
+        )
+    elif not isinstance(data, pd.DataFrame):
+        raise TypeError(f"Expected a DataFrame, not {type(data).__name__}.")
+    if data.columns.has_duplicates:
+        repeated = data.columns[data.columns.duplicated()].unique()
+        raise DataError(
+            f"More than one column is named {listing(repeated)}. Rename or drop the extras."
+        )
+    return data
+
+
+def column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    """A column that must be there."""
+    if not isinstance(name, Hashable):
+        raise TypeError(f"Expected the name of a column, not a {type(name).__name__}.")
+    if name not in frame.columns:
+        raise MissingColumnError(
+            f"There is no column {name!r}. {suggestion(name, frame.columns)}".strip()
+        )
+    return frame[name]
+
+
+def refuse(series: pd.Series, bad: Array, problem: str, remedy: str) -> None:
+    """Raise if any row is bad, naming the column and the rows."""
+    if bad.any():
+        rows = series.index[np.asarray(bad)]
+        where = f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}"
+        raise DataError(f"Column {series.name!r} has {problem} in {where}. {remedy}")
+
+
+def refuse_missing(series: pd.Series) -> None:
+    """Missing values are never dropped on the user's behalf."""
+    refuse(series, series.isna(), "missing values", "Fill them in or drop those rows.")
+
+
+def is_categorical(series: pd.Series) -> bool:
+    """Whether a covariate holds labels rather than numbers."""
+    if series.dtype == object:
+        numeric = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+        return types.infer_dtype(series, skipna=True) not in (*numeric, "timedelta", "timedelta64")
+    arrow_dictionary = str(series.dtype).startswith("dictionary")
+    return (
+        isinstance(series.dtype, pd.CategoricalDtype)
+        or arrow_dictionary
+        or types.is_string_dtype(series.dtype)
+    )
+
+
+def _holds_times(series: pd.Series) -> bool:
+    kinds = (timedelta, np.timedelta64, date, np.datetime64, time, pd.Period)
+    return any(isinstance(value, kinds) for value in series.to_numpy(dtype=object))
+
+
+def numbers(series: pd.Series, infinite: bool = False) -> Array:
+    """A column as floats (timedeltas as days), all present and, unless allowed, finite."""
+    if series.dtype.kind in "fiub" and isinstance(series.dtype, np.dtype):
+        values = series.to_numpy(dtype=float)
+    else:
+        refuse_missing(series)
+        if is_categorical(series) and not _holds_times(series):
+            parsed = pd.to_numeric(series.astype(object), errors="coerce")
+            text = f"values that are not numbers ({listing(series[parsed.isna()].unique(), 3)})"
+            refuse(series, parsed.isna(), text, "Correct them.")
+            series = parsed
+        values = as_times(series, f"Column {series.name!r}")
+    if not np.isfinite(values).all():
+        refuse(series, np.isnan(values), "missing values", "Fill them in or drop those rows.")
+        refuse(
+            series,
+            np.isinf(values) & (not infinite),
+            "infinite values",
+            "Correct or drop those rows.",
+        )
+    return values
+
+
+def indicator(series: pd.Series) -> Array:
+    """An event column as booleans."""
+    remedy = "Code an event as 1 or True, and a censored row as 0 or False."
+    refuse_missing(series)
+    if is_categorical(series):
+        series = series.astype(object)
+    bad = ~((series == 0) | (series == 1)).to_numpy(dtype=bool)
+    if bad.any():
+        if set(series.unique()) == {1, 2}:
+            remedy += " If 2 is the event, as in R, subtract 1."
+        refuse(
+            series, bad, f"codes other than 0 and 1 ({listing(series[bad].unique(), 3)})", remedy
+        )
+    return (series == 1).to_numpy(dtype=bool)
+
+
+def levels_of(series: pd.Series) -> list[Any]:
+    """The levels in use, in the categorical's own order or else sorted. The first is the reference."""
+    refuse_missing(series)
+    seen = list(series.unique())
+    if len(seen) > MOST_LEVELS:
+        raise DataError(
+            f"Column {series.name!r} has {len(seen):,} different values, and at most "
+            f"{MOST_LEVELS} categories are allowed. If it is an ID, drop it or leave it out of the formula."
+        )
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        seen = list(series.cat.remove_unused_categories().cat.categories)
+    else:
+        seen.sort(key=lambda level: (isinstance(level, str), level))
+    return [level.item() if isinstance(level, np.generic) else level for level in seen]
+
+
+def order_of(series: pd.Series) -> list[Any] | None:
+    """All the levels of an ordered category, used or not, from the lowest. None if it is not one."""
+    if getattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered", False):
+        series = series.array.__arrow_array__().to_pandas()
+    return series.cat.categories.tolist() if getattr(series.dtype, "ordered", False) else None
+
+
+def _holds_dates(series: pd.Series) -> bool:
+    if isinstance(series.dtype, pd.CategoricalDtype) or series.dtype.kind in "fiubm":
+        return False
+    kinds = (date, time, np.datetime64, pd.Period)
+    return series.dtype.kind == "M" or any(isinstance(x, kinds) for x in series.dropna().unique())
+
+
+def learn_levels(series: pd.Series, as_category: bool = False) -> list[Any] | None:
+    """A raw column's levels, or None if it is numeric.
+
+    Text that is no category is refused, and so are dates, unless asked for ``as_category``.
+    """
+    if _holds_dates(series):
+        if as_category:
+            return levels_of(series)
+        raise DataError(
+            f"Column {series.name!r} holds dates or times of day. Convert it to a number, such as "
+            "days elapsed, or with astype('category') if each is a group of its own."
+        )
+    if not is_categorical(series):
+        return None
+    levels = levels_of(series)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return levels
+    numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna()
+    if len(levels) > 4 and numeric.mean() > 0.5:
+        words = [level for level, number in zip(levels, numeric, strict=True) if not number]
+        remedy = (
+            "Convert it with pandas.to_numeric, or with astype('category') if these are labels."
+        )
+        refuse(series, series.isin(words), f"text among numbers ({listing(words, 3)})", remedy)
+        raise DataError(f"Column {series.name!r} holds numbers stored as text. {remedy}")
+    if len(levels) > 4 and len(levels) == len(series):
+        raise DataError(
+            f"Column {series.name!r} is text with a different value in every row. "
+            "If it is an ID, drop it or leave it out of the formula."
+        )
+    return levels
+
+
+def _folded(level: Any) -> str:
+    return "".join(str(level).split()).casefold()
+
+
+def near_duplicates(name: Hashable, levels: list[Any]) -> list[str]:
+    """A message, if some levels differ only in case or spaces."""
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        if isinstance(level, str):
+            groups.setdefault(_folded(level), []).append(level)
+    # The genotypes AA, Aa and aa are meant to differ.
+    alike = [
+        " and ".join(map(repr, group))
+        for key, group in groups.items()
+        if len(group) > 1 and not all(x.lower() == key[:1] * 2 for x in group)
+    ]
+    if not alike:
+        return []
+    return [
+        f"Column {name!r} has levels that differ only in case or spaces ({'; '.join(alike[:5])}), "
+        "and each is fitted as a category of its own. If they are the same, merge them, as with "
+        ".str.strip().str.lower()."
+    ]
+
+
+def level_codes(series: pd.Series, levels: list[Any]) -> Array:
+    """Each row's position among known levels."""
+    refuse_missing(series)
+    which, seen = pd.factorize(series.to_numpy(dtype=object))
+    positions = {level: i for i, level in enumerate(levels)}
+    found = np.array([positions.get(value, -1) for value in seen], dtype=int)[which]
+    if (found < 0).any():
+        unseen = f"a category that the fit has not seen ({listing(series[found < 0].unique(), 3)})"
+        first = _folded(series[found < 0].iloc[0])
+        near = [level for level in levels if _folded(level) == first]
+        remedy = f"Did you mean {near[0]!r}?" if near else _UNSEEN
+        refuse(series, found < 0, unseen, f"It knows {listing(levels, 10)}. {remedy}")
+    return found

@@ -1,0 +1,1 @@
+"""Formulas: their syntax, their terms, and which are safe to load."""

@@ -1,0 +1,1 @@
+"""The `Fit`, and all that follows from one."""

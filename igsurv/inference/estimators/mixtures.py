@@ -1,0 +1,194 @@
+"""Fit a mixture, whose likelihood has many maxima, from many starts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.distributions.composite.mixture import Mixture, NeverFails
+from igsurv.frames.data import Data
+from igsurv.frames.labels import LABELS
+from igsurv.inference.fit import Fit, estimate
+from igsurv.likelihood.protocol import by_row
+from igsurv.model.model import Model
+from igsurv.optimize.objective import Settings
+from igsurv.optimize.search import CLOSE
+
+_FEWEST_LABELS = 3  # one or two units may just be unusual for their component
+
+
+def blank_mixture(families: Sequence[Distribution]) -> Mixture:
+    """The family of mixtures of these families."""
+    return Mixture.unchecked(dists=tuple(families), weights=(1.0,) * len(families))
+
+
+def fit_alone(family: Distribution, data: Data) -> Fit:
+    """One family alone, on the same outcomes."""
+    model = Model(family)
+    return estimate(model, replace(data, designs=model.intercepts, extras={}), Settings())
+
+
+def _split_start(
+    parts: Sequence[Distribution], data: Data, generator: np.random.Generator, turn: int
+) -> Mixture:
+    """Give each component a stretch of the failures, or a random place among them."""
+    seen, count = data.outcomes, sum(not isinstance(part, NeverFails) for part in parts)
+    rows = np.flatnonzero(seen.failed & (seen.weight > 0))
+    rows = rows[np.argsort(seen.times[rows])]
+    y, reached = np.log(seen.times[rows]), np.cumsum(seen.weight[rows])
+    failing = reached[-1] / seen.weight.sum()
+
+    def log_time(share: Array) -> Array:
+        return y[np.minimum(np.searchsorted(reached, share * reached[-1]), len(y) - 1)]
+
+    overall = max(np.ptp(log_time(np.array([0.02, 0.98]))) / 4, 1e-3)
+    cuts = np.r_[0, np.sort(generator.beta(0.8, 0.8, count - 1) * 0.94 + 0.03), 1]
+    middles, shares = log_time((cuts[1:] + cuts[:-1]) / 2), np.diff(cuts) * failing
+    spreads = np.maximum(np.diff(log_time(cuts)) / 4, overall / 8)
+    if turn % 3 == 2:  # overlapping components
+        middles, spreads = (
+            log_time(generator.random(count)),
+            overall * generator.uniform(0.2, 1.3, count),
+        )
+    # Survivors belong to the longest-lived component, or never fail.
+    if count == len(parts):
+        shares[-1] += 1 - failing
+        middles[-1] += overall * (1 - failing)
+    order = np.roll(np.arange(count), turn)
+    members = [
+        part.starts(np.exp(middles[i]), spreads[i])[0]
+        for part, i in zip(parts, order, strict=False)
+    ]
+    weights = np.r_[shares[order], [max(1 - failing, 0.02)] * (len(parts) - count)]
+    return Mixture([*members, *parts[count:]], weights / weights.sum())
+
+
+def _coefficients(model: Model, member: Distribution) -> Array:
+    return np.array(list(model.predictors(member).values()))
+
+
+def _in_order(mixture: Distribution) -> Mixture:
+    """Components of one family, by their median."""
+    assert isinstance(mixture, Mixture)
+    order = list(range(len(mixture.dists)))
+    for structure in {dist.family_key() for dist in mixture.dists}:
+        alike = [i for i in range(len(order)) if mixture.dists[i].family_key() == structure]
+        for place, i in zip(
+            alike, sorted(alike, key=lambda i: mixture.dists[i].ppf(0.5)), strict=True
+        ):
+            order[place] = i
+    return Mixture.unchecked(
+        dists=tuple(mixture.dists[i] for i in order),
+        weights=tuple(mixture.weights[i] for i in order),
+    )
+
+
+def _bump_start(
+    parts: Sequence[Distribution], data: Data, host: int, alone: Distribution, place: float
+) -> Mixture:
+    """One family's own fit, and the other components narrow, from a share ``place`` of failures."""
+    seen = data.outcomes
+    rows = seen.failed & (seen.weight > 0)
+    places = (place + np.arange(len(parts)) / len(parts)) % 1
+    low, high, *middles = np.quantile(
+        seen.times[rows], [0.02, 0.98, *places], weights=seen.weight[rows], method="inverted_cdf"
+    )
+    spread = max(np.log(high / low) / 25, 1e-3)
+    others = [part for i, part in enumerate(parts) if i != host]
+    dists = [part.starts(t, spread)[0] for part, t in zip(others, middles, strict=False)]
+    dists.insert(host, alone)
+    weights = np.full(len(parts), 0.15 * seen.weight[rows].sum() / seen.weight.sum())
+    weights[host] = 1.0
+    return Mixture.unchecked(dists=tuple(dists), weights=tuple(weights / weights.sum()))
+
+
+def _starts(parts: Sequence[Distribution], data: Data, count: int) -> list[Mixture]:
+    """``count`` splits of the failures, each family alone, and each with a bump added."""
+    # Always the same starts, so that the answer depends on the data alone.
+    generator = np.random.default_rng(0)
+    members = [_split_start(parts, data, generator, turn) for turn in range(count)]
+    failing = [part for part in parts if not isinstance(part, NeverFails)]
+    structures = [part.family_key() for part in failing]
+    for i, part in enumerate(failing):
+        if structures[i] in structures[:i]:
+            continue
+        alone = Model(part).distribution(fit_alone(part, data).predictors())
+        dists = [alone if j == i else dist for j, dist in enumerate(members[0].dists)]
+        weights = np.where(np.arange(len(parts)) == i, 1.0, 1e-11)
+        members.append(Mixture.unchecked(dists=tuple(dists), weights=tuple(weights)))
+        if len(failing) > 1:
+            bumps = 2 * count // 3
+            members += [_bump_start(parts, data, i, alone, (k + 0.5) / bumps) for k in range(bumps)]
+    return members
+
+
+@quiet
+def fit_mixture(
+    model: Model,
+    data: Data,
+    settings: Settings,
+    count: int,
+    given: Array = None,
+) -> Fit:
+    """Run from many starts, and put the components in order."""
+    assert isinstance(model.family, Mixture)
+    members = _starts(model.family.dists, data, count)
+    starts = [_coefficients(model, member) for member in members]
+    settings = replace(settings, local=True)
+    fit = estimate(model, data, settings, given, *starts)
+    if LABELS not in data.extras and not settings.fixed and fit.converged:
+        ordered = _ordered(fit)
+        if not np.allclose(ordered, fit.coefficients):
+            # The same maximum under other names, so what the search saw around it still stands.
+            renamed = estimate(model, data, settings, ordered)
+            names = (
+                "model",
+                "coefficients",
+                "covariance",
+                "flat",
+                "undetermined",
+                "held",
+                "status",
+            )
+            fit = replace(fit, **{name: getattr(renamed, name) for name in names})
+    return fit
+
+
+def _ordered(fit: Fit) -> Array:
+    """The coefficients with the components in order."""
+    return _coefficients(fit.model, _in_order(fit.specified.distribution(fit.predictors())))
+
+
+@quiet
+def counted_from_one(fit: Fit, count: int) -> bool:
+    """Whether labels among which there is no 0 make more sense with 1 subtracted."""
+    known, weight = fit.data.extras.get(LABELS), fit.data.outcomes.weight
+    if known is None or (known == 0).any() or weight[known > 0].sum() < _FEWEST_LABELS:
+        return False
+    if (known > 0).all():
+        return True
+    lowered = replace(fit.data, extras={LABELS: np.maximum(known - 1, -1)})
+    other = fit_mixture(fit.specified, lowered, replace(fit.settings, verbose=False), count)
+    gain = other.log_likelihood - fit.log_likelihood
+    if abs(gain) > CLOSE:
+        return gain > 0
+    # Components of one family fit equally well either way, but are usually listed weakest first.
+    in_order = [np.allclose(_ordered(f), f.coefficients) for f in (fit, other)]
+    return in_order == [False, True]
+
+
+@quiet
+def membership(fit: Fit, data: Data) -> Array:
+    """Each row's probability of belonging to each component."""
+    mixture, seen, known = fit.distribution(), data.outcomes, data.extras.get(LABELS, np.array(-1))
+    assert isinstance(mixture, Mixture)
+    # A row censored at its entry adds no term, but has survived that long.
+    idle, logs = ~seen.failed & (seen.lower == seen.entry), []
+    for i, (dist, weight) in enumerate(zip(mixture.dists, mixture.weights, strict=True)):
+        labelled = replace(data, extras={LABELS: np.full(len(seen), i)})
+        value = by_row(fit.model, labelled, fit.coefficients)[0]
+        value = np.where(idle, np.log(weight) + dist.logsf(seen.lower), value)
+        logs.append(np.where((known >= 0) & (known != i), -np.inf, value))
+    return np.exp(logs - np.logaddexp.reduce(logs)).T

@@ -1,0 +1,89 @@
+"""Nonparametric survival curves, to hold a fit against.
+
+lifelines' versions take too long for a bootstrap, and its Turnbull estimate ignores entry.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.frames.outcomes import Outcomes
+
+
+def weight_from(
+    values: Array, weight: Array, times: Array, side: Literal["left", "right"] = "left"
+) -> Array:
+    """The weight at or above each time; strictly above with ``side="right"``."""
+    order = np.argsort(values, kind="stable")
+    return np.r_[np.cumsum(weight[order][::-1])[::-1], 0.0][
+        np.searchsorted(values[order], times, side)
+    ]
+
+
+def kaplan_meier(outcomes: Outcomes) -> tuple[Array, Array]:
+    """The failure times, and survival just after each."""
+    exact, weight = outcomes.exact & (outcomes.weight > 0), outcomes.weight
+    times, which = np.unique(outcomes.lower[exact], return_inverse=True)
+    deaths = np.bincount(which, weight[exact], len(times))
+    at_risk = weight_from(outcomes.lower, weight, times) - weight_from(
+        outcomes.entry, weight, times
+    )
+    return times, np.cumprod(1 - deaths / np.maximum(at_risk, deaths))
+
+
+def turnbull(outcomes: Outcomes) -> tuple[Array, Array, Array]:
+    """The intervals that can hold probability, and survival just after each. By self-consistency."""
+    seen = outcomes.take(np.flatnonzero(outcomes.weight > 0))
+    # Intervals are open on the left; an exact time is a very short one.
+    lower = np.where(seen.exact, np.nextafter(seen.lower, 0), seen.lower)
+    starts, ends = np.unique(lower), np.unique(np.r_[seen.upper, seen.entry[seen.entry > 0]])
+    right = ends[np.searchsorted(ends, starts, "right")]
+    innermost = np.r_[starts[1:], np.inf] >= right
+    left, right = starts[innermost], right[innermost]
+    first, after = np.searchsorted(left, lower), np.searchsorted(right, seen.upper, "right")
+    entered, size = np.searchsorted(left, seen.entry), len(left)
+    mass = np.full(size, 1 / size)
+    for _ in range(5000):
+        running = np.r_[0.0, np.cumsum(mass)]
+        share, seen_share = (
+            seen.weight / (running[after] - running[first]),
+            seen.weight / (running[-1] - running[entered]),
+        )
+        covering = np.cumsum(
+            np.bincount(first, share, size + 1) - np.bincount(after, share, size + 1)
+        )[:-1]
+        # Units that failed before they could enter.
+        unseen = seen_share.sum() - np.cumsum(np.bincount(entered, seen_share, size))
+        updated = mass * np.maximum(covering + unseen, 0)
+        updated /= updated.sum()
+        change, mass = np.abs(np.cumsum(updated - mass)).max(), updated
+        if change < 1e-8:
+            break
+    finite = right < np.inf
+    return left[finite], right[finite], np.clip(1 - np.cumsum(mass), 0, 1)[finite]
+
+
+def survival_curve(outcomes: Outcomes) -> tuple[Array, Array, Array, str]:
+    """The starts and ends of the drops, survival after each, and the estimator's name."""
+    if outcomes.right_censored_only:
+        times, survival = kaplan_meier(outcomes)
+        return times, times, survival, "Kaplan-Meier"
+    return *turnbull(outcomes), "Turnbull"
+
+
+def censoring_curve(outcomes: Outcomes) -> tuple[Array, Array]:
+    """The reverse Kaplan-Meier: censoring times, and the chance of staying under observation after each.
+
+    At a tied time, failures come first.
+    """
+    lost, weight = (
+        ~outcomes.failed & (outcomes.weight > 0) & (outcomes.lower > outcomes.entry),
+        outcomes.weight,
+    )
+    times, which = np.unique(outcomes.lower[lost], return_inverse=True)
+    leaving = np.bincount(which, weight[lost], len(times))
+    staying = weight_from(outcomes.lower, weight, times, "right") - weight_from(
+        outcomes.entry, weight, times
+    )
+    return times, np.cumprod(np.maximum(staying, 0) / (np.maximum(staying, 0) + leaving))

@@ -1,0 +1,169 @@
+"""Predictions for subjects, and their derivatives with respect to the predictors.
+
+Each is computed on a working scale on which it is unbounded, so that a symmetric interval there
+maps back into range.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.residual_life import (
+    hazard_passed,
+    log_restricted_mean,
+    remaining_quantile,
+)
+from igsurv.model.model import Model, Predicted
+from igsurv.model.predictors import kernel
+
+Working = tuple[Array, list[Array]]
+
+
+class Subjects:
+    """A batch of subjects, one to a row. ``age`` is how long each is known to have survived."""
+
+    def __init__(self, model: Model, predictors: Predicted, age: Array, gradient: bool) -> None:
+        self._model, self._flat, self._gradient = model, predictors, gradient
+        self._columns = self._take((slice(None), None))
+        self.age, self.dist = age[:, None], model.distribution(self._columns)
+
+    def _take(self, rows: Array) -> Predicted:
+        return {name: x[rows] if np.ndim(x) else x for name, x in self._flat.items()}
+
+    def _slopes(self, term: str, t: Array, predictors: Predicted | None = None) -> list[Array]:
+        if not self._gradient:
+            return []
+        predictors = self._columns if predictors is None else predictors
+        low, high = self._model.distribution(predictors).support_bounds()
+        # The limit at infinity is reached long before this.
+        t = np.minimum(t, 1e100)
+        inside = (t > low) & (t < high)
+        rows = kernel(self._model, term, 1)([np.where(inside, t, np.nan)], predictors)
+        return [np.where(inside, row, 0.0) for row in rows[1:]]
+
+    def _since_age(self, slopes: list[Array]) -> list[Array]:
+        if not self.age.any():
+            return slopes
+        earlier = self._slopes("right", self.age)
+        return [a - np.where(self.age > 0, b, 0.0) for a, b in zip(slopes, earlier, strict=True)]
+
+    def log_cumulative_hazard(self, times: Array) -> Working:
+        t = self.age + times
+        passed = hazard_passed(self.dist, self.age)
+        hazard = np.maximum(self.dist.cumulative_hazard(t) - passed, 0.0)
+        hazard = np.where((times == 0) & (self.age > 0), 0.0, hazard)
+        # Over a very short step the difference is rounding; the midpoint rule is not.
+        short = (times > 0) & (times < 1e-6 * self.age) & (passed > 0) & (hazard < 1e-5 * passed)
+        slopes = [-slope / hazard for slope in self._since_age(self._slopes("right", t))]
+        if short.any():
+            hazard = np.where(short, times * self.dist.hazard(t - times / 2), hazard)
+            slopes = [
+                np.where(short, a, b)
+                for a, b in zip(self._slopes("hazard", t), slopes, strict=True)
+            ]
+        return np.log(hazard), slopes
+
+    def log_hazard(self, times: Array) -> Working:
+        return np.log(self.dist.hazard(self.age + times)), self._slopes("hazard", self.age + times)
+
+    def log_density(self, times: Array) -> Working:
+        t = self.age + times
+        return self.dist.logpdf(t) + hazard_passed(self.dist, self.age), self._since_age(
+            self._slopes("exact", t)
+        )
+
+    def quantile(self, hazards: Array) -> Working:
+        """On the scale of time itself, which a few families let fall below zero."""
+        remaining = remaining_quantile(self.dist, hazards, self.age)
+        if not self._gradient:
+            return remaining, []
+        t = self.age + remaining
+        rate = self.dist.hazard(t)
+        return remaining, [slope / rate for slope in self._since_age(self._slopes("right", t))]
+
+    def log_restricted_mean(self, horizons: Array) -> Working:
+        def slopes(t: Array, rows: Array) -> list[Array]:
+            return self._slopes("right", t, self._take(rows))
+
+        horizons = horizons + 0 * self.age
+        flat = self._model.distribution(self._flat)
+        value, gradients = log_restricted_mean(
+            flat, horizons, self.age, slopes if self._gradient else None
+        )
+        if np.isinf(horizons).any():
+            value = np.where(np.isinf(horizons) & np.isinf(self.dist.mean()), np.inf, value)
+        return value, self._since_age(gradients)
+
+    def log_mean(self, _: Array) -> Working:
+        if self.age.any():
+            return self.log_restricted_mean(np.array([np.inf]))
+        slopes = self.log_restricted_mean(np.array([np.inf]))[1] if self._gradient else []
+        return np.log(self.dist.mean()), slopes
+
+
+def _log_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
+    return np.exp(value), np.exp(value), np.exp(value - width), np.exp(value + width)
+
+
+def _survival_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
+    hazard = np.exp(value)
+    return (
+        np.exp(-hazard),
+        np.exp(value - hazard),
+        np.exp(-np.exp(value + width)),
+        np.exp(-np.exp(value - width)),
+    )
+
+
+def _cdf_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
+    estimate, lower, upper = (-np.expm1(-np.exp(x)) for x in (value, value - width, value + width))
+    return estimate, np.exp(value - np.exp(value)), lower, upper
+
+
+def _time_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
+    factor = np.exp(width / value)
+    return (
+        value,
+        np.ones_like(value),
+        np.where(width == 0, value, value / factor),
+        np.where(width == 0, value, value * factor),
+    )
+
+
+def _restricted_interval(value: Array, width: Array, horizon: Array) -> tuple[Array, ...]:
+    """Logit of the share of the horizon, which is the log once the horizon is far off."""
+    estimate = np.minimum(np.exp(value), horizon)
+    share = np.where(horizon > 0, estimate / horizon, 1.0)
+    spread = np.where(share < 1 - 1e-12, width / (1 - share), 0 * width)
+    lower, upper = (horizon * special.expit(special.logit(share) + x) for x in (-spread, spread))
+    far = horizon == np.inf
+    return (
+        estimate,
+        estimate,
+        np.where(far, np.exp(value - width), lower),
+        np.where(far, np.exp(value + width), upper),
+    )
+
+
+@dataclass(frozen=True)
+class Kind:
+    """``interval(value, half_width, at)`` gives the estimate, its slope in the value, and bounds."""
+
+    compute: Callable[[Subjects, Array], Working]
+    interval: Callable[[Array, Array, Array], tuple[Array, ...]]
+    cells: int = 2**16
+
+
+KINDS = {
+    "survival": Kind(Subjects.log_cumulative_hazard, _survival_interval),
+    "cdf": Kind(Subjects.log_cumulative_hazard, _cdf_interval),
+    "cumulative_hazard": Kind(Subjects.log_cumulative_hazard, _log_interval),
+    "hazard": Kind(Subjects.log_hazard, _log_interval),
+    "density": Kind(Subjects.log_density, _log_interval),
+    "quantile": Kind(Subjects.quantile, _time_interval),
+    "mean": Kind(Subjects.log_mean, _log_interval, 2**9),
+    "rmst": Kind(Subjects.log_restricted_mean, _restricted_interval, 2**11),
+}

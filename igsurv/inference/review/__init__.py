@@ -1,0 +1,1 @@
+"""What is wrong with a user's fit, and how to say so."""

@@ -1,0 +1,1 @@
+"""The log-likelihood of a model on data, with its derivatives."""

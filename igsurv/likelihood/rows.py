@@ -1,0 +1,116 @@
+"""The likelihood of independent rows, as sums over blocks of like ones."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.frames.data import BLOCK_ROWS, Data, Designs
+from igsurv.model.model import Model
+from igsurv.model.predictors import Predictors, kernel
+
+# Some rows' predictors, in whichever coordinates the caller works.
+Layout = Callable[[Designs, Array], Predictors]
+
+
+class Sums(NamedTuple):
+    """``magnitude`` adds the terms' sizes, and so bounds the rounding in ``value``."""
+
+    value: float
+    magnitude: float
+    gradient: Array
+    hessian: Array
+
+    @classmethod
+    def total(cls, parts: Iterable["Sums"]) -> "Sums":
+        return cls(*(sum(column) for column in zip(*parts, strict=True)))
+
+
+class Piece(Protocol):
+    """A part of the log-likelihood, which belongs to the units ``rows``."""
+
+    rows: Array
+
+    def sums(self, model: Model, u: Array, order: int) -> Sums: ...
+
+    def by_row(self, model: Model, u: Array) -> tuple[Array, Array]: ...
+
+
+@dataclass
+class Chunk:
+    """Rows with one kind of term. Weights carry the term's sign."""
+
+    kind: str
+    part: int | None
+    rows: Array
+    times: list[Array]
+    weight: Array
+    predictors: Predictors
+
+    def derivatives(self, model: Model, u: Array, order: int) -> Array:
+        """A line for the weighted terms, and one for each of their derivatives by predictor."""
+        term = kernel(model, self.kind, order, self.predictors.active, self.part)
+        lines = term(self.times, self.predictors.at(u))
+        table = np.empty((len(lines), len(self.rows)))
+        for row, line in zip(table, lines, strict=True):
+            np.multiply(line, self.weight, out=row)
+        return table
+
+    def summed(self, table: Array) -> Sums:
+        return Sums(table[0].sum(), np.abs(table[0]).sum(), *self.predictors.summed(table[1:]))
+
+    def sums(self, model: Model, u: Array, order: int) -> Sums:
+        return self.summed(self.derivatives(model, u, order))
+
+    def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:
+        value, *slopes = self.derivatives(model, u, 1)
+        return value, self.predictors.gradient(slopes, value.shape)
+
+
+def chunks(data: Data, layout: Layout) -> tuple[list[Chunk], Array]:
+    """The terms, cut into blocks of rows, and each row's constant."""
+    (terms, constants), found = data.terms(), []
+    for term in terms:
+        for rows in np.array_split(term.rows, -(-len(term.rows) // BLOCK_ROWS)):
+            times, weight = [t[rows] for t in term.times], term.sign * data.outcomes.weight[rows]
+            found.append(
+                Chunk(term.kind, term.part, rows, times, weight, layout(data.designs, rows))
+            )
+    return found, constants
+
+
+class UnitLikelihood:
+    """A `Likelihood` in memory, which can also be told apart by unit."""
+
+    def __init__(self, data: Data, pieces: Iterable[Piece], constants: Array = 0.0) -> None:
+        self._data, self._pieces, self._constants = data, list(pieces), constants
+        self._constant = float(np.sum(constants))
+
+    def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
+        nothing = Sums(self._constant, 0.0, np.zeros(len(u)), np.zeros((len(u), len(u))))
+        with np.errstate(all="ignore"):
+            return Sums.total([nothing, *(piece.sums(model, u, order) for piece in self._pieces)])
+
+    def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:
+        """Each unit's weighted log-likelihood and score."""
+        values = np.zeros(len(self._data.outcomes))
+        scores = np.zeros((len(values), len(u)))
+        with np.errstate(all="ignore"):
+            for piece in self._pieces:
+                for total, part in zip((values, scores), piece.by_row(model, u), strict=True):
+                    np.add.at(total, piece.rows, part)
+        return values + self._constants, scores
+
+    def score_products(self, model: Model, u: Array) -> Array:
+        scores, clusters = self.by_row(model, u)[1], self._data.clusters
+        if clusters is not None:
+            by_row, scores = scores, np.zeros((clusters.max(initial=-1) + 1, len(u)))
+            np.add.at(scores, clusters, by_row)
+        return scores.T @ scores
+
+
+def of_rows(data: Data, layout: Layout) -> UnitLikelihood:
+    """Each row is a unit."""
+    return UnitLikelihood(data, *chunks(data, layout))

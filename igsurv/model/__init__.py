@@ -1,0 +1,1 @@
+"""A family, and the effects through which covariates act on it."""

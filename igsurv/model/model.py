@@ -1,0 +1,251 @@
+"""A model is a family and an ordered tuple of effects, acting through named linear predictors."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
+from igsurv.distributions.machinery.checks import check_family
+from igsurv.distributions.machinery.record import Parameter
+from igsurv.frames.data import Columns
+
+Family = type[Distribution] | Distribution
+# Each block's predictor: one number, or one for each row.
+Predicted = Mapping[str, Array]
+
+
+def template(family: Any) -> Distribution:
+    """An instance that stands for its family: only its structure is used, not its values."""
+    blank = family
+    if isinstance(family, type) and issubclass(family, Distribution):
+        blank = family.unchecked()
+        if blank.lacks_parts() or not blank.declared_parameters():
+            blank = None
+    if not isinstance(blank, Distribution):
+        raise TypeError(
+            f"A family is a class from igsurv.distributions, such as Weibull; got {family!r}."
+        )
+    if not blank.is_built_in():
+        check_family(blank)
+    return blank
+
+
+@dataclass(frozen=True)
+class Block:
+    """One linear predictor: the link of one of the family's parameters, or an effect's own."""
+
+    name: str
+    parameter: int | None = None
+    link: str = "identity"
+    intercept: bool = True
+    # Its unit, where a change of the unit of time stretches it and does not shift it.
+    time_power: float = 0.0
+    # The size at which it counts as running off; for a log link, upwards only.
+    runaway: float = np.inf
+    # The parameters whose edge shows in this block.
+    edges: tuple[int, ...] = ()
+    log_life: bool = False
+    # What exp(coef) multiplies in the whole model, if that is one thing: "time", "hazard" or "odds".
+    ratio: str | None = None
+
+    @classmethod
+    def of(cls, j: int, p: Parameter) -> Self:
+        return cls(
+            p.name.rstrip("_") + "_",
+            j,
+            p.link,
+            time_power=0.0 if p.sets_scale else p.power,
+            runaway=float(p.to_link(p.runaway)),
+            edges=(j,),
+            log_life=p.sets_scale and p.power == 1,
+        )
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A way for predictors to act on a lifetime. Each default leaves things as they are."""
+
+    # The likelihood of covariates that change over time, if they have a meaning here.
+    over_time: ClassVar[str | None] = None
+    # Whether a fit starts from the model without it, to which it reduces at zero.
+    refines: ClassVar[bool] = False
+    # What a use of the fit must know of: nothing, if each row just gets a distribution of its own.
+    features: ClassVar[frozenset[str]] = frozenset({"an effect that it does not know"})
+
+    def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
+        """The model's blocks once this effect has been added."""
+        return blocks
+
+    def to_links(self, values: list[Array], model: "Model") -> list[Array]:
+        """The links of the family's parameters, from the predictors that stand for them."""
+        return values
+
+    def from_links(self, links: list[Array], model: "Model") -> list[Array]:
+        """The inverse of `to_links`."""
+        return links
+
+    def absorb(
+        self, links: list[Array], predictors: Predicted, model: "Model"
+    ) -> list[Array] | None:
+        """The links of the result of `apply`, if the family holds it."""
+        return None
+
+    def apply(self, dist: Distribution, predictors: Predicted) -> Distribution:
+        """The lifetime after this effect, in traceable code."""
+        return dist
+
+
+@dataclass(frozen=True)
+class Proportional(Effect):
+    """An effect whose block ``beta_`` is the log of a ratio to the baseline, which holds at x = 0."""
+
+    intercept: bool = False
+    ratio: ClassVar[str]
+    features = frozenset()
+
+    @staticmethod
+    def shifted(dist: Distribution, t: Array) -> Array:
+        """The log of what the ratio multiplies."""
+        raise NotImplementedError
+
+    def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
+        return [Block("beta_", intercept=self.intercept, ratio=self.ratio), *blocks]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Without effects, each predictor is the link of one parameter.
+
+    ``lead`` is the parameter whose block comes first; ``edges`` are those that a fit left at
+    their edge, and ``pinned`` those that the user fixed there.
+    """
+
+    family: Distribution
+    effects: tuple[Effect, ...] = ()
+    lead: int = 0
+    edges: tuple[int, ...] = ()
+    pinned: tuple[int, ...] = ()
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for models that compute the same function."""
+        return self.family.family_key(), self.effects, self.lead, self.edges, self.pinned
+
+    @cached_property
+    def built_in(self) -> bool:
+        """Whether it runs no code of the user's."""
+        return self.family.is_built_in()
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return self.family.declared_parameters()
+
+    @cached_property
+    def blocks(self) -> dict[str, Block]:
+        """By name, in the order of the coefficients. Covariates go to the first by default."""
+        blocks = [Block.of(j, p) for j, p in enumerate(self.parameters)]
+        blocks.insert(0, blocks.pop(self.lead))
+        for effect in self.effects:
+            blocks = effect.arrange(blocks, self.family)
+        taken = {block.name for block in blocks if block.parameter is None}
+        for i, block in enumerate(blocks):
+            if block.parameter is not None and block.name in taken:
+                blocks[i] = replace(block, name=f"baseline_{block.name}")
+        return {block.name: block for block in blocks}
+
+    @property
+    def first(self) -> Block:
+        return next(iter(self.blocks.values()))
+
+    @cached_property
+    def effect_blocks(self) -> list[str]:
+        """The blocks that belong to no parameter of the family."""
+        return [name for name, block in self.blocks.items() if block.parameter is None]
+
+    @cached_property
+    def _parameter_blocks(self) -> list[str]:
+        names = {block.parameter: name for name, block in self.blocks.items()}
+        return [names[j] for j in range(len(self.parameters))]
+
+    @property
+    def features(self) -> set[str]:
+        return {feature for effect in self.effects for feature in effect.features}
+
+    def edge_block(self, j: int) -> str:
+        """The block that is said to be at an edge when parameter ``j`` is."""
+        return next(name for name, block in self.blocks.items() if j in block.edges)
+
+    def likelihood(self, time_varying: bool) -> str:
+        """The name of the likelihood that it needs."""
+        if not time_varying:
+            return "rows"
+        if len(self.effects) == 1 and self.effects[0].over_time:
+            return self.effects[0].over_time
+        raise ValueError(
+            "Covariates that change over time have a meaning only in AFT and proportional hazards "
+            "models. Use IGAFTFitter, CoxIGFitter, AFTFitter or PHFitter."
+        )
+
+    def named(self, values: Iterable[Array]) -> Predicted:
+        """Predictors from one value for each block, such as a one-sample fit's coefficients."""
+        return dict(zip(self.blocks, values, strict=True))
+
+    def _links(self, predictors: Predicted) -> list[Array]:
+        links = [predictors[name] for name in self._parameter_blocks]
+        for effect in self.effects:
+            links = effect.to_links(links, self)
+        return links
+
+    def _member(self, links: list[Array]) -> Distribution:
+        at_edge = self.edges + self.pinned
+        pairs = enumerate(zip(self.parameters, links, strict=True))
+        return self.family.with_parameters(
+            [np.float64(p.edge) if j in at_edge else p.from_link(x) for j, (p, x) in pairs]
+        )
+
+    def baseline(self, predictors: Predicted) -> Distribution:
+        """The member of the family, before the effects that have blocks of their own."""
+        return self._member(self._links(predictors))
+
+    def distribution(self, predictors: Predicted) -> Distribution:
+        """The lifetime distribution at these predictors."""
+        links, effects = self._links(predictors), list(self.effects)
+        # Staying within the family keeps a distant baseline from overflowing.
+        while effects and (moved := effects[0].absorb(links, predictors, self)) is not None:
+            links, effects = moved, effects[1:]
+        dist = self._member(links)
+        for effect in effects:
+            dist = effect.apply(dist, predictors)
+        return dist
+
+    def predictors(self, member: Distribution) -> Predicted:
+        """The inverse of `baseline`, with the effects' own predictors at zero."""
+        links = [p.to_link(value) for p, value in member.parameter_items()]
+        for effect in reversed(self.effects):
+            links = effect.from_links(links, self)
+        own = dict(zip(self._parameter_blocks, links, strict=True))
+        return {name: own.get(name, 0.0) for name in self.blocks}
+
+    def for_family(self, family: Distribution) -> "Model":
+        """The same effects on another family."""
+        return Model(family, self.effects)
+
+    def counterparts(self, inner: "Model") -> dict[str, str]:
+        """The block here for each of a smaller model's: an effect's by name, the family's in order."""
+        own = (name for name in self.blocks if name not in self.effect_blocks)
+        return {name: name if name in inner.effect_blocks else next(own) for name in inner.blocks}
+
+    def extends(self, other: "Model") -> bool:
+        """Whether covariates can act here as they do in ``other``."""
+        shared, added = self.effects[: len(other.effects)], self.effects[len(other.effects) :]
+        alike = list(map(type, shared)) == list(map(type, other.effects))
+        return alike and all(effect.refines for effect in added)
+
+    @property
+    def intercepts(self) -> dict[str, Columns]:
+        """Designs with no covariates."""
+        return dict.fromkeys(self.blocks, Columns())

@@ -1,0 +1,167 @@
+"""Linear predictors, and the chain rule through them.
+
+Autograd differentiates a row's term with respect to its few predictors (`kernel`), and `Predictors`
+carries that to the coefficients.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from itertools import accumulate, pairwise, starmap
+
+import autograd.numpy as anp
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.autodiff.derivatives import Derivatives
+from igsurv.autodiff.primitive import layout
+from igsurv.distributions import Distribution, Mixture
+from igsurv.frames.data import Designs
+from igsurv.model.model import Model, Predicted
+from igsurv.special.elementary import log1mexp
+
+
+def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
+    """The log probability of an interval, as a difference within whichever tail is smaller."""
+    survival = dist.log_survival(lower)
+    late = survival < -0.7  # about log(1/2)
+    larger = anp.where(late, survival, dist.log_cdf(upper))
+    smaller = anp.where(late, dist.log_survival(upper), dist.log_cdf(lower))
+    return larger + log1mexp(smaller - larger)
+
+
+# Each kind of term, with the number of times that it takes.
+TERMS: dict[str, tuple[Callable[..., Array], int]] = {
+    "exact": (lambda dist, t: dist.log_density(t), 1),
+    "right": (lambda dist, t: dist.log_survival(t), 1),
+    "left": (lambda dist, t: dist.log_cdf(t), 1),
+    "interval": (log_between, 2),
+    "hazard": (lambda dist, t: dist.log_hazard(t), 1),
+}
+
+
+@lru_cache(maxsize=128)
+def _recordings(_key: Hashable) -> dict[Hashable, Derivatives]:
+    """The kernels that equal models of built-in families share."""
+    return {}
+
+
+def _term(
+    model: Model, kind: str, part: int | None, places: tuple[int, ...], *args: Array
+) -> Array:
+    function, times = TERMS[kind]
+    dist = model.distribution(model.named(args[times + place] for place in places))
+    if part is None:
+        return function(dist, *args[:times])
+    assert isinstance(dist, Mixture)
+    return anp.log(dist.weights[part]) + function(dist.dists[part], *args[:times])
+
+
+def _derivatives(
+    model: Model, kind: str, part: int | None, places: tuple[int, ...], fixed: int, order: int
+) -> Derivatives:
+    term = partial(_term, model, kind, part, places)
+    if not model.built_in:
+        return Derivatives(term, fixed, order, pure=False)
+    kept, key = _recordings(model.key), (kind, part, places, fixed, order)
+    if key not in kept:
+        kept[key] = Derivatives(term, fixed, order)
+    return kept[key]
+
+
+def kernel(
+    model: Model,
+    kind: str,
+    order: int,
+    active: tuple[bool, ...] | None = None,
+    part: int | None = None,
+) -> Callable[..., list[Array]]:
+    """``f(times, predictors)``: the term, then its derivatives in the active predictors."""
+    active = active or (True,) * len(model.blocks)
+    arrangement = sorted(range(len(active)), key=active.__getitem__)
+    places = tuple(map(arrangement.index, range(len(active))))
+    fixed = TERMS[kind][1] + active.count(False)
+    derivatives = _derivatives(model, kind, part, places, fixed, order if any(active) else 0)
+    names = [list(model.blocks)[b] for b in arrangement]
+    return lambda times, predictors: derivatives(*times, *[predictors[name] for name in names])
+
+
+def time_kernel(model: Model, kind: str) -> Derivatives:
+    """``f(t, *predictors)``: the term, its slope in time, and its slope in each predictor."""
+    return _derivatives(model, kind, None, tuple(range(len(model.blocks))), 0, 1)
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """Some rows' designs. A block's predictor is ``coefficients @ matrix + offset``.
+
+    A matrix has a line for each coefficient, and is 1-d if the block is the same in every row.
+    """
+
+    matrices: Mapping[str, Array]
+    offsets: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, designs: Designs, rows: Array = slice(None)) -> "Predictors":
+        """For coefficients on the scale of the user's columns."""
+        matrices, offsets = {}, {}
+        for name, block in designs.items():
+            lines = [x[rows] for x in block.slopes.values()]
+            matrices[name] = np.ones(
+                (len(block.names), len(lines[0])) if lines else len(block.names)
+            )
+            matrices[name][int(block.intercept) :] = lines
+            offsets[name] = np.float64(0) if block.offset is None else block.offset[rows]
+        return cls(matrices, offsets)
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each block's coefficients are."""
+        ends = accumulate(map(len, self.matrices.values()), initial=0)
+        return dict(zip(self.matrices, starmap(slice, pairwise(ends)), strict=True))
+
+    @cached_property
+    def size(self) -> int:
+        return sum(map(len, self.matrices.values()))
+
+    @cached_property
+    def active(self) -> tuple[bool, ...]:
+        """Which blocks have coefficients."""
+        return tuple(len(matrix) > 0 for matrix in self.matrices.values())
+
+    @cached_property
+    def _lines(self) -> list[tuple[Array, slice]]:
+        return [(z, self.slices[name]) for name, z in self.matrices.items() if len(z)]
+
+    def at(self, coefficients: Array) -> Predicted:
+        """The predictors. One that is the same for every row is a scalar."""
+        return {
+            name: coefficients[at] @ self.matrices[name] + self.offsets[name]
+            for name, at in self.slices.items()
+        }
+
+    def gradient(self, slopes: Iterable[Array], shape: tuple[int, ...]) -> Array:
+        """By row, from slopes in the active predictors. ``shape`` has the rows first."""
+        gradient = np.empty((*shape, self.size))
+        for slope, (z, at) in zip(slopes, self._lines, strict=True):
+            by_row = z.T.reshape(-1, *[1] * (len(shape) - 1), len(z))
+            np.multiply(np.expand_dims(slope, -1), by_row, out=gradient[..., at])
+        return gradient
+
+    def summed(self, table: Array) -> tuple[Array, Array]:
+        """X'g and X'WX, from a kernel's weighted derivatives."""
+        lines, totals = self._lines, table.sum(axis=1)
+        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
+        for line, total, index in zip(table, totals, layout(len(lines))[1:], strict=False):
+            (x, at), (y, by) = lines[index[0]], lines[index[-1]]
+            if len(index) == 1:
+                gradient[at] = x @ line if x.ndim == 2 else x * total
+                continue
+            if x.ndim == y.ndim == 2:
+                part = (x * line) @ y.T
+            elif x.ndim == 2:
+                part = (x @ line)[:, None] * y
+            else:
+                part = x[:, None] * (y @ line if y.ndim == 2 else y * total)
+            hessian[at, by], hessian[by, at] = part, part.T
+        return gradient, hessian

@@ -1,0 +1,1 @@
+"""Coordinates, Newton's method, and the search for the best maximum."""

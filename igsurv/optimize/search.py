@@ -1,0 +1,372 @@
+"""Find the maximum that should be reported, among all that the starts lead to."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
+from igsurv.errors import DataError
+from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data
+from igsurv.likelihood.protocol import in_memory
+from igsurv.model.model import Model, Predicted, template
+from igsurv.optimize import newton, origin
+from igsurv.optimize.coordinates import Coordinates
+from igsurv.optimize.newton import Point, Result
+from igsurv.optimize.objective import Objective, Settings
+from igsurv.optimize.starts import Starts, sloped_edges
+
+CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
+_CONTENDER = (
+    10.0  # a nested model's or a subsample's maximum this far down may yet lead to the best
+)
+# Scattered starts stop after so many in a row have found nothing higher. The first number applies
+# while every run has ended at the same height.
+_PATIENCE_WITH_ONE = 8
+_PATIENCE_WITH_SEVERAL = 20
+# Limits on the time that they take: in starts, and in evaluations over all of them.
+_MOST_SCATTERED = 100
+_MOST_EVALUATIONS = 2500
+# In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
+# about 1.3 times its shape.
+_LITTLE_LOSS = 0.3
+_LEVEL = 1e-3  # a gradient that only a start at a nested fit is below
+_SAME_HEIGHT = 1e-4  # well above what two runs to one maximum or plateau differ by
+# In tolerances: what is left to gain on a plateau, and what a proper maximum may lack and still win.
+_LEFT_ON_PLATEAU = 100
+_SLACK = 1000
+# The predictors at the maxima of the special cases that have been fitted, by model.
+_Nested = dict[Hashable, list[Predicted]] | None
+_STATUS = {"maximum": "converged", "plateau": "ridge", "ridge": "ridge", "stopped": "not converged"}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Where one run of Newton's method ended, and the parameters that it left at their edge."""
+
+    result: Result
+    edges: tuple[int, ...] = ()
+    collapsed: bool = False
+
+    @property
+    def u(self) -> Array:
+        return self.result.point.u
+
+    @property
+    def value(self) -> float:
+        return self.result.point.value
+
+    @property
+    def status(self) -> str:
+        if self.result.end == "plateau" and self.result.flat.shape[1] == len(self.edges):
+            return "boundary"
+        return _STATUS[self.result.end]
+
+    @property
+    def finished(self) -> bool:
+        return self.result.end in ("maximum", "plateau")
+
+    @property
+    def proper(self) -> bool:
+        return self.status in ("converged", "boundary")
+
+
+def _edges(objective: Objective, result: Result) -> tuple[int, ...]:
+    """The parameters that can be put at their edge at no cost."""
+    model = objective.model
+    edges: list[int] = []
+    for j, parameter in enumerate(model.parameters if result.end != "maximum" else []):
+        if parameter.edge is not None and objective.coordinates.bases[model.edge_block(j)].size:
+            there = objective.value(result.point.u, replace(model, edges=(*edges, j)))
+            if abs(there - result.point.value) < _LEFT_ON_PLATEAU * objective.tolerance:
+                edges.append(j)
+    return tuple(edges)
+
+
+def _collapsed(objective: Objective, u: Array) -> bool:
+    """Whether a one-sample fit has narrowed onto a few times, as a mixture's component can."""
+    data, model = objective.source, objective.model
+    if type(model.family).has_collapsed is Distribution.has_collapsed:
+        return False
+    if not isinstance(data, Data) or any(block.arrays for block in data.designs.values()):
+        return False
+    member = model.baseline(objective.coordinates.predictors(data.designs).at(u))
+    bounds = np.array([data.outcomes.lower, data.outcomes.upper])
+    counted = (data.outcomes.weight > 0) & (bounds > 0) & (bounds < np.inf)
+    times = np.unique(bounds[counted & data.outcomes.failed])
+    step = data.rounding.step if data.rounding else 0.0
+    return bool(member.has_collapsed(times, step, bounds[counted].max()))
+
+
+class Search:
+    """The candidates found so far. ``floor`` is the best value at any start."""
+
+    def __init__(self, objective: Objective, nested: _Nested = None) -> None:
+        self.objective, self.model = objective, objective.model
+        self._nested = {} if nested is None else nested
+        self.candidates: list[Candidate] = []
+        self.floor = -np.inf
+
+    @cached_property
+    def starts(self) -> Starts:
+        assert isinstance(self.objective.source, Data)
+        return Starts(self.objective, self.objective.source)
+
+    def _report(self, step: int, point: Point) -> None:
+        if self.objective.settings.verbose:
+            print(f"Iteration {step}: log-likelihood {self.objective.scale * point.value:.6f}")
+
+    def run_from(self, u: Array) -> bool:
+        """Record where Newton's method ends from ``u``. False if it cannot begin."""
+        objective = self.objective
+        start = objective.at(u)
+        if start is None:
+            return False
+        known = [candidate.result for candidate in self.candidates if candidate.proper]
+        collapsed, steps = partial(_collapsed, objective), objective.settings.most_steps
+        result = newton.maximise(objective, start, steps, known, self._report, collapsed)
+        if all(result is not other for other in known):
+            if collapsed(result.point.u):
+                result = replace(result, end="ridge", flat=(result.point.u - start.u)[:, None])
+                self.candidates.append(Candidate(result, collapsed=True))
+                if np.abs(start.gradient).max(initial=0.0) >= _LEVEL:
+                    return True
+                # It began at a nested model's fit, which remains to fall back on.
+                self.candidates.append(Candidate(replace(result, point=start)))
+            else:
+                self.candidates.append(Candidate(result, _edges(objective, result)))
+        self.floor = max(self.floor, start.value)
+        return True
+
+    def keep(self, u: Array) -> None:
+        """Record a caller's start that allows no step, so that the fit is still not below it."""
+        if np.isfinite(value := self.objective.trusted_value(u)):
+            point = Point(u, value, 0.0, 0 * u, np.diag(0 * u), np.ones(len(u), dtype=bool))
+            self.floor = max(self.floor, value)
+            self.candidates.append(Candidate(Result(point, "ridge", u[:, None], 0)))
+
+    @property
+    def best(self) -> Candidate:
+        """The highest true maximum, unless a start (a nested model's fit) is already above it.
+
+        A degenerate ridge may climb higher without being the better answer. A plateau is no such
+        ridge: its value is attained in the limit by a proper distribution.
+        """
+        if not self.candidates:
+            raise DataError(
+                "The likelihood is zero or undefined at every starting value. Check any fixed values "
+                "and initial_point, and that the family can produce these times."
+            )
+        slack = _SLACK * self.objective.tolerance
+        finished = [c for c in self.candidates if c.finished and c.value >= self.floor - slack]
+        return max(
+            finished or [c for c in self.candidates if not c.collapsed] or self.candidates,
+            key=lambda c: c.value + slack if c.proper else c.value,
+        )
+
+    def distinct(self, within: float = _CONTENDER) -> list[Candidate]:
+        """The best candidate, then any other true maxima that come close."""
+        found = [self.best] if self.candidates else []
+        for candidate in self.candidates:
+            gaps = [abs(candidate.value - other.value) for other in found]
+            if candidate.proper and gaps[0] < within and min(gaps) > _SAME_HEIGHT:
+                found.append(candidate)
+        return found
+
+    def close_maxima(self) -> list[float]:
+        """The objective at the other true maxima that nearly equal the best, highest first."""
+        best, *others = self.distinct(CLOSE / self.objective.scale)
+        return sorted((other.value for other in others if best.proper), reverse=True)
+
+    def _side(
+        self, model: Model, data: Data, nested: _Nested = None, **changes: Any
+    ) -> "Search | None":
+        """A search that only supplies starts. None if a subsample cannot identify its coefficients."""
+        settings = replace(self.objective.settings, verbose=False, **changes)
+        try:
+            return Search(Objective(model, data, settings), nested)
+        except DataError:
+            return None
+
+    def _maxima(
+        self, model: Model, data: Data, nested: _Nested = None, **changes: Any
+    ) -> list[Predicted]:
+        """The predictors at the maxima of another model."""
+        side = self._side(model, data, nested, **changes)
+        if side is None:
+            return []
+        side.explore()
+        return [side.starts.predictors(candidate.u) for candidate in side.distinct()]
+
+    def _maxima_of_nested(
+        self, inner: Model, nested: _Nested = None, **changes: Any
+    ) -> list[Predicted]:
+        names = self.model.counterparts(inner)
+        data = self.starts.data.redesigned(
+            lambda designs: {a: designs[b] for a, b in names.items()}
+        )
+        penalizer = np.mean(self.objective.settings.penalizer)
+        return self._maxima(inner, data, nested, penalizer=penalizer, **changes)
+
+    def _from_special_cases(self) -> Iterator[Array]:
+        model = self.model
+        for family, embed in model.family.special_cases().items():
+            inner = model.for_family(template(family))
+            if inner.key not in self._nested:
+                # Slopes mean the same there if they are in the first block, or are zero.
+                fixed = {
+                    (block, name): value
+                    for block, counterpart in model.counterparts(inner).items()
+                    for (owner, name), value in self.objective.settings.fixed.items()
+                    if owner == counterpart and name != INTERCEPT
+                    if owner == model.first.name or value == 0
+                }
+                self._nested[inner.key] = self._maxima_of_nested(inner, self._nested, fixed=fixed)
+            for predictors in self._nested[inner.key]:
+                try:
+                    members = embed(inner.baseline(predictors))
+                except ValueError:  # so far along a ridge that the map overflows
+                    continue
+                yield from (self.starts.place(member, predictors) for member in members)
+
+    def _from_simpler_model(self) -> Iterator[Array]:
+        """The fit of the same family without an effect that only refines it."""
+        model = self.model
+        if model.effects and model.effects[-1].refines:
+            inner = replace(model, effects=model.effects[:-1], edges=())
+            names = model.counterparts(inner)
+            for predictors in self._maxima_of_nested(inner):
+                yield self.starts.position({names[name]: x for name, x in predictors.items()})
+
+    def _without_slopes(self, blocks: Sequence[str]) -> list[Array]:
+        """The maxima with the free slopes of these blocks at zero."""
+        bases = self.objective.coordinates.bases
+        zeros = {(block, name): 0.0 for block in blocks for name in bases[block].slopes}
+        if not zeros or (self.model.first.name in blocks and not bases[blocks[0]].slopes):
+            return []
+        fixed = {**self.objective.settings.fixed, **zeros}
+        return list(
+            map(self.starts.position, self._maxima(self.model, self.starts.data, fixed=fixed))
+        )
+
+    def explore(self) -> None:
+        """Run from the usual starts, and from many more if there may be several maxima."""
+        self._from_usual_starts()
+        if self._may_have_several():
+            self._look_further()
+        elif not self._unanimous:
+            for u in self._without_slopes(list(self.model.blocks)):
+                self.run_from(u)
+
+    def _from_usual_starts(self) -> None:
+        starts, earlier = self.starts, len(self.candidates)
+        for u in chain(self._from_simpler_model(), self._from_special_cases()):
+            self.run_from(u)
+        # One rough start adds nothing to a maximum reached from nested fits; several may.
+        several = len(self.model.family.starts(1.0, 0.5)) > 1
+        if several or not any(c.proper for c in self.candidates[earlier:]):
+            for u in starts.rough():
+                self.run_from(u)
+        if not any(candidate.proper for candidate in self.candidates):
+            for u in starts.rough(widen=3.0)[: 1 if self.candidates else None]:
+                self.run_from(u)
+        if self.model.effect_blocks and origin.matters(self.model, starts.data):
+            centred = self._side(self.model, starts.data.centred(self.model.first.name))
+            if centred is not None:
+                centred._from_usual_starts()
+                for candidate in centred.distinct()[:1]:
+                    for u in origin.positions(starts, centred.starts, candidate.u):
+                        self.run_from(u)
+
+    @property
+    def _unanimous(self) -> bool:
+        """Whether some runs finished, all at one height.
+
+        A plateau alone does not count if slopes reach an edge: it draws nearly every run.
+        """
+        if sloped_edges(self.objective) and not any(c.proper for c in self.candidates):
+            return False
+        heights = [candidate.value for candidate in self.candidates if candidate.finished]
+        return bool(heights and np.ptp(heights) < _SAME_HEIGHT)
+
+    def _within_reach(self, j: int) -> bool:
+        """Whether a quarter of the failures would lose little with parameter ``j`` at its edge."""
+        data = self.starts.data
+        likelihood = in_memory(self.model, data, self.objective.coordinates.predictors)
+        here = likelihood.by_row(self.model, self.best.u)[0]
+        there = likelihood.by_row(replace(self.model, edges=(j,)), self.best.u)[0]
+        rows = data.outcomes.failed & (data.outcomes.weight > 0)
+        losses = (here - there)[rows] / data.outcomes.weight[rows]
+        return not (rows.any() and np.quantile(losses, 0.25) > _LITTLE_LOSS)
+
+    def _may_have_several(self) -> bool:
+        _, *ancillary = self.objective.coordinates.bases.values()
+        if any(basis.slopes for basis in ancillary):
+            return True
+        edges = sloped_edges(self.objective)
+        if edges and self.candidates and self.best.status == "converged":
+            return any(map(self._within_reach, edges))
+        return bool(edges)
+
+    def _look_further(self) -> None:
+        """Run from the nested models, and then from scattered starts while they find more."""
+        blocks, starts = list(self.model.blocks), self.starts
+        nested = [*self._without_slopes(blocks[1:]), *self._without_slopes(blocks)]
+        rough = starts.rough()[0]
+        for u in [*nested, *starts.near_edges(rough)]:
+            self.run_from(u)
+        idle, limit = 0, self.objective.evaluations + _MOST_EVALUATIONS
+        generator = np.random.default_rng(0)
+        for u in islice(starts.scattered(rough, generator), _MOST_SCATTERED):
+            before = self.best.value if self.candidates else -np.inf
+            self.run_from(u)
+            if self.candidates and not self._unanimous:
+                self.run_from(starts.shaken(self.best.u, generator))
+            idle = 0 if self.candidates and self.best.value > before + _SAME_HEIGHT else idle + 1
+            patience = _PATIENCE_WITH_ONE if self._unanimous else _PATIENCE_WITH_SEVERAL
+            if idle >= patience or self.objective.evaluations > limit:
+                break
+
+
+def _pilot_starts(
+    model: Model, settings: Settings, coordinates: Coordinates, pilot: Data
+) -> list[Array]:
+    """The subsample's maxima that could be the best on all rows; failing those, its raw starts."""
+    found = Search(Objective(model, pilot, replace(settings, verbose=False), coordinates))
+    with np.errstate(all="ignore"):
+        found.explore()
+        if not found.candidates:
+            return found.starts.rough()
+        starts = [candidate.u for candidate in found.distinct()]
+        return starts if found.best.proper else [*found.starts.rough()[:1], *starts]
+
+
+def search(objective: Objective, starts: Sequence[Array] = ()) -> Search:
+    """Run Newton's method from ``starts`` and, unless the settings trust those, from scratch.
+
+    The starts are in the objective's coordinates. The result's `best` is the maximum to report.
+    """
+    found, source, settings = Search(objective), objective.source, objective.settings
+    with np.errstate(all="ignore"):
+        for start in starts:
+            if not found.run_from(start) and not settings.local:
+                found.keep(start)
+        if objective.coordinates.size == 0:
+            found.run_from(np.empty(0))
+            return found
+        if found.candidates and (
+            settings.local or (settings.warm and found.best.status == "converged")
+        ):
+            return found
+        small = source.totals.rows <= 2 * PILOT_ROWS
+        if small and isinstance(source, Data) and source.outcomes.weight.all():
+            found.explore()
+        else:
+            on_pilot = partial(_pilot_starts, objective.model, settings, objective.coordinates)
+            for u in source.on_pilot(on_pilot):
+                found.run_from(u)
+    return found

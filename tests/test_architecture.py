@@ -1,0 +1,159 @@
+"""The architecture that docs/internals.md describes."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import igsurv
+from igsurv import distributions, features, gof, plotting
+from igsurv.distributions.machinery.checks import check_units
+from igsurv.fitters.catalogue import FITTERS
+from igsurv.model.acceleration import Acceleration
+from igsurv.model.model import Effect
+from tests.catalogue import FAMILIES, THRESHOLDS, simulate
+
+PACKAGE = Path(igsurv.__file__).parent
+LAYERS = [
+    {"_moved", "arrays", "errors", "features", "inputs"},
+    {"autodiff"},
+    {"special"},
+    {"distributions"},
+    {"frames"},
+    {"model"},
+    {"likelihood"},
+    {"optimize"},
+    {"inference"},
+    {"fitters"},
+    {"gof", "reliability"},
+    {"cli", "sklearn", "io", "datasets", "plotting", "comparison"},
+    {"__init__", "__main__"},
+]
+RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+TREES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(module):
+    """What a module imports from the package: in functions and for type checkers too."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("igsurv"):
+            source = tuple(node.module.split(".")[1:])
+            for alias in node.names:
+                whole = (*source, alias.name)
+                options = [whole, (*whole, "__init__"), source, (*source, "__init__")]
+                if alias.name != "__version__":
+                    yield next(option for option in options if option in TREES), alias.name
+
+
+def test_imports_point_down_and_form_no_cycle():
+    graph = {module: {target for target, _ in imports(module)} for module in TREES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
+    assert not [(a, b) for a in graph for b in graph[a] if RANK[b[0]] > RANK[a[0]]]
+
+
+def test_the_engine_names_no_family():
+    families = {family.__name__ for family in FAMILIES}
+    engine = [m for m in TREES if m[0] in ("frames", "model", "likelihood", "optimize")]
+    assert not [(m, name) for m in engine for _, name in imports(m) if name in families]
+
+
+def test_no_folder_reads_anothers_private_names():
+    def private(name):
+        return name.startswith("_") and not name.startswith("__")
+
+    def defined(node):
+        if isinstance(getattr(node, "ctx", None), ast.Store):
+            return getattr(node, "attr", getattr(node, "id", ""))
+        return getattr(node, "name", None) or ""
+
+    owners = {}
+    for module, tree in TREES.items():
+        for name in filter(private, map(defined, ast.walk(tree))):
+            owners.setdefault(name, set()).add(module[0])
+    read = [
+        (module, node.attr)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and module[0] not in owners.get(node.attr, {module[0]})
+    ]
+    imported = [(m, n) for m in TREES for t, n in imports(m) if private(n) and t != ("_moved",)]
+    assert not read + imported
+
+
+def test_folders_and_class_chains_are_short():
+    for folder in {module[:-1] for module in TREES} - {("distributions",)}:
+        assert sum(module[:-1] == folder for module in TREES) <= 18, folder
+    for name in FITTERS:
+        chain = getattr(igsurv, name).__mro__
+        assert sum(cls.__module__.startswith("igsurv") for cls in chain) <= 6, name
+
+
+VISITS = """
+import sys, igsurv
+df, fitter, files = igsurv.datasets.load_motorettes(), igsurv.IGAFTFitter(), set()
+sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+fitter.fit(df, "hours", "failed")
+sys.setprofile(None)
+print(sum(name.startswith(igsurv.__path__[0]) for name in files))
+"""
+
+
+def test_a_plain_fit_visits_few_files():
+    done = subprocess.run([sys.executable, "-c", VISITS], capture_output=True, check=True)
+    assert int(done.stdout) <= 28
+
+
+def test_type_checkers_see_the_whole_catalogue():
+    stub = (PACKAGE / "__init__.pyi").read_text(encoding="utf-8")
+    assert all(f"{name} as {name}" in stub for name in FITTERS)
+
+
+RELEASED = """
+import importlib, sys, igsurv
+for path in open(sys.argv[1]).read().split():
+    module, name = path.rsplit(".", 1)
+    found = eval(path) if sys.argv[2] == "chain" else getattr(importlib.import_module(module), name)
+    short = module.split(".")[1]
+    home = getattr(igsurv, short) if name not in igsurv.__all__ else igsurv
+    assert found is getattr(home, name), path
+"""
+
+
+@pytest.mark.parametrize("style", ["import", "chain"])
+def test_the_dotted_paths_of_the_first_manual_still_work(style):
+    paths = Path(__file__).with_name("released_paths.txt")
+    warm = "import igsurv; igsurv.IGAFTFitter, igsurv.burn_in\n" if style == "chain" else ""
+    assert subprocess.run([sys.executable, "-c", warm + RELEASED, paths, style]).returncode == 0
+
+
+@pytest.mark.parametrize("family", [*FAMILIES.values(), THRESHOLDS[1]], ids=repr)
+def test_our_families_declare_their_units_rightly(family):
+    assert check_units(family) is None
+
+
+def test_an_unknown_effect_passes_no_use_of_a_fit_unchecked(ax):
+    class Novel(igsurv.IGAFTFitter):
+        _effects = (Acceleration(), Effect())
+
+    df = simulate(distributions.InverseGaussian(2, 5))
+    model = Novel().fit(df, "T", "E")
+    assert not model._fit.features & features.STANDARD
+    for use in (
+        lambda: gof.edf_test(model),
+        lambda: plotting.plot_fit(model, ax=ax),
+        lambda: plotting.plot_probability(model, ax=ax),
+        lambda: model.compute_residuals(),
+        lambda: model.simulate(),
+        lambda: model.to_json(),
+        lambda: model.profile_ci("x"),
+        lambda: model.concordance_index_,
+        lambda: Novel().fit(pytest.importorskip("dask.dataframe").from_pandas(df, 2), "T", "E"),
+    ):
+        with pytest.raises(igsurv.DataError, match="cannot be used with an effect"):
+            use()
