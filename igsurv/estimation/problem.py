@@ -97,6 +97,7 @@ class Problem:
         self.likelihood = source.likelihood(self.coordinates)
         rows = source.tally.rows
         self.scale = source.tally.weight / rows
+        self.evaluations = 0
         self.reach = self.coordinates.reach
         self.tolerance = 1e-11 * max(rows, 100)
         bases = self.coordinates.bases
@@ -128,6 +129,7 @@ class Problem:
         return value - self.penalty(u) if _precise(value, sums.magnitude / self.scale) else np.nan
 
     def at(self, u: Array) -> Point | None:
+        self.evaluations += 1
         value, magnitude, gradient, hessian = (
             x / self.scale for x in self.likelihood.sums(self.model, u)
         )

@@ -14,7 +14,7 @@ from igsurv.estimation.coordinates import Coordinates
 from igsurv.estimation.design import INTERCEPT
 from igsurv.estimation.models import Model, template
 from igsurv.estimation.newton import Climb, Point, climb
-from igsurv.estimation.problem import Problem, Settings
+from igsurv.estimation.problem import Label, Problem, Settings
 from igsurv.estimation.sample import PILOT_ROWS, Sample
 from igsurv.estimation.starts import Rows, sloped_edges
 from igsurv.special.arrays import Array
@@ -24,9 +24,9 @@ CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about 
 # while every climb has ended at the same height.
 _PATIENCE_WITH_ONE = 8
 _PATIENCE_WITH_SEVERAL = 20
-# Limits on the time that they take: in starts, and in Newton steps over all of them.
+# Limits on the time that they take: in starts, and in evaluations over all of them.
 _MOST_SCATTERED = 100
-_MOST_SCATTERED_STEPS = 1500
+_MOST_EVALUATIONS = 2500
 # In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
@@ -118,6 +118,17 @@ def _undifferentiated(problem: Problem, u: Array, value: float) -> Summit:
     return Summit(Climb(point, "ridge", u[:, None], 0))
 
 
+def _fixed_slopes(problem: Problem, inner: Model) -> dict[Label, float]:
+    """Those that mean the same in a nested family: any in the first block, and zeros elsewhere."""
+    outer = problem.model.blocks
+    names = {a.name: b.name for a, b in zip(outer, inner.blocks, strict=False)}
+    return {
+        (names[block], name): value
+        for (block, name), value in problem.settings.fixed.items()
+        if block in names and name != INTERCEPT and (block == outer[0].name or value == 0)
+    }
+
+
 def _side_search(
     model: Model, sample: Sample, settings: Settings, nested: Any = None
 ) -> "Search | None":
@@ -140,10 +151,8 @@ class Search:
         self.problem, self._nested = problem, {} if nested is None else nested
         self.summits: list[Summit] = []
         self.floor = -np.inf
-        self._steps = 0
 
     def _on_step(self, step: int, point: Point) -> None:
-        self._steps += 1
         if self.problem.settings.verbose:
             print(f"Iteration {step}: log-likelihood {self.problem.scale * point.value:.6f}")
 
@@ -222,17 +231,8 @@ class Search:
             inner = model.for_family(template(family))
             if inner.key not in self._nested:
                 part = sample.with_blocks(range(len(inner.blocks)))
-                shared = {
-                    k: v
-                    for k, v in self.problem.settings.fixed.items()
-                    if k[0] == model.blocks[0].name
-                }
+                fixed = _fixed_slopes(self.problem, inner)
                 penalizer = np.mean(self.problem.settings.penalizer)
-                fixed = {
-                    (inner.blocks[0].name, name): v
-                    for (_, name), v in shared.items()
-                    if name != INTERCEPT
-                }
                 settings = replace(self.problem.settings, fixed=fixed, penalizer=penalizer)
                 side = _side_search(inner, part, settings, self._nested)
                 if side is None:
@@ -307,10 +307,14 @@ class Search:
 
     @property
     def _unanimous(self) -> bool:
-        """Whether there is a true maximum, and every climb that finished is as high."""
-        if not any(summit.proper for summit in self.summits):
+        """Whether some climbs finished, all at one height.
+
+        A plateau alone does not count if slopes reach an edge: it draws nearly every climb.
+        """
+        if sloped_edges(self.problem) and not any(summit.proper for summit in self.summits):
             return False
-        return bool(np.ptp([s.value for s in self.summits if s.finished]) < _SAME_HEIGHT)
+        heights = [summit.value for summit in self.summits if summit.finished]
+        return bool(heights and np.ptp(heights) < _SAME_HEIGHT)
 
     def _may_have_several(self, sample: Sample) -> bool:
         problem = self.problem
@@ -342,7 +346,7 @@ class Search:
         for u in [*nested, *rows.near_edges(rough)]:
             self.climb_from(u)
         idle = 0
-        last_step = self._steps + _MOST_SCATTERED_STEPS
+        limit = self.problem.evaluations + _MOST_EVALUATIONS
         generator = np.random.default_rng(0)
         for u in islice(rows.scattered(rough, generator), _MOST_SCATTERED):
             before = self.best.value if self.summits else -np.inf
@@ -351,7 +355,7 @@ class Search:
                 self.climb_from(rows.shaken(self.best.climb.point.u, generator))
             idle = 0 if self.summits and self.best.value > before + _SAME_HEIGHT else idle + 1
             patience = _PATIENCE_WITH_ONE if self._unanimous else _PATIENCE_WITH_SEVERAL
-            if idle >= patience or self._steps > last_step:
+            if idle >= patience or self.problem.evaluations > limit:
                 break
 
 
