@@ -8,6 +8,7 @@ from scipy import integrate, stats
 import igsurv
 from igsurv import datasets, gof
 from igsurv import distributions as d
+from igsurv.inference import resampling
 from tests.catalogue import FAMILIES, FITTERS, lenient, numeric_gradient, simulate
 from tests.fitters.test_properties import fitted
 
@@ -216,7 +217,7 @@ def test_what_is_not_covered_is_refused():
 def test_failures_that_tie_with_the_end_of_the_test_do_not_reject_a_perfect_sample(
     test, monkeypatch
 ):
-    monkeypatch.setattr(gof.bootstrap, "DEFAULT_SAMPLES", 40)
+    monkeypatch.setattr(resampling, "DEFAULT_SAMPLES", 40)
     days = np.maximum(np.round(d.Weibull(10, 3).ppf((np.arange(1000) + 0.5) / 1000)), 1)
     result = test(igsurv.UnivariateFitter(d.Weibull).fit(np.minimum(days, 10), days <= 10))
     assert result.n_boot == 40

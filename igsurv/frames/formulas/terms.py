@@ -26,8 +26,10 @@ def categorical(
         found = levels_of(series) if levels is None else list(levels)
         _state["levels"] = [int(x) if isinstance(x, float) and x.is_integer() else x for x in found]
     known = _state["levels"]
-    coded = pd.Categorical.from_codes(level_codes(series, known), pd.Index(known))
-    return C(pd.Series(coded), contrasts, levels=known)
+    # pandas would read tuples as the rows of a MultiIndex.
+    names = [str(level) if isinstance(level, tuple) else level for level in known]
+    coded = pd.Categorical.from_codes(level_codes(series, known), pd.Index(names))
+    return C(pd.Series(coded), contrasts, levels=names)
 
 
 def _number(x: Any) -> Any:
