@@ -318,13 +318,14 @@ def predict(args: Namespace) -> int:
 def standby(args: Namespace) -> int:
     """Fit hot and warm units, and predict for systems."""
     model = StandbySystemFitter(fitter_for(args.family).family, **_alpha(args))
-    frame = _data(args, [args.condition], "1", [args.condition])
+    frame = _data(args, [args.condition, args.entry], "1", [args.condition])
     model.fit(
         frame,
         args.duration,
         args.event,
         args.condition,
         weights_col=args.weights,
+        entry_col=args.entry,
         hot=args.hot,
         warm=args.warm,
     )

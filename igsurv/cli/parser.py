@@ -105,12 +105,12 @@ def _outcome(parser: Any) -> Any:
         help="what means an event; may be repeated",
     )
     group.add_argument("--weights", metavar="COL", help="counts of identical units")
+    group.add_argument("--entry", metavar="COL", help="time of coming under observation")
     return group
 
 
 def _regression(parser: Any) -> None:
     group = _outcome(parser)
-    group.add_argument("--entry", metavar="COL", help="time of coming under observation")
     group.add_argument(
         "--upper",
         metavar="COL",

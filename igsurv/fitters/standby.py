@@ -92,6 +92,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         condition_col: Hashable = "condition",
         *,
         weights_col: Hashable = None,
+        entry_col: Hashable = None,
         hot: Any = "hot",
         warm: Any = "warm",
     ) -> Self:
@@ -103,6 +104,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             As in `RegressionFitter.fit`.
         condition_col : str
             Says whether each unit was tested hot or warm.
+        entry_col : str, optional
+            The age at which each unit came under observation, all of it spent in its own condition.
         hot, warm : str
             The labels in that column. Letter case does not matter.
 
@@ -117,12 +120,16 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             intervals cover the whole range between.
         """
         self._state, frame = None, as_frame(df)
-        schema = Schema("right", duration_col, event=event_col, weight=weights_col)
+        schema = Schema("right", duration_col, event=event_col, entry=entry_col, weight=weights_col)
         is_warm, seen = _is_warm(column(frame, condition_col), hot, warm), schema.outcomes(frame)
         for rows, label in ((~is_warm, hot), (is_warm, warm)):
             if not seen.weight[rows] @ seen.lower[rows] > 0:
                 raise DataError(
                     f"Column {condition_col!r} has no {label!r} units. Both groups are needed to estimate r."
+                )
+            if not seen.weight[rows] @ (seen.lower > seen.entry)[rows] > 0:
+                raise DataError(
+                    f"No {label!r} unit was observed beyond its entry in {entry_col!r}."
                 )
         if not seen.weight[~is_warm] @ seen.exact[~is_warm] > 0:
             raise DataError(
