@@ -1,7 +1,7 @@
 """The generalized threshold-scale family."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -13,6 +13,7 @@ from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.numerical import in_batches
 from igsurv.distributions.machinery.record import parameter
 from igsurv.errors import require_choice
+from igsurv.inputs import as_times
 from igsurv.special.elementary import log1mexp, log1p_ratio, log_sev_cdf, softplus
 from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
 from igsurv.special.quadrature import integrate
@@ -91,6 +92,43 @@ class GETS(Distribution):
     def __post_init__(self) -> None:
         require_choice("base", self.base, BASES)
         super().__post_init__()
+
+    @classmethod
+    @quiet
+    def from_quantiles(
+        cls, p1: Array, t1: Array, p2: Array, t2: Array, sigma: Array, base: str = "sev"
+    ) -> Self:
+        """The member with two given quantiles: Meeker and Escobar's stable form.
+
+        Parameters
+        ----------
+        p1, t1, p2, t2 : float or array
+            A fraction ``p1`` has failed by ``t1``, and a larger one, ``p2``, by ``t2``.
+        sigma, base
+            As in `GETS`.
+
+        Returns
+        -------
+        GETS
+        """
+        t1, t2 = as_times(t1, "t1"), as_times(t2, "t2")
+        if not np.all((t1 < t2) & np.isfinite(t2 - t1)):
+            raise ValueError("from_quantiles needs finite times, with t1 < t2.")
+        _, w1, _, w2, *_ = cls(0.0, sigma, 1.0, base).to_quantiles(p1, p2)
+        varsigma = (t2 - t1) / (w2 - w1)
+        return cls(t1 - varsigma * w1, sigma, varsigma, base)
+
+    def to_quantiles(self, p1: Array, p2: Array) -> tuple[Array, Array, Array, Array, Array, str]:
+        """The arguments ``(p1, t1, p2, t2, sigma, base)`` of `from_quantiles`.
+
+        Parameters
+        ----------
+        p1, p2 : float or array
+            Two fractions failed, the smaller first.
+        """
+        if not np.all(np.greater(p1, 0) & np.less(p1, p2) & np.less(p2, 1)):
+            raise ValueError("The two fractions failed need 0 < p1 < p2 < 1.")
+        return p1, self.ppf(p1), p2, self.ppf(p2), self.sigma, self.base
 
     def _at(
         self,

@@ -1,5 +1,7 @@
 """The Gompertz and Gompertz-Makeham distributions."""
 
+from typing import Self
+
 import autograd.numpy as anp
 import numpy as np
 
@@ -84,6 +86,36 @@ class GompertzMakeham(Distribution):
         edge=0.0,
         edge_note="The fit has no constant risk beside ageing: this is the plain Gompertz.",
     )
+
+    @classmethod
+    @quiet
+    def from_rates(cls, gamma: Array, kappa: Array, lambda_: Array = 0.0) -> Self:
+        """The member with hazard ``lambda_ + gamma * exp(kappa * t)``.
+
+        Parameters
+        ----------
+        gamma : float or array
+            The hazard of ageing at time 0.
+        kappa : float or array
+            The rate at which it grows.
+        lambda_ : float or array
+            The constant hazard. At 0 this is the Gompertz distribution.
+
+        Returns
+        -------
+        GompertzMakeham
+        """
+        gamma, kappa, lambda_ = (np.asarray(x, dtype=float) for x in (gamma, kappa, lambda_))
+        if not np.all(
+            (gamma > 0) & (kappa > 0) & (lambda_ >= 0) & np.isfinite(gamma + kappa + lambda_)
+        ):
+            raise ValueError("gamma and kappa must be positive, lambda_ 0 or more, and all finite.")
+        return cls(1 / kappa, np.log(kappa) - np.log(gamma), lambda_ / kappa)
+
+    @quiet
+    def to_rates(self) -> tuple[Array, Array, Array]:
+        """The arguments ``(gamma, kappa, lambda_)`` of `from_rates`, each per unit of time."""
+        return np.exp(-self.psi - np.log(self.theta)), 1 / self.theta, self.eta / self.theta
 
     def _ageing(self) -> Gompertz:
         return Gompertz.unchecked(theta=self.theta, psi=self.psi)

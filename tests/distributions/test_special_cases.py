@@ -85,6 +85,50 @@ def test_other_parameterisations_round_trip():
     )
 
 
+@pytest.mark.parametrize("sigma", [-0.75, 0, 1e-9, 0.75])
+@pytest.mark.parametrize(
+    ("base", "law"),
+    [
+        ("sev", stats.gumbel_l),
+        ("normal", stats.norm),
+        ("lev", stats.gumbel_r),
+        ("logistic", stats.logistic),
+    ],
+)
+def test_the_gets_two_quantile_form_follows_the_slides(base, law, sigma):
+    w1, w2 = np.expm1(sigma * law.ppf([0.05, 0.6])) / sigma if sigma else law.ppf([0.05, 0.6])
+    t1, t2 = np.array([-3.0, 300]), 900
+    dist = d.GETS.from_quantiles(0.05, t1, 0.6, t2, sigma, base)
+    assert_allclose(dist.alpha, (w1 * t2 - w2 * t1) / (w1 - w2), rtol=1e-12)
+    assert_allclose(dist.varsigma, (t1 - t2) / (w1 - w2), rtol=1e-12)
+    assert_allclose(dist.to_quantiles(0.05, 0.6)[1], t1, rtol=1e-12)
+    assert_allclose(d.GETS.from_quantiles(*dist.to_quantiles(0.3, 0.99)).cdf(t2), 0.6, rtol=1e-12)
+
+
+@pytest.mark.parametrize("constant", [0, 0.02])
+def test_makehams_rates_follow_the_slides(constant):
+    gamma, kappa = 0.003, 0.4
+    dist = d.GompertzMakeham.from_rates(gamma, kappa, constant)
+    expected = (constant * kappa * T + gamma * np.expm1(kappa * T)) / kappa
+    assert_allclose(dist.cumulative_hazard(T), expected, rtol=1e-12)
+    assert_allclose(dist.to_rates(), [gamma, kappa, constant], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("make", "arguments", "message"),
+    [
+        (d.GETS.from_quantiles, (0.5, 1, 0.1, 2, 0.3), "p1 < p2"),
+        (d.GETS.from_quantiles, (0.5, 1, 1.0, 2, 0.3), "p2 < 1"),
+        (d.GETS.from_quantiles, (0.1, 2, 0.5, 2, 0.3), "t1 < t2"),
+        (d.GompertzMakeham.from_rates, (1, 0, 1), "kappa must be positive"),
+        (d.GompertzMakeham.from_rates, (1, 1, -1), "lambda_ 0 or more"),
+    ],
+)
+def test_other_forms_refuse_impossible_values(make, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        make(*arguments)
+
+
 def test_makeham_and_generalized_weibull_follow_their_formulas():
     assert_allclose(d.GompertzMakeham(4, 1, 0.3).hazard(T), (0.3 + np.exp(T / 4 - 1)) / 4)
     assert_allclose(d.GeneralizedWeibull(3, 5, 0.5).sf(T), np.exp(1 - (1 + (T / 0.5) ** 3) ** 0.2))
