@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from scipy.optimize import brentq
 
 from igsurv.arrays import Array, quiet
@@ -16,8 +17,23 @@ from igsurv.frames.vectors import frame_of, schema_of
 from igsurv.inputs import as_times
 
 
+def _biases(sigma: float, distance: Array) -> list[float]:
+    """Unbiased estimates of the two biases, from complete data.
+
+    ``n * sigma**2`` is the true ``sigma**2`` times a chi-squared on n - 1 degrees of freedom.
+    """
+    n = len(distance)
+    shrinkage = np.sqrt(2 / n) * special.poch((n - 1) / 2, 0.5)
+    return [sigma**2 * n / (n - 1) / distance.sum(), sigma - sigma / shrinkage]
+
+
 def wear_estimates(
-    durations: Any, start_levels: Any, threshold: float, event_observed: Any = None
+    durations: Any,
+    start_levels: Any,
+    threshold: float,
+    event_observed: Any = None,
+    *,
+    bias: bool = False,
 ) -> pd.DataFrame:
     """The wear's own drift and sigma, when each unit's starting level was measured.
 
@@ -30,6 +46,9 @@ def wear_estimates(
     threshold : float
         The level of wear at which a unit fails, above every start.
     event_observed : array, optional
+    bias : bool
+        Add the column ``bias``, so that ``estimate - bias`` is exactly unbiased for both drift and
+        sigma. It needs complete data. In a very noisy sample that drift can be negative.
 
     Returns
     -------
@@ -48,6 +67,8 @@ def wear_estimates(
         "levels at or above the threshold",
         "Wear rises from its start to the threshold.",
     )
+    if bias and not seen.exact.all():
+        raise DataError("The bias is known only for complete data. Leave out bias=True.")
     if seen.exact.all():
         t = seen.lower
         drift = distance.sum() / t.sum()
@@ -68,7 +89,8 @@ def wear_estimates(
         ratio, sigma = fit.params_.iloc[0], np.exp(-fit.params_.iloc[1])
         drift, jacobian = ratio * sigma, sigma * np.array([[1, -ratio], [0, -1]])
         errors = np.sqrt(np.diag(jacobian @ fit.variance_matrix_.to_numpy()[:2, :2] @ jacobian.T))
-    return pd.DataFrame({"estimate": [drift, sigma], "se": errors}, ["drift", "sigma"])
+    table = pd.DataFrame({"estimate": [drift, sigma], "se": errors}, ["drift", "sigma"])
+    return table.assign(bias=_biases(sigma, distance)) if bias else table
 
 
 @quiet

@@ -67,6 +67,27 @@ def test_measured_levels_have_closed_forms_that_match_the_engine():
     )
 
 
+def test_the_wear_estimates_less_their_bias_are_right_on_average():
+    levels, runs = np.array([-6.0, 0, 6]), 600
+    gap = 10 - levels
+    lives = np.random.default_rng(0).wald(gap / 10, gap**2 / 20**2, (runs, 3))
+    tables = np.array([igsurv.wear_estimates(t, levels, 10, bias=True) for t in lives])
+    estimate, _, bias = tables.transpose(2, 0, 1)
+
+    def errors_off(values, expected):
+        return np.abs(values.mean(axis=0) - expected) / values.std(axis=0) * np.sqrt(runs)
+
+    assert errors_off(estimate[:, 0], 10 + 20**2 / gap.sum()) < 3
+    assert (errors_off(estimate, [10, 20]) > 10).all()
+    assert (errors_off(estimate - bias, [10, 20]) < 3).all()
+
+
+def test_the_bias_is_given_only_on_request_and_for_complete_data():
+    assert list(igsurv.wear_estimates([1, 2, 4], [0, 1, 2], 10)) == ["estimate", "se"]
+    with pytest.raises(igsurv.DataError, match="only for complete data"):
+        igsurv.wear_estimates([1, 2, 4], [0, 1, 2], 10, [1, 1, 0], bias=True)
+
+
 def test_moment_estimates():
     t = d.TwoLevelWear(4 / 3, 12 / 3, 4, 10 / 3).rvs(200_000, 0)
     table = igsurv.wear_moment_estimates(t, 10, (-6, 6))
