@@ -27,6 +27,7 @@ CALLS = {
     "sf": lambda t: ONE.distribution().sf(t),
     "pdf": lambda t: ONE.distribution().pdf(t),
     "hazard": lambda t: ONE.distribution().hazard(t),
+    "derivative": lambda t: ONE.distribution().hazard_derivative(t),
     "parameter": lambda t: d.Weibull(t, 2).mean(),
     "from_quantiles": lambda t: d.EGENG.from_quantiles(0.1, t, 0.9, 5000, 1).mean(),
     "predict": lambda t: ONE.predict(t),

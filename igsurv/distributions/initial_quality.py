@@ -85,6 +85,10 @@ class TwoLevelWear(_Wear):
     def log_hazard(self, t: Array) -> Array:
         return self._mixture().log_hazard(t)
 
+    @quiet
+    def hazard_derivative(self, t: Array) -> Array:
+        return self._mixture().hazard_derivative(t)
+
     def starts(self, median: float, spread: float) -> list[Distribution]:
         # With less diffusion, the two levels explain more of the spread.
         rough = [

@@ -58,6 +58,10 @@ class ProportionalHazards(Distribution):
         return np.where(np.isnan(direct), late, direct)
 
     @quiet
+    def hazard_derivative(self, t: Array) -> Array:
+        return np.exp(self.log_ratio) * self.baseline.hazard_derivative(t)
+
+    @quiet
     def hazard_limit(self) -> Array:
         return np.exp(self.log_ratio) * self.baseline.hazard_limit()
 

@@ -3,18 +3,22 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import combinations
 from typing import Self, cast
 
 import autograd.numpy as anp
 import numpy as np
+from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import Parameter
+from igsurv.inputs import as_times
 from igsurv.special.elementary import log_add
 
 _VANISHES = "One part of the mixture has no weight, so the data support a model without it."
 _NO_SHARE = 1e-8  # of the population: such a component is absent, whatever its shape
+_SAME_HAZARD = 1e-12  # a smaller relative difference is rounding error
 
 
 class NeverFails(Distribution):
@@ -42,6 +46,9 @@ class NeverFails(Distribution):
 
     def hazard_limit(self) -> Array:
         return 0.0
+
+    def hazard_derivative(self, t: Array) -> Array:
+        return np.where(np.isnan(as_times(t)), np.nan, 0.0)
 
 
 class Mixture(Distribution):
@@ -216,6 +223,31 @@ class Mixture(Distribution):
 
     def log_moment(self, k: float) -> Array:
         return self._blend([dist.log_moment(k) for dist in self.dists])
+
+    @quiet
+    def hazard_derivative(self, t: Array) -> Array:
+        """The survivors' mean of their components' derivatives, less the variance of their hazards.
+
+        This is Al-Hussaini and Abd-El-Hakim's equation (1.7), for any number of components.
+        """
+        t = as_times(t) + np.zeros(self.batch_shape())
+        logs = [np.log(w) + dist.logsf(t) for w, dist in zip(self.weights, self.dists, strict=True)]
+        shares = special.softmax(logs, axis=0)
+        mean = sum(
+            np.where(share == 0, 0.0, share * dist.hazard_derivative(t))
+            for share, dist in zip(shares, self.dists, strict=True)
+        )
+        pairs = combinations(zip(shares, (dist.hazard(t) for dist in self.dists), strict=True), 2)
+        variance = sum(
+            np.where((p * q == 0) | (abs(a - b) < _SAME_HAZARD * a), 0.0, p * q * (a - b) ** 2)
+            for (p, a), (q, b) in pairs
+        )
+        value = np.array(mean - variance)
+        # Where nothing survives or infinities meet, the components do not settle it.
+        lost = np.isnan(value)
+        if lost.any():
+            value[lost] = super().hazard_derivative(np.where(lost, t, np.nan))[lost]
+        return value
 
     @quiet
     def hazard_limit(self) -> Array:

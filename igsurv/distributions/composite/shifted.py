@@ -9,6 +9,7 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
+from igsurv.inputs import as_times
 
 
 def binomial_moment(k: float, offset: Array, raw: Any) -> Array:
@@ -104,6 +105,10 @@ class Shifted(Distribution):
     @quiet
     def mode(self) -> Array:
         return self.dist.mode() + self.gamma
+
+    @quiet
+    def hazard_derivative(self, t: Array) -> Array:
+        return self.dist.hazard_derivative(as_times(t) - self.gamma)
 
     @quiet
     def hazard_limit(self) -> Array:

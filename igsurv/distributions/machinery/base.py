@@ -8,6 +8,7 @@ import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery import numerical
+from igsurv.distributions.machinery.hazard_derivative import hazard_derivative
 from igsurv.distributions.machinery.record import Record
 from igsurv.inputs import as_times
 from igsurv.special.elementary import log1mexp
@@ -194,6 +195,30 @@ class Distribution(Record):
         value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, np.nan)
         value, late = np.exp(self._at_start(t, value)), as_times(t) >= self.support_bounds()[1]
         return np.where(late, self.hazard_limit(), value) if late.any() else value
+
+    @quiet
+    def hazard_derivative(self, t: Array) -> Array:
+        """The rate at which the hazard changes: positive in wear-out, and negative in burn-in.
+
+        Parameters
+        ----------
+        t : float or array
+            Times. The start of the support gives the limit from the right, and its end, which may
+            be ``inf``, the limit from the left. Either limit may be infinite.
+
+        Returns
+        -------
+        float or array
+            In units of ``1 / t**2``. Where the hazard is all but constant, the error is about
+            ``1e-14 * hazard(t) / t``. It is NaN where a standby system's survival is below 1e-300.
+
+        Examples
+        --------
+        >>> from igsurv.distributions import Weibull
+        >>> Weibull(1, 1.5).hazard_derivative([0, 4, np.inf]).round(9).tolist()
+        [inf, 0.375, 0.0]
+        """
+        return hazard_derivative(self, as_times(t))
 
     @quiet
     def hazard_limit(self) -> Array:

@@ -18,12 +18,15 @@ _BATCH = 2048
 class Lifetime(Protocol):
     """What these functions use of a `Distribution`, which is built on them."""
 
+    exact_far_out: bool
+
     def log_density(self, t: Array) -> Array: ...
     def log_survival(self, t: Array) -> Array: ...
     def log_hazard(self, t: Array) -> Array: ...
     def logpdf(self, t: Array) -> Array: ...
     def logsf(self, t: Array) -> Array: ...
     def log_moment(self, k: float) -> Array: ...
+    def hazard(self, t: Array) -> Array: ...
     def hazard_limit(self) -> Array: ...
     def support_bounds(self) -> tuple[Array, Array]: ...
     def log_never_fails(self) -> Array: ...
@@ -155,20 +158,30 @@ def relative_moment(dist: Lifetime, k: int) -> Array:
     )
 
 
-def _limit(near: Array, far: Array) -> Array:
+def limit_of_log(near: Array, far: Array) -> Array:
     """The limit of a log, from two points ever further out."""
     return np.where(np.abs(far - near) < 1e-6, far, np.where(far > near, np.inf, -np.inf))
 
 
-def log_density_at_start(dist: Lifetime) -> Array:
-    """The limit of the log density from the right, at the start of the support."""
-    low = dist.support_bounds()[0]
-    scale = dist.time_at_hazard(-np.log1p(np.expm1(dist.log_never_fails()) / 2)) - low
+def median_from_start(dist: Lifetime) -> Array:
+    """The median of the units that fail, counted from the start of the support."""
+    level = -np.log1p(np.expm1(dist.log_never_fails()) / 2)
+    return dist.time_at_hazard(level) - dist.support_bounds()[0]
+
+
+def next_to_start(dist: Lifetime) -> tuple[Array, Array]:
+    """Two times, ever closer to the start of the support."""
+    low, scale = dist.support_bounds()[0], median_from_start(dist)
     # Next to a threshold, the spacing of floats limits how close one can look.
     near, far = (
         np.maximum(scale * 10.0**-a, np.abs(low) * 10.0**-b) for a, b in ((60, 11), (120, 13))
     )
-    return _limit(dist.log_density(low + near), dist.log_density(low + far))
+    return low + near, low + far
+
+
+def log_density_at_start(dist: Lifetime) -> Array:
+    """The limit of the log density from the right, at the start of the support."""
+    return limit_of_log(*map(dist.log_density, next_to_start(dist)))
 
 
 def hazard_limit(dist: Lifetime) -> Array:
@@ -179,7 +192,7 @@ def hazard_limit(dist: Lifetime) -> Array:
         value = dist.log_hazard(t)
         slope = np.log(dist.logsf(t * (1 - 1e-6)) - dist.logsf(t * (1 + 1e-6))) - np.log(2e-6 * t)
         logs.append(np.where(np.isnan(value), slope, value))
-    return np.where(dist.support_bounds()[1] < np.inf, np.inf, np.exp(_limit(*logs)))
+    return np.where(dist.support_bounds()[1] < np.inf, np.inf, np.exp(limit_of_log(*logs)))
 
 
 def mode(dist: Lifetime) -> Array:
