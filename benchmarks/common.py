@@ -23,10 +23,12 @@ def _quietly(one, seed, args):
         return one(np.random.default_rng(seed), *args)
 
 
-def repeat(one, options, *args):
-    """Collect ``one(generator, *args)`` for the seeds 0, 1, 2 and so on."""
+def repeat(one, options, *args, first=0):
+    """Collect ``one(generator, *args)`` for the seeds ``first``, ``first + 1`` and so on."""
     return pd.DataFrame(
-        Parallel(options.jobs)(delayed(_quietly)(one, seed, args) for seed in range(options.runs))
+        Parallel(options.jobs)(
+            delayed(_quietly)(one, seed, args) for seed in range(first, first + options.runs)
+        )
     )
 
 

@@ -32,6 +32,8 @@ _ELAPSED = "days from start to end"
 
 def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
     targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
+    if getattr(args, "keep_rows", False) and not args.save:
+        raise DataError("--keep-rows needs --save.")
     if len({Path(target).resolve() for target in targets}) < len(targets):
         raise DataError("--save and --report need different files.")
     for target in targets:
@@ -183,7 +185,7 @@ def fit(args: Namespace) -> int:
     penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
     model = _fitted(args, penalty, args.left_censored, robust=args.robust, cluster_col=args.cluster)
     if args.save:
-        model.to_json(args.save)
+        model.to_json(args.save, keep_rows=args.keep_rows)
     if args.report:
         write_atomically(
             args.report,
@@ -255,6 +257,12 @@ def _points(args: Namespace) -> list[float] | None:
     return args.at and [x for word in args.at for x in word]
 
 
+def _say_method(*results: pd.DataFrame) -> None:
+    """On standard error, so that the table keeps its columns."""
+    methods = dict.fromkeys(result.attrs["method"] for result in results)
+    print(f"igsurv: note: The intervals' method is {' and '.join(methods)}.", file=sys.stderr)
+
+
 def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFrame:
     methods: dict[str, Any] = {
         "survival": model.predict_survival_function,
@@ -268,12 +276,13 @@ def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataF
     model.distribution(args.units)
     parts = {
         units: (
-            model.predict_mean(units, **_alpha(args)).set_axis([None])
+            model.predict_mean(units, method=args.method, **_alpha(args)).set_axis([None])
             if kind == "mean"
-            else methods[kind](_points(args) or 0.5, units, **_alpha(args))
+            else methods[kind](_points(args) or 0.5, units, method=args.method, **_alpha(args))
         )
         for units in range(1, args.units + 1)
     }
+    _say_method(*parts.values())
     table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
     table.insert(1, "kind", kind)
     return table.drop(columns=["at"] * (kind == "mean"))
@@ -306,7 +315,10 @@ def predict(args: Namespace) -> int:
         numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
         frame = _finish(args, table, [*covariates, args.after, args.id])
         after = None if args.after is None else numbers(frame[args.after])
-    result = model.predict_with_ci(frame, kind, _points(args), after, **_alpha(args))
+    result = model.predict_with_ci(
+        frame, kind, _points(args), after, method=args.method, **_alpha(args)
+    )
+    _say_method(result)
     if frame is not None:
         result["subject"] = (
             (numbered if args.id is None else frame[args.id]).loc[result["subject"]].to_numpy()
@@ -330,7 +342,7 @@ def standby(args: Namespace) -> int:
         warm=args.warm,
     )
     if args.save:
-        model.to_json(args.save)
+        model.to_json(args.save, keep_rows=args.keep_rows)
     systems = _systems(args, model, "survival" if args.at else "mean")
     if args.format == "table":
         model.print_summary(decimals=4, style="ascii")

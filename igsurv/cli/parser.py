@@ -209,8 +209,19 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--units", type=int, default=2, help="the largest standby system (default 2)"
         )
+        command.add_argument(
+            "--method",
+            default="auto",
+            choices=["auto", "wald", "profile", "calibrated"],
+            help="of the intervals; by default the simplest that holds its level",
+        )
     for command in (fit, standby):
         command.add_argument("--save", metavar="JSON", help="write the fitted model")
+        command.add_argument(
+            "--keep-rows",
+            action="store_true",
+            help="save the rows too, without which predict can give only Wald intervals",
+        )
     for command in (fit, compare, gof, predict, standby):
         _reading(command)
     return parser

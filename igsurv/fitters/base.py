@@ -17,6 +17,7 @@ from igsurv.fitters import saving
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals import choice
 from igsurv.inference.review import misfit, verdict
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
@@ -59,6 +60,7 @@ class Fitter:
     label: Any = None
     _state: Fit | None = None
     _timeline: Array = None
+    _better_bounds = "profile_ci()"
 
     def __init__(self, alpha: float, label: str | None) -> None:
         z_of(alpha)
@@ -214,17 +216,20 @@ class Fitter:
 
     def _statistics(self) -> dict[str, Any]:
         """Results that need the rows, for a saved model to keep."""
-        return {}
+        return {"intervals": list(choice.need_of(self._fit))}
 
-    def to_json(self, path: Any = None) -> str | None:
-        """Save the fitted model, without its training rows. `igsurv.from_json` loads it.
+    def to_json(self, path: Any = None, *, keep_rows: bool = False) -> str | None:
+        """Save the fitted model. `igsurv.from_json` loads it.
 
         Parameters
         ----------
         path : str or path, optional
             Written atomically. Without it, the text is returned.
+        keep_rows : bool
+            Whether the file also holds the training rows, in the columns that were used. Without
+            them, the loaded model can give only Wald intervals.
         """
-        text = saving.dump(self, self._fit, self._timeline, self._statistics())
+        text = saving.dump(self, self._fit, self._timeline, self._statistics(), keep_rows)
         if path is None:
             return text
         saving.write_atomically(path, text)
@@ -259,7 +264,10 @@ class Fitter:
         ]
 
     def _footer(self, decimals: int) -> Facts:
-        return [("AIC", f"{self.AIC_:.{decimals}f}")]
+        facts: Facts = [("AIC", f"{self.AIC_:.{decimals}f}")]
+        if caution := choice.caution(self._fit, self._better_bounds):
+            facts.append(("caution", caution))
+        return facts
 
     def print_summary(
         self,

@@ -12,8 +12,11 @@ from igsurv.errors import require_choice
 from igsurv.fitters.base import Fitter
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
-from igsurv.inference import intervals, residuals, simulation
+from igsurv.inference import residuals, simulation
 from igsurv.inference.forecast import Forecast
+from igsurv.inference.intervals import choice, subjects
+from igsurv.inference.intervals.answers import by_ratio, long_frame
+from igsurv.inference.intervals.question import Coefficients
 
 CHECK_INSTEAD = "Use igsurv.cox_aft_test, or igsurv.gof.regression_chi_squared_test(model)."
 
@@ -36,7 +39,7 @@ class LifetimeFitter(Fitter):
     def _points(self, kind: str, at: Any) -> tuple[Array, Array]:
         if at is None and kind not in ("mean", "quantile"):
             at = self.timeline[-1:] if kind == "rmst" else self.timeline
-        return intervals.points(kind, at)
+        return subjects.points(kind, at)
 
     @quiet
     def predict_with_ci(
@@ -47,7 +50,7 @@ class LifetimeFitter(Fitter):
         conditional_after: Any = None,
         *,
         alpha: float | None = None,
-        method: str = "wald",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """Predictions with standard errors and confidence intervals.
 
@@ -64,15 +67,16 @@ class LifetimeFitter(Fitter):
             A Series is matched to the subjects by label. Without covariates, each age is a subject.
         alpha : float, optional
             One minus the confidence level; by default the fitter's.
-        method : {"wald", "profile"}
-            The delta method, with the robust variance if the fit has one; or likelihood-ratio
-            bounds, which suit small samples and take a few refits for each row of the result.
+        method : {"auto", "wald", "profile", "calibrated"}
+            The delta method; likelihood-ratio bounds; or those calibrated by a simulation, which
+            always gives the same result. "auto" takes the simplest that holds its level.
 
         Returns
         -------
         DataFrame
-            The columns ``subject, at, estimate, se, lower, upper``. An estimate that is infinite,
-            or that the data do not determine, has NaN for its error and bounds.
+            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
+            ``attrs["method"]``. A bound may be infinite. An estimate that is infinite, or that the
+            data do not determine, has NaN for its error, and for Wald's bounds.
         """
         if isinstance(df, str):
             # Without a frame, each argument given by position comes one place early.
@@ -83,15 +87,15 @@ class LifetimeFitter(Fitter):
             df, kind = None, df
         frame, (shown, points) = self._subjects(df, conditional_after), self._points(kind, at)
         forecast = Forecast.of(self._fit, frame, conditional_after)
-        answers = intervals.of_predictions(forecast, kind, points, self._z(alpha), method)
-        return intervals.long_frame("subject", frame.index, shown, answers)
+        answers = subjects.of_predictions(forecast, kind, points, self._z(alpha), method)
+        return long_frame("subject", frame.index, shown, answers)
 
     def _coefficient_index(self) -> pd.Index:
         return pd.MultiIndex.from_tuples(self._fit.labels, names=["param", "covariate"])
 
-    def _coefficient_bounds(self, j: int, z: float) -> Array:
-        """On the scale of ``params_``."""
-        return intervals.of_coefficient(self._fit, j, z)
+    def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
+        """A row for each, on the scale of ``params_``."""
+        return np.transpose(by_ratio(Coefficients(self._fit, positions, z), z, method)[2:])
 
     def _position(self, param: Any, covariate: Hashable) -> int:
         labels = self._fit.labels
@@ -107,7 +111,12 @@ class LifetimeFitter(Fitter):
 
     @quiet
     def profile_ci(
-        self, param: Any = None, covariate: Hashable = None, *, alpha: float | None = None
+        self,
+        param: Any = None,
+        covariate: Hashable = None,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
     ) -> Any:
         """Likelihood-ratio bounds for a coefficient, on the scale of ``params_``.
 
@@ -119,19 +128,21 @@ class LifetimeFitter(Fitter):
         covariate : str, optional
             The second half of the pair.
         alpha : float, optional
+        method : {"auto", "profile", "calibrated"}
+            By default they are calibrated if failures are few.
 
         Returns
         -------
         Series or DataFrame
-            ``lower`` and ``upper``. A side that the data do not bound is infinite, and a fixed
-            coefficient has NaN.
+            ``lower`` and ``upper``, and the method used in ``attrs["method"]``. A side that the
+            data do not bound is infinite, and a fixed coefficient has NaN.
         """
-        intervals.check_profile(self._fit)
-        positions = (
-            range(len(self._fit.labels)) if param is None else [self._position(param, covariate)]
-        )
-        rows = [self._coefficient_bounds(j, self._z(alpha)) for j in positions]
-        table = pd.DataFrame(rows, self._coefficient_index()[list(positions)], ["lower", "upper"])
+        method = choice.ratio_method(self._fit, method)
+        every = list(range(len(self._fit.labels)))
+        positions = every if param is None else [self._position(param, covariate)]
+        rows = self._coefficient_bounds(positions, self._z(alpha), method)
+        table = pd.DataFrame(rows, self._coefficient_index()[positions], ["lower", "upper"])
+        table.attrs["method"] = method
         return table if param is None else table.iloc[0]
 
     @quiet

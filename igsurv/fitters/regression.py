@@ -24,6 +24,7 @@ from igsurv.frames.schema import Schema
 from igsurv.inference import contrasts, ratios
 from igsurv.inference.concordance import concordance_of
 from igsurv.inference.forecast import Forecast
+from igsurv.inference.intervals.averages import standardized
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.inputs import matched, times_array
 from igsurv.likelihood.protocol import in_memory
@@ -332,7 +333,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
 
     def _statistics(self) -> dict[str, Any]:
-        found = {}
+        found = super()._statistics()
         for name, compute in (
             ("null", lambda: self._fit.null),
             ("concordance", lambda: self.concordance_index_),
@@ -497,6 +498,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         at: Any = None,
         *,
         alpha: float | None = None,
+        method: str = "auto",
     ) -> pd.DataFrame:
         """Population averages as if every subject had each value of a covariate, and their differences.
 
@@ -512,7 +514,8 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         kind : {"survival", "cdf", "rmst"}
         at : float or array, optional
             Times, or horizons.
-        alpha : float, optional
+        alpha, method : optional
+            As in `predict_with_ci`.
 
         Returns
         -------
@@ -521,11 +524,17 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
             and differences ``"dose=1 - dose=0"``.
         """
         points, z = self._points(kind, at)[1], self._z(alpha)
-        return contrasts.standardized(self._fit, as_frame(df), covariate, values, kind, points, z)
+        return standardized(self._fit, as_frame(df), covariate, values, kind, points, z, method)
 
     @quiet
     def acceleration_factor(
-        self, use: Any, test: Any, p: float = 0.5, *, alpha: float | None = None
+        self,
+        use: Any,
+        test: Any,
+        p: float = 0.5,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
     ) -> pd.DataFrame:
         """How many times longer a unit lives in use than on test.
 
@@ -536,7 +545,8 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
             left out of both dicts take their typical values.
         p : float
             The fraction failed at which lives are compared. It makes no difference in an AFT model.
-        alpha : float, optional
+        alpha, method : optional
+            As in `predict_with_ci`.
 
         Returns
         -------
@@ -544,7 +554,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
             The columns ``estimate, se, lower, upper``.
         """
         hazard = self._points("quantile", float(p))[1]
-        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha))
+        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha), method)
 
     def predict_survival_along(
         self,
@@ -555,6 +565,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         stop_col: Hashable = None,
         *,
         alpha: float | None = None,
+        method: str = "auto",
     ) -> pd.DataFrame:
         """Survival under covariates that change in steps, such as a duty cycle.
 
@@ -568,7 +579,8 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         id_col, start_col, stop_col : str, optional
             By default the columns of a time-varying fit, or else ``"start"`` and ``"stop"``.
             Without an id, the path is one subject's.
-        alpha : float, optional
+        alpha, method : optional
+            As in `predict_with_ci`.
 
         Returns
         -------
@@ -576,7 +588,9 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
             The columns ``subject, at, estimate, se, lower, upper``.
         """
         frame, at, z = as_frame(path), times_array(times), self._z(alpha)
-        return contrasts.survival_along(self._fit, frame, at, id_col, start_col, stop_col, z)
+        return contrasts.survival_along(
+            self._fit, frame, at, id_col, start_col, stop_col, z, method
+        )
 
     def plot(
         self,

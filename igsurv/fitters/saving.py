@@ -32,11 +32,14 @@ from igsurv.frames.schema import ROLES, ROW_INPUTS, Schema
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.review import verdict
+from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
 
 FORMAT, VERSION = "igsurv model", 2
 _SUPPORTED = features.STANDARD | {features.TRUNCATION}
+_SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
+_STATISTICS = ("null", "concordance", "intervals")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
 
 
@@ -150,6 +153,20 @@ def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared
     )
 
 
+def _write_rows(frame: pd.DataFrame) -> list[Any]:
+    """By column, without the index."""
+    return [[name, [None if pd.isna(x) else x for x in values]] for name, values in frame.items()]
+
+
+def _with_rows(fit: Fit, columns: list[Any]) -> Fit:
+    frame = pd.DataFrame(dict(columns))
+    data = fit.schema.read(frame)
+    found = in_memory(fit.model, data).sums(fit.model, fit.coefficients, 0).value
+    if fit.worst_case is None and abs(found - fit.log_likelihood) > _SAME * (1 + abs(found)):
+        raise ValueError("the rows do not give the log-likelihood")
+    return replace(fit, frame=frame, source=data, totals=data.totals, stored={})
+
+
 def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -> dict[str, Any]:
     schema, settings = fit.schema, fit.settings
     return {
@@ -193,7 +210,7 @@ def _read(body: dict[str, Any]) -> Any:
     fixed = {(block, name): float(value) for block, name, value in body["fixed"]}
     span = tuple(map(float, totals["range"]))
     typical = pd.DataFrame({name: [value] for name, value in body["typical"]}, index=["baseline"])
-    statistics = {key: x for key, x in body["statistics"].items() if key in ("null", "concordance")}
+    statistics = {key: x for key, x in body["statistics"].items() if key in _STATISTICS}
     shared = {
         "settings": Settings(
             fixed, body["penalty"][0], float(body["penalty"][1]), bool(body["robust"])
@@ -205,9 +222,10 @@ def _read(body: dict[str, Any]) -> Any:
     fit, *others = (_read_estimate(saved, model, schema, **shared) for saved in body["estimates"])
     # Whatever else is inconsistent shows in one prediction.
     Forecast.of(fit, typical).values("survival", np.array([fit.totals.typical_time]))
-    return fitter._adopt(
-        replace(fit, worst_case=others[0] if others else None), body["timeline"], review=False
-    )
+    fit = replace(fit, worst_case=others[0] if others else None)
+    if "rows" in body:
+        fit = _with_rows(fit, body["rows"])
+    return fitter._adopt(fit, body["timeline"], review=False)
 
 
 def _from_version_1(body: dict[str, Any]) -> None:
@@ -299,7 +317,9 @@ def _check_loads(fit: Fit, text: str, families: Families) -> None:
         )
 
 
-def dump(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -> str:
+def dump(
+    fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any], keep_rows: bool
+) -> str:
     """The model as text, which is known to load."""
     fit.require("Saving as JSON", _SUPPORTED)
     ours = [cls for cls in type(fitter).__mro__ if cls.__name__ in FITTERS]
@@ -309,7 +329,10 @@ def dump(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -> 
             f"A subclass cannot be saved as JSON. Use pickle, or {own.__name__} itself."
         )
     families: Families = {}
-    body = plain(_write(fitter, fit, timeline, statistics), families)
+    body = _write(fitter, fit, timeline, statistics)
+    if keep_rows:
+        body["rows"] = _write_rows(fit.rows)
+    body = plain(body, families)
     whole = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -336,8 +359,9 @@ def _text(source: Any) -> str | bytes:
 def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
     """Load a model saved by ``to_json``.
 
-    It predicts exactly as the original did, but holds no rows, so whatever needs them (tests of fit,
-    profile bounds) says so. Nothing in the file is run except known formula transforms.
+    Its estimates are exactly the original's. Unless it was saved with ``keep_rows=True``, its intervals
+    are Wald's, and whatever needs the rows (tests of fit, likelihood-ratio bounds) says so. Nothing
+    in the file is run except known formula transforms.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """Estimate a standby system from units tested hot and warm."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -23,7 +23,9 @@ from igsurv.fitters.tables import percent
 from igsurv.fitters.training import fit_frame
 from igsurv.frames.columns import as_frame, column, refuse, refuse_missing
 from igsurv.frames.schema import Schema
-from igsurv.inference.intervals import COLUMNS
+from igsurv.inference.intervals.answers import Answers, answer, table
+from igsurv.inference.intervals.question import Coefficients
+from igsurv.inference.intervals.systems import Systems
 from igsurv.inference.ratio_tests import chi_squared_result
 from igsurv.inference.review import verdict
 from igsurv.inference.systems import SystemForecast, without_warm_failures
@@ -35,7 +37,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WARM = "in warm standby"
-Question = Callable[[SystemForecast], tuple[Array, Array]]
 
 
 def _is_warm(series: pd.Series, hot: Any, warm: Any) -> Array:
@@ -70,6 +71,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
     Lemeshko et al., Inverse Gaussian model and its applications in reliability and survival
     analysis, section 33.6.3.
     """
+
+    _better_bounds = "the bounds of the predictions, and r_upper_bound_"
 
     def __init__(self, family: Family = InverseGaussian, alpha: float = 0.05) -> None:
         template(family)
@@ -159,9 +162,9 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         """A one-sided upper confidence bound on r, which exists even if no warm unit failed."""
         if self._fit.worst_case is not None:
             return float(np.exp(-self._fit.worst_case.coefficients[1]))
-        return float(
-            self.r_ * np.exp(self._z(min(2 * self.alpha, 0.999)) * self._fit.standard_errors[1])
-        )
+        z = self._z(min(2 * self.alpha, 0.999))
+        bounds = self._once(f"r {z}", lambda: answer(Coefficients(self._fit, [1], z), z, "auto"))
+        return float(np.exp(-bounds[0][2][0]))
 
     @property
     def at_boundary_(self) -> list[str]:
@@ -196,44 +199,34 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
 
     # Predictions for systems, with the columns ``estimate, se, lower, upper``.
 
-    def _answer(self, question: Question, z: float) -> list[Array]:
-        """A value, its error and its bounds, which span the whole range of r if that is only bounded."""
+    def _answer(self, kind: str, units: int, at: Array, z: float, method: str) -> Answers:
         fits = filter(None, [self._fit, self._fit.worst_case])
-        answers = list(
-            map(question, self._once("systems", lambda: list(map(SystemForecast, fits))))
-        )
-        value, error = answers[0]
-        lower, upper = (
-            np.min([v - z * e for v, e in answers], axis=0),
-            np.max([v + z * e for v, e in answers], axis=0),
-        )
-        return [value, error if len(answers) == 1 else np.nan * error, lower, upper]
+        forecasts = self._once("systems", lambda: list(map(SystemForecast, fits)))
+        return answer(Systems(self._fit, forecasts, kind, check_units(units), at, z), z, method)
 
-    def _probabilities(self, times: Any, units: int, sign: float, z: float) -> pd.DataFrame:
+    def _probabilities(
+        self, times: Any, units: int, sign: float, z: float, method: str
+    ) -> pd.DataFrame:
         at = times_array(times)
-        value, error, *bounds = self._answer(lambda f: f.logit(check_units(units), at), z)
+        (value, error, *bounds), method = self._answer("logit", units, at, z, method)
         lower, upper = special.expit(bounds if sign > 0 else [-bounds[1], -bounds[0]])
-        columns = [
-            special.expit(sign * value),
-            special.expit(value) * special.expit(-value) * error,
-            lower,
-            upper,
-        ]
-        return pd.DataFrame(np.transpose(columns), pd.Index(at, name="time"), COLUMNS)
-
-    def _lives(self, question: Question, index: pd.Index, alpha: float | None) -> pd.DataFrame:
-        value, error, lower, upper = self._answer(question, self._z(alpha))
-        return pd.DataFrame(
-            np.c_[np.exp(value), np.exp(value) * error, np.exp(lower), np.exp(upper)],
-            index,
-            COLUMNS,
+        error = special.expit(value) * special.expit(-value) * error
+        return table(
+            ([special.expit(sign * value), error, lower, upper], method), pd.Index(at, name="time")
         )
+
+    def _lives(
+        self, kind: str, units: int, index: pd.Index, alpha: float | None, method: str
+    ) -> pd.DataFrame:
+        at = index.to_numpy(dtype=float)
+        (value, error, *bounds), method = self._answer(kind, units, at, self._z(alpha), method)
+        return table(([np.exp(value), np.exp(value) * error, *np.exp(bounds)], method), index)
 
     @quiet
     def predict_cdf(
-        self, times: Any, units: int = 2, *, alpha: float | None = None
+        self, times: Any, units: int = 2, *, alpha: float | None = None, method: str = "auto"
     ) -> pd.DataFrame:
-        """The probability that a system has failed by each time, with a logit interval.
+        """The probability that a system has failed by each time, with its interval.
 
         Parameters
         ----------
@@ -241,35 +234,35 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         units : int
             All of the system's units, the working one included.
         alpha : float, optional
+        method : {"auto", "wald", "profile", "calibrated"}
+            As in `RegressionFitter.predict_with_ci`. The one used is in ``attrs["method"]``.
         """
-        return self._probabilities(times, units, 1.0, self._z(alpha))
+        return self._probabilities(times, units, 1.0, self._z(alpha), method)
 
     @quiet
     def predict_survival_function(
-        self, times: Any, units: int = 2, *, alpha: float | None = None
+        self, times: Any, units: int = 2, *, alpha: float | None = None, method: str = "auto"
     ) -> pd.DataFrame:
         """The probability that a system still works; see `predict_cdf`."""
-        return self._probabilities(times, units, -1.0, self._z(alpha))
+        return self._probabilities(times, units, -1.0, self._z(alpha), method)
 
     @quiet
     def predict_quantile(
-        self, p: Any = 0.5, units: int = 2, *, alpha: float | None = None
+        self, p: Any = 0.5, units: int = 2, *, alpha: float | None = None, method: str = "auto"
     ) -> pd.DataFrame:
         """The time by which fractions ``p`` of systems have failed: 0.1 is B10."""
         fractions = times_array(p, "p")
         if (fractions > 1).any():
             raise ValueError("p is the fraction failed, between 0 and 1.")
-        return self._lives(
-            lambda f: f.log_quantile(check_units(units), fractions),
-            pd.Index(fractions, name="p"),
-            alpha,
-        )
+        return self._lives("log_quantile", units, pd.Index(fractions, name="p"), alpha, method)
 
     @quiet
-    def predict_mean(self, units: int = 2, *, alpha: float | None = None) -> pd.DataFrame:
+    def predict_mean(
+        self, units: int = 2, *, alpha: float | None = None, method: str = "auto"
+    ) -> pd.DataFrame:
         """A system's mean life."""
         return self._lives(
-            lambda f: f.log_mean(check_units(units)), pd.Index([units], name="units"), alpha
+            "log_mean", units, pd.Index([check_units(units)], name="units"), alpha, method
         )
 
     @quiet
@@ -284,7 +277,13 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
 
     @quiet
     def units_needed(
-        self, time: float, reliability: float, confidence: float | None = 0.95, *, most: int = 30
+        self,
+        time: float,
+        reliability: float,
+        confidence: float | None = 0.95,
+        *,
+        most: int = 30,
+        method: str = "auto",
     ) -> int:
         """The fewest units with which a system survives a mission.
 
@@ -298,14 +297,19 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             The level of the one-sided bound that must meet the requirement. None uses the estimate.
         most : int
             Give up beyond this many units.
+        method : str
+            Of the bound; see `predict_cdf`.
         """
         if not (0 < reliability < 1 and (confidence is None or 0.5 <= confidence < 1)):
             raise ValueError(
                 "reliability must lie between 0 and 1, and confidence between 0.5 and 1."
             )
+        z = special.ndtri(confidence or 0.5)
         for units in range(1, check_units(most) + 1):
-            row = self._probabilities(time, units, -1.0, special.ndtri(confidence or 0.5)).iloc[0]
-            reached = row["estimate" if confidence is None else "lower"]
+            reached = self._probabilities(time, units, -1.0, z, "wald")["estimate"].iloc[0]
+            # A bound is worth its cost only once the estimate has got there.
+            if z > 0 and (reached >= reliability or units == most):
+                reached = self._probabilities(time, units, -1.0, z, method)["lower"].iloc[0]
             if np.isnan(reached):
                 raise DataError("The fit has no standard errors, so no confidence can be given.")
             if reached >= reliability:
@@ -314,19 +318,16 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             f"Even {most} units give a reliability of only {reached:.4g} at time {time:g}."
         )
 
-    def plot(self, units: int = 4, times: Any = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, units: int = 4, times: Any = None, ax: "Axes | None" = None, *, method: str = "auto"
+    ) -> "Axes":
         """Plot the survival of systems of 1 to ``units`` units with their bands, and return the axes."""
         if times is None:
-            times = np.linspace(
-                0,
-                self.predict_quantile(0.9 * self.distribution(units).cdf(np.inf), units)[
-                    "estimate"
-                ].iloc[0],
-                100,
-            )
+            system = self.distribution(units)
+            times = np.linspace(0, system.ppf(0.9 * system.cdf(np.inf)), 100)
         ax = axes(ax)
         for count in range(1, check_units(units) + 1):
-            curve = self.predict_survival_function(times, count)
+            curve = self.predict_survival_function(times, count, method=method)
             (line,) = ax.plot(
                 curve.index, curve["estimate"], label=f"{count} units" if count > 1 else "1 unit"
             )

@@ -8,7 +8,6 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import GETS, Shifted
 from igsurv.errors import require_choice
-from igsurv.fitters.base import Facts
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.data import Data
 from igsurv.frames.rounding import Rounding
@@ -21,13 +20,14 @@ from igsurv.inference.estimators.thresholds import (
     fit_threshold,
 )
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals import check_profile
+from igsurv.inference.intervals.choice import ratio_method
 from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Settings
 
 
 class _WithThreshold(UnivariateFitter):
     resolution: float | None
+    _better_bounds = "threshold_interval() or profile_ci()"
 
     def _schema(self, schema: Schema, frame: pd.DataFrame) -> Schema:
         return replace(schema, rounding=Rounding.of(schema.outcomes(frame), self.resolution))
@@ -41,7 +41,7 @@ class _WithThreshold(UnivariateFitter):
 
         The lower bound is -inf if the data cannot rule out the embedded limit.
         """
-        check_profile(self._fit)
+        ratio_method(self._fit, "profile")
         return pd.Series(self._threshold_bounds(self._z(alpha)), ["lower", "upper"])
 
 
@@ -74,10 +74,6 @@ class ThresholdFitter(_WithThreshold):
         )
         self.resolution = resolution
 
-    def _footer(self, decimals: int) -> Facts:
-        caution = "Wald bounds are often too narrow in this model; use threshold_interval() or profile_ci()"
-        return [*super()._footer(decimals), ("caution", caution)]
-
     def _model(self, intercept: bool | None = None) -> Model:
         return Model(Shifted.unchecked(dist=template(self.family)))
 
@@ -90,11 +86,6 @@ class ThresholdFitter(_WithThreshold):
             return np.full(2, np.nan)
         profile = ThresholdProfile(self.family, fit.data, fit.settings)
         return profile.bounds(self.gamma_, fit.log_likelihood, z)
-
-    def _coefficient_bounds(self, j: int, z: float) -> Array:
-        if self._fit.labels[j] == THRESHOLD:
-            return self._threshold_bounds(z)
-        return super()._coefficient_bounds(j, z)
 
 
 class GETSFitter(_WithThreshold):

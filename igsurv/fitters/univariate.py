@@ -47,13 +47,16 @@ def _on_timeline(kind: str) -> property:
 
 def _band(kind: str) -> property:
     def band(self: "UnivariateFitter") -> pd.DataFrame:
-        *_, lower, upper = Forecast.of(self._fit, self._subjects(None)).intervals(
-            kind, self.timeline, self._z()
+        band = self._once(
+            f"{kind} {self.alpha} {self.timeline.tobytes()!r}",
+            lambda: self.predict_with_ci(None, kind, self.timeline),
         )
         names = self._band_names or [
             f"{self.label}_{side}_{1 - self.alpha:g}" for side in ("lower", "upper")
         ]
-        return pd.DataFrame(np.c_[lower[0], upper[0]], self.timeline, list(names))
+        bounds = pd.DataFrame(np.c_[band.lower, band.upper], self.timeline, list(names))
+        bounds.attrs = dict(band.attrs)
+        return bounds
 
     return property(band, doc=f"Pointwise bounds for the {kind.replace('_', ' ')} on the timeline.")
 
@@ -214,8 +217,12 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
     def _coefficient_index(self) -> pd.Index:
         return pd.Index(self._fit.model.blocks)
 
-    def _coefficient_bounds(self, j: int, z: float) -> Array:
-        return self._fit.model.parameters[j].from_link(super()._coefficient_bounds(j, z))
+    def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
+        links, parameters = (
+            super()._coefficient_bounds(positions, z, method),
+            self._fit.model.parameters,
+        )
+        return np.array([parameters[j].from_link(x) for j, x in zip(positions, links, strict=True)])
 
     survival_function_at_times = _at_times("survival")
     cumulative_density_at_times = _at_times("cdf")

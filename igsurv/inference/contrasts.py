@@ -1,7 +1,7 @@
-"""Answers that combine subjects or conditions: averages, acceleration factors and paths."""
+"""Answers that combine conditions: acceleration factors, and survival along paths."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,89 +10,22 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.frames import histories
-from igsurv.frames.columns import as_frame, column, numbers
+from igsurv.frames.columns import as_frame, column
+from igsurv.frames.outcomes import right_censored
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast, standard_error
-from igsurv.inference.intervals import COLUMNS, long_frame
+from igsurv.inference.intervals.answers import answer, long_frame, table
+from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.subjects import curve_of
+from igsurv.inference.intervals.targets import Combination, Curve, Quantile, Target, log_of
 from igsurv.inference.predictions import KINDS
-from igsurv.likelihood.protocol import hazard_until
+from igsurv.likelihood.batch import Values
+from igsurv.likelihood.protocol import Likelihood, hazard_until, in_memory
+from igsurv.model.model import Model
 
-
-def _average(
-    fit: Fit, frame: pd.DataFrame, kind: str, at: Array, after: Array = None
-) -> tuple[Array, Array]:
-    """The weighted mean of a prediction over subjects, and its gradient."""
-    name = fit.schema.weight
-    weight = numbers(frame[name]) if name in frame else np.ones(len(frame))
-    if not weight.sum() > 0:
-        raise DataError("There are no subjects to average over.")
-    if not fit.schema.covariates:
-        frame, weight = frame.head(1), np.ones(1)
-    mean, gradient = np.zeros(len(at)), np.zeros((len(at), len(fit.labels)))
-    forecast = Forecast.of(fit, frame, after)
-    if (forecast.undetermined() & (weight > 0)).any():
-        gradient[at > 0] = np.nan
-    for rows, value, slopes in forecast.batches(kind, at, True):
-        estimate, slope = KINDS[kind].interval(value, 0.0, at)[:2]
-        slope = np.where(np.isinf(value), 0.0, -slope if kind == "survival" else slope)[..., None]
-        mean += weight[rows] @ estimate
-        gradient += np.tensordot(weight[rows], np.where(slope == 0, 0.0, slope * slopes), 1)
-    return mean / weight.sum(), gradient / weight.sum()
-
-
-_TO_WORKING_SCALE: dict[str, Callable[[Array], Array]] = {
-    "survival": lambda x: np.log(-np.log(np.minimum(x, 1))),
-    "cdf": lambda x: np.log(-np.log1p(-np.minimum(x, 1))),
-    "rmst": np.log,
-}
-
-
-def _band(fit: Fit, mean: Array, gradient: Array, kind: str, at: Array, z: float) -> list[Array]:
-    error, working = standard_error(fit, gradient, mean), _TO_WORKING_SCALE[kind](mean)
-    width = np.where(
-        (error == 0) | np.isinf(working),
-        0 * error,
-        z * error / KINDS[kind].interval(working, 0.0, at)[1],
-    )
-    return [mean, error, *KINDS[kind].interval(working, width, at)[2:]]
-
-
-@quiet
-def average_band(
-    fit: Fit, frame: pd.DataFrame, kind: str, at: Array, z: float, after: Array = None
-) -> list[Array]:
-    """A prediction averaged over subjects, with its standard error and bounds."""
-    return _band(fit, *_average(fit, frame, kind, at, after), kind, at, z)
-
-
-@quiet
-def standardized(
-    fit: Fit,
-    frame: pd.DataFrame,
-    covariate: Hashable,
-    values: Sequence[Any],
-    kind: str,
-    at: Array,
-    z: float,
-) -> pd.DataFrame:
-    """Averages with one covariate set to each value, and their differences from the first."""
-    require_choice("kind", kind, _TO_WORKING_SCALE)
-    require_choice("covariate", covariate, fit.schema.covariates)
-    if not np.size(values):
-        raise ValueError("values needs at least one value of the covariate.")
-    frame, averages = frame.copy(deep=False), {}
-    for value in [values] if np.ndim(values) == 0 else values:
-        frame[covariate] = value
-        averages[f"{covariate}={value}"] = _average(fit, frame, kind, at)
-    answers = {name: _band(fit, *average, kind, at, z) for name, average in averages.items()}
-    (reference, (base, base_gradient)), *others = averages.items()
-    limit = at if kind == "rmst" else 1.0
-    for name, (mean, gradient) in others:
-        gap, error = mean - base, standard_error(fit, gradient - base_gradient, mean + base)
-        bounds = np.clip([gap - z * error, gap + z * error], -limit, limit)
-        answers[f"{name} - {reference}"] = [gap, error, *bounds]
-    return long_frame("setting", pd.Index(answers), at, np.swapaxes(list(answers.values()), 0, 1))
+_PATH_NODES = 500  # a path is evaluated on its own, which takes as long as so many terms
 
 
 def conditions(fit: Fit, given: Any) -> pd.DataFrame:
@@ -106,8 +39,36 @@ def conditions(fit: Fit, given: Any) -> pd.DataFrame:
     return pd.DataFrame(values, frame.index)
 
 
+class _LifeRatios(Question):
+    def __init__(self, use: Forecast, test: Forecast, hazard: Array, z: float) -> None:
+        self.fit, self._forecasts, self._hazard = use.fit, (use, test), hazard
+        lives, slopes = [], []
+        for forecast in self._forecasts:
+            _, values, gradients = zip(*forecast.batches("quantile", hazard, True), strict=True)
+            lives.append(np.concatenate(values))
+            slopes.append(np.concatenate(gradients)[:, 0] / lives[-1])
+        ratio, error = (lives[0] / lives[1])[:, 0], standard_error(self.fit, slopes[0] - slopes[1])
+        self.wald = [ratio, ratio * error, ratio / np.exp(z * error), ratio * np.exp(z * error)]
+
+    def target(self, region: Region, cells: Array) -> Target:
+        ones = np.ones(len(cells))
+        lives = [
+            Quantile(
+                curve_of(region, "survival", x.designs, cells % len(x.age), ones, 0.0),
+                self._hazard * ones,
+            )
+            for x in self._forecasts
+        ]
+        return Combination(lives, np.outer(ones, [1, -1]))
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        return np.exp(found.x)
+
+
 @quiet
-def acceleration(fit: Fit, use: Any, test: Any, hazard: Array, z: float) -> pd.DataFrame:
+def acceleration(
+    fit: Fit, use: Any, test: Any, hazard: Array, z: float, method: str
+) -> pd.DataFrame:
     """The ratio of the times at which two conditions reach a cumulative hazard."""
     named = [set(given if isinstance(given, dict) else as_frame(given)) for given in (use, test)]
     frames = [conditions(fit, given) for given in (use, test)]
@@ -115,16 +76,70 @@ def acceleration(fit: Fit, use: Any, test: Any, hazard: Array, z: float) -> pd.D
         raise DataError(f"Only one of use and test gives {listing(lone)}. Give both or neither.")
     if len({len(frame) for frame in frames} - {1}) > 1:
         raise DataError("use and test need the same number of rows, or one row.")
-    lives, slopes = [], []
-    for frame in frames:
-        _, values, gradients = zip(
-            *Forecast.of(fit, frame).batches("quantile", hazard, True), strict=True
+    question = _LifeRatios(Forecast.of(fit, frames[0]), Forecast.of(fit, frames[1]), hazard, z)
+    return table(answer(question, z, method), max(reversed(frames), key=len).index)
+
+
+@dataclass
+class _AlongPath(Target):
+    """The log cumulative hazard, from each cell's likelihood of surviving its path."""
+
+    model: Model
+    survivals: list[Likelihood]
+    stand_in: Curve
+
+    def at(self, u: Array, cells: Array) -> Values:
+        sums = [
+            self.survivals[cell].sums(self.model, point)
+            for point, cell in zip(u, cells, strict=True)
+        ]
+        value, _, gradient, hessian = map(np.array, zip(*sums, strict=True))
+        return log_of((value, gradient, hessian))
+
+    def rough(self) -> Target:
+        return self.stand_in
+
+
+class _Paths(Question):
+    nodes = _PATH_NODES
+
+    def __init__(self, fit: Fit, paths: histories.Histories, at: Array, z: float) -> None:
+        self.fit, self._paths, self._at = fit, paths, at
+        answers = []
+        for time in at:
+            hazard, gradient = hazard_until(
+                fit.model, paths, fit.coefficients, np.full(len(paths.ids), time)
+            )
+            error = np.where(hazard > 0, standard_error(fit, gradient / hazard[:, None]), 0.0)
+            estimate, slope, lower, upper = KINDS["survival"].interval(
+                np.log(hazard), z * error, time
+            )
+            answers.append([estimate, slope * error, lower, upper])
+        self.wald = list(np.transpose(answers, (1, 2, 0)).copy())
+
+    def target(self, region: Region, cells: Array) -> Target:
+        subject, point = np.divmod(cells, len(self._at))
+        paths = self._paths.take(subject)
+        paths = replace(
+            paths, outcomes=right_censored(self._at[point], np.False_, paths.outcomes.entry)
         )
-        lives.append(np.concatenate(values))
-        slopes.append(np.concatenate(gradients)[:, 0] / lives[-1])
-    ratio, error = (lives[0] / lives[1])[:, 0], standard_error(fit, slopes[0] - slopes[1])
-    factor, index = np.exp(z * error), max(reversed(frames), key=len).index
-    return pd.DataFrame(np.c_[ratio, ratio * error, ratio / factor, ratio * factor], index, COLUMNS)
+        model, layout = region.model, region.coordinates.predictors
+        survivals = [in_memory(model, paths.take(np.array([i])), layout) for i in range(len(cells))]
+        # Calibration takes each period's hazard as that of a subject who had always lived in it.
+        periods = paths.periods()
+        lived = np.flatnonzero(periods.outcomes.weight > 0)
+        seen = periods.outcomes.take(lived)
+        rough = curve_of(
+            region, "survival", periods.designs, lived, seen.lower - seen.entry, seen.entry
+        )
+        rough.nodes = replace(rough.nodes, owner=paths.steps.subject[lived])
+        return _AlongPath(model, list(survivals), rough)
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        return np.exp(-np.exp(found.x))
+
+    def complete(self, answers: list[Array]) -> None:
+        widen_to_monotone(answers, self._at, rising=False)
 
 
 @quiet
@@ -136,6 +151,7 @@ def survival_along(
     start: Hashable,
     stop: Hashable,
     z: float,
+    method: str,
 ) -> pd.DataFrame:
     """Survival along paths in long format. A column that is None is named as in the fit."""
     trained = fit.schema if fit.schema.subject is not None else Schema(time="stop", entry="start")
@@ -151,12 +167,4 @@ def survival_along(
     paths = histories.read(rows, subjects)
     if at.max() > (end := paths.outcomes.lower.min()):
         raise DataError(f"A path ends at {end:g}, before {at.max():g}. Extend its last period.")
-    answers = []
-    for time in at:
-        hazard, gradient = hazard_until(
-            fit.model, paths, fit.coefficients, np.full(len(paths.ids), time)
-        )
-        error = np.where(hazard > 0, standard_error(fit, gradient / hazard[:, None]), 0.0)
-        estimate, slope, lower, upper = KINDS["survival"].interval(np.log(hazard), z * error, time)
-        answers.append([estimate, slope * error, lower, upper])
-    return long_frame("subject", paths.ids, at, np.transpose(answers, (1, 2, 0)))
+    return long_frame("subject", paths.ids, at, answer(_Paths(fit, paths, at, z), z, method))

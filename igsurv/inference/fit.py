@@ -25,7 +25,7 @@ from igsurv.optimize.search import Candidate, search
 _COLLAPSE = "Fits in which a component collapses onto a few times are refused: these data support fewer components."
 _NO_ROWS = (
     "This needs the training rows, which a model loaded from JSON or fitted on Dask does not "
-    "hold. Refit it on a pandas frame."
+    "hold. Refit it on a pandas frame, and to save it use to_json(keep_rows=True), or --keep-rows."
 )
 _HIGHER = 1e-3  # in log-likelihood: less would not show in a summary
 # How far a flat direction must move a coefficient for it to count as undetermined: on a plateau in

@@ -1,6 +1,6 @@
 """Predictions from an estimate, with delta-method intervals, in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -69,6 +69,17 @@ class Forecast:
         if not np.isfinite(age).all():
             raise DataError("conditional_after must hold finite times of 0 or more.")
         return cls(fit, fit.schema.columns(frame), age)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Forecast"]) -> "Forecast":
+        """The subjects of several, one after another."""
+        designs = {
+            name: block.with_arrays(
+                map(np.concatenate, zip(*(x.designs[name].arrays for x in parts), strict=True))
+            )
+            for name, block in parts[0].designs.items()
+        }
+        return cls(parts[0].fit, designs, np.concatenate([x.age for x in parts]))
 
     def take(self, rows: Array) -> "Forecast":
         return Forecast(self.fit, rows_of(self.designs, rows), self.age[rows])

@@ -16,7 +16,8 @@ from igsurv.fitters.plots import axes, literal
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import as_frame, column, numbers, refuse_missing
-from igsurv.inference.contrasts import average_band, conditions
+from igsurv.inference.contrasts import conditions
+from igsurv.inference.intervals.averages import average_band
 from igsurv.inference.nonparametric import survival_curve
 from igsurv.inputs import as_times
 
@@ -35,7 +36,14 @@ def _rows(model: Fitter, df: Any = None) -> pd.DataFrame:
     return fit_of(model).rows if df is None else as_frame(df)
 
 
-def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None = None) -> Axes:
+def plot_fit(
+    model: Fitter,
+    by: Hashable = None,
+    df: Any = None,
+    ax: Axes | None = None,
+    *,
+    method: str = "auto",
+) -> Axes:
     """Plot fitted survival and its band over the Kaplan-Meier (or Turnbull) estimate.
 
     Parameters
@@ -47,6 +55,8 @@ def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None
     df : DataFrame, optional
         By default the training data, of which only the columns in use were kept.
     ax : matplotlib.axes.Axes, optional
+    method : str
+        Of the band; see ``predict_with_ci``.
     """
     frame = _rows(model, df)
     groups: list[tuple[Any, pd.DataFrame]] = [(None, frame)]
@@ -64,9 +74,8 @@ def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None
         # With delayed entry the data speak only of those alive at the first entry.
         begin = seen.entry.min()
         times = np.linspace(0, end - begin, 120)
-        estimate, _, lower, upper = average_band(
-            fit_of(model), rows, "survival", times, z_of(model.alpha), begin
-        )
+        band, _ = average_band(fit_of(model), rows, times, z_of(model.alpha), begin, method)
+        estimate, _, lower, upper = np.squeeze(band)
         (line,) = ax.plot(
             begin + times, estimate, label="fitted" if by is None else literal(f"{by} = {value}")
         )
@@ -144,6 +153,8 @@ def plot_life_stress(
     use: float | None = None,
     quantiles: Sequence[float] = (0.1, 0.5),
     ax: Axes | None = None,
+    *,
+    method: str = "auto",
 ) -> Axes:
     """Plot the data and the fitted lives against a stress, with bands.
 
@@ -158,6 +169,8 @@ def plot_life_stress(
     quantiles : list of float
         The fractions failed.
     ax : matplotlib.axes.Axes, optional
+    method : str
+        Of the band; see ``predict_with_ci``.
     """
     require_choice("covariate", stress, fit_of(model).schema.covariates)
     x, seen = numbers(_rows(model)[stress]), fit_of(model).data.outcomes
@@ -165,7 +178,7 @@ def plot_life_stress(
     grid = np.linspace(span.min(), span.max(), 60)
     ax, subjects = axes(ax), conditions(fit_of(model), {stress: grid})
     for fraction in quantiles:
-        life = model.predict_with_ci(subjects, "quantile", fraction)
+        life = model.predict_with_ci(subjects, "quantile", fraction, method=method)
         (line,) = ax.plot(grid, life.estimate, label=f"{100 * fraction:g}% failed")
         ax.fill_between(
             grid, life.lower, life.upper, color=line.get_color(), alpha=0.18, linewidth=0

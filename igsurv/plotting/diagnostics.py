@@ -48,7 +48,12 @@ def plot_cox_snell(model: Fitter, ax: Axes | None = None) -> Axes:
 
 @quiet
 def plot_probability(
-    model: Any, durations: Any = None, event_observed: Any = None, ax: Axes | None = None
+    model: Any,
+    durations: Any = None,
+    event_observed: Any = None,
+    ax: Axes | None = None,
+    *,
+    method: str = "auto",
 ) -> Axes:
     """Plot the data on the probability paper that makes the fitted distribution straight.
 
@@ -59,6 +64,8 @@ def plot_probability(
     durations, event_observed : array, optional
         The data to fit a family to.
     ax : matplotlib.axes.Axes, optional
+    method : str
+        Of the band; see ``predict_with_ci``.
     """
     if not isinstance(model, Fitter):
         model = UnivariateFitter(model).fit(durations, event_observed)
@@ -69,7 +76,7 @@ def plot_probability(
     times, heights = dist.time_at_hazard(fitted), dist.time_at_hazard(hazard)
     reached = np.r_[times, heights[np.isfinite(heights) & (heights > 0)]]
     grid = np.geomspace(reached.min() / 1.1, reached.max() * 1.1, 80)
-    band = model.predict_with_ci(typical, "cdf", grid)
+    band = model.predict_with_ci(typical, "cdf", grid, method=method)
     lower, upper = (
         np.clip(
             dist.ppf(np.nan_to_num(band[side].fillna(band.estimate))), grid[0] / 10, grid[-1] * 10

@@ -1,0 +1,1 @@
+"""Intervals that hold their level: which method, of what, and how far each bound lies."""

@@ -1,0 +1,133 @@
+"""Turn a question into intervals, by the method that it needs."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from tqdm import tqdm
+
+from igsurv.arrays import Array, quiet
+from igsurv.inference.intervals.calibration import critical_values
+from igsurv.inference.intervals.choice import choose, spread_out
+from igsurv.inference.intervals.question import Question
+from igsurv.inference.intervals.region import Region
+
+COLUMNS = ["estimate", "se", "lower", "upper"]
+Answers = tuple[list[Array], str]
+# Up to this many bounds are each calibrated. The critical values of more are interpolated.
+_ANCHORS = 12
+_CANDIDATES = 200  # cells, among which the anchors are chosen
+_SMOOTHING = (
+    0.01  # the variance of a simulated critical value, as a share of theirs over directions
+)
+_MOST_FAILURES = 3000  # with more, the signed root is nearer to normal than a simulation can tell
+_MOST_BOUNDS = 400  # in one batch
+_MOST_TERMS = 400_000
+
+
+def _directions(region: Region, question: Question, cells: Array, sides: Array) -> Array:
+    """Unit vectors towards the bounds, in coordinates in which the region is about a ball."""
+    gradient = question.target(region, cells).at(
+        np.tile(region.start, (len(cells), 1)), np.arange(len(cells))
+    )[1]
+    whitened = gradient / np.abs(gradient).max(axis=1, keepdims=True) @ region.root
+    return np.nan_to_num(
+        sides[:, None] * whitened / np.linalg.norm(whitened, axis=1, keepdims=True)
+    )
+
+
+def _simulated(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Array:
+    """The critical value of each bound; NaN for one that is infinite."""
+    if region.fit.totals.failures > _MOST_FAILURES:
+        # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
+        eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")
+        return np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z)
+    target, found = question.follow(region, cells, sides, z)
+    values, finite = np.full(len(cells), np.nan), np.flatnonzero(np.isfinite(found.x))
+    if finite.size:
+        values[finite] = critical_values(region, target.rough(), found.take(finite), z)
+    return values
+
+
+class _Radii:
+    """Critical values by the direction of a bound, smoothly between a few that were simulated."""
+
+    def __init__(self, region: Region, question: Question, cells: Array, z: float) -> None:
+        self._region, self._question = region, question
+        cells = cells[spread_out(cells, _CANDIDATES)]
+        cells, sides = np.repeat(cells, 2), np.tile([-1.0, 1.0], len(cells))
+        directions, chosen = _directions(region, question, cells, sides), [0]
+        while len(chosen) < _ANCHORS:
+            nearest = (directions @ directions[chosen].T).max(axis=1)
+            chosen.append(int(np.argmin(np.where(directions.any(axis=1), nearest, np.inf))))
+        chosen = list(dict.fromkeys(chosen))
+        values = _simulated(region, question, cells[chosen], sides[chosen], z)
+        self._anchors = directions[chosen][np.isfinite(values)]
+        self._values = values[np.isfinite(values)] if self._anchors.size else np.array([z])
+
+    def at(self, cells: Array, sides: Array) -> Array:
+        """By kernel ridge regression."""
+        anchors, values = self._anchors, self._values
+        if not anchors.size:
+            return values + 0 * sides
+        gram = np.exp(2 * (anchors @ anchors.T - 1)) + _SMOOTHING * np.eye(len(anchors))
+        near = np.exp(2 * (_directions(self._region, self._question, cells, sides) @ anchors.T - 1))
+        smooth = values.mean() + near @ np.linalg.solve(gram, values - values.mean())
+        return np.clip(smooth, values.min(), values.max())
+
+
+@quiet
+def by_ratio(question: Question, z: float, method: str) -> list[Array]:
+    """The answers with likelihood-ratio bounds, plain or "calibrated"."""
+    answers = [*question.wald[:2], *(np.array(x) for x in question.wald[2:])]
+    every = np.flatnonzero(question.uncertain)
+    if not (every.size and question.fit.free):
+        return answers
+    region, calibrated = Region(question.fit), method == "calibrated"
+    radii = _Radii(region, question, every, z) if calibrated and 2 * len(every) > _ANCHORS else None
+    size = (
+        int(np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 2, _MOST_BOUNDS))
+        // 2
+    )
+    with tqdm(total=len(every), desc="intervals", delay=2, leave=False, disable=None) as bar:
+        for batch in np.array_split(every, -(-len(every) // size)):
+            cells, sides = np.repeat(batch, 2), np.tile([-1.0, 1.0], len(batch))
+            radius = z + 0 * sides
+            if calibrated:
+                radius = (
+                    radii.at(cells, sides)
+                    if radii
+                    else _simulated(region, question, cells, sides, z)
+                )
+                radius = np.nan_to_num(radius, nan=z)
+            found = question.follow(region, cells, sides, radius)[1]
+            ends = question.natural(region, cells, found).reshape(-1, 2)
+            estimate = answers[0].ravel()[batch]
+            np.put(answers[2], batch, np.fmin(ends.min(axis=1), estimate))
+            np.put(answers[3], batch, np.fmax(ends.max(axis=1), estimate))
+            bar.update(len(batch))
+    question.complete(answers)
+    return answers
+
+
+@quiet
+def answer(question: Question, z: float, method: str) -> Answers:
+    """Estimates, standard errors, lower and upper bounds; and the method that gave the bounds."""
+    method = choose(question, method)
+    return question.wald if method == "wald" else by_ratio(question, z, method), method
+
+
+def table(answers: Answers, index: pd.Index) -> pd.DataFrame:
+    """A row for each cell."""
+    frame = pd.DataFrame(np.transpose(answers[0]), index, COLUMNS)
+    frame.attrs["method"] = answers[1]
+    return frame
+
+
+def long_frame(name: str, labels: pd.Index, at: Array, answers: Answers) -> pd.DataFrame:
+    """A row for each label and point."""
+    columns = {name: labels.to_flat_index().repeat(len(at)), "at": np.tile(at, len(labels))}
+    frame = pd.DataFrame(
+        columns | {key: a.ravel() for key, a in zip(COLUMNS, answers[0], strict=True)}, copy=False
+    )
+    frame.attrs["method"] = answers[1]
+    return frame

@@ -1,0 +1,246 @@
+"""Which kind of interval a fit needs, and which it allows."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from lifelines.exceptions import StatisticalWarning
+
+from igsurv import features
+from igsurv.arrays import Array, quiet
+from igsurv.errors import DataError, require_choice, warn
+from igsurv.frames.data import Data
+from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.question import Coefficients, Question
+from igsurv.inference.intervals.region import Region
+from igsurv.inference.ratio_tests import check_likelihood_ratio
+from igsurv.likelihood.protocol import likelihood_of
+
+METHODS = ("auto", "wald", "profile", "calibrated")
+_RATIOS = (features.STANDARD | {features.TRUNCATION}) - {features.PENALTY, features.CLUSTERS}
+_SIMULATED = _RATIOS - {features.LABELS}
+# The signed root's bias is about (coefficients) / sqrt(2 failures) at worst. Below so many failures
+# for each coefficient it can lift a 2.5% tail above 3.5%.
+_FAILURES_EACH = 30
+_FEWEST_FAILURES = 60
+# Wald's statistic less the signed root, at a 95% bound. These lift a 2.5% tail to 3.2% and to 4%.
+_NOTICEABLE = 0.11
+_SERIOUS = 0.21
+_Z = 1.96
+# With this many failures behind even the most extreme covariates, and no predictor less sure than
+# this, the likelihood is quadratic and need not be measured.
+_PLENTY = 100
+_SURE = 0.1
+_MOST_MEASURED = 8  # cells
+# Cells times terms. Beyond this, likelihood-ratio bounds take more than about half a minute.
+_MOST_WORK = 3e6
+_FEWEST_CLUSTERS = 30
+
+
+class Need(NamedTuple):
+    """The simplest method that holds its level; and if Wald's is seriously off, the reason."""
+
+    method: str
+    reason: str = ""
+
+
+_NEEDS: WeakKeyDictionary[Fit, tuple[Need, bool]] = WeakKeyDictionary()
+
+
+def spread_out(values: Array, count: int) -> Array:
+    """The positions of so many values, evenly spaced in rank from the least to the greatest."""
+    ranks = np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)
+    return np.argpartition(values, ranks)[ranks]
+
+
+def _departure(question: Question) -> float:
+    """How far Wald's statistic is from the signed root, at the bounds of a few of the cells."""
+    fit, cells = question.fit, np.flatnonzero(question.uncertain)
+    estimate, error = (x.ravel()[cells] for x in question.wald[:2])
+    if np.isnan(error).any():
+        return np.inf
+    if not cells.size:
+        return 0.0
+    cells = cells[spread_out(error / np.abs(estimate), _MOST_MEASURED)]
+    region, every = Region(fit), np.arange(len(cells))
+    target, likelihood = (
+        question.target(region, cells),
+        likelihood_of(region.model, fit.summable, region.coordinates.predictors),
+    )
+    centre, gradient, _ = target.at(np.tile(region.start, (len(cells), 1)), every)
+    whitened = gradient @ region.root
+    spread = np.linalg.norm(whitened, axis=1)
+    # What has saturated, such as a survival of exactly 0, has no direction to measure in.
+    moving = every[np.isfinite(centre + spread) & (spread > 0)]
+    steps, worst = _Z * whitened[moving] @ region.root.T / spread[moving, None], 0.0
+    for points in (region.start - steps, region.start + steps) if moving.size else ():
+        wald = np.abs(target.value(points, moving) - centre[moving]) / spread[moving]
+        root = region.signed_root(
+            np.array([likelihood.sums(region.model, u, 0).value for u in points])
+        )
+        worst = max(worst, float(np.nan_to_num(np.abs(wald - root), nan=np.inf).max()))
+    return worst
+
+
+def _is_large(fit: Fit) -> bool:
+    coordinates = Region(fit).coordinates
+    free = coordinates.matrix.any(axis=1)
+    inverse = np.linalg.inv(coordinates.matrix[free])
+    root = inverse @ (
+        np.linalg.cholesky(fit.covariance[np.ix_(free, free)])
+        if fit.root is None
+        else fit.root[free]
+    )
+    reach = max(coordinates.reach.max(), 4.0)
+    sure = (np.linalg.norm(root, axis=1) * coordinates.reach).max() < _SURE
+    return bool(sure and fit.totals.failures > _PLENTY * reach**2)
+
+
+def _assess(fit: Fit) -> tuple[Need, bool]:
+    """What a fit needs, and whether it is so large that no question need be measured."""
+    failures, free = fit.totals.failures, int(np.sum(~fit.held | fit.undetermined))
+    if len(fit.settings.fixed) == len(fit.labels):
+        return Need("wald"), True
+    if "intervals" in fit.stored:
+        return Need(*fit.stored["intervals"]), False
+    if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * free):
+        noun = "failure" if failures == 1 else "failures"
+        return Need(
+            "calibrated", f"it has only {failures:.6g} {noun} for {fit.free} parameters"
+        ), False
+    if fit.status == "ridge" or fit.worst_case:
+        return Need("calibrated", "the data do not determine all of its parameters"), False
+    if fit.status == "boundary":
+        return Need("profile", "it lies at an edge of the parameter space"), False
+    if not (isinstance(fit.source, Data) and _ratio_holds(fit)):
+        return Need("wald"), False
+    if _is_large(fit):
+        return Need("wald"), True
+    departure = _departure(Coefficients(fit, np.arange(len(fit.labels)), _Z))
+    reason = "its likelihood is far from quadratic" if departure > _SERIOUS else ""
+    return Need("profile" if departure > _NOTICEABLE else "wald", reason), False
+
+
+@quiet
+def _assessed(fit: Fit) -> tuple[Need, bool]:
+    if fit not in _NEEDS:
+        _NEEDS[fit] = _assess(fit)
+    return _NEEDS[fit]
+
+
+def need_of(fit: Fit) -> Need:
+    """What the fit's coefficients need."""
+    return _assessed(fit)[0]
+
+
+def _ratio_holds(fit: Fit) -> bool:
+    return fit.features <= _RATIOS and not fit.settings.robust and fit.status != "not converged"
+
+
+def _can_simulate(fit: Fit) -> bool:
+    weight = fit.data.outcomes.weight
+    return fit.features <= _SIMULATED and bool((weight == np.round(weight)).all())
+
+
+def _only_wald(fit: Fit) -> str:
+    """Why ``method="auto"`` can give nothing but Wald's bounds; empty if it can."""
+    if fit.settings.robust:
+        return "likelihood ratios do not hold with a robust variance"
+    if unknown := sorted(fit.features - _RATIOS):
+        return f"likelihood ratios do not hold with {unknown[0]}"
+    if not isinstance(fit.source, Data):
+        return (
+            "the model does not hold its rows. Fit it on a pandas frame, and to save it use "
+            "to_json(keep_rows=True), or --keep-rows"
+        )
+    return ""
+
+
+def _doubt(fit: Fit) -> str:
+    """Why Wald's bounds are not to be trusted; empty if nothing was found."""
+    data = fit.source
+    if isinstance(data, Data) and data.clusters is not None:
+        count = len(np.unique(data.clusters[data.outcomes.weight > 0]))
+        if count < _FEWEST_CLUSTERS:
+            return f"it has only {count} clusters"
+    return need_of(fit).reason
+
+
+def caution(fit: Fit, remedy: str) -> str:
+    """What a summary must say of its Wald bounds; empty if nothing."""
+    if fit.status == "not converged" or not (doubt := _doubt(fit)):
+        return ""
+    text = f"Wald bounds and p-values may be too sure for this fit, since {doubt}"
+    return text if _only_wald(fit) else f"{text}; use {remedy}"
+
+
+def _wald_with_warning(doubt: str, obstacle: str) -> str:
+    if doubt:
+        warn(
+            f"These are Wald intervals, which may be too narrow for this fit, since {doubt}. No "
+            f"others can be given: {obstacle}. method='wald' silences this warning.",
+            StatisticalWarning,
+        )
+    return "wald"
+
+
+def _check(fit: Fit, method: str) -> None:
+    """Refuse a fit that cannot give the likelihood-ratio bounds that were asked for."""
+    check_likelihood_ratio(fit, "Likelihood-ratio bounds")
+    if fit.status == "not converged" or not Region(fit).bounded:
+        raise DataError(
+            "The fit did not reach the top of its likelihood, so there is nothing to measure bounds from."
+        )
+    if method == "calibrated":
+        advice = dict.fromkeys(fit.features, "Use method='profile', or leave the method to 'auto'.")
+        fit.require("Calibrated bounds", _SIMULATED, advice)
+        if not _can_simulate(fit):
+            raise DataError(
+                "Calibrated bounds simulate whole units, so weights must be whole numbers. "
+                "Use method='profile'."
+            )
+
+
+def _best_ratio_method(fit: Fit) -> str:
+    """Calibrated bounds if the fit needs and allows them, and otherwise plain ones."""
+    simulated = isinstance(fit.source, Data) and need_of(fit).method == "calibrated"
+    return "calibrated" if simulated and _can_simulate(fit) else "profile"
+
+
+@quiet
+def ratio_method(fit: Fit, method: str) -> str:
+    """The method to use where Wald's is no choice."""
+    require_choice("method", method, [name for name in METHODS if name != "wald"])
+    _check(fit, method)
+    return _best_ratio_method(fit) if method == "auto" else method
+
+
+def choose(question: Question, method: str) -> str:
+    """The method to use: the one asked for, or for "auto" the simplest that holds its level."""
+    require_choice("method", method, METHODS)
+    fit = question.fit
+    if method == "wald":
+        return method
+    if method != "auto":
+        _check(fit, method)
+        return method
+    if fit.status == "not converged":
+        return "wald"
+    if obstacle := _only_wald(fit):
+        mild = "" if need_of(fit).method == "wald" else "its likelihood is not quadratic"
+        return _wald_with_warning(_doubt(fit) or mild, obstacle)
+    (needed, doubt), large = _assessed(fit)
+    if needed == "wald":
+        if large and not np.isnan(question.wald[1]).any():
+            return "wald"
+        departure = _departure(question)
+        if departure <= _NOTICEABLE:
+            return "wald"
+        doubt = (
+            "these quantities are far from linear in its parameters" if departure > _SERIOUS else ""
+        )
+    count = np.count_nonzero(question.uncertain)
+    if count > _MOST_MEASURED and count * (fit.totals.rows + question.nodes) > _MOST_WORK:
+        slow = f"{count:,} of them would take minutes. Ask for fewer, or pass method={_best_ratio_method(fit)!r}"
+        return _wald_with_warning(doubt, slow)
+    return _best_ratio_method(fit)

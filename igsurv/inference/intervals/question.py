@@ -1,0 +1,71 @@
+"""What an interval is asked of."""
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.targets import Linear, Target
+
+
+class Question:
+    """Some quantities, called cells, with their Wald intervals and the way to better ones.
+
+    ``wald`` is the estimates, standard errors, and lower and upper bounds. ``uncertain`` marks the
+    cells that depend on the coefficients at all. ``nodes`` is about how many terms one cell sums.
+    """
+
+    fit: Fit
+    wald: list[Array]
+    nodes = 1
+
+    @property
+    def uncertain(self) -> Array:
+        return self.wald[1] != 0
+
+    def target(self, region: Region, cells: Array) -> Target:
+        """With a cell of its own for each of these, which count through the flattened answers."""
+        raise NotImplementedError
+
+    def follow(
+        self, region: Region, cells: Array, sides: Array, radius: Array
+    ) -> tuple[Target, Bounds]:
+        """One bound for each of these cells, on the scale of the target that it belongs to."""
+        target = self.target(region, cells)
+        return target, region.bounds(target, np.arange(len(cells)), sides, radius)
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        """Those bounds on the scale of the answer."""
+        raise NotImplementedError
+
+    def complete(self, answers: list[Array]) -> None:
+        """Widen any bounds that contradict others."""
+
+
+class Coefficients(Question):
+    """The coefficients at some positions."""
+
+    def __init__(self, fit: Fit, positions: Array, z: float) -> None:
+        self.fit, self._positions = fit, np.asarray(positions)
+        value, error = fit.coefficients[self._positions], fit.standard_errors[self._positions]
+        self.wald = [value, error, value - z * error, value + z * error]
+
+    @property
+    def uncertain(self) -> Array:
+        fit = self.fit
+        return np.array([fit.labels[j] not in fit.settings.fixed for j in self._positions])
+
+    def target(self, region: Region, cells: Array) -> Target:
+        matrix = region.coordinates.matrix[self._positions[cells]]
+        return Linear(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        return found.x * np.linalg.norm(region.coordinates.matrix[self._positions[cells]], axis=1)
+
+
+def widen_to_monotone(answers: list[Array], at: Array, rising: bool) -> None:
+    """Make the bounds of a monotone curve monotone too, along the last axis."""
+    order = np.argsort(at if rising else -at)
+    _, _, lower, upper = answers
+    lower[..., order[::-1]] = np.fmin.accumulate(lower[..., order[::-1]], axis=-1)
+    upper[..., order] = np.fmax.accumulate(upper[..., order], axis=-1)

@@ -1,0 +1,200 @@
+"""Likelihood-ratio bounds: where the best fit under a constraint has lost ``radius**2 / 2``."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.frames.data import Designs
+from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.targets import Target
+from igsurv.likelihood.batch import Batch, Stacked, Values, of_source
+from igsurv.optimize.batch import maximise_many, off_plateaus
+from igsurv.optimize.objective import coordinates_for
+
+_TOLERANCE = 1e-7  # in log-likelihood, of a constrained maximum
+_ARRIVED = 2e-3  # in the signed root: from here one more Newton step leaves about its square
+_MOST_ROUNDS = 60
+_MOST_STEPS = 30  # in one round
+_GROWTH = 2.5  # of the stride, from one round to the next
+_LONGEST_GUESS = 8.0  # in any coordinate
+_NUDGE = 1e-6  # on a target's scale, for a slope; and as a share, a stride that is none
+# A profile that loses less than this in the signed root, over a step that is this long in some
+# coordinate, has levelled off for good.
+_LEVEL = 1e-4
+_LONG_STEP = 3.0
+# A ridge that still gains this much beyond where the fit stopped has no top to measure from.
+_UNBOUNDED = 0.5
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """One side of some cells: the bound, which may be infinite, and the point that attains it."""
+
+    cells: Array
+    sides: Array
+    x: Array
+    u: Array
+
+    def take(self, rows: Array) -> "Bounds":
+        return Bounds(self.cells[rows], self.sides[rows], self.x[rows], self.u[rows])
+
+
+class Region:
+    """The coefficients whose likelihood is nearly the fit's, in well-scaled coordinates."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.model = fit, fit.specified
+        self.coordinates = coordinates_for(self.model, fit.summable, fit.settings)
+        self.regular = fit.status == "converged" and fit.worst_case is None
+
+    @cached_property
+    def likelihood(self) -> Batch:
+        return of_source(self.model, self.fit.summable, self.coordinates.predictors)
+
+    @cached_property
+    def _highest(self) -> tuple[Array, float]:
+        fit = self.fit
+        # A coefficient that is infinite starts from its bound, and finds its own way to the plateau.
+        u = self.coordinates.position((fit.worst_case or fit).coefficients)
+        if fit.worst_case is None and np.isfinite(fit.covariance).all():
+            return u, fit.log_likelihood
+        further = maximise_many(self.likelihood, u[None], np.zeros(1, int), tolerance=1e-4)
+        return further.u[0] if fit.worst_case else u, max(further.value[0], fit.log_likelihood)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the likelihood has a top, if only as a limit."""
+        return self._highest[1] - self.fit.log_likelihood < _UNBOUNDED
+
+    @cached_property
+    def start(self) -> Array:
+        """The estimate; or if that is on a plateau, the plateau's rim."""
+        u = self._highest[0]
+        return u if self.regular else off_plateaus(self.likelihood, u[None])[0]
+
+    @cached_property
+    def root(self) -> Array:
+        """A root of the covariance, in which no direction is less sure than one unit."""
+        hessian = self.likelihood(self.start[None], np.zeros(1, int))[2][0]
+        values, vectors = np.linalg.eigh(np.nan_to_num(-hessian))
+        return vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
+
+    def stacked(self, designs: Designs, rows: int) -> Stacked:
+        return Stacked(self.coordinates.predictors(designs), rows)
+
+    def fit_at(self, u: Array) -> Fit:
+        """The fit with other coefficients, to predict from."""
+        coefficients = self.coordinates.coefficients(u)
+        return replace(self.fit, model=self.model, coefficients=coefficients, worst_case=None)
+
+    def signed_root(self, value: Array) -> Array:
+        """The size of the signed root of the likelihood ratio, at this log-likelihood."""
+        return np.sqrt(2 * np.maximum(self._highest[1] - value, 0))
+
+    def bounds(
+        self, target: Target, cells: Array, sides: Array, radius: Array, start: Array = None
+    ) -> Bounds:
+        """Follow each cell's profile to one side, -1 or 1, from a ``start`` inside the region.
+
+        A profile that levels off inside, or cannot be followed out, gives an infinite bound.
+        """
+        u = np.array(
+            np.broadcast_to(self.start if start is None else start, (len(cells), len(self.start)))
+        )
+        profiles = _Profiles(
+            self, target, Bounds(cells, sides, sides * np.inf, u), radius + 0.0 * sides
+        )
+        rows = profiles.begin() if self.bounded else cells[:0]
+        for _ in range(_MOST_ROUNDS):
+            if not rows.size:
+                break
+            rows = profiles.advance(rows)
+        return profiles.found
+
+
+class _Profiles:
+    """A safeguarded Newton search for each bound, which fills in ``found``.
+
+    Distances count outwards from the start, on the target's scale. The bound lies between ``inner``
+    and ``outer``, and ``trend`` is how the best point moves with the distance.
+    """
+
+    def __init__(self, region: Region, target: Target, found: Bounds, radius: Array) -> None:
+        self.region, self.target, self.found, self.radius = region, target, found, radius
+        self.origin = target.value(found.u, found.cells)
+        self.inner, self.trying, self.reached, self.scale = np.zeros((4, len(radius)))
+        self.outer, self.trend = np.full(len(radius), np.inf), np.zeros_like(found.u)
+
+    def _x(self, rows: Array, distance: Array) -> Array:
+        return self.origin[rows] + self.found.sides[rows] * distance
+
+    def _gap(self, u: Array, rows: Array) -> Values:
+        return self.target.gap(u, self.found.cells[rows], self._x(rows, self.trying[rows]))
+
+    def _rate(self, u: Array, rows: Array) -> tuple[Array, Array]:
+        """How fast the gap changes with the distance, and its gradient."""
+        both, here = np.tile(rows, 2), self.trying[rows]
+        gap, gradient, _ = self.target.gap(
+            np.tile(u, (2, 1)), self.found.cells[both], self._x(both, np.r_[here, here + _NUDGE])
+        )
+        return (gap[len(rows) :] - gap[: len(rows)]) / _NUDGE, gradient[: len(rows)]
+
+    def begin(self) -> Array:
+        """Aim just short of Wald's bounds. Returns the rows that have a direction to go in."""
+        region, rows = self.region, np.flatnonzero(np.isfinite(self.origin))
+        if not rows.size:
+            return rows
+        rate, gradient = self._rate(self.found.u[rows], rows)
+        whitened = gradient @ region.root
+        self.scale[rows] = np.linalg.norm(whitened, axis=1) / np.abs(rate)
+        self.trend[rows] = -whitened @ region.root.T * (rate / np.sum(whitened**2, axis=1))[:, None]
+        self.reached[rows] = region.signed_root(region.likelihood(self.found.u[rows], rows)[0])
+        self.trying = np.maximum(self.radius - self.reached, 0.1) * self.scale * 0.9
+        return rows[np.isfinite(self.scale[rows]) & (self.scale[rows] > 0)]
+
+    def advance(self, rows: Array) -> Array:
+        """Fit at the distances being tried, and choose the next. Returns the rows that go on."""
+        u, here, radius = self.found.u, self.trying[rows], self.radius[rows]
+        stride = here - self.inner[rows]
+        guess = self.trend[rows] * stride[:, None]
+        guess /= np.maximum(np.abs(guess).max(axis=1, keepdims=True) / _LONGEST_GUESS, 1)
+        best = maximise_many(
+            self.region.likelihood, u[rows] + guess, rows, self._gap, _TOLERANCE, _MOST_STEPS
+        )
+        root, moved = self.region.signed_root(best.value), best.u - u[rows]
+        slope = best.multiplier * self._rate(best.u, rows)[0] / -root
+        newton = here + (radius - root) / slope
+        rising = best.converged & (slope > 0)
+        arrived = rising & (np.abs(root - radius) < _ARRIVED)
+        inside = best.feasible & (root < radius)
+        outside = best.converged & ~inside
+        level = (np.abs(root - self.reached[rows]) < _LEVEL) & (
+            np.abs(moved).max(axis=1) > _LONG_STEP
+        )
+        endless = inside & (level | (here >= self.target.far * np.maximum(self.scale[rows], 1)))
+
+        kept = inside | arrived
+        self.trend[rows[kept]] = (moved / stride[:, None])[kept]
+        self.trend[rows[~(kept | outside)]] = 0.0
+        u[rows[kept]] = best.u[kept]
+        self.inner[rows[inside]], self.reached[rows[inside]] = here[inside], root[inside]
+        self.outer[rows[outside]] = here[outside]
+        self.found.x[rows[arrived]] = self._x(rows, newton)[arrived]
+
+        low, high = self.inner[rows], self.outer[rows]
+        # A point found outside by a long step may have been on a lower branch: try it again.
+        stale = inside & (newton > high) & (high - low < 0.02 * high)
+        high[stale] = self.outer[rows[stale]] = np.inf
+        blind = np.where(high < np.inf, (low + high) / 2, low + _GROWTH * stride)
+        trusted = rising & (newton > low) & (newton < np.where(high < np.inf, high, blind))
+        self.trying[rows] = np.select(
+            [trusted, inside | outside], [newton, blind], low + stride / 3
+        )
+        size = self.scale[rows] + low
+        stuck = self.trying[rows] - low < _NUDGE * size
+        # Where the profile drops at once, as at a threshold, that is the bound.
+        wall = stuck & ~arrived & (high - low < 100 * _NUDGE * size)
+        self.found.x[rows[wall]] = self._x(rows, low)[wall]
+        return rows[~(arrived | endless | stuck)]

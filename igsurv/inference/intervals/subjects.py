@@ -1,0 +1,237 @@
+"""Intervals for the predictions of single subjects."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.errors import require_choice
+from igsurv.frames.data import Designs, rows_of
+from igsurv.inference.forecast import Forecast
+from igsurv.inference.intervals.answers import Answers, answer, by_ratio
+from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
+from igsurv.inference.predictions import KINDS, Subjects
+from igsurv.inputs import times_array
+
+AREA_NODES = 40  # about what `areas` makes of one
+_TERMS = {"hazard": "hazard", "density": "exact"}
+_RISING = {
+    "survival": False,
+    "cdf": True,
+    "cumulative_hazard": True,
+    "quantile": True,
+    "rmst": True,
+}
+# A mean is followed as the area up to so many medians. If much lies beyond, it has no upper bound.
+FAR_HORIZON = 1e12
+_MUCH = 1e-3
+_TAIL = 1e-6  # a cumulative hazard, or its inverse, that marks an end of the support
+# Calibration gives a mean and a restricted mean critical values that differ by less than this.
+_RADIUS_SLACK = 0.7
+# Where Wald's method will do, the two are too far apart to cross until this much has been lived.
+_NEARLY_ALL = 0.9
+
+
+def points(kind: str, at: Any) -> tuple[Array, Array]:
+    """The points of a prediction as given, and as the engine wants them."""
+    require_choice("kind", kind, KINDS)
+    if kind == "mean":
+        if at is not None:
+            raise ValueError("The mean takes no 'at'. For a mean up to a time, use kind='rmst'.")
+        return np.array([np.nan]), np.array([np.nan])
+    if kind != "quantile":
+        times = times_array(at, "at")
+        return times, times
+    fractions = times_array(0.5 if at is None else at, "at")
+    if (fractions > 1).any():
+        raise ValueError(
+            "For a quantile, 'at' is the fraction failed, between 0 and 1: B10 is 0.1."
+        )
+    return fractions, -np.log1p(-fractions)
+
+
+def curve_of(
+    region: Region, kind: str, designs: Designs, subject: Array, times: Array, age: Array
+) -> Curve:
+    """A node for each of these subjects, which may repeat."""
+    distinct, row = np.unique(subject, return_inverse=True)
+    stacked = region.stacked(rows_of(designs, distinct), len(distinct))
+    return Curve.of(region.model, stacked, _TERMS.get(kind, "right"), row, times, age + 0 * times)
+
+
+def typical_lives(region: Region, curve: Curve) -> tuple[Array, Array, Array]:
+    """For each node, the median life left among those that fail, its log's spread, and its doubt."""
+    nodes, every = curve.nodes, np.arange(len(curve.age))
+    predictors = nodes.model.named(
+        x[0, nodes.cells(every, 0 * every)] for x in nodes.stacked.at(region.start[None])
+    )
+    dist = nodes.model.distribution(predictors)
+    passed = np.where(curve.age > 0, dist.cumulative_hazard(curve.age), 0.0)
+    failing = -np.expm1(passed - dist.cumulative_hazard(np.inf))
+    levels = passed - np.log1p(-np.outer([0.16, 0.5], failing))
+    early, median = np.maximum(dist.time_at_hazard(levels) - curve.age, 1e-100 + 1e-8 * curve.age)
+    spread = np.clip(np.log(median / early), 1e-6, 3.0)
+    # One subject's doubt, the greatest, serves for all: nodes that are not needed cost little.
+    at_median = replace(nodes, owner=every, times=[curve.age + median], weight=np.ones(len(every)))
+    some = every[:: 1 + len(every) // 20]
+    gradient = Curve(at_median, curve.age).at(np.tile(region.start, (len(some), 1)), some)[1]
+    doubt = np.nan_to_num(np.linalg.norm(gradient @ region.root, axis=1)).max() * spread
+    return median, spread, np.minimum(doubt, 2.0)
+
+
+def has_far_mass(dist: Distribution) -> Array:
+    """Whether so much of the mean lies beyond `FAR_HORIZON` that it may as well be infinite."""
+    horizon = FAR_HORIZON * dist.ppf(0.5)
+    return ~(horizon * dist.sf(horizon) < _MUCH * dist.mean())
+
+
+class Predictions(Question):
+    """One kind of prediction, subjects by points. A quantile's points are cumulative hazards."""
+
+    def __init__(self, forecast: Forecast, kind: str, at: Array, z: float) -> None:
+        self.fit, self._forecast, self._kind, self._at = forecast.fit, forecast, kind, at
+        self.wald = forecast.intervals(kind, at, z)
+        self.nodes = AREA_NODES if kind in ("mean", "rmst") else 1
+
+    @property
+    def uncertain(self) -> Array:
+        at, (estimate, error, *_) = self._at, self.wald
+        if self._kind == "mean":
+            return np.ones(estimate.shape, dtype=bool)
+        # A value that has saturated, such as survival before a threshold, may not have at the bound.
+        return (error != 0) | ((at > 0) & (at < np.inf))
+
+    def _parts(self, cells: Array) -> tuple[Array, Array, Array]:
+        subject, point = np.divmod(cells, len(self._at))
+        return subject, self._at[point], self._forecast.age[subject]
+
+    def _curve(self, region: Region, kind: str, cells: Array, times: Array) -> Curve:
+        subject, _, age = self._parts(cells)
+        # The limit at infinity is reached long before this.
+        return curve_of(
+            region,
+            kind,
+            self._forecast.designs,
+            subject,
+            np.minimum(times, 1e100) + 0.0 * cells,
+            age,
+        )
+
+    def _horizons(self, region: Region, cells: Array) -> tuple[Curve, Array, tuple[Array, ...]]:
+        curve, at = self._curve(region, "survival", cells, 1.0), self._parts(cells)[1]
+        lives = typical_lives(region, curve)
+        return curve, np.where(at < np.inf, at, FAR_HORIZON * lives[0]), lives
+
+    def target(self, region: Region, cells: Array) -> Target:
+        at = self._parts(cells)[1]
+        if self._kind == "quantile":
+            return Quantile(self._curve(region, "survival", cells, 1.0), at)
+        if self._kind in ("mean", "rmst"):
+            curve, horizon, lives = self._horizons(region, cells)
+            return Average(areas(curve, horizon, *lives))
+        return self._curve(region, self._kind, cells, at)
+
+    def _entrances(self, region: Region, cells: Array, sides: Array, radius: Array) -> Array:
+        """For cells whose estimates are at a limit, the points most likely to leave it."""
+        every, late = np.arange(len(cells)), self.fit.totals.latest / _TAIL
+        if self._kind == "quantile":
+            return region.bounds(
+                self._curve(region, "survival", cells, late), every, -sides, radius
+            ).u
+        curve = self._curve(region, "survival", cells, self._parts(cells)[1])
+        early = curve.at(np.tile(region.start, (len(cells), 1)), every)[0] != np.inf
+        ends = Quantile(curve, np.where(early, _TAIL, -np.log(_TAIL)))
+        return region.bounds(ends, every, np.where(early, -1.0, 1.0), radius).u
+
+    def follow(
+        self, region: Region, cells: Array, sides: Array, radius: Array
+    ) -> tuple[Target, Bounds]:
+        target, found = super().follow(region, cells, sides, radius)
+        lost = np.flatnonzero(np.isinf(found.x))
+        if not (lost.size and region.bounded):
+            return target, found
+        origin = target.value(np.tile(region.start, (len(lost), 1)), lost)
+        # Outside the support the formulas give NaN, for what is 0 at least before it.
+        lost = lost[
+            sides[lost] * np.nan_to_num(origin, nan=-np.inf, neginf=-np.inf, posinf=np.inf)
+            == -np.inf
+        ]
+        if lost.size:
+            inside = 0.999 * (radius + 0 * sides)[lost]
+            starts = self._entrances(region, cells[lost], sides[lost], inside)
+            again = region.bounds(target, lost, sides[lost], inside / 0.999, starts)
+            left = np.isfinite(target.value(starts, lost))
+            found.x[lost], found.u[lost] = np.where(left, again.x, -sides[lost] * np.inf), again.u
+        return target, found
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        subject, at, age = self._parts(cells)
+        if self._kind == "quantile":
+            return np.exp(found.x)
+        if self._kind not in ("mean", "rmst"):
+            return KINDS[self._kind].interval(found.x, 0.0, at)[0]
+        area = self._horizons(region, cells)[1] / (1 + np.exp(-found.x))
+        if (endless := np.flatnonzero(~(at < np.inf))).size:
+            stacked = region.stacked(
+                rows_of(self._forecast.designs, subject[endless]), len(endless)
+            )
+            own = np.arange(len(endless))
+            predictors = region.model.named(
+                x[own, own % stacked.rows] for x in stacked.at(found.u[endless])
+            )
+            mean = np.exp(
+                Subjects(region.model, predictors, age[endless], False).log_mean(at)[0]
+            ).ravel()
+            unbounded = (found.sides[endless] > 0) & has_far_mass(
+                region.model.distribution(predictors)
+            )
+            mean = np.where(found.x[endless] == -np.inf, 0.0, mean)
+            area[endless] = np.where(unbounded | (found.x[endless] == np.inf), np.inf, mean)
+        return area
+
+    def complete(self, answers: list[Array]) -> None:
+        if self._kind in _RISING:
+            widen_to_monotone(answers, self._at, _RISING[self._kind])
+
+
+def _near_their_means(
+    forecast: Forecast, at: Array, answers: list[Array], z: float, method: str
+) -> Array:
+    """The subjects whose restricted means have bounds that may pass those of their means."""
+    if method == "wald":
+        near = np.flatnonzero(forecast.values("cdf", at.max(keepdims=True))[:, 0] > _NEARLY_ALL)
+        mean = forecast.take(near).values("mean", np.array([np.nan]))
+        return near[(answers[0][near] > _NEARLY_ALL * mean).any(axis=1)]
+    means, region = Predictions(forecast, "mean", np.array([np.nan]), z), Region(forecast.fit)
+    slack = _RADIUS_SLACK if method == "calibrated" else 0.01
+    groups = []
+    for subjects in np.array_split(np.arange(len(forecast.age)), 1 + len(forecast.age) // 200):
+        cells, sides = np.repeat(subjects, 2), np.tile([-1.0, 1.0], len(subjects))
+        found = means.follow(region, cells, sides, np.maximum(z - sides * slack, z / 4))[1]
+        lowest, highest = means.natural(region, cells, found).reshape(-1, 2, 1).transpose(1, 0, 2)
+        groups.append(
+            subjects[
+                ((answers[2][subjects] > lowest) | (answers[3][subjects] > highest)).any(axis=1)
+            ]
+        )
+    return np.concatenate(groups)
+
+
+@quiet
+def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
+    """Subjects by points. No bound of a restricted mean lies above that of the mean."""
+    answers, used = answer(Predictions(forecast, kind, at, z), z, method)
+    if kind != "rmst" or method == "wald" or not (answers[0].size and forecast.fit.free):
+        return answers, used
+    if (near := _near_their_means(forecast, at, answers, z, used)).size:
+        means = Predictions(forecast.take(near), "mean", np.array([np.nan]), z)
+        limits = means.wald if used == "wald" else by_ratio(means, z, used)
+        for side in (2, 3):
+            answers[side][near] = np.where(
+                limits[side] < answers[side][near], limits[side], answers[side][near]
+            )
+    return answers, used

@@ -1,0 +1,199 @@
+"""Intervals for standby systems.
+
+A system's life is too costly to compute at every step of thousands of refits. So each bound is
+sought for a stand-in that has the same gradient there, and the system is then computed at that point.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.stats import rankdata
+
+from igsurv.arrays import Array
+from igsurv.inference.fit import Fit
+from igsurv.inference.forecast import standard_error
+from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.subjects import FAR_HORIZON, curve_of, has_far_mass, typical_lives
+from igsurv.inference.intervals.targets import Average, Combination, Linear, Target, areas, through
+from igsurv.inference.systems import SystemForecast
+from igsurv.likelihood.batch import Values
+from igsurv.optimize.batch import off_plateaus
+
+_MOST_SOUGHT = 12  # points of a curve; the bounds at the rest are interpolated
+
+
+@dataclass
+class _Spares(Target):
+    """The log of how many lives a system would last if its units never aged, from minus log r."""
+
+    slowing: Linear
+    units: int
+
+    def at(self, u: Array, cells: Array) -> Values:
+        inner = self.slowing.at(u, 0 * cells)
+        lives = 1 / (1 + np.outer(np.exp(-inner[0]), np.arange(self.units)))
+        slopes = lives * (1 - lives)
+        total = lives.sum(axis=1)
+        slope, bend = slopes.sum(axis=1) / total, np.sum(slopes * (1 - 2 * lives), axis=1) / total
+        return through(inner, np.log(total), slope, bend - slope**2)
+
+
+class Systems(Question):
+    """``kind`` names a method of `SystemForecast`, and answers are on its scale.
+
+    ``forecasts`` are those of the fit and of any worst case, both of which Wald's bounds span.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        forecasts: Sequence[SystemForecast],
+        kind: str,
+        units: int,
+        at: Array,
+        z: float,
+    ) -> None:
+        self.fit, self._kind, self._units, self._at = fit, kind, units, at
+        self._estimate = forecasts[0]
+        values, gradients = zip(*(getattr(x, kind)(units, at) for x in forecasts), strict=True)
+        errors = np.array(list(map(standard_error, [fit, fit.worst_case or fit], gradients)))
+        error = errors[0] if len(forecasts) == 1 else np.nan * errors[0]
+        self.wald = [
+            values[0],
+            error,
+            np.min(values - z * errors, axis=0),
+            np.max(values + z * errors, axis=0),
+        ]
+        self._gradient = gradients[0]
+        # By cell and side: the point at which the stand-in is matched, and what the system does there.
+        self._matches: dict[tuple[int, float], tuple[Array, ...]] = {}
+
+    @property
+    def uncertain(self) -> Array:
+        at, value = self._at, self.wald[0]
+        if self._kind == "log_mean":
+            return np.ones(1, dtype=bool)
+        sought = (at > 0) & (np.isfinite(value) | ((self._kind == "log_quantile") & (at < 1)))
+        cells = np.flatnonzero(sought & np.isfinite(value))
+        if len(np.unique(value[cells])) > _MOST_SOUGHT:
+            # Half are spent evenly on the points asked for, and half on the range of their values.
+            centred = value[cells] - (0 if self._kind == "logit" else np.median(value[cells]))
+            scale = np.arcsinh(centred) / np.ptp(np.arcsinh(centred)) + rankdata(centred) / len(
+                cells
+            )
+            marks = np.linspace(scale.min(), scale.max(), _MOST_SOUGHT)
+            sought[cells] = False
+            sought[cells[np.abs(scale - marks[:, None]).argmin(axis=1)]] = True
+        return sought
+
+    def _match(self, forecast: SystemForecast, cells: Array) -> tuple[Array, Array]:
+        """The times that these cells are about, and their gradients."""
+        value, gradient = getattr(forecast, self._kind)(self._units, self._at[cells])
+        return self._times(forecast, cells, value), gradient
+
+    def _times(self, forecast: SystemForecast, cells: Array, value: Array) -> Array:
+        times = {"logit": self._at[cells], "log_quantile": np.exp(value)}.get(
+            self._kind, np.inf + value
+        )
+        typical = forecast.unit.ppf(0.5 * forecast.unit.cdf(np.inf))
+        return np.where(
+            times < np.inf, times, typical if self._kind == "log_mean" else FAR_HORIZON * typical
+        )
+
+    def _stand_in(self, region: Region, points: Array, times: Array, gradient: Array) -> Target:
+        """A sum of what the spares add, and of a hot unit's log cumulative hazard at a few times."""
+        designs = {
+            name: x.with_arrays(0 * a[:1] for a in x.arrays)
+            for name, x in self.fit.data.designs.items()
+        }
+        every, shares = (
+            np.arange(len(times)),
+            np.geomspace(1, 0.7 / self._units**0.75, len(region.model.blocks)),
+        )
+        curves = [
+            curve_of(region, "survival", designs, 0 * every, share * times, 0.0) for share in shares
+        ]
+        parts: list[Target] = list(curves)
+        if self._kind == "log_mean":
+            lives = typical_lives(region, curves[0])
+            parts[-1] = Average(areas(curves[0], FAR_HORIZON * lives[0], *lives))
+        parts.append(_Spares(Linear(region.coordinates.matrix[1:2]), self._units))
+        slopes = np.nan_to_num(
+            np.stack([part.at(points, every)[1] @ region.root for part in parts], axis=2)
+        )
+        sizes = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
+        wanted = gradient @ region.coordinates.matrix @ region.root
+        weights = (
+            np.einsum("mki,mi->mk", np.linalg.pinv(slopes / sizes[:, None], 1e-9), wanted) / sizes
+        )
+        # An infinite life has no gradient. It ends as the unit's mean falls, or as its hazard grows.
+        plain = (
+            np.eye(len(parts))[-2] + np.eye(len(parts))[-1]
+            if self._kind == "log_mean"
+            else -np.eye(len(parts))[0]
+        )
+        return Combination(
+            parts, np.where(np.isfinite(weights).all(axis=1, keepdims=True), weights, plain)
+        )
+
+    def _first_match(self, region: Region, cells: Array) -> tuple[Array, ...]:
+        points = np.tile(region.start, (len(cells), 1))
+        if region.regular:
+            return (
+                points,
+                self._times(self._estimate, cells, self.wald[0][cells]),
+                self._gradient[cells],
+            )
+        return points, *self._match(SystemForecast(region.fit_at(region.start)), cells)
+
+    def target(self, region: Region, cells: Array) -> Target:
+        return self._stand_in(region, *self._first_match(region, cells))
+
+    def follow(
+        self, region: Region, cells: Array, sides: Array, radius: Array
+    ) -> tuple[Target, Bounds]:
+        keys = list(zip(cells.tolist(), sides.tolist(), strict=True))
+        if not all(key in self._matches for key in keys):
+            first = self._first_match(region, cells)
+            found = region.bounds(
+                self._stand_in(region, *first), np.arange(len(cells)), sides, radius
+            )
+            for i, u in enumerate(off_plateaus(region.likelihood, found.u)):
+                self._matches[keys[i]] = tuple(x[i] for x in first)
+                forecast = SystemForecast(region.fit_at(u))
+                endless = self._kind == "log_mean" and has_far_mass(forecast.unit)
+                if np.isfinite(found.x[i]) and not endless:
+                    times, gradient = self._match(forecast, cells[i : i + 1])
+                    self._matches[keys[i]] = u, times[0], gradient[0]
+        target = self._stand_in(
+            region, *map(np.array, zip(*(self._matches[key] for key in keys), strict=True))
+        )
+        return target, region.bounds(target, np.arange(len(cells)), sides, radius)
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        values = found.x.copy()
+        for i in np.flatnonzero(np.isfinite(values)):
+            forecast = SystemForecast(region.fit_at(found.u[i]), slopes=False)
+            values[i] = getattr(forecast, self._kind)(self._units, self._at[cells[i : i + 1]])[0][0]
+            if self._kind == "log_mean" and found.sides[i] > 0:
+                values[i] = np.where(has_far_mass(forecast.unit), np.inf, values[i])
+        return values
+
+    def complete(self, answers: list[Array]) -> None:
+        """Against the estimate, a bound is nearly a straight line in both tails."""
+        value, sought = answers[0], self.uncertain
+        rest = np.flatnonzero(np.isfinite(value) & ~sought)
+        known, first = np.unique(value[sought & np.isfinite(value)], return_index=True)
+        for bound in answers[2:] if rest.size else ():
+            ends = bound[sought & np.isfinite(value)][first]
+            finite = np.isfinite(ends)
+            bound[rest] = np.interp(value[rest], known, ends)
+            if finite.sum() > 2:
+                curve = PchipInterpolator(known[finite], (ends - known)[finite])
+                bound[rest] = np.where(
+                    np.isfinite(bound[rest]), value[rest] + curve(value[rest]), bound[rest]
+                )
+        widen_to_monotone(answers, self._at, rising=True)

@@ -1,0 +1,239 @@
+"""The quantities that get likelihood-ratio bounds, as constraints on a fit's coordinates.
+
+A target has many cells, such as subjects by times. Each is bounded on a working scale, on which it
+is unbounded and roughly linear.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from igsurv.arrays import Array
+from igsurv.distributions.machinery.residual_life import remaining_quantile
+from igsurv.likelihood.batch import Stacked, Terms, Values, scatter
+from igsurv.model.model import Model
+
+_STEP = 1e-6  # in log time, for a slope
+# An area's nodes reach this far in the logit of time, and what lies beyond goes to the last ones.
+_REACH = 7.0
+_WIDEST = 1.6  # between nodes: the trapezoid rule then errs by about 1e-5 on a logistic density
+_MOST_CLOSE = 14  # nodes on either side of the median, before they thin out
+_THINNING = 2.5  # nodes, in which their distance grows by a factor of e
+
+
+class Target:
+    """``far`` is how far from its estimate a bound may lie before it counts as infinite."""
+
+    far = 60.0
+
+    def at(self, u: Array, cells: Array) -> Values:
+        """Each cell's value at its own row of ``u``, with the gradient and Hessian."""
+        raise NotImplementedError
+
+    def value(self, u: Array, cells: Array) -> Array:
+        return self.at(u, cells)[0]
+
+    def gap(self, u: Array, cells: Array, x: Array) -> Values:
+        """A function that is zero where a cell equals ``x``, and has the sign of its excess."""
+        value, gradient, hessian = self.at(u, cells)
+        return value - x, gradient, hessian
+
+    def rough(self) -> "Target":
+        """A stand-in that is cheap enough to refit thousands of times."""
+        return self
+
+
+def through(inner: Values, value: Array, slope: Array, bend: Array) -> Values:
+    """The chain rule, for a function of ``inner`` with this value and these two derivatives."""
+    _, gradient, hessian = inner
+    outer = gradient[:, :, None] * gradient[:, None, :]
+    return (
+        value,
+        slope[:, None] * gradient,
+        slope[:, None, None] * hessian + bend[:, None, None] * outer,
+    )
+
+
+def log_of(inner: Values) -> Values:
+    """The log of its size, with no square that could underflow."""
+    value, gradient, hessian = inner
+    slope = gradient / value[:, None]
+    return (
+        np.log(np.abs(value)),
+        slope,
+        hessian / value[:, None, None] - slope[:, :, None] * slope[:, None, :],
+    )
+
+
+@dataclass
+class Linear(Target):
+    """Each cell is a row of ``matrix`` times the coordinates."""
+
+    matrix: Array
+
+    def at(self, u: Array, cells: Array) -> Values:
+        gradient = self.matrix[cells]
+        return (gradient * u).sum(axis=1), gradient, np.zeros((*u.shape, u.shape[1]))
+
+
+@dataclass
+class Curve(Target):
+    """The log of a cumulative hazard, hazard or density; each node is given that it reached ``age``.
+
+    A cell is the weighted sum of its nodes, which are the terms that it owns.
+    """
+
+    nodes: Terms
+    age: Array
+    far = 700.0
+
+    @classmethod
+    def of(
+        cls, model: Model, stacked: Stacked, kind: str, row: Array, times: Array, age: Array
+    ) -> "Curve":
+        """With one node to a cell. Times count from the age."""
+        cells = np.arange(len(row))
+        given = 0 * age if kind == "hazard" else age
+        return cls(Terms(model, stacked, kind, cells, row, [age + times], np.ones(len(row))), given)
+
+    def lines(
+        self, u: Array, cells: Array, times: Array = None
+    ) -> tuple[list[Array], Array, Array]:
+        """The cells' nodes: their lines, their places in a table, and their numbers."""
+        nodes, predictors = self.nodes, self.nodes.stacked.at(u)
+        terms, slot = nodes.select(cells)
+        places, age = nodes.cells(terms, slot), self.age[terms]
+        lines = nodes.lines(
+            nodes.kind, [nodes.times[0][terms] if times is None else times], predictors, places
+        )
+        if age.any():
+            before = nodes.lines("right", [age], predictors, places)
+            lines = [a - np.where(age > 0, b, 0.0) for a, b in zip(lines, before, strict=True)]
+        return lines, places, terms
+
+    def summed(self, count: int, lines: Sequence[Array], places: Array, terms: Array) -> Values:
+        table = np.zeros((len(lines), count, self.nodes.stacked.rows))
+        scatter(table, places, lines, self.nodes.weight[terms])
+        return self.nodes.stacked.summed(table)
+
+    def at(self, u: Array, cells: Array) -> Values:
+        total = self.summed(len(u), *self.lines(u, cells))
+        return log_of(total) if self.nodes.kind == "right" else total
+
+
+@dataclass
+class Quantile(Target):
+    """The log of the further time in which a subject runs up a cumulative hazard."""
+
+    curve: Curve
+    hazard: Array
+
+    def value(self, u: Array, cells: Array) -> Array:
+        nodes = self.curve.nodes
+        places = nodes.cells(cells, np.arange(len(u)))
+        predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
+        dist = nodes.model.distribution(predictors)
+        return np.log(remaining_quantile(dist, self.hazard[cells], self.curve.age[cells]))
+
+    def at(self, u: Array, cells: Array) -> Values:
+        """Without curvature, of which an AFT model has none. Newton's method converges regardless."""
+        x = self.value(u, cells)
+        gap, gradient, hessian = self.gap(u, cells, x)
+        later = self.gap(u, cells, x + _STEP)[0]
+        return x, gradient * (_STEP / (gap - later))[:, None], np.zeros_like(hessian)
+
+    def gap(self, u: Array, cells: Array, x: Array) -> Values:
+        lines = self.curve.lines(u, cells, self.curve.age[cells] + np.exp(x))
+        value, gradient, hessian = log_of(self.curve.summed(len(u), *lines))
+        return np.log(self.hazard[cells]) - value, -gradient, -hessian
+
+
+@dataclass
+class Average(Target):
+    """The logit of a weighted mean of survival, over subjects or times. Each cell's weights add to 1.
+
+    In the cells marked as ``differences`` they add to 1 and to -1, and it is the logit of half of 1
+    plus the sum.
+    """
+
+    curve: Curve
+    differences: Array = False
+    stand_in: Target | None = None
+
+    def at(self, u: Array, cells: Array) -> Values:
+        (logs, *lines), places, terms = self.curve.lines(u, cells)
+        count = sum(self.curve.nodes.stacked.active)
+        for i, (a, b) in enumerate(self.curve.nodes.stacked.pairs, count):
+            lines[i] = lines[i] + lines[a] * lines[b]
+        # Outside the support the formulas mean nothing, and survival is exactly 1 or 0.
+        if not np.isfinite(logs).all():
+            nodes = self.curve.nodes
+            predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
+            early = (
+                nodes.times[0][terms] <= nodes.model.distribution(predictors).support_bounds()[0]
+            )
+            logs = np.where(np.isnan(logs), np.where(early, 0.0, -np.inf), logs)
+        survival = np.exp(logs)
+        moving = (survival > 0) & (logs < 0)
+        lines = [survival, *(np.where(moving, survival * line, 0.0) for line in lines)]
+        total = self.curve.summed(len(u), lines, places, terms)
+        slot, lost = places // self.curve.nodes.stacked.rows, -np.expm1(logs)
+        lost = np.bincount(slot, lost * self.curve.nodes.weight[terms], len(u))
+        shift = self.differences[cells] if np.ndim(self.differences) else 0.0
+        up, down = shift + total[0], shift + lost
+        return through(total, np.log(up / down), 1 / up + 1 / down, 1 / down**2 - 1 / up**2)
+
+    def rough(self) -> Target:
+        return self.stand_in or self
+
+
+@dataclass
+class Combination(Target):
+    """Each cell is a weighted sum of the cells of that number in some other targets."""
+
+    parts: Sequence[Target]
+    weights: Array
+
+    def at(self, u: Array, cells: Array) -> Values:
+        values = zip(*(part.at(u, cells) for part in self.parts), strict=True)
+        value, gradient, hessian = (
+            np.einsum("mk,km...->m...", self.weights[cells], np.array(x)) for x in values
+        )
+        return value, gradient, hessian
+
+
+def areas(curve: Curve, horizon: Array, median: Array, spread: Array, doubt: Array) -> Curve:
+    """Each node spread over the times up to its ``horizon``, so that their mean is an area's share.
+
+    It is the trapezoid rule in the logit of time. The nodes are as close as the ``spread`` of log
+    life needs, wherever a ``median`` with this ``doubt`` in its log may lie, and thin out smoothly.
+    """
+    share = np.minimum(median / horizon, 1 / (1 + spread))
+    centre, close = special.logit(share), (1.5 * spread + 3 * doubt) / (1 - share)
+    first = np.minimum(np.maximum(0.6 * spread / (1 - share), close / _MOST_CLOSE), 1.0)
+    bend = (close / first + _THINNING * np.log(_WIDEST / first))[:, None]
+    k, first = np.arange(-150.5, 151), first[:, None]
+    late, early = (k - bend) / _THINNING, (-k - bend) / _THINNING
+    ramp = _THINNING * (np.logaddexp(0, late) - np.logaddexp(0, early))
+    logits = centre[:, None] + first * k + (_WIDEST - first) * ramp
+    shares, rest = special.expit(logits), special.expit(-logits)
+    steps = first + (_WIDEST - first) * (special.expit(late) + special.expit(early))
+    weights = shares * rest * steps
+    low, high = (centre - close - _REACH)[:, None], np.maximum(centre + close, _REACH)[:, None]
+    kept = (logits > low) & (logits < high)
+    every, ends = np.arange(len(kept)), (kept.argmax(axis=1), -1 - kept[:, ::-1].argmax(axis=1))
+    for end, beyond in zip(ends, (logits <= low, logits >= high), strict=True):
+        weights[every, end] += np.sum(weights * beyond, axis=1)
+    weights *= kept * (curve.nodes.weight / np.sum(weights * kept, axis=1))[:, None]
+    node = np.nonzero(kept)[0]
+    times = curve.age[node] + shares[kept] * horizon[node]
+    nodes = replace(
+        curve.nodes,
+        owner=curve.nodes.owner[node],
+        row=curve.nodes.row[node],
+        times=[times],
+        weight=weights[kept],
+    )
+    return Curve(nodes, curve.age[node])
