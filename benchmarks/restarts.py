@@ -55,6 +55,7 @@ FITTERS = {
     "AFT(Weibull)": partial(igsurv.AFTFitter, d.Weibull),
     "PH(LogNormal)": partial(igsurv.PHFitter, d.LogNormal),
     "GPH(Weibull)": partial(igsurv.GPHFitter, d.Weibull),
+    "PO(Weibull)": partial(igsurv.POFitter, d.Weibull),
     "BirnbaumSaunders": igsurv.BirnbaumSaundersAFTFitter,
     "Gompertz": partial(igsurv.PHFitter, d.Gompertz),
     "GompertzMakeham": igsurv.GompertzMakehamFitter,

@@ -37,11 +37,9 @@ class _Importer:
     def exec_module(self, module: ModuleType) -> None:
         def attribute(name: str) -> Any:
             package = import_module(MOVED[module.__name__])
-            return (
-                getattr(package, name)
-                if name in package.__all__
-                else submodule(module.__name__, name)
-            )
+            if name == "__all__" or name in package.__all__:
+                return getattr(package, name)
+            return submodule(module.__name__, name)
 
         vars(module)["__getattr__"] = attribute
 

@@ -95,7 +95,7 @@ def compare_models(
         "ridge" (no maximum, so its AIC flatters it), "not converged" or "failed"; ``note`` says more.
     """
     check_names(options)
-    rows, errors = {}, []
+    rows, errors, actions = {}, [], set()
     for name, fitter in _named(models).items():
         try:
             with warnings.catch_warnings():
@@ -108,11 +108,20 @@ def compare_models(
                         df, duration_col, upper_bound_col, event_col, formula=formula, **options
                     )
             rows[name] = _row(fitter, Simulation(n_boot))
+            first = fit_of(fitter).model.first
+            actions.add("life" if first.log_life else first.ratio or first.name)
         except Exception as error:  # a user's family may raise anything
             rows[name] = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
             errors.append(error)
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
+    if options.get("offset_col") is not None and len(actions) > 1:
+        warn(
+            "The offset means different things in these models: it lengthens life in an AFT model, "
+            "and shortens it where it acts on the hazard, the odds or the drift. Compare models of "
+            "one kind.",
+            StatisticalWarning,
+        )
     if is_robust(options) and options.get("weights_col") is not None:
         warn(
             "AIC and BIC read sampling weights as counts, so the ranking depends on their scale. "

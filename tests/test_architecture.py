@@ -157,3 +157,10 @@ def test_an_unknown_effect_passes_no_use_of_a_fit_unchecked(ax):
     ):
         with pytest.raises(igsurv.DataError, match="cannot be used with an effect"):
             use()
+
+
+def test_a_star_import_from_a_moved_module_gives_its_names():
+    names = {}
+    exec("from igsurv.fitters.generic import *\nfrom igsurv.distributions.base import *", names)
+    assert names["AFTFitter"] is igsurv.AFTFitter
+    assert names["Distribution"] is distributions.Distribution

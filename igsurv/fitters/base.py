@@ -151,17 +151,21 @@ class Fitter:
         """Schwarz's criterion; the sample size is the sum of the weights."""
         return float(self._fit.free * np.log(self._fit.totals.weight) - 2 * self.log_likelihood_)
 
-    def _default_timeline(self) -> Array:
+    def _grid(self) -> Array:
         return np.unique(np.linspace(*self._fit.span, 200))
+
+    def _default_timeline(self) -> Array:
+        if self._fit.frame is None:
+            return self._grid()
+        times = np.unique(np.r_[self._fit.data.outcomes.lower, self._fit.data.outcomes.upper])
+        return times[(times > 0) & (times < np.inf)]
 
     @property
     def timeline(self) -> np.ndarray:
         """The times at which curves are evaluated by default."""
-        return (
-            self._once("timeline", self._default_timeline)
-            if self._timeline is None
-            else self._timeline
-        )
+        if self._timeline is None:
+            return self._once("timeline", self._default_timeline)
+        return self._timeline
 
     @timeline.setter
     def timeline(self, times: Any) -> None:

@@ -12,7 +12,7 @@ from lifelines.fitters import ParametricRegressionFitter
 from lifelines.statistics import StatisticalResult
 
 from igsurv import features
-from igsurv.arrays import Array, quiet
+from igsurv.arrays import quiet
 from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters import plots, tables
@@ -381,12 +381,6 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         return facts
 
     # Predictions. Curves have a row for each time and a column for each subject.
-
-    def _default_timeline(self) -> Array:
-        if self._fit.frame is None:
-            return super()._default_timeline()
-        times = np.unique(np.r_[self._fit.data.outcomes.lower, self._fit.data.outcomes.upper])
-        return times[(times > 0) & (times < np.inf)]
 
     def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
         frame = join(self._subjects(df, after), ancillary)

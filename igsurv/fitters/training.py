@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv import features
-from igsurv.arrays import Array
+from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
 from igsurv.frames import slips
 from igsurv.frames.columns import as_frame, column, is_dask
@@ -17,6 +17,7 @@ from igsurv.frames.data import INTERCEPT, Source
 from igsurv.frames.design import Design, Terms, columns_read
 from igsurv.frames.partitioned import Partitioned, learn_schema
 from igsurv.frames.schema import ROW_INPUTS, Schema
+from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
@@ -268,6 +269,20 @@ def _learn(
     return replace(schema, designs=designs)
 
 
+@quiet
+def _check_share_that_fails(model: Model, source: Source) -> None:
+    """Rows that were all bound to fail say nothing of the units that never do."""
+    members = (model.baseline(dict.fromkeys(model.blocks, np.float64(x))) for x in (-1, 1))
+    some_last = any(member.log_never_fails() > -np.inf for member in members)
+    if some_last and source.on_pilot(lambda data: np.isfinite(data.extras[TRUNCATION]).all()):
+        warn(
+            f"{type(model.family).__name__} can let some units never fail, and right-truncated rows "
+            "cannot show how many: very different shares may fit equally well. Do not use its "
+            "predictions. Choose a family in which every unit fails.",
+            DataWarning,
+        )
+
+
 def fit_source(
     model: Model,
     schema: Schema,
@@ -279,6 +294,8 @@ def fit_source(
 ) -> Fit:
     """Fit rows that are ready. ``origin`` is the fit's ``frame``, or what is ``stored`` in its place."""
     schema.check(source.totals)
+    if TRUNCATION in schema.extras:
+        _check_share_that_fails(model, source)
     names = labels(source.designs)
     settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]

@@ -75,6 +75,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
 
     _extra_columns: tuple[str, ...] = ()
     _band_names: Any = None
+    _default_timeline = Fitter._grid
 
     def __init__(self, family: Family, alpha: float = 0.05, label: str | None = None) -> None:
         self.family = family
@@ -237,7 +238,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
 
     def predict(self, times: Any, interpolate: bool = False) -> Any:
         """Survival at the given times: a number for one time, and otherwise a Series."""
-        return self.survival_function_at_times(times).rename(0).squeeze()
+        return self.survival_function_at_times(times).squeeze()
 
     def percentile(self, p: Any) -> Any:
         """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``."""

@@ -13,11 +13,13 @@ from igsurv.frames.outcomes import Outcomes, Term
 
 
 def _read(series: pd.Series, outcomes: Outcomes) -> Array:
+    no_limit = "A unit with no limit has inf."
+    refuse(series, series.isna(), "missing values", f"Fill them in. {no_limit}")
     limit = numbers(series, infinite=True)
     late = np.where(outcomes.exact, outcomes.lower > limit, outcomes.lower >= limit)
     remedy = (
         "The limit is the latest time at which a unit could have failed and still be in the data, "
-        "counted from the same origin as its lifetime. A unit with no limit has inf."
+        f"counted from the same origin as its lifetime. {no_limit}"
     )
     refuse(series, late, "a limit that comes before the failure", remedy)
     return limit

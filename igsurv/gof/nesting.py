@@ -56,11 +56,24 @@ def _spans(wide: Fit, narrow: Fit) -> bool:
     return True
 
 
+def _same_extras(narrow: Fit, wide: Fit) -> bool:
+    """Whether per-row inputs, such as truncation limits, go with the same times in both fits."""
+    if narrow.schema.extras.keys() != wide.schema.extras.keys():
+        return False
+    if not narrow.schema.extras or narrow.frame is None or wide.frame is None:
+        return True
+    a, b = (
+        np.column_stack([data.outcomes.times, *data.extras.values()])[data.outcomes.weight > 0]
+        for data in (narrow.data, wide.data)
+    )
+    return np.array_equal(np.unique(a, axis=0), np.unique(b, axis=0))
+
+
 def _limits(narrow: Fit, wide: Fit) -> int:
     """How many of the restrictions put a parameter at its edge. Fits that are not nested are refused."""
     # Rows may differ, since counts and repeated rows are the same data.
     alike = np.allclose(astuple(narrow.totals)[1:-2], astuple(wide.totals)[1:-2], rtol=1e-9, atol=0)
-    if not alike or narrow.schema.extras.keys() != wide.schema.extras.keys():
+    if not (alike and _same_extras(narrow, wide)):
         raise ValueError(
             "The two models were fitted to different data, so their likelihoods cannot be compared."
         )

@@ -27,9 +27,9 @@ def _variables(design: Design, name: Hashable) -> set[Hashable]:
 
 
 def _not_ratios(fit: Fit) -> list[Hashable]:
-    """The first block's columns whose variables also act in another block."""
+    """The first block's columns whose variables also act in another block, or are the offset."""
     designs, first = fit.schema.designs, fit.model.first.name
-    elsewhere: set[Hashable] = set()
+    elsewhere: set[Hashable] = {designs[first].offset}
     for (block, name), coefficient in zip(fit.labels, fit.coefficients, strict=True):
         if block != first and coefficient != 0:
             elsewhere |= _variables(designs[block], name)
@@ -41,7 +41,10 @@ def caveat(fit: Fit) -> str:
     kind, names = fit.model.first.ratio, _not_ratios(fit)
     if not (kind and names):
         return ""
-    return f"exp(coef) is no {kind} ratio for {listing(names)}, which also act in another block."
+    where = "in another block"
+    if fit.schema.designs[fit.model.first.name].offset is not None:
+        where += " or as the offset"
+    return f"exp(coef) is no {kind} ratio for {listing(names)}, which also act {where}."
 
 
 @quiet

@@ -157,10 +157,13 @@ class Search:
         ridge: its value is attained in the limit by a proper distribution.
         """
         if not self.candidates:
-            raise DataError(
+            message = (
                 "The likelihood is zero or undefined at every starting value. Check any fixed values "
                 "and initial_point, and that the family can produce these times."
             )
+            if self.objective.source.designs[self.model.first.name].offset is not None:
+                message += " The offset is added to the predictor as it is, so it may need a log."
+            raise DataError(message)
         slack = _SLACK * self.objective.tolerance
         finished = [c for c in self.candidates if c.finished and c.value >= self.floor - slack]
         return max(

@@ -1,8 +1,11 @@
 """Proportional odds, offsets and right truncation, against their definitions in scipy."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.exceptions import StatisticalWarning
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -91,7 +94,7 @@ def test_truncation_has_the_likelihood_of_its_definition():
     def total(theta):
         dist = stats.weibull_min(np.exp(theta[2]), scale=np.exp(theta[0] + theta[1] * df.x))
         between = dist.cdf(np.minimum(df.upper, df.top)) - dist.cdf(np.maximum(df.lower, df.entry))
-        each = np.where(df.lower == df.upper, dist.pdf(df.upper), between)
+        each = np.where(df.lower == df.upper, dist.pdf(df.upper.clip(upper=99)), between)
         return np.log(each / (dist.cdf(df.top) - dist.cdf(df.entry))).sum()
 
     def fit(frame):
@@ -124,3 +127,67 @@ def test_what_truncation_would_mislead_is_refused(ax, capsys):
     assert "Concordance" not in capsys.readouterr().out
     with pytest.raises(igsurv.DataError, match="limit that comes before"):
         model.fit(df.assign(top=1.0), "T", formula="x", truncation_col="top")
+
+
+def limited(dist, top, size=300):
+    """The draws that fail by ``top``."""
+    times = dist.rvs(size, 0)
+    return pd.DataFrame({"T": times[times < top], "top": top})
+
+
+def test_fits_with_other_limits_are_not_compared():
+    df = DF[DF.E == 1].assign(top=DF["T"] + 1)
+
+    def fit(formula, **changes):
+        return igsurv.AFTFitter(d.Weibull).fit(
+            df.assign(**changes), "T", formula=formula, truncation_col="top"
+        )
+
+    assert igsurv.likelihood_ratio_test(fit("1"), fit("x")).degrees_freedom == 1
+    with pytest.raises(ValueError, match="different data"):
+        igsurv.likelihood_ratio_test(fit("1"), fit("x", top=df.top + 1))
+
+
+def test_a_covariate_that_is_also_the_offset_has_no_ratio():
+    model = igsurv.AFTFitter(d.Weibull).fit(DF, "T", "E", formula="z + o", offset_col="o")
+    with pytest.warns(StatisticalWarning, match="no time ratio for 'o'.*offset"):
+        assert model.time_ratios_.isna().to_dict() == {"z": False, "o": True}
+
+
+def test_a_comparison_warns_only_if_the_offset_changes_its_meaning():
+    compare = partial(igsurv.compare_models, DF, "T", "E", formula="z", offset_col="o")
+    assert len(compare(models=["weibull", "ig"])) == 2
+    with pytest.warns(StatisticalWarning, match="offset means different things"):
+        compare(models=["weibull", "cox-ig"])
+
+
+def test_slips_with_offsets_and_limits_name_their_remedy():
+    fit = partial(igsurv.AFTFitter(d.Weibull).fit, duration_col="T", event_col="E")
+    with pytest.raises(igsurv.DataError, match="offset_col"):
+        fit(DF, formula="z + offset(o)")
+    with pytest.raises(igsurv.DataError, match=r"every starting value.*offset"):
+        fit(DF.assign(o=1e5 * DF.x), formula="z", offset_col="o")
+    with pytest.raises(igsurv.DataError, match=r"missing values.*no limit has inf"):
+        fit(DF.assign(top=np.where(DF.z, np.nan, 99)), formula="z", truncation_col="top")
+
+
+def test_truncated_rows_cannot_show_the_share_that_never_fails():
+    df = limited(d.InverseGaussian(2, 5), 6.0)
+    with pytest.warns(igsurv.DataWarning, match="cannot show how many"):
+        model = igsurv.FirstPassageFitter().fit(df, "T", truncation_col="top")
+    with pytest.warns(igsurv.DataWarning):
+        mirrored = igsurv.FirstPassageFitter().fit(
+            df, "T", truncation_col="top", fixed={"drift_": -model.params_["drift_", "Intercept"]}
+        )
+    assert mirrored.log_likelihood_ == pytest.approx(model.log_likelihood_)
+    mixed = df.assign(top=np.resize([6, np.inf], len(df)))
+    assert igsurv.FirstPassageFitter().fit(mixed, "T", truncation_col="top").converged_
+
+
+def test_warnings_under_truncation_give_advice_that_applies():
+    rising = pd.DataFrame({"T": np.linspace(0.02, 0.98, 40) ** 0.5, "top": 1.0})
+    with pytest.warns(igsurv.RidgeWarning, match="bound the time scale only from below"):
+        igsurv.AFTFitter(d.Exponential).fit(rising, "T", truncation_col="top")
+    with pytest.warns(igsurv.BoundaryWarning) as caught:
+        igsurv.IGAFTFitter().fit(rising, "T", truncation_col="top")
+    assert "FirstPassage" not in str(caught[0].message)

@@ -80,3 +80,8 @@ def test_series_in_different_orders_are_refused():
     df = igsurv.datasets.load_motorettes()
     with pytest.raises(ValueError, match="same rows in different orders"):
         igsurv.InverseGaussianFitter().fit(df.hours.sort_values(), df.failed)
+
+
+def test_predict_keeps_the_label():
+    model = igsurv.InverseGaussianFitter(label="fans").fit([1, 2, 4, 7])
+    assert model.predict([1, 2]).name == "fans"

@@ -154,3 +154,8 @@ def test_no_warm_failures_give_a_one_sided_bound(family):
         row.lower < row.estimate < StandbySystem(unit, model.r_upper_bound_, 3).cdf(1.5) < row.upper
     )
     assert model.summary["se(coef)"].isna().tolist() == [True] + [False] * (len(model.params_) - 1)
+
+
+def test_the_timeline_is_the_times_seen():
+    df = pd.DataFrame({"T": [3, 1, 2, 9, 5, 7], "condition": ["hot"] * 3 + ["warm"] * 3})
+    assert list(igsurv.StandbySystemFitter().fit(df, "T").timeline) == [1, 2, 3, 5, 7, 9]

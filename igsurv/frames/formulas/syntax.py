@@ -95,6 +95,8 @@ def _read(text: str) -> Parsed:
         else:
             name, code = unmasked(factor.expr), factor.expr
         trees[name] = ast.parse(code, mode="eval").body
+        if called(trees[name]) == "offset":
+            raise DataError(f"A formula cannot hold {name}. Name that column with offset_col=.")
         return Factor(name, eval_method="lookup")
 
     return Parsed([Term(map(by_name, term.factors)) for term in formula], trees)

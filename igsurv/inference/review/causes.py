@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.frames.data import INTERCEPT, Data
@@ -158,6 +159,13 @@ def _runaway(fit: Fit) -> str:
     if fit.status != "ridge":
         return "No step from the last point raised the likelihood. Try another initial_point."
     moved = list(compress(fit.labels, fit.undetermined))
+    level = bool(np.isfinite(fit.covariance).all())
+    on_scale = {block for block, _ in moved} == {model.first.name} and model.first.log_life
+    if features.TRUNCATION in fit.features and level and on_scale:
+        return (
+            "Right-truncated rows bound the time scale only from below, unless failures thin out "
+            "before the limits. profile_ci gives that bound."
+        )
     slopes = [label for label in moved if label[1] != INTERCEPT]
     for j, parameter in enumerate(model.parameters):
         if parameter.edge is None or j in model.edges:
@@ -171,7 +179,7 @@ def _runaway(fit: Fit) -> str:
     shapes = [label for label in moved if label[1] == INTERCEPT and label[0] != model.first.name]
     if slopes and not (shapes and {block for block, _ in slopes} == {model.first.name}):
         return f"The data do not determine {verdict.names(slopes)}. Drop those terms, or set a penalizer."
-    if np.isfinite(fit.covariance).all():
+    if level:
         cause = (
             "The likelihood is level there: the family has more shape than these data determine."
         )

@@ -5,6 +5,7 @@ from itertools import compress
 
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
+from igsurv import features
 from igsurv.errors import warn
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
@@ -84,9 +85,11 @@ def _ending(fit: Fit) -> list[str]:
     if fit.corners:
         return [fit.note]
     if fit.status == "boundary":
+        # A family's reading of its edge, and its advice, assume that survivors could be seen.
+        notes = [] if features.TRUNCATION in fit.features else [p.edge_note for p in edges]
         return [
             f"The likelihood is highest on a boundary, at {where}.",
-            *(p.edge_note for p in edges),
+            *notes,
             f"The value shown for {_undetermined(fit)} only marks the edge, and has no standard error; "
             "all other errors take the edge as known.",
         ]
