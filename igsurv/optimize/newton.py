@@ -12,10 +12,28 @@ import numpy as np
 
 from igsurv.arrays import Array
 
-# Curvature below this share of the largest is rounding.
-_SINGULAR = 2e-14
-_LARGEST_RADIUS = 16.0
-_LINGERING = 8  # steps: a climb that only passes through a region has left it by then
+_SINGULAR = 2e-14  # curvature below this share of the largest is rounding
+_NOISE = 4  # in roundings of the value: a smaller gain cannot be measured
+_CLEAR_GAIN = 100  # in tolerances: more than a plateau has left to give
+# Coordinates are standardised, so a step of 1 is a large one, and 1e-12 is rounding.
+_FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 2.0, 16.0, 1e-12
+# The customary limits on a step's gain, as a share of what the local model promised.
+_ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
+# Changes in a predictor. The last step is still taken, which squares an error of this size. If
+# rounding keeps the steps from shrinking so far, the second serves; above it they are still moving.
+_CONVERGED, _STILL = 1e-7, 1e-5
+_WEAK = 1e-5  # as a share of the largest curvature: only such a direction may be flat
+# Just off a curved plateau there is a curvature below the first, which vanishes on arrival. At a
+# maximum it changes from step to step by less than the second, as a share.
+_FAINT, _STEADY = 1e-3, 0.01
+# Steps without gain that mark a plateau. A saddle gets longer, as the way off it starts slowly.
+_PLATEAU_STEPS, _SADDLE_STEPS = 3, 10
+# Newton's method needs far fewer steps than this, unless it is following a ridge: by gaining less
+# than the second in all, or by moving a predictor further than the third.
+_RIDGE_STEPS, _RIDGE_GAIN, _RIDGE_DISTANCE = 25, 1e-5, 8
+_DIRECTION_STEPS = 12  # enough to average out the zigzag along a ridge
+_DEGENERATE_STEPS = 8  # a run that only passes through a degenerate region has left it by then
+_NEAR = 0.1  # in log-likelihood: within this of the top, the local model can be trusted
 
 
 class Point(NamedTuple):
@@ -50,7 +68,7 @@ class Function(Protocol):
 
 @dataclass(frozen=True)
 class Result:
-    """Where a climb ended, and why.
+    """Where a run ended, and why.
 
     At a "maximum" or on a "plateau" the value is final, and ``flat`` holds the plateau's flat
     directions. On a "ridge" it was still rising along ``flat``. "stopped" is anything else.
@@ -73,13 +91,15 @@ class _Quadratic:
         self.newton = self.slope / np.maximum(np.abs(self.curvature), self.floor)
         self.gain = 0.5 * float(self.slope @ self.newton)
         self.concave = bool((self.curvature > self.floor).all())
+        self.full_step = self.vectors @ self.newton
 
     def step(self, radius: float) -> tuple[Array, bool]:
         """The best step within the radius, and whether the radius limited it."""
         if (self.curvature >= -self.floor).all() and self.newton @ self.newton <= radius**2:
-            return self.vectors @ self.newton, False
+            return self.full_step, False
         shifted = np.maximum(self.curvature - min(self.curvature[0], 0.0), self.floor)
         damping = max(0.0, float((np.abs(self.slope) / radius - shifted).max()))
+        # Solve for the damping that puts the step on the boundary. Roughly is enough.
         for _ in range(30):
             step = self.slope / (shifted + damping)
             length = np.sqrt(step @ step)
@@ -92,17 +112,13 @@ class _Quadratic:
 
     def flat_directions(self, reach: Array) -> Array:
         """Where the step is not yet small although nothing is left to gain."""
-        moving = np.abs(self.newton) * (reach @ np.abs(self.vectors)) > 1e-5
-        weak = self.curvature < 1e-5 * max(self.curvature[-1], 1.0)
+        moving = np.abs(self.newton) * (reach @ np.abs(self.vectors)) > _STILL
+        weak = self.curvature < _WEAK * max(self.curvature[-1], 1.0)
         level = max(self.floor, 100 * np.abs(self.curvature[moving & weak]).max(initial=0.0))
         return self.vectors[:, weak & (self.curvature <= level)]
 
 
-def _gain(point: Point, step: Array) -> float:
-    return float(step @ point.gradient + 0.5 * step @ point.hessian @ step)
-
-
-def _back_to_the_crest(objective: Function, trial: Point, step: Array, radius: float) -> Point:
+def _correct_across(objective: Function, trial: Point, step: Array, radius: float) -> Point:
     """Maximise across the step. A curved ridge is then followed as if it were straight."""
     space = np.eye(len(step))[:, trial.free]
     across = np.linalg.svd((step @ space)[None])[2][1:].T
@@ -112,82 +128,138 @@ def _back_to_the_crest(objective: Function, trial: Point, step: Array, radius: f
     return better if better is not None and better.value > trial.value else trial
 
 
-def _advance(
-    objective: Function, point: Point, local: _Quadratic, radius: float, patient: bool
+def _trust_region_step(
+    objective: Function, point: Point, local: _Quadratic, radius: float, correct: bool
 ) -> tuple[Point | None, float]:
-    """One accepted step, and the next radius."""
-    for _ in range(40):
+    """One accepted step, or None, and the next radius."""
+    noise = _NOISE * point.noise
+    while True:
         step, limited = local.step(radius)
         target = objective.move(point, step)
         step = target - point.u
-        expected, length = _gain(point, step), float(np.sqrt(step @ step))
-        trial = objective.at(target)
-        if trial is not None:
-            if abs(expected) <= 4 * point.noise and trial.value >= point.value - 4 * point.noise:
-                return trial, min(2 * radius, _LARGEST_RADIUS) if limited else radius
-            if patient and trial.value - point.value < (0.75 if limited else 0.25) * expected:
-                trial = _back_to_the_crest(objective, trial, step, length)
+        expected = float(step @ point.gradient + 0.5 * step @ point.hessian @ step)
+        length = float(np.sqrt(step @ step))
+        wider = min(2 * radius, _LARGEST_RADIUS) if limited else radius
+        if (trial := objective.at(target)) is not None:
+            if abs(expected) <= noise and trial.value >= point.value - noise:
+                return trial, wider
+            if correct and trial.value - point.value < (_GOOD if limited else _POOR) * expected:
+                trial = _correct_across(objective, trial, step, length)
             ratio = (trial.value - point.value) / expected if expected > 0 else -1.0
-            if ratio > 1e-4:
-                if ratio < 0.25:
-                    return trial, length / 2
-                return trial, min(
-                    2 * radius, _LARGEST_RADIUS
-                ) if limited and ratio > 0.75 else radius
+            if ratio > _GOOD:
+                return trial, wider
+            if ratio > _ACCEPTABLE:
+                return trial, length / 2 if ratio < _POOR else radius
         radius = min(radius, length or radius) / 3
-        if radius < 1e-12:
-            break
-    return None, radius
+        if radius < _SMALLEST_RADIUS:
+            return None, radius
 
 
-def _leap(objective: Function, path: list[Point], local: _Quadratic) -> Point | None:
-    """Newton nears a plateau in equal steps; take several at once."""
-    if len(path) < 3 or not local.concave or not 30 * objective.tolerance < local.gain < 0.1:
+def _extrapolate(objective: Function, path: list[Point], local: _Quadratic) -> Point | None:
+    """Newton nears a plateau in equal steps, each gaining 1/e of the last: take up to six at once."""
+    if len(path) < 3 or not local.concave or not 30 * objective.tolerance < local.gain < _NEAR:
         return None
-    step, last = local.vectors @ local.newton, path[-1].u - path[-2].u
-    if np.linalg.norm(step - last) > 0.05 * np.linalg.norm(step):
+    point, step = path[-1], local.full_step
+    if np.linalg.norm(step - (point.u - path[-2].u)) > 0.05 * np.linalg.norm(step):
         return None
-    trial = objective.at(
-        objective.move(path[-1], min(6.0, np.log(local.gain / objective.tolerance)) * step)
-    )
-    return trial if trial is not None and trial.value > path[-1].value + local.gain else None
+    count = min(6.0, np.log(local.gain / objective.tolerance))
+    trial = objective.at(objective.move(point, count * step))
+    return trial if trial is not None and trial.value > point.value + local.gain else None
 
 
-def _way_off(objective: Function, point: Point, flat: Array) -> Point | None:
+def _leave_plateau(objective: Function, point: Point, flat: Array) -> Point | None:
     """A higher point back from a plateau whose slope is too faint to read."""
     for direction in flat.T:
-        inward = (
-            -np.copysign(1 / (objective.reach @ np.abs(direction)), direction @ point.u) * direction
-        )
+        unit = np.copysign(1 / (objective.reach @ np.abs(direction)), direction @ point.u)
         for distance in range(6, 61, 6):
-            u = objective.move(point, distance * inward)
+            u = objective.move(point, -distance * (unit * direction))
             gain = objective.value(u) - point.value
-            if gain > 100 * objective.tolerance:
+            if gain > _CLEAR_GAIN * objective.tolerance:
                 return objective.at(u)
-            if not gain > -100 * objective.tolerance:
+            if not gain > -_CLEAR_GAIN * objective.tolerance:
                 break
     return None
 
 
-def _bound_for(known: Result, point: Point, local: _Quadratic) -> bool:
-    """Whether the local model foresees an end that is already known."""
-    result = known.point
-    gap, drop = point.u - result.u, result.value - point.value
-    foreseen = -0.5 * gap @ result.hessian @ gap
+def _approaches(known: Result, point: Point, local: _Quadratic) -> bool:
+    """Whether the point is close to a known end, and as far below it as a quadratic predicts."""
+    gap, drop = point.u - known.point.u, known.point.value - point.value
+    predicted = -0.5 * gap @ known.point.hessian @ gap
+    if not predicted < _NEAR:
+        return False
     if known.end == "maximum":
-        return bool(
-            foreseen < 0.1
-            and np.abs(gap).max(initial=0.0) < 0.2
-            and abs(drop - foreseen) < 0.3 * foreseen
-        )
+        return np.abs(gap).max(initial=0.0) < 0.2 and abs(drop - predicted) < 0.3 * predicted
     # On the way to a plateau, twice Newton's gain is left.
     heading = known.end == "plateau" and gap @ local.vectors @ local.newton < 0
-    return bool(
-        heading
-        and local.concave
-        and foreseen < 0.1
-        and local.gain < drop < min(0.3, 3 * local.gain)
-    )
+    return heading and local.concave and local.gain < drop < 3 * min(_NEAR, local.gain)
+
+
+class _Termination:
+    """The reasons to stop. Call `check` once at each point, as it remembers the ones before.
+
+    A run ends when it approaches a ``known`` end; at a maximum, where the gain is negligible, the
+    curvature steady and the step tiny; on a plateau, where the gain stays negligible but the steps
+    do not shrink; or on a ridge. Where a plateau hides a higher point, that is left in ``escape``.
+    """
+
+    def __init__(
+        self, objective: Function, known: Sequence[Result], degenerate: Callable[[Array], bool]
+    ) -> None:
+        self._objective, self._known, self._degenerate = objective, known, degenerate
+        self._approached: list[Result] = []
+        self._without_gain, self._least_curvature = 0, 0.0
+        self.escape: Point | None = None
+
+    def check(self, path: list[Point], local: _Quadratic) -> Result | None:
+        objective, point, steps = self._objective, path[-1], len(path) - 1
+        earlier, self.escape = self._approached, None
+        self._approached = [result for result in self._known if _approaches(result, point, local)]
+        for result in self._approached:
+            # One step towards a maximum just short of a plateau looks the same; two do not.
+            if result.end == "maximum" or any(result is other for other in earlier):
+                return result
+        level = local.gain < max(objective.tolerance, _NOISE * point.noise)
+        self._without_gain = self._without_gain + 1 if level else 0
+        if self._at_maximum(local):
+            u, value = objective.move(point, local.full_step), point.value + local.gain
+            return Result(point._replace(u=u, value=value), "maximum", local.vectors[:, :0], steps)
+        saddle = local.curvature[0] < -local.floor
+        if self._without_gain >= (_SADDLE_STEPS if saddle else _PLATEAU_STEPS):
+            flat = local.flat_directions(objective.reach)
+            if local.curvature[0] < 10 * local.floor:
+                self.escape = _leave_plateau(objective, point, flat)
+            if flat.size and self.escape is None:
+                return Result(point, "plateau", flat, steps)
+        direction = self._ridge(path, local)
+        return None if direction is None else Result(point, "ridge", direction, steps)
+
+    def _at_maximum(self, local: _Quadratic) -> bool:
+        least, before = local.curvature[:1].sum(), self._least_curvature
+        self._least_curvature = least
+        vanishing = 0 < least < _FAINT and abs(least - before) > _STEADY * least
+        if not self._without_gain or not local.concave or vanishing:
+            return False
+        distance = self._objective.reach @ np.abs(local.full_step)
+        return distance < (_CONVERGED if self._without_gain < _PLATEAU_STEPS else _STILL)
+
+    def _ridge(self, path: list[Point], local: _Quadratic) -> Array:
+        """Its direction, if the run is past a limit, creeping, or staying where it is degenerate."""
+        point, steps = path[-1], len(path) - 1
+        if steps == 0 or local.gain > self._objective.tolerance:
+            outward = self._objective.runaways(point.u)
+            if ((local.full_step * point.u)[outward] > 0).any():
+                return _direction(path) + np.where(outward, np.sign(point.u), 0.0)[:, None]
+        long_run = steps >= _RIDGE_STEPS and not self._without_gain
+        if long_run and point.value - path[-_RIDGE_STEPS].value < _RIDGE_GAIN:
+            return _direction(path)
+        due = steps > 0 and steps % _DEGENERATE_STEPS == 0
+        if due and self._degenerate(point.u) and self._degenerate(path[-_DEGENERATE_STEPS].u):
+            return _direction(path)
+        return None
+
+
+def _direction(path: list[Point]) -> Array:
+    return (path[-1].u - path[-_DIRECTION_STEPS:][0].u)[:, None]
 
 
 def maximise(
@@ -195,66 +267,29 @@ def maximise(
     start: Point,
     most_steps: int,
     known: Sequence[Result] = (),
-    report: Callable[[int, Point], None] | None = None,
-    degenerate: Callable[[Array], bool] | None = None,
+    report: Callable[[int, Point], None] = lambda step, point: None,
+    degenerate: Callable[[Array], bool] = lambda u: False,
 ) -> Result:
-    """Maximise from ``start``.
+    """Maximise from ``start``, and return where that ended and why.
 
-    It stops early on the way into a ``known`` maximum, or if it lingers where it is ``degenerate``.
+    A run that approaches one of the ``known`` results returns that very object. One that stays at
+    coordinates that are ``degenerate`` ends as a ridge. ``report`` is shown each point.
     """
-    path, radius, idle, weakest = [start], 2.0, 0, 0.0
-    identity = np.eye(len(start.u))
-    nothing = identity[:, :0]
-    nearing: list[Result] = []
+    path, radius, termination = [start], _FIRST_RADIUS, _Termination(objective, known, degenerate)
     for steps in range(most_steps + 1):
         point = path[-1]
-        if report:
-            report(steps, point)
-        local = _Quadratic(point, identity[:, point.free])
-        neared = nearing
-        nearing = [result for result in known if _bound_for(result, point, local)]
-        for result in nearing:
-            # One step towards a maximum just short of a plateau looks the same; two do not.
-            if result.end == "maximum" or any(result is other for other in neared):
-                return result
-        newton = local.vectors @ local.newton
-        distance = float(objective.reach @ np.abs(newton))
-        level = local.gain < max(objective.tolerance, 4 * point.noise)
-        idle, following = idle + 1 if level else 0, None
-        # Just off a curved plateau there is a faint curvature, which vanishes on arrival.
-        weakest, before = local.curvature[:1].sum(), weakest
-        firm = local.concave and not (0 < weakest < 1e-3 and abs(weakest - before) > 0.01 * weakest)
-        if level and firm and distance < (1e-7 if idle < 3 else 1e-5):
-            last = point._replace(u=objective.move(point, newton), value=point.value + local.gain)
-            return Result(last, "maximum", nothing, steps)
-        if idle >= (3 if local.curvature[0] >= -local.floor else 10):
-            flat = local.flat_directions(objective.reach)
-            faint = local.curvature[0] < 10 * local.floor
-            following = _way_off(objective, point, flat) if faint else None
-            if flat.size and following is None:
-                return Result(point, "plateau", flat, steps)
-        travelled = (point.u - path[-min(len(path), 12)].u)[:, None]
-        outward = objective.runaways(point.u) & (len(path) == 1 or local.gain > objective.tolerance)
-        if outward.any() and (newton * point.u)[outward].max() > 0:
-            return Result(
-                point,
-                "ridge",
-                travelled + np.diag(outward).sum(axis=1, keepdims=True) * np.sign(point.u)[:, None],
-                steps,
-            )
-        if len(path) > 25 and point.value - path[-25].value < 1e-5 and not level:
-            return Result(point, "ridge", travelled, steps)
-        due = steps > 0 and steps % _LINGERING == 0
-        if due and degenerate and degenerate(point.u) and degenerate(path[-_LINGERING].u):
-            return Result(point, "ridge", travelled, steps)
+        report(steps, point)
+        local = _Quadratic(point, np.eye(len(point.u))[:, point.free])
+        if result := termination.check(path, local):
+            return result
         if steps == most_steps:
             break
-        following = following or _leap(objective, path, local)
+        following = termination.escape or _extrapolate(objective, path, local)
         if following is None:
-            following, radius = _advance(objective, point, local, radius, patient=steps >= 2)
+            following, radius = _trust_region_step(objective, point, local, radius, steps >= 2)
         if following is None:
             break
         path.append(following)
     # Far from the start and still moving, or at the end of what floats can hold.
-    running = steps >= 25 and objective.reach @ np.abs(point.u - start.u) > 8
-    return Result(point, "ridge" if running else "stopped", travelled, steps)
+    far = steps >= _RIDGE_STEPS and objective.reach @ np.abs(point.u - start.u) > _RIDGE_DISTANCE
+    return Result(point, "ridge" if far else "stopped", _direction(path), steps)

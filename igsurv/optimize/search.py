@@ -21,9 +21,7 @@ from igsurv.optimize.objective import Objective, Settings
 from igsurv.optimize.starts import Starts, sloped_edges
 
 CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
-_CONTENDER = (
-    10.0  # a nested model's or a subsample's maximum this far down may yet lead to the best
-)
+_CONTENDER = 10.0  # a nested model's or a subsample's maximum this far down may lead to the best
 # Scattered starts stop after so many in a row have found nothing higher. The first number applies
 # while every run has ended at the same height.
 _PATIENCE_WITH_ONE = 8
@@ -153,7 +151,7 @@ class Search:
     def best(self) -> Candidate:
         """The highest true maximum, unless a start (a nested model's fit) is already above it.
 
-        A degenerate ridge may climb higher without being the better answer. A plateau is no such
+        A degenerate ridge may rise higher without being the better answer. A plateau is no such
         ridge: its value is attained in the limit by a proper distribution.
         """
         if not self.candidates:
@@ -185,7 +183,7 @@ class Search:
         best, *others = self.distinct(CLOSE / self.objective.scale)
         return sorted((other.value for other in others if best.proper), reverse=True)
 
-    def _side(
+    def _auxiliary(
         self, model: Model, data: Data, nested: _Nested = None, **changes: Any
     ) -> "Search | None":
         """A search that only supplies starts. None if a subsample cannot identify its coefficients."""
@@ -199,7 +197,7 @@ class Search:
         self, model: Model, data: Data, nested: _Nested = None, **changes: Any
     ) -> list[Predicted]:
         """The predictors at the maxima of another model."""
-        side = self._side(model, data, nested, **changes)
+        side = self._auxiliary(model, data, nested, **changes)
         if side is None:
             return []
         side.explore()
@@ -260,8 +258,8 @@ class Search:
         """Run from the usual starts, and from many more if there may be several maxima."""
         self._from_usual_starts()
         if self._may_have_several():
-            self._look_further()
-        elif not self._unanimous:
+            self._multistart()
+        elif not self._runs_agree:
             for u in self._without_slopes(list(self.model.blocks)):
                 self.run_from(u)
 
@@ -278,7 +276,7 @@ class Search:
             for u in starts.rough(widen=3.0)[: 1 if self.candidates else None]:
                 self.run_from(u)
         if self.model.effect_blocks and origin.matters(self.model, starts.data):
-            centred = self._side(self.model, starts.data.centred(self.model.first.name))
+            centred = self._auxiliary(self.model, starts.data.centred(self.model.first.name))
             if centred is not None:
                 centred._from_usual_starts()
                 for candidate in centred.distinct()[:1]:
@@ -286,7 +284,7 @@ class Search:
                         self.run_from(u)
 
     @property
-    def _unanimous(self) -> bool:
+    def _runs_agree(self) -> bool:
         """Whether some runs finished, all at one height.
 
         A plateau alone does not count if slopes reach an edge: it draws nearly every run.
@@ -315,23 +313,25 @@ class Search:
             return any(map(self._within_reach, edges))
         return bool(edges)
 
-    def _look_further(self) -> None:
+    def _multistart(self) -> None:
         """Run from the nested models, and then from scattered starts while they find more."""
         blocks, starts = list(self.model.blocks), self.starts
         nested = [*self._without_slopes(blocks[1:]), *self._without_slopes(blocks)]
         rough = starts.rough()[0]
         for u in [*nested, *starts.near_edges(rough)]:
             self.run_from(u)
-        idle, limit = 0, self.objective.evaluations + _MOST_EVALUATIONS
+        fruitless, limit = 0, self.objective.evaluations + _MOST_EVALUATIONS
         generator = np.random.default_rng(0)
         for u in islice(starts.scattered(rough, generator), _MOST_SCATTERED):
             before = self.best.value if self.candidates else -np.inf
             self.run_from(u)
-            if self.candidates and not self._unanimous:
-                self.run_from(starts.shaken(self.best.u, generator))
-            idle = 0 if self.candidates and self.best.value > before + _SAME_HEIGHT else idle + 1
-            patience = _PATIENCE_WITH_ONE if self._unanimous else _PATIENCE_WITH_SEVERAL
-            if idle >= patience or self.objective.evaluations > limit:
+            if self.candidates and not self._runs_agree:
+                self.run_from(starts.perturbed(self.best.u, generator))
+            fruitless = (
+                0 if self.candidates and self.best.value > before + _SAME_HEIGHT else fruitless + 1
+            )
+            patience = _PATIENCE_WITH_ONE if self._runs_agree else _PATIENCE_WITH_SEVERAL
+            if fruitless >= patience or self.objective.evaluations > limit:
                 break
 
 
@@ -351,7 +351,8 @@ def _pilot_starts(
 def search(objective: Objective, starts: Sequence[Array] = ()) -> Search:
     """Run Newton's method from ``starts`` and, unless the settings trust those, from scratch.
 
-    The starts are in the objective's coordinates. The result's `best` is the maximum to report.
+    The starts are in the objective's coordinates. The result holds a candidate for each distinct
+    end, and its `best` is the one to report.
     """
     found, source, settings = Search(objective), objective.source, objective.settings
     with np.errstate(all="ignore"):

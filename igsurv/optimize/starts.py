@@ -16,8 +16,8 @@ from igsurv.optimize.objective import Objective
 
 # On the log scale: a factor of 1e-10 leaves a parameter no effect worth a tolerance.
 _AS_GOOD_AS_EDGE = 23.0
-# In log-likelihood per row. From further below, a climb spends dozens of steps on coming back.
-_HOPELESS = 10.0
+# In log-likelihood per row. From further below, a run spends dozens of steps on coming back.
+_TOO_FAR_BELOW = 10.0
 
 
 def _least_squares(design: Array, weight: Array) -> Array:
@@ -115,7 +115,7 @@ class Starts:
         """Endless random starts around ``centre``, which take turns among the kinds of maximum."""
         objective, predictors = self.objective, self.predictors(centre)
         edges = sloped_edges(objective)
-        lowest = objective.value(centre) - _HOPELESS * objective.source.totals.rows
+        lowest = objective.value(centre) - _TOO_FAR_BELOW * objective.source.totals.rows
         for turn in count():
             if edges and turn % 3:
                 # Such maxima keep one corner of the covariates, and send other rows to the edge.
@@ -132,7 +132,7 @@ class Starts:
                 u = centre + 0.7 * (u - centre)
             yield u
 
-    def shaken(self, u: Array, generator: np.random.Generator) -> Array:
+    def perturbed(self, u: Array, generator: np.random.Generator) -> Array:
         """``u`` with its slopes moved by about their own size, as maxima come in clusters."""
         edges = sloped_edges(self.objective)
         if not edges:
@@ -145,7 +145,7 @@ class Starts:
         z = self._rows.matrices[self.model.edge_block(j)]
         tilt = generator.normal(size=len(z)) @ z
         tilt *= 1.4 * np.std(depth) / tilt.std()
-        # The row furthest from the edge keeps its level, or the start would be hopeless.
+        # The row furthest from the edge keeps its level, or the start would be far too low.
         return self._towards_edge(predictors, j, tilt + np.min(depth) - np.min(depth + tilt))
 
 

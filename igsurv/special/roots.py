@@ -1,4 +1,8 @@
-"""Many monotone equations at once, with no bracket given."""
+"""Many monotone equations at once, with no bracket given.
+
+scipy's elementwise bracket_root and find_root use no slopes. With them (scipy 1.17), an inverse
+Gaussian predict_percentile takes 4 times as long for one subject, and 2.6 times for 100,000.
+"""
 
 from collections.abc import Callable
 

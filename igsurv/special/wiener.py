@@ -17,21 +17,25 @@ from igsurv.autodiff.primitive import complement, tabled
 from igsurv.special.normal import log_normal_pdf, mills_moments
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+# At the median h - m is 0.67 without drift, and tends to 0.5 / m with much. So this over 1 + m is
+# near it for every drift, which is all that choosing the smaller tail needs.
+_MEDIAN_GAP = 0.6
+# With h below this share of 1 + m, R(m - h) - R(m + h) would lose two digits or more, whereas
+# four Gauss nodes integrate its derivative to rounding error.
+_CANCELS = 0.01
 
 
 def _bracket(order: int, m: Array, h: Array) -> tuple[Array, list[Array]]:
     """Where survival is the smaller tail, and the table of the log of that tail's bracket."""
-    # Close to the median for every drift, which is all that the choice needs.
-    late = h - m < 0.6 / (1 + m)
+    late = h - m < _MEDIAN_GAP / (1 + m)
     sign = np.where(late, 1.0, -1.0)
     near, far = mills_moments(sign * (m - h), order), mills_moments(m + h, order)
     # Each derivative of the bracket is a difference or a sum of these moments.
     gaps = [
         a - (sign if n % 2 == 0 else 1) * b for n, (a, b) in enumerate(zip(near, far, strict=True))
     ]
-    close = np.flatnonzero(late & (h < 0.01 * (1 + m)))
+    close = np.flatnonzero(late & (h < _CANCELS * (1 + m)))
     if close.size:
-        # The difference cancels there, so integrate its derivative.
         points = m[close, None] + h[close, None] * _NODES
         slopes = mills_moments(points.ravel(), order + 1)[1:]
         for gap, slope in zip(gaps, slopes, strict=True):

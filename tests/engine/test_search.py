@@ -1,10 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import igsurv
 from igsurv import distributions as d
+from igsurv.frames.data import Data
+from igsurv.frames.outcomes import right_censored
+from igsurv.model.model import Model, template
+from igsurv.optimize.objective import Objective, Settings
+from igsurv.optimize.search import search
 from tests.catalogue import lenient, simulate
 
 
@@ -58,7 +63,7 @@ def test_a_fit_is_not_below_a_start_at_which_derivatives_overflow():
     assert model.log_likelihood_ >= at_start - 1e-6
 
 
-def test_an_ordinary_fit_climbs_once(capsys):
+def test_an_ordinary_fit_runs_once(capsys):
     igsurv.IGFitter().fit(simulate(d.InverseGaussian(2, 10)), "T", "E", show_progress=True)
     assert capsys.readouterr().out.count("Iteration 0:") == 1
 
@@ -77,3 +82,31 @@ def test_a_category_that_the_subsample_misses():
     df.loc[df.index[df.E == 1][:2], "rare"] = 1
     weibull = igsurv.AFTFitter(d.Weibull).fit(df, "T", "E")
     assert igsurv.GPHFitter(d.Weibull).fit(df, "T", "E").log_likelihood_ >= weibull.log_likelihood_
+
+
+def objective_of(family, times, failed):
+    model = Model(template(family))
+    data = Data(right_censored(np.array(times, dtype=float), np.array(failed)), model.intercepts)
+    return Objective(model, data, Settings())
+
+
+def test_the_search_reaches_a_closed_form_and_lists_it_once():
+    objective = objective_of(d.Exponential, [1, 2, 4, 8], [True, True, True, False])
+    found = search(objective, [np.array([-3.0]), np.array([6.0])])
+    assert [candidate.status for candidate in found.candidates] == ["converged"]
+    assert objective.coordinates.coefficients(found.best.u) == pytest.approx(np.log([15 / 3]))
+    assert found.best.value == pytest.approx(-3 * np.log(5) - 3)
+
+
+def test_the_search_names_the_edge_that_explains_a_plateau():
+    found = search(objective_of(d.InverseGaussian, [1, 2, 3, 900, 900], [True] * 3 + [False] * 2))
+    levy = optimize.minimize_scalar(
+        lambda c: -stats.levy.logpdf([1, 2, 3], scale=c).sum() - 2 * stats.levy.logsf(900, scale=c),
+        bounds=(0.1, 20),
+    )
+    assert (found.best.status, found.best.edges) == ("boundary", (0,))
+    assert found.best.value == pytest.approx(-levy.fun)
+
+
+def test_the_search_reports_an_unbounded_likelihood_as_a_ridge():
+    assert search(objective_of(d.LogNormal, [2, 2, 2], [True] * 3)).best.status == "ridge"

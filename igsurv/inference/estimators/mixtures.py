@@ -185,10 +185,10 @@ def membership(fit: Fit, data: Data) -> Array:
     mixture, seen, known = fit.distribution(), data.outcomes, data.extras.get(LABELS, np.array(-1))
     assert isinstance(mixture, Mixture)
     # A row censored at its entry adds no term, but has survived that long.
-    idle, logs = ~seen.failed & (seen.lower == seen.entry), []
+    no_term, logs = ~seen.failed & (seen.lower == seen.entry), []
     for i, (dist, weight) in enumerate(zip(mixture.dists, mixture.weights, strict=True)):
         labelled = replace(data, extras={LABELS: np.full(len(seen), i)})
         value = by_row(fit.model, labelled, fit.coefficients)[0]
-        value = np.where(idle, np.log(weight) + dist.logsf(seen.lower), value)
+        value = np.where(no_term, np.log(weight) + dist.logsf(seen.lower), value)
         logs.append(np.where((known >= 0) & (known != i), -np.inf, value))
     return np.exp(logs - np.logaddexp.reduce(logs)).T
