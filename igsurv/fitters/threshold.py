@@ -17,12 +17,24 @@ from igsurv.inference.estimators.thresholds import (
     THRESHOLD,
     ThresholdProfile,
     fit_gets,
+    fit_shifted,
     fit_threshold,
 )
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.answers import simulated
 from igsurv.inference.intervals.choice import ratio_method
+from igsurv.inference.intervals.question import Coefficients
+from igsurv.inference.intervals.region import Region
 from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Settings
+
+
+def _radii(fit: Fit, z: float, method: str) -> Array:
+    """The critical values of a `Shifted` fit's threshold. So near its limits they may only widen."""
+    if method != "calibrated" or fit.corners:
+        return np.full(2, z)
+    question = Coefficients(fit, [fit.labels.index(THRESHOLD)], z)
+    return np.fmax(simulated(Region(fit), question, np.zeros(2, int), np.array([-1.0, 1.0]), z), z)
 
 
 class _WithThreshold(UnivariateFitter):
@@ -32,17 +44,20 @@ class _WithThreshold(UnivariateFitter):
     def _schema(self, schema: Schema, frame: pd.DataFrame) -> Schema:
         return replace(schema, rounding=Rounding.of(schema.outcomes(frame), self.resolution))
 
-    def _threshold_bounds(self, z: float) -> Array:
+    def _threshold_bounds(self, z: float, method: str) -> Array:
         raise NotImplementedError
 
     @quiet
-    def threshold_interval(self, alpha: float | None = None) -> pd.Series:
-        """Profile-likelihood bounds for the threshold, ``lower`` and ``upper``.
+    def threshold_interval(self, alpha: float | None = None, *, method: str = "auto") -> pd.Series:
+        """Likelihood-ratio bounds for the threshold, ``lower`` and ``upper``.
 
-        The lower bound is -inf if the data cannot rule out the embedded limit.
+        The lower bound is -inf if the data cannot rule out the embedded limit. The arguments are
+        those of `profile_ci`.
         """
-        ratio_method(self._fit, "profile")
-        return pd.Series(self._threshold_bounds(self._z(alpha)), ["lower", "upper"])
+        method = ratio_method(self._fit, method)
+        bounds = pd.Series(self._threshold_bounds(self._z(alpha), method), ["lower", "upper"])
+        bounds.attrs["method"] = method
+        return bounds
 
 
 class ThresholdFitter(_WithThreshold):
@@ -80,12 +95,19 @@ class ThresholdFitter(_WithThreshold):
     def _estimate(self, model: Model, data: Data, settings: Settings, start: Array) -> Fit:
         return fit_threshold(model, data, settings, start)
 
-    def _threshold_bounds(self, z: float) -> Array:
+    def _threshold_bounds(self, z: float, method: str) -> Array:
         fit = self._fit
         if THRESHOLD in fit.settings.fixed:
             return np.full(2, np.nan)
         profile = ThresholdProfile(self.family, fit.data, fit.settings)
-        return profile.bounds(self.gamma_, fit.log_likelihood, z)
+        return profile.bounds(self.gamma_, fit.log_likelihood, _radii(fit, z, method))
+
+    def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
+        others = [j for j in positions if self._fit.labels[j] != THRESHOLD]
+        rows = dict(zip(others, super()._coefficient_bounds(others, z, method), strict=True))
+        return np.array(
+            [rows[j] if j in rows else self._threshold_bounds(z, method) for j in positions]
+        )
 
 
 class GETSFitter(_WithThreshold):
@@ -119,9 +141,11 @@ class GETSFitter(_WithThreshold):
         """The time before which nothing fails; -inf unless ``sigma_`` is positive."""
         return float(self.distribution().support_bounds()[0])
 
-    def _threshold_bounds(self, z: float) -> Array:
-        if self._fit.settings.fixed:
+    def _threshold_bounds(self, z: float, method: str) -> Array:
+        fit = self._fit
+        if fit.settings.fixed:
             raise ValueError("The threshold's interval needs a fit with no parameter fixed.")
         family, _, fixed = GETS_BASES[self.base]
-        profile = ThresholdProfile(family, self._fit.data, Settings(fixed))
-        return profile.bounds(self.threshold_, self.log_likelihood_, z)
+        shifted = fit_shifted(self.base, fit.data, fit.settings) if method == "calibrated" else fit
+        profile = ThresholdProfile(family, fit.data, Settings(fixed))
+        return profile.bounds(self.threshold_, fit.log_likelihood, _radii(shifted, z, method))

@@ -87,22 +87,22 @@ class ThresholdProfile:
         found = self.grid[(values[1:-1] >= values[:-2]) & (values[1:-1] > values[2:])]
         return sorted(found, key=self.value, reverse=True)
 
-    def bounds(self, estimate: float, log_likelihood: float, z: float) -> Array:
-        """Where the profile first falls z**2 / 2 below the fit, on either side."""
+    def bounds(self, estimate: float, log_likelihood: float, radii: Array) -> Array:
+        """Where the profile first falls ``radius**2 / 2`` below the fit, on either side."""
 
-        def margin(threshold: float) -> float:
+        def margin(threshold: float, z: float) -> float:
             return max(self.value(threshold) - log_likelihood + z**2 / 2, -1e6)
 
         bounds = []
-        for outwards, limit in (
-            (self.grid[self.grid < estimate][::-1], -np.inf),
-            (self.grid[self.grid > estimate], self.top),
+        for outwards, limit, z in (
+            (self.grid[self.grid < estimate][::-1], -np.inf, radii[0]),
+            (self.grid[self.grid > estimate], self.top, radii[1]),
         ):
             path = np.r_[max(estimate, self.grid[0]), outwards]
-            beyond = next((i for i, x in enumerate(path) if margin(x) < 0), None)
+            beyond = next((i for i, x in enumerate(path) if margin(x, z) < 0), None)
             if beyond:
                 ends = path[beyond - 1 : beyond + 1]
-                bounds.append(brentq(margin, *ends, xtol=1e-6 * np.ptp(ends)))
+                bounds.append(brentq(margin, *ends, (z,), xtol=1e-6 * np.ptp(ends)))
             else:
                 bounds.append(limit if beyond is None else -np.inf)
         return np.array(bounds)
@@ -147,6 +147,14 @@ def fit_threshold(model: Model, data: Data, settings: Settings, given: Array = N
     )
 
 
+def fit_shifted(base: str, data: Data, settings: Settings) -> Fit:
+    """Fit the `Shifted` family that `GETS` is for sigma > 0."""
+    family, _, fixed = GETS_BASES[base]
+    model = Model(Shifted.unchecked(dist=template(family)))
+    data, settings = replace(data, designs=model.intercepts), replace(settings, fixed=fixed)
+    return replace(fit_threshold(model, data, settings), source=data, settings=settings)
+
+
 @quiet
 def fit_gets(model: Model, data: Data, settings: Settings, given: Array = None) -> Fit:
     """Fit a `GETS` family, whose maximum may be where the threshold meets the first failure."""
@@ -154,11 +162,7 @@ def fit_gets(model: Model, data: Data, settings: Settings, given: Array = None) 
     fit = estimate(model, data, settings, given)
     if fit.converged or settings.fixed:
         return fit
-    family, power, fixed = GETS_BASES[model.family.base]
-    shifted = Model(Shifted.unchecked(dist=template(family)))
-    other = fit_threshold(
-        shifted, replace(data, designs=shifted.intercepts), replace(settings, fixed=fixed)
-    )
+    power, other = GETS_BASES[model.family.base][1], fit_shifted(model.family.base, data, settings)
     scale, sigma = np.exp(other.coefficients[0]), np.exp(power * other.coefficients[1])
     coefficients = np.array([other.coefficients[-1] + scale, sigma, np.log(sigma * scale)])
     if other.note != _AT_FIRST_FAILURE:

@@ -35,7 +35,7 @@ def _directions(region: Region, question: Question, cells: Array, sides: Array) 
     )
 
 
-def _simulated(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Array:
+def simulated(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Array:
     """The critical value of each bound; NaN for one that is infinite."""
     if region.fit.totals.failures > _MOST_FAILURES:
         # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
@@ -60,7 +60,7 @@ class _Radii:
             nearest = (directions @ directions[chosen].T).max(axis=1)
             chosen.append(int(np.argmin(np.where(directions.any(axis=1), nearest, np.inf))))
         chosen = list(dict.fromkeys(chosen))
-        values = _simulated(region, question, cells[chosen], sides[chosen], z)
+        values = simulated(region, question, cells[chosen], sides[chosen], z)
         self._anchors = directions[chosen][np.isfinite(values)]
         self._values = values[np.isfinite(values)] if self._anchors.size else np.array([z])
 
@@ -73,6 +73,11 @@ class _Radii:
         near = np.exp(2 * (_directions(self._region, self._question, cells, sides) @ anchors.T - 1))
         smooth = values.mean() + near @ np.linalg.solve(gram, values - values.mean())
         return np.clip(smooth, values.min(), values.max())
+
+
+def _ends(region: Region, question: Question, cells: Array, sides: Array, radius: Array) -> Array:
+    found = question.follow(region, cells, sides, radius)[1]
+    return question.natural(region, cells, found).reshape(-1, 2)
 
 
 @quiet
@@ -96,11 +101,12 @@ def by_ratio(question: Question, z: float, method: str) -> list[Array]:
                 radius = (
                     radii.at(cells, sides)
                     if radii
-                    else _simulated(region, question, cells, sides, z)
+                    else simulated(region, question, cells, sides, z)
                 )
                 radius = np.nan_to_num(radius, nan=z)
-            found = question.follow(region, cells, sides, radius)[1]
-            ends = question.natural(region, cells, found).reshape(-1, 2)
+            ends = np.hstack(
+                [_ends(each, question, cells, sides, radius) for each in region.pieces()]
+            )
             estimate = answers[0].ravel()[batch]
             np.put(answers[2], batch, np.fmin(ends.min(axis=1), estimate))
             np.put(answers[3], batch, np.fmax(ends.max(axis=1), estimate))

@@ -25,6 +25,8 @@ _MOST_SAMPLES = 500
 _MOST_SURVIVORS = 150  # more than this are represented by so many groups
 _TOLERANCE = 2e-3  # in log-likelihood: it moves a signed root near 2 by a thousandth
 _MOST_STEPS = 25
+# Unless this share of the refits converge, a simulation may widen a bound but not narrow it.
+_NEARLY_ALL = 0.9
 _TIED = 0.05  # signed roots this close count as equal
 _SURE = 0.001  # the chance that a share is taken for too large when it is not
 
@@ -177,15 +179,16 @@ def critical_values(region: Region, target: Target, bounds: Bounds, z: float) ->
         )
         roots[fitted] = -np.sign(gap(free.u, fitted)[0]) * np.sqrt(2 * gain)
     normals, found = gap(points, every[::size])[1], np.full(len(points), z)
+    usable = np.isfinite(first[2]).all(axis=(1, 2)) & np.isfinite(first[1]).all(axis=1)
     for i, side in enumerate(bounds.sides):
-        usable = (
-            (point == i)
-            & np.isfinite(first[2]).all(axis=(1, 2))
-            & np.isfinite(first[1]).all(axis=1)
-        )
-        if usable.sum() > size / 2 and np.isfinite(normals[i]).all():
-            scores = first[1][usable]
+        own = usable & (point == i)
+        refitted = np.isfinite(roots[own]).sum() / max(np.sum(point[fitted] == i), 1)
+        if refitted > 0.5 and np.isfinite(normals[i]).all():
+            scores = first[1][own]
             direction = -side * np.linalg.lstsq(scores.T @ scores, normals[i], rcond=1e-10)[0]
-            information = direction @ -first[2][usable].mean(axis=0) @ direction
-            found[i] = _critical_value(side * roots[usable], scores @ direction, information, z)
-    return np.where(np.isfinite(found), np.maximum(found, z / 4), z)
+            information = direction @ -first[2][own].mean(axis=0) @ direction
+            found[i] = _critical_value(side * roots[own], scores @ direction, information, z)
+        found[i] = np.fmax(
+            found[i], z / 4 if refitted > _NEARLY_ALL and np.isfinite(found[i]) else z
+        )
+    return found

@@ -46,7 +46,7 @@ class Coefficients(Question):
     """The coefficients at some positions."""
 
     def __init__(self, fit: Fit, positions: Array, z: float) -> None:
-        self.fit, self._positions = fit, np.asarray(positions)
+        self.fit, self._positions = fit, np.asarray(positions, dtype=int)
         value, error = fit.coefficients[self._positions], fit.standard_errors[self._positions]
         self.wald = [value, error, value - z * error, value + z * error]
 

@@ -18,6 +18,8 @@ _ARRIVED = 2e-3  # in the signed root: from here one more Newton step leaves abo
 _MOST_ROUNDS = 60
 _MOST_STEPS = 30  # in one round
 _GROWTH = 2.5  # of the stride, from one round to the next
+_SHORT = 0.3  # a stride, in standard errors
+_BRACKETED = 2e-4  # as a share of the distance
 _LONGEST_GUESS = 8.0  # in any coordinate
 _NUDGE = 1e-6  # on a target's scale, for a slope; and as a share, a stride that is none
 # A profile that loses less than this in the signed root, over a step that is this long in some
@@ -80,6 +82,19 @@ class Region:
         hessian = self.likelihood(self.start[None], np.zeros(1, int))[2][0]
         values, vectors = np.linalg.eigh(np.nan_to_num(-hessian))
         return vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
+
+    def pieces(self) -> list["Region"]:
+        """Itself; and if the fit is on a kink, the slice along it, which Newton's method can follow."""
+        fit = self.fit
+        kinks = {
+            label: x
+            for label, x in zip(fit.labels, fit.coefficients, strict=True)
+            if label[0] in fit.corners
+        }
+        if not kinks:
+            return [self]
+        settings = replace(fit.settings, fixed={**fit.settings.fixed, **kinks})
+        return [self, Region(replace(fit, settings=settings, corners=()))]
 
     def stacked(self, designs: Designs, rows: int) -> Stacked:
         return Stacked(self.coordinates.predictors(designs), rows)
@@ -169,7 +184,9 @@ class _Profiles:
         rising = best.converged & (slope > 0)
         arrived = rising & (np.abs(root - radius) < _ARRIVED)
         inside = best.feasible & (root < radius)
-        outside = best.converged & ~inside
+        # At a kink Newton's method never settles. After a short stride it is near the best regardless.
+        settled = best.converged | (best.feasible & (stride < _SHORT * self.scale[rows]))
+        outside = settled & ~inside
         level = (np.abs(root - self.reached[rows]) < _LEVEL) & (
             np.abs(moved).max(axis=1) > _LONG_STEP
         )
@@ -185,7 +202,7 @@ class _Profiles:
 
         low, high = self.inner[rows], self.outer[rows]
         # A point found outside by a long step may have been on a lower branch: try it again.
-        stale = inside & (newton > high) & (high - low < 0.02 * high)
+        stale = inside & rising & (newton > high) & (high - low < 0.02 * high)
         high[stale] = self.outer[rows[stale]] = np.inf
         blind = np.where(high < np.inf, (low + high) / 2, low + _GROWTH * stride)
         trusted = rising & (newton > low) & (newton < np.where(high < np.inf, high, blind))
@@ -194,7 +211,7 @@ class _Profiles:
         )
         size = self.scale[rows] + low
         stuck = self.trying[rows] - low < _NUDGE * size
-        # Where the profile drops at once, as at a threshold, that is the bound.
-        wall = stuck & ~arrived & (high - low < 100 * _NUDGE * size)
+        # Where the profile drops at once or has a kink, as at a threshold, bisection finds the bound.
+        wall = ~arrived & (high - low < _BRACKETED * size)
         self.found.x[rows[wall]] = self._x(rows, low)[wall]
-        return rows[~(arrived | endless | stuck)]
+        return rows[~(arrived | endless | stuck | wall)]

@@ -1,6 +1,7 @@
 """Intervals for the predictions of single subjects."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,12 @@ class Predictions(Question):
         self.wald = forecast.intervals(kind, at, z)
         self.nodes = AREA_NODES if kind in ("mean", "rmst") else 1
 
+    @cached_property
+    def _unit(self) -> float:
+        """Of a quantile, if lives do not start at 0."""
+        start = self.fit.distribution(self._forecast.take([0]).designs).support_bounds()[0]
+        return self.fit.totals.typical_time if np.any(start != 0) else 0.0
+
     @property
     def uncertain(self) -> Array:
         at, (estimate, error, *_) = self._at, self.wald
@@ -129,7 +136,7 @@ class Predictions(Question):
     def target(self, region: Region, cells: Array) -> Target:
         at = self._parts(cells)[1]
         if self._kind == "quantile":
-            return Quantile(self._curve(region, "survival", cells, 1.0), at)
+            return Quantile(self._curve(region, "survival", cells, 1.0), at, self._unit)
         if self._kind in ("mean", "rmst"):
             curve, horizon, lives = self._horizons(region, cells)
             return Average(areas(curve, horizon, *lives))
@@ -144,7 +151,7 @@ class Predictions(Question):
             ).u
         curve = self._curve(region, "survival", cells, self._parts(cells)[1])
         early = curve.at(np.tile(region.start, (len(cells), 1)), every)[0] != np.inf
-        ends = Quantile(curve, np.where(early, _TAIL, -np.log(_TAIL)))
+        ends = Quantile(curve, np.where(early, _TAIL, -np.log(_TAIL)), self._unit)
         return region.bounds(ends, every, np.where(early, -1.0, 1.0), radius).u
 
     def follow(
@@ -171,7 +178,8 @@ class Predictions(Question):
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         subject, at, age = self._parts(cells)
         if self._kind == "quantile":
-            return np.exp(found.x)
+            times = found.x * self._unit if self._unit else np.exp(found.x)
+            return np.where(age > 0, np.maximum(times, 0.0), times)
         if self._kind not in ("mean", "rmst"):
             return KINDS[self._kind].interval(found.x, 0.0, at)[0]
         area = self._horizons(region, cells)[1] / (1 + np.exp(-found.x))

@@ -15,7 +15,7 @@ from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.likelihood.batch import Stacked, Terms, Values, scatter
 from igsurv.model.model import Model
 
-_STEP = 1e-6  # in log time, for a slope
+_STEP = 1e-4  # as a share of a time, for central differences
 # An area's nodes reach this far in the logit of time, and what lies beyond goes to the last ones.
 _REACH = 7.0
 _WIDEST = 1.6  # between nodes: the trapezoid rule then errs by about 1e-5 on a logistic density
@@ -125,28 +125,62 @@ class Curve(Target):
 
 @dataclass
 class Quantile(Target):
-    """The log of the further time in which a subject runs up a cumulative hazard."""
+    """The log of the further time in which a subject runs up a cumulative hazard.
+
+    Where lives start at a threshold, it is that time itself in some ``unit``, and may be negative.
+    """
 
     curve: Curve
     hazard: Array
+    unit: float = 0.0
 
-    def value(self, u: Array, cells: Array) -> Array:
-        nodes = self.curve.nodes
+    def _times(self, u: Array, cells: Array) -> tuple[Array, Array]:
+        """Each further time, and its distance from the nearest place where the curve is not smooth."""
+        nodes, age = self.curve.nodes, self.curve.age[cells]
         places = nodes.cells(cells, np.arange(len(u)))
         predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
         dist = nodes.model.distribution(predictors)
-        return np.log(remaining_quantile(dist, self.hazard[cells], self.curve.age[cells]))
+        times, (low, high) = (
+            remaining_quantile(dist, self.hazard[cells], age),
+            dist.support_bounds(),
+        )
+        room = np.minimum(times - np.where(age > 0, 0.0, low), high - age - times)
+        return times, np.where(room < np.inf, room, self.unit)
+
+    def value(self, u: Array, cells: Array) -> Array:
+        times = self._times(u, cells)[0]
+        return times / self.unit if self.unit else np.log(times)
+
+    def _log_hazard(self, u: Array, cells: Array, times: Array) -> Values:
+        lines = self.curve.lines(u, cells, self.curve.age[cells] + times)
+        return log_of(self.curve.summed(len(u), *lines))
 
     def at(self, u: Array, cells: Array) -> Values:
-        """Without curvature, of which an AFT model has none. Newton's method converges regardless."""
-        x = self.value(u, cells)
-        gap, gradient, hessian = self.gap(u, cells, x)
-        later = self.gap(u, cells, x + _STEP)[0]
-        return x, gradient * (_STEP / (gap - later))[:, None], np.zeros_like(hessian)
+        """By implicit differentiation, with differences for the slopes in time."""
+        times, room = self._times(u, cells)
+        step, count = _STEP * room, len(u)
+        stacked = self._log_hazard(
+            np.tile(u, (3, 1)), np.tile(cells, 3), np.r_[times - step, times, times + step]
+        )
+        (before, here, after), (early, gradient, late), hessians = (
+            x.reshape(3, count, *x.shape[1:]) for x in stacked
+        )
+        rate = (after - before)[:, None] / 2
+        slope = -gradient / rate
+        mixed = (
+            (late - early + (after - 2 * here + before)[:, None] * slope)[:, :, None]
+            * slope[:, None, :]
+            / 2
+        )
+        bend = -(hessians[1] + mixed + mixed.transpose(0, 2, 1)) / rate[:, :, None]
+        in_time = times, slope * step[:, None], bend * step[:, None, None]
+        return tuple(x / self.unit for x in in_time) if self.unit else log_of(in_time)
 
     def gap(self, u: Array, cells: Array, x: Array) -> Values:
-        lines = self.curve.lines(u, cells, self.curve.age[cells] + np.exp(x))
-        value, gradient, hessian = log_of(self.curve.summed(len(u), *lines))
+        if self.unit:
+            return super().gap(u, cells, x)
+        # This needs no root to be found, but means nothing before a threshold.
+        value, gradient, hessian = self._log_hazard(u, cells, np.exp(x))
         return np.log(self.hazard[cells]) - value, -gradient, -hessian
 
 
