@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, warn
+from igsurv.errors import DataError, DataWarning, warn
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.training import check_names, is_robust
-from igsurv.frames import slips
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.inference.resampling import Simulation
@@ -23,11 +22,10 @@ from igsurv.inference.review import verdict
 def _named(models: Any) -> dict[str, RegressionFitter]:
     if isinstance(models, Mapping):
         return {name: fitter_for(model) for name, model in models.items()}
+    if isinstance(models, str):
+        models = [models]
     named: dict[str, RegressionFitter] = {}
-    for fitter in map(
-        fitter_for,
-        COMPARED_BY_DEFAULT if models is None else [models] if isinstance(models, str) else models,
-    ):
+    for fitter in map(fitter_for, COMPARED_BY_DEFAULT if models is None else models):
         name = name_of(fitter)
         named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
     return named
@@ -59,7 +57,6 @@ def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, Any]:
     }
 
 
-@slips.warn_once
 def compare_models(
     df: Any,
     duration_col: Hashable,
@@ -95,10 +92,11 @@ def compare_models(
         "ridge" (no maximum, so its AIC flatters it), "not converged" or "failed"; ``note`` says more.
     """
     check_names(options)
-    rows, errors, actions = {}, [], set()
+    rows, errors, actions, warned = {}, [], set(), []
     for name, fitter in _named(models).items():
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", DataWarning)
                 for category in verdict.CATEGORIES:
                     warnings.simplefilter("ignore", category)
                 if upper_bound_col is None:
@@ -113,8 +111,11 @@ def compare_models(
         except Exception as error:  # a user's family may raise anything
             rows[name] = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
             errors.append(error)
+        warned += [(str(warning.message), warning.category) for warning in caught]
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
+    for message, category in dict.fromkeys(warned):  # every model meets the same data
+        warn(message, category)
     if options.get("offset_col") is not None and len(actions) > 1:
         warn(
             "The offset means different things in these models: it lengthens life in an AFT model, "

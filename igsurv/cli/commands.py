@@ -193,7 +193,7 @@ def fit(args: Namespace) -> int:
         model.print_summary(decimals=4, style="ascii")
     else:
         _emit(args, model.summary.reset_index(), _facts(model), "coefficients")
-    return int(not model.converged_)
+    return 0 if model.converged_ else 1
 
 
 def compare(args: Namespace) -> int:
@@ -247,7 +247,8 @@ def gof(args: Namespace) -> int:
         _emit(args, result.table, facts, "cells")
     else:
         _emit(args, pd.DataFrame([facts]))
-        sys.stdout.write(("\n" + output.to_text(result.table)) * (args.format == "table"))
+    if args.format == "table":
+        sys.stdout.write("\n" + output.to_text(result.table))
     return 0
 
 
@@ -276,7 +277,7 @@ def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataF
     }
     table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
     table.insert(1, "kind", kind)
-    return table.drop(columns=["at"] * (kind == "mean"))
+    return table.drop(columns="at") if kind == "mean" else table
 
 
 def predict(args: Namespace) -> int:
@@ -290,7 +291,7 @@ def predict(args: Namespace) -> int:
         )
     if isinstance(model, StandbySystemFitter):
         _emit(args, _systems(args, model, kind))
-        return int(not model.converged_)
+        return 0 if model.converged_ else 1
     if not args.at and kind not in ("quantile", "mean"):
         raise DataError(f"--kind {kind} needs --times.")
     frame = after = None
@@ -312,7 +313,7 @@ def predict(args: Namespace) -> int:
             (numbered if args.id is None else frame[args.id]).loc[result["subject"]].to_numpy()
         )
     _emit(args, result)
-    return int(not model.converged_)
+    return 0 if model.converged_ else 1
 
 
 def standby(args: Namespace) -> int:
@@ -335,4 +336,4 @@ def standby(args: Namespace) -> int:
         model.print_summary(decimals=4, style="ascii")
     facts = _facts(model) | {"parameters": model.summary.rename_axis("param").reset_index()}
     _emit(args, systems, facts, "systems")
-    return int(not model.converged_)
+    return 0 if model.converged_ else 1

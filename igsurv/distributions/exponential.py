@@ -9,9 +9,7 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import (
-    log_sev_cdf,
-)
+from igsurv.special.elementary import log_sev_cdf
 
 
 class Exponential(Distribution):

@@ -7,10 +7,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.weibull import Weibull, limit_by_power
-from igsurv.special.elementary import (
-    log1mexp,
-    softplus,
-)
+from igsurv.special.elementary import log1mexp, softplus
 
 
 class GeneralizedWeibull(Distribution):
@@ -44,9 +41,6 @@ class GeneralizedWeibull(Distribution):
             - softplus(-z)
             + softplus(z) / self.theta1
         )
-
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
 
     def log_cdf(self, t: Array) -> Array:
         leading = self._z(t) - anp.log(self.theta1)

@@ -71,7 +71,8 @@ class InverseGaussian(Distribution):
     def fit_complete(self, t: Array, unbiased: bool = False) -> Distribution:
         mean = t.mean(axis=-1, keepdims=True)
         spread = np.sum((t / mean - 1) ** 2 / t, axis=-1, keepdims=True)
-        return InverseGaussian.unchecked(mu=mean, lambda_=(t.shape[-1] - 3 * unbiased) / spread)
+        count = t.shape[-1] - 3 if unbiased else t.shape[-1]
+        return InverseGaussian.unchecked(mu=mean, lambda_=count / spread)
 
     def log_typical_time(self) -> Array:
         return np.log(np.minimum(self.mu, 2 * self.lambda_))

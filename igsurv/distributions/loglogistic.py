@@ -8,10 +8,7 @@ import numpy as np
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import (
-    log1mexp,
-    softplus,
-)
+from igsurv.special.elementary import log1mexp, softplus
 
 
 class LogLogistic(Distribution):
@@ -38,9 +35,6 @@ class LogLogistic(Distribution):
 
     def log_hazard(self, t: Array) -> Array:
         return anp.log(self.shape) - anp.log(t) + self.log_cdf(t)
-
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [LogLogistic(median, 1.7 / spread)]

@@ -8,9 +8,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import (
-    softplus,
-)
+from igsurv.special.elementary import softplus
 
 
 class Pareto(Distribution):
@@ -32,9 +30,6 @@ class Pareto(Distribution):
         return (
             anp.log(self.kappa) + anp.log(self.theta) - softplus(anp.log(self.theta) + anp.log(t))
         )
-
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [Pareto(1 / median, 1.0)]

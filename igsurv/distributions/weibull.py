@@ -10,9 +10,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import (
-    log_sev_cdf,
-)
+from igsurv.special.elementary import log_sev_cdf
 
 
 def limit_by_power(power: Array, level: Array) -> Array:
@@ -41,9 +39,6 @@ class Weibull(Distribution):
 
     def log_survival(self, t: Array) -> Array:
         return -anp.exp(self._log_cumulative(t))
-
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
 
     def log_cdf(self, t: Array) -> Array:
         return log_sev_cdf(self._log_cumulative(t))

@@ -216,11 +216,11 @@ class Fitter:
         self.__dict__ = vars(type(self)(**self.get_params() | params))
         return self
 
-    def _statistics(self) -> dict[str, Any]:
+    def _statistics(self) -> dict[str, object]:
         """Results that need the rows, for a saved model to keep."""
         return {}
 
-    def to_json(self, path: Any = None) -> str | None:
+    def to_json(self, path: saving.FilePath | None = None) -> str | None:
         """Save the fitted model, without its training rows. `igsurv.from_json` loads it.
 
         Parameters

@@ -87,7 +87,7 @@ class LifetimeFitter(Fitter):
         return intervals.long_frame("subject", frame.index, shown, answers)
 
     def _coefficient_index(self) -> pd.Index:
-        return pd.MultiIndex.from_tuples(self._fit.labels, names=["param", "covariate"])
+        return self._fit.index
 
     def _coefficient_bounds(self, j: int, z: float) -> Array:
         """On the scale of ``params_``."""

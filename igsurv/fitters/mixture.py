@@ -73,7 +73,9 @@ class MixtureFitter(UnivariateFitter):
         alpha: float = 0.05,
         label: str | None = None,
     ) -> None:
-        parts = [*map(template, families), *[NeverFails()] * bool(never_fails)]
+        parts = list(map(template, families))
+        if never_fails:
+            parts.append(NeverFails())
         if len(parts) < 2 or n_starts < 1:
             raise ValueError(
                 "A mixture needs two families, or one with never_fails=True, and at least one start."

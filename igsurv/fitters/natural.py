@@ -8,7 +8,6 @@ import pandas as pd
 
 from igsurv.arrays import Array, quiet
 from igsurv.autodiff.derivatives import Derivatives
-from igsurv.errors import NotFittedError
 from igsurv.fitters import tables
 from igsurv.fitters.base import Fitter
 from igsurv.model.model import Model
@@ -20,13 +19,8 @@ class NaturalFitter(Fitter):
     def __getattr__(self, name: str) -> Any:
         if hasattr(type(self), name):  # a property that failed: raise its own error
             return object.__getattribute__(self, name)
-        if name.endswith("_") and not name.startswith("_"):
-            if self._state is None:
-                raise NotFittedError(
-                    f"This {type(self).__name__} is not fitted yet. Call fit first."
-                )
-            if name in self.params_.index:
-                return float(self.params_[name])
+        if name.endswith("_") and not name.startswith("_") and name in self.params_.index:
+            return float(self.params_[name])
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _natural(self, model: Model, coefficients: Iterable[Array]) -> dict[str, tuple[Array, str]]:
@@ -64,9 +58,8 @@ class NaturalFitter(Fitter):
     def standard_errors_(self) -> pd.Series:
         """The standard errors of `params_`; NaN where fixed, at an edge or on a ridge."""
         matrix = self.variance_matrix_
-        return pd.Series(
-            np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), np.nan)), matrix.index, name="se"
-        )
+        variances = pd.Series(np.diag(matrix), matrix.index, name="se")
+        return np.sqrt(variances.where(variances > 0))
 
     @property
     @quiet

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import require_choice
 from igsurv.fitters import tables
 from igsurv.fitters.base import z_of
@@ -12,6 +13,7 @@ from igsurv.inference.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 
 def axes(ax: "Axes | None", overlay: bool = False) -> "Axes":
@@ -28,17 +30,20 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def band(ax: "Axes", x: Array, curve: Array, lower: Array, upper: Array, label: str) -> "Line2D":
+    """Draw a curve, and its bounds in the same colour."""
+    (line,) = ax.plot(x, curve, label=label)
+    ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0)
+    return line
+
+
 def _listed(value: Any) -> list[Any]:
-    return (
-        list(value)
-        if isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series | range)
-        else [value]
-    )
+    several = isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series | range)
+    return list(value) if several else [value]
 
 
 def coefficients(
     fit: Fit,
-    params: pd.Series,
     alpha: float,
     columns: Any,
     parameter: Any,
@@ -46,17 +51,17 @@ def coefficients(
     errorbar_kwargs: dict[str, Any],
 ) -> "Axes":
     """See `RegressionFitter.plot`."""
-    keep = np.ones(len(params), dtype=bool)
+    index, keep = fit.index, np.ones(len(fit.labels), dtype=bool)
     for level, chosen in (("covariate", columns), ("param", parameter)):
         if chosen is not None:
             for name in _listed(chosen):
-                require_choice(level, name, params.index.unique(level))
-            keep &= params.index.isin(_listed(chosen), level)
+                require_choice(level, name, index.unique(level))
+            keep &= index.isin(_listed(chosen), level)
     # A value that only marks an edge would stretch the axis and mean nothing.
-    shown = np.where(fit.undetermined, np.nan, params)[keep]
+    shown = np.where(fit.undetermined, np.nan, fit.coefficients)[keep]
     names = [
         f"{literal(name)}: {block}{' (not estimable)' if np.isnan(x) else ''}"
-        for (block, name), x in zip(params.index[keep], shown, strict=True)
+        for (block, name), x in zip(index[keep], shown, strict=True)
     ]
     ax = axes(ax, overlay=True)
     colour = {} if {"c", "color"} & errorbar_kwargs.keys() else {"color": "k"}

@@ -86,9 +86,8 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         check_names(options)
         if options.get("fit_intercept") is None:
             options["fit_intercept"] = self.fit_intercept
-        if self.model_ancillary and (
-            options.get("ancillary") is None or options["ancillary"] is False
-        ):
+        given = options.get("ancillary")
+        if self.model_ancillary and (given is None or given is False):
             options["ancillary"] = True
         if schema.subject is None:
             schema = replace(schema, entry=options.get("entry_col"))
@@ -228,40 +227,26 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
     # Results.
 
     @property
-    def _index(self) -> pd.MultiIndex:
-        # Levels in order of appearance keep the index sorted, as pandas wants for fast slicing.
-        parts = [
-            pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
-            for part in zip(*self._fit.labels, strict=True)
-        ]
-        codes, levels = zip(*parts, strict=True)
-        return pd.MultiIndex(levels=levels, codes=codes, names=["param", "covariate"])
-
-    @property
     def params_(self) -> pd.Series:
         """The coefficients on the link scale, by (block, covariate)."""
-        return pd.Series(self._fit.coefficients, self._index, name="coef", copy=True)
+        return pd.Series(self._fit.coefficients, self._fit.index, name="coef", copy=True)
 
     @property
     def standard_errors_(self) -> pd.Series:
         """The standard errors; NaN for a coefficient that is fixed, at an edge or on a ridge."""
-        return pd.Series(self._fit.standard_errors, self._index, name="se")
+        return pd.Series(self._fit.standard_errors, self._fit.index, name="se")
 
     @property
     def variance_matrix_(self) -> pd.DataFrame:
         """The covariance of `params_`; the sandwich estimate if that was asked for."""
-        return pd.DataFrame(self._fit.variance_matrix, self._index, self._index)
+        return pd.DataFrame(self._fit.variance_matrix, self._fit.index, self._fit.index)
 
     @property
     def confidence_intervals_(self) -> pd.DataFrame:
         """Wald intervals for `params_`."""
-        width, level = self._z() * self.standard_errors_, tables.percent(self.alpha)
-        return pd.DataFrame(
-            {
-                f"{level} lower-bound": self.params_ - width,
-                f"{level} upper-bound": self.params_ + width,
-            }
-        )
+        level = tables.percent(self.alpha)
+        bounds = self.summary[[f"coef lower {level}", f"coef upper {level}"]]
+        return bounds.set_axis([f"{level} lower-bound", f"{level} upper-bound"], axis=1)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -331,14 +316,12 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
         return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
 
-    def _statistics(self) -> dict[str, Any]:
-        found = {}
-        for name, compute in (
-            ("null", lambda: self._fit.null),
-            ("concordance", lambda: self.concordance_index_),
-        ):
-            with suppress(DataError):
-                found[name] = compute()
+    def _statistics(self) -> dict[str, object]:
+        found: dict[str, object] = {}
+        with suppress(DataError):
+            found["null"] = self._fit.null
+        with suppress(DataError):
+            found["concordance"] = self.concordance_index_
         return found
 
     def _header(self, decimals: int) -> Facts:
@@ -388,12 +371,6 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         values = Forecast.of(self._fit, frame, after).values(kind, at)
         return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
 
-    def _numbers(self, kind: str, df: Any, at: float, after: Any, ancillary: Any) -> pd.Series:
-        frame = join(self._subjects(df, after), ancillary)
-        return pd.Series(
-            Forecast.of(self._fit, frame, after).values(kind, np.array([at]))[:, 0], frame.index
-        )
-
     def predict_survival_function(
         self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
     ) -> pd.DataFrame:
@@ -442,18 +419,19 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
         if not ((fractions >= 0) & (fractions <= 1)).all():
             raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
+        forecast, hazards = (
+            Forecast.of(self._fit, frame, conditional_after),
+            0.0 - np.log(fractions),
+        )
         if fractions.size == 1:
-            return self._numbers(
-                "quantile", frame, 0.0 - np.log(fractions[0]), conditional_after, None
-            )
+            return pd.Series(forecast.values("quantile", hazards)[:, 0], frame.index)
         if fractions.size != len(frame):
             raise ValueError(
                 f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
                 "percentiles of each, use predict_with_ci(df, 'quantile', at=1 - p)."
             )
-        forecast = Forecast.of(self._fit, frame, conditional_after)
         dist = self._fit.distribution(forecast.designs)
-        return pd.Series(remaining_quantile(dist, -np.log(fractions), forecast.age), frame.index)
+        return pd.Series(remaining_quantile(dist, hazards, forecast.age), frame.index)
 
     def predict_median(
         self, df: Any, conditional_after: Any = None, ancillary: Any = None
@@ -470,7 +448,9 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
             columns = conditional_after.columns
             if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
                 conditional_after, ancillary = None, conditional_after
-        return self._numbers("mean", df, np.nan, conditional_after, ancillary)
+        frame = join(self._subjects(df, conditional_after), ancillary)
+        means = Forecast.of(self._fit, frame, conditional_after).values("mean", np.array([np.nan]))
+        return pd.Series(means[:, 0], frame.index)
 
     @property
     def median_survival_time_(self) -> float:
@@ -589,9 +569,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         **errorbar_kwargs
             Passed to matplotlib's ``errorbar``.
         """
-        return plots.coefficients(
-            self._fit, self.params_, self.alpha, columns, parameter, ax, errorbar_kwargs
-        )
+        return plots.coefficients(self._fit, self.alpha, columns, parameter, ax, errorbar_kwargs)
 
     def plot_partial_effects_on_outcome(
         self,

@@ -35,12 +35,13 @@ from igsurv.inference.review import verdict
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
 
+FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
 _SUPPORTED = features.STANDARD | {features.TRUNCATION}
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
 
 
-def write_atomically(path: Any, text: str) -> None:
+def write_atomically(path: FilePath, text: str) -> None:
     """A reader sees the old file or the new one, never a part."""
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
@@ -59,7 +60,7 @@ def write_atomically(path: Any, text: str) -> None:
             draft.unlink(missing_ok=True)
 
 
-def checksum(body: Any) -> str:
+def checksum(body: object) -> str:
     """Of the content, so that reformatting the file does no harm."""
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
@@ -110,20 +111,15 @@ def _write_estimate(fit: Fit) -> dict[str, Any]:
 def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared: Any) -> Fit:
     labels = [(block, name) for block, design in schema.designs.items() for name in design.names]
     size, edges = len(labels), {j for j, p in enumerate(model.parameters) if p.edge is not None}
-    vectors = [saved[key].shape for key in ("coefficients", "undetermined", "held")]
-    if {*vectors, saved["flat_directions"].shape[:-1]} != {(size,)} or saved[
-        "covariance"
-    ].shape != (size, size):
+    shapes = {saved[key].shape for key in ("coefficients", "undetermined", "held")}
+    shapes.add(saved["flat_directions"].shape[:-1])
+    if shapes != {(size,)} or saved["covariance"].shape != (size, size):
         raise ValueError("the estimates do not match the columns")
     root = saved["covariance_root"]
     if root is not None and root.shape[:-1] != (size,):
         raise ValueError("the covariance does not match the columns")
-    if not edges >= {*saved["edges"], *saved["pinned"]} or saved["status"] not in (
-        "converged",
-        "boundary",
-        "ridge",
-        "not converged",
-    ):
+    known = saved["status"] in ("converged", "boundary", "ridge", "not converged")
+    if not (known and edges >= {*saved["edges"], *saved["pinned"]}):
         raise ValueError("the status is not a known one")
     return Fit(
         model=replace(model, edges=tuple(saved["edges"]), pinned=tuple(saved["pinned"])),
@@ -177,11 +173,8 @@ def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -
 
 def _read(body: dict[str, Any]) -> Any:
     fitter = fitter_class(body["fitter"])(**body["arguments"])
-    designs, outcome, totals = (
-        list(map(_read_design, body["designs"])),
-        body["outcome"],
-        body["totals"],
-    )
+    designs = list(map(_read_design, body["designs"]))
+    outcome, totals = body["outcome"], body["totals"]
     model = fitter._model(INTERCEPT in designs[0].names)
     schema = Schema(
         outcome["censoring"],
@@ -246,21 +239,16 @@ def _load(text: str | bytes, families: Iterable[type[Distribution]]) -> Any:
         raise DataError(
             f"The model file has format version {version}, newer than this igsurv reads. Upgrade igsurv."
         )
-    known = [
-        *(getattr(distributions, name) for name in distributions.__all__ if name != "parameter"),
-        NeverFails,
-    ]
-    by_name = {family.__name__: family for family in known}
+    by_name = {name: getattr(distributions, name) for name in distributions.__all__}
+    by_name["NeverFails"] = NeverFails
+    del by_name["parameter"]
     for family in families:
         by_name[OWN + family.__name__] = family
         if version == 1:  # which did not mark a user's families
             by_name[family.__name__] = family
     try:
-        if (
-            type(version) is not int
-            or version < 1
-            or whole.get("sha256") != checksum(whole.get("model"))
-        ):
+        intact = whole.get("sha256") == checksum(whole.get("model"))
+        if not intact or type(version) is not int or version < 1:
             raise ValueError("its checksum or version is wrong")
         with np.errstate(all="ignore"):
             body = restore(whole["model"], by_name)
@@ -273,7 +261,7 @@ def _load(text: str | bytes, families: Iterable[type[Distribution]]) -> Any:
         raise DataError(f"The model file is damaged or was edited: {str(error)[:200]}.") from error
 
 
-def _meaning(fit: Fit) -> list[Any]:
+def _meaning(fit: Fit) -> list[object]:
     """What must come back equal for a model to read a frame, and name its results, as before."""
     return [fit.labels, fit.schema.covariates, replace(fit.schema, designs={})]
 
@@ -322,15 +310,12 @@ def dump(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -> 
     return text
 
 
-def _text(source: Any) -> str | bytes:
-    if isinstance(source, str) and source.lstrip().startswith("{"):
-        return source
-    if hasattr(source, "read"):
-        return source.read()
+def read_file(path: FilePath) -> bytes:
+    """A file's bytes, or an error that names it."""
     try:
-        return Path(source).expanduser().read_bytes()
+        return Path(path).expanduser().read_bytes()
     except OSError as error:
-        raise type(error)(f"Cannot read {os.fspath(source)[:200]!r}: {error.strerror}.") from None
+        raise type(error)(f"Cannot read {os.fspath(path)[:200]!r}: {error.strerror}.") from None
 
 
 def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
@@ -355,7 +340,11 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
     DataError
         If the file is damaged, or from a later version of igsurv.
     """
-    fitter = _load(_text(source), families)
+    if hasattr(source, "read"):
+        source = source.read()
+    elif not (isinstance(source, str) and source.lstrip().startswith("{")):
+        source = read_file(source)
+    fitter = _load(source, families)
     if not fitter.converged_ or fitter._fit.better_families:
         verdict.announce(fitter._fit)
     return fitter

@@ -1,6 +1,6 @@
 """The summary table, with lifelines' columns."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ def regression_summary(params: pd.Series, errors: Array, z: float, alpha: float)
 
 
 # Each link, its inverse, and the slope of the inverse at a natural value.
-LINKS: dict[str, Any] = {
+LINKS: dict[str, tuple[Callable[[Array], Array], ...]] = {
     "identity": (lambda x: x, lambda x: x, lambda _: 1.0),
     "log": (np.log, np.exp, lambda x: x),
     "logit": (special.logit, special.expit, lambda x: x * (1 - x)),
@@ -50,26 +50,15 @@ def natural_summary(
     params: pd.Series, errors: Array, links: list[str], z: float, alpha: float
 ) -> pd.DataFrame:
     """Parameters on their natural scale, with intervals and tests made on the link scale."""
-    rows = []
+    rows, level = [], percent(alpha)
     for value, error, link in zip(params, errors, links, strict=True):
         forward, back, slope = LINKS[link]
         centre, spread = forward(value), error / slope(value)
-        rows.append(
-            (
-                value,
-                error,
-                back(centre - z * spread),
-                back(centre + z * spread),
-                centre / spread,
-                back(0.0),
-            )
-        )
-    coef, se, lower, upper, score, null = np.array(rows).T
-    level = percent(alpha)
-    columns = {
-        "coef": coef,
-        "se(coef)": se,
-        f"coef lower {level}": lower,
-        f"coef upper {level}": upper,
-    }
-    return pd.DataFrame(columns | wald_columns(score, null), index=params.index)
+        row = {
+            "coef": value,
+            "se(coef)": error,
+            f"coef lower {level}": back(centre - z * spread),
+            f"coef upper {level}": back(centre + z * spread),
+        }
+        rows.append(row | wald_columns(np.divide(centre, spread), back(0.0)))
+    return pd.DataFrame(rows, index=params.index)

@@ -1,11 +1,8 @@
 """Warn of columns that were probably meant for another role than the fit gives them."""
 
 import re
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextvars import ContextVar
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import wraps
-from typing import ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,9 +11,6 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.frames.inspections import kinds_in
 from igsurv.frames.schema import Schema
-
-P = ParamSpec("P")
-R = TypeVar("R")
 
 # These match a whole name, as `_words` spells it. A "maybe" needs more support from the values.
 _UNIT = "(unit|item|part|device|specimen|sample|subject|patient|case|record|row|obs|observation)"
@@ -36,8 +30,6 @@ _ROWS = 2000  # enough to judge a column by, at no cost to a large fit
 _FEW = 5  # fewer values than this show no pattern
 _RUN = 20  # so many whole numbers are not distinct and nearly consecutive by chance
 _MOST_STRESSES = 3  # a table of grouped units has few other columns
-
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def _words(name: Hashable) -> str:
@@ -149,27 +141,5 @@ def review(frame: pd.DataFrame, schema: Schema, spare: Sequence[Hashable], defau
         messages = list(_messages(frame.iloc[:_ROWS], schema, spare, default))
     except DataError:
         return  # the fit will refuse these rows
-    held = _held.get()
     for message in messages:
-        if held is None:
-            warn(message, DataWarning)
-        else:
-            held.append(message)
-
-
-def warn_once(function: Callable[P, R]) -> Callable[P, R]:
-    """For a function that makes many fits to one frame: give each warning once, at its end."""
-
-    @wraps(function)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        held: list[str] = []
-        token = _held.set(held)
-        try:
-            result = function(*args, **kwargs)
-        finally:
-            _held.reset(token)
-        for message in dict.fromkeys(held):
-            warn(message, DataWarning)
-        return result
-
-    return wrapper
+        warn(message, DataWarning)

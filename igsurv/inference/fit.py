@@ -96,6 +96,14 @@ class Fit:
         return self.status in ("converged", "boundary")
 
     @property
+    def index(self) -> pd.MultiIndex:
+        """The labels. Levels in order of appearance keep it sorted, for pandas' fast slicing."""
+        parts = zip(*self.labels, strict=True)
+        found = [pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False)) for part in parts]
+        codes, levels = zip(*found, strict=True)
+        return pd.MultiIndex(levels=levels, codes=codes, names=["param", "covariate"])
+
+    @property
     def has_covariates(self) -> bool:
         return any(name != INTERCEPT for _, name in self.labels)
 

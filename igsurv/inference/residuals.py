@@ -57,7 +57,6 @@ def residuals(fit: Fit, frame: pd.DataFrame, kind: str) -> pd.DataFrame:
     data = fit.schema.for_new_rows(frame).read(frame)
     index = data.ids if isinstance(data, Histories) else frame.index
     if kind == "score":
-        labels = pd.MultiIndex.from_tuples(fit.labels, names=["param", "covariate"])
-        return pd.DataFrame(by_row(fit.model, data, fit.coefficients)[1], index, labels)
+        return pd.DataFrame(by_row(fit.model, data, fit.coefficients)[1], index, fit.index)
     scaled = hazard_scale(fit, data)
     return pd.DataFrame({kind: _FORMULAS[kind](scaled.lower, scaled.upper)}, index)

@@ -6,23 +6,20 @@ import os
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
 import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, listing, warn
+from igsurv.fitters.saving import read_file
 from igsurv.frames.columns import as_frame, column
 from igsurv.io import cells, outcomes, values
 
 
 def _bytes(source: Any) -> bytes:
     if isinstance(source, str | os.PathLike) and source != "-":
-        try:
-            data = Path(source).expanduser().read_bytes()
-        except OSError as error:
-            raise type(error)(f"Cannot read {os.fspath(source)!r}: {error.strerror}.") from None
+        data = read_file(source)
     else:
         data = (sys.stdin.buffer if source == "-" else source).read()
     if isinstance(data, str):

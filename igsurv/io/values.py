@@ -12,11 +12,12 @@ from igsurv.errors import DataError, listing
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
 _GAPS = {"none", ".", "-", "?", "*"}
+_OTHER_MARK = {".": ",", ",": "."}
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
-    other, point = re.escape(",."[mark == ","]), re.escape(mark)
+    other, point = re.escape(_OTHER_MARK[mark]), re.escape(mark)
     groups = "|".join(rf"[1-9]\d{{0,2}}({gap}\d{{3}})+" for gap in (f"[{_GROUPING}]", other))
     whole = rf"(\d+|{groups}|[1-9]\d?({other}\d\d)+{other}\d{{3}})"  # the last is Indian grouping
     return re.compile(
@@ -53,8 +54,8 @@ def _settle(
     example = next((text for text in texts if "." in text or "," in text), None)
     if example is None:
         return "."
-    mark = ".,"["," in example]
-    other, usual = ",."[mark == ","], ".,"[delimiter == ";"]
+    mark = "," if "," in example else "."
+    other, usual = _OTHER_MARK[mark], "," if delimiter == ";" else "."
     if evident == {other}:
         return other
     marked = [abs(float(text.translate(_PLAIN[mark]))) for text in texts if mark in text]

@@ -41,9 +41,6 @@ class GeneralizedHazards(Distribution):
     def log_hazard(self, t: Array) -> Array:
         return self.inner.log_hazard(t) + self.gamma * self._v(t)[0]
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def log_cdf(self, t: Array) -> Array:
         plain = self.inner.log_cdf(t)
         return anp.where(

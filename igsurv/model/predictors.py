@@ -107,10 +107,9 @@ class Predictors:
         matrices, offsets = {}, {}
         for name, block in designs.items():
             lines = [x[rows] for x in block.slopes.values()]
-            matrices[name] = np.ones(
-                (len(block.names), len(lines[0])) if lines else len(block.names)
-            )
-            matrices[name][int(block.intercept) :] = lines
+            if lines and block.intercept:
+                lines.insert(0, np.ones(len(lines[0])))
+            matrices[name] = np.array(lines, dtype=float) if lines else np.ones(len(block.names))
             offsets[name] = np.float64(0) if block.offset is None else block.offset[rows]
         return cls(matrices, offsets)
 

@@ -33,9 +33,6 @@ class ProportionalHazards(Distribution):
     def log_hazard(self, t: Array) -> Array:
         return self.log_ratio + self.baseline.log_hazard(t)
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def log_cdf(self, t: Array) -> Array:
         return log_sev_cdf(self.log_ratio + log_cumulative_hazard(self.baseline, t))
 

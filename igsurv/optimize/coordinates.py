@@ -74,13 +74,16 @@ class Basis:
             off_centre = mean - self.centre
             off_centre /= max(1.0, float(np.abs(off_centre / moments.spread[free]).max()))
             self.rotation = _whitener(covariance + np.outer(off_centre, off_centre), self.slopes)
+        # The slopes come last, after any intercept.
+        self._first_slope = self.size - len(self.slopes)
+        constants = len(self.names) - len(columns.slopes)
         self.matrix = np.zeros((len(self.names), self.size))
-        self.matrix[free + columns.intercept, int(self.intercept) :] = unit * self.rotation
+        self.matrix[free + constants, self._first_slope :] = unit * self.rotation
         # The largest change in the predictor, in its own unit, per unit of each coordinate.
         extent = np.maximum(np.abs(high - self.centre), np.abs(low - self.centre))
         self.reach = extent @ np.abs(self.rotation)
         # And the range over the rows of what each coefficient multiplies.
-        self.spans = np.r_[np.ones(int(columns.intercept)), moments.high - moments.low] / unit
+        self.spans = np.r_[np.ones(constants), moments.high - moments.low] / unit
         if self.intercept:
             self.matrix[0] = unit * np.r_[1.0, -self.centre @ self.rotation]
             self.reach = np.r_[1.0, self.reach]
@@ -98,8 +101,8 @@ class Basis:
         x = np.array([columns.slopes[name][rows] for name in self.slopes], dtype=float)
         x -= self.centre[:, None]
         z = np.empty((self.size, x.shape[1]))
-        z[: int(self.intercept)] = self.unit
-        np.matmul(self.unit * self.rotation.T, x, out=z[int(self.intercept) :])
+        z[: self._first_slope] = self.unit
+        np.matmul(self.unit * self.rotation.T, x, out=z[self._first_slope :])
         return z, offset
 
 

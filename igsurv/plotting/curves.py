@@ -12,7 +12,7 @@ from igsurv.distributions import Distribution
 from igsurv.errors import DataError, require_choice
 from igsurv.fitters.base import Fitter, fit_of, z_of
 from igsurv.fitters.catalogue import name_of
-from igsurv.fitters.plots import axes, literal
+from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import as_frame, column, numbers, refuse_missing
@@ -67,21 +67,12 @@ def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None
         estimate, _, lower, upper = average_band(
             fit_of(model), rows, "survival", times, z_of(model.alpha), begin
         )
-        (line,) = ax.plot(
-            begin + times, estimate, label="fitted" if by is None else literal(f"{by} = {value}")
-        )
-        ax.fill_between(
-            begin + times, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0
-        )
+        label = "fitted" if by is None else literal(f"{by} = {value}")
+        line = band(ax, begin + times, estimate, lower, upper, label)
         left, right, survival, name = survival_curve(seen)
+        corners = np.r_[begin, np.c_[left, right].ravel(), end]
         levels = np.repeat(np.r_[1.0, survival], 2)
-        ax.plot(
-            np.r_[begin, np.c_[left, right].ravel(), end],
-            levels,
-            color=line.get_color(),
-            linewidth=1,
-            linestyle="--",
-        )
+        ax.plot(corners, levels, color=line.get_color(), linewidth=1, linestyle="--")
     ax.plot([], [], color="0.3", linewidth=1, linestyle="--", label=name)
     ax.set(
         xlabel=time_label(model),
@@ -124,12 +115,9 @@ def plot_hazards(
         ]
         times = np.linspace(0, max(ends), 401)[1:]
     ax, times = axes(ax), as_times(times)
-    for name, model in models.items():
-        dist = (
-            model
-            if isinstance(model, Distribution)
-            else model.distribution(fit_of(model).typical if subject is None else subject)
-        )
+    for name, dist in models.items():
+        if not isinstance(dist, Distribution):
+            dist = dist.distribution(fit_of(dist).typical if subject is None else subject)
         if np.prod(dist.batch_shape()) > 1:
             raise DataError("Hazards are plotted for one subject at a time.")
         ax.plot(times, dist.hazard(times), label=literal(name))
@@ -166,10 +154,7 @@ def plot_life_stress(
     ax, subjects = axes(ax), conditions(fit_of(model), {stress: grid})
     for fraction in quantiles:
         life = model.predict_with_ci(subjects, "quantile", fraction)
-        (line,) = ax.plot(grid, life.estimate, label=f"{100 * fraction:g}% failed")
-        ax.fill_between(
-            grid, life.lower, life.upper, color=line.get_color(), alpha=0.18, linewidth=0
-        )
+        band(ax, grid, life.estimate, life.lower, life.upper, f"{100 * fraction:g}% failed")
     for rows, marker, label in ((seen.failed, "x", "failed"), (~seen.failed, "^", "still running")):
         if rows.any():
             ax.plot(x[rows], seen.times[rows], marker, color="k", fillstyle="none", label=label)

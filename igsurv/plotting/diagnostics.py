@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from igsurv.arrays import Array, quiet
 from igsurv.fitters.base import Fitter, fit_of
-from igsurv.fitters.plots import axes
+from igsurv.fitters.plots import axes, band
 from igsurv.fitters.univariate import UnivariateFitter
+from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.nonparametric import survival_curve
 from igsurv.inference.residuals import hazard_scale
 from igsurv.plotting.curves import time_label
@@ -19,7 +20,7 @@ _FRACTIONS = np.array(
 )
 
 
-def _plotting_positions(outcomes: Any) -> tuple[Array, Array]:
+def _plotting_positions(outcomes: Outcomes) -> tuple[Array, Array]:
     """The times of the drops, and the cumulative hazard in the middle of each or, for an interval, after it."""
     left, right, survival, _ = survival_curve(outcomes)
     before = np.r_[1.0, survival[:-1]]
@@ -69,27 +70,16 @@ def plot_probability(
     times, heights = dist.time_at_hazard(fitted), dist.time_at_hazard(hazard)
     reached = np.r_[times, heights[np.isfinite(heights) & (heights > 0)]]
     grid = np.geomspace(reached.min() / 1.1, reached.max() * 1.1, 80)
-    band = model.predict_with_ci(typical, "cdf", grid)
-    lower, upper = (
-        np.clip(
-            dist.ppf(np.nan_to_num(band[side].fillna(band.estimate))), grid[0] / 10, grid[-1] * 10
-        )
-        for side in ("lower", "upper")
-    )
+    cdf = model.predict_with_ci(typical, "cdf", grid)
+    bounds = np.nan_to_num([cdf[side].fillna(cdf.estimate) for side in ("lower", "upper")])
+    lower, upper = np.clip(dist.ppf(bounds), grid[0] / 10, grid[-1] * 10)
     ax = axes(ax)
-    (line,) = ax.plot(grid, grid, label=f"fitted {type(fit_of(model).model.family).__name__}")
-    ax.fill_between(grid, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0)
+    band(ax, grid, grid, lower, upper, f"fitted {type(fit.model.family).__name__}")
     ax.plot(times, heights, "o", color="k", markersize=4, label="data")
-    suffix = (
-        ", for a typical subject" if fit.schema.covariates or fit.data.outcomes.entry.any() else ""
-    )
-    ax.set(
-        xscale="log",
-        yscale="log",
-        xlabel=time_label(model) + suffix,
-        ylabel="fraction failed",
-        ylim=grid[[0, -1]],
-    )
+    label = time_label(model)
+    if fit.schema.covariates or fit.data.outcomes.entry.any():
+        label += ", for a typical subject"
+    ax.set(xscale="log", yscale="log", xlabel=label, ylabel="fraction failed", ylim=grid[[0, -1]])
     ticks, last = {}, 0.0
     for fraction, height in zip(_FRACTIONS, dist.ppf(_FRACTIONS), strict=True):
         if grid[0] <= height <= grid[-1] and height > last * (grid[-1] / grid[0]) ** 0.05:

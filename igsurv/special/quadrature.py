@@ -34,6 +34,12 @@ class Integral:
         """The log integral over all of each row's panels."""
         return np.logaddexp.reduce(self.log_panels, axis=1)
 
+    @property
+    def masses(self) -> Array:
+        """Each node's share of its row's whole integral."""
+        of_panels = np.nan_to_num(np.exp(self.log_panels - self.log_total[:, None]))
+        return self.shares * of_panels.ravel()[self.panels, None]
+
     def panel_means(self, values: Array) -> Array:
         """The mean over each panel of ``values`` at the nodes, weighted by the integrand."""
         pieces = np.where(self.shares > 0, self.shares * values, 0.0).sum(axis=1)

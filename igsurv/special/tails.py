@@ -178,13 +178,3 @@ def log_gamma_sf(order: int, w: Array, q: Array) -> list[Array]:
 def log_f_sf(order: int, w: Array, q: Array, p: Array) -> list[Array]:
     """The log upper tail of the standardised log-F."""
     return _F.table(order, w, q, p)
-
-
-def log_gamma_cdf(w: Array, q: Array) -> Array:
-    """The log lower tail of the standardised log-gamma."""
-    return log_gamma_sf(-w, -q)
-
-
-def log_f_cdf(w: Array, q: Array, p: Array) -> Array:
-    """The log lower tail of the standardised log-F."""
-    return log_f_sf(-w, -q, p)

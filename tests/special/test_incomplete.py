@@ -1,5 +1,8 @@
 """The incomplete gamma and beta functions, and the log-F tails behind them, against mpmath."""
 
+from functools import partial
+
+import autograd.numpy as anp
 import mpmath as mp
 import numpy as np
 import pytest
@@ -9,7 +12,22 @@ from scipy import special
 
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import layout
-from igsurv.special import incomplete, tails
+from igsurv.special import tails
+
+
+def log_gammaincc(a, x, side=1):
+    """The log upper tail of the incomplete gamma function; with side -1, the lower."""
+    root = side * anp.sqrt(a)
+    return tails.log_gamma_sf(root * anp.log(x / a), 1 / root)
+
+
+def log_betaincc(a, b, x, side=1):
+    delta = side * anp.sqrt(1 / a + 1 / b)
+    w = anp.log(x * b / ((1 - x) * a)) / delta
+    return tails.log_f_sf(w, (1 / a - 1 / b) / delta, 2 / (a + b))
+
+
+log_gammainc, log_betainc = partial(log_gammaincc, side=-1), partial(log_betaincc, side=-1)
 
 
 def check(ours, exact, point, rtol=1e-8, digits=70):
@@ -57,8 +75,8 @@ def beta_tails(a, b, x):
     ],
 )
 def test_incomplete_gamma(point):
-    check(incomplete.log_gammainc, lambda *x: log_of(*gamma_tails(*x)), point)
-    check(incomplete.log_gammaincc, lambda *x: log_of(*gamma_tails(*x)[::-1]), point)
+    check(log_gammainc, lambda *x: log_of(*gamma_tails(*x)), point)
+    check(log_gammaincc, lambda *x: log_of(*gamma_tails(*x)[::-1]), point)
 
 
 @pytest.mark.parametrize(
@@ -73,16 +91,16 @@ def test_incomplete_gamma(point):
     ],
 )
 def test_incomplete_beta(point):
-    check(incomplete.log_betainc, lambda *x: log_of(*beta_tails(*x)), point)
-    check(incomplete.log_betaincc, lambda *x: log_of(*beta_tails(*x)[::-1]), point)
+    check(log_betainc, lambda *x: log_of(*beta_tails(*x)), point)
+    check(log_betaincc, lambda *x: log_of(*beta_tails(*x)[::-1]), point)
 
 
 def test_tails_far_below_the_smallest_float():
     with mp.workdps(40):
-        assert incomplete.log_gammaincc(2.5, 1e7) == pytest.approx(
+        assert log_gammaincc(2.5, 1e7) == pytest.approx(
             float(mp.log(gamma_tails(2.5, 1e7)[1])), rel=1e-13
         )
-        assert incomplete.log_gammainc(50.0, 1e-200) == pytest.approx(
+        assert log_gammainc(50.0, 1e-200) == pytest.approx(
             float(mp.log(gamma_tails(50, 1e-200)[0])), rel=1e-13
         )
 
@@ -116,6 +134,6 @@ def test_many_points_with_shared_shapes_equal_single_points(shapes):
 
 def test_plain_autograd_works_on_them():
     # d/da log Q(a, x) at a = 1 is exp(x) E1(x) + log(x) + Euler's constant.
-    assert grad(incomplete.log_gammaincc)(1.0, 2.0) == pytest.approx(
+    assert grad(log_gammaincc)(1.0, 2.0) == pytest.approx(
         float(mp.exp(2) * mp.e1(2) + mp.log(2) + mp.euler)
     )

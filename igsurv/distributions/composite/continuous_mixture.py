@@ -48,12 +48,7 @@ class _Table:
         )
         table = [np.where(np.isnan(t), np.nan, integral.log_total)]
         if order:
-            mass = (
-                integral.shares
-                * np.nan_to_num(np.exp(integral.log_panels - table[0][:, None])).ravel()[
-                    integral.panels, None
-                ]
-            )
+            mass = integral.masses
             used = mass.sum(axis=1) > 1e-14
             mass, owner = mass[used], integral.rows[used]
             rows = at(order, integral.nodes[used], owner)

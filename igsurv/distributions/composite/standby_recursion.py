@@ -96,7 +96,8 @@ class Recursion:
         at = self.edges[end] + np.array([0.0, 0.05]) * (self.edges[inner] - self.edges[end])
         (y0, y1), (x0, x1) = known(at)[0], getattr(self._unit, method)(np.exp(at))
         if abs(x1 - x0) < 1e-6:  # the unit's log is flat, so follow log time
-            return y0 + (y1 - y0) / (at[1] - at[0]) * (np.log(t) - at[0]) * (abs(y1 - y0) > 1e-6)
+            rise = y1 - y0 if abs(y1 - y0) > 1e-6 else 0.0
+            return y0 + rise / (at[1] - at[0]) * (np.log(t) - at[0])
         slope = (y1 - y0) / (x1 - x0)
         return y0 + slope * (getattr(self._unit, method)(t) - x0)
 
@@ -131,12 +132,7 @@ class Recursion:
         if self._slopes is None:
             return total[None]
         # Pieces that carry nothing need no derivatives.
-        weights = (
-            integral.shares
-            * np.nan_to_num(np.exp(integral.log_panels - total[:, None])).ravel()[
-                integral.panels, None
-            ]
-        )
+        weights = integral.masses
         used = weights.sum(axis=1) > 1e-12
         slopes = integrand(integral.nodes[used], integral.rows[used], True)[1:]
         pieces = np.where(weights[used] > 1e-100, weights[used] * slopes, 0.0).sum(axis=2)

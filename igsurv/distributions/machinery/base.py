@@ -48,8 +48,10 @@ class Distribution(Record):
     # What a family writes.
 
     def log_density(self, t: Array) -> Array:
-        """The log density inside the support, in traceable code."""
-        raise NotImplementedError(f"{type(self).__name__} must define log_density.")
+        """The log density inside the support, in traceable code. A `log_hazard` may stand in."""
+        if type(self).log_hazard is Distribution.log_hazard:
+            raise NotImplementedError(f"{type(self).__name__} must define log_density.")
+        return self.log_hazard(t) + self.log_survival(t)
 
     def log_survival(self, t: Array) -> Array:
         """The log survival function inside the support, in traceable code."""

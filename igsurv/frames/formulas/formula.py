@@ -33,10 +33,8 @@ def _refuse_other_rows(name: str) -> None:
 def _holds_labels(values: Any) -> bool:
     if isinstance(values, FactorValues) or np.ndim(values) != 1:
         return False
-    series = pd.Series(values)
-    return isinstance(series.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(
-        series.dtype
-    )
+    dtype = pd.Series(values).dtype
+    return isinstance(dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(dtype)
 
 
 @dataclass

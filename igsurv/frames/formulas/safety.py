@@ -5,23 +5,7 @@ import ast
 from igsurv.errors import DataError
 from igsurv.frames.formulas import stress, syntax
 
-_TRANSFORMS = {
-    "C",
-    "I",
-    "Q",
-    "factor",
-    "bs",
-    "ns",
-    "cc",
-    "cr",
-    "cs",
-    "center",
-    "scale",
-    "standardize",
-    "poly",
-    "Treatment",
-    "Sum",
-}
+_TRANSFORMS = {*syntax.LEARNING, "I", "Q", "Treatment", "Sum"}
 _MATHS = {
     "log",
     "log10",
@@ -50,26 +34,22 @@ _CALLS = {
     *(f"np.{name}" for name in _MATHS),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")),
 }
-_ARITHMETIC = (
-    ast.Add
-    | ast.Sub
-    | ast.Mult
-    | ast.Div
-    | ast.Pow
-    | ast.Mod
-    | ast.FloorDiv
-    | ast.BitAnd
-    | ast.BitOr
-    | ast.BitXor
-)
+_ARITHMETIC = ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow | ast.Mod | ast.FloorDiv
+_LOGIC = ast.BitAnd | ast.BitOr | ast.BitXor
 
 
 def _is_number(node: ast.expr) -> bool:
     """Whether arithmetic on it gives floats, which cannot grow without bound as lists and integers can."""
-    return not any(
+    return isinstance(node, ast.Compare | ast.Call) or not any(
         isinstance(n, ast.List | ast.Tuple) or isinstance(getattr(n, "value", 0), str)
         for n in ast.walk(node)
     )
+
+
+def _is_huge_power(power: ast.BinOp) -> bool:
+    tower = sum(isinstance(node, ast.Pow) for node in ast.walk(power)) > 1
+    exponents = [node.value for node in ast.walk(power.right) if isinstance(node, ast.Constant)]
+    return tower or any(isinstance(x, int) and x > 100 for x in exponents)
 
 
 def _allowed(node: ast.expr) -> bool:
@@ -88,21 +68,10 @@ def _allowed(node: ast.expr) -> bool:
             return _allowed(operand)
         case ast.Compare(left=left, comparators=others):
             return all(map(_allowed, [left, *others]))
-        case ast.BinOp(left=left, op=op, right=right) if isinstance(op, _ARITHMETIC):
-            tower = isinstance(op, ast.Pow) and any(
-                isinstance(getattr(n, "op", 0), ast.Pow)
-                for side in (left, right)
-                for n in ast.walk(side)
-            )
-            big = isinstance(op, ast.Pow) and any(
-                abs(n.value) > 100
-                for n in ast.walk(right)
-                if isinstance(n, ast.Constant) and isinstance(n.value, int)
-            )
-            return not (tower or big) and all(
-                _allowed(side) and (isinstance(side, ast.Compare | ast.Call) or _is_number(side))
-                for side in (left, right)
-            )
+        case ast.BinOp(op=ast.Pow()) if _is_huge_power(node):
+            return False
+        case ast.BinOp(left=left, op=op, right=right) if isinstance(op, _ARITHMETIC | _LOGIC):
+            return all(_allowed(side) and _is_number(side) for side in (left, right))
         case ast.Call(
             func=ast.Attribute(value=series, attr="map" | "replace"),
             args=[ast.Dict(keys=keys, values=values)],

@@ -39,7 +39,7 @@ def quote(text: str, columns: Collection[Hashable]) -> tuple[str, list[str]]:
     def replace(match: re.Match[str]) -> str:
         parts = (match["name"] or "").split(".")
         # The last part of a call is a function or a method.
-        for end in range(len(parts) - bool(match["call"]), 0, -1):
+        for end in range(len(parts) - 1 if match["call"] else len(parts), 0, -1):
             name = ".".join(parts[:end])
             misread = end > 1 or unicodedata.normalize("NFKC", name) != name
             if misread and name in columns:
@@ -107,10 +107,9 @@ def parse(text: str) -> Parsed:
     """Read a formula, without running any of it."""
     # The parser multiplies terms out, so bound their number first.
     bare = re.sub(r"`[^`]*`|\w[\w.]*\([^()]*\)|\{[^{}]*\}", "x", text)
-    for group in re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare):
-        if (group[0].count("+") + 1) ** min(int(group[1]), 64) > 10**5 or int(group[1]) > 16:
-            raise DataError(f"The formula {text[:80]!r} has too many interactions.")
-    if max(part.count("*") for part in bare.split("+")) > 10:
+    powers = re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare)
+    huge = any(int(n) > 16 or (terms.count("+") + 1) ** int(n) > 10**5 for terms, n in powers)
+    if huge or max(part.count("*") for part in bare.split("+")) > 10:
         raise DataError(f"The formula {text[:80]!r} has too many interactions.")
     try:
         return _read(text)
