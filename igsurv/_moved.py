@@ -5,7 +5,6 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any
 
 # The package that now exports the public names of each old module.
 MOVED = {
@@ -28,14 +27,14 @@ def submodule(package: str, name: str) -> ModuleType:
 
 
 class _Importer:
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=True) if name in MOVED else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        def attribute(name: str) -> Any:
+        def attribute(name: str) -> object:
             package = import_module(MOVED[module.__name__])
             if name == "__all__" or name in package.__all__:
                 return getattr(package, name)

@@ -44,7 +44,7 @@ def _test_of_fit(fitter: RegressionFitter, simulation: Simulation) -> tuple[floa
     return p, ""
 
 
-def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, Any]:
+def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, object]:
     p, reason = _test_of_fit(fitter, simulation)
     return {
         "log_likelihood": fitter.log_likelihood_,

@@ -8,15 +8,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.named import IGAFTFitter
+from igsurv.fitters.regression import RegressionFitter
 from igsurv.frames.columns import as_frame
 from igsurv.inference.concordance import risk
 from igsurv.inputs import matched, times_array
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin, clone
+    from sklearn.utils import Tags
     from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 except ImportError as error:
     raise ImportError(
@@ -27,7 +30,7 @@ __all__ = ["SurvivalRegressor"]
 _TIME, _EVENT, _WEIGHT = "time (y)", "event (y)", "sample weight"
 
 
-def _outcome(y: Any) -> tuple[Any, Any]:
+def _outcome(y: Any) -> tuple[Array, Array]:
     """The times and the events. The event is the boolean field, or else the one holding only 0 and 1."""
     if y is None:
         raise DataError("SurvivalRegressor requires y to be passed, but the target y is None.")
@@ -53,7 +56,7 @@ def _outcome(y: Any) -> tuple[Any, Any]:
 class _Curve:
     """One subject's exact curve, with the ``x`` and ``y`` of scikit-survival's step functions."""
 
-    function: Callable[[Any], Any]
+    function: Callable[[Array], Array]
     x: np.ndarray
     domain: tuple[float, float] = (0.0, np.inf)
 
@@ -91,7 +94,7 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        fitter: Any = None,
+        fitter: RegressionFitter | None = None,
         formula: str | None = None,
         scoring: str = "concordance_index",
         risk: bool = False,
@@ -105,7 +108,7 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
             params["fitter"] = IGAFTFitter()
         return super().set_params(**params)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         tags.input_tags.sparse = True

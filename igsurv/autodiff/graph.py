@@ -5,7 +5,7 @@ would hold constant (times, masks, outside values) is handed back beside the gra
 numbers. Calls that take the same steps therefore have equal graphs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from igsurv.autodiff.tape import is_elementwise
 
 # A primitive, its leading arguments that are not arrays, and the positions of the others. Arguments
 # and then results count up from 0; constants count down from -1.
-_Step = tuple[Callable[..., Array], tuple[Any, ...], tuple[int, ...]]
+_Step = tuple[Callable[..., Array], tuple[Hashable, ...], tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class _Trace:
         # A flag, because the traced code might catch an exception.
         self.elementwise = True
 
-    def _constant(self, value: Any) -> int:
+    def _constant(self, value: object) -> int:
         plain = type(value) is np.ndarray or isinstance(value, int | float | np.generic)
         array = np.asarray(value if plain else None)
         if np.can_cast(array.dtype, float) and array.shape in ((), self._shape):
@@ -56,7 +56,7 @@ class _Trace:
             self.elementwise = False
         return -len(self.constants)
 
-    def add(self, function: Any, args: Sequence[Any], traced: dict[int, int]) -> int:
+    def add(self, function: Any, args: Sequence[Array], traced: dict[int, int]) -> int:
         first = 2 if function is entry else 0
         positions = tuple(
             traced[i] if i in traced else self._constant(args[i]) for i in range(first, len(args))
@@ -68,7 +68,9 @@ class _Trace:
 class _GraphNode(Node):
     __slots__ = ("position", "trace")
 
-    def __init__(self, _value: Any, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any):
+    def __init__(
+        self, _value: object, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any
+    ):
         self.trace: _Trace = parents[0].trace
         if kwargs or not (fun is entry or is_elementwise(fun)):
             self.trace.elementwise = False

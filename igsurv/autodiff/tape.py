@@ -18,7 +18,7 @@ from autograd.tracer import Node, isbox, new_box, trace_stack
 from igsurv.arrays import Array
 from igsurv.autodiff.primitive import entry, layout
 
-_OPERATORS: dict[Any, Any] = {
+_OPERATORS: dict[object, Callable[..., Array]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
     np.multiply: operator.mul,
@@ -26,7 +26,7 @@ _OPERATORS: dict[Any, Any] = {
     np.negative: operator.neg,
 }
 _PROBE = np.array([0.61, 0.83, 1.27])
-_Step = tuple[Callable[..., Any], tuple[int, ...]]
+_Step = tuple[Callable[..., Array], tuple[int, ...]]
 
 
 class NotElementwiseError(Exception):
@@ -51,7 +51,7 @@ class _Tape:
     def __init__(self, inputs: int, order: int) -> None:
         self.order = order
         self.size = inputs
-        self.constants: dict[int, Any] = {}
+        self.constants: dict[int, Hashable] = {}
         self.steps: dict[int, _Step] = {}
         self.floats = set(range(inputs))
         self._slots: dict[Hashable, int] = {}
@@ -77,7 +77,7 @@ class _Tape:
         self.floats.add(slot)
         return slot
 
-    def step(self, function: Callable[..., Any], *args: int) -> int:
+    def step(self, function: Callable[..., Array], *args: int) -> int:
         # Only among floats is `* 1.0` idle: it is what makes a sum of comparisons count.
         if self.floats.issuperset(args):
             if function is operator.mul or function is operator.add:
@@ -95,7 +95,7 @@ class _Tape:
         self.steps[slot] = (function, args)
         return slot
 
-    def record(self, function: Any, args: Sequence[Any], traced: dict[int, int]) -> int:
+    def record(self, function: Any, args: Sequence[Array], traced: dict[int, int]) -> int:
         def slots(start: int) -> list[int]:
             return [
                 traced[i] if i in traced else self.number(args[i]) for i in range(start, len(args))
@@ -117,7 +117,7 @@ class _Tape:
 class _TapeNode(Node):
     __slots__ = ("slot", "tape")
 
-    def __init__(self, value: Any, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any):
+    def __init__(self, value: Array, fun: Any, args: Any, kwargs: Any, argnums: Any, parents: Any):
         if kwargs:
             raise NotElementwiseError
         self.tape: _Tape = parents[0].tape
@@ -161,11 +161,11 @@ class Program:
                 for arg in args:
                     last_use.setdefault(arg, slot)
         register = {slot: slot for slot in range(self._inputs)}
-        self._registers: list[Any] = [None] * self._inputs
+        self._registers: list[Array] = [None] * self._inputs
         for slot, value in tape.constants.items():
             register[slot] = len(self._registers)
             self._registers.append(value)
-        self._steps: list[tuple[Callable[..., Any], int, int, int, tuple[int, ...]]] = []
+        self._steps: list[tuple[Callable[..., Array], int, int, int, tuple[int, ...]]] = []
         spare: list[int] = []
         for slot, (function, args) in tape.steps.items():
             if slot not in last_use:

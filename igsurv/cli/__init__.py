@@ -5,7 +5,6 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from igsurv.cli.parser import build_parser
 
@@ -27,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.warnings = []
     args.notes = []
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: object, *_: object, **__: object) -> None:
         text = _with_flags(message)
         # A report's comparison meets the same data again.
         if text not in args.warnings:

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ from lifelines.exceptions import ConvergenceWarning
 from igsurv.arrays import quiet
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError, warn
-from igsurv.fitters.base import fit_of
+from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.catalogue import fitter_for, name_of
+from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.saving import from_json, write_atomically
 from igsurv.fitters.standby import StandbySystemFitter
 from igsurv.frames import inspections
@@ -30,7 +31,7 @@ from igsurv.io.tables import Table
 _ELAPSED = "days from start to end"
 
 
-def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
+def _read(args: Namespace, keep_text: Iterable[Hashable] = ()) -> Table:
     targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
     if len({Path(target).resolve() for target in targets}) < len(targets):
         raise DataError("--save and --report need different files.")
@@ -42,7 +43,7 @@ def _read(args: Namespace, keep_text: Iterable[Any] = ()) -> Table:
     return Table.read(args.file, args.encoding, args.delimiter, args.decimal, args.sheet, keep_text)
 
 
-def _remedy_for_blanks(args: Namespace, name: Any) -> str:
+def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
     """Dropping rows is offered only where their outcome is not the reason."""
     if args.command == "predict":
         return "fill them in or use --drop-missing"
@@ -60,7 +61,7 @@ def _remedy_for_blanks(args: Namespace, name: Any) -> str:
     return "fill them in or use --drop-missing"
 
 
-def _finish(args: Namespace, table: Table, used: Iterable[Any]) -> pd.DataFrame:
+def _finish(args: Namespace, table: Table, used: Iterable[Hashable]) -> pd.DataFrame:
     """The frame, once the columns in use are found and complete."""
     used = [name for name in used if name is not None]
     table.find(used)
@@ -98,7 +99,7 @@ def _without_upper(args: Namespace, table: Table, kinds: set[str]) -> None:
     table.frame[args.upper] = table.frame[args.duration]
 
 
-def _open_bounds(args: Namespace, table: Table) -> list[Any]:
+def _open_bounds(args: Namespace, table: Table) -> list[Hashable]:
     """The bounds, whose blanks are open ends and not missing values."""
     if args.start is not None:
         return [args.upper]  # a blank date is missing
@@ -117,11 +118,10 @@ def _open_bounds(args: Namespace, table: Table) -> list[Any]:
 
 
 def _data(
-    args: Namespace, others: list[Any], formula: str | None, keep_text: Iterable[Any] = ()
+    args: Namespace, others: list[Hashable], formula: str | None, keep_text: Iterable[Hashable] = ()
 ) -> pd.DataFrame:
-    if (args.start is None) != (args.end is None) or (args.start is None) == (
-        args.duration is None
-    ):
+    dated = args.start is not None
+    if dated != (args.end is not None) or dated == (args.duration is not None):
         raise DataError("Give either --duration, or both --start and --end.")
     if args.event_value and args.event is None:
         raise DataError("--event-value needs --event.")
@@ -149,7 +149,7 @@ def _data(
 
 
 def _emit(
-    args: Namespace, table: pd.DataFrame, facts: dict[str, Any] | None = None, name: str = ""
+    args: Namespace, table: pd.DataFrame, facts: Mapping[str, object] | None = None, name: str = ""
 ) -> None:
     """JSON puts the table beside the facts; CSV has only the table."""
     if args.format == "json":
@@ -158,7 +158,7 @@ def _emit(
         sys.stdout.write((output.to_csv if args.format == "csv" else output.to_text)(table))
 
 
-def _facts(model: Any) -> dict[str, Any]:
+def _facts(model: Fitter) -> dict[str, object]:
     status = {"model": name_of(model), "status": model.status_, "at_boundary": model.at_boundary_}
     return status | {"log_likelihood": model.log_likelihood_, "AIC": model.AIC_, "BIC": model.BIC_}
 
@@ -167,15 +167,16 @@ def _alpha(args: Namespace) -> dict[str, float]:
     return {} if args.alpha is None else {"alpha": args.alpha}
 
 
-def _fitted(args: Namespace, settings: dict[str, Any], left: bool = False, **options: Any) -> Any:
+def _fitted(
+    args: Namespace, settings: Mapping[str, object], left: bool = False, **options: Any
+) -> RegressionFitter:
     model = fitter_for(args.model).set_params(**settings, **_alpha(args))
     frame = _data(args, [args.entry, args.upper, options.get("cluster_col")], args.formula)
     options |= {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
     if args.upper is not None:
         return model.fit_interval_censoring(frame, args.duration, args.upper, args.event, **options)
-    return (model.fit_left_censoring if left else model.fit)(
-        frame, args.duration, args.event, **options
-    )
+    method = model.fit_left_censoring if left else model.fit
+    return method(frame, args.duration, args.event, **options)
 
 
 def fit(args: Namespace) -> int:
@@ -185,10 +186,8 @@ def fit(args: Namespace) -> int:
     if args.save:
         model.to_json(args.save)
     if args.report:
-        write_atomically(
-            args.report,
-            report(model, Path(args.file).name, args.formula, [*args.warnings, *args.notes]),
-        )
+        page = report(model, Path(args.file).name, args.formula, [*args.warnings, *args.notes])
+        write_atomically(args.report, page)
     if args.format == "table":
         model.print_summary(decimals=4, style="ascii")
     else:
@@ -200,18 +199,11 @@ def compare(args: Namespace) -> int:
     """Rank several."""
     names = args.models and [name for word in args.models for name in word.split(",") if name]
     frame = _data(args, [args.entry, args.upper], args.formula)
-    options = {
-        "upper_bound_col": args.upper,
-        "weights_col": args.weights,
-        "entry_col": args.entry,
-        "n_boot": args.n_boot,
-    }
-    _emit(
-        args,
-        compare_models(
-            frame, args.duration, args.event, names, args.formula, **options
-        ).reset_index(),
+    columns = {"upper_bound_col": args.upper, "weights_col": args.weights, "entry_col": args.entry}
+    table = compare_models(
+        frame, args.duration, args.event, names, args.formula, n_boot=args.n_boot, **columns
     )
+    _emit(args, table.reset_index())
     return 0
 
 
@@ -257,7 +249,7 @@ def _points(args: Namespace) -> list[float] | None:
 
 
 def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFrame:
-    methods: dict[str, Any] = {
+    methods: dict[str, Callable[..., pd.DataFrame]] = {
         "survival": model.predict_survival_function,
         "cdf": model.predict_cdf,
         "quantile": model.predict_quantile,
@@ -267,14 +259,12 @@ def _systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataF
             "A standby model predicts survival or cdf at --times, a quantile or the mean."
         )
     model.distribution(args.units)
-    parts = {
-        units: (
-            model.predict_mean(units, **_alpha(args)).set_axis([None])
-            if kind == "mean"
-            else methods[kind](_points(args) or 0.5, units, **_alpha(args))
-        )
-        for units in range(1, args.units + 1)
-    }
+    parts = {}
+    for units in range(1, args.units + 1):
+        if kind == "mean":
+            parts[units] = model.predict_mean(units, **_alpha(args)).set_axis([None])
+        else:
+            parts[units] = methods[kind](_points(args) or 0.5, units, **_alpha(args))
     table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
     table.insert(1, "kind", kind)
     return table.drop(columns="at") if kind == "mean" else table
@@ -309,9 +299,8 @@ def predict(args: Namespace) -> int:
         after = None if args.after is None else numbers(frame[args.after])
     result = model.predict_with_ci(frame, kind, _points(args), after, **_alpha(args))
     if frame is not None:
-        result["subject"] = (
-            (numbered if args.id is None else frame[args.id]).loc[result["subject"]].to_numpy()
-        )
+        names = numbered if args.id is None else frame[args.id]
+        result["subject"] = names.loc[result["subject"]].to_numpy()
     _emit(args, result)
     return 0 if model.converged_ else 1
 

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from igsurv import __version__
 from igsurv.fitters import catalogue
@@ -57,7 +57,7 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
-def _reading(parser: Any) -> None:
+def _reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (detected unless given)")
     group.add_argument(
         "--drop-missing",
@@ -74,7 +74,7 @@ def _reading(parser: Any) -> None:
     parser.add_argument("--alpha", type=float, help="one minus the confidence level (default 0.05)")
 
 
-def _outcome(parser: Any) -> Any:
+def _outcome(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or Feather; - for standard input"
     )
@@ -108,7 +108,7 @@ def _outcome(parser: Any) -> Any:
     return group
 
 
-def _regression(parser: Any) -> None:
+def _regression(parser: argparse.ArgumentParser) -> None:
     group = _outcome(parser)
     group.add_argument("--entry", metavar="COL", help="time of coming under observation")
     group.add_argument(
@@ -121,7 +121,7 @@ def _regression(parser: Any) -> None:
     )
 
 
-def _times(parser: Any, *names: str, help: str) -> None:
+def _times(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
     parser.add_argument(*names, dest="at", nargs="+", type=_numbers, metavar="X", help=help)
 
 

@@ -55,11 +55,8 @@ class BirnbaumSaunders(Distribution):
     def log_moment(self, k: float) -> Array:
         # An even mixture of an inverse Gaussian and its length-biased version.
         unit = InverseGaussian(1.0, self.beta**-2.0)
-        return (
-            k * np.log(self.theta)
-            + np.logaddexp(unit.log_moment(k), unit.log_moment(k + 1))
-            - np.log(2)
-        )
+        total = np.logaddexp(unit.log_moment(k), unit.log_moment(k + 1))
+        return k * np.log(self.theta) + total - np.log(2)
 
     @quiet
     def var(self) -> Array:

@@ -51,19 +51,13 @@ class FirstPassage(Distribution):
         """Units that fail do so as if the drift were positive; also the log of their share."""
         root, away = anp.sqrt(t), self.drift < 0
         speed = anp.where(away, -self.drift, self.drift)
-        return (
-            speed * root,
-            self.distance / root,
-            anp.where(away, 2 * self.drift * self.distance, 0.0),
-        )
+        log_share = anp.where(away, 2 * self.drift * self.distance, 0.0)
+        return speed * root, self.distance / root, log_share
 
     def log_density(self, t: Array) -> Array:
         root = anp.sqrt(t)
-        return (
-            anp.log(self.distance)
-            - 1.5 * anp.log(t)
-            + log_normal_pdf(self.drift * root - self.distance / root)
-        )
+        z = self.drift * root - self.distance / root
+        return anp.log(self.distance) - 1.5 * anp.log(t) + log_normal_pdf(z)
 
     def log_cdf(self, t: Array) -> Array:
         m, h, log_share = self._reflected(t)

@@ -34,13 +34,8 @@ class GeneralizedWeibull(Distribution):
         return -anp.expm1(softplus(self._z(t)) / self.theta1)
 
     def log_hazard(self, t: Array) -> Array:
-        z = self._z(t)
-        return (
-            anp.log(self.theta0 / self.theta1)
-            - anp.log(t)
-            - softplus(-z)
-            + softplus(z) / self.theta1
-        )
+        z, log_ratio = self._z(t), anp.log(self.theta0 / self.theta1)
+        return log_ratio - anp.log(t) - softplus(-z) + softplus(z) / self.theta1
 
     def log_cdf(self, t: Array) -> Array:
         leading = self._z(t) - anp.log(self.theta1)

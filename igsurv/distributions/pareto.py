@@ -35,11 +35,7 @@ class Pareto(Distribution):
         return [Pareto(1 / median, 1.0)]
 
     def special_cases(self) -> SpecialCases:
-        return {
-            Exponential: lambda e: [
-                Pareto(1 / (kappa * e.scale), kappa) for kappa in (1e9, 3.0, 0.3)
-            ]
-        }
+        return {Exponential: lambda e: [Pareto(1 / (k * e.scale), k) for k in (1e9, 3.0, 0.3)]}
 
     def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] + log_ratio]
@@ -48,12 +44,8 @@ class Pareto(Distribution):
         return np.expm1(hazard / self.kappa) / self.theta
 
     def log_moment(self, k: float) -> Array:
-        value = (
-            special.gammaln(1 + k)
-            - np.log(special.poch(self.kappa - k, k))
-            - k * np.log(self.theta)
-        )
-        return np.where((k > -1) & (k < self.kappa), value, np.inf)
+        unit = special.gammaln(1 + k) - np.log(special.poch(self.kappa - k, k))
+        return np.where((k > -1) & (k < self.kappa), unit - k * np.log(self.theta), np.inf)
 
     @quiet
     def mode(self) -> Array:

@@ -1,6 +1,6 @@
 """Estimates of an inverse Gaussian distribution from a small complete sample."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -67,15 +67,11 @@ class _FromDensity(Distribution):
     def _log_areas(self, s: Array, side: float) -> Array:
         """The log integral of the kernel from s upwards, or with side -1 downwards."""
 
-        def compute(part: Any, start: Array, centre: Array, width: Array) -> Array:
+        def compute(part: Self, start: Array, centre: Array, width: Array) -> Array:
             start, centre = side * start[:, None], side * centre[:, None]
             end = np.maximum(start, np.maximum(centre, 15)) + 90
-            edges = np.sort(
-                np.clip(
-                    np.hstack([start, start + 1, centre + width[:, None] * _MARKS, end]), start, end
-                ),
-                axis=1,
-            )
+            edges = np.hstack([start, start + 1, centre + width[:, None] * _MARKS, end])
+            edges = np.sort(np.clip(edges, start, end), axis=1)
             edges = np.where(np.isnan(start), np.arange(edges.shape[1]) > 0, edges)
             total = integrate(
                 lambda x, rows: part.take_members(rows)._log_kernel(side * x), edges
@@ -244,25 +240,20 @@ class MVUE(_FromDensity):
         peak = np.clip(
             np.exp(-np.arcsinh(0.5 / phi)), low * (1 + 1e-3 * np.minimum(high - low, 1)), 1
         )
-        return np.log((peak - low) / (high - peak)), np.minimum(
-            peak * phi**-0.5 * (1 / (peak - low) + 1 / (high - peak)), 1
-        )
+        width = peak * phi**-0.5 * (1 / (peak - low) + 1 / (high - peak))
+        return np.log((peak - low) / (high - peak)), np.minimum(width, 1)
 
     def _log_kernel(self, s: Array) -> Array:
         low, high, room = self._ends()
         above, below = special.expit(s) * (high - low), special.expit(-s) * (high - low)
         product = np.log(low + above) + np.log(room + below)
-        return (self.n - 2) / 2 * (
-            2 * np.log(high - low) - softplus(s) - softplus(-s) - product
-        ) - product / 2
+        bracket = 2 * np.log(high - low) - softplus(s) - softplus(-s) - product
+        return (self.n - 2) / 2 * bracket - product / 2
 
     def log_density(self, t: Array) -> Array:
         low, high = self.support_bounds()
-        return (
-            self._log_kernel(self._line(t))
-            - self._log_total()
-            + np.log((high - low) / (t - low) / (high - t))
-        )
+        slope = (high - low) / (t - low) / (high - t)
+        return self._log_kernel(self._line(t)) - self._log_total() + np.log(slope)
 
     @quiet
     def mean(self) -> Array:

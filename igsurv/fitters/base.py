@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from lifelines.utils import CensoringType, string_rjustify
 from lifelines.utils.printer import Printer
 from scipy import special
@@ -23,7 +24,7 @@ from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
 
 T = TypeVar("T")
-Facts = list[tuple[str, Any]]
+Facts = list[tuple[str, object]]
 
 
 def z_of(alpha: float) -> float:
@@ -55,8 +56,8 @@ class _Printed(SimpleNamespace):
 class Fitter:
     """All results follow from one `Fit`, so a refit is a fresh fit and a failed one leaves nothing."""
 
-    summary: Any
-    label: Any = None
+    summary: pd.DataFrame
+    label: str | None = None
     _state: Fit | None = None
     _timeline: Array = None
 
@@ -72,7 +73,7 @@ class Fitter:
         counts = f"{totals.weight:g} observations, {totals.failures:g} events"
         return f"<igsurv.{name}: {counts}; {verdict.headline(self._fit)}>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_results": {}}
 
     def _model(self, intercept: bool | None = None) -> Model:
@@ -106,11 +107,11 @@ class Fitter:
     _label = property(lambda self: self.label)
 
     @property
-    def _censoring_type(self) -> Any:
+    def _censoring_type(self) -> CensoringType:
         return CensoringType(self._fit.schema.censoring)
 
     @_censoring_type.setter
-    def _censoring_type(self, _: Any) -> None:
+    def _censoring_type(self, _: CensoringType) -> None:
         """lifelines announces it before a fit, which then says so itself."""
 
     @property

@@ -1,6 +1,6 @@
 """Values as strict JSON, and back. What JSON lacks becomes an object with one key, starting with $."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import fields
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -12,7 +12,7 @@ import pandas as pd
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 
-Families = dict[str, Any]
+Families = dict[str, type[Distribution]]
 # Marks a user's family, which must never be taken for one of ours with the same name.
 OWN = "own:"
 
@@ -42,7 +42,7 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
-def _family_name(family: type, families: Families) -> str:
+def _family_name(family: type[Distribution], families: Families) -> str:
     if family.__module__.startswith("igsurv."):
         return family.__name__
     if families.setdefault(family.__name__, family) is not family:
@@ -50,7 +50,7 @@ def _family_name(family: type, families: Families) -> str:
     return OWN + family.__name__
 
 
-def _python_value(value: Any) -> Any:
+def _python_value(value: object) -> object:
     # At nanosecond precision, item() would turn a date or a duration into an integer.
     if isinstance(value, np.datetime64):
         return pd.Timestamp(value)
@@ -92,10 +92,10 @@ def hashable(value: Any) -> Any:
     return tuple(map(hashable, value)) if isinstance(value, list) else value
 
 
-def restore(value: Any, families: Mapping[str, Any]) -> Any:
+def restore(value: Any, families: Families) -> Any:
     """The inverse of `plain`. ``families`` are the classes, by the names that a file gives them."""
 
-    def family(name: str) -> Any:
+    def family(name: str) -> type[Distribution]:
         if name not in families:
             raise DataError(
                 "The model uses a family of your own. Pass it: "

@@ -93,7 +93,7 @@ class LifetimeFitter(Fitter):
         """On the scale of ``params_``."""
         return intervals.of_coefficient(self._fit, j, z)
 
-    def _position(self, param: Any, covariate: Hashable) -> int:
+    def _position(self, param: Hashable, covariate: Hashable) -> int:
         labels = self._fit.labels
         block, covariate = param if isinstance(param, tuple) else (param, covariate)
         blocks = list(dict.fromkeys(b for b, _ in labels))
@@ -107,8 +107,8 @@ class LifetimeFitter(Fitter):
 
     @quiet
     def profile_ci(
-        self, param: Any = None, covariate: Hashable = None, *, alpha: float | None = None
-    ) -> Any:
+        self, param: Hashable = None, covariate: Hashable = None, *, alpha: float | None = None
+    ) -> pd.Series | pd.DataFrame:
         """Likelihood-ratio bounds for a coefficient, on the scale of ``params_``.
 
         Parameters

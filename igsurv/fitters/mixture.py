@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
-from igsurv.distributions.composite.mixture import NeverFails
+from igsurv.distributions.composite.mixture import Mixture, NeverFails
 from igsurv.errors import DataWarning, warn
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.columns import refuse
@@ -101,22 +101,17 @@ class MixtureFitter(UnivariateFitter):
         return fit
 
     def _natural(self, model: Model, coefficients: Iterable[Array]) -> dict[str, tuple[Array, str]]:
-        mixture: Any = model.baseline(model.named(coefficients))
-        found = {
-            name: value
-            for name, value in super()._natural(model, coefficients).items()
-            if not name.startswith("odds_")
-        }
+        mixture = cast(Mixture, model.baseline(model.named(coefficients)))
+        found = super()._natural(model, coefficients)
+        found = {name: value for name, value in found.items() if not name.startswith("odds_")}
         for i, (dist, weight) in enumerate(zip(mixture.dists, mixture.weights, strict=True), 1):
-            found["never_fails_" if isinstance(dist, NeverFails) else f"weight_{i}_"] = (
-                weight,
-                "logit",
-            )
+            name = "never_fails_" if isinstance(dist, NeverFails) else f"weight_{i}_"
+            found[name] = weight, "logit"
         return found
 
     @property
-    def _mixture(self) -> Any:
-        return self.distribution()
+    def _mixture(self) -> Mixture:
+        return cast(Mixture, self.distribution())
 
     @property
     def components_(self) -> list[Distribution]:

@@ -180,10 +180,8 @@ class FirstPassageFitter(RegressionFitter):
         frame = self._subjects(df, conditional_after)
         dist, age = self.distribution(frame), Forecast.of(self._fit, frame, conditional_after).age
         with np.errstate(all="ignore"):
-            return pd.Series(
-                np.exp(np.minimum(dist.log_never_fails() + hazard_passed(dist, age), 0)),
-                frame.index,
-            )
+            log_share = dist.log_never_fails() + hazard_passed(dist, age)
+            return pd.Series(np.exp(np.minimum(log_share, 0)), frame.index)
 
 
 class EGENGFitter(RegressionFitter):

@@ -73,15 +73,13 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         self.model_ancillary = model_ancillary
 
     def _model(self, intercept: bool | None = None) -> Model:
-        effects = (
-            replace(effect, intercept=bool(intercept))
-            if isinstance(effect, Proportional)
-            else effect
-            for effect in self._effects
+        effects = tuple(
+            replace(x, intercept=bool(intercept)) if isinstance(x, Proportional) else x
+            for x in self._effects
         )
-        return Model(template(self.family), tuple(effects), self._lead)
+        return Model(template(self.family), effects, self._lead)
 
-    def _run(self, df: Any, schema: Schema, args: Sequence[Any], options: FitOptions) -> Self:
+    def _run(self, df: Any, schema: Schema, args: Sequence[object], options: FitOptions) -> Self:
         self._state, options = None, with_positional(args, options)
         check_names(options)
         if options.get("fit_intercept") is None:
@@ -419,10 +417,8 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
         if not ((fractions >= 0) & (fractions <= 1)).all():
             raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
-        forecast, hazards = (
-            Forecast.of(self._fit, frame, conditional_after),
-            0.0 - np.log(fractions),
-        )
+        forecast = Forecast.of(self._fit, frame, conditional_after)
+        hazards = 0.0 - np.log(fractions)
         if fractions.size == 1:
             return pd.Series(forecast.values("quantile", hazards)[:, 0], frame.index)
         if fractions.size != len(frame):

@@ -15,6 +15,7 @@ from igsurv.frames import slips
 from igsurv.frames.columns import as_frame, column, is_dask
 from igsurv.frames.data import INTERCEPT, Source
 from igsurv.frames.design import Design, Terms, columns_read
+from igsurv.frames.formulas.syntax import State
 from igsurv.frames.partitioned import Partitioned, learn_schema
 from igsurv.frames.schema import ROW_INPUTS, Schema
 from igsurv.frames.truncation import TRUNCATION
@@ -49,14 +50,14 @@ class FitOptions(TypedDict, total=False):
     offset_col: Hashable
     robust: bool
     cluster_col: Hashable
-    fixed: Mapping[Any, Any] | None
+    fixed: Mapping[Any, Array] | None
     initial_point: Any
     timeline: Any
     show_progress: bool
     fit_options: Mapping[str, Any] | None
 
 
-def check_names(options: Mapping[str, Any]) -> None:
+def check_names(options: Mapping[str, object]) -> None:
     """Refuse an unknown keyword."""
     for name in options.keys() - FitOptions.__annotations__.keys():
         raise TypeError(
@@ -64,7 +65,7 @@ def check_names(options: Mapping[str, Any]) -> None:
         )
 
 
-def with_positional(args: Sequence[Any], options: Any) -> FitOptions:
+def with_positional(args: Sequence[object], options: Any) -> FitOptions:
     """Add the options that were given by position, as lifelines allows."""
     if len(args) > len(_BY_POSITION):
         raise TypeError(f"fit takes at most {len(_BY_POSITION)} options by position.")
@@ -74,7 +75,7 @@ def with_positional(args: Sequence[Any], options: Any) -> FitOptions:
     return named | options
 
 
-def is_robust(options: Mapping[str, Any]) -> bool:
+def is_robust(options: Mapping[str, object]) -> bool:
     """Whether the options ask for a sandwich variance, as clusters do."""
     return bool(options.get("robust")) or options.get("cluster_col") is not None
 
@@ -119,7 +120,7 @@ def _has_labels(given: Any) -> bool:
     return isinstance(given, Mapping)
 
 
-def _by_label(given: Mapping[Any, Any], labels: list[Label], option: str) -> dict[Label, float]:
+def _by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> dict[Label, float]:
     """Values keyed by (block, covariate), by block, or by a covariate of the first block."""
     if isinstance(given, pd.Series) and not given.index.is_unique:
         raise DataError(f"{option} has repeated labels.")
@@ -149,7 +150,7 @@ def _by_label(given: Mapping[Any, Any], labels: list[Label], option: str) -> dic
     return {label: float(value) for label, value in values.items()}
 
 
-def _fixed(given: Mapping[Any, Any], model: Model, labels: list[Label]) -> dict[Label, float]:
+def _fixed(given: Mapping[Any, Array], model: Model, labels: list[Label]) -> dict[Label, float]:
     fixed = _by_label(given, labels, "fixed")
     # An edge is a legal value wherever a block is simply that parameter's logarithm.
     edges = {
@@ -184,7 +185,7 @@ def _settings(
     model: Model,
     schema: Schema,
     labels: list[Label],
-    penalty: tuple[Any, float],
+    penalty: tuple[Array, float],
 ) -> Settings:
     tuning = dict(options.get("fit_options") or {})
     for name in tuning:
@@ -255,7 +256,7 @@ def _learn(
     terms: dict[str, Terms],
     options: FitOptions,
     frame: pd.DataFrame,
-    state: dict[str, Any] | None = None,
+    state: State | None = None,
 ) -> Schema:
     """Learn each block's design. ``state`` holds what formula transforms have learnt already."""
     first, designs = model.first, {}
@@ -288,7 +289,7 @@ def fit_source(
     schema: Schema,
     source: Source,
     options: FitOptions,
-    penalty: tuple[Any, float] = (0.0, 0.0),
+    penalty: tuple[Array, float] = (0.0, 0.0),
     estimator: Callable[[Model, Any, Settings, Array], Fit] = estimate,
     **origin: Any,
 ) -> Fit:
@@ -313,7 +314,7 @@ def fit_frame(
     df: Any,
     schema: Schema,
     options: FitOptions,
-    penalty: tuple[Any, float] = (0.0, 0.0),
+    penalty: tuple[Array, float] = (0.0, 0.0),
 ) -> Fit:
     """Check a frame, in memory or on Dask, and fit a model to it. ``schema`` names its outcome."""
     given = {extra: options.get(f"{name}_col") for name, extra in ROW_INPUTS.items()}

@@ -1,6 +1,6 @@
 """The lifelines adapter for one sample."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -28,7 +28,7 @@ from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Label, Settings
 
 
-def _at_times(kind: str) -> Any:
+def _at_times(kind: str) -> Callable[..., pd.Series]:
     def method(self: "UnivariateFitter", times: Any, label: str | None = None) -> pd.Series:
         at = times_array(times)
         values = Forecast.of(self._fit, self._subjects(None)).values(kind, at)[0]
@@ -74,7 +74,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
     """
 
     _extra_columns: tuple[str, ...] = ()
-    _band_names: Any = None
+    _band_names: Sequence[str] | None = None
     _default_timeline = Fitter._grid
 
     def __init__(self, family: Family, alpha: float = 0.05, label: str | None = None) -> None:
@@ -124,7 +124,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         timeline: Any = None,
         label: str | None = None,
         alpha: float | None = None,
-        ci_labels: Any = None,
+        ci_labels: Sequence[str] | None = None,
         show_progress: bool = False,
         entry: Any = None,
         weights: Any = None,
@@ -236,7 +236,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
     confidence_interval_hazard_ = _band("hazard")
     confidence_interval_density_ = _band("density")
 
-    def predict(self, times: Any, interpolate: bool = False) -> Any:
+    def predict(self, times: Any, interpolate: bool = False) -> float | pd.Series:
         """Survival at the given times: a number for one time, and otherwise a Series."""
         return self.survival_function_at_times(times).squeeze()
 
@@ -254,10 +254,8 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         """The median life remaining at each age of the timeline."""
         with np.errstate(all="ignore"):
             remaining = remaining_quantile(self.distribution(), np.log(2), self.timeline)
-        return pd.DataFrame(
-            {f"{self.label} - Conditional median duration remaining to event": remaining},
-            self.timeline,
-        )
+        name = f"{self.label} - Conditional median duration remaining to event"
+        return pd.DataFrame({name: remaining}, self.timeline)
 
     # What lifelines' own functions read.
 
@@ -270,7 +268,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         family = type(self._fit.model.family)
         return family.__name__ if "lifelines_names" in vars(family) else super()._class_name
 
-    def _compute_variance_of_transform(self, transform: Any, timeline: Any = None) -> pd.Series:
+    def _compute_variance_of_transform(self, transform: object, timeline: Any = None) -> pd.Series:
         """lifelines' test at a fixed time asks for the variance of survival."""
         if transform != self._survival_function:
             raise NotImplementedError("For the variance of a prediction, use predict_with_ci.")

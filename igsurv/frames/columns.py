@@ -118,12 +118,8 @@ def numbers(series: pd.Series, infinite: bool = False) -> Array:
         values = as_times(series, f"Column {series.name!r}")
     if not np.isfinite(values).all():
         refuse(series, np.isnan(values), "missing values", "Fill them in or drop those rows.")
-        refuse(
-            series,
-            np.isinf(values) & (not infinite),
-            "infinite values",
-            "Correct or drop those rows.",
-        )
+        if not infinite:
+            refuse(series, np.isinf(values), "infinite values", "Correct or drop those rows.")
     return values
 
 
@@ -143,7 +139,7 @@ def indicator(series: pd.Series) -> Array:
     return (series == 1).to_numpy(dtype=bool)
 
 
-def levels_of(series: pd.Series) -> list[Any]:
+def levels_of(series: pd.Series) -> list[Hashable]:
     """The levels in use, in the categorical's own order or else sorted. The first is the reference."""
     refuse_missing(series)
     seen = list(series.unique())
@@ -159,7 +155,7 @@ def levels_of(series: pd.Series) -> list[Any]:
     return [level.item() if isinstance(level, np.generic) else level for level in seen]
 
 
-def order_of(series: pd.Series) -> list[Any] | None:
+def order_of(series: pd.Series) -> list[Hashable] | None:
     """All the levels of an ordered category, used or not, from the lowest. None if it is not one."""
     if getattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered", False):
         series = series.array.__arrow_array__().to_pandas()
@@ -173,7 +169,7 @@ def _holds_dates(series: pd.Series) -> bool:
     return series.dtype.kind == "M" or any(isinstance(x, kinds) for x in series.dropna().unique())
 
 
-def learn_levels(series: pd.Series, as_category: bool = False) -> list[Any] | None:
+def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable] | None:
     """A raw column's levels, or None if it is numeric.
 
     Text that is no category is refused, and so are dates, unless asked for ``as_category``.
@@ -206,11 +202,11 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Any] | No
     return levels
 
 
-def _folded(level: Any) -> str:
+def _folded(level: Hashable) -> str:
     return "".join(str(level).split()).casefold()
 
 
-def near_duplicates(name: Hashable, levels: list[Any]) -> list[str]:
+def near_duplicates(name: Hashable, levels: list[Hashable]) -> list[str]:
     """A message, if some levels differ only in case or spaces."""
     groups: dict[str, list[str]] = {}
     for level in levels:
@@ -231,7 +227,7 @@ def near_duplicates(name: Hashable, levels: list[Any]) -> list[str]:
     ]
 
 
-def level_codes(series: pd.Series, levels: list[Any]) -> Array:
+def level_codes(series: pd.Series, levels: list[Hashable]) -> Array:
     """Each row's position among known levels."""
     refuse_missing(series)
     which, seen = pd.factorize(series.to_numpy(dtype=object))

@@ -83,11 +83,8 @@ class Moments:
         if not (self.weight and other.weight):
             return self if self.weight else other
         weight, gap = self.weight + other.weight, other.mean - self.mean
-        scatter = (
-            self.scatter
-            + other.scatter
-            + np.outer(gap, gap) * (self.weight * other.weight / weight)
-        )
+        between = np.outer(gap, gap) * (self.weight * other.weight / weight)
+        scatter = self.scatter + other.scatter + between
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         return Moments(weight, self.mean + gap * (other.weight / weight), scatter, low, high)
 
@@ -99,11 +96,8 @@ class Moments:
     def spans_a_constant(self) -> bool:
         """Whether the columns can stand in for an intercept, as a full set of dummies can."""
         scale = np.where(self.spread > 0, self.spread, 1.0)
-        return bool(
-            (
-                np.linalg.eigvalsh(self.scatter / self.weight / np.outer(scale, scale)) < _COLLINEAR
-            ).any()
-        )
+        correlation = self.scatter / self.weight / np.outer(scale, scale)
+        return bool((np.linalg.eigvalsh(correlation) < _COLLINEAR).any())
 
 
 @dataclass(frozen=True)

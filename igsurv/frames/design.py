@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ from igsurv.frames.columns import (
 from igsurv.frames.data import INTERCEPT, Columns
 from igsurv.frames.formulas import syntax
 from igsurv.frames.formulas.formula import Formula
+from igsurv.frames.formulas.syntax import State
 
 MOST_COLUMNS = 2000
 Terms = str | Sequence[Hashable]
@@ -49,7 +49,7 @@ class Design:
     """
 
     names: list[Hashable]
-    levels: dict[Hashable, list[Any] | None] = field(default_factory=dict)
+    levels: dict[Hashable, list[Hashable] | None] = field(default_factory=dict)
     formula: Formula | None = None
     offset: Hashable = None
 
@@ -59,7 +59,7 @@ class Design:
         frame: pd.DataFrame,
         terms: Terms,
         intercept: bool,
-        state: dict[str, Any] | None = None,
+        state: State | None = None,
         constant: bool = True,
     ) -> "Design":
         """A design from a formula or a list of columns.
@@ -113,12 +113,10 @@ class Design:
     def slips(self) -> list[str]:
         """What in the training columns was probably not meant."""
         recoded = syntax.recoded(self.formula.text) if self.formula else set()
-        found = [
-            message
-            for name, levels in self.levels.items()
-            if levels and name not in recoded
-            for message in near_duplicates(name, levels)
-        ]
+        found = []
+        for name, levels in self.levels.items():
+            if levels and name not in recoded:
+                found += near_duplicates(name, levels)
         states = self.formula.state.values() if self.formula else []
         return found + [state["slip"] for state in states if "slip" in state]
 

@@ -1,7 +1,6 @@
 """The bounds of lifetimes, from the ways in which inspection records are written."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ WRITE_KINDS = "Write each row's kind as Exact, Left, Interval, or Right for a su
 SURVIVOR = "A survivor has its last time as the lower bound, and inf or a blank as the upper."
 
 
-def kind_of(code: Any) -> str | None:
+def kind_of(code: object) -> str | None:
     """What a word such as "Right" or "left-censored" says of a row, if it is known."""
     word = str(code).strip().casefold()
     return _KINDS.get(word) or _KINDS.get(re.sub(r"[ _-]?(censored|censoring|failure)$", "", word))

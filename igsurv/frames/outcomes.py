@@ -98,17 +98,14 @@ class Totals:
     def of(cls, outcomes: Outcomes) -> "Totals":
         w, times = outcomes.weight, outcomes.times
         positive = times[times > 0]
+        logs = np.log(np.where(times > 0, times, positive[0] if positive.size else 1.0))
         return cls(
             int(np.count_nonzero(w)),
             float(w.sum()),
             float(w[outcomes.failed].sum()),
             float(w[outcomes.exact].sum()),
             float(w[outcomes.lower > outcomes.entry].sum()),
-            float(
-                np.sum(
-                    w * np.log(np.where(times > 0, times, positive[0] if positive.size else 1.0))
-                )
-            ),
+            float(np.sum(w * logs)),
             float(positive.min(initial=np.inf)),
             float(positive.max(initial=0.0)),
         )

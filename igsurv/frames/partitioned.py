@@ -7,38 +7,44 @@ import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.columns import MOST_LEVELS, is_categorical
 from igsurv.frames.data import PILOT_ROWS, Data, Designs, Moments, rows_of
 from igsurv.frames.design import Design, Terms
 from igsurv.frames.formulas import syntax
+from igsurv.frames.formulas.syntax import State
 from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.schema import Schema
 
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
+
 T = TypeVar("T")
+Part = TypeVar("Part")
 _TYPICAL_ROWS = 100_000  # evenly spaced, for the typical subject
 
 
-def _if_any(function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Any:
+def _if_any(function: Callable[[pd.DataFrame], T], frame: pd.DataFrame) -> T | None:
     return function(frame) if len(frame) else None
 
 
-def _combine(function: Callable[[list[Any]], T], parts: list[Any]) -> T:
-    parts = [part for part in parts if part is not None]
-    if not parts:
+def _combine(function: Callable[[list[Part]], T], parts: list[Part | None]) -> T:
+    found = [part for part in parts if part is not None]
+    if not found:
         raise DataError("There are no rows to fit.")
-    return function(parts)
+    return function(found)
 
 
 def gather(
-    partitions: Sequence[Any],
-    each: Callable[[pd.DataFrame], Any],
-    combine: Callable[[list[Any]], T],
+    partitions: Sequence["Delayed"],
+    each: Callable[[pd.DataFrame], Part],
+    combine: Callable[[list[Part]], T],
 ) -> T:
     """Apply ``each`` to the partitions that have rows, and ``combine`` the results on a worker."""
     from dask import delayed
@@ -65,19 +71,19 @@ def _witnesses(forced: list[Hashable], used: list[Hashable], frame: pd.DataFrame
     return frame[keep]
 
 
-def _state(text: str, frames: list[pd.DataFrame]) -> dict[str, Any]:
+def _state(text: str, frames: list[pd.DataFrame]) -> State:
     formula = Design.learn(_stacked(frames), text, True).formula
     return formula.state if formula else {}
 
 
 def learn_schema(
-    partitions: Sequence[Any],
+    partitions: Sequence["Delayed"],
     terms: Iterable[Terms],
     columns: pd.Index,
-    learn: Callable[[pd.DataFrame, dict[str, Any]], Schema],
+    learn: Callable[[pd.DataFrame, State], Schema],
 ) -> Schema:
     """One schema for all partitions. ``learn`` gets a few rows, and what needed whole columns."""
-    state: dict[str, Any] = {}
+    state: State = {}
     forced: list[Hashable] = []
     used: list[Hashable] = []
     for block_terms in terms:
@@ -97,7 +103,7 @@ def learn_schema(
 
 
 def _merged(parts: list[Data]) -> Data:
-    def joined(arrays: Iterable[Iterable[Any]]) -> Iterable[Any]:
+    def joined(arrays: Iterable[Iterable[Array]]) -> Iterable[Array]:
         return map(np.concatenate, zip(*arrays, strict=True))
 
     first = parts[0]
@@ -114,7 +120,7 @@ def _merged(parts: list[Data]) -> Data:
 class Partitioned:
     """``read`` turns one partition into data."""
 
-    partitions: Sequence[Any]
+    partitions: Sequence["Delayed"]
     read: Callable[[pd.DataFrame], Data]
     cluster: Hashable
     designs: Designs
@@ -123,7 +129,10 @@ class Partitioned:
 
     @classmethod
     def of(
-        cls, partitions: Sequence[Any], read: Callable[[pd.DataFrame], Data], cluster: Hashable
+        cls,
+        partitions: Sequence["Delayed"],
+        read: Callable[[pd.DataFrame], Data],
+        cluster: Hashable,
     ) -> Self:
         def each(frame: pd.DataFrame) -> list[Any]:
             data = read(frame)

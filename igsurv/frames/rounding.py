@@ -59,15 +59,12 @@ class Rounding:
             ends = (seen.lower - short <= times.min()) | (seen.lower + short >= times.max())
             width = np.where(seen.exact & ends, short, 0.0)
         lower, upper = np.maximum(seen.lower - width / 2, seen.entry), seen.upper + width / 2
-        return replace(seen, lower=lower, upper=upper), -np.log(
-            np.where(width > 0, upper - lower, 1.0)
-        )
+        shift = -np.log(np.where(width > 0, upper - lower, 1.0))
+        return replace(seen, lower=lower, upper=upper), shift
 
 
 def _spread(times: Array) -> float:
     """The interquartile range of the distinct times, so that counts do not matter."""
-    return (
-        float(np.ptp(np.quantile(np.unique(times), [0.25, 0.75])) or times.max())
-        if times.size
-        else 1.0
-    )
+    if not times.size:
+        return 1.0
+    return float(np.ptp(np.quantile(np.unique(times), [0.25, 0.75])) or times.max())

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,16 +32,13 @@ def _times(series: pd.Series, remedy: str) -> Array:
     return values
 
 
-def _typical(series: pd.Series, levels: list[Any] | None, weight: Array, observed: bool) -> Any:
+def _typical(
+    series: pd.Series, levels: list[Hashable] | None, weight: Array, observed: bool
+) -> Hashable:
     """The commonest category or the median, as if rows were repeated by their weights."""
     if levels is not None:
-        return (
-            pd.Series(weight)
-            .groupby(series.to_numpy(dtype=object), sort=False)
-            .sum()
-            .reindex(levels)
-            .idxmax()
-        )
+        totals = pd.Series(weight).groupby(series.to_numpy(dtype=object), sort=False).sum()
+        return totals.reindex(levels).idxmax()
     values = numbers(series)
     order = np.argsort(values)
     running = np.cumsum(weight[order])
@@ -78,9 +74,9 @@ class Schema:
         return [name for name in named if name is not None]
 
     @property
-    def covariates(self) -> dict[Hashable, list[Any] | None]:
+    def covariates(self) -> dict[Hashable, list[Hashable] | None]:
         """The columns that a prediction needs, with their categories."""
-        found: dict[Hashable, list[Any] | None] = {}
+        found: dict[Hashable, list[Hashable] | None] = {}
         for design in self.designs.values():
             found |= design.levels
             if design.offset is not None:
@@ -136,12 +132,8 @@ class Schema:
             lower = np.maximum(lower, entry)
         if self.weight is not None:
             weight = numbers(column(frame, self.weight))
-            refuse(
-                frame[self.weight],
-                weight < 0,
-                "negative weights",
-                "Weights are counts: correct them.",
-            )
+            remedy = "Weights are counts: correct them."
+            refuse(frame[self.weight], weight < 0, "negative weights", remedy)
         return Outcomes(lower, upper, entry, weight)
 
     def times(self, frame: pd.DataFrame) -> Array:

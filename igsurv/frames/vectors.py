@@ -29,11 +29,8 @@ def frame_of(**given: Any) -> pd.DataFrame:
             else:
                 columns[name] = np.ravel(values)
     if len({len(values) for values in columns.values()}) > 1:
-        raise DataError(
-            "The lengths differ: "
-            + ", ".join(f"{n} has {len(v):,}" for n, v in columns.items())
-            + "."
-        )
+        lengths = ", ".join(f"{name} has {len(values):,}" for name, values in columns.items())
+        raise DataError(f"The lengths differ: {lengths}.")
     labelled = [(name, v) for name, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
     for (_, earlier), (name, values) in combinations(labelled, 2):
         matched(values, earlier.index, name, reorder=False)

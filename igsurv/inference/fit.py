@@ -81,12 +81,12 @@ class Fit:
     stored: Mapping[str, Any] = field(default_factory=dict)
     when: str = field(default_factory=lambda: f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The data are views of the frame, and Dask's stay where they are."""
         keeps = self.frame is None and isinstance(self.source, Data)
         return vars(self) if keeps else vars(self) | {"source": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if self.frame is not None:
             vars(self)["source"] = self.schema.read(self.frame)
@@ -218,11 +218,10 @@ class Fit:
             return self.stored["span"]
         ends = Decimal(repr(self.totals.earliest)), Decimal(repr(self.totals.latest))
         unit = Decimal(1).scaleb(((ends[1] - ends[0]) or ends[1]).adjusted() - 1)
-        low = (
-            Context(2, ROUND_FLOOR).plus(ends[0])
-            if ends[0] < 100 * unit
-            else (ends[0] / unit).to_integral(ROUND_FLOOR) * unit
-        )
+        if ends[0] < 100 * unit:
+            low = Context(2, ROUND_FLOOR).plus(ends[0])
+        else:
+            low = (ends[0] / unit).to_integral(ROUND_FLOOR) * unit
         return float(low), float((ends[1] / unit).to_integral(ROUND_CEILING) * unit)
 
     @cached_property

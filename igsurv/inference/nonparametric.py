@@ -21,15 +21,17 @@ def weight_from(
     ]
 
 
+def _at_risk(outcomes: Outcomes, times: Array, side: Literal["left", "right"]) -> Array:
+    yet_to_enter = weight_from(outcomes.entry, outcomes.weight, times)
+    return weight_from(outcomes.lower, outcomes.weight, times, side) - yet_to_enter
+
+
 def kaplan_meier(outcomes: Outcomes) -> tuple[Array, Array]:
     """The failure times, and survival just after each."""
     exact, weight = outcomes.exact & (outcomes.weight > 0), outcomes.weight
     times, which = np.unique(outcomes.lower[exact], return_inverse=True)
     deaths = np.bincount(which, weight[exact], len(times))
-    at_risk = weight_from(outcomes.lower, weight, times) - weight_from(
-        outcomes.entry, weight, times
-    )
-    return times, np.cumprod(1 - deaths / np.maximum(at_risk, deaths))
+    return times, np.cumprod(1 - deaths / np.maximum(_at_risk(outcomes, times, "left"), deaths))
 
 
 def turnbull(outcomes: Outcomes) -> tuple[Array, Array, Array]:
@@ -46,10 +48,8 @@ def turnbull(outcomes: Outcomes) -> tuple[Array, Array, Array]:
     mass = np.full(size, 1 / size)
     for _ in range(5000):
         running = np.r_[0.0, np.cumsum(mass)]
-        share, seen_share = (
-            seen.weight / (running[after] - running[first]),
-            seen.weight / (running[-1] - running[entered]),
-        )
+        share = seen.weight / (running[after] - running[first])
+        seen_share = seen.weight / (running[-1] - running[entered])
         covering = np.cumsum(
             np.bincount(first, share, size + 1) - np.bincount(after, share, size + 1)
         )[:-1]
@@ -77,13 +77,9 @@ def censoring_curve(outcomes: Outcomes) -> tuple[Array, Array]:
 
     At a tied time, failures come first.
     """
-    lost, weight = (
-        ~outcomes.failed & (outcomes.weight > 0) & (outcomes.lower > outcomes.entry),
-        outcomes.weight,
-    )
+    lost = ~outcomes.failed & (outcomes.weight > 0) & (outcomes.lower > outcomes.entry)
+    weight = outcomes.weight
     times, which = np.unique(outcomes.lower[lost], return_inverse=True)
     leaving = np.bincount(which, weight[lost], len(times))
-    staying = weight_from(outcomes.lower, weight, times, "right") - weight_from(
-        outcomes.entry, weight, times
-    )
-    return times, np.cumprod(np.maximum(staying, 0) / (np.maximum(staying, 0) + leaving))
+    staying = np.maximum(_at_risk(outcomes, times, "right"), 0)
+    return times, np.cumprod(staying / (staying + leaving))

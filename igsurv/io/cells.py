@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from igsurv.errors import DataError, require_choice
@@ -38,7 +39,7 @@ _HEAD = 200
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
-def extra(module: str, name: str) -> Any:
+def extra(module: str, name: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:
         return import_module(module)
@@ -71,12 +72,10 @@ def _encoding(data: bytes, notes: list[str]) -> str:
             dict.fromkeys(re.findall(rb"[^\s,;\"\d]*[\x80-\xff][^\s,;\"]*", data[:1_000_000]))
         )
         western = sum(byte > 127 for byte in words) < 0.5 * len(words) or len(words) < 6
-        guess = (
-            None
-            if western and not set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}
-            else from_bytes(words, cp_isolation=_CODE_PAGES).best()
-        )
-        name = guess.encoding if guess else "cp1252"
+        name = "cp1252"
+        if not western or set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:  # which cp1252 lacks
+            guess = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+            name = guess.encoding if guess else name
         notes.append(
             f"The file is not UTF-8, so it was read as {name}; give the encoding if its letters look wrong."
         )
@@ -113,19 +112,15 @@ def _split(text: str, delimiter: str, most: int | None = None) -> Rows:
             f"Line {reader.line_num} cannot be read ({error}). Check its quotation marks."
         ) from None
     # A quotation mark that is never closed swallows the rest of the file.
-    if (
-        most is None
-        and rows
-        and any(cell.count("\n") and delimiter in cell for cell in rows[-1][1])
-        and text.count('"') % 2
-    ):
+    unclosed = most is None and rows and text.count('"') % 2
+    if unclosed and any("\n" in cell and delimiter in cell for cell in rows[-1][1]):
         raise DataError(
             f"A quotation mark after line {rows[-2][0] if len(rows) > 1 else 0} is never closed."
         )
     return rows
 
 
-def _is_value(cell: Any) -> bool:
+def _is_value(cell: object) -> bool:
     return not isinstance(cell, str) or bool(_VALUE.fullmatch(cell))
 
 
@@ -137,9 +132,9 @@ def _header_position(rows: Rows) -> int | None:
     for i, (line, cells) in enumerate(rows[:_HEAD]):
         values = sum(_is_value(cell) for cell in cells if cell != "")
         # An index column has no name.
-        full = filled[i] + (cells[0] == "" and filled[i] > 1) >= usual
+        full = filled[i] >= (usual - 1 if cells[0] == "" and filled[i] > 1 else usual)
         adjoining = found is not None and usual > 1 and line == rows[i - 1][0] + 1
-        if found is not None and (values or filled[i] < filled[found] + adjoining):
+        if found is not None and (values or filled[i] < filled[found] + (1 if adjoining else 0)):
             break
         if full and 2 * values <= filled[i] and not (found is not None and _is_missing(cells)):
             found = i
@@ -170,14 +165,10 @@ def split(text: str, delimiter: str | None) -> tuple[Rows, str]:
         for candidate in "\t;|, ":
             head = _split(text, candidate, _HEAD)
             at = _header_position(head) if head else None
-            widths = [len(cells) for _, cells in head[at:]]
-            if at is not None and _one_column(text, head[at:], candidate):
+            if at is None or _one_column(text, head[at:], candidate):
                 continue
-            if (
-                at is not None
-                and widths[0] > 1
-                and 2 * sum(abs(w - widths[0]) <= 1 < w for w in widths[1:]) >= len(widths) - 1
-            ):
+            width, *others = (len(cells) for _, cells in head[at:])
+            if width > 1 and 2 * sum(w > 1 and abs(w - width) <= 1 for w in others) >= len(others):
                 delimiter = candidate
                 break
     if len(delimiter) != 1:
@@ -196,17 +187,12 @@ def from_workbook(data: bytes, sheet: str | None, notes: list[str]) -> Rows:
         require_choice("sheet", sheet, book.sheetnames)
     for page in book.worksheets if sheet is None else [book[sheet]]:
         page.reset_dimensions()
-        rows = [
-            (
-                line,
-                [
-                    "" if cell is None else cell.strip() if isinstance(cell, str) else cell
-                    for cell in cells
-                ],
-            )
-            for line, cells in enumerate(page.iter_rows(values_only=True), 1)
-        ]
-        if rows := [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]:
+        rows = []
+        for line, stored in enumerate(page.iter_rows(values_only=True), 1):
+            cells = ["" if x is None else x.strip() if isinstance(x, str) else x for x in stored]
+            if any(cell != "" for cell in cells):
+                rows.append((line, cells))
+        if rows:
             if sheet is None and len(book.worksheets) > 1:
                 notes.append(f"Of the workbook's sheets, {page.title!r} was read.")
             return rows
@@ -253,10 +239,7 @@ def arrange(rows: Rows, notes: list[str]) -> tuple[list[int], dict[str, list[Any
             )
             continue
         if not name or name in columns:
-            raise DataError(
-                f"Column {j + 1} "
-                + (f"repeats the name {name!r}." if name else "has values but no name.")
-                + " Correct the header."
-            )
+            problem = f"repeats the name {name!r}" if name else "has values but no name"
+            raise DataError(f"Column {j + 1} {problem}. Correct the header.")
         columns[name] = cells
     return [line for line, _ in body], columns

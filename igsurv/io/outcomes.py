@@ -1,7 +1,6 @@
 """Events as people code them, and durations from dates."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,13 +24,13 @@ _ADVICE = "Name every value that means an event (event_value, or --event-value).
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(.*)")
 
 
-def _word(value: Any) -> str:
+def _word(value: object) -> str:
     text = str(value).strip().casefold()
     return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text)
 
 
 def events(
-    series: pd.Series, event_value: Any, notes: list[str], bounded: bool = False
+    series: pd.Series, event_value: object, notes: list[str], bounded: bool = False
 ) -> pd.Series:
     """1 for an event and 0 for a censored row; missing values stay missing.
 
@@ -45,12 +44,8 @@ def events(
     words = series.astype(object).map(_word, na_action="ignore")
     seen = set(words.dropna())
     if event_value is not None:
-        chosen = {
-            _word(value)
-            for value in (
-                event_value if isinstance(event_value, list | tuple | set) else [event_value]
-            )
-        }
+        given = event_value if isinstance(event_value, list | tuple | set) else [event_value]
+        chosen = set(map(_word, given))
         if chosen - seen:
             raise DataError(
                 f"Column {series.name!r} never holds {listing(sorted(chosen - seen))}; it has {listing(sorted(seen))}."
@@ -153,13 +148,8 @@ def durations(start: pd.Series, end: pd.Series, day_first: bool | None) -> pd.Se
     if all(numeric):
         elapsed = end - start
     else:
-        texts = [
-            value
-            for series in (start, end)
-            for value in series.dropna().unique()
-            if isinstance(value, str)
-        ]
-        order = _day_first(texts, day_first)
+        seen = [*start.dropna().unique(), *end.dropna().unique()]
+        order = _day_first([value for value in seen if isinstance(value, str)], day_first)
         elapsed = (_dates(end, order) - _dates(start, order)) / np.timedelta64(1, "D")
     refuse(end, elapsed < 0, f"values before {start.name!r}", "An end comes after its start.")
     return elapsed

@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     risky = isinstance(cell, str) and (
         cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(("=", "+", "-", "@"))
@@ -25,7 +24,7 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(table.assign(**text).rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """NaN becomes null, and an infinity the text "inf"."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
@@ -39,7 +38,7 @@ def _strict(value: Any) -> Any:
     return value
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Tables become lists of rows."""
     return json.dumps(_strict(value), indent=2, default=str) + "\n"
 

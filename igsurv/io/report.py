@@ -5,7 +5,6 @@ import io
 from collections.abc import Callable, Iterable
 from functools import partial
 from html import escape
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -52,7 +51,7 @@ def _table(table: pd.DataFrame, header: bool = True) -> str:
     return f'<div class="wide">{html}</div>'
 
 
-def _picture(draw: Callable[..., Any], caption: str) -> str:
+def _picture(draw: Callable[..., object], caption: str) -> str:
     figure, file = Figure(figsize=(6, 4.2), layout="constrained"), io.BytesIO()
     try:
         draw(ax=figure.subplots())
@@ -68,11 +67,10 @@ def _test_of_fit(model: RegressionFitter) -> str:
         result = suitable(null)(null, Simulation())
     except DataError as error:
         return f"<p>{escape(str(error))}</p>"
-    law = (
-        f"{result.n_boot} bootstrap samples"
-        if result.n_boot
-        else f"{result.degrees_freedom} degrees of freedom"
-    )
+    if result.n_boot:
+        law = f"{result.n_boot} bootstrap samples"
+    else:
+        law = f"{result.degrees_freedom} degrees of freedom"
     sentence = f"{result.test_name}: statistic {result.test_statistic:.4g}, p = {result.p_value:.3g} ({law})."
     return f"<p>{sentence} A small p-value says that the model does not fit.</p>" + _picture(
         result.plot, "Events by cell"
@@ -135,8 +133,5 @@ def report(
     ]
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>{escape(title)}</title><style>{_STYLE}</style>"
-    return (
-        f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n'
-        + "\n".join(parts)
-        + "\n</body></html>\n"
-    )
+    body = "\n".join(parts)
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'

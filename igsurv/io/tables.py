@@ -4,24 +4,25 @@ import gzip
 import io
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import IO
 from unicodedata import normalize
 
 import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, listing, warn
-from igsurv.fitters.saving import read_file
+from igsurv.fitters.saving import FilePath, read_file
 from igsurv.frames.columns import as_frame, column
 from igsurv.io import cells, outcomes, values
 
 
-def _bytes(source: Any) -> bytes:
-    if isinstance(source, str | os.PathLike) and source != "-":
-        data = read_file(source)
+def _bytes(source: FilePath | IO[str] | IO[bytes]) -> bytes:
+    data: str | bytes
+    if isinstance(source, str | os.PathLike):
+        data = sys.stdin.buffer.read() if source == "-" else read_file(source)
     else:
-        data = (sys.stdin.buffer if source == "-" else source).read()
+        data = source.read()
     if isinstance(data, str):
         return data.encode()
     try:
@@ -70,12 +71,12 @@ class Table:
     @classmethod
     def read(
         cls,
-        source: Any,
+        source: FilePath | IO[str] | IO[bytes],
         encoding: str | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
-        keep_text: Iterable[Any] = (),
+        keep_text: Iterable[Hashable] = (),
     ) -> "Table":
         data, notes = _bytes(source), list[str]()
         if data.startswith((b"PAR1", b"ARROW1\0")):
@@ -97,7 +98,7 @@ class Table:
         )
         return cls(pd.DataFrame(typed, index=lines), notes)
 
-    def find(self, names: Iterable[Any]) -> None:
+    def find(self, names: Iterable[Hashable]) -> None:
         """Give columns the spelling asked for, where they differ from it only in case or spacing."""
         for name in names:
             if name is not None and name not in self.frame:
@@ -109,11 +110,13 @@ class Table:
                 self.frame = self.frame.rename(columns=dict.fromkeys(alike, name))
                 column(self.frame, name)
 
-    def code_events(self, name: Any, event_value: Any, bounded: bool = False) -> None:
+    def code_events(self, name: Hashable, event_value: object, bounded: bool = False) -> None:
         self.find([name])
         self.frame[name] = outcomes.events(self.frame[name], event_value, self.notes, bounded)
 
-    def add_durations(self, name: Any, start: Any, end: Any, day_first: bool | None) -> None:
+    def add_durations(
+        self, name: Hashable, start: Hashable, end: Hashable, day_first: bool | None
+    ) -> None:
         self.find([start, end])
         elapsed = outcomes.durations(self.frame[start], self.frame[end], day_first)
         self.frame = self.frame.drop(columns=[start, end])
@@ -123,7 +126,7 @@ class Table:
             )
         self.frame[name] = elapsed
 
-    def drop_missing(self, names: Iterable[Any], only_if_all: bool = False) -> None:
+    def drop_missing(self, names: Iterable[Hashable], only_if_all: bool = False) -> None:
         gaps = self.frame[list(dict.fromkeys(names))].isna()
         dropped = gaps.all(axis=1) if only_if_all else gaps.any(axis=1)
         if dropped.any():
@@ -136,15 +139,15 @@ class Table:
         self.frame = self.frame[~dropped]
 
 
-def _folded(name: Any) -> str:
+def _folded(name: Hashable) -> str:
     return " ".join(normalize("NFKC", str(name)).casefold().split())
 
 
 def read_table(
-    path: Any,
+    path: FilePath | IO[str] | IO[bytes],
     *,
     event: str | None = None,
-    event_value: Any = None,
+    event_value: object = None,
     start: str | None = None,
     end: str | None = None,
     duration: str | None = None,

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
 _GAPS = {"none", ".", "-", "?", "*"}
+_ABSENT = MISSING | _GAPS
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 
@@ -34,11 +36,7 @@ _PLAIN = {
 
 
 def _texts(cells: list[Any]) -> list[str]:
-    return [
-        c
-        for c in dict.fromkeys(cells)
-        if isinstance(c, str) and c.casefold() not in MISSING | _GAPS
-    ]
+    return [c for c in dict.fromkeys(cells) if isinstance(c, str) and c.casefold() not in _ABSENT]
 
 
 def _marks(texts: list[str]) -> set[str]:
@@ -68,12 +66,8 @@ def _settle(
     padded = bool(bare) and any(text.endswith("0") for text in texts if mark in text)
     if (mark == usual or evident == {mark}) and (delimiter == "," or not (odds > 1 or padded)):
         return mark
-    if (
-        mark != usual
-        and evident != {mark}
-        and (odds > 3 or (padded and delimiter == ","))
-        and max(bare) < 1000
-    ):
+    thousands = odds > 3 or (padded and delimiter == ",")
+    if thousands and mark != usual and evident != {mark} and max(bare) < 1000:
         notes.append(
             f"In column {name!r}, {example!r} was read as a whole number with a thousands separator."
         )
@@ -84,17 +78,15 @@ def _settle(
     )
 
 
-def _numbers(cells: list[Any], mark: str) -> Any:
+def _numbers(cells: list[Any], mark: str) -> Array:
     parsed = {text: float(text.translate(_PLAIN[mark])) for text in _texts(cells)}
     values = np.array(
         [parsed.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells], dtype=float
     )
     whole = np.isfinite(values).all() and (values % 1 == 0).all() and np.abs(values).max() < 2**53
-    return (
-        values.astype(np.int64)
-        if whole and not any(mark in text or "e" in text.lower() for text in parsed)
-        else values
-    )
+    if whole and not any(mark in text or "e" in text.lower() for text in parsed):
+        return values.astype(np.int64)
+    return values
 
 
 def _is_code(text: str) -> bool:
@@ -102,7 +94,7 @@ def _is_code(text: str) -> bool:
     return text.isdigit() and ((text[0] == "0" and len(text) > 1) or len(text) > 15)
 
 
-def _other(cells: list[Any]) -> Any:
+def _other(cells: list[Any]) -> Array:
     values = [
         None if isinstance(cell, str) and cell.casefold() in MISSING else cell for cell in cells
     ]
@@ -121,7 +113,7 @@ def typed(
     decimal: str | None,
     keep_text: set[str],
     notes: list[str],
-) -> dict[str, Any]:
+) -> dict[str, Array]:
     """Each column as numbers, booleans, dates or text. A file has one decimal mark."""
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark is '.' or ',', not {decimal!r}.")

@@ -49,12 +49,10 @@ class _ExposureChunk:
         share = exposure / total[owner]
         mean = np.add.reduceat(self._design * share, first, axis=1)
         excess = np.log(inner.times[0] / total)
+        offset = predictor[last] + excess - u[self._at] @ mean
         predictors = Predictors(
             {**inner.predictors.matrices, self._block: mean},
-            {
-                **inner.predictors.offsets,
-                self._block: predictor[last] + excess - u[self._at] @ mean,
-            },
+            {**inner.predictors.offsets, self._block: offset},
         )
         # A density is per unit of time at the last stress, not at the equivalent one.
         failed = inner.weight if inner.kind == "exact" else np.zeros(len(self.rows))

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.data import Data
-from igsurv.frames.partitioned import Partitioned, gather
+from igsurv.frames.partitioned import Partitioned, T, gather
 from igsurv.likelihood.rows import Sums, UnitLikelihood
 from igsurv.model.model import Model
 
@@ -20,22 +21,17 @@ class PartitionedLikelihood:
     source: Partitioned
     within: Callable[[Data], UnitLikelihood]
 
-    def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
+    def _gather(self, each: Callable[[UnitLikelihood], T], combine: Callable[[list[T]], T]) -> T:
         read, within = self.source.read, self.within
-        return gather(
-            self.source.partitions,
-            lambda frame: within(read(frame)).sums(model, u, order),
-            Sums.total,
-        )
+        return gather(self.source.partitions, lambda frame: each(within(read(frame))), combine)
+
+    def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
+        return self._gather(lambda part: part.sums(model, u, order), Sums.total)
 
     def score_products(self, model: Model, u: Array) -> Array:
         read, within, cluster = self.source.read, self.within, self.source.cluster
         if cluster is None:
-            return gather(
-                self.source.partitions,
-                lambda frame: within(read(frame)).score_products(model, u),
-                sum,
-            )
+            return self._gather(lambda part: part.score_products(model, u), np.add.reduce)
 
         def by_cluster(frame: pd.DataFrame) -> pd.DataFrame:
             scores = within(read(frame)).by_row(model, u)[1]

@@ -52,18 +52,14 @@ class GeneralizedHazards(Distribution):
         return self.inner.time_at_hazard(np.where(self._c == 0, v, np.expm1(self._c * v) / self._c))
 
     def support_bounds(self) -> tuple[Array, Array]:
-        return self.inner.support_bounds()[0], self.inner.time_at_hazard(
-            np.where(self._c < 0, -1 / self._c, np.inf)
-        )
+        end = self.inner.time_at_hazard(np.where(self._c < 0, -1 / self._c, np.inf))
+        return self.inner.support_bounds()[0], end
 
     def log_never_fails(self) -> Array:
         used = -self.inner.log_never_fails()
         v = used * log1p_ratio(self._c * used)
-        return np.where(
-            (used < np.inf) & (self._c * used > -1),
-            -np.expm1(v) if self.q == "power" else -v,
-            -np.inf,
-        )
+        lasting = (used < np.inf) & (self._c * used > -1)
+        return np.where(lasting, -np.expm1(v) if self.q == "power" else -v, -np.inf)
 
 
 @dataclass(frozen=True)

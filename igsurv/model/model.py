@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ Family = type[Distribution] | Distribution
 Predicted = Mapping[str, Array]
 
 
-def template(family: Any) -> Distribution:
+def template(family: object) -> Distribution:
     """An instance that stands for its family: only its structure is used, not its values."""
     blank = family
     if isinstance(family, type) and issubclass(family, Distribution):

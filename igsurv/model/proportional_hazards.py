@@ -70,12 +70,8 @@ class HazardRatio(Proportional):
     def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
         moved = _multiplied(family, [0.0] * len(family.declared_parameters()), 1.0)
         # The size of a parameter that can take up the ratio reflects the covariates' origin.
-        blocks = [
-            replace(b, runaway=np.inf)
-            if moved and b.parameter is not None and moved[b.parameter]
-            else b
-            for b in blocks
-        ]
+        unlimited = {j for j, change in enumerate(moved or []) if change}
+        blocks = [replace(b, runaway=np.inf) if b.parameter in unlimited else b for b in blocks]
         return super().arrange(blocks, family)
 
     def absorb(self, links: list[Array], predictors: Predicted, model: Model) -> list[Array] | None:

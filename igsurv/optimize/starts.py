@@ -29,7 +29,8 @@ def _least_squares(design: Array, weight: Array) -> Array:
 
 def _lognormal_sketch(outcomes: Outcomes, design: Array) -> tuple[Array, float]:
     """Each row's log median and a common spread, from a few EM steps that ignore entry."""
-    times, w = outcomes.times, outcomes.weight * (outcomes.times > 0)
+    times = outcomes.times
+    w = np.where(times > 0, outcomes.weight, 0.0)
     y = np.log(np.where(times > 0, times, 1.0))
     solve, censored = _least_squares(design, w), np.flatnonzero(~outcomes.failed)
     filled, hidden = y.copy(), 0.0
@@ -64,12 +65,10 @@ class Starts:
         for name, z in self._rows.matrices.items():
             if len(z):
                 target = predictors.get(name, 0.0) - self._rows.offsets[name] + 0 * self._weight
-                solved = (
-                    self.mean(target) / z
-                    if z.ndim == 1
-                    else _least_squares(z, self._weight) @ target
-                )
-                parts.append(solved)
+                if z.ndim == 1:
+                    parts.append(self.mean(target) / z)
+                else:
+                    parts.append(_least_squares(z, self._weight) @ target)
         return np.concatenate(parts)
 
     def place(self, member: Distribution, effects: Predicted | None = None) -> Array:

@@ -49,7 +49,7 @@ def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None
     ax : matplotlib.axes.Axes, optional
     """
     frame = _rows(model, df)
-    groups: list[tuple[Any, pd.DataFrame]] = [(None, frame)]
+    groups: list[tuple[Hashable, pd.DataFrame]] = [(None, frame)]
     if by is not None:
         refuse_missing(column(frame, by))
         if frame[by].nunique() > _MOST_GROUPS:
@@ -84,7 +84,7 @@ def plot_fit(model: Fitter, by: Hashable = None, df: Any = None, ax: Axes | None
 
 
 def plot_hazards(
-    models: Iterable[Any] | Mapping[str, Any],
+    models: Iterable[Fitter | Distribution] | Mapping[str, Fitter | Distribution],
     subject: Any = None,
     times: Any = None,
     ax: Axes | None = None,
@@ -102,7 +102,7 @@ def plot_hazards(
     ax : matplotlib.axes.Axes, optional
     """
     if not isinstance(models, Mapping):
-        listed: list[Any] = [models] if isinstance(models, Fitter | Distribution) else list(models)
+        listed = [models] if isinstance(models, Fitter | Distribution) else list(models)
         names = [repr(m) if isinstance(m, Distribution) else name_of(m) for m in listed]
         models = {
             f"{n} #{i + 1}" if names.count(n) > 1 else n: m

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 
 from igsurv.arrays import Array, quiet
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.plots import axes, band
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.nonparametric import survival_curve
 from igsurv.inference.residuals import hazard_scale
+from igsurv.model.model import Family
 from igsurv.plotting.curves import time_label
 
 _FRACTIONS = np.array(
@@ -49,7 +51,10 @@ def plot_cox_snell(model: Fitter, ax: Axes | None = None) -> Axes:
 
 @quiet
 def plot_probability(
-    model: Any, durations: Any = None, event_observed: Any = None, ax: Axes | None = None
+    model: LifetimeFitter | Family,
+    durations: Any = None,
+    event_observed: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the data on the probability paper that makes the fitted distribution straight.
 

@@ -1,7 +1,6 @@
 """How long to run units before they go into service."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
@@ -9,8 +8,10 @@ from scipy import special
 from scipy.optimize import minimize_scalar
 
 from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.residual_life import log_restricted_mean
 from igsurv.errors import require_choice, warn
+from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.inputs import as_times
 from igsurv.reliability.shape import single
 
@@ -37,7 +38,7 @@ class BurnIn:
 
 @quiet
 def burn_in(
-    dist: Any,
+    dist: Distribution | UnivariateFitter,
     mission_time: float | None = None,
     criterion: str = "reliability",
     *,
@@ -79,14 +80,9 @@ def burn_in(
     quantiles = dist.ppf(
         gone + (1 - gone) * most * np.r_[special.expit(np.linspace(-14, 8, 150)), 1]
     )
-    ages = np.unique(
-        np.r_[
-            0.0,
-            np.maximum(quantiles, 0),
-            np.linspace(0, quantiles[-1], 100),
-            np.geomspace(1e-9, 1, 100) * quantiles[-1],
-        ]
-    )
+    even = np.linspace(0, quantiles[-1], 100)
+    early = np.geomspace(1e-9, 1, 100) * quantiles[-1]
+    ages = np.unique(np.r_[0.0, np.maximum(quantiles, 0), even, early])
     merits = merit(ages)
     best, time = int(np.argmax(merits)), 0.0
     if merits[best] > merits[0] + 1e-7:
@@ -96,16 +92,11 @@ def burn_in(
             warn(message, StatisticalWarning)
         else:
             ends = ages[max(best - 2, 0)], ages[min(best + 2, len(ages) - 1)]
-            time = float(
-                minimize_scalar(
-                    lambda b: -merit(np.array([b]))[0], bounds=ends, options={"xatol": 1e-9 * time}
-                ).x
+            found = minimize_scalar(
+                lambda b: -merit(np.array([b]))[0], bounds=ends, options={"xatol": 1e-9 * time}
             )
-    before, after = (
-        np.exp(-np.exp(-merit(np.array([0.0, time]))))
-        if by_mission
-        else np.exp(merit(np.array([0.0, time])))
-    )
-    return BurnIn(
-        time, float(0.0 - np.expm1(dist.logsf(time) - dist.logsf(0.0))), float(before), float(after)
-    )
+            time = float(found.x)
+    logs = merit(np.array([0.0, time]))
+    before, after = np.exp(-np.exp(-logs)) if by_mission else np.exp(logs)
+    lost = 0.0 - np.expm1(dist.logsf(time) - dist.logsf(0.0))
+    return BurnIn(time, float(lost), float(before), float(after))

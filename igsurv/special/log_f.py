@@ -49,10 +49,8 @@ def _near_kernel(w: Array, q: Array, p: Array) -> Array:
 
 def _far_kernel(w: Array, q: Array, p: Array) -> Array:
     alpha, beta = rates(q, p)
-    left, right = (
-        anp.log(alpha / (alpha + beta)) - beta * w,
-        anp.log(beta / (alpha + beta)) + alpha * w,
-    )
+    left = anp.log(alpha / (alpha + beta)) - beta * w
+    right = anp.log(beta / (alpha + beta)) + alpha * w
     return log_add(left, right) * (-2 / p)
 
 
@@ -80,12 +78,8 @@ def f_constant(q: Array, p: Array) -> Array:
     """The log density at the mode."""
     alpha, beta = rates(q, p)
     delta = alpha + beta
-    return (
-        stirling_error(p / 2)
-        - stirling_error(delta * alpha)
-        - stirling_error(delta * beta)
-        - LOG_ROOT_2PI
-    )
+    errors = stirling_error(p / 2) - stirling_error(delta * alpha) - stirling_error(delta * beta)
+    return errors - LOG_ROOT_2PI
 
 
 def log_gamma_mgf(s: Array, q: Array) -> Array:

@@ -79,8 +79,5 @@ def normal_excess(order: int, z: Array) -> list[Array]:
     )
     second, third = (m / mills for m in higher)
     slope = np.where(z > 0, excess**2 - second, hazard * excess - 1)
-    return [
-        excess,
-        slope,
-        np.where(z > 0, (2 * slope - second) * excess + third, hazard * (excess**2 + slope)),
-    ]
+    far = (2 * slope - second) * excess + third
+    return [excess, slope, np.where(z > 0, far, hazard * (excess**2 + slope))]

@@ -28,10 +28,8 @@ class Piecewise:
         panels = int(np.clip(np.searchsorted(self._edges, until), 1, len(self._edges) - 1))
         if panels <= self._built:
             return
-        starts, halves = (
-            self._edges[self._built : panels],
-            np.diff(self._edges[self._built : panels + 1]) / 2,
-        )
+        starts = self._edges[self._built : panels]
+        halves = np.diff(self._edges[self._built : panels + 1]) / 2
         kept = [] if self._series is None else [(self._starts, self._halves, self._series)]
         for halvings in range(11):
             x = starts[:, None] + halves[:, None] * (_NODES + 1)
@@ -47,18 +45,14 @@ class Piecewise:
             kept.append((starts[~split], halves[~split], series[:, ~split].transpose(2, 0, 1)))
             if not split.any():
                 break
-            starts, halves = (
-                np.r_[starts[split], (starts + halves)[split]],
-                np.tile(halves[split] / 2, 2),
-            )
+            starts = np.r_[starts[split], (starts + halves)[split]]
+            halves = np.tile(halves[split] / 2, 2)
         starts, halves, series = (np.concatenate(part, axis=-1) for part in zip(*kept, strict=True))
         order = np.argsort(starts)
-        self._starts, self._halves, self._series, self._built = (
-            starts[order],
-            halves[order],
-            series[..., order],
-            panels,
-        )
+        self._starts = starts[order]
+        self._halves = halves[order]
+        self._series = series[..., order]
+        self._built = panels
 
     def __call__(self, x: Array, lines: int | None = None) -> Array:
         """The first ``lines`` functions at ``x``, held constant outside the edges."""

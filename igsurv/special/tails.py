@@ -46,11 +46,8 @@ class _Tails:
         """The density's knee, the knee's width, and the sum of the rates."""
         alpha, beta = log_f.rates(q, p)
         delta = alpha + beta
-        return (
-            (np.log1p(delta * alpha) - np.log1p(delta * beta)) / delta,
-            1 / np.maximum(delta, 0.01),
-            delta,
-        )
+        knee = (np.log1p(delta * alpha) - np.log1p(delta * beta)) / delta
+        return knee, 1 / np.maximum(delta, 0.01), delta
 
     def _length(
         self, w: Array, side: Array, height: Array, delta: Array, shapes: list[Array]
@@ -97,15 +94,12 @@ class _Tails:
         return np.array(table)
 
     def _direct(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
-        parts = [np.empty((len(layout(1 + len(shapes), order)), 0))]
+        table = np.empty((len(layout(1 + len(shapes), order)), len(w)))
         for start in range(0, len(w), _BATCH):
-            rows = slice(start, start + _BATCH), None
-            parts.append(
-                self._integrate(
-                    order, w[rows], side[rows], [s[rows] if np.ndim(s) else s for s in shapes]
-                )
-            )
-        return np.concatenate(parts, axis=1)
+            rows = slice(start, start + _BATCH)
+            own = [s[rows, None] if np.ndim(s) else s for s in shapes]
+            table[:, rows] = self._integrate(order, w[rows, None], side[rows, None], own)
+        return table
 
     def _shared(self, order: int, w: Array, side: float, shapes: list[Array]) -> Array:
         """Many points on one side with the same shapes: interpolate the log Mills ratio."""
@@ -155,10 +149,8 @@ class _Tails:
             for sign in (1.0, -1.0):
                 part = np.flatnonzero((side == sign) & ~odd)
                 rows[:, part] = self._shared(order, w[part], sign, shapes)
-        small = [
-            row + term
-            for row, term in zip(rows, self._constant[order](np.float64(0), *shapes), strict=True)
-        ]
+        constants = self._constant[order](np.float64(0), *shapes)
+        small = [row + term for row, term in zip(rows, constants, strict=True)]
         small[0] = np.where(np.isinf(w), -np.inf, small[0])
         pairs = zip(small, complement(small, 1 + len(shapes)), strict=True)
         return [np.where(side > 0, a, b).reshape(shape) for a, b in pairs]

@@ -51,11 +51,8 @@ class Compound(ContinuousMixture):
             )
         require_choice("parameter", self.random, [p.name for p in self.dist.declared_parameters()])
         for part in (self.dist, self.mixing):
-            if (
-                np.any(part.support_bounds()[0] != 0)
-                or np.any(part.support_bounds()[1] < np.inf)
-                or np.any(part.sf(np.inf) > 0)
-            ):
+            low, high = part.support_bounds()
+            if np.any(low != 0) or np.any(high < np.inf) or np.any(part.sf(np.inf) > 0):
                 raise ValueError(
                     "Both distributions must lie on the positive numbers, with no threshold and nothing at infinity."
                 )
@@ -69,30 +66,13 @@ class Compound(ContinuousMixture):
             else:
                 yield p, value
         for p, value in self.mixing.parameter_items():
-            yield (
-                replace(
-                    p,
-                    name=f"mixing_{p.name}",
-                    time_power=p.power * power,
-                    log_time=p.log_time and bool(power),
-                    ratio=None,
-                ),
-                value,
-            )
+            p = replace(p, time_power=p.power * power, log_time=p.log_time and power != 0)
+            yield replace(p, name=f"mixing_{p.name}", ratio=None), value
 
     def _rebuild(self, values: Iterator[Array]) -> Self:
-        dist = self.dist.with_parameters(
-            [
-                1.0 if p.name == self.random else next(values)
-                for p in self.dist.declared_parameters()
-            ]
-        )
-        return self.unchecked(
-            dist=dist,
-            random=self.random,
-            mixing=self.mixing._rebuild(values),
-            reciprocal=self.reciprocal,
-        )
+        names = [p.name for p in self.dist.declared_parameters()]
+        dist = self.dist.with_parameters([1.0 if x == self.random else next(values) for x in names])
+        return self.unchecked(**vars(self) | {"dist": dist, "mixing": self.mixing._rebuild(values)})
 
     def _at(self, s: Array) -> tuple[Array, Distribution]:
         log_value = -s if self.reciprocal else s
@@ -111,6 +91,5 @@ class Compound(ContinuousMixture):
         return [self.time_scaled(np.log(median / self.ppf(0.5)))]
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self._at(np.log(self.mixing.draw_lifetimes(generator, shape)))[1].draw_lifetimes(
-            generator, shape
-        )
+        member = self._at(np.log(self.mixing.draw_lifetimes(generator, shape)))[1]
+        return member.draw_lifetimes(generator, shape)

@@ -1,8 +1,8 @@
 """Continuous mixtures: a density, and tails, that are integrals over a random parameter."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import lru_cache, reduce
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -54,11 +54,8 @@ class _Table:
             rows = at(order, integral.nodes[used], owner)
             for index, row in zip(layout(1 + len(values), order)[1:], rows[1:], strict=True):
                 term = row if len(index) == 1 else row + rows[1 + index[0]] * rows[1 + index[1]]
-                table.append(
-                    np.bincount(
-                        owner[:, 0], np.where(mass > 1e-50, mass * term, 0.0).sum(axis=1), len(t)
-                    )
-                )
+                pieces = np.where(mass > 1e-50, mass * term, 0.0).sum(axis=1)
+                table.append(np.bincount(owner[:, 0], pieces, len(t)))
                 if len(index) == 1:
                     rows[1 + index[0]] = row - table[-1][owner]
         return np.array(table)
@@ -74,21 +71,16 @@ class _Table:
         return table
 
     def __call__(self, order: int, t: Array, *values: Array) -> list[Array]:
-        flat, shape, (times,) = self._family.with_parameters(
-            [np.asarray(v)[()] for v in values]
-        ).flattened(t)
-        back: Any = slice(None)
+        member = self._family.with_parameters([np.asarray(v)[()] for v in values])
+        flat, shape, (times,) = member.flattened(t)
+        back: Array = slice(None)
         if not flat.batch_shape():  # censoring times often repeat
             times, back = np.unique(times, return_inverse=True)
-        parts = [
-            self._batch(
-                order,
-                times[i : i + _ROWS],
-                *flat.take_members(slice(i, i + _ROWS)).parameter_values(),
-            )
-            for i in range(0, len(times), _ROWS)
-        ]
-        table = np.concatenate([np.empty((len(layout(1 + len(values), order)), 0)), *parts], axis=1)
+        table = np.empty((len(layout(1 + len(values), order)), len(times)))
+        for start in range(0, len(times), _ROWS):
+            rows = slice(start, start + _ROWS)
+            part = flat.take_members(rows).parameter_values()
+            table[:, rows] = self._batch(order, times[rows], *part)
         return [row[back].reshape(shape) for row in table]
 
 
@@ -129,8 +121,8 @@ class ContinuousMixture(Distribution):
     def log_cdf(self, t: Array) -> Array:
         return self._mixed("log_cdf", t)
 
-    def _log_mean_of(self, log_quantity: Any) -> Array:
-        def compute(part: Any) -> Array:
+    def _log_mean_of(self, log_quantity: Callable[[Distribution], Array]) -> Array:
+        def compute(part: Self) -> Array:
             def log_f(s: Array, rows: Array) -> Array:
                 log_weight, member = part.take_members(rows)._at(s)
                 return np.where(log_weight > -np.inf, log_weight + log_quantity(member), -np.inf)

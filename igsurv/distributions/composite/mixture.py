@@ -100,12 +100,8 @@ class Mixture(Distribution):
     def parameter_items(self) -> Iterator[tuple[Parameter, Array]]:
         for i, dist in enumerate(self.dists, 1):
             for p, value in dist.parameter_items():
-                yield (
-                    replace(
-                        p, name=f"{p.name.rstrip('_')}_{i}", ratio=p.ratio and f"{p.ratio}_{i}"
-                    ),
-                    value,
-                )
+                name, ratio = f"{p.name.rstrip('_')}_{i}", p.ratio and f"{p.ratio}_{i}"
+                yield replace(p, name=name, ratio=ratio), value
         for i, weight in enumerate(self.weights):
             if i != self.reference:
                 odds = Parameter(f"odds_{i + 1}", "log", 0.0, False, None, 0.0, _VANISHES, np.inf)
@@ -167,16 +163,11 @@ class Mixture(Distribution):
     def starts(self, median: float, spread: float) -> list[Distribution]:
         places = np.linspace(-1, 1, len(self.dists))
         even = [1 / len(self.dists)] * len(self.dists)
-        return [
-            Mixture(
-                [
-                    dist.starts(median * np.exp(x * spread), spread * width)[0]
-                    for dist, x in zip(self.dists, order, strict=True)
-                ],
-                even,
-            )
-            for order, width in ((places, 0.6), (-places, 0.6), (places / 4, 1.0))
-        ]
+        members: list[Distribution] = []
+        for order, width in ((places, 0.6), (-places, 0.6), (places / 4, 1.0)):
+            pairs = zip(self.dists, median * np.exp(order * spread), strict=True)
+            members.append(Mixture([dist.starts(t, spread * width)[0] for dist, t in pairs], even))
+        return members
 
     def has_collapsed(self, times: Array, step: float, last: float) -> bool:
         """Whether a component has narrowed onto a handful of the distinct ``times``.
@@ -206,12 +197,9 @@ class Mixture(Distribution):
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         u, result, passed = generator.random(shape), np.empty(shape), 0.0
         for dist, weight in zip(self.dists, self.weights, strict=True):
-            result, passed = (
-                np.where(
-                    (u >= passed) & (weight > 0), dist.draw_lifetimes(generator, shape), result
-                ),
-                passed + weight,
-            )
+            drawn = dist.draw_lifetimes(generator, shape)
+            result = np.where((u >= passed) & (weight > 0), drawn, result)
+            passed = passed + weight
         return result
 
     def log_moment(self, k: float) -> Array:

@@ -1,6 +1,6 @@
 """A distribution with a threshold."""
 
-from typing import Any
+from collections.abc import Callable
 
 import autograd.numpy as anp
 import numpy as np
@@ -11,7 +11,7 @@ from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
 
 
-def binomial_moment(k: float, offset: Array, raw: Any) -> Array:
+def binomial_moment(k: float, offset: Array, raw: Callable[[float], Array]) -> Array:
     """E[(offset + Y) ** k], given a function for the moments of Y."""
     if k < 0 or k != int(k):
         raise ValueError(
@@ -36,7 +36,7 @@ class Shifted(Distribution):
     dist: Distribution
     gamma: Array = parameter(time_power=1)
 
-    def _beyond(self, method: Any, t: Array, before: float) -> Array:
+    def _beyond(self, method: Callable[[Array], Array], t: Array, before: float) -> Array:
         early = t <= self.gamma
         return anp.where(early, before, method(anp.where(early, 1.0, t - self.gamma)))
 
@@ -64,11 +64,9 @@ class Shifted(Distribution):
 
     def _at_start(self, t: Array, value: Array) -> Array:
         start = np.asarray(t) == self.support_bounds()[0]
-        return (
-            np.where(start, self.dist.logpdf(self.dist.support_bounds()[0]), value)
-            if start.any()
-            else value
-        )
+        if not start.any():
+            return value
+        return np.where(start, self.dist.logpdf(self.dist.support_bounds()[0]), value)
 
     def log_never_fails(self) -> Array:
         return self.dist.log_never_fails()
@@ -79,19 +77,15 @@ class Shifted(Distribution):
     def log_moment(self, k: float) -> Array:
         if k > 0 and k == int(k):
             return np.log(self.moment(k))
-        return (
-            super().log_moment(k)
-            if np.all(self.gamma >= 0)
-            else binomial_moment(k, self.gamma, self.dist.moment)
-        )
+        if np.all(self.gamma >= 0):
+            return super().log_moment(k)
+        return binomial_moment(k, self.gamma, self.dist.moment)
 
     @quiet
     def moment(self, k: float) -> Array:
-        return (
-            binomial_moment(k, self.gamma, self.dist.moment)
-            if k >= 0 and k == int(k)
-            else super().moment(k)
-        )
+        if k >= 0 and k == int(k):
+            return binomial_moment(k, self.gamma, self.dist.moment)
+        return super().moment(k)
 
     @quiet
     def var(self) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from igsurv.special.elementary import log1mexp, softplus
 MOST_UNITS = 100
 
 
-def check_units(units: Any) -> int:
+def check_units(units: object) -> int:
     """The number of units, if it is one."""
     if not isinstance(units, int | np.integer) or not 1 <= units <= MOST_UNITS:
         raise ValueError(f"units must be a whole number from 1 to {MOST_UNITS}; got {units!r}.")
@@ -92,11 +91,9 @@ class StandbySystem(Distribution):
         flat, shape, (times,) = self.flattened(t)
         result, wanted = np.full(times.shape, np.nan), np.flatnonzero(~np.isnan(times))
         varying = [v[wanted] for v in flat.parameter_values() if np.ndim(v)]
-        groups = (
-            np.unique(varying, axis=1, return_inverse=True)[1].ravel()
-            if varying
-            else np.zeros(len(wanted))
-        )
+        groups = np.zeros(len(wanted), dtype=int)
+        if varying:
+            groups = np.unique(varying, axis=1, return_inverse=True)[1].ravel()
         for group in np.unique(groups):
             rows = wanted[groups == group]
             one = flat.take_members(rows[0])
@@ -133,11 +130,10 @@ class StandbySystem(Distribution):
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         life = self.dist.draw_lifetimes(generator, shape)
         for _ in range(self.units - 1):
-            age = (
-                self.r * life
-                if self.warm is None
-                else self.dist.time_at_hazard(self.warm.cumulative_hazard(life))
-            )
+            if self.warm is None:
+                age = self.r * life
+            else:
+                age = self.dist.time_at_hazard(self.warm.cumulative_hazard(life))
             life = life + np.fmax(self.dist.draw_lifetimes(generator, shape) - age, 0)
         return life
 

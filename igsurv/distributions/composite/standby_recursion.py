@@ -115,18 +115,11 @@ class Recursion:
 
         shares = np.exp(self._marks[[2, 4, 6]]) / t
         cuts = special.logit(np.where(shares < 0.5, shares, 0.5))
-        reach = (
-            25
-            + np.maximum(x[:, None] - self._marks[3], 0)
-            + (self._marks[4] - self._marks[2]) * 1.5
-        )
+        past_bulk = np.maximum(x[:, None] - self._marks[3], 0)
+        reach = 25 + past_bulk + (self._marks[4] - self._marks[2]) * 1.5
         reach = np.minimum(reach, 690 + np.minimum(x[:, None], 0))
-        edges = np.sort(
-            np.clip(
-                np.hstack([-reach, cuts, -cuts, reach, 0 * t + [-5.0, 0.0, 5.0]]), -reach, reach
-            ),
-            axis=1,
-        )
+        edges = np.hstack([-reach, cuts, -cuts, reach, 0 * t + [-5.0, 0.0, 5.0]])
+        edges = np.sort(np.clip(edges, -reach, reach), axis=1)
         integral = integrate(lambda s, rows: integrand(s, rows)[0], edges)
         total = integral.log_total
         if self._slopes is None:

@@ -18,10 +18,8 @@ _close = partial(np.allclose, rtol=1e-3, atol=1e-6)
 
 def _typical(family: Distribution, median: float) -> Distribution:
     """A member of this very family: an inherited ``starts`` may return its parent's."""
-    values, wanted = (
-        family.starts(median, 0.5)[0].parameter_values(),
-        len(family.declared_parameters()),
-    )
+    values = family.starts(median, 0.5)[0].parameter_values()
+    wanted = len(family.declared_parameters())
     if len(values) != wanted:
         raise TypeError(
             f"{type(family).__name__} has {wanted} parameters, but its starts have {len(values)}."

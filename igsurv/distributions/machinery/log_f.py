@@ -66,17 +66,14 @@ class LogF(Distribution):
             target, *own = cases[:, rows]
             log_survival = cls._standard_survival(np.sinh(x), *own)
             y = np.log(0.0 - log_survival)
-            rate = np.where(
-                log_survival > -1e8, cls._standard_density(np.sinh(x), *own) - log_survival, np.nan
-            )
-            return np.arcsinh(y) - np.arcsinh(np.log(target)), np.exp(rate - y) * np.cosh(
-                x
-            ) / np.hypot(1, y)
+            log_density = cls._standard_density(np.sinh(x), *own)
+            rate = np.where(log_survival > -1e8, log_density - log_survival, np.nan)
+            slope = np.exp(rate - y) * np.cosh(x) / np.hypot(1, y)
+            return np.arcsinh(y) - np.arcsinh(np.log(target)), slope
 
+        roots = solve_increasing(equation, np.arcsinh(-special.ndtri_exp(-cases[0])))
         w = np.full(full.size, np.nan)
-        w[wanted] = np.sinh(solve_increasing(equation, np.arcsinh(-special.ndtri_exp(-cases[0]))))[
-            back.ravel()
-        ]
+        w[wanted] = np.sinh(roots)[back.ravel()]
         return w.reshape(full.shape)
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
@@ -97,10 +94,8 @@ class LogF(Distribution):
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         location, scale, _ = self._form()
-        return np.exp(
-            location
-            + scale * sum(a * draw_log_gamma(generator, q, shape) for a, q in self._parts())
-        )
+        w = sum(a * draw_log_gamma(generator, q, shape) for a, q in self._parts())
+        return np.exp(location + scale * w)
 
     def log_moment(self, k: float) -> Array:
         location, scale, _ = self._form()

@@ -110,13 +110,6 @@ def parameter(
     return field(default=default, metadata={"parameter": declared})
 
 
-def _read_fields(cls: Any) -> tuple[tuple[str, Parameter | None], ...]:
-    return tuple(
-        (f.name, replace(f.metadata["parameter"], name=f.name) if f.metadata else None)
-        for f in fields(cls)
-    )
-
-
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(parameter,))
 class Record:
     """Subclasses are frozen dataclasses. Their parameters flatten to one list and back."""
@@ -125,7 +118,10 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False, repr=False)(cls)
-        cls._declared = _read_fields(cls)
+        cls._declared = tuple(
+            (f.name, replace(f.metadata["parameter"], name=f.name) if f.metadata else None)
+            for f in fields(cls)  # type: ignore[arg-type]
+        )
 
     def __post_init__(self) -> None:
         for name, declared in self._declared:
@@ -139,7 +135,7 @@ class Record:
             ) from None
 
     def __repr__(self) -> str:
-        def show(value: Any) -> str:
+        def show(value: object) -> str:
             return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
         shown = ", ".join(f"{name}={show(getattr(self, name))}" for name, _ in self._declared)
@@ -176,7 +172,7 @@ class Record:
     def family_key(self) -> Hashable:
         """Everything but the parameters' values."""
 
-        def key(value: Any) -> Hashable:
+        def key(value: object) -> Hashable:
             if isinstance(value, tuple):
                 return tuple(map(key, value))
             if isinstance(value, Record):
@@ -189,7 +185,7 @@ class Record:
     def is_built_in(self) -> bool:
         """Whether all its code is igsurv's, and so depends on nothing but its fields."""
 
-        def ours(value: Any) -> bool:
+        def ours(value: object) -> bool:
             if isinstance(value, tuple):
                 return all(map(ours, value))
             return value.is_built_in() if isinstance(value, Record) else True
@@ -223,11 +219,8 @@ class Record:
         values = [
             np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for v in self.parameter_values()
         ]
-        return (
-            self.with_parameters(values),
-            shape,
-            [np.broadcast_to(a, shape).ravel() for a in arrays],
-        )
+        columns = [np.broadcast_to(a, shape).ravel() for a in arrays]
+        return self.with_parameters(values), shape, columns
 
     def take_members(self, rows: Array) -> Self:
         """Some rows of a flattened record."""

@@ -14,11 +14,9 @@ _LEVELS = np.array([1e-9, 1e-3, 0.1, 0.7, 4, 15, 50, 500])
 
 def hazard_passed(dist: Distribution, age: Array) -> Array:
     """The cumulative hazard conditioned away. An age of 0 conditions on nothing."""
-    return (
-        np.where(age > 0, dist.cumulative_hazard(age), 0.0)
-        if np.any(age)
-        else np.zeros(np.shape(age))
-    )
+    if not np.any(age):
+        return np.zeros(np.shape(age))
+    return np.where(age > 0, dist.cumulative_hazard(age), 0.0)
 
 
 def remaining_quantile(dist: Distribution, hazard: Array, age: Array) -> Array:
@@ -49,42 +47,27 @@ def log_restricted_mean(
     marks, ends = np.log(np.maximum(landmarks(dist, _LEVELS, passed) - age, 0)), np.log(horizons)
     middle = np.where(np.isfinite(marks), marks, -np.inf)[:, :5].max(axis=1, keepdims=True)
     middle = np.where(np.isfinite(middle), middle, np.log(np.maximum(age, 1e-100)))
-    first = np.minimum(
-        middle, np.where(horizons > 0, ends, np.inf).min(axis=1, keepdims=True)
-    ) + np.array([-32, -14, -5])
-    ends = np.where(
-        horizons < np.inf,
-        np.maximum(ends, first[:, :1]),
-        np.minimum(marks[:, -1:], np.minimum(middle + 300, 709)),
-    )
-    points = np.hstack(
-        [
-            ends,
-            first,
-            np.clip(
-                np.nan_to_num(marks, nan=-np.inf), first[:, :1], ends.max(axis=1, keepdims=True)
-            ),
-        ]
-    )
+    shortest = np.where(horizons > 0, ends, np.inf).min(axis=1, keepdims=True)
+    first = np.minimum(middle, shortest) + np.array([-32, -14, -5])
+    farthest = np.minimum(marks[:, -1:], np.minimum(middle + 300, 709))
+    ends = np.where(horizons < np.inf, np.maximum(ends, first[:, :1]), farthest)
+    last = ends.max(axis=1, keepdims=True)
+    marks = np.clip(np.nan_to_num(marks, nan=-np.inf), first[:, :1], last)
+    points = np.hstack([ends, first, marks])
     order = np.argsort(points, axis=1)
     integral = integrate(log_f, np.take_along_axis(points, order, axis=1), running=True)
     panel = np.maximum(np.argsort(order, axis=1)[:, : ends.shape[1]] - 1, 0)
     totals = np.take_along_axis(np.logaddexp.accumulate(integral.log_panels, axis=1), panel, axis=1)
 
     gradients = []
-    for slope in (
-        slopes(age[integral.rows, 0] + np.exp(integral.nodes), integral.rows) if slopes else ()
-    ):
-        running = np.cumsum(
-            np.exp(integral.log_panels - middle) * integral.panel_means(slope), axis=1
-        )
-        gradients.append(np.take_along_axis(running, panel, axis=1) * np.exp(middle - totals))
+    if slopes:
+        sizes = np.exp(integral.log_panels - middle)
+        for slope in slopes(age[integral.rows, 0] + np.exp(integral.nodes), integral.rows):
+            running = np.cumsum(sizes * integral.panel_means(slope), axis=1)
+            gradients.append(np.take_along_axis(running, panel, axis=1) * np.exp(middle - totals))
     if np.isinf(horizons).any():
-        tail = log_power_tail(
-            log_f,
-            np.where(horizons == np.inf, ends, -np.inf).max(axis=1),
-            np.minimum(middle[:, 0], ends.max(axis=1) - 1e-9),
-        )
+        end = np.where(horizons == np.inf, ends, -np.inf).max(axis=1)
+        tail = log_power_tail(log_f, end, np.minimum(middle[:, 0], last[:, 0] - 1e-9))
         tail = np.where(dist.log_never_fails() > -np.inf, np.inf, tail)
         totals = np.where(horizons == np.inf, np.logaddexp(totals, tail[:, None]), totals)
     return np.where(horizons > 0, totals, -np.inf), gradients

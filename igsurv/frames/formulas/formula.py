@@ -14,7 +14,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.columns import column, order_of
 from igsurv.frames.formulas import syntax
-from igsurv.frames.formulas.syntax import variables
+from igsurv.frames.formulas.syntax import State, variables
 from igsurv.frames.formulas.terms import categorical, compute
 
 # The entry of the state that says how to read the text. Models saved in the first format have none.
@@ -30,7 +30,7 @@ def _refuse_other_rows(name: str) -> None:
     )
 
 
-def _holds_labels(values: Any) -> bool:
+def _holds_labels(values: Array) -> bool:
     if isinstance(values, FactorValues) or np.ndim(values) != 1:
         return False
     dtype = pd.Series(values).dtype
@@ -42,12 +42,10 @@ class Formula:
     """A formula, and the knots, centres and levels that its transforms learnt, by their text."""
 
     text: str
-    state: dict[str, Any] = field(default_factory=dict)
+    state: State = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, text: str, frame: pd.DataFrame, state: dict[str, Any], constant: bool = True
-    ) -> "Formula":
+    def of(cls, text: str, frame: pd.DataFrame, state: State, constant: bool = True) -> "Formula":
         """A formula for a frame, yet to learn. Without a ``constant``, it is as if it began ``0 +``."""
         quoted, added = syntax.quote(text, frame.columns)
         # Coefficients are named as typed, so these lose their backticks again.
@@ -66,7 +64,7 @@ class Formula:
         return name
 
     def _factor(self, name: str, frame: pd.DataFrame, labels: pd.Index, learning: bool) -> Any:
-        def state(key: str) -> dict[str, Any]:
+        def state(key: str) -> State:
             return self.state.setdefault(key, {}) if learning else dict(self.state.get(key, {}))
 
         tree, first_format = syntax.parse(self.text).trees[name], READING not in self.state

@@ -10,9 +10,10 @@ from scipy.interpolate import BSpline
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
+from igsurv.frames.formulas.syntax import State
 
 
-def _warn_outside(x: Array, state: dict[str, Any]) -> None:
+def _warn_outside(x: Array, state: State) -> None:
     low, high, values = state["lower_bound"], state["upper_bound"], np.asarray(x, dtype=float)
     outside = np.unique(values[(values < low) | (values > high)])
     if len(outside):
@@ -23,7 +24,7 @@ def _warn_outside(x: Array, state: dict[str, Any]) -> None:
         )
 
 
-def bs(x: Array, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
+def bs(x: Array, *args: Any, _state: State, **options: Any) -> FactorValues:
     """B-splines. As in R, the outer polynomials continue past the bounds, with a warning."""
     basis = TRANSFORMS["bs"]
     # extrapolation is the seventh argument after x.
@@ -36,10 +37,10 @@ def bs(x: Array, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
     return basis(x, *args, extrapolation="extend", _state=_state, **options)
 
 
-def cubic(name: str, spans_intercept: bool) -> Callable[..., Any]:
+def cubic(name: str, spans_intercept: bool) -> Callable[..., FactorValues]:
     """formulaic's ``cr``, ``cs`` or ``cc``, whose columns add up to 1 unless they are constrained."""
 
-    def term(x: Array, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
+    def term(x: Array, *args: Any, _state: State, **options: Any) -> FactorValues:
         basis = TRANSFORMS[name](x, *args, _state=_state, **options)
         if name != "cc" and not options.keys() & {"extrapolation", "lower_bound", "upper_bound"}:
             _warn_outside(x, _state)
@@ -67,7 +68,7 @@ def ns(
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     *,
-    _state: dict[str, Any],
+    _state: State,
 ) -> dict[int, Array]:
     """The natural cubic spline basis of R's ``splines::ns``, which is straight past the bounds."""
     values = np.asarray(x, dtype=float)

@@ -1,13 +1,13 @@
 """Life-stress relationships of accelerated tests, as formula terms."""
 
 import re
-from typing import Any
 
 import numpy as np
 from scipy import constants
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
+from igsurv.frames.formulas.syntax import State
 
 _KELVIN_PER_EV = constants.e / constants.k
 # Tests from room temperature to 250 C, in kelvin. Few tests in Celsius lie wholly in this range.
@@ -69,7 +69,7 @@ def _sign_of_kelvin(name: str, values: Array) -> str:
     return "its values" if usual or ((values - 273) % 5 == 0).all() else ""
 
 
-def _watch_units(celsius: Array, state: dict[str, Any]) -> None:
+def _watch_units(celsius: Array, state: State) -> None:
     """At the fit, note any sign of kelvin. Later, warn of temperatures unlike the fit's."""
     values = np.unique(celsius)
     if "hottest" not in state:
@@ -96,12 +96,12 @@ def _watch_units(celsius: Array, state: dict[str, Any]) -> None:
             )
 
 
-def _arrhenius(celsius: Array, *, _state: dict[str, Any]) -> Array:
+def _arrhenius(celsius: Array, *, _state: State) -> Array:
     _watch_units(celsius, _state)
     return arrhenius(celsius)
 
 
-def _eyring(celsius: Array, m: float | None = 1.0, *, _state: dict[str, Any]) -> dict[str, Array]:
+def _eyring(celsius: Array, m: float | None = 1.0, *, _state: State) -> dict[str, Array]:
     """Life ~ kelvin ** -m * exp(energy / kT). ``m`` is held at its value, or estimated if None."""
     _watch_units(celsius, _state)
     _state["held"] = {} if m is None else {"m": float(m)}

@@ -18,6 +18,8 @@ from formulaic.transforms import TRANSFORMS
 
 from igsurv.errors import DataError
 
+# What a transform has learnt, such as its knots. formulaic decides what goes into it.
+State = dict[str, Any]
 CATEGORIES = {"C", "factor"}
 BASES = {"bs", "ns", "cr", "cc", "cs", "poly"}
 LEARNING = {*CATEGORIES, *BASES, "center", "scale", "standardize"}
@@ -80,7 +82,7 @@ def _read(text: str) -> Parsed:
     for token in tokenize(text):
         if token.kind is token.Kind.PYTHON:
             masked = masked.replace(token.token, _masked(token.token))
-    formula: Any = formulaic.Formula(masked)
+    formula = formulaic.Formula(masked)
     if not isinstance(formula, formulaic.SimpleFormula):
         raise DataError(
             f"The formula {text!r} must be a right-hand side only, such as 'age + sex'."
@@ -153,13 +155,14 @@ def variables(text: str, columns: Collection[Hashable] = ()) -> list[str]:
     return list(dict.fromkeys(name for tree in trees for name in column_nodes(tree).values()))
 
 
-def _nodes(text: str) -> Iterator[Any]:
+def _nodes(text: str) -> Iterator[ast.AST]:
     return (node for tree in parse(text).trees.values() for node in ast.walk(tree))
 
 
 def made_categorical(text: str) -> set[str | None]:
     """The columns that are given, as they are, to ``C`` or ``factor``."""
-    return {column_of(n.args[0]) for n in _nodes(text) if called(n) in CATEGORIES and n.args}
+    calls = (node for node in _nodes(text) if isinstance(node, ast.Call))
+    return {column_of(call.args[0]) for call in calls if called(call) in CATEGORIES and call.args}
 
 
 def recoded(text: str) -> set[str | None]:

@@ -12,13 +12,15 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS, C
 from pandas.api import types
 
+from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.columns import level_codes, levels_of
 from igsurv.frames.formulas import splines, stress, syntax
+from igsurv.frames.formulas.syntax import State
 
 
 def categorical(
-    labels: pd.Index, data: Any, contrasts: Any = None, *, levels: Any = None, _state: Any
+    labels: pd.Index, data: Any, contrasts: Any = None, *, levels: Any = None, _state: State
 ) -> Any:
     """formulaic's ``C``, except that an unseen level is an error, which names the user's rows."""
     series = pd.Series(data).set_axis(labels)
@@ -32,7 +34,7 @@ def categorical(
     return C(pd.Series(coded), contrasts, levels=names)
 
 
-def _number(x: Any) -> Any:
+def _number(x: Array) -> Array:
     """Booleans as 0 and 1, since numpy's sum of them is "or"."""
     if isinstance(x, pd.Series):
         # The result is no longer that column, so it does not keep the name.
@@ -40,7 +42,7 @@ def _number(x: Any) -> Any:
     return x.astype(float) if types.is_bool_dtype(getattr(x, "dtype", float)) else x
 
 
-def _condition(x: Any) -> Any:
+def _condition(x: Array) -> Array:
     """A boolean column is held as 0 and 1, and may be given so."""
     if not np.ndim(x) or not np.isin(x, (0, 1)).all():
         raise DataError(
@@ -50,7 +52,7 @@ def _condition(x: Any) -> Any:
     return x.astype(bool)
 
 
-def _labels(x: Any) -> Any:
+def _labels(x: Array) -> Array:
     """pandas refuses to compare two categories whose levels differ."""
     return x.astype(object) if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype) else x
 
@@ -96,7 +98,7 @@ class _Rewriter(ast.NodeTransformer):
         calls: list[Any] = [n for n in ast.walk(tree) if syntax.called(n) in syntax.CATEGORIES]
         self.categories = [arg for call in calls for arg in call.args[:1]]
 
-    def visit(self, node: ast.AST) -> Any:
+    def visit(self, node: ast.AST) -> ast.expr:
         return _call("_column", self.columns[node]) if node in self.columns else super().visit(node)
 
     def _number(self, node: ast.expr) -> ast.expr:
@@ -152,7 +154,7 @@ def compute(
     tree: ast.expr,
     frame: pd.DataFrame,
     labels: pd.Index,
-    state: Callable[[str], dict[str, Any]],
+    state: Callable[[str], State],
     first_format: bool,
 ) -> Any:
     """A factor's values. ``state`` gives what the call with a given text has learnt.

@@ -48,10 +48,8 @@ def _split_start(
     middles, shares = log_time((cuts[1:] + cuts[:-1]) / 2), np.diff(cuts) * failing
     spreads = np.maximum(np.diff(log_time(cuts)) / 4, overall / 8)
     if turn % 3 == 2:  # overlapping components
-        middles, spreads = (
-            log_time(generator.random(count)),
-            overall * generator.uniform(0.2, 1.3, count),
-        )
+        middles = log_time(generator.random(count))
+        spreads = overall * generator.uniform(0.2, 1.3, count)
     # Survivors belong to the longest-lived component, or never fail.
     if count == len(parts):
         shares[-1] += 1 - failing
@@ -143,16 +141,9 @@ def fit_mixture(
         if not np.allclose(ordered, fit.coefficients):
             # The same maximum under other names, so what the search saw around it still stands.
             renamed = estimate(model, data, settings, ordered)
-            names = (
-                "model",
-                "coefficients",
-                "covariance",
-                "flat",
-                "undetermined",
-                "held",
-                "status",
-            )
-            fit = replace(fit, **{name: getattr(renamed, name) for name in names})
+            names = ("model", "coefficients", "covariance", "flat", "undetermined", "held")
+            changes = {name: getattr(renamed, name) for name in names}
+            fit = replace(fit, status=renamed.status, **changes)
     return fit
 
 
