@@ -316,7 +316,10 @@ def fit_frame(
     options: FitOptions,
     penalty: tuple[Array, float] = (0.0, 0.0),
 ) -> Fit:
-    """Check a frame, in memory or on Dask, and fit a model to it. ``schema`` names its outcome."""
+    """Check a frame, in memory or on Dask, and fit a model to it.
+
+    ``schema`` names only the outcome's columns. The fit holds it completed, and is not yet reviewed.
+    """
     given = {extra: options.get(f"{name}_col") for name, extra in ROW_INPUTS.items()}
     extras = {extra: name for extra, name in given.items() if name is not None}
     schema = replace(

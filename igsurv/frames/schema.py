@@ -99,6 +99,7 @@ class Schema:
         return replace(self, weight=weight, cluster=None, extras=extras)
 
     def columns(self, frame: pd.DataFrame) -> Designs:
+        """Each block's design, for a frame that needs no outcome."""
         return {name: design.columns(frame) for name, design in self.designs.items()}
 
     def read(self, frame: pd.DataFrame) -> Data:

@@ -36,12 +36,12 @@ class Likelihood(Protocol):
 
 
 def in_memory(model: Model, data: Data, layout: Layout = Predictors.of) -> UnitLikelihood:
-    """The likelihood that a model picks for these data."""
+    """The likelihood that a model picks for these data, in the coordinates that ``layout`` uses."""
     return _LIKELIHOODS[model.likelihood(isinstance(data, Histories))](data, layout)
 
 
 def likelihood_of(model: Model, source: Source, layout: Layout) -> Likelihood:
-    """The same, wherever the rows are."""
+    """As `in_memory`, for rows that may also be on Dask."""
     if isinstance(source, Data):
         return in_memory(model, source, layout)
     assert isinstance(source, Partitioned)

@@ -58,7 +58,8 @@ class Basis:
         self.held = np.array([fixed.get(name, 0.0) for name in self.names], dtype=float)
         self.slopes = [name for name in columns.slopes if name not in fixed]
         self.intercept = columns.intercept and INTERCEPT not in fixed
-        self.size = self.intercept + len(self.slopes)
+        self._first_slope = 1 if self.intercept else 0
+        self.size = self._first_slope + len(self.slopes)
         free = np.flatnonzero([name not in fixed for name in columns.slopes])
         low, high, mean = moments.low[free], moments.high[free], moments.mean[free]
         for j in np.flatnonzero(high - low <= _CONSTANT * np.abs(high)):
@@ -74,8 +75,6 @@ class Basis:
             off_centre = mean - self.centre
             off_centre /= max(1.0, float(np.abs(off_centre / moments.spread[free]).max()))
             self.rotation = _whitener(covariance + np.outer(off_centre, off_centre), self.slopes)
-        # The slopes come last, after any intercept.
-        self._first_slope = self.size - len(self.slopes)
         constants = len(self.names) - len(columns.slopes)
         self.matrix = np.zeros((len(self.names), self.size))
         self.matrix[free + constants, self._first_slope :] = unit * self.rotation

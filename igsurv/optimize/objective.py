@@ -115,6 +115,7 @@ class Objective:
         return value - self.penalty(u) if _precise(value, sums.magnitude / self.scale) else np.nan
 
     def at(self, u: Array) -> Point | None:
+        """The value and derivatives at coordinates ``u``; None if not finite, or mostly rounding."""
         self.evaluations += 1
         sums = self.likelihood.sums(self.model, u)
         value, magnitude = sums.value / self.scale, sums.magnitude / self.scale

@@ -136,8 +136,9 @@ class Starts:
         edges = sloped_edges(self.objective)
         if not edges:
             bases = self.objective.coordinates.bases.values()
-            sloped = np.concatenate([np.arange(b.size) >= b.intercept for b in bases])
-            return u + sloped * np.sqrt(np.mean(u[sloped] ** 2)) * generator.normal(size=len(u))
+            sloped = np.concatenate([np.arange(b.size) >= b.size - len(b.slopes) for b in bases])
+            size = np.where(sloped, np.sqrt(np.mean(u[sloped] ** 2)), 0.0)
+            return u + size * generator.normal(size=len(u))
         j, predictors = generator.choice(edges), self.predictors(u)
         links = np.log(self.model.baseline(predictors).parameter_values()[j])
         depth = links if self.model.parameters[j].edge else -links
