@@ -8,9 +8,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import (
-    softplus,
-)
+from igsurv.special.elementary import softplus
 
 
 class Pareto(Distribution):
@@ -33,18 +31,11 @@ class Pareto(Distribution):
             anp.log(self.kappa) + anp.log(self.theta) - softplus(anp.log(self.theta) + anp.log(t))
         )
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [Pareto(1 / median, 1.0)]
 
     def special_cases(self) -> SpecialCases:
-        return {
-            Exponential: lambda e: [
-                Pareto(1 / (kappa * e.scale), kappa) for kappa in (1e9, 3.0, 0.3)
-            ]
-        }
+        return {Exponential: lambda e: [Pareto(1 / (k * e.scale), k) for k in (1e9, 3.0, 0.3)]}
 
     def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] + log_ratio]
@@ -53,12 +44,8 @@ class Pareto(Distribution):
         return np.expm1(hazard / self.kappa) / self.theta
 
     def log_moment(self, k: float) -> Array:
-        value = (
-            special.gammaln(1 + k)
-            - np.log(special.poch(self.kappa - k, k))
-            - k * np.log(self.theta)
-        )
-        return np.where((k > -1) & (k < self.kappa), value, np.inf)
+        unit = special.gammaln(1 + k) - np.log(special.poch(self.kappa - k, k))
+        return np.where((k > -1) & (k < self.kappa), unit - k * np.log(self.theta), np.inf)
 
     @quiet
     def mode(self) -> Array:

@@ -91,13 +91,13 @@ class LifetimeFitter(Fitter):
         return long_frame("subject", frame.index, shown, answers)
 
     def _coefficient_index(self) -> pd.Index:
-        return pd.MultiIndex.from_tuples(self._fit.labels, names=["param", "covariate"])
+        return self._fit.index
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
         """A row for each, on the scale of ``params_``."""
         return np.transpose(by_ratio(Coefficients(self._fit, positions, z), z, method)[2:])
 
-    def _position(self, param: Any, covariate: Hashable) -> int:
+    def _position(self, param: Hashable, covariate: Hashable) -> int:
         labels = self._fit.labels
         block, covariate = param if isinstance(param, tuple) else (param, covariate)
         blocks = list(dict.fromkeys(b for b, _ in labels))
@@ -112,12 +112,12 @@ class LifetimeFitter(Fitter):
     @quiet
     def profile_ci(
         self,
-        param: Any = None,
+        param: Hashable = None,
         covariate: Hashable = None,
         *,
         alpha: float | None = None,
         method: str = "auto",
-    ) -> Any:
+    ) -> pd.Series | pd.DataFrame:
         """Likelihood-ratio bounds for a coefficient, on the scale of ``params_``.
 
         Parameters
