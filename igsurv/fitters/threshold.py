@@ -21,7 +21,7 @@ from igsurv.inference.estimators.thresholds import (
     fit_threshold,
 )
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.answers import simulated
+from igsurv.inference.intervals.answers import calibrate
 from igsurv.inference.intervals.choice import ratio_method
 from igsurv.inference.intervals.question import Coefficients
 from igsurv.inference.intervals.region import Region
@@ -34,7 +34,8 @@ def _radii(fit: Fit, z: float, method: str) -> Array:
     if method != "calibrated" or fit.corners:
         return np.full(2, z)
     question = Coefficients(fit, [fit.labels.index(THRESHOLD)], z)
-    return np.fmax(simulated(Region(fit), question, np.zeros(2, int), np.array([-1.0, 1.0]), z), z)
+    goal = calibrate(Region(fit), question, np.zeros(2, int), np.array([-1.0, 1.0]), z)
+    return np.fmax(goal.radius, z)
 
 
 class _WithThreshold(UnivariateFitter):

@@ -96,7 +96,7 @@ class _AlongPath(Target):
         value, _, gradient, hessian = map(np.array, zip(*sums, strict=True))
         return log_of((value, gradient, hessian))
 
-    def rough(self) -> Target:
+    def rough(self, u: Array) -> Target:
         return self.stand_in
 
 

@@ -67,6 +67,8 @@ class Fit:
     close_maxima: tuple[float, ...] = ()
     # Blocks held at a limit that depends on the data.
     corners: tuple[str, ...] = ()
+    # Values of single coefficients at which the likelihood is not smooth.
+    kinks: Mapping[Label, float] = field(default_factory=dict)
     # Why the fit ended at such a limit, or without a maximum, and what to do about it.
     note: str = ""
     # Standard families that were found to fit much better, best first, and by how much in AIC.

@@ -60,7 +60,8 @@ def _turns(y: Array) -> tuple[str, list[int]]:
         if signs.endswith(move):
             best = i
         elif abs(value - y[best]) > _NOISE:
-            turns += [best] * bool(signs)
+            if signs:
+                turns.append(best)
             signs, best = signs + move, i
     return signs, turns
 

@@ -141,10 +141,11 @@ def fit_threshold(model: Model, data: Data, settings: Settings, given: Array = N
     for threshold, note in limits.items():
         if (fit := held(threshold)).converged:
             found.append(replace(fit, status="boundary", corners=("gamma_",), note=note))
-    return max(
+    best = max(
         found or fits or [held(profile.corner)],
         key=lambda fit: fit.log_likelihood - 1e-6 if fit.corners else fit.log_likelihood,
     )
+    return replace(best, kinks={THRESHOLD: profile.corner})
 
 
 def fit_shifted(base: str, data: Data, settings: Settings) -> Fit:

@@ -1,5 +1,7 @@
 """Turn a question into intervals, by the method that it needs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,7 +11,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.inference.intervals.calibration import critical_values
 from igsurv.inference.intervals.choice import choose, spread_out
 from igsurv.inference.intervals.question import Question
-from igsurv.inference.intervals.region import Region
+from igsurv.inference.intervals.region import Goal, Region
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 Answers = tuple[list[Array], str]
@@ -35,17 +37,17 @@ def _directions(region: Region, question: Question, cells: Array, sides: Array) 
     )
 
 
-def simulated(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Array:
-    """The critical value of each bound; NaN for one that is infinite."""
+def calibrate(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Goal:
+    """With each bound's own critical value; NaN for a bound that is infinite."""
     if region.fit.totals.failures > _MOST_FAILURES:
         # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
         eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")
-        return np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z)
-    target, found = question.follow(region, cells, sides, z)
+        return Goal(sides, np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z))
+    target, found = question.follow(region, cells, Goal(sides, np.full(len(sides), z), rough=True))
     values, finite = np.full(len(cells), np.nan), np.flatnonzero(np.isfinite(found.x))
     if finite.size:
-        values[finite] = critical_values(region, target.rough(), found.take(finite), z)
-    return values
+        values[finite] = critical_values(region, target.rough(found.u), found.take(finite), z)
+    return Goal(sides, values, near=found)
 
 
 class _Radii:
@@ -60,7 +62,7 @@ class _Radii:
             nearest = (directions @ directions[chosen].T).max(axis=1)
             chosen.append(int(np.argmin(np.where(directions.any(axis=1), nearest, np.inf))))
         chosen = list(dict.fromkeys(chosen))
-        values = simulated(region, question, cells[chosen], sides[chosen], z)
+        values = calibrate(region, question, cells[chosen], sides[chosen], z).radius
         self._anchors = directions[chosen][np.isfinite(values)]
         self._values = values[np.isfinite(values)] if self._anchors.size else np.array([z])
 
@@ -75,9 +77,15 @@ class _Radii:
         return np.clip(smooth, values.min(), values.max())
 
 
-def _ends(region: Region, question: Question, cells: Array, sides: Array, radius: Array) -> Array:
-    found = question.follow(region, cells, sides, radius)[1]
-    return question.natural(region, cells, found).reshape(-1, 2)
+def _ends(region: Region, question: Question, cells: Array, goal: Goal) -> Array:
+    """A row for each pair of cells: their bounds in the region, then in any of its slices."""
+    ends = []
+    for part in [region, *region.slices(goal.radius.min())]:
+        found = question.follow(part, cells, goal if part is region else replace(goal, near=None))[
+            1
+        ]
+        ends.append(question.natural(part, cells, found).reshape(-1, 2))
+    return np.hstack(ends)
 
 
 @quiet
@@ -95,18 +103,13 @@ def by_ratio(question: Question, z: float, method: str) -> list[Array]:
     )
     with tqdm(total=len(every), desc="intervals", delay=2, leave=False, disable=None) as bar:
         for batch in np.array_split(every, -(-len(every) // size)):
-            cells, sides = np.repeat(batch, 2), np.tile([-1.0, 1.0], len(batch))
-            radius = z + 0 * sides
-            if calibrated:
-                radius = (
-                    radii.at(cells, sides)
-                    if radii
-                    else simulated(region, question, cells, sides, z)
-                )
-                radius = np.nan_to_num(radius, nan=z)
-            ends = np.hstack(
-                [_ends(each, question, cells, sides, radius) for each in region.pieces()]
-            )
+            cells, goal = np.repeat(batch, 2), Goal.both(len(batch), z)
+            if radii:
+                goal = Goal(goal.sides, radii.at(cells, goal.sides))
+            elif calibrated:
+                goal = calibrate(region, question, cells, goal.sides, z)
+                goal = replace(goal, radius=np.nan_to_num(goal.radius, nan=z))
+            ends = _ends(region, question, cells, goal)
             estimate = answers[0].ravel()[batch]
             np.put(answers[2], batch, np.fmin(ends.min(axis=1), estimate))
             np.put(answers[3], batch, np.fmax(ends.max(axis=1), estimate))

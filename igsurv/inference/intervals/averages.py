@@ -25,8 +25,6 @@ _TO_WORKING_SCALE: dict[str, Callable[[Array], Array]] = {
     "cdf": lambda x: np.log(-np.log1p(-np.minimum(x, 1))),
     "rmst": np.log,
 }
-# Calibration averages over so many nodes, from subjects that are evenly spread in rank.
-_ROUGH_NODES = 40
 
 
 def _weights(fit: Fit, frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
@@ -87,8 +85,7 @@ class Averages(Question):
         # The limits at infinity are reached long before this.
         return np.minimum(at, FAR_HORIZON * region.fit.totals.latest)
 
-    def _over(self, region: Region, cells: Array, subjects: Array, weight: Array) -> Curve:
-        """The nodes of these cells, for some of the subjects."""
+    def _nodes(self, region: Region, cells: Array) -> Curve:
         line, count = cells // len(self._at), len(self._settings)
         differing = np.flatnonzero(line >= count)
         owner = np.r_[np.arange(len(cells)), differing]
@@ -97,33 +94,19 @@ class Averages(Question):
             np.r_[np.ones(len(cells)), -np.ones(len(differing))],
             np.argsort(owner, kind="stable"),
         )
-        rows = self._settings[setting[order]][:, subjects].ravel()
-        owner = np.repeat(owner[order], len(subjects))
+        rows = self._settings[setting[order]].ravel()
+        owner = np.repeat(owner[order], len(self._weight))
         times, forecast = self._horizons(region, cells)[owner], self._forecast
         curve = curve_of(region, "survival", forecast.designs, rows, times, forecast.age[rows])
         lives = typical_lives(region, curve) if self._kind == "rmst" else None
         curve.nodes = replace(
-            curve.nodes, owner=owner, weight=np.outer(sign[order], weight).ravel()
+            curve.nodes, owner=owner, weight=np.outer(sign[order], self._weight).ravel()
         )
         return curve if lives is None else areas(curve, times, *lives)
 
     def target(self, region: Region, cells: Array) -> Target:
         differences = cells // len(self._at) >= len(self._settings)
-        weight, every = self._weight, np.arange(len(self._weight))
-        exact = Average(self._over(region, cells, every, weight), differences)
-        count = 3 if self._kind == "rmst" else _ROUGH_NODES
-        if len(weight) > count:
-            first = self.fit.predictors(self._forecast.take(every).designs)[
-                self.fit.model.first.name
-            ]
-            order = np.argsort(first + 0.0 * every, kind="stable")
-            some = order[
-                np.searchsorted(np.cumsum(weight[order]), (np.arange(count) + 0.5) / count)
-            ]
-            exact.stand_in = Average(
-                self._over(region, cells, some, np.full(count, 1 / count)), differences
-            )
-        return exact
+        return Average(self._nodes(region, cells), differences)
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         differences = cells // len(self._at) >= len(self._settings)

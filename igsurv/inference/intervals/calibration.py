@@ -19,12 +19,12 @@ from igsurv.inference.nonparametric import censoring_curve
 from igsurv.likelihood.batch import Batch, of_samples
 from igsurv.optimize.batch import maximise_many, off_plateaus
 
-_ROWS = 10_000  # simulated for each bound, within these limits on the number of samples
-_FEWEST_SAMPLES = 120
-_MOST_SAMPLES = 500
+_ROWS = 5000  # simulated for each bound, within these limits on the number of samples
+_FEWEST_SAMPLES = 100
+_MOST_SAMPLES = 300
 _MOST_SURVIVORS = 150  # more than this are represented by so many groups
 _TOLERANCE = 2e-3  # in log-likelihood: it moves a signed root near 2 by a thousandth
-_MOST_STEPS = 25
+_MOST_STEPS = 16
 # Unless this share of the refits converge, a simulation may widen a bound but not narrow it.
 _NEARLY_ALL = 0.9
 _TIED = 0.05  # signed roots this close count as equal

@@ -4,7 +4,7 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Linear, Target
 
 
@@ -27,12 +27,10 @@ class Question:
         """With a cell of its own for each of these, which count through the flattened answers."""
         raise NotImplementedError
 
-    def follow(
-        self, region: Region, cells: Array, sides: Array, radius: Array
-    ) -> tuple[Target, Bounds]:
+    def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
         """One bound for each of these cells, on the scale of the target that it belongs to."""
         target = self.target(region, cells)
-        return target, region.bounds(target, np.arange(len(cells)), sides, radius)
+        return target, region.bounds(target, goal)
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         """Those bounds on the scale of the answer."""

@@ -1,11 +1,13 @@
 """Likelihood-ratio bounds: where the best fit under a constraint has lost ``radius**2 / 2``."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from igsurv.arrays import Array
+from igsurv.errors import DataError
 from igsurv.frames.data import Designs
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.targets import Target
@@ -13,9 +15,11 @@ from igsurv.likelihood.batch import Batch, Stacked, Values, of_source
 from igsurv.optimize.batch import maximise_many, off_plateaus
 from igsurv.optimize.objective import coordinates_for
 
-_TOLERANCE = 1e-7  # in log-likelihood, of a constrained maximum
-_ARRIVED = 2e-3  # in the signed root: from here one more Newton step leaves about its square
-_MOST_ROUNDS = 60
+# The tolerance of a constrained maximum, in log-likelihood; and that of the signed root, from which
+# one more Newton step leaves about its square.
+_FINE = 1e-7, 2e-3
+_ROUGH = 1e-4, 0.1
+_MOST_ROUNDS = 30
 _MOST_STEPS = 30  # in one round
 _GROWTH = 2.5  # of the stride, from one round to the next
 _SHORT = 0.3  # a stride, in standard errors
@@ -31,16 +35,38 @@ _UNBOUNDED = 0.5
 
 
 @dataclass(frozen=True)
+class Goal:
+    """For each of some cells: a side, -1 or 1, and the size of the signed root at its bound.
+
+    A ``rough`` goal is met within a few percent. ``near`` are bounds found for a similar one.
+    """
+
+    sides: Array
+    radius: Array
+    rough: bool = False
+    near: "Bounds | None" = None
+
+    @classmethod
+    def both(cls, count: int, radius: Array, rough: bool = False) -> "Goal":
+        """The lower and the upper bound of one cell after another."""
+        return cls(np.tile([-1.0, 1.0], count), radius + np.zeros(2 * count), rough)
+
+    def take(self, rows: Array) -> "Goal":
+        return Goal(self.sides[rows], self.radius[rows], self.rough)
+
+
+@dataclass(frozen=True)
 class Bounds:
     """One side of some cells: the bound, which may be infinite, and the point that attains it."""
 
     cells: Array
     sides: Array
+    radius: Array
     x: Array
     u: Array
 
     def take(self, rows: Array) -> "Bounds":
-        return Bounds(self.cells[rows], self.sides[rows], self.x[rows], self.u[rows])
+        return Bounds(*(values[rows] for values in vars(self).values()))
 
 
 class Region:
@@ -83,18 +109,17 @@ class Region:
         values, vectors = np.linalg.eigh(np.nan_to_num(-hessian))
         return vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
 
-    def pieces(self) -> list["Region"]:
-        """Itself; and if the fit is on a kink, the slice along it, which Newton's method can follow."""
-        fit = self.fit
-        kinks = {
-            label: x
-            for label, x in zip(fit.labels, fit.coefficients, strict=True)
-            if label[0] in fit.corners
-        }
-        if not kinks:
-            return [self]
-        settings = replace(fit.settings, fixed={**fit.settings.fixed, **kinks})
-        return [self, Region(replace(fit, settings=settings, corners=()))]
+    def slices(self, radius: float) -> list["Region"]:
+        """Its parts along the likelihood's kinks, which Newton's method can follow but not cross."""
+        fit, found = self.fit, []
+        for label, value in fit.kinks.items():
+            fixed = {**fit.settings.fixed, label: value}
+            start = np.where([x == label for x in fit.labels], value, fit.coefficients)
+            with suppress(DataError):
+                part = fit.refit(None, start, fixed=fixed, local=True)
+                if part.converged and self.signed_root(part.log_likelihood) < radius:
+                    found.append(Region(replace(part, log_likelihood=self._highest[1])))
+        return found
 
     def stacked(self, designs: Designs, rows: int) -> Stacked:
         return Stacked(self.coordinates.predictors(designs), rows)
@@ -109,17 +134,16 @@ class Region:
         return np.sqrt(2 * np.maximum(self._highest[1] - value, 0))
 
     def bounds(
-        self, target: Target, cells: Array, sides: Array, radius: Array, start: Array = None
+        self, target: Target, goal: Goal, cells: Array = None, start: Array = None
     ) -> Bounds:
-        """Follow each cell's profile to one side, -1 or 1, from a ``start`` inside the region.
+        """Follow the profiles of a target's cells, or of some, from a ``start`` inside the region.
 
         A profile that levels off inside, or cannot be followed out, gives an infinite bound.
         """
-        u = np.array(
-            np.broadcast_to(self.start if start is None else start, (len(cells), len(self.start)))
-        )
+        cells = np.arange(len(goal.sides)) if cells is None else cells
+        u = np.zeros((len(cells), 1)) + (self.start if start is None else start)
         profiles = _Profiles(
-            self, target, Bounds(cells, sides, sides * np.inf, u), radius + 0.0 * sides
+            self, target, goal, Bounds(cells, goal.sides, goal.radius, goal.sides * np.inf, u)
         )
         rows = profiles.begin() if self.bounded else cells[:0]
         for _ in range(_MOST_ROUNDS):
@@ -136,11 +160,11 @@ class _Profiles:
     and ``outer``, and ``trend`` is how the best point moves with the distance.
     """
 
-    def __init__(self, region: Region, target: Target, found: Bounds, radius: Array) -> None:
-        self.region, self.target, self.found, self.radius = region, target, found, radius
+    def __init__(self, region: Region, target: Target, goal: Goal, found: Bounds) -> None:
+        self.region, self.target, self.goal, self.found = region, target, goal, found
         self.origin = target.value(found.u, found.cells)
-        self.inner, self.trying, self.reached, self.scale = np.zeros((4, len(radius)))
-        self.outer, self.trend = np.full(len(radius), np.inf), np.zeros_like(found.u)
+        self.inner, self.trying, self.reached, self.scale = np.zeros((4, len(found.x)))
+        self.outer, self.trend = np.full(len(found.x), np.inf), np.zeros_like(found.u)
 
     def _x(self, rows: Array, distance: Array) -> Array:
         return self.origin[rows] + self.found.sides[rows] * distance
@@ -166,23 +190,31 @@ class _Profiles:
         self.scale[rows] = np.linalg.norm(whitened, axis=1) / np.abs(rate)
         self.trend[rows] = -whitened @ region.root.T * (rate / np.sum(whitened**2, axis=1))[:, None]
         self.reached[rows] = region.signed_root(region.likelihood(self.found.u[rows], rows)[0])
-        self.trying = np.maximum(self.radius - self.reached, 0.1) * self.scale * 0.9
+        self.trying = np.maximum(self.goal.radius - self.reached, 0.1) * self.scale * 0.9
+        if near := self.goal.near:
+            distance = near.sides * (near.x - self.origin)
+            known = np.flatnonzero(np.isfinite(distance) & (distance > 0))
+            self.trend[known] = ((near.u - self.found.u) / distance[:, None])[known]
+            self.trying[known] = (distance * self.goal.radius / near.radius)[known]
+            # What had no bound has none in a larger region.
+            rows = rows[((distance < np.inf) | (self.goal.radius < near.radius))[rows]]
         return rows[np.isfinite(self.scale[rows]) & (self.scale[rows] > 0)]
 
     def advance(self, rows: Array) -> Array:
         """Fit at the distances being tried, and choose the next. Returns the rows that go on."""
-        u, here, radius = self.found.u, self.trying[rows], self.radius[rows]
+        u, here, radius = self.found.u, self.trying[rows], self.goal.radius[rows]
         stride = here - self.inner[rows]
         guess = self.trend[rows] * stride[:, None]
         guess /= np.maximum(np.abs(guess).max(axis=1, keepdims=True) / _LONGEST_GUESS, 1)
+        tolerance, near_enough = _ROUGH if self.goal.rough else _FINE
         best = maximise_many(
-            self.region.likelihood, u[rows] + guess, rows, self._gap, _TOLERANCE, _MOST_STEPS
+            self.region.likelihood, u[rows] + guess, rows, self._gap, tolerance, _MOST_STEPS
         )
         root, moved = self.region.signed_root(best.value), best.u - u[rows]
         slope = best.multiplier * self._rate(best.u, rows)[0] / -root
         newton = here + (radius - root) / slope
         rising = best.converged & (slope > 0)
-        arrived = rising & (np.abs(root - radius) < _ARRIVED)
+        arrived = rising & (np.abs(root - radius) < near_enough)
         inside = best.feasible & (root < radius)
         # At a kink Newton's method never settles. After a short stride it is near the best regardless.
         settled = best.converged | (best.feasible & (stride < _SHORT * self.scale[rows]))
@@ -198,7 +230,6 @@ class _Profiles:
         u[rows[kept]] = best.u[kept]
         self.inner[rows[inside]], self.reached[rows[inside]] = here[inside], root[inside]
         self.outer[rows[outside]] = here[outside]
-        self.found.x[rows[arrived]] = self._x(rows, newton)[arrived]
 
         low, high = self.inner[rows], self.outer[rows]
         # A point found outside by a long step may have been on a lower branch: try it again.
@@ -212,6 +243,7 @@ class _Profiles:
         size = self.scale[rows] + low
         stuck = self.trying[rows] - low < _NUDGE * size
         # Where the profile drops at once or has a kink, as at a threshold, bisection finds the bound.
-        wall = ~arrived & (high - low < _BRACKETED * size)
-        self.found.x[rows[wall]] = self._x(rows, low)[wall]
-        return rows[~(arrived | endless | stuck | wall)]
+        bracketed = high - low < _BRACKETED * size
+        # A search that ends early leaves the nearest point known to be outside.
+        self.found.x[rows] = self._x(rows, np.select([arrived, endless], [newton, np.inf], high))
+        return rows[~(arrived | endless | stuck | bracketed)]

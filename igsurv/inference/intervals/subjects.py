@@ -13,7 +13,7 @@ from igsurv.frames.data import Designs, rows_of
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import Answers, answer, by_ratio
 from igsurv.inference.intervals.question import Question, widen_to_monotone
-from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
 from igsurv.inference.predictions import KINDS, Subjects
 from igsurv.inputs import times_array
@@ -142,37 +142,30 @@ class Predictions(Question):
             return Average(areas(curve, horizon, *lives))
         return self._curve(region, self._kind, cells, at)
 
-    def _entrances(self, region: Region, cells: Array, sides: Array, radius: Array) -> Array:
+    def _entrances(self, region: Region, cells: Array, goal: Goal) -> Array:
         """For cells whose estimates are at a limit, the points most likely to leave it."""
-        every, late = np.arange(len(cells)), self.fit.totals.latest / _TAIL
+        radius = 0.999 * goal.radius
         if self._kind == "quantile":
-            return region.bounds(
-                self._curve(region, "survival", cells, late), every, -sides, radius
-            ).u
+            ever = self._curve(region, "survival", cells, self.fit.totals.latest / _TAIL)
+            return region.bounds(ever, Goal(-goal.sides, radius)).u
         curve = self._curve(region, "survival", cells, self._parts(cells)[1])
-        early = curve.at(np.tile(region.start, (len(cells), 1)), every)[0] != np.inf
+        early = curve.value(np.tile(region.start, (len(cells), 1)), np.arange(len(cells))) != np.inf
         ends = Quantile(curve, np.where(early, _TAIL, -np.log(_TAIL)), self._unit)
-        return region.bounds(ends, every, np.where(early, -1.0, 1.0), radius).u
+        return region.bounds(ends, Goal(np.where(early, -1.0, 1.0), radius)).u
 
-    def follow(
-        self, region: Region, cells: Array, sides: Array, radius: Array
-    ) -> tuple[Target, Bounds]:
-        target, found = super().follow(region, cells, sides, radius)
+    def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
+        target, found = super().follow(region, cells, goal)
         lost = np.flatnonzero(np.isinf(found.x))
         if not (lost.size and region.bounded):
             return target, found
         origin = target.value(np.tile(region.start, (len(lost), 1)), lost)
-        # Outside the support the formulas give NaN, for what is 0 at least before it.
-        lost = lost[
-            sides[lost] * np.nan_to_num(origin, nan=-np.inf, neginf=-np.inf, posinf=np.inf)
-            == -np.inf
-        ]
+        # Before the support the formulas may give NaN for the log of 0.
+        lost = lost[goal.sides[lost] * np.where(np.isnan(origin), -np.inf, origin) == -np.inf]
         if lost.size:
-            inside = 0.999 * (radius + 0 * sides)[lost]
-            starts = self._entrances(region, cells[lost], sides[lost], inside)
-            again = region.bounds(target, lost, sides[lost], inside / 0.999, starts)
+            starts = self._entrances(region, cells[lost], goal.take(lost))
+            again = region.bounds(target, goal.take(lost), lost, starts)
             left = np.isfinite(target.value(starts, lost))
-            found.x[lost], found.u[lost] = np.where(left, again.x, -sides[lost] * np.inf), again.u
+            found.x[lost], found.u[lost] = np.where(left, again.x, -again.sides * np.inf), again.u
         return target, found
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
@@ -214,19 +207,16 @@ def _near_their_means(
         near = np.flatnonzero(forecast.values("cdf", at.max(keepdims=True))[:, 0] > _NEARLY_ALL)
         mean = forecast.take(near).values("mean", np.array([np.nan]))
         return near[(answers[0][near] > _NEARLY_ALL * mean).any(axis=1)]
+    # Upper bounds can cross only far out.
+    near = forecast.values("cdf", at.max(keepdims=True))[:, 0] > _NEARLY_ALL
     means, region = Predictions(forecast, "mean", np.array([np.nan]), z), Region(forecast.fit)
-    slack = _RADIUS_SLACK if method == "calibrated" else 0.01
-    groups = []
-    for subjects in np.array_split(np.arange(len(forecast.age)), 1 + len(forecast.age) // 200):
-        cells, sides = np.repeat(subjects, 2), np.tile([-1.0, 1.0], len(subjects))
-        found = means.follow(region, cells, sides, np.maximum(z - sides * slack, z / 4))[1]
-        lowest, highest = means.natural(region, cells, found).reshape(-1, 2, 1).transpose(1, 0, 2)
-        groups.append(
-            subjects[
-                ((answers[2][subjects] > lowest) | (answers[3][subjects] > highest)).any(axis=1)
-            ]
-        )
-    return np.concatenate(groups)
+    radius = z + (_RADIUS_SLACK if method == "calibrated" else 0.1)
+    for cells in np.array_split(np.flatnonzero(~near), 1 + len(near) // 400):
+        if cells.size:
+            goal = Goal(-np.ones(len(cells)), np.full(len(cells), radius), rough=True)
+            lowest = means.natural(region, cells, means.follow(region, cells, goal)[1])
+            near[cells] = answers[2][cells].max(axis=1) > lowest
+    return np.flatnonzero(near)
 
 
 @quiet

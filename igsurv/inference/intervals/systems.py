@@ -5,7 +5,7 @@ sought for a stand-in that has the same gradient there, and the system is then c
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -15,7 +15,7 @@ from igsurv.arrays import Array
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import standard_error
 from igsurv.inference.intervals.question import Question, widen_to_monotone
-from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.subjects import FAR_HORIZON, curve_of, has_far_mass, typical_lives
 from igsurv.inference.intervals.targets import Average, Combination, Linear, Target, areas, through
 from igsurv.inference.systems import SystemForecast
@@ -152,15 +152,11 @@ class Systems(Question):
     def target(self, region: Region, cells: Array) -> Target:
         return self._stand_in(region, *self._first_match(region, cells))
 
-    def follow(
-        self, region: Region, cells: Array, sides: Array, radius: Array
-    ) -> tuple[Target, Bounds]:
-        keys = list(zip(cells.tolist(), sides.tolist(), strict=True))
+    def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
+        keys = list(zip(cells.tolist(), goal.sides.tolist(), strict=True))
         if not all(key in self._matches for key in keys):
             first = self._first_match(region, cells)
-            found = region.bounds(
-                self._stand_in(region, *first), np.arange(len(cells)), sides, radius
-            )
+            found = region.bounds(self._stand_in(region, *first), replace(goal, rough=True))
             for i, u in enumerate(off_plateaus(region.likelihood, found.u)):
                 self._matches[keys[i]] = tuple(x[i] for x in first)
                 forecast = SystemForecast(region.fit_at(u))
@@ -171,7 +167,7 @@ class Systems(Question):
         target = self._stand_in(
             region, *map(np.array, zip(*(self._matches[key] for key in keys), strict=True))
         )
-        return target, region.bounds(target, np.arange(len(cells)), sides, radius)
+        return target, region.bounds(target, goal)
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         values = found.x.copy()

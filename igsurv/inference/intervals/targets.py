@@ -20,6 +20,7 @@ _STEP = 1e-4  # as a share of a time, for central differences
 _REACH = 7.0
 _WIDEST = 1.6  # between nodes: the trapezoid rule then errs by about 1e-5 on a logistic density
 _MOST_CLOSE = 14  # nodes on either side of the median, before they thin out
+_ROUGH_NODES = 5
 _THINNING = 2.5  # nodes, in which their distance grows by a factor of e
 
 
@@ -40,8 +41,8 @@ class Target:
         value, gradient, hessian = self.at(u, cells)
         return value - x, gradient, hessian
 
-    def rough(self) -> "Target":
-        """A stand-in that is cheap enough to refit thousands of times."""
+    def rough(self, u: Array) -> "Target":
+        """A stand-in that is cheap enough to refit thousands of times, near a point for each cell."""
         return self
 
 
@@ -194,7 +195,6 @@ class Average(Target):
 
     curve: Curve
     differences: Array = False
-    stand_in: Target | None = None
 
     def at(self, u: Array, cells: Array) -> Values:
         (logs, *lines), places, terms = self.curve.lines(u, cells)
@@ -215,12 +215,36 @@ class Average(Target):
         total = self.curve.summed(len(u), lines, places, terms)
         slot, lost = places // self.curve.nodes.stacked.rows, -np.expm1(logs)
         lost = np.bincount(slot, lost * self.curve.nodes.weight[terms], len(u))
-        shift = self.differences[cells] if np.ndim(self.differences) else 0.0
-        up, down = shift + total[0], shift + lost
+        signed = self.differences[cells] if np.ndim(self.differences) else False
+        up, down = np.where(signed, 1 + total[0], total[0]), np.where(signed, 1 - total[0], lost)
         return through(total, np.log(up / down), 1 / up + 1 / down, 1 / down**2 - 1 / up**2)
 
-    def rough(self) -> Target:
-        return self.stand_in or self
+    def rough(self, u: Array) -> Target:
+        """A few of each cell's nodes, drawn evenly by how much they move it."""
+        nodes, count = self.curve.nodes, _ROUGH_NODES * (2 if np.any(self.differences) else 1)
+        if len(nodes.owner) <= count * len(u):
+            return self
+        logs = self.curve.lines(u, np.arange(len(u)))[0][0]
+        pull = np.maximum(np.nan_to_num(np.exp(logs) * -np.expm1(logs)), 1e-200)
+        chosen, weights = [], []
+        for cell in range(len(u)):
+            own = np.flatnonzero(nodes.owner == cell)
+            running = np.cumsum(np.abs(nodes.weight[own]) * pull[own])
+            chosen.append(
+                own[np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)]
+            )
+            weights.append(
+                np.sign(nodes.weight[chosen[-1]]) / pull[chosen[-1]] / np.sum(1 / pull[chosen[-1]])
+            )
+        kept = np.concatenate(chosen)
+        few = replace(
+            nodes,
+            owner=nodes.owner[kept],
+            row=nodes.row[kept],
+            times=[nodes.times[0][kept]],
+            weight=np.concatenate(weights),
+        )
+        return Average(Curve(few, self.curve.age[kept]), self.differences)
 
 
 @dataclass
@@ -236,6 +260,9 @@ class Combination(Target):
             np.einsum("mk,km...->m...", self.weights[cells], np.array(x)) for x in values
         )
         return value, gradient, hessian
+
+    def rough(self, u: Array) -> Target:
+        return Combination([part.rough(u) for part in self.parts], self.weights)
 
 
 def areas(curve: Curve, horizon: Array, median: Array, spread: Array, doubt: Array) -> Curve:
