@@ -1,5 +1,6 @@
 """Turn a question into intervals, by the method that it needs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +23,8 @@ _SMOOTHING = (
     0.01  # the variance of a simulated critical value, as a share of theirs over directions
 )
 _MOST_FAILURES = 3000  # with more, the signed root is nearer to normal than a simulation can tell
-_MOST_BOUNDS = 400  # in one batch
-_MOST_TERMS = 400_000
+_MOST_CELLS = 200  # in one batch
+_MOST_TERMS = 200_000
 
 
 def _directions(region: Region, question: Question, cells: Array, sides: Array) -> Array:
@@ -78,41 +79,39 @@ class _Radii:
 
 
 def _ends(region: Region, question: Question, cells: Array, goal: Goal) -> Array:
-    """A row for each pair of cells: their bounds in the region, then in any of its slices."""
+    """The bounds in the region, and a further line for each of its slices."""
     ends = []
     for part in [region, *region.slices(goal.radius.min())]:
-        found = question.follow(part, cells, goal if part is region else replace(goal, near=None))[
-            1
-        ]
-        ends.append(question.natural(part, cells, found).reshape(-1, 2))
-    return np.hstack(ends)
+        found = question.follow(part, cells, goal if part is region else replace(goal, near=None))
+        ends.append(question.natural(part, cells, found[1]))
+    return np.array(ends)
 
 
 @quiet
-def by_ratio(question: Question, z: float, method: str) -> list[Array]:
-    """The answers with likelihood-ratio bounds, plain or "calibrated"."""
+def by_ratio(
+    question: Question, z: float, method: str, sides: Sequence[int] = (-1, 1)
+) -> list[Array]:
+    """The answers with likelihood-ratio bounds, plain or "calibrated", on both sides or on one."""
     answers = [*question.wald[:2], *(np.array(x) for x in question.wald[2:])]
     every = np.flatnonzero(question.uncertain)
     if not (every.size and question.fit.free):
         return answers
     region, calibrated = Region(question.fit), method == "calibrated"
     radii = _Radii(region, question, every, z) if calibrated and 2 * len(every) > _ANCHORS else None
-    size = (
-        int(np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 2, _MOST_BOUNDS))
-        // 2
-    )
+    size = np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 1, _MOST_CELLS)
     with tqdm(total=len(every), desc="intervals", delay=2, leave=False, disable=None) as bar:
         for batch in np.array_split(every, -(-len(every) // size)):
-            cells, goal = np.repeat(batch, 2), Goal.both(len(batch), z)
+            cells, towards = np.repeat(batch, len(sides)), np.tile(sides, len(batch))
+            goal = Goal(towards, np.full(len(cells), z))
             if radii:
-                goal = Goal(goal.sides, radii.at(cells, goal.sides))
+                goal = Goal(towards, radii.at(cells, towards))
             elif calibrated:
-                goal = calibrate(region, question, cells, goal.sides, z)
+                goal = calibrate(region, question, cells, towards, z)
                 goal = replace(goal, radius=np.nan_to_num(goal.radius, nan=z))
-            ends = _ends(region, question, cells, goal)
-            estimate = answers[0].ravel()[batch]
-            np.put(answers[2], batch, np.fmin(ends.min(axis=1), estimate))
-            np.put(answers[3], batch, np.fmax(ends.max(axis=1), estimate))
+            ends = _ends(region, question, cells, goal).reshape(-1, len(batch), len(sides))
+            estimate = answers[0].flat[batch]
+            np.put(answers[2], batch, np.fmin(ends.min(axis=(0, 2)), estimate))
+            np.put(answers[3], batch, np.fmax(ends.max(axis=(0, 2)), estimate))
             bar.update(len(batch))
     question.complete(answers)
     return answers

@@ -46,11 +46,6 @@ class Goal:
     rough: bool = False
     near: "Bounds | None" = None
 
-    @classmethod
-    def both(cls, count: int, radius: Array, rough: bool = False) -> "Goal":
-        """The lower and the upper bound of one cell after another."""
-        return cls(np.tile([-1.0, 1.0], count), radius + np.zeros(2 * count), rough)
-
     def take(self, rows: Array) -> "Goal":
         return Goal(self.sides[rows], self.radius[rows], self.rough)
 

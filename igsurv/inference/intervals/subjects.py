@@ -31,10 +31,10 @@ _RISING = {
 FAR_HORIZON = 1e12
 _MUCH = 1e-3
 _TAIL = 1e-6  # a cumulative hazard, or its inverse, that marks an end of the support
-# Calibration gives a mean and a restricted mean critical values that differ by less than this.
-_RADIUS_SLACK = 0.7
-# Where Wald's method will do, the two are too far apart to cross until this much has been lived.
+# The bounds of a mean and a restricted mean can cross once nearly all have failed by the horizon.
+# Calibrated lower bounds can cross sooner, since each has a critical value of its own.
 _NEARLY_ALL = 0.9
+_MANY = 0.3
 
 
 def points(kind: str, at: Any) -> tuple[Array, Array]:
@@ -199,37 +199,34 @@ class Predictions(Question):
             widen_to_monotone(answers, self._at, _RISING[self._kind])
 
 
-def _near_their_means(
+def _cap_by_means(
     forecast: Forecast, at: Array, answers: list[Array], z: float, method: str
-) -> Array:
-    """The subjects whose restricted means have bounds that may pass those of their means."""
+) -> None:
+    """Lower any bound of a restricted mean that lies above the mean's."""
+    failed, none = forecast.values("cdf", at.max(keepdims=True))[:, 0], np.array([np.nan])
+    near = np.flatnonzero(failed > (_MANY if method == "calibrated" else _NEARLY_ALL))
     if method == "wald":
-        near = np.flatnonzero(forecast.values("cdf", at.max(keepdims=True))[:, 0] > _NEARLY_ALL)
-        mean = forecast.take(near).values("mean", np.array([np.nan]))
-        return near[(answers[0][near] > _NEARLY_ALL * mean).any(axis=1)]
-    # Upper bounds can cross only far out.
-    near = forecast.values("cdf", at.max(keepdims=True))[:, 0] > _NEARLY_ALL
-    means, region = Predictions(forecast, "mean", np.array([np.nan]), z), Region(forecast.fit)
-    radius = z + (_RADIUS_SLACK if method == "calibrated" else 0.1)
-    for cells in np.array_split(np.flatnonzero(~near), 1 + len(near) // 400):
-        if cells.size:
-            goal = Goal(-np.ones(len(cells)), np.full(len(cells), radius), rough=True)
-            lowest = means.natural(region, cells, means.follow(region, cells, goal)[1])
-            near[cells] = answers[2][cells].max(axis=1) > lowest
-    return np.flatnonzero(near)
+        near = near[
+            answers[0][near].max(axis=1)
+            > _NEARLY_ALL * forecast.take(near).values("mean", none)[:, 0]
+        ]
+    if not near.size:
+        return
+    means, sides = (
+        Predictions(forecast.take(near), "mean", none, z),
+        (-1, 1) if failed.max() > _NEARLY_ALL else (-1,),
+    )
+    limits = means.wald if method == "wald" else by_ratio(means, z, method, sides)
+    for column in (2, 3)[: len(sides)]:
+        answers[column][near] = np.where(
+            limits[column] < answers[column][near], limits[column], answers[column][near]
+        )
 
 
 @quiet
 def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
-    """Subjects by points. No bound of a restricted mean lies above that of the mean."""
+    """Subjects by points."""
     answers, used = answer(Predictions(forecast, kind, at, z), z, method)
-    if kind != "rmst" or method == "wald" or not (answers[0].size and forecast.fit.free):
-        return answers, used
-    if (near := _near_their_means(forecast, at, answers, z, used)).size:
-        means = Predictions(forecast.take(near), "mean", np.array([np.nan]), z)
-        limits = means.wald if used == "wald" else by_ratio(means, z, used)
-        for side in (2, 3):
-            answers[side][near] = np.where(
-                limits[side] < answers[side][near], limits[side], answers[side][near]
-            )
+    if kind == "rmst" and method != "wald" and answers[0].size and forecast.fit.free:
+        _cap_by_means(forecast, at, answers, z, used)
     return answers, used
