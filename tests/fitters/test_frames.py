@@ -42,8 +42,8 @@ def test_the_same_fit(name, formula):
     model = igsurv.IGAFTFitter().fit(FRAMES[name], "T", "E", formula=formula)
     assert_allclose(model.summary, PLAIN.summary, rtol=1e-6)
     assert_allclose(
-        model.predict_with_ci(FRAMES[name], "survival", 2).lower,
-        PLAIN.predict_with_ci(DF, "survival", 2).lower,
+        model.predict_with_ci(FRAMES[name], "survival", 2, method="wald").lower,
+        PLAIN.predict_with_ci(DF, "survival", 2, method="wald").lower,
         rtol=1e-6,
     )
     assert model.concordance_index_ == pytest.approx(PLAIN.concordance_index_)

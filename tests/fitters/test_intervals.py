@@ -61,7 +61,10 @@ def numeric_errors(model, predict):
 def test_against_survreg(family, energy, lives, errors, robust):
     model = motor_fit(family)
     result = model.predict_with_ci(
-        pd.DataFrame({"celsius": [130, 190]}, ["use", "test"]), "quantile", [0.1, 0.5]
+        pd.DataFrame({"celsius": [130, 190]}, ["use", "test"]),
+        "quantile",
+        [0.1, 0.5],
+        method="wald",
     )
     assert list(result.columns) == ["subject", "at", "estimate", "se", "lower", "upper"]
     assert list(result.subject) == ["use", "use", "test", "test"]
@@ -79,7 +82,9 @@ def test_every_kind_has_the_delta_method_error_and_bounds_in_range(name):
         at = {"mean": None, "quantile": [0.01, 0.6]}.get(kind, [0.2 * scale, 2 * scale])
 
         def predict(m, kind=kind, at=at):
-            return m.predict_with_ci(df.head(2), kind, at, conditional_after=[0, 0.5 * scale])
+            return m.predict_with_ci(
+                df.head(2), kind, at, conditional_after=[0, 0.5 * scale], method="wald"
+            )
 
         result = predict(model)
         finite = np.isfinite(result.estimate)
@@ -135,7 +140,7 @@ def test_limits_are_certain():
     assert result.iloc[:, 2:].to_numpy().tolist() == [[1, 0, 1, 1], [0, 0, 0, 0]]
 
 
-def test_at_the_boundary_intervals_are_those_of_the_limiting_law():
+def test_at_the_boundary_wald_intervals_are_those_of_the_limiting_law():
     fans = datasets.load_fans()
     with pytest.warns(igsurv.BoundaryWarning):
         model = igsurv.IGAFTFitter().fit(fans, "hours", "failed")
@@ -146,21 +151,29 @@ def test_at_the_boundary_intervals_are_those_of_the_limiting_law():
         ("rmst", 5e3),
         ("hazard", 5e3),
     ):
-        assert_allclose(model.predict_with_ci(kind, at), levy.predict_with_ci(kind, at), rtol=1e-5)
-    assert model.predict_with_ci("mean").estimate[0] == np.inf
-    lower, upper = model.profile_ci("phi_")
+        assert_allclose(
+            model.predict_with_ci(kind, at, method="wald"),
+            levy.predict_with_ci(kind, at, method="wald"),
+            rtol=1e-5,
+        )
+    assert model.predict_with_ci("mean", method="wald").estimate[0] == np.inf
+    lower, upper = model.profile_ci("phi_", method="profile")
     assert lower == -np.inf
     held = igsurv.IGAFTFitter().fit(fans, "hours", "failed", fixed={"phi_": upper})
     assert model.log_likelihood_ - held.log_likelihood_ == pytest.approx(LOSS, abs=1e-4)
 
 
-def test_a_group_without_events_gets_no_interval_but_a_one_sided_bound():
+def test_a_group_without_events_gets_no_wald_interval_but_a_one_sided_bound():
     with pytest.warns(igsurv.RidgeWarning):
         model = motor_fit(d.Weibull, "C(celsius, contr.treatment(170))")
-    result = model.predict_with_ci({"celsius": [150, 170]}, "quantile", 0.1)
+    result = model.predict_with_ci({"celsius": [150, 170]}, "quantile", 0.1, method="wald")
     assert list(result.se.isna()) == [True, False]
-    assert model.predict_with_ci({"celsius": 150}, "rmst", 500).iloc[0, 3:].isna().all()
-    averaged = model.predict_standardized(MOTORS, "celsius", [170, 150], "survival", 3000)
+    assert (
+        model.predict_with_ci({"celsius": 150}, "rmst", 500, method="wald").iloc[0, 3:].isna().all()
+    )
+    averaged = model.predict_standardized(
+        MOTORS, "celsius", [170, 150], "survival", 3000, method="wald"
+    )
     assert list(averaged.upper.isna()) == [False, True, True]
     lower, upper = model.profile_ci(model.params_.index[1])
     assert 0 < lower < 2
@@ -171,7 +184,7 @@ def test_profile_bounds_of_a_normal_mean_have_a_closed_form():
     t = datasets.load_bearings().hours
     y, n = np.log(t), len(t)
     width = y.std(ddof=0) * np.sqrt(np.expm1(2 * LOSS / n))
-    bounds = igsurv.UnivariateFitter(d.LogNormal).fit(t).profile_ci()
+    bounds = igsurv.UnivariateFitter(d.LogNormal).fit(t).profile_ci(method="profile")
     assert_allclose(bounds.loc["mu_"], y.mean() + np.array([-width, width]), rtol=1e-7)
     ratio = (y.std(ddof=0) / bounds.loc["sigma_"]) ** 2
     assert_allclose(n / 2 * (ratio - 1 - np.log(ratio)), LOSS, rtol=1e-5)
@@ -207,11 +220,11 @@ def test_standardized_averages_and_differences(kind):
     _, df, model = fitted("CoxIG")
 
     def predict(m):
-        return m.predict_standardized(df.head(50), "z", [0, 1], kind, [1.0, 2.0])
+        return m.predict_standardized(df.head(50), "z", [0, 1], kind, [1.0, 2.0], method="wald")
 
     result = predict(model)
     each = [
-        model.predict_with_ci(df.head(50).assign(z=z), kind, [1.0, 2.0])
+        model.predict_with_ci(df.head(50).assign(z=z), kind, [1.0, 2.0], method="wald")
         .groupby("at")
         .estimate.mean()
         for z in (0, 1)
@@ -226,7 +239,7 @@ def test_the_acceleration_factor_is_the_arrhenius_ratio():
     model = motor_fit(d.InverseGaussian)
     gap = (1 / 403.15 - 1 / 463.15) / 8.617333262e-5
     energy = model.summary.iloc[1][["coef", "coef lower 95%", "coef upper 95%"]].astype(float)
-    factor = model.acceleration_factor({"celsius": 130}, {"celsius": [190, 130]})
+    factor = model.acceleration_factor({"celsius": 130}, {"celsius": [190, 130]}, method="wald")
     assert_allclose(
         factor[["estimate", "lower", "upper"]], [np.exp(gap * energy), [1, 1, 1]], rtol=1e-6
     )
@@ -255,7 +268,7 @@ def test_memory_is_in_proportion_to_the_answer():
     _, _, model = fitted("IGAFT")
     subjects = pd.DataFrame({"x": np.linspace(-2, 2, 100_000), "z": 1})
     tracemalloc.start()
-    result = model.predict_with_ci(subjects, "survival", np.linspace(0.5, 5, 10))
+    result = model.predict_with_ci(subjects, "survival", np.linspace(0.5, 5, 10), method="wald")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * result.memory_usage().sum()
@@ -266,7 +279,7 @@ def test_a_quick_coverage_check():
     for seed in range(300):
         with lenient():
             model = igsurv.IGAFTFitter().fit(simulate(truth, n=200, seed=seed), "T", "E")
-        b10 = model.predict_with_ci({"x": 0, "z": 0}, "quantile", 0.1).iloc[0]
+        b10 = model.predict_with_ci({"x": 0, "z": 0}, "quantile", 0.1, method="wald").iloc[0]
         hits += b10.lower < truth.ppf(0.1) < b10.upper
     assert stats.binomtest(int(hits), 300, 0.95).pvalue > 0.01
 
@@ -275,7 +288,7 @@ def test_a_profile_follows_a_ridge_as_far_as_it_goes():
     fans = datasets.load_fans()
     with lenient():
         model = igsurv.UnivariateFitter(d.EGENG).fit(fans.hours, fans.failed)
-        lower = model.profile_ci("sigma").lower
+        lower = model.profile_ci("sigma", method="profile").lower
     witness = d.EGENG(6.1092475827643655, 0.001, -12749)
     assert (
         model.log_likelihood_
@@ -303,5 +316,3 @@ def test_a_covariate_given_for_one_condition_only_is_refused():
     )
     with pytest.raises(ValueError, match="Only one of use and test gives 'z'"):
         model.acceleration_factor({"x": 1, "z": 1}, {"x": 0})
-    with pytest.raises(ValueError, match="but not 'mean'"):
-        model.predict_with_ci({"x": 1, "z": 1}, "mean", method="profile")

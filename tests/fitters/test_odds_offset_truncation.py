@@ -107,7 +107,7 @@ def test_truncation_has_the_likelihood_of_its_definition():
     assert igsurv.from_json(model.to_json()).score(df) == pytest.approx(value / len(df))
     on_dask = fit(pytest.importorskip("dask.dataframe").from_pandas(df, 3))
     assert_allclose(on_dask.params_, model.params_, rtol=1e-6)
-    for bound in model.profile_ci("x"):
+    for bound in model.profile_ci("x", method="profile"):
         held = maximum(lambda v, slope=bound: total([v[0], slope, v[1]]), theta[[0, 2]])[1]
         assert 2 * (value - held) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 

@@ -34,21 +34,23 @@ def test_errors_ignore_origin_and_scale(shift, scale, options):
     for model in (far, igsurv.from_json(far.to_json())):
         for question in (("quantile", 0.5), ("survival", [1.0, 3.0]), ("mean",)):
             assert_allclose(
-                model.predict_with_ci(moved(SUBJECTS, shift, scale), *question).se,
-                near.predict_with_ci(SUBJECTS, *question).se,
+                model.predict_with_ci(moved(SUBJECTS, shift, scale), *question, method="wald").se,
+                near.predict_with_ci(SUBJECTS, *question, method="wald").se,
                 rtol=1e-4,
             )
 
 
 def test_a_version_1_file_gives_no_error_that_it_lacks_the_digits_for():
-    expected = fitted(0).predict_with_ci(SUBJECTS, "quantile", 0.5)
+    expected = fitted(0).predict_with_ci(SUBJECTS, "quantile", 0.5, method="wald")
     year = igsurv.from_json(as_version_1(fitted(2000)))
     assert_allclose(
-        year.predict_with_ci(moved(SUBJECTS, 2000), "quantile", 0.5).se, expected.se, rtol=1e-6
+        year.predict_with_ci(moved(SUBJECTS, 2000), "quantile", 0.5, method="wald").se,
+        expected.se,
+        rtol=1e-6,
     )
     old = igsurv.from_json(as_version_1(fitted(FAR)))
     for model in (old, igsurv.from_json(old.to_json())):
         with pytest.warns(StatisticalWarning, match="too few digits"):
-            answer = model.predict_with_ci(moved(SUBJECTS, FAR), "quantile", 0.5)
+            answer = model.predict_with_ci(moved(SUBJECTS, FAR), "quantile", 0.5, method="wald")
         assert answer.se.isna().all()
         assert_allclose(answer.estimate, expected.estimate, rtol=1e-5)

@@ -25,7 +25,7 @@ def test_the_truth_is_recovered_with_a_profile_interval(inner):
         log_likelihood(model.distribution(), t, failed), abs=1e-3
     )
     assert model.log_likelihood_ > log_likelihood(truth, t, failed)
-    bounds = model.profile_ci("gamma")
+    bounds = model.profile_ci("gamma", method="profile")
     assert bounds.lower < 5 < bounds.upper < t.min()
     for bound in bounds:
         assert model.log_likelihood_ - igsurv.UnivariateFitter(type(inner)).fit(

@@ -86,11 +86,12 @@ KINDS = {
 def answers(model):
     """Everything numeric that a loaded model must reproduce."""
     if isinstance(model, igsurv.StandbySystemFitter):
-        predictions = [model.predict_cdf([1.0, 3.0], 3)]
+        predictions = [model.predict_cdf([1.0, 3.0], 3, method="wald")]
     else:
         questions = (("survival", [1.0, 3.0]), ("quantile", 0.1))
         predictions = [
-            model.predict_with_ci(SUBJECTS, *question).iloc[:, 2:] for question in questions
+            model.predict_with_ci(SUBJECTS, *question, method="wald").iloc[:, 2:]
+            for question in questions
         ]
     return np.concatenate(
         [

@@ -63,8 +63,14 @@ def test_errors_are_the_delta_method_and_intervals_are_logit(model, units):
 
     x = model.params_.to_numpy()
     slopes = numeric_gradient(answers, x, 1e-4)
-    cdf = model.predict_cdf(times, units)
-    got = pd.concat([cdf, model.predict_quantile(0.1, units), model.predict_mean(units)])
+    cdf = model.predict_cdf(times, units, method="wald")
+    got = pd.concat(
+        [
+            cdf,
+            model.predict_quantile(0.1, units, method="wald"),
+            model.predict_mean(units, method="wald"),
+        ]
+    )
     assert_allclose(got.estimate, answers(x), rtol=1e-7)
     assert_allclose(
         got.se**2, np.diag(slopes @ model.variance_matrix_.to_numpy() @ slopes.T), rtol=1e-3

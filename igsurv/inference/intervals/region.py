@@ -239,6 +239,9 @@ class _Profiles:
         stuck = self.trying[rows] - low < _NUDGE * size
         # Where the profile drops at once or has a kink, as at a threshold, bisection finds the bound.
         bracketed = high - low < _BRACKETED * size
-        # A search that ends early leaves the nearest point known to be outside.
+        # A search that ends early leaves the nearest point known to be outside. One that began on a
+        # kink may find none, and the slice along the kink does the rest.
+        if self.region.fit.corners and self.region.fit.kinks:
+            high = np.where(high < np.inf, high, low)
         self.found.x[rows] = self._x(rows, np.select([arrived, endless], [newton, np.inf], high))
         return rows[~(arrived | endless | stuck | bracketed)]
