@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,18 @@ from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.training import check_names, is_robust
+from igsurv.gof import rounding as rounded_times
+from igsurv.gof.automatic import default_test
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
+from igsurv.gof.verdict import other_readings
 from igsurv.inference.resampling import Simulation
 from igsurv.inference.review import verdict
+
+# A bootstrap that was not asked for is short, and only for small data and plain families.
+_SAMPLES = 199
+_MOST_UNITS = 5000
+_MOST_PARAMETERS = 2
 
 
 def _named(models: Any) -> dict[str, RegressionFitter]:
@@ -31,21 +40,41 @@ def _named(models: Any) -> dict[str, RegressionFitter]:
     return named
 
 
-def _test_of_fit(fitter: RegressionFitter, simulation: Simulation) -> tuple[float, str]:
-    """The p-value, or the reason that there is none."""
+def _test_of_fit(
+    fitter: RegressionFitter, n_boot: int | None, rounded: dict[str, Any]
+) -> tuple[float, str]:
+    """The p-value, and why there is none or what it rests on."""
+    simulation = Simulation(n_boot, default=_SAMPLES)
     try:
         with np.errstate(all="ignore"):
-            null = hypothesis(fitter, None, None)
-            p = suitable(null)(null, simulation, simulate=bool(simulation.count)).p_value
+            null = hypothesis(fitter, None, None, **rounded)
+            test = default_test(null)
+            # Bounds often have no limit law even with many events, so they are simulated unasked.
+            unasked = (
+                not null.seen.right_censored_only
+                and null.seen.weight.sum() <= _MOST_UNITS
+                and len(fit_of(fitter).model.parameters) <= _MOST_PARAMETERS
+            )
+            if not (n_boot or unasked):
+                test = replace(suitable(null), simulate=False)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", StatisticalWarning)
+                p = test(null, simulation).p_value
+            doubts = [str(warning.message) for warning in caught]
+            if not n_boot:
+                simulation = replace(simulation, count=0)
+            doubts.append(other_readings(test, null, simulation, p))
     except DataError as error:
         return np.nan, str(error) if fitter.converged_ else ""
-    if np.isnan(p) and not simulation.count:
-        return p, "too few events, or too many ties, for the limit law: pass n_boot"
-    return p, ""
+    if np.isnan(p) and not (n_boot or unasked):
+        return p, "no limit law holds for so few events, such ties or such bounds: pass n_boot"
+    return p, " ".join(filter(None, doubts))
 
 
-def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, object]:
-    p, reason = _test_of_fit(fitter, simulation)
+def _row(
+    fitter: RegressionFitter, n_boot: int | None, rounded: dict[str, Any]
+) -> dict[str, object]:
+    p, reason = _test_of_fit(fitter, n_boot, rounded)
     return {
         "log_likelihood": fitter.log_likelihood_,
         "parameters": fit_of(fitter).free,
@@ -66,6 +95,8 @@ def compare_models(
     *,
     upper_bound_col: Hashable = None,
     n_boot: int | None = None,
+    rounding: str | None = None,
+    resolution: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit several models and rank them by AIC.
@@ -81,17 +112,21 @@ def compare_models(
     upper_bound_col : str, optional
         For interval censoring; ``duration_col`` is then the lower bound.
     n_boot : int, optional
-        Bootstrap samples for each test of fit, which small samples need.
+        Bootstrap samples for each test of fit, which small samples need. Left or interval
+        censoring gets 199 where it needs them, up to 5,000 units and for families of up to two
+        parameters.
+    rounding, resolution : optional
+        How the times were rounded, as in `gof.rrn_test`. It changes ``gof_p`` alone.
 
     Returns
     -------
     DataFrame
-        A row for each model. ``gof_p`` is the p-value of the chi-squared test of fit that suits
-        the data.
+        A row for each model. ``gof_p`` is the p-value of `gof.goodness_of_fit`.
         ``status`` replaces the fits' warnings: "converged", "boundary",
         "ridge" (no maximum, so its AIC flatters it), "not converged" or "failed"; ``note`` says more.
     """
     check_names(options)
+    rounded_times.check(rounding, resolution)
     rows, errors, actions, warned = {}, [], set(), []
     for name, fitter in _named(models).items():
         try:
@@ -105,7 +140,7 @@ def compare_models(
                     fitter.fit_interval_censoring(
                         df, duration_col, upper_bound_col, event_col, formula=formula, **options
                     )
-            rows[name] = _row(fitter, Simulation(n_boot))
+            rows[name] = _row(fitter, n_boot, {"rounding": rounding, "resolution": resolution})
             first = fit_of(fitter).model.first
             actions.add("life" if first.log_life else first.ratio or first.name)
         except Exception as error:  # a user's family may raise anything

@@ -104,6 +104,20 @@ def test_standard_input_with_dates_words_and_gaps(cli):
     assert_allclose(table(dropped).coef, MODEL.params_)
 
 
+def test_gof_takes_rounding_and_left_censoring(cli, tmp_path):
+    life = igsurv.distributions.Weibull(9, 2).rvs(200, 0)
+    df = pd.DataFrame({"T": np.ceil(life), "L": np.maximum(life, 4), "E": life > 4})
+    df.to_csv(tmp_path / "lives.csv", index=False)
+    common = "gof", "lives.csv", "--model", "weibull", "--formula", "1", "--format", "json"
+    rounded = cli(*common, "--duration", "T", "--rounding", "up", "--resolution", "1")
+    model = igsurv.UnivariateFitter(igsurv.distributions.Weibull).fit(df["T"])
+    expected = igsurv.gof.goodness_of_fit(model, rounding="up").p_value
+    assert json.loads(rounded.stdout)["p_value"] == pytest.approx(expected, rel=1e-4)
+    left = cli(*common, "--duration", "L", "--event", "E", "--left-censored", "--n-boot", "50")
+    expected = igsurv.gof.edf_test(model.fit_left_censoring(df.L, df.E), n_boot=50).p_value
+    assert json.loads(left.stdout)["p_value"] == expected
+
+
 def test_compare_gof_and_standby(cli, tmp_path):
     compared = table(cli("compare", *DATA, "--models", "ig-aft", "weibull", "--format", "csv"))
     assert_allclose(

@@ -20,10 +20,8 @@ from igsurv.fitters.standby import StandbySystemFitter
 from igsurv.frames import inspections
 from igsurv.frames.columns import numbers
 from igsurv.frames.formulas import syntax
-from igsurv.gof.chi_squared import suitable
-from igsurv.gof.hypothesis import hypothesis
+from igsurv.gof.automatic import goodness_of_fit
 from igsurv.gof.planning import NAMED
-from igsurv.inference.resampling import Simulation
 from igsurv.io import output
 from igsurv.io.report import report
 from igsurv.io.tables import Table
@@ -202,8 +200,9 @@ def compare(args: Namespace) -> int:
     names = args.models and [name for word in args.models for name in word.split(",") if name]
     frame = _data(args, [args.entry, args.upper], args.formula)
     columns = {"upper_bound_col": args.upper, "weights_col": args.weights, "entry_col": args.entry}
+    testing = {"n_boot": args.n_boot, "rounding": args.rounding, "resolution": args.resolution}
     table = compare_models(
-        frame, args.duration, args.event, names, args.formula, n_boot=args.n_boot, **columns
+        frame, args.duration, args.event, names, args.formula, **testing, **columns
     )
     _emit(args, table.reset_index())
     return 0
@@ -212,21 +211,20 @@ def compare(args: Namespace) -> int:
 @quiet
 def gof(args: Namespace) -> int:
     """Test one's fit."""
-    model = _fitted(args, {})
-    if args.test == "auto":
-        null = hypothesis(model, None, None)
-        result = suitable(null, args.bins)(null, Simulation(args.n_boot, args.seed, args.jobs))
-    else:
-        test, preset = NAMED[args.test]
-        if preset and args.bins is not None:
-            raise DataError("--bins applies only to the chi-squared tests.")
-        result = test(
-            model,
-            n_boot=args.n_boot,
-            random_state=args.seed,
-            n_jobs=args.jobs,
-            **(preset or {"bins": args.bins}),
-        )
+    model = _fitted(args, {}, args.left_censored)
+    test, preset = (goodness_of_fit, {}) if args.test == "auto" else NAMED[args.test]
+    if preset and args.bins is not None:
+        raise DataError("--bins applies only to the chi-squared tests.")
+    options: dict[str, Any] = preset or {"bins": args.bins}
+    result = test(
+        model,
+        rounding=args.rounding,
+        resolution=args.resolution,
+        n_boot=args.n_boot,
+        random_state=args.seed,
+        n_jobs=args.jobs,
+        **options,
+    )
     facts = {
         "model": name_of(model),
         "test": result.test_name,

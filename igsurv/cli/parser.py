@@ -152,10 +152,12 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--model", default="ig-aft", metavar="NAME", help=f"one of {MODELS} (default ig-aft)"
         )
+        command.add_argument(
+            "--left-censored",
+            action="store_true",
+            help="a row without an event failed before its time",
+        )
 
-    fit.add_argument(
-        "--left-censored", action="store_true", help="a row without an event failed before its time"
-    )
     fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
     fit.add_argument("--cluster", metavar="COL", help="groups of rows that are not independent")
     fit.add_argument(
@@ -171,13 +173,19 @@ def build_parser() -> argparse.ArgumentParser:
         "--test",
         default="auto",
         choices=["auto", "rrn", "censored", "regression", "ad", "cvm", "ks"],
-        help="by default the chi-squared test that suits the data",
+        help="by default the test that suits the data",
     )
     gof.add_argument("--bins", type=int, help="the number of cells")
     gof.add_argument("--seed", type=int, default=0)
     gof.add_argument("--jobs", type=int, help="processes for the bootstrap")
     for command in (compare, gof):
         command.add_argument("--n-boot", type=int, help="bootstrap samples for the p-value")
+        command.add_argument(
+            "--rounding", choices=["up", "nearest", "down"], help="how the times were rounded"
+        )
+        command.add_argument(
+            "--resolution", type=float, metavar="STEP", help="to what; by default it is inferred"
+        )
 
     predict.add_argument("model", metavar="MODEL", help="a file written by --save")
     predict.add_argument(

@@ -52,6 +52,11 @@ class Outcomes:
         """One rough time for each row."""
         return np.where(self.failed, self.lower / 2 + self.upper / 2, self.lower)
 
+    @property
+    def last(self) -> Array:
+        """When each row was last observed."""
+        return np.where(self.failed, self.upper, self.lower)
+
     def take(self, rows: Array) -> "Outcomes":
         return Outcomes(self.lower[rows], self.upper[rows], self.entry[rows], self.weight[rows])
 

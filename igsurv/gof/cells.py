@@ -1,21 +1,29 @@
-"""Cells of time: where to cut them, and how many events each should hold."""
+"""Cells of time: where to cut them, and how many events each should hold.
 
-from typing import Any
+Cuts have a row for each sample. One that has fewer than the others repeats a cut, which leaves an
+empty cell that the statistics pass over.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import elementwise
 
-from igsurv.arrays import Array
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
-from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError
-from igsurv.gof.hypothesis import Hypothesis
-from igsurv.inference.nonparametric import censoring_curve
+from igsurv.gof.samples import Samples, pick, search_rows, sum_rows
+from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inputs import as_times
 from igsurv.special.roots import solve_increasing
 
 MOST_CELLS = 200
+_BLOCK = 65_536  # values in one pass: few enough to stay in cache
+_LEVELS = np.linspace(0.002, 0.998, 499)  # of the null, at which two densities are compared
+_SAME_DENSITY = 1e-9
 
 
 def default_count(events: float) -> int:
@@ -23,125 +31,194 @@ def default_count(events: float) -> int:
     return int(max(3, min(events // 10, round(1.2 * events**0.4), 50)))
 
 
+class Events(Protocol):
+    """A way to count the events of some samples by cell."""
+
+    samples: Samples
+
+    def equal_cuts(self, count: int) -> Array:
+        """The inner edges of cells that should hold about equally many."""
+
+    def counts(self, cuts: Array) -> tuple[Array, Array]:
+        """The observed and the expected events in each cell, which includes its upper edge."""
+
+
+def blocks(size: int, width: int) -> Iterator[slice]:
+    """Slices of so many rows, each of which needs ``width`` values."""
+    step = max(1, _BLOCK // max(width, 1))
+    return (slice(start, start + step) for start in range(0, size, step))
+
+
+def with_ends(cuts: Array, low: float = 0.0, high: float = np.inf) -> Array:
+    """With one more column on either side."""
+    return np.pad(cuts, ((0, 0), (1, 1)), constant_values=(low, high))
+
+
+def packed(values: Array, kept: Array, filler: Array) -> Array:
+    """The kept entries of each row, moved to its front."""
+    order = np.argsort(~kept, axis=1, kind="stable")[:, : kept.sum(axis=1).max()]
+    return np.where(pick(kept, order), pick(values, order), filler)
+
+
+def _observed(samples: Samples, cuts: Array) -> Array:
+    seen = samples.seen
+    return sum_rows(search_rows(cuts, seen.lower), seen.weight * seen.exact, cuts.shape[1] + 1)
+
+
+def _interpolated(x: Array, known: Array, values: Array) -> Array:
+    return np.array([np.interp(*row) for row in zip(x, known, values, strict=True)])
+
+
 class Followed:
     """One sample's expected events: the fitted density, thinned by the estimated censoring."""
 
-    def __init__(self, null: Hypothesis) -> None:
-        self.null, self.size = null, null.seen.weight.sum()
-        self.times, staying = censoring_curve(null.seen)
-        self.staying = np.r_[1.0, staying]
-        self._failed = np.r_[0.0, null.dist.cdf(np.r_[self.times, np.inf])]
-        self._expected = np.r_[0.0, np.cumsum(self.staying * np.diff(self._failed))]
-
-    def until(self, t: Array) -> Array:
-        return self.size * np.interp(self.null.dist.cdf(t), self._failed, self._expected)
+    def __init__(self, samples: Samples) -> None:
+        seen = samples.seen
+        self.samples, self.size = samples, seen.weight.sum(axis=1, keepdims=True)
+        self.ordered = times, failed, weight = in_order(seen.lower, seen.exact, seen.weight)
+        last = ~failed & (times != with_ends(times)[:, 2:])
+        # The censoring times, and the chance of being under observation before each and after all.
+        self.times = packed(times, last, np.inf)
+        staying = packed(product_limit(~failed, weight), last, 1.0)
+        self.staying = np.minimum.accumulate(with_ends(staying, 1.0)[:, :-1], axis=1)
+        self._failed = with_ends(samples.dist.cdf(with_ends(self.times)[:, 1:]))[:, :-1]
+        self._expected = with_ends(np.cumsum(self.staying * np.diff(self._failed), axis=1))[:, :-1]
 
     def equal_cuts(self, count: int) -> Array:
-        shares = np.arange(1, count) / count * self._expected[-1]
-        return self.null.dist.ppf(np.interp(shares, self._expected, self._failed))
+        shares = np.arange(1, count) / count * self._expected[:, -1:]
+        levels = _interpolated(shares, self._expected, self._failed)
+        return self.samples.dist.time_at_hazard(-np.log1p(-levels))
+
+    def counts(self, cuts: Array) -> tuple[Array, Array]:
+        failed = self.samples.dist.cdf(with_ends(cuts)[:, 1:])
+        until = self.size * _interpolated(failed, self._failed, self._expected)
+        return _observed(self.samples, cuts), np.diff(until, prepend=0.0)
 
 
 class AtRisk:
-    """Any sample's expected events: each row's cumulative hazard while it was at risk."""
+    """Any sample's expected events: each span's cumulative hazard while it was at risk."""
 
-    def __init__(self, null: Hypothesis) -> None:
-        self.null = null
-        self._passed = hazard_passed(null.dist, null.seen.entry)
+    def __init__(self, samples: Samples) -> None:
+        self.samples, self._ends = samples, samples.spans.times
 
-    def until(self, t: Array) -> Array:
-        seen = self.null.seen
-        hazard = (
-            self.null.dist.cumulative_hazard(np.clip(t[:, None], seen.entry, seen.lower))
-            - self._passed
-        )
-        return hazard @ seen.weight
+    @cached_property
+    def _at_end(self) -> Array:
+        return self.samples.hazard_by(self._ends, *self.samples.every)
+
+    def _until(self, t: Array, sample: Array) -> tuple[Array, Array]:
+        """The events expected by each time in its sample, and their rate then."""
+        samples, spans = self.samples, self.samples.spans
+        total, rate = np.zeros((2, len(t)))
+        for part in blocks(len(t), spans.lower.shape[1]):
+            own, at = sample[part], t[part, None]
+            entry, end, weight = spans.entry[own], self._ends[own], spans.weight[own]
+            hazard = np.where(at >= end, self._at_end[own], samples.at_entry[own])
+            rates = np.zeros(hazard.shape)
+            row, span = inside = np.nonzero((at > entry) & (at < end))
+            hazard[inside] = samples.hazard_by(at[row, 0], own[row], span)
+            rates[inside] = samples.hazard(at[row, 0], own[row], span)
+            gained = np.where((end > entry) & (weight > 0), hazard - samples.at_entry[own], 0.0)
+            total[part], rate[part] = np.sum(gained * weight, 1), np.sum(rates * weight, 1)
+        return total, rate
 
     def equal_cuts(self, count: int) -> Array:
-        seen, shares = self.null.seen, np.arange(1, count) / count
-        targets = shares * self.until(np.array([np.inf]))
+        size, seen = len(self.samples), self.samples.seen
+        shares, every = np.arange(1, count) / count, np.arange(size)
+        targets = np.outer(self._until(np.full(size, np.inf), every)[0], shares).ravel()
 
         def equation(x: Array, cuts: Array) -> tuple[Array, Array]:
-            t = np.exp(x)[:, None]
-            rate = (
-                np.where((t > seen.entry) & (t < seen.lower), self.null.dist.hazard(t), 0.0)
-                @ seen.weight
-            )
-            return self.until(t[:, 0]) / targets[cuts] - 1, t[:, 0] * rate / targets[cuts]
+            total, rate = self._until(np.exp(x), cuts // len(shares))
+            return total / targets[cuts] - 1, np.exp(x) * rate / targets[cuts]
 
-        return np.exp(
-            solve_increasing(equation, np.log(np.quantile(seen.lower[seen.exact], shares)))
-        )
+        failures = np.sort(np.where(seen.failed, seen.times, np.inf))
+        start = pick(failures, np.outer(seen.failed.sum(axis=1), shares).astype(int))
+        return np.exp(solve_increasing(equation, np.log(start).ravel())).reshape(size, -1)
+
+    def counts(self, cuts: Array) -> tuple[Array, Array]:
+        edges = with_ends(cuts)[:, 1:]
+        until = self._until(edges.ravel(), np.repeat(np.arange(len(cuts)), edges.shape[1]))[0]
+        return _observed(self.samples, cuts), np.diff(until.reshape(edges.shape), prepend=0.0)
+
+
+def _repeating(cuts: Array, kept: Array) -> Array:
+    """The kept cuts, with the last of each row in place of the others; NaN if there is none."""
+    return np.fmax.accumulate(packed(cuts, kept, np.nan), axis=1)
 
 
 def crossings(null: Distribution, rival: Distribution) -> Array:
-    """Neyman-Pearson cuts: where the two densities cross."""
-    grid = null.ppf(np.linspace(0.002, 0.998, 499) * null.cdf(np.inf))
-
-    def gap(t: Array) -> Array:
-        return np.tanh(null.logpdf(t) - rival.logpdf(t))
-
-    changes = np.flatnonzero(np.diff(gap(grid) > 0) & (np.abs(gap(grid)).max() > 1e-9))
-    if not changes.size:
+    """Where two densities cross. Their parameters are numbers, or columns with a row for each sample."""
+    grid = np.atleast_2d(null.ppf(_LEVELS * null.cdf(np.inf)))
+    gaps = np.tanh(null.logpdf(grid) - rival.logpdf(grid))
+    differ = np.abs(gaps).max(axis=1, keepdims=True) > _SAME_DENSITY
+    changes, grid = np.diff(gaps > 0) & differ, np.broadcast_to(grid, gaps.shape)
+    if not changes.any():
         raise DataError(
             "The rival's density does not cross the null's, so there are no Neyman-Pearson cells."
         )
-    return elementwise.find_root(gap, (grid[changes], grid[changes + 1])).x
+    pair = [dist.flattened(np.zeros((len(gaps), 1)))[0] for dist in (null, rival)]
+
+    def gap(t: Array, sample: Array) -> Array:
+        ours, theirs = (dist.take_members(sample.astype(int)).logpdf(t) for dist in pair)
+        return np.tanh(ours - theirs)
+
+    cuts, brackets = np.zeros(changes.shape), (grid[:, :-1][changes], grid[:, 1:][changes])
+    cuts[changes] = elementwise.find_root(gap, brackets, args=(np.nonzero(changes)[0],)).x
+    return _repeating(cuts, changes)
 
 
-def _between_ties(null: Hypothesis, cuts: Array) -> Array:
+@quiet
+def neyman_pearson_cells(null: Distribution, rival: Distribution) -> np.ndarray:
+    """The times at which two given densities cross, as fixed ``bins`` for a chi-squared test.
+
+    Such cells lose the least in telling the two apart. Crossings are sought between the null's
+    0.2% and 99.8% points. For cells that follow the fit instead, see ``rival`` in `rrn_test`.
+
+    Parameters
+    ----------
+    null, rival : Distribution
+
+    Returns
+    -------
+    array
+
+    Examples
+    --------
+    >>> from igsurv.distributions import InverseGaussian, LogNormal
+    >>> len(neyman_pearson_cells(InverseGaussian(2.1119, 1.9848), LogNormal(0.3636, 0.8558)))
+    4
+    """
+    if not all(isinstance(x, Distribution) and x.batch_shape() == () for x in (null, rival)):
+        raise TypeError(
+            "Fixed cells need two distributions with single parameters, such as LogNormal(0, 1)."
+        )
+    return crossings(null, rival)[0]
+
+
+def between_ties(samples: Samples, cuts: Array) -> Array:
     """A rounded time stands for those around it, so cut halfway between recorded times."""
-    times = np.unique(null.seen.lower[null.seen.exact])
-    after: Array = np.searchsorted(times, cuts)
-    after = np.unique(after[(after > 0) & (after < len(times))])
-    return (times[after - 1] + times[after]) / 2
+    seen = samples.seen
+    times = with_ends(np.sort(np.where(seen.exact, seen.lower, np.inf)), -np.inf)
+    after = np.clip(search_rows(times, cuts), 1, times.shape[1] - 1)
+    middles = (pick(times, after - 1) + pick(times, after)) / 2
+    return _repeating(middles, np.isfinite(middles))
 
 
-def choose(expected: Followed | AtRisk, bins: Any) -> Array:
-    """The inner edges, from a number of cells, the edges themselves, or a function of the hypothesis."""
-    null = expected.null
-    if bins is None:
-        # With many cells, a flexible family uses up nearly all of some contrast, and the test runs cold.
-        flexible = isinstance(expected, Followed) and null.estimated > 2
-        bins = max(3, default_count(null.events) * 2 // (null.estimated if flexible else 2))
-    given = callable(bins) or np.ndim(bins) > 0
-    if given:
-        cuts = as_times(bins(null) if callable(bins) else bins, "bins")
+def checked(bins: Any) -> int | Array:
+    """A number of cells, or their inner edges."""
+    if np.ndim(bins) > 0:
+        cuts = as_times(bins, "bins")
         if cuts.ndim != 1 or not (np.diff(cuts) > 0).all() or not (cuts >= 0).all():
             raise ValueError("The edges in bins must be increasing times.")
-        cuts = cuts[(cuts > 0) & (cuts < np.inf)]
-    elif isinstance(bins, int | np.integer) and 2 <= bins <= MOST_CELLS:
-        cuts = expected.equal_cuts(int(bins))
-    else:
-        raise ValueError(
-            f"bins must be a number of cells from 2 to {MOST_CELLS}, or their edges; got {bins!r}."
-        )
-    if null.coarse and (callable(bins) or not given):
-        cuts = _between_ties(null, cuts)
-        cuts = cuts[(cuts > 0) & (cuts < null.seen.lower.max())]
-    if not 0 < len(cuts) < MOST_CELLS:
-        raise DataError(
-            f"The test needs from 2 to {MOST_CELLS} cells, and these times or edges give {len(cuts) + 1}."
-        )
-    return cuts
-
-
-def table(expected: Followed | AtRisk, cuts: Array) -> pd.DataFrame:
-    """Observed against expected events. A cell includes its upper edge."""
-    observed, means = counts(expected, cuts)
-    return pd.DataFrame(
-        {
-            "lower": np.r_[0.0, cuts],
-            "upper": np.r_[cuts, np.inf],
-            "observed": observed,
-            "expected": means,
-        }
+        return cuts[(cuts > 0) & (cuts < np.inf)]
+    if isinstance(bins, int | np.integer) and 2 <= bins <= MOST_CELLS:
+        return int(bins)
+    raise ValueError(
+        f"bins must be a number of cells from 2 to {MOST_CELLS}, or their edges; got {bins!r}."
     )
 
 
-def counts(expected: Followed | AtRisk, cuts: Array) -> tuple[Array, Array]:
-    """The observed and the expected events in each cell."""
-    seen = expected.null.seen
-    observed = np.bincount(
-        np.searchsorted(cuts, seen.lower), seen.weight * seen.exact, len(cuts) + 1
-    )
-    return observed, np.diff(np.r_[0.0, expected.until(np.r_[cuts, np.inf])])
+def table(events: Events, cuts: Array) -> pd.DataFrame:
+    """Observed against expected events in the first sample."""
+    (observed, expected), edges = events.counts(cuts), with_ends(cuts)[0]
+    columns = edges[:-1], edges[1:], observed[0], expected[0]
+    return pd.DataFrame(dict(zip(["lower", "upper", "observed", "expected"], columns, strict=True)))

@@ -1,4 +1,4 @@
-"""The three chi-squared tests."""
+"""The chi-squared tests."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,103 +15,156 @@ from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.gof import cells, quadratic
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
+from igsurv.gof.inspected import Bounded, Inspected, bounded_form
 from igsurv.gof.result import FitTestResult
+from igsurv.gof.samples import Samples
+from igsurv.gof.verdict import with_rounding_check
 from igsurv.inference.estimators.mixtures import fit_alone
-from igsurv.inference.resampling import Simulation, bootstrap
+from igsurv.inference.refits import Estimates, Refitter
+from igsurv.inference.resampling import Simulation
 from igsurv.model.model import template
 
 # The limit law is used when every cell expects five events, give or take rounding.
 _FEWEST_EXPECTED = 4.999
+# Between inspections the count is binomial, and five of either outcome give it at least this variance.
+_LEAST_VARIANCE = 2.5
+_NO_EVENTS = 1e-9
+_FORMS: dict[type, Any] = {
+    cells.Followed: quadratic.kaplan_meier_form,
+    cells.AtRisk: quadratic.counting_form,
+    Inspected: Inspected.form,
+    Bounded: bounded_form,
+}
 
 
-def _at_unbiased(null: Hypothesis) -> Hypothesis:
-    fit, times = null.fit, np.repeat(null.seen.lower, null.seen.weight.astype(int))
-    dist = (
-        None
-        if fit is None or fit.held.any()
-        else fit.model.family.fit_complete(times, unbiased=True)
-    )
-    if fit is None or dist is None or fit.free != len(dist.parameter_values()):
+def _at_unbiased(samples: Samples) -> Samples:
+    law, seen, dist = samples.law, samples.seen, None
+    if isinstance(law, Estimates) and samples.size == len(law.model.parameters):
+        times = np.repeat(seen.lower, seen.weight[0].astype(int), axis=1)
+        dist = law.model.family.fit_complete(times, unbiased=True)
+    if dist is None or not isinstance(law, Estimates):
         raise DataError(
             "Unbiased estimates are available for a fitted inverse Gaussian, with no parameter fixed."
         )
-    dist = dist.take_members(0)
-    return replace(
-        null,
-        dist=dist,
-        fit=replace(fit, coefficients=np.array(list(fit.model.predictors(dist).values()))),
-    )
+    coefficients = np.hstack(list(law.model.predictors(dist).values()))
+    return replace(samples, law=replace(law, u=law.coordinates.position(coefficients.T).T))
 
 
-def _against(rival: Any, null: Hypothesis) -> Array:
-    if not isinstance(rival, Distribution):
-        rival = fit_alone(template(rival), null.data).distribution()
-    return cells.crossings(null.dist, rival)
+def _against(rival: Distribution | Refitter, samples: Samples) -> Array:
+    if isinstance(rival, Refitter):
+        data = replace(samples.data, designs=rival.model.intercepts)
+        rival = Samples(data, rival(data)).dist
+    return cells.crossings(samples.dist, rival)
+
+
+def counting(null: Hypothesis, by_row: bool = False) -> type[Any]:
+    """The way to count events that these data allow."""
+    if null.schedule is not None:
+        return Inspected
+    if not null.seen.right_censored_only:
+        return Bounded
+    return cells.Followed if null.one_sample and not by_row else cells.AtRisk
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """A statistic, which a bootstrap works out afresh on each sample."""
+
+    counting: type[Any]
+    # A number of cells, their inner edges, or a function of the samples that gives those.
+    bins: Any
+    tied: bool
+    unbiased: bool
+
+    def cells(self, samples: Samples) -> tuple[cells.Events, Array]:
+        events = self.counting(_at_unbiased(samples) if self.unbiased else samples)
+        if np.ndim(self.bins):
+            return events, np.tile(self.bins, (len(samples), 1))
+        cuts = self.bins(events.samples) if callable(self.bins) else events.equal_cuts(self.bins)
+        return events, cells.between_ties(samples, cuts) if self.tied else cuts
+
+    def __call__(self, samples: Samples) -> Array:
+        events, cuts = self.cells(samples)
+        if not cuts.size:
+            return np.full(len(samples), np.nan)
+        sound = np.isfinite(cuts).all(axis=1)
+        found = _FORMS[self.counting](events, np.where(sound[:, None], cuts, 1.0))
+        return np.where(sound, found.statistic, np.nan)
 
 
 @dataclass(frozen=True)
 class ChiSquared:
-    """A test's recipe, which a bootstrap applies afresh to each sample."""
+    """Without ``simulate``, data that have no limit law get no p-value."""
 
     name: str
     bins: Any = None
     by_row: bool = False
     unbiased: bool = False
+    simulate: bool = True
 
-    def _prepare(self, null: Hypothesis) -> tuple[Any, Array]:
-        null = _at_unbiased(null) if self.unbiased else null
-        expected = cells.AtRisk(null) if self.by_row else cells.Followed(null)
-        return expected, cells.choose(expected, self.bins)
-
-    def _form(self, expected: Any, cuts: Array) -> quadratic.Form:
-        means = cells.counts(expected, cuts)[1]
-        if not (means > 1e-9).all():
-            cell = int(np.argmin(means > 1e-9))
-            span = f"from {np.r_[0, cuts][cell]:g} to {np.r_[cuts, np.inf][cell]:g}"
-            raise DataError(
-                f"No event can be expected in the cell {span}. Choose edges within the follow-up."
+    def recipe(self, null: Hypothesis) -> _Recipe:
+        kind, bins = counting(null, self.by_row), self.bins
+        if bins is None:
+            # With many cells, a flexible family uses up nearly all of some contrast, and the test runs cold.
+            flexible = kind is cells.Followed and null.estimated > 2
+            bins = max(
+                3, cells.default_count(null.events) * 2 // (null.estimated if flexible else 2)
             )
-        form = (quadratic.counting_form if self.by_row else quadratic.kaplan_meier_form)(
-            expected, cuts
-        )
-        if form.rank == 0 or not np.isfinite(form.statistic):
+            if kind is Inspected:
+                variance = Inspected(null.sample).variances(np.empty((1, 0))).item()
+                bins = max(3, min(bins, int(variance / (4 * _LEAST_VARIANCE))))
+        elif not callable(bins):
+            bins = cells.checked(bins)
+        return _Recipe(kind, bins, null.coarse, self.unbiased)
+
+    def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:
+        recipe = self.recipe(null)
+        events, cuts = recipe.cells(null.sample)
+        cuts = np.unique(cuts[np.isfinite(cuts)])[None]
+        if not 0 < cuts.size < cells.MOST_CELLS:
+            raise DataError(
+                f"The test needs from 2 to {cells.MOST_CELLS} cells, and these times or edges give {cuts.size + 1}."
+            )
+        table = cells.table(events, cuts)
+        for cell in table[~(table["expected"] + table["observed"] > _NO_EVENTS)].itertuples():
+            raise DataError(
+                f"No event can be expected in the cell from {cell.lower:g} to {cell.upper:g}. "
+                "Choose edges within the follow-up."
+            )
+        statistic, rank = (x.item() for x in _FORMS[recipe.counting](events, cuts))
+        if not np.isfinite(statistic):
             raise DataError("The fit leaves these cells nothing to test. Use more cells.")
-        return form
-
-    def statistic(self, null: Hypothesis) -> float:
-        return self._form(*self._prepare(null)).statistic
-
-    def __call__(
-        self, null: Hypothesis, simulation: Simulation, simulate: bool = True
-    ) -> FitTestResult:
-        """Without ``simulate``, a sample too small for the limit law gets no p-value."""
-        expected, cuts = self._prepare(null)
-        form, table = self._form(expected, cuts), cells.table(expected, cuts)
-        facts: dict[str, Any] = {
-            "null_distribution": "chi squared",
-            "degrees_freedom": form.rank,
-        }
-        p = float(stats.chi2.sf(form.statistic, form.rank))
+        has_law = recipe.counting is not Bounded
+        if simulation.count == 0 and not has_law:
+            raise DataError(
+                "The bounds do not show every unit's inspections, so there is no limit law, and "
+                "n_boot cannot be 0."
+            )
+        facts: dict[str, Any] = {"null_distribution": "chi squared"}
+        if has_law:
+            facts["degrees_freedom"] = rank
+        p = float(stats.chi2.sf(statistic, rank))
         fewest = table["expected"].min()
+        sparse = fewest < _FEWEST_EXPECTED
+        if isinstance(events, Inspected):
+            sparse = events.variances(cuts).min() < _LEAST_VARIANCE
         # Rounding misplaces about half a step's failures, most of all where units are also censored.
         blurred = null.crowding > np.sqrt(fewest)
         if blurred and not null.step and not null.seen.exact.all():
             message = "Censored times are heavily tied but not evenly rounded, so this p-value may be too small."
             warn(message, StatisticalWarning)
-        if simulation.count or (
-            simulation.count is None and (fewest < _FEWEST_EXPECTED or (blurred and null.step))
-        ):
+        doubtful = not has_law or sparse or (blurred and null.step)
+        if simulation.count or (simulation.count is None and doubtful):
             p = np.nan
-            if simulate:
-                p, found = bootstrap(
-                    form.statistic, null.resampler, null.refitting(self.statistic), simulation
-                )
+            if self.simulate:
+                p, found = null.bootstrap(statistic, recipe, simulation)
                 facts |= found
         if null.fit is not None and null.fit.model.edges:
             facts["boundary"] = "the parameter at its edge is taken as known"
         if null.coarse:
             facts["ties"] = "times are taken as rounded to the nearest recorded value"
-        return FitTestResult(p, form.statistic, self.name, table, **facts)
+        name = self.name if null.seen.right_censored_only else "chi-squared test for intervals"
+        return FitTestResult(p, statistic, name, table, **facts)
 
 
 def suitable(null: Hypothesis, bins: Any = None) -> ChiSquared:
@@ -125,7 +178,8 @@ def suitable(null: Hypothesis, bins: Any = None) -> ChiSquared:
 def _need_one_sample(null: Hypothesis) -> None:
     if not null.one_sample:
         raise DataError(
-            "This test does not cover covariates or delayed entry. Use regression_chi_squared_test."
+            "This test does not cover covariates, delayed entry or truncation. "
+            "Use regression_chi_squared_test."
         )
 
 
@@ -139,6 +193,8 @@ def rrn_test(
     rival: Any = None,
     estimator: str = "mle",
     weights: Any = None,
+    rounding: str | None = None,
+    resolution: Any = None,
     n_boot: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -157,9 +213,16 @@ def rrn_test(
         The number of cells, which then expect equally many events, or their edges. By default it
         grows with the events: ten cells for 200, and fewer for a family with over two parameters.
     rival : family, name, Distribution or fitted fitter, optional
-        Cut where this rival's density crosses the null's (Neyman-Pearson cells).
+        Cut where this rival's density crosses the fitted null's. For such cells that are fixed in
+        advance, pass `neyman_pearson_cells` as ``bins``.
     estimator : {"mle", "mvue"}
         For the inverse Gaussian, ``"mvue"`` uses the unbiased estimates.
+    rounding : {"up", "nearest", "down"}, optional
+        How the times were rounded. The model is then refitted to the intervals that they stand
+        for, and tested on those. By default tied times count as rounded to the nearest value, with
+        a warning if the verdict depends on that.
+    resolution : float, optional
+        The step to which they were rounded; by default the largest that the failure times share.
     n_boot : int, optional
         Bootstrap samples for the p-value. By default the limit law is used if every cell expects
         five events and rounding is fine, and 999 samples otherwise; 0 insists on the limit law.
@@ -181,9 +244,11 @@ def rrn_test(
     3.1874
     """
     require_choice("estimator", estimator, ["mle", "mvue"])
-    null = hypothesis(model, durations, event_observed, weights)
+    if rounding is not None and (rival is not None or estimator != "mle"):
+        raise ValueError("A rival's cells and unbiased estimates need exact times, not rounding.")
+    null = hypothesis(model, durations, event_observed, weights, None, rounding, resolution)
     _need_one_sample(null)
-    if not null.complete:
+    if not (null.complete or (null.rounding and null.seen.failed.all())):
         raise DataError(
             "rrn_test needs a complete sample, and some rows are censored. Use censored_chi_squared_test."
         )
@@ -191,9 +256,15 @@ def rrn_test(
         if bins is not None:
             raise ValueError("A rival sets the cells, so leave out bins.")
         rival = fitter_for(rival).family if isinstance(rival, str) else rival
-        bins = partial(_against, rival.distribution() if isinstance(rival, Fitter) else rival)
+        if isinstance(rival, Fitter):
+            rival = rival.distribution()
+        elif not isinstance(rival, Distribution):
+            alone = fit_alone(template(rival), null.data)
+            rival = Refitter(alone, alone.data)
+        bins = partial(_against, rival)
     test = replace(suitable(null, bins), unbiased=estimator == "mvue")
-    return test(null, Simulation(n_boot, random_state, n_jobs, show_progress))
+    simulation = Simulation(n_boot, random_state, n_jobs, show_progress)
+    return with_rounding_check(test, null, simulation, suitable(null))
 
 
 @quiet
@@ -204,6 +275,8 @@ def censored_chi_squared_test(
     bins: Any = None,
     *,
     weights: Any = None,
+    rounding: str | None = None,
+    resolution: Any = None,
     n_boot: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -212,17 +285,17 @@ def censored_chi_squared_test(
     """The Habib-Thomas test: Kaplan-Meier against the fitted survival, under right censoring.
 
     Censoring may be random or at fixed times. Without any, the statistic is that of `rrn_test`,
-    which describes the arguments.
+    which describes the arguments. A fit with left or interval censoring gets the chi-squared test
+    for intervals; see `goodness_of_fit`.
 
     Returns
     -------
     FitTestResult
     """
-    null = hypothesis(model, durations, event_observed, weights)
+    null = hypothesis(model, durations, event_observed, weights, None, rounding, resolution)
     _need_one_sample(null)
-    return ChiSquared("Habib-Thomas test", bins)(
-        null, Simulation(n_boot, random_state, n_jobs, show_progress)
-    )
+    simulation = Simulation(n_boot, random_state, n_jobs, show_progress)
+    return with_rounding_check(ChiSquared("Habib-Thomas test", bins), null, simulation)
 
 
 @quiet
@@ -234,16 +307,19 @@ def regression_chi_squared_test(
     *,
     weights: Any = None,
     entry: Any = None,
+    rounding: str | None = None,
+    resolution: Any = None,
     n_boot: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
 ) -> FitTestResult:
-    """The Bagdonavicius-Nikulin test of a whole model, with right censoring and delayed entry.
+    """The Bagdonavicius-Nikulin test of a whole model.
 
-    It compares observed with expected events in cells of time, so it finds a wrong shape of
-    hazard more readily than a missing covariate. `rrn_test` describes the arguments; ``entry``
-    holds entry times for a distribution.
+    It covers delayed entry, right truncation and covariates that change over time; with left or
+    interval censoring it is the chi-squared test for intervals. It compares observed with expected
+    events in cells of time, so it finds a wrong shape of hazard more readily than a missing
+    covariate. `rrn_test` describes the arguments; ``entry`` holds entry times for a distribution.
 
     Returns
     -------
@@ -251,7 +327,6 @@ def regression_chi_squared_test(
         The degrees of freedom are the number of cells, or one fewer if the model can multiply
         its hazard freely.
     """
-    null = hypothesis(model, durations, event_observed, weights, entry)
-    return ChiSquared("Bagdonavicius-Nikulin test", bins, by_row=True)(
-        null, Simulation(n_boot, random_state, n_jobs, show_progress)
-    )
+    null = hypothesis(model, durations, event_observed, weights, entry, rounding, resolution)
+    test = ChiSquared("Bagdonavicius-Nikulin test", bins, by_row=True)
+    return with_rounding_check(test, null, Simulation(n_boot, random_state, n_jobs, show_progress))

@@ -1,5 +1,6 @@
 """Tests on the distance between the empirical and the fitted distribution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,15 +10,21 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, RandomState
-from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.data import Data
-from igsurv.frames.outcomes import right_censored
 from igsurv.gof import cells, limit_laws
+from igsurv.gof.chi_squared import counting
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
-from igsurv.inference.nonparametric import kaplan_meier
+from igsurv.gof.samples import Samples
+from igsurv.gof.verdict import with_rounding_check
+from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inference.resampling import Simulation, bootstrap
+
+# Probabilities at which a curve from intervals is read. They crowd where Anderson-Darling's weight does.
+_ANGLES = np.pi * (np.arange(64) + 0.5) / 64
+_LEVELS = (1 - np.cos(_ANGLES)) / 2
+_WIDTHS = np.sin(_ANGLES) * np.pi / (2 * len(_ANGLES))
 
 # Each takes cumulative hazards at the ends of the empirical CDF's flat pieces, and their heights.
 
@@ -51,6 +58,17 @@ _STATISTICS = {
 }
 
 
+def _from_intervals(kind: str, low: Array, high: Array, weight: Array) -> Array:
+    """The distance of the empirical CDF's expectation, given each unit's bounds on its hazard."""
+    start, end = -np.expm1(-low), -np.expm1(-high)
+    n, slope = weight.sum(axis=1), 1 / np.maximum(end - start, 1e-300)
+    below = [np.einsum("si,si->s", np.clip((u - start) * slope, 0, 1), weight) for u in _LEVELS]
+    gaps = np.transpose(below) / n[:, None] - _LEVELS
+    if kind == "ks":
+        return np.sqrt(n) * np.abs(gaps).max(axis=1)
+    return n * (gaps**2 @ (_WIDTHS / (_LEVELS * (1 - _LEVELS)) if kind == "ad" else _WIDTHS))
+
+
 def closed_form_family(null: Hypothesis) -> Distribution | None:
     """The family, if whole batches of samples can be refitted at once."""
     fit = null.fit
@@ -74,23 +92,26 @@ class Distance:
     def __post_init__(self) -> None:
         require_choice("statistic", self.kind, _STATISTICS)
 
-    def statistic(self, null: Hypothesis) -> float:
+    def _from_times(self, samples: Samples) -> Array:
         """From the Kaplan-Meier curve of the Cox-Snell residuals, as far as it reaches."""
-        seen = null.seen
-        log_survival = null.dist.logsf(seen.lower)
-        if null.data.rounding and null.data.rounding.step:
+        seen, rounding, hazard = samples.seen, samples.data.rounding, samples.residuals()[0]
+        if rounding and rounding.step:
             # A reading may lie below a threshold that its interval straddles.
-            wide = null.data.rounding.widen(seen)[0]
-            middle = np.log1p(-(null.dist.cdf(wide.lower) + null.dist.cdf(wide.upper)) / 2)
-            log_survival = np.where(seen.exact & (middle > -1), middle, log_survival)
-        hazard = 0.0 - log_survival - hazard_passed(null.dist, seen.entry)
-        drops, survival = kaplan_meier(right_censored(hazard, seen.exact, -1.0, seen.weight))
-        end = hazard.max() if survival[-1] > 0 else np.inf
-        return float(
-            _STATISTICS[self.kind][1](
-                np.r_[0.0, drops, end], 1 - np.r_[1.0, survival], seen.weight.sum()
-            )
-        )
+            wide, dist = rounding.widen(seen)[0], samples.dist
+            middle = -np.log1p(-(dist.cdf(wide.lower) + dist.cdf(wide.upper)) / 2)
+            hazard = np.where(seen.exact & (middle < 1), middle - samples.at_entry, hazard)
+        hazard, failed, weight = in_order(hazard, seen.exact, seen.weight)
+        levels = cells.with_ends(1 - product_limit(failed, weight))[:, :-1]
+        hazards = cells.with_ends(hazard)
+        hazards[:, -1] = np.where(failed[:, -1], np.inf, hazard[:, -1])
+        return _STATISTICS[self.kind][1](hazards, levels, weight[0].sum())
+
+    def _from_bounds(self, samples: Samples) -> Array:
+        return _from_intervals(self.kind, *samples.residuals(), samples.seen.weight)
+
+    def statistic(self, null: Hypothesis) -> Callable[[Samples], Array]:
+        """The form that the real data need, which their bootstrap samples then get too."""
+        return self._from_times if null.seen.right_censored_only else self._from_bounds
 
     def complete(self, dist: Any, samples: Array) -> Array:
         """The statistic of many complete samples, one to a row."""
@@ -105,7 +126,7 @@ class Distance:
 
     def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:
         name, _, law = _STATISTICS[self.kind]
-        value, n = self.statistic(null), int(null.seen.weight.sum())
+        value, n = self.statistic(null)(null.sample).item(), int(null.seen.weight.sum())
         has_law = null.complete and not null.estimated
         if simulation.count == 0 and not has_law:
             raise DataError(
@@ -122,15 +143,10 @@ class Distance:
             statistic, size = partial(self._in_closed_form, family), max(1, 16_000 // n)
             p, facts = bootstrap(value, null.resampler, statistic, simulation, size)
         else:
-            p, facts = bootstrap(value, null.resampler, null.refitting(self.statistic), simulation)
-        expected = cells.Followed(null) if null.one_sample else cells.AtRisk(null)
-        return FitTestResult(
-            p,
-            value,
-            name,
-            cells.table(expected, expected.equal_cuts(cells.default_count(null.events))),
-            **facts,
-        )
+            p, facts = null.bootstrap(value, self.statistic(null), simulation)
+        events = counting(null)(null.sample)
+        cuts = np.unique(events.equal_cuts(cells.default_count(null.events)))[None]
+        return FitTestResult(p, value, name, cells.table(events, cuts), **facts)
 
 
 @quiet
@@ -142,6 +158,8 @@ def edf_test(
     *,
     weights: Any = None,
     entry: Any = None,
+    rounding: str | None = None,
+    resolution: Any = None,
     n_boot: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -151,11 +169,14 @@ def edf_test(
 
     A given distribution on 20 or more complete times uses the limit law. Anything else uses a
     parametric bootstrap that refits, and reproduces the censoring, entry times and rounding. With
-    covariates the test is on the Cox-Snell residuals.
+    covariates the test is on the Cox-Snell residuals. With left or interval censoring, each unit
+    is spread between its bounds as the model would place it.
 
     Parameters
     ----------
-    model, durations, event_observed, weights, n_boot, random_state, n_jobs, show_progress
+    model, durations, event_observed, weights, rounding, resolution
+        See `rrn_test`.
+    n_boot, random_state, n_jobs, show_progress
         See `rrn_test`.
     statistic : {"ad", "cvm", "ks"}
         Kolmogorov's has Bolshev's correction.
@@ -167,7 +188,5 @@ def edf_test(
     FitTestResult
     """
     test = Distance(statistic)
-    return test(
-        hypothesis(model, durations, event_observed, weights, entry),
-        Simulation(n_boot, random_state, n_jobs, show_progress),
-    )
+    null = hypothesis(model, durations, event_observed, weights, entry, rounding, resolution)
+    return with_rounding_check(test, null, Simulation(n_boot, random_state, n_jobs, show_progress))

@@ -1,12 +1,12 @@
 """The bootstrap test of a mixture against one component."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
+import numpy as np
 from lifelines.statistics import StatisticalResult
 
 from igsurv import features
-from igsurv.arrays import quiet
+from igsurv.arrays import Array, quiet
 from igsurv.distributions import Mixture
 from igsurv.distributions.composite.mixture import NeverFails
 from igsurv.distributions.machinery.base import Distribution, RandomState
@@ -15,36 +15,63 @@ from igsurv.fitters.base import fit_of
 from igsurv.fitters.mixture import MixtureFitter
 from igsurv.frames.data import Data
 from igsurv.gof.hypothesis import Hypothesis
-from igsurv.inference.estimators.mixtures import blank_mixture, fit_alone, fit_mixture
+from igsurv.inference.estimators.mixtures import (
+    blank_mixture,
+    fit_alone,
+    fit_mixture,
+    mixture_starts,
+)
 from igsurv.inference.fit import Fit
-from igsurv.inference.resampling import Simulation, bootstrap, one_by_one
+from igsurv.inference.refits import Refitter, some_of
+from igsurv.inference.resampling import Simulation, bootstrap
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
 
+_BATCH = 50  # samples, each with dozens of starts
 
-@dataclass(frozen=True)
-class _Comparison:
-    model: Model
-    parts: tuple[Distribution, ...]
-    starts: int
 
-    def single(self, data: Data) -> Fit:
-        """The best one family, keeping a fraction that never fails if two families were mixed."""
-        families = {
-            part.family_key(): part for part in self.parts if not isinstance(part, NeverFails)
-        }.values()
-        if len(self.parts) == 2 or not isinstance(self.parts[-1], NeverFails):
-            return max(
-                (fit_alone(family, data) for family in families),
-                key=lambda fit: fit.log_likelihood,
-            )
-        models = [Model(blank_mixture([family, NeverFails()])) for family in families]
-        fits = [fit_mixture(m, replace(data, designs=m.intercepts), Settings(), 2) for m in models]
-        return max(fits, key=lambda fit: fit.log_likelihood)
+class Comparison:
+    """A mixture against each of its families, with a fraction that never fails if two were mixed."""
 
-    def statistic(self, data: Data) -> float:
-        mixed = fit_mixture(self.model, data, Settings(), self.starts)
-        return max(2 * (mixed.log_likelihood - self.single(data).log_likelihood), 0.0)
+    def __init__(self, fit: Fit, starts: int) -> None:
+        assert isinstance(fit.model.family, Mixture)
+        parts, data = fit.model.family.dists, fit.data
+        families = {p.family_key(): p for p in parts if not isinstance(p, NeverFails)}
+        self._starts, self._mixed = starts, Refitter(fit, data)
+        fits = [fit_alone(family, data) for family in families.values()]
+        self._alone = {key: Refitter(f, f.data) for key, f in zip(families, fits, strict=True)}
+        self._cured = []
+        if len(parts) > 2 and isinstance(parts[-1], NeverFails):
+            models = [Model(blank_mixture([family, NeverFails()])) for family in families.values()]
+            fits = [
+                fit_mixture(m, replace(data, designs=m.intercepts), Settings(), 2) for m in models
+            ]
+            self._cured = [Refitter(f, f.data) for f in fits]
+        self.single = max(fits, key=lambda fit: fit.log_likelihood)
+
+    def statistic(self, samples: Data) -> Array:
+        """Twice the gain of each sample's mixture, from the starts that the real fit had."""
+
+        def under(refit: Refitter) -> Data:
+            return replace(samples, designs=refit.model.intercepts)
+
+        alone = {key: refit(under(refit)) for key, refit in self._alone.items()}
+
+        def highest(refit: Refitter, count: int) -> Array:
+            starts = []
+            for i in range(len(samples.outcomes)):
+
+                def fitted(family: Distribution, _: Data, i: int = i) -> Distribution:
+                    return alone[family.family_key()].distribution(i)
+
+                failures = samples.outcomes.failed[i].any()
+                own = some_of(under(refit), i)
+                starts.append(mixture_starts(refit.model, own, count, fitted) if failures else [])
+            return refit.highest(under(refit), starts)
+
+        values = [fits.log_likelihood for fits in alone.values()]
+        single = np.fmax.reduce(values + [highest(refit, 2) for refit in self._cured])
+        return 2 * (np.fmax(highest(self._mixed, self._starts), single) - single)
 
 
 @quiet
@@ -73,18 +100,14 @@ def mixture_test(
     if not isinstance(model, MixtureFitter):
         raise TypeError("mixture_test needs a fitted MixtureFitter.")
     fit = fit_of(model)
-    fit.require("mixture_test", {features.NO_MAXIMUM})
+    fit.require("mixture_test", {features.NO_MAXIMUM, features.INTERVALS})
     if fit.settings.fixed or fit.settings.robust or (fit.data.outcomes.weight % 1).any():
-        raise DataError("The test needs right-censored data with whole counts, and nothing fixed.")
-    assert isinstance(fit.model.family, Mixture)
-    comparison = _Comparison(fit.specified, fit.model.family.dists, model.n_starts)
-    single = comparison.single(fit.data)
-    statistic = max(2 * (model.log_likelihood_ - single.log_likelihood), 0.0)
-    null = Hypothesis(fit.data, single.distribution())
+        raise DataError("The test needs weights that are whole counts, and nothing fixed.")
+    comparison = Comparison(fit, model.n_starts)
+    statistic = max(2 * (model.log_likelihood_ - comparison.single.log_likelihood), 0.0)
+    null = Hypothesis.fitted(comparison.single.data, comparison.single)
     simulation = Simulation(n_boot, random_state, n_jobs, show_progress)
-    p, facts = bootstrap(
-        statistic, null.resampler, partial(one_by_one, comparison.statistic), simulation, 2
-    )
+    p, facts = bootstrap(statistic, null.resampler, comparison.statistic, simulation, _BATCH)
     return StatisticalResult(
         p, statistic, test_name="mixture against one component", null=repr(null.dist), **facts
     )

@@ -63,8 +63,9 @@ class _Study:
                 *given, **{"random_state": generator, "show_progress": False, **self.options}
             ).p_value, np.nan
         null = hypothesis(*given)
-        again = null.resampler.batch(null.refitting(self.distance.statistic), generator, 1)
-        return self.distance.statistic(null), again[0]
+        statistic = self.distance.statistic(null)
+        again = null.resampler.batch(null.refitting(statistic), generator, 1)
+        return statistic(null.sample).item(), again.item()
 
     def __call__(self, generator: np.random.Generator, size: int) -> Array:
         if self.distance and self.censoring is None and not isinstance(self.null, Distribution):
@@ -135,6 +136,8 @@ def power(
         require_choice("test", test, NAMED)
         test, preset = NAMED[test]
         options = preset | options
+    if "rounding" in options:
+        raise ValueError("power simulates exact times, so it takes no rounding.")
     inspect.signature(test).bind(None, **options)
     if not isinstance(alternative, Distribution):
         raise TypeError(

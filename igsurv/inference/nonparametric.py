@@ -83,3 +83,16 @@ def censoring_curve(outcomes: Outcomes) -> tuple[Array, Array]:
     leaving = np.bincount(which, weight[lost], len(times))
     staying = np.maximum(_at_risk(outcomes, times, "right"), 0)
     return times, np.cumprod(staying / (staying + leaving))
+
+
+def in_order(times: Array, failed: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """Samples, one to a row, each sorted by time. At a tied time, failures come first."""
+    order = np.argsort(np.where(failed, times, np.nextafter(times, np.inf)), axis=1)
+    times, failed, weight = (np.take_along_axis(x, order, 1) for x in (times, failed, weight))
+    return times, failed, weight
+
+
+def product_limit(leaving: Array, weight: Array) -> Array:
+    """For samples `in_order`: the chance of not having left in this way, just after each row."""
+    at_risk = np.cumsum(weight[:, ::-1], axis=1)[:, ::-1]
+    return np.cumprod(1 - leaving * weight / at_risk, axis=1)

@@ -1,7 +1,6 @@
 """The parametric bootstrap: new lifetimes from the null, observed as the real ones were."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,12 +15,17 @@ from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, warn
 from igsurv.frames.data import Data
-from igsurv.frames.outcomes import right_censored
-from igsurv.inference.nonparametric import censoring_curve
-from igsurv.inference.simulation import draw
+from igsurv.frames.histories import Histories
+from igsurv.frames.truncation import TRUNCATION
+from igsurv.inference.fit import Fit
+from igsurv.inference.observation import Schedule, visited, watched
+from igsurv.inference.simulation import along_steps, continued, draw
 
 DEFAULT_SAMPLES = 999
 _MOST_UNITS = 5_000_000
+# A batch is large enough to spread the cost of its slowest refits, and small enough to share out.
+_BATCH_UNITS = 50_000
+_BATCH_SAMPLES = 250
 
 # Computes some number of simulated statistics, NaN where one fails.
 Batch = Callable[[np.random.Generator, int], Array]
@@ -31,58 +35,64 @@ Statistic = Callable[[Data], Array]
 
 @dataclass(frozen=True)
 class Resampler:
-    """Draws right-censored data like ``data``, which has a row for each unit, rounded to ``step``."""
+    """Draws data like ``data``, which has a row for each unit, with exact times rounded to ``step``.
+
+    Covariates that change over time need the ``fit``. Inspections follow the ``schedule``, if that
+    is known.
+    """
 
     data: Data
     dist: Distribution
     step: float = 0.0
+    fit: Fit | None = None
+    schedule: Schedule | None = None
 
-    @classmethod
-    def of(cls, data: Data, dist: Distribution, step: float = 0.0) -> "Resampler":
+    def by_unit(self) -> "Resampler":
         """With counts written out, in an order that does not depend on how the rows came."""
-        seen = data.outcomes
+        seen = self.data.outcomes
         if seen.weight.sum() > _MOST_UNITS:
             raise DataError(
                 f"A bootstrap takes at most {_MOST_UNITS:,} units. Use a chi-squared test with n_boot=0."
             )
         order = np.lexsort((seen.entry, seen.upper, seen.lower))
         rows = np.repeat(order, seen.weight[order].astype(int))
-        return cls(data.take(rows).with_weights(1.0), dist.take_members(rows), step)
+        return replace(
+            self,
+            data=self.data.take(rows).with_weights(1.0),
+            dist=self.dist.take_members(rows),
+            schedule=self.schedule and self.schedule.take(rows),
+        )
 
-    def _ends(self, generator: np.random.Generator, shape: tuple[int, int]) -> Array:
-        """A censored unit keeps its time; a failed one draws a later one from the reverse Kaplan-Meier."""
-        seen = self.data.outcomes
-        times, staying = censoring_curve(seen)
-        reached = np.r_[1.0, staying][np.searchsorted(times, seen.lower)]
-        drawn = np.r_[times, np.inf][np.searchsorted(-staying, -reached * generator.random(shape))]
-        return np.where(seen.failed, np.maximum(drawn, seen.lower), seen.lower)
+    def _lives(self, generator: np.random.Generator, size: int) -> tuple[Data, Array]:
+        data, seen = self.data, self.data.outcomes
+        if isinstance(data, Histories):
+            assert self.fit is not None
+            data, hazard = (
+                continued(data, generator),
+                generator.standard_exponential(size * len(seen)),
+            )
+            repeated = data.take(np.tile(np.arange(len(seen)), size))
+            return data, along_steps(self.fit, repeated, hazard).reshape(size, -1)
+        entry = np.broadcast_to(seen.entry, (size, len(seen)))
+        return data, draw(self.dist, entry, generator, data.extras.get(TRUNCATION))
 
     def draw(self, generator: np.random.Generator, size: int) -> Data:
-        seen = self.data.outcomes
-        entry = np.broadcast_to(seen.entry, (size, len(seen)))
-        ends = np.inf if seen.exact.all() else self._ends(generator, entry.shape)
-        lives = draw(self.dist, entry, generator)
+        """So many samples, as outcomes with a leading axis."""
+        (data, lives), seen = self._lives(generator, size), self.data.outcomes
         if self.step:
             origin = seen.lower[seen.exact][0]
             rounded = origin + np.round((lives - origin) / self.step) * self.step
-            lives = np.where(rounded > entry + 1e-6 * self.step, rounded, rounded + self.step)
-        ends = np.where(np.isinf(lives) & np.isinf(ends), seen.lower.max(), ends)
-        failed = lives <= ends * (1 + 1e-12)
-        return replace(
-            self.data, outcomes=right_censored(np.where(failed, lives, ends), failed, entry)
-        )
+            lives = np.where(rounded > seen.entry + 1e-6 * self.step, rounded, rounded + self.step)
+        if self.schedule is not None:
+            outcomes = self.schedule.observe(seen, lives, generator)
+        elif seen.right_censored_only:
+            outcomes = watched(seen, lives, generator)
+        else:
+            outcomes = visited(seen, self.dist, lives, generator)
+        return replace(data, outcomes=outcomes)
 
     def batch(self, statistic: Statistic, generator: np.random.Generator, size: int) -> Array:
         return statistic(self.draw(generator, size))
-
-
-def one_by_one(statistic: Callable[[Data], float], samples: Data) -> Array:
-    """A `Statistic` from that of one sample."""
-    values = np.full(len(samples.outcomes), np.nan)
-    for i in np.flatnonzero(samples.outcomes.exact.any(axis=1)):
-        with suppress(DataError, np.linalg.LinAlgError):
-            values[i] = statistic(replace(samples, outcomes=samples.outcomes.take(i)))
-    return values
 
 
 def _quietly(batch: Batch, seed: np.random.SeedSequence, size: int) -> Array:
@@ -98,6 +108,8 @@ class Simulation:
     random_state: RandomState = 0
     n_jobs: int | None = None
     show_progress: bool = True
+    # The count for a p-value that needs a simulation, if none was asked for.
+    default: int | None = None
 
     def __post_init__(self) -> None:
         if self.count is not None and (self.count < 0 or self.count != int(self.count)):
@@ -106,7 +118,7 @@ class Simulation:
             )
 
     def run(self, batch: Batch, size: int = 20) -> Array:
-        count = int(self.count or DEFAULT_SAMPLES)
+        count = int(self.count or self.default or DEFAULT_SAMPLES)
         sizes = np.diff(np.r_[0:count:size, count])
         seeds = np.random.SeedSequence(int(generator_of(self.random_state).integers(2**63))).spawn(
             len(sizes)
@@ -134,9 +146,10 @@ def bootstrap(
     resampler: Resampler,
     statistic: Statistic,
     simulation: Simulation,
-    size: int = 20,
+    most: int = _BATCH_SAMPLES,
 ) -> tuple[float, dict[str, Any]]:
-    """The Monte Carlo p-value of a statistic, and what to report with it. ``size`` is a batch's."""
+    """The Monte Carlo p-value of a statistic, and what to report with it. ``most`` limits a batch."""
+    size = int(np.clip(_BATCH_UNITS // len(resampler.data.outcomes), 1, most))
     simulated = simulation.run(partial(resampler.batch, statistic), size)
     valid = simulated[~np.isnan(simulated)]
     failed = len(simulated) - len(valid)

@@ -1,5 +1,6 @@
 """Draw new lifetimes from a fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,59 @@ from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.errors import DataError
 from igsurv.frames.columns import numbers
-from igsurv.frames.histories import Histories
+from igsurv.frames.data import rows_of
+from igsurv.frames.histories import Histories, Steps
 from igsurv.inference.fit import Fit
 from igsurv.inputs import matched, times_array
 
+_CANDIDATES = 16  # for a path to follow: enough to find one of a few test profiles
 
-def _along_steps(fit: Fit, data: Histories, hazard: Array) -> Array:
+
+def continued(data: Histories, generator: np.random.Generator) -> Histories:
+    """With the covariates that each failed subject might have gone on to have.
+
+    It takes over the later changes of a subject who was observed for longer, and whose changing
+    covariates were then most like its own; and so on if that one failed too.
+    """
+    steps, seen = data.steps, data.outcomes
+    lead, block = next(iter(steps.designs.items()))
+    x = np.reshape(block.arrays, (-1, len(steps.start))).T
+    changing = (np.diff(x, axis=0)[np.diff(steps.subject) == 0] != 0).any(axis=0)
+    scaled = x[:, changing] / x[:, changing].std(axis=0)
+    # Periods in order of subject and start, as whole numbers that can be searched.
+    starts = np.unique(steps.start)
+    keys = steps.subject * len(starts) + np.searchsorted(starts, steps.start)
+
+    def period_at(subject: Array, t: Array) -> Array:
+        return np.searchsorted(keys, subject * len(starts) + np.searchsorted(starts, t)) - 1
+
+    order = np.argsort(seen.lower, kind="stable")
+    lived = np.flatnonzero(steps.start < seen.lower[steps.subject])
+    parts = [(steps.subject[lived], steps.start[lived], lived, x[lived])]
+    who = np.flatnonzero(seen.exact)
+    time = seen.lower[who]
+    own = followed = period_at(who, time)
+    while (going := time < seen.lower.max()).any():
+        who, time, own, followed = (a[going] for a in (who, time, own, followed))
+        later = np.searchsorted(seen.lower[order], time, "right")[:, None]
+        others = order[generator.integers(later, len(order), (len(who), _CANDIDATES))]
+        theirs = period_at(others, time[:, None])
+        nearest = np.abs(scaled[theirs] - scaled[followed, None]).sum(axis=2).argmin(axis=1)
+        donor = others[np.arange(len(who)), nearest]
+        periods, owner = steps.of(donor)
+        new = steps.start[periods] >= time[owner]
+        periods, owner = periods[new], owner[new]
+        values = np.where(changing, x[periods], x[own[owner]])
+        parts.append((who[owner], steps.start[periods], own[owner], values))
+        time = np.where(seen.exact[donor], seen.lower[donor], np.inf)
+        followed = period_at(donor, seen.lower[donor])
+    subject, start, source, values = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort((start, subject))
+    designs = {**rows_of(steps.designs, source[order]), lead: block.with_arrays(values[order].T)}
+    return replace(data, steps=Steps(subject[order], start[order], designs))
+
+
+def along_steps(fit: Fit, data: Histories, hazard: Array) -> Array:
     """Follow each subject through its periods until its cumulative hazard is used up."""
     steps, size = data.steps, len(hazard)
     every, by_exposure = fit.distribution(steps.designs), fit.model.likelihood(True) == "exposure"
@@ -36,8 +84,14 @@ def _along_steps(fit: Fit, data: Histories, hazard: Array) -> Array:
     return lives
 
 
-def draw(dist: Distribution, entry: Array, generator: np.random.Generator) -> Array:
-    """One positive lifetime for each entry time, given that it exceeds that."""
+def draw(
+    dist: Distribution, entry: Array, generator: np.random.Generator, limit: Array = None
+) -> Array:
+    """One positive lifetime for each entry time, given that it exceeds that and not ``limit``."""
+    if limit is not None:
+        passed = dist.cumulative_hazard(entry)
+        seeable = np.where(limit < np.inf, -np.expm1(passed - dist.cumulative_hazard(limit)), 1.0)
+        return dist.time_at_hazard(passed - np.log1p(-seeable * generator.random(entry.shape)))
     if not entry.any() and np.all(dist.support_bounds()[0] >= 0):
         return dist.rvs(entry.shape, generator)
     further = generator.standard_exponential(entry.shape)
@@ -66,7 +120,7 @@ def _histories(
             "Give each subject its own rows to simulate long-format data, without counts."
         )
     end = data.outcomes.lower
-    lives = _along_steps(fit, data, generator.standard_exponential(len(end)))
+    lives = along_steps(fit, data, generator.standard_exponential(len(end)))
     if censoring is not None:
         censoring = matched(censoring, data.ids, "censoring")
         end = np.minimum(end, censoring_times(censoring, len(end), generator))

@@ -16,8 +16,9 @@ from igsurv.errors import DataError
 from igsurv.fitters.base import fit_of, summary_lines
 from igsurv.fitters.catalogue import fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
-from igsurv.gof.chi_squared import suitable
+from igsurv.gof.automatic import default_test
 from igsurv.gof.hypothesis import hypothesis
+from igsurv.gof.verdict import other_readings
 from igsurv.inference.resampling import Simulation
 
 _STYLE = """
@@ -64,7 +65,7 @@ def _picture(draw: Callable[..., object], caption: str) -> str:
 def _test_of_fit(model: RegressionFitter) -> str:
     try:
         null = hypothesis(model, None, None)
-        result = suitable(null)(null, Simulation())
+        result = default_test(null)(null, Simulation())
     except DataError as error:
         return f"<p>{escape(str(error))}</p>"
     if result.n_boot:
@@ -72,9 +73,9 @@ def _test_of_fit(model: RegressionFitter) -> str:
     else:
         law = f"{result.degrees_freedom} degrees of freedom"
     sentence = f"{result.test_name}: statistic {result.test_statistic:.4g}, p = {result.p_value:.3g} ({law})."
-    return f"<p>{sentence} A small p-value says that the model does not fit.</p>" + _picture(
-        result.plot, "Events by cell"
-    )
+    doubt = other_readings(default_test(null), null, Simulation(), result.p_value)
+    text = f"{sentence} A small p-value says that the model does not fit. {doubt}".strip()
+    return f"<p>{escape(text)}</p>" + _picture(result.plot, "Events by cell")
 
 
 def _comparison(model: RegressionFitter, formula: str | None) -> str:

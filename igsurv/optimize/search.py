@@ -11,7 +11,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
-from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data
+from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data, Source
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model, Predicted, template
 from igsurv.optimize import newton, origin
@@ -85,14 +85,18 @@ def _edges(objective: Objective, result: Result) -> tuple[int, ...]:
     return tuple(edges)
 
 
-def _collapsed(objective: Objective, u: Array) -> bool:
+def can_collapse(model: Model) -> bool:
+    """Whether its family has a rule for `has_collapsed`."""
+    return type(model.family).has_collapsed is not Distribution.has_collapsed
+
+
+def has_collapsed(model: Model, coordinates: Coordinates, data: Source, u: Array) -> bool:
     """Whether a one-sample fit has narrowed onto a few times, as a mixture's component can."""
-    data, model = objective.source, objective.model
-    if type(model.family).has_collapsed is Distribution.has_collapsed:
+    if not can_collapse(model):
         return False
     if not isinstance(data, Data) or any(block.arrays for block in data.designs.values()):
         return False
-    member = model.baseline(objective.coordinates.predictors(data.designs).at(u))
+    member = model.baseline(coordinates.predictors(data.designs).at(u))
     bounds = np.array([data.outcomes.lower, data.outcomes.upper])
     counted = (data.outcomes.weight > 0) & (bounds > 0) & (bounds < np.inf)
     times = np.unique(bounds[counted & data.outcomes.failed])
@@ -125,7 +129,8 @@ class Search:
         if start is None:
             return False
         known = [candidate.result for candidate in self.candidates if candidate.proper]
-        collapsed, steps = partial(_collapsed, objective), objective.settings.most_steps
+        collapsed = partial(has_collapsed, self.model, objective.coordinates, objective.source)
+        steps = objective.settings.most_steps
         result = newton.maximise(objective, start, steps, known, self._report, collapsed)
         if all(result is not other for other in known):
             if collapsed(result.point.u):

@@ -116,7 +116,6 @@ def test_what_truncation_would_mislead_is_refused(ax, capsys):
     df = DF[DF.E == 1].assign(top=DF["T"] + 1)
     model = igsurv.AFTFitter(d.Weibull).fit(df, "T", formula="x", truncation_col="top")
     for use in (
-        lambda: igsurv.gof.regression_chi_squared_test(model),
         lambda: igsurv.plotting.plot_fit(model, ax=ax),
         model.compute_residuals,
         model.simulate,

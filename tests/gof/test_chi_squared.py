@@ -62,6 +62,18 @@ def test_neyman_pearson_cells_are_cut_where_the_densities_cross(rival):
     )
 
 
+@pytest.mark.parametrize(
+    "rival", [d.LogNormal(0.3636, 0.8558), d.GeneralizedWeibull(3.1955, 5.6772, 0.5423)]
+)
+def test_the_papers_five_fixed_cells(rival):
+    null = d.InverseGaussian(2.1119, 1.9848)
+    cuts = gof.neyman_pearson_cells(null, rival)
+    assert_allclose(stats.invgauss.pdf(cuts, 2.1119 / 1.9848, scale=1.9848), rival.pdf(cuts))
+    assert gof.rrn_test(ig_fit(TIMES), bins=cuts, n_boot=0).degrees_freedom == len(cuts)
+    with pytest.raises(TypeError, match="two distributions"):
+        gof.neyman_pearson_cells(null, type(rival))
+
+
 def test_habib_thomas_follows_its_definition_under_fixed_censoring():
     model, cuts = ig_fit(np.minimum(TIMES, 3), TIMES < 3), np.array([0.6, 1.0, 1.5, 2.2])
     x, sf = model.params_.to_numpy(), model.distribution().sf(cuts)
@@ -125,7 +137,8 @@ def test_every_family_passes_on_its_own_data(family):
 
 
 @pytest.mark.parametrize("case", ["censored", "rounded", "regression"])
-def test_the_level_holds(case):
+def test_the_level_holds(case, monkeypatch):
+    monkeypatch.setattr("igsurv.gof.verdict.other_readings", lambda *_: "")
     p = []
     for seed in range(150):
         df = simulate(IG, n=200, seed=seed)
@@ -194,10 +207,10 @@ def test_what_is_not_covered_is_refused():
             "No event can be expected",
         ),
         (
-            gof.edf_test,
+            gof.censored_chi_squared_test,
             igsurv.InverseGaussianFitter().fit_left_censoring(df["T"], df.E),
-            {},
-            "left or interval",
+            {"n_boot": 0},
+            "no limit law",
         ),
         (gof.edf_test, ig_fit([1, 2, 4]), {}, "too few"),
         (gof.edf_test, ig_fit(TIMES, weights=TIMES), {}, "whole counts"),

@@ -1,6 +1,6 @@
 """Fit a mixture, whose likelihood has many maxima, from many starts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -102,8 +102,19 @@ def _bump_start(
     return Mixture.unchecked(dists=tuple(dists), weights=tuple(weights / weights.sum()))
 
 
-def _starts(parts: Sequence[Distribution], data: Data, count: int) -> list[Mixture]:
-    """``count`` splits of the failures, each family alone, and each with a bump added."""
+def _alone(family: Distribution, data: Data) -> Distribution:
+    return Model(family).distribution(fit_alone(family, data).predictors())
+
+
+def mixture_starts(
+    model: Model,
+    data: Data,
+    count: int,
+    fitted: Callable[[Distribution, Data], Distribution] = _alone,
+) -> list[Array]:
+    """``count`` splits of the failures, each family ``fitted`` alone, and each with a bump added."""
+    assert isinstance(model.family, Mixture)
+    parts = model.family.dists
     # Always the same starts, so that the answer depends on the data alone.
     generator = np.random.default_rng(0)
     members = [_split_start(parts, data, generator, turn) for turn in range(count)]
@@ -112,14 +123,14 @@ def _starts(parts: Sequence[Distribution], data: Data, count: int) -> list[Mixtu
     for i, part in enumerate(failing):
         if structures[i] in structures[:i]:
             continue
-        alone = Model(part).distribution(fit_alone(part, data).predictors())
+        alone = fitted(part, data)
         dists = [alone if j == i else dist for j, dist in enumerate(members[0].dists)]
         weights = np.where(np.arange(len(parts)) == i, 1.0, 1e-11)
         members.append(Mixture.unchecked(dists=tuple(dists), weights=tuple(weights)))
         if len(failing) > 1:
             bumps = 2 * count // 3
             members += [_bump_start(parts, data, i, alone, (k + 0.5) / bumps) for k in range(bumps)]
-    return members
+    return [_coefficients(model, member) for member in members]
 
 
 @quiet
@@ -131,9 +142,7 @@ def fit_mixture(
     given: Array = None,
 ) -> Fit:
     """Run from many starts, and put the components in order."""
-    assert isinstance(model.family, Mixture)
-    members = _starts(model.family.dists, data, count)
-    starts = [_coefficients(model, member) for member in members]
+    starts = mixture_starts(model, data, count)
     settings = replace(settings, local=True)
     fit = estimate(model, data, settings, given, *starts)
     if LABELS not in data.extras and not settings.fixed and fit.converged:

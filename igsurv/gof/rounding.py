@@ -1,0 +1,92 @@
+"""Times that were rounded in a known way, as the intervals that they stand for."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.errors import DataError, listing, require_choice
+from igsurv.frames.data import Data
+from igsurv.frames.histories import Histories
+from igsurv.frames.rounding import lattice_step
+from igsurv.frames.truncation import TRUNCATION
+from igsurv.inference.observation import Grid, Schedule, design_groups
+from igsurv.inputs import as_times
+
+# How far a true time may exceed the recorded one, in steps.
+DIRECTIONS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
+_ON_STEP = 1e-4  # in steps: allows for times that were stored with few digits
+
+
+def check(rounding: str | None, resolution: Any) -> float | None:
+    """The resolution as a number, if one was given."""
+    if rounding is not None:
+        require_choice("rounding", rounding, DIRECTIONS)
+    if resolution is None:
+        return None
+    if rounding is None:
+        raise ValueError(
+            'With a resolution, say how times were rounded: "up", "nearest" or "down".'
+        )
+    step = as_times(resolution, "resolution")
+    if step.ndim or not 0 < step < np.inf:
+        raise ValueError(f"resolution must be a time above 0; got {resolution!r}.")
+    return float(step)
+
+
+def _grid(times: Array, rounding: str, step: float | None) -> Grid:
+    """The edges between the true times that get different readings."""
+    step = step or lattice_step(times)
+    if not step:
+        raise DataError(
+            "The failure times share no step to which they could have been rounded. Leave out "
+            "rounding if they are exact, or give each failure as an interval."
+        )
+    phase = times.max() / step % 1
+    origin = step if min(phase, 1 - phase) < _ON_STEP else phase * step
+    steps = (times - origin) / step
+    uneven = (np.abs(steps - np.round(steps)) > _ON_STEP) & (steps > 0)
+    if uneven.any():
+        raise DataError(
+            f"The failure times {listing(sorted(set(times[uneven])))} are not a whole number of "
+            f"steps of {step:g} from {times.max():g}. Correct the resolution."
+        )
+    # A reading of 0 cannot be fitted, so the first positive one stands for all that come before.
+    return Grid(np.array([0.0, origin + DIRECTIONS[rounding] * step]), step)
+
+
+def as_intervals(data: Data, rounding: str, step: float | None) -> tuple[Data, Schedule]:
+    """Each failure within its step. A censoring or entry at a reading follows the failures there."""
+    seen = data.outcomes
+    if isinstance(data, Histories) or not seen.right_censored_only:
+        raise DataError(
+            "rounding is for right-censored times with constant covariates. Leave it out; with "
+            "other censoring, give each rounded failure as an interval."
+        )
+    grid = _grid(seen.lower[seen.exact], rounding, step)
+
+    def edge(t: Array) -> Array:
+        """The number of the edge that ends a reading's step; for another time, the nearest edge."""
+        position = (t - grid.times[1]) / grid.spacing + 1
+        reading = position + DIRECTIONS[rounding]
+        on_step = np.abs(reading - np.round(reading)) < _ON_STEP
+        return np.where(t > 0, np.maximum(np.round(np.where(on_step, reading, position)), 0), 0)
+
+    failed, last = seen.exact.copy(), edge(seen.lower)
+    last[failed] = np.maximum(last[failed], 1)
+    entered = np.minimum(edge(seen.entry), last - failed)
+    if rounding != "up":
+        # A test that stopped at a reading saw only part of that step, so the step is left out.
+        group = design_groups(data)
+        for g in range(group.max() + 1):
+            final = (group == g) & (last == last[group == g].max())
+            if not failed[final].all():
+                failed[final], last[final] = False, np.maximum(last[final] - 1, entered[final])
+    upper = np.where(failed, grid.time(last), np.inf)
+    outcomes = replace(seen, lower=grid.time(last - failed), upper=upper, entry=grid.time(entered))
+    extras = dict(data.extras)
+    if TRUNCATION in extras:
+        extras[TRUNCATION] = grid.time(np.maximum(edge(extras[TRUNCATION]), last + ~failed))
+    schedule = Schedule((grid,), np.zeros(len(seen), dtype=int))
+    return replace(data, outcomes=outcomes, extras=extras, rounding=None), schedule

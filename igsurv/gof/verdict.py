@@ -1,0 +1,61 @@
+"""Run a test, and say if its verdict rests on a guess at how the times were rounded."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from lifelines.exceptions import StatisticalWarning
+
+from igsurv.errors import DataError, warn
+from igsurv.gof.hypothesis import Hypothesis
+from igsurv.gof.result import FitTestResult
+from igsurv.gof.rounding import DIRECTIONS
+from igsurv.inference.resampling import Simulation
+
+Test = Callable[[Hypothesis, Simulation], FitTestResult]
+_LEVEL = 0.05
+_SAMPLES = 199  # for each other reading, if it needs a bootstrap
+# A shift with less information than this moves no test's power by as much as one point in a hundred.
+_UNSEEN = 0.05
+
+
+def _shift_is_seen(null: Hypothesis) -> bool:
+    """Whether the data hold enough information to notice that all times moved by half a step."""
+    seen, dist = null.seen, null.dist
+    here, later = (
+        np.where(seen.exact, dist.logpdf(t), dist.logsf(t))
+        for t in (seen.lower, seen.lower + null.step / 2)
+    )
+    return not seen.weight @ (later - here) ** 2 < _UNSEEN
+
+
+def other_readings(test: Test, null: Hypothesis, simulation: Simulation, p: float) -> str:
+    """The p-values under each way of rounding, if any gives another verdict than ``p``."""
+    found: dict[str, float] = {}
+    if null.step and p >= 0 and _shift_is_seen(null):
+        count = simulation.count and min(simulation.count, _SAMPLES)
+        brief = replace(simulation, count=count, default=_SAMPLES)
+        for direction in DIRECTIONS:
+            with suppress(DataError), warnings.catch_warnings():
+                warnings.simplefilter("ignore", StatisticalWarning)
+                found[direction] = test(null.rounded(direction, null.step), brief).p_value
+    found = {direction: other for direction, other in found.items() if other >= 0}
+    if all((other <= _LEVEL) == (p <= _LEVEL) for other in found.values()):
+        return ""
+    listed = ", ".join(f'{other:.2g} with "{direction}"' for direction, other in found.items())
+    return (
+        f"Times are rounded to steps of {null.step:g}, and the verdict at the 5% level depends on "
+        f"how: p is {p:.2g} as they stand, but {listed}. Pass the right one as rounding."
+    )
+
+
+def with_rounding_check(
+    test: Test, null: Hypothesis, simulation: Simulation, for_intervals: Test | None = None
+) -> FitTestResult:
+    """The test's result. ``for_intervals`` stands in for a test that needs exact times."""
+    result = test(null, simulation)
+    if doubt := other_readings(for_intervals or test, null, simulation, result.p_value):
+        warn(doubt, StatisticalWarning)
+    return result
