@@ -46,7 +46,15 @@ def test_help_has_examples_and_needs_no_lifelines(cli, scripts, tmp_path):
 
 def test_fit_save_and_predict(cli, tmp_path):
     fitted = cli(
-        "fit", *DATA, "--formula", "arrhenius(celsius)", "--save", "model.json", "--format", "json"
+        "fit",
+        *DATA,
+        "--formula",
+        "arrhenius(celsius)",
+        "--save",
+        "model.json",
+        "--keep-rows",
+        "--format",
+        "json",
     )
     assert (json.loads(fitted.stdout)["log_likelihood"], fitted.stderr) == (
         pytest.approx(MODEL.log_likelihood_),

@@ -95,7 +95,8 @@ class LifetimeFitter(Fitter):
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
         """A row for each, on the scale of ``params_``."""
-        return np.transpose(by_ratio(Coefficients(self._fit, positions, z), z, method)[2:])
+        rows = [by_ratio(Coefficients(self._fit, [j], z), z, method)[2:] for j in positions]
+        return np.reshape(rows, (-1, 2))
 
     def _position(self, param: Hashable, covariate: Hashable) -> int:
         labels = self._fit.labels

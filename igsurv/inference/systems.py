@@ -76,7 +76,7 @@ class SystemForecast:
                 equation, np.log(self.unit.ppf(fractions[inside] ** (1 / units)))
             )
             stack, rate = stack_and_rate(value[inside])
-            gradient[inside] = self._gradient(stack[1:] / rate)
+            gradient[inside] = self._gradient(-stack[1:] / rate)
         return value, gradient
 
     def log_mean(self, units: int, at: Array) -> tuple[Array, Array]:

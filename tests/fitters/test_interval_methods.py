@@ -271,3 +271,38 @@ def test_very_many_intervals_fall_back_on_wald_and_say_so():
     assert found.attrs["method"] == "wald"
     with pytest.raises(ValueError, match="Did you mean 'calibrated'"):
         WEIBULL.predict_with_ci(USE, "mean", method="calibrate")
+
+
+def test_at_an_edge_the_bounds_are_no_narrower_than_the_smaller_models():
+    t = 1 + d.InverseGaussian(1, 1).ppf((np.arange(30) + 0.5) / 30)
+    with pytest.warns(igsurv.BoundaryWarning, match="start alike"):
+        model = igsurv.InitialQualityFitter("normal").fit(t)
+    found, plain = (
+        bounds(m.predict_with_ci("quantile", 0.1))
+        for m in (model, igsurv.InverseGaussianFitter().fit(t))
+    )
+    assert np.ptp(found) > 0.93 * np.ptp(plain)
+
+
+def test_a_hazard_ratios_bounds_do_not_depend_on_the_covariates_origin():
+    df = simulate(d.Weibull(2, 1.5), "hazard", n=40)
+    near, far = (
+        igsurv.PHFitter(d.Weibull).fit(df.assign(x=df.x + shift), "T", "E") for shift in (0, 2000)
+    )
+    assert_allclose(far.profile_ci("x"), near.profile_ci("x"), rtol=1e-3)
+
+
+def test_without_warm_failures_a_systems_bounds_still_hold_together():
+    df = pd.DataFrame(
+        {"T": [0.3, 0.55, 0.7, 0.85, *[0.9] * 16], "condition": np.repeat(["hot", "warm"], 10)}
+    )
+    with pytest.warns(igsurv.BoundaryWarning):
+        model = igsurv.StandbySystemFitter().fit(df.assign(E=df["T"] < 0.9), "T", "E")
+    b10 = model.predict_quantile(0.1, method="profile").iloc[0]
+    assert model.predict_cdf(b10.lower, method="profile").upper.iloc[0] == pytest.approx(
+        0.1, rel=0.05
+    )
+    assert model.predict_cdf(b10.upper, method="profile").lower.iloc[0] == pytest.approx(
+        0.1, rel=0.05
+    )
+    assert model.predict_mean(method="profile").upper.iloc[0] == np.inf

@@ -47,7 +47,9 @@ def test_gets_with_a_positive_shape_is_the_threshold_model(base, family):
     )
     assert_allclose(gets.threshold_interval(), shifted.threshold_interval(), rtol=1e-5)
     assert_allclose(
-        gets.predict_with_ci("quantile", 0.1), shifted.predict_with_ci("quantile", 0.1), rtol=1e-4
+        gets.predict_with_ci("quantile", 0.1, method="wald"),
+        shifted.predict_with_ci("quantile", 0.1, method="wald"),
+        rtol=1e-4,
     )
 
 
@@ -102,7 +104,7 @@ def test_where_times_may_be_negative_a_quantiles_interval_is_symmetric():
     row = (
         GETSFitter("normal")
         .fit(np.abs(d.GETS(10, 0, 5, "normal").rvs(80, 1)))
-        .predict_with_ci("quantile", 0.03)
+        .predict_with_ci("quantile", 0.03, method="wald")
         .iloc[0]
     )
     assert_allclose(

@@ -38,7 +38,9 @@ def test_units_that_start_alike_give_the_inverse_gaussian(kind):
         model = InitialQualityFitter(kind).fit(np.minimum(t, 4), t < 4)
     plain = igsurv.InverseGaussianFitter().fit(np.minimum(t, 4), t < 4)
     assert_allclose(
-        model.predict_with_ci("quantile", 0.1), plain.predict_with_ci("quantile", 0.1), rtol=1e-4
+        model.predict_with_ci("quantile", 0.1, method="wald"),
+        plain.predict_with_ci("quantile", 0.1, method="wald"),
+        rtol=1e-4,
     )
 
 

@@ -77,7 +77,9 @@ def test_errors_are_the_delta_method_and_intervals_are_logit(model, units):
     )
     width = 1.959964 * cdf.se / (cdf.estimate * (1 - cdf.estimate))
     assert_allclose(cdf.upper, special.expit(special.logit(cdf.estimate) + width), rtol=1e-6)
-    assert_allclose(model.predict_survival_function(times, units).lower, 1 - cdf.upper, rtol=1e-6)
+    assert_allclose(
+        model.predict_survival_function(times, units, method="wald").lower, 1 - cdf.upper, rtol=1e-6
+    )
 
 
 def test_units_needed(model):

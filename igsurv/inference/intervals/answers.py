@@ -96,7 +96,7 @@ def by_ratio(
     every = np.flatnonzero(question.uncertain)
     if not (every.size and question.fit.free):
         return answers
-    region, calibrated = Region(question.fit), method == "calibrated"
+    region, calibrated = question.region(), method == "calibrated"
     radii = _Radii(region, question, every, z) if calibrated and 2 * len(every) > _ANCHORS else None
     size = np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 1, _MOST_CELLS)
     with tqdm(total=len(every), desc="intervals", delay=2, leave=False, disable=None) as bar:
@@ -110,8 +110,8 @@ def by_ratio(
                 goal = replace(goal, radius=np.nan_to_num(goal.radius, nan=z))
             ends = _ends(region, question, cells, goal).reshape(-1, len(batch), len(sides))
             estimate = answers[0].flat[batch]
-            np.put(answers[2], batch, np.fmin(ends.min(axis=(0, 2)), estimate))
-            np.put(answers[3], batch, np.fmax(ends.max(axis=(0, 2)), estimate))
+            np.put(answers[2], batch, np.minimum(ends.min(axis=(0, 2)), estimate))
+            np.put(answers[3], batch, np.maximum(ends.max(axis=(0, 2)), estimate))
             bar.update(len(batch))
     question.complete(answers)
     return answers

@@ -27,7 +27,9 @@ _TOLERANCE = 2e-3  # in log-likelihood: it moves a signed root near 2 by a thous
 _MOST_STEPS = 16
 # Unless this share of the refits converge, a simulation may widen a bound but not narrow it.
 _NEARLY_ALL = 0.9
-_TIED = 0.05  # signed roots this close count as equal
+_MOST_NARROWED = 0.4  # in the signed root
+_WILD = 2.5  # a root further than this beyond z comes from a refit that went astray
+_TIED = 0.15  # signed roots this close count as equal
 _SURE = 0.001  # the chance that a share is taken for too large when it is not
 
 
@@ -123,25 +125,29 @@ class Experiment:
         )
 
 
-def _critical_value(root: Array, score: Array, information: float, z: float) -> float:
-    """The upper point of signed roots. The scores that go with them are a control for chance.
+def _critical_value(root: Array, score: Array, information: float, seen: float, z: float) -> float:
+    """The upper point of signed roots, from a bound at which the data's own is ``seen``.
 
     The root is nearly normal, so its mean and spread give the point far more precisely than its
-    order statistics do. Near an edge it is not, and they overrule it.
+    order statistics do. Near an edge it is not, and they overrule it. The scores, whose mean and
+    variance are known, are a control for chance.
     """
     # Where a group has no failures, many samples can be just as extreme as the data, and none more.
     # Their share then falls as exp(-root**2 / 2), which says how much further the bound lies.
-    tail, extreme = special.ndtr(-z), np.sum(root > z - _TIED)
+    count, tail, extreme = len(root), special.ndtr(-z), np.sum(root > seen - _TIED)
     least = 0.0
-    if extreme > stats.binom.isf(_SURE, len(root), tail):
-        least = z * np.sqrt(np.log(tail) / np.log(min(extreme / len(root), 0.5)))
-    spread = score.std()
-    root = np.where(np.isnan(root), score / spread, root) - score.mean() / spread
-    excess = spread / np.sqrt(information)
+    if extreme > stats.binom.isf(_SURE, count, tail):
+        least = seen * np.sqrt(np.log(tail) / np.log(min(extreme / count, 0.5)))
+    standard = score / score.std()
+    root = np.clip(np.where(np.isnan(root), standard, root), -z - _WILD, z + _WILD)
+    slope = np.mean(root * (standard - standard.mean()))
+    root, excess = root - slope * standard.mean(), score.var() / information
     # The score's variance equals the information, unless the model is irregular.
-    if abs(excess - 1) < 3 / np.sqrt(2 * len(root)):
-        root = root / excess
-    ranks = stats.binom.ppf([0.025, 0.975], len(root), special.ndtr(z)).astype(int)
+    if abs(excess - 1) < 3 * np.sqrt(2 / count):
+        root = root.mean() + (root - root.mean()) * np.sqrt(
+            1 + slope**2 * (1 / excess - 1) / root.var()
+        )
+    ranks = stats.binom.ppf([0.025, 0.975], count, 1 - tail).astype(int)
     low, high = np.r_[-np.inf, np.sort(root), np.inf][[ranks[0], ranks[1] + 1]]
     return float(max(least, np.clip(root.mean() + z * root.std(), low, high)))
 
@@ -179,6 +185,7 @@ def critical_values(region: Region, target: Target, bounds: Bounds, z: float) ->
         )
         roots[fitted] = -np.sign(gap(free.u, fitted)[0]) * np.sqrt(2 * gain)
     normals, found = gap(points, every[::size])[1], np.full(len(points), z)
+    seen = region.signed_root(region.likelihood(points, point[::size])[0])
     usable = np.isfinite(first[2]).all(axis=(1, 2)) & np.isfinite(first[1]).all(axis=1)
     for i, side in enumerate(bounds.sides):
         own = usable & (point == i)
@@ -187,8 +194,9 @@ def critical_values(region: Region, target: Target, bounds: Bounds, z: float) ->
             scores = first[1][own]
             direction = -side * np.linalg.lstsq(scores.T @ scores, normals[i], rcond=1e-10)[0]
             information = direction @ -first[2][own].mean(axis=0) @ direction
-            found[i] = _critical_value(side * roots[own], scores @ direction, information, z)
-        found[i] = np.fmax(
-            found[i], z / 4 if refitted > _NEARLY_ALL and np.isfinite(found[i]) else z
-        )
-    return found
+            found[i] = _critical_value(
+                side * roots[own], scores @ direction, information, seen[i], z
+            )
+        trusted = refitted > _NEARLY_ALL and np.isfinite(found[i])
+        found[i] = np.fmax(found[i], z - _MOST_NARROWED if trusted else z)
+    return np.clip(found, z / 4, z + _WILD)

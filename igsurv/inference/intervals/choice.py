@@ -11,8 +11,9 @@ from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.question import Coefficients, Question
+from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Region
+from igsurv.inference.intervals.targets import Linear, Target
 from igsurv.inference.ratio_tests import check_likelihood_ratio
 from igsurv.likelihood.protocol import likelihood_of
 
@@ -31,7 +32,8 @@ _Z = 1.96
 # this, the likelihood is quadratic and need not be measured.
 _PLENTY = 100
 _SURE = 0.1
-_MOST_MEASURED = 8  # cells
+_MOST_MEASURED = 8  # cells, chosen by rank
+_MOST_RANKED = 10_000
 # Cells times terms. Beyond this, likelihood-ratio bounds take more than about half a minute.
 _MOST_WORK = 3e6
 _FEWEST_CLUSTERS = 30
@@ -53,21 +55,11 @@ def spread_out(values: Array, count: int) -> Array:
     return np.argpartition(values, ranks)[ranks]
 
 
-def _departure(question: Question) -> float:
-    """How far Wald's statistic is from the signed root, at the bounds of a few of the cells."""
-    fit, cells = question.fit, np.flatnonzero(question.uncertain)
-    estimate, error = (x.ravel()[cells] for x in question.wald[:2])
-    if np.isnan(error).any():
-        return np.inf
-    if not cells.size:
-        return 0.0
-    cells = cells[spread_out(error / np.abs(estimate), _MOST_MEASURED)]
-    region, every = Region(fit), np.arange(len(cells))
-    target, likelihood = (
-        question.target(region, cells),
-        likelihood_of(region.model, fit.summable, region.coordinates.predictors),
-    )
-    centre, gradient, _ = target.at(np.tile(region.start, (len(cells), 1)), every)
+def _departure(region: Region, target: Target, count: int) -> float:
+    """How far Wald's statistic is from the signed root, at the bounds of a target's cells."""
+    every, model = np.arange(count), region.model
+    likelihood = likelihood_of(model, region.fit.summable, region.coordinates.predictors)
+    centre, gradient, _ = target.at(np.tile(region.start, (count, 1)), every)
     whitened = gradient @ region.root
     spread = np.linalg.norm(whitened, axis=1)
     # What has saturated, such as a survival of exactly 0, has no direction to measure in.
@@ -75,15 +67,27 @@ def _departure(question: Question) -> float:
     steps, worst = _Z * whitened[moving] @ region.root.T / spread[moving, None], 0.0
     for points in (region.start - steps, region.start + steps) if moving.size else ():
         wald = np.abs(target.value(points, moving) - centre[moving]) / spread[moving]
-        root = region.signed_root(
-            np.array([likelihood.sums(region.model, u, 0).value for u in points])
-        )
+        root = region.signed_root(np.array([likelihood.sums(model, u, 0).value for u in points]))
         worst = max(worst, float(np.nan_to_num(np.abs(wald - root), nan=np.inf).max()))
     return worst
 
 
+def _departure_of(question: Question) -> float:
+    """Measured at a few of its cells."""
+    cells = np.flatnonzero(question.uncertain)
+    if len(cells) > _MOST_RANKED:
+        cells = np.random.default_rng(0).choice(cells, _MOST_RANKED)
+    estimate, error = (x.ravel()[cells] for x in question.wald[:2])
+    if np.isnan(error).any():
+        return np.inf
+    if not cells.size:
+        return 0.0
+    cells, region = cells[spread_out(error / np.abs(estimate), _MOST_MEASURED)], question.region()
+    return _departure(region, question.target(region, cells), len(cells))
+
+
 def _is_large(fit: Fit) -> bool:
-    coordinates = Region(fit).coordinates
+    coordinates = Region(fit, linear=True).coordinates
     free = coordinates.matrix.any(axis=1)
     inverse = np.linalg.inv(coordinates.matrix[free])
     root = inverse @ (
@@ -116,7 +120,8 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need("wald"), False
     if _is_large(fit):
         return Need("wald"), True
-    departure = _departure(Coefficients(fit, np.arange(len(fit.labels)), _Z))
+    region = Region(fit)
+    departure = _departure(region, Linear(np.eye(len(region.start))), len(region.start))
     reason = "its likelihood is far from quadratic" if departure > _SERIOUS else ""
     return Need("profile" if departure > _NOTICEABLE else "wald", reason), False
 
@@ -171,7 +176,7 @@ def caution(fit: Fit, remedy: str) -> str:
     if fit.status == "not converged" or not (doubt := _doubt(fit)):
         return ""
     text = f"Wald bounds and p-values may be too sure for this fit, since {doubt}"
-    return text if _only_wald(fit) else f"{text}; use {remedy}"
+    return f"{text}; use {remedy}" if _ratio_holds(fit) else text
 
 
 def _wald_with_warning(doubt: str, obstacle: str) -> str:
@@ -233,7 +238,7 @@ def choose(question: Question, method: str) -> str:
     if needed == "wald":
         if large and not np.isnan(question.wald[1]).any():
             return "wald"
-        departure = _departure(question)
+        departure = _departure_of(question)
         if departure <= _NOTICEABLE:
             return "wald"
         doubt = (

@@ -23,6 +23,9 @@ class Question:
     def uncertain(self) -> Array:
         return self.wald[1] != 0
 
+    def region(self) -> Region:
+        return Region(self.fit)
+
     def target(self, region: Region, cells: Array) -> Target:
         """With a cell of its own for each of these, which count through the flattened answers."""
         raise NotImplementedError
@@ -53,6 +56,11 @@ class Coefficients(Question):
         fit = self.fit
         return np.array([fit.labels[j] not in fit.settings.fixed for j in self._positions])
 
+    def region(self) -> Region:
+        return Region(
+            self.fit, linear=not self.fit.in_block(self.fit.model.first.name)[self._positions].all()
+        )
+
     def target(self, region: Region, cells: Array) -> Target:
         matrix = region.coordinates.matrix[self._positions[cells]]
         return Linear(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
@@ -64,6 +72,6 @@ class Coefficients(Question):
 def widen_to_monotone(answers: list[Array], at: Array, rising: bool) -> None:
     """Make the bounds of a monotone curve monotone too, along the last axis."""
     order = np.argsort(at if rising else -at)
-    _, _, lower, upper = answers
-    lower[..., order[::-1]] = np.fmin.accumulate(lower[..., order[::-1]], axis=-1)
-    upper[..., order] = np.fmax.accumulate(upper[..., order], axis=-1)
+    for bound, way, widest in ((answers[2], order[::-1], np.fmin), (answers[3], order, np.fmax)):
+        values = bound[..., way]
+        bound[..., way] = np.where(np.isnan(values), np.nan, widest.accumulate(values, axis=-1))

@@ -10,6 +10,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.data import Designs
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.centring import centred_coordinates
 from igsurv.inference.intervals.targets import Target
 from igsurv.likelihood.batch import Batch, Stacked, Values, of_source
 from igsurv.optimize.batch import maximise_many, off_plateaus
@@ -65,11 +66,17 @@ class Bounds:
 
 
 class Region:
-    """The coefficients whose likelihood is nearly the fit's, in well-scaled coordinates."""
+    """The coefficients whose likelihood is nearly the fit's, in well-scaled coordinates.
 
-    def __init__(self, fit: Fit) -> None:
+    Unless they are ``linear``, only the first block's coefficients are linear functions of them.
+    """
+
+    def __init__(self, fit: Fit, linear: bool = False) -> None:
         self.fit, self.model = fit, fit.specified
-        self.coordinates = coordinates_for(self.model, fit.summable, fit.settings)
+        if linear:
+            self.coordinates = coordinates_for(self.model, fit.summable, fit.settings)
+        else:
+            self.coordinates = centred_coordinates(fit)
         self.regular = fit.status == "converged" and fit.worst_case is None
 
     @cached_property
@@ -211,8 +218,11 @@ class _Profiles:
         rising = best.converged & (slope > 0)
         arrived = rising & (np.abs(root - radius) < near_enough)
         inside = best.feasible & (root < radius)
-        # At a kink Newton's method never settles. After a short stride it is near the best regardless.
-        settled = best.converged | (best.feasible & (stride < _SHORT * self.scale[rows]))
+        # Where a threshold meets a rounding interval there is a kink, at which Newton's method never
+        # settles. After a short stride it is near the best regardless.
+        settled = best.converged
+        if self.region.fit.schema.rounding:
+            settled = settled | (best.feasible & (stride < _SHORT * self.scale[rows]))
         outside = settled & ~inside
         level = (np.abs(root - self.reached[rows]) < _LEVEL) & (
             np.abs(moved).max(axis=1) > _LONG_STEP

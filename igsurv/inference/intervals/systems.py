@@ -5,7 +5,7 @@ sought for a stand-in that has the same gradient there, and the system is then c
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -22,6 +22,8 @@ from igsurv.inference.systems import SystemForecast
 from igsurv.likelihood.batch import Values
 from igsurv.optimize.batch import off_plateaus
 
+_SMALL = 0.03  # of a bound's distance: over so short a move the stand-in is as good as the system
+_MOST_MATCHES = 5
 _MOST_SOUGHT = 12  # points of a curve; the bounds at the rest are interpolated
 
 
@@ -68,8 +70,6 @@ class Systems(Question):
             np.max(values + z * errors, axis=0),
         ]
         self._gradient = gradients[0]
-        # By cell and side: the point at which the stand-in is matched, and what the system does there.
-        self._matches: dict[tuple[int, float], tuple[Array, ...]] = {}
 
     @property
     def uncertain(self) -> Array:
@@ -89,10 +89,8 @@ class Systems(Question):
             sought[cells[np.abs(scale - marks[:, None]).argmin(axis=1)]] = True
         return sought
 
-    def _match(self, forecast: SystemForecast, cells: Array) -> tuple[Array, Array]:
-        """The times that these cells are about, and their gradients."""
-        value, gradient = getattr(forecast, self._kind)(self._units, self._at[cells])
-        return self._times(forecast, cells, value), gradient
+    def _ask(self, forecast: SystemForecast, cells: Array) -> tuple[Array, Array]:
+        return getattr(forecast, self._kind)(self._units, self._at[cells])
 
     def _times(self, forecast: SystemForecast, cells: Array, value: Array) -> Array:
         times = {"logit": self._at[cells], "log_quantile": np.exp(value)}.get(
@@ -139,44 +137,55 @@ class Systems(Question):
             parts, np.where(np.isfinite(weights).all(axis=1, keepdims=True), weights, plain)
         )
 
-    def _first_match(self, region: Region, cells: Array) -> tuple[Array, ...]:
-        points = np.tile(region.start, (len(cells), 1))
-        if region.regular:
-            return (
-                points,
-                self._times(self._estimate, cells, self.wald[0][cells]),
-                self._gradient[cells],
-            )
-        return points, *self._match(SystemForecast(region.fit_at(region.start)), cells)
+    def _at_start(self, region: Region, cells: Array) -> list[Array]:
+        """What `_stand_in` needs, to match the system at the estimate."""
+        forecast, value, gradient = self._estimate, self.wald[0][cells], self._gradient[cells]
+        if not region.regular:
+            forecast = SystemForecast(region.fit_at(region.start))
+            value, gradient = self._ask(forecast, cells)
+        return [
+            np.tile(region.start, (len(cells), 1)),
+            self._times(forecast, cells, value),
+            gradient,
+        ]
 
     def target(self, region: Region, cells: Array) -> Target:
-        return self._stand_in(region, *self._first_match(region, cells))
-
-    def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
-        keys = list(zip(cells.tolist(), goal.sides.tolist(), strict=True))
-        if not all(key in self._matches for key in keys):
-            first = self._first_match(region, cells)
-            found = region.bounds(self._stand_in(region, *first), replace(goal, rough=True))
-            for i, u in enumerate(off_plateaus(region.likelihood, found.u)):
-                self._matches[keys[i]] = tuple(x[i] for x in first)
-                forecast = SystemForecast(region.fit_at(u))
-                endless = self._kind == "log_mean" and has_far_mass(forecast.unit)
-                if np.isfinite(found.x[i]) and not endless:
-                    times, gradient = self._match(forecast, cells[i : i + 1])
-                    self._matches[keys[i]] = u, times[0], gradient[0]
-        target = self._stand_in(
-            region, *map(np.array, zip(*(self._matches[key] for key in keys), strict=True))
-        )
-        return target, region.bounds(target, goal)
+        return self._stand_in(region, *self._at_start(region, cells))
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        values = found.x.copy()
-        for i in np.flatnonzero(np.isfinite(values)):
-            forecast = SystemForecast(region.fit_at(found.u[i]), slopes=False)
-            values[i] = getattr(forecast, self._kind)(self._units, self._at[cells[i : i + 1]])[0][0]
-            if self._kind == "log_mean" and found.sides[i] > 0:
-                values[i] = np.where(has_far_mass(forecast.unit), np.inf, values[i])
-        return values
+        """Match the stand-in again at each bound that was found, until that hardly moves it."""
+        rows = np.flatnonzero(np.isfinite(found.x))
+        sides, u = found.sides, found.u[rows]
+        farthest = np.where(np.isfinite(found.x), -np.inf, np.inf)
+        for _ in range(_MOST_MATCHES):
+            endless = np.array(
+                [self._endless(region, *pair) for pair in zip(u, sides[rows], strict=True)],
+                dtype=bool,
+            )
+            farthest[rows[endless]] = np.inf
+            rows, u = rows[~endless], u[~endless]
+            if not rows.size:
+                break
+            u, answers = off_plateaus(region.likelihood, u), []
+            for cell, point in zip(cells[rows, None], u, strict=True):
+                forecast = SystemForecast(region.fit_at(point))
+                value, gradient = self._ask(forecast, cell)
+                answers.append((value, self._times(forecast, cell, value), gradient))
+            value, times, gradient = map(np.concatenate, zip(*answers, strict=True))
+            target, every = self._stand_in(region, u, times, gradient), np.arange(len(rows))
+            again = region.bounds(target, Goal(sides[rows], found.radius[rows]))
+            there, origin = (target.value(x + 0 * u, every) for x in (u, region.start))
+            small = np.abs(again.x - there) < _SMALL * np.abs(there - origin)
+            value = np.where(small, value + again.x - there, value)
+            value = np.where(np.isinf(again.x) & np.isfinite(value), again.x, value)
+            farthest[rows] = np.maximum(farthest[rows], sides[rows] * value)
+            going = ~small & np.isfinite(value)
+            rows, u = rows[going], again.u[going]
+        return sides * farthest
+
+    def _endless(self, region: Region, u: Array, side: float) -> bool:
+        upper_mean = self._kind == "log_mean" and side > 0
+        return upper_mean and bool(has_far_mass(region.fit_at(u).distribution()))
 
     def complete(self, answers: list[Array]) -> None:
         """Against the estimate, a bound is nearly a straight line in both tails."""
