@@ -13,20 +13,17 @@ from lifelines.statistics import StatisticalResult
 
 from igsurv import features
 from igsurv.arrays import quiet
-from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters import plots, tables
 from igsurv.fitters.base import Facts
-from igsurv.fitters.lifetime import CHECK_INSTEAD, LifetimeFitter
-from igsurv.fitters.training import FitOptions, check_names, fit_frame, join, with_positional
+from igsurv.fitters.lifetime import CHECK_INSTEAD
+from igsurv.fitters.regression.predictions import CovariatePredictions
+from igsurv.fitters.training import FitOptions, check_names, fit_frame, with_positional
 from igsurv.frames.columns import as_frame
 from igsurv.frames.schema import Schema
-from igsurv.inference import contrasts, ratios
+from igsurv.inference import ratios
 from igsurv.inference.concordance import concordance_of
-from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals.averages import standardized
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
-from igsurv.inputs import matched, times_array
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Effect, Family, Model, Proportional, template
 
@@ -34,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
+class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
     """A family, and a way for covariates to act on it.
 
     Parameters
@@ -380,211 +377,6 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
                     ("-log2(p) of ll-ratio test", f"{0.0 - np.log2(test.p_value):.{decimals}f}")
                 )
         return facts
-
-    # Predictions. Curves have a row for each time and a column for each subject.
-
-    def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
-        frame = join(self._subjects(df, after), ancillary)
-        at = self.timeline if times is None else times_array(times)
-        values = Forecast.of(self._fit, frame, after).values(kind, at)
-        return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
-
-    def _numbers(self, kind: str, df: Any, at: float, after: Any, ancillary: Any) -> pd.Series:
-        frame = join(self._subjects(df, after), ancillary)
-        return pd.Series(
-            Forecast.of(self._fit, frame, after).values(kind, np.array([at]))[:, 0], frame.index
-        )
-
-    def predict_survival_function(
-        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.DataFrame:
-        """The probability of surviving beyond each time.
-
-        Parameters
-        ----------
-        df : DataFrame or Series
-            The subjects' covariates.
-        times : float or array, optional
-            By default the `timeline`.
-        conditional_after : float or array, optional
-            How long each subject is known to have survived. Times then count from there.
-        ancillary : DataFrame, optional
-            Further covariates, if the fit was given them apart.
-
-        Returns
-        -------
-        DataFrame
-            A row for each time and a column for each subject.
-        """
-        return self._curves("survival", df, times, conditional_after, ancillary)
-
-    def predict_cumulative_hazard(
-        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.DataFrame:
-        """The cumulative hazard; see `predict_survival_function`."""
-        return self._curves("cumulative_hazard", df, times, conditional_after, ancillary)
-
-    def predict_hazard(
-        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.DataFrame:
-        """The hazard; see `predict_survival_function`."""
-        return self._curves("hazard", df, times, conditional_after, ancillary)
-
-    @quiet
-    def predict_percentile(
-        self, df: Any, p: Any = 0.5, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.Series:
-        """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``.
-
-        ``p`` is one number, or one for each subject. With ``conditional_after`` the answer is the
-        further time. It is inf if survival never falls to ``p``.
-        """
-        frame = join(self._subjects(df, conditional_after), ancillary)
-        fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
-        if not ((fractions >= 0) & (fractions <= 1)).all():
-            raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
-        if fractions.size == 1:
-            return self._numbers(
-                "quantile", frame, 0.0 - np.log(fractions[0]), conditional_after, None
-            )
-        if fractions.size != len(frame):
-            raise ValueError(
-                f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
-                "percentiles of each, use predict_with_ci(df, 'quantile', at=1 - p)."
-            )
-        forecast = Forecast.of(self._fit, frame, conditional_after)
-        dist = self._fit.distribution(forecast.designs)
-        return pd.Series(remaining_quantile(dist, -np.log(fractions), forecast.age), frame.index)
-
-    def predict_median(
-        self, df: Any, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.Series:
-        """The median life, or with ``conditional_after`` the median life remaining."""
-        return self.predict_percentile(df, 0.5, conditional_after, ancillary)
-
-    def predict_expectation(
-        self, df: Any, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.Series:
-        """The mean life, or with ``conditional_after`` the mean life remaining; inf if there is none."""
-        # lifelines has the ancillary frame in second place.
-        if isinstance(conditional_after, pd.DataFrame) and ancillary is None:
-            columns = conditional_after.columns
-            if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
-                conditional_after, ancillary = None, conditional_after
-        return self._numbers("mean", df, np.nan, conditional_after, ancillary)
-
-    @property
-    def median_survival_time_(self) -> float:
-        """The median life of a subject with median covariates and the commonest categories."""
-        return float(self.predict_median(self._fit.typical).iloc[0])
-
-    @property
-    def mean_survival_time_(self) -> float:
-        """The mean life of a subject with median covariates and the commonest categories."""
-        return float(self.predict_expectation(self._fit.typical).iloc[0])
-
-    def predict_standardized(
-        self,
-        df: Any,
-        covariate: Hashable,
-        values: Sequence[Any],
-        kind: str = "survival",
-        at: Any = None,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """Population averages as if every subject had each value of a covariate, and their differences.
-
-        The intervals take the subjects' other covariates as given.
-
-        Parameters
-        ----------
-        df : DataFrame
-            The population, with counts if the fit had a ``weights_col``.
-        covariate : str
-        values : list
-            Differences are taken from the first.
-        kind : {"survival", "cdf", "rmst"}
-        at : float or array, optional
-            Times, or horizons.
-        alpha, method : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``setting, at, estimate, se, lower, upper``. Settings read ``"dose=1"``,
-            and differences ``"dose=1 - dose=0"``.
-        """
-        points, z = self._points(kind, at)[1], self._z(alpha)
-        return standardized(self._fit, as_frame(df), covariate, values, kind, points, z, method)
-
-    @quiet
-    def acceleration_factor(
-        self,
-        use: Any,
-        test: Any,
-        p: float = 0.5,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """How many times longer a unit lives in use than on test.
-
-        Parameters
-        ----------
-        use, test : dict, Series or DataFrame
-            The conditions, such as ``{"celsius": 130}``; either may hold several rows. Covariates
-            left out of both dicts take their typical values.
-        p : float
-            The fraction failed at which lives are compared. It makes no difference in an AFT model.
-        alpha, method : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``estimate, se, lower, upper``.
-        """
-        hazard = self._points("quantile", float(p))[1]
-        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha), method)
-
-    def predict_survival_along(
-        self,
-        path: Any,
-        times: Any,
-        id_col: Hashable = None,
-        start_col: Hashable = None,
-        stop_col: Hashable = None,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """Survival under covariates that change in steps, such as a duty cycle.
-
-        Parameters
-        ----------
-        path : DataFrame
-            Long format, as for `fit_time_varying` but without events. If it starts after 0,
-            survival is conditional on reaching that start.
-        times : float or array
-            Not beyond the end of the path.
-        id_col, start_col, stop_col : str, optional
-            By default the columns of a time-varying fit, or else ``"start"`` and ``"stop"``.
-            Without an id, the path is one subject's.
-        alpha, method : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``subject, at, estimate, se, lower, upper``.
-        """
-        frame, at, z = as_frame(path), times_array(times), self._z(alpha)
-        return contrasts.survival_along(
-            self._fit, frame, at, id_col, start_col, stop_col, z, method
-        )
 
     def plot(
         self,
