@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from lifelines.utils import CensoringType, string_rjustify
 from lifelines.utils.printer import Printer
 from scipy import special
@@ -24,7 +25,7 @@ from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
 
 T = TypeVar("T")
-Facts = list[tuple[str, Any]]
+Facts = list[tuple[str, object]]
 
 
 def z_of(alpha: float) -> float:
@@ -56,8 +57,8 @@ class _Printed(SimpleNamespace):
 class Fitter:
     """All results follow from one `Fit`, so a refit is a fresh fit and a failed one leaves nothing."""
 
-    summary: Any
-    label: Any = None
+    summary: pd.DataFrame
+    label: str | None = None
     _state: Fit | None = None
     _timeline: Array = None
     _better_bounds = "profile_ci()"
@@ -74,7 +75,7 @@ class Fitter:
         counts = f"{totals.weight:g} observations, {totals.failures:g} events"
         return f"<igsurv.{name}: {counts}; {verdict.headline(self._fit)}>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_results": {}}
 
     def _model(self, intercept: bool | None = None) -> Model:
@@ -108,11 +109,11 @@ class Fitter:
     _label = property(lambda self: self.label)
 
     @property
-    def _censoring_type(self) -> Any:
+    def _censoring_type(self) -> CensoringType:
         return CensoringType(self._fit.schema.censoring)
 
     @_censoring_type.setter
-    def _censoring_type(self, _: Any) -> None:
+    def _censoring_type(self, _: CensoringType) -> None:
         """lifelines announces it before a fit, which then says so itself."""
 
     @property
@@ -218,11 +219,13 @@ class Fitter:
         self.__dict__ = vars(type(self)(**self.get_params() | params))
         return self
 
-    def _statistics(self) -> dict[str, Any]:
+    def _statistics(self) -> dict[str, object]:
         """Results that need the rows, for a saved model to keep."""
         return {"intervals": list(choice.need_of(self._fit))}
 
-    def to_json(self, path: Any = None, *, keep_rows: bool = False) -> str | None:
+    def to_json(
+        self, path: saving.FilePath | None = None, *, keep_rows: bool = False
+    ) -> str | None:
         """Save the fitted model. `igsurv.from_json` loads it.
 
         Parameters

@@ -33,9 +33,6 @@ class ProportionalHazards(Distribution):
     def log_hazard(self, t: Array) -> Array:
         return self.log_ratio + self.baseline.log_hazard(t)
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def log_cdf(self, t: Array) -> Array:
         return log_sev_cdf(self.log_ratio + log_cumulative_hazard(self.baseline, t))
 
@@ -77,12 +74,8 @@ class HazardRatio(Proportional):
     def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
         moved = _multiplied(family, [0.0] * len(family.declared_parameters()), 1.0)
         # The size of a parameter that can take up the ratio reflects the covariates' origin.
-        blocks = [
-            replace(b, runaway=np.inf)
-            if moved and b.parameter is not None and moved[b.parameter]
-            else b
-            for b in blocks
-        ]
+        unlimited = {j for j, change in enumerate(moved or []) if change}
+        blocks = [replace(b, runaway=np.inf) if b.parameter in unlimited else b for b in blocks]
         return super().arrange(blocks, family)
 
     def absorb(self, links: list[Array], predictors: Predicted, model: Model) -> list[Array] | None:

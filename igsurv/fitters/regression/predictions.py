@@ -26,12 +26,6 @@ class CovariatePredictions(LifetimeFitter):
         values = Forecast.of(self._fit, frame, after).values(kind, at)
         return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
 
-    def _numbers(self, kind: str, df: Any, at: float, after: Any, ancillary: Any) -> pd.Series:
-        frame = join(self._subjects(df, after), ancillary)
-        return pd.Series(
-            Forecast.of(self._fit, frame, after).values(kind, np.array([at]))[:, 0], frame.index
-        )
-
     def predict_survival_function(
         self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
     ) -> pd.DataFrame:
@@ -80,18 +74,17 @@ class CovariatePredictions(LifetimeFitter):
         fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
         if not ((fractions >= 0) & (fractions <= 1)).all():
             raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
+        forecast = Forecast.of(self._fit, frame, conditional_after)
+        hazards = 0.0 - np.log(fractions)
         if fractions.size == 1:
-            return self._numbers(
-                "quantile", frame, 0.0 - np.log(fractions[0]), conditional_after, None
-            )
+            return pd.Series(forecast.values("quantile", hazards)[:, 0], frame.index)
         if fractions.size != len(frame):
             raise ValueError(
                 f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
                 "percentiles of each, use predict_with_ci(df, 'quantile', at=1 - p)."
             )
-        forecast = Forecast.of(self._fit, frame, conditional_after)
         dist = self._fit.distribution(forecast.designs)
-        return pd.Series(remaining_quantile(dist, -np.log(fractions), forecast.age), frame.index)
+        return pd.Series(remaining_quantile(dist, hazards, forecast.age), frame.index)
 
     def predict_median(
         self, df: Any, conditional_after: Any = None, ancillary: Any = None
@@ -108,7 +101,9 @@ class CovariatePredictions(LifetimeFitter):
             columns = conditional_after.columns
             if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
                 conditional_after, ancillary = None, conditional_after
-        return self._numbers("mean", df, np.nan, conditional_after, ancillary)
+        frame = join(self._subjects(df, conditional_after), ancillary)
+        means = Forecast.of(self._fit, frame, conditional_after).values("mean", np.array([np.nan]))
+        return pd.Series(means[:, 0], frame.index)
 
     @property
     def median_survival_time_(self) -> float:

@@ -18,6 +18,8 @@ from formulaic.transforms import TRANSFORMS
 
 from igsurv.errors import DataError
 
+# What a transform has learnt, such as its knots. formulaic decides what goes into it.
+State = dict[str, Any]
 CATEGORIES = {"C", "factor"}
 BASES = {"bs", "ns", "cr", "cc", "cs", "poly"}
 LEARNING = {*CATEGORIES, *BASES, "center", "scale", "standardize"}
@@ -39,7 +41,7 @@ def quote(text: str, columns: Collection[Hashable]) -> tuple[str, list[str]]:
     def replace(match: re.Match[str]) -> str:
         parts = (match["name"] or "").split(".")
         # The last part of a call is a function or a method.
-        for end in range(len(parts) - bool(match["call"]), 0, -1):
+        for end in range(len(parts) - 1 if match["call"] else len(parts), 0, -1):
             name = ".".join(parts[:end])
             misread = end > 1 or unicodedata.normalize("NFKC", name) != name
             if misread and name in columns:
@@ -80,7 +82,7 @@ def _read(text: str) -> Parsed:
     for token in tokenize(text):
         if token.kind is token.Kind.PYTHON:
             masked = masked.replace(token.token, _masked(token.token))
-    formula: Any = formulaic.Formula(masked)
+    formula = formulaic.Formula(masked)
     if not isinstance(formula, formulaic.SimpleFormula):
         raise DataError(
             f"The formula {text!r} must be a right-hand side only, such as 'age + sex'."
@@ -107,10 +109,9 @@ def parse(text: str) -> Parsed:
     """Read a formula, without running any of it."""
     # The parser multiplies terms out, so bound their number first.
     bare = re.sub(r"`[^`]*`|\w[\w.]*\([^()]*\)|\{[^{}]*\}", "x", text)
-    for group in re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare):
-        if (group[0].count("+") + 1) ** min(int(group[1]), 64) > 10**5 or int(group[1]) > 16:
-            raise DataError(f"The formula {text[:80]!r} has too many interactions.")
-    if max(part.count("*") for part in bare.split("+")) > 10:
+    powers = re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare)
+    huge = any(int(n) > 16 or (terms.count("+") + 1) ** int(n) > 10**5 for terms, n in powers)
+    if huge or max(part.count("*") for part in bare.split("+")) > 10:
         raise DataError(f"The formula {text[:80]!r} has too many interactions.")
     try:
         return _read(text)
@@ -154,13 +155,14 @@ def variables(text: str, columns: Collection[Hashable] = ()) -> list[str]:
     return list(dict.fromkeys(name for tree in trees for name in column_nodes(tree).values()))
 
 
-def _nodes(text: str) -> Iterator[Any]:
+def _nodes(text: str) -> Iterator[ast.AST]:
     return (node for tree in parse(text).trees.values() for node in ast.walk(tree))
 
 
 def made_categorical(text: str) -> set[str | None]:
     """The columns that are given, as they are, to ``C`` or ``factor``."""
-    return {column_of(n.args[0]) for n in _nodes(text) if called(n) in CATEGORIES and n.args}
+    calls = (node for node in _nodes(text) if isinstance(node, ast.Call))
+    return {column_of(call.args[0]) for call in calls if called(call) in CATEGORIES and call.args}
 
 
 def recoded(text: str) -> set[str | None]:
