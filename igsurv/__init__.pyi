@@ -18,6 +18,7 @@ from .errors import (
     NotFittedError as NotFittedError,
 )
 from .frames.formulas.stress import arrhenius as arrhenius, inverse_power as inverse_power
+from .frames.life_table import LifeTable as LifeTable
 from .gof.cox_or_aft import cox_aft_test as cox_aft_test
 from .fitters.named import (
     AFTFitter as AFTFitter,

@@ -18,6 +18,8 @@ NO_MAXIMUM = "a fit that has no maximum"
 CORNER = "a threshold at its limit"
 NO_WARM_FAILURE = "a standby fit in which no warm unit failed"
 TRUNCATION = "right truncation"
+BACKGROUND = "background mortality"
+ALL_CAUSE = "all-cause predictions"
 
 # Each use of a fit states its support against these. A new feature does not join them.
 STANDARD = frozenset(

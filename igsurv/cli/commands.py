@@ -173,7 +173,9 @@ def _fitted(
     args: Namespace, settings: Mapping[str, object], left: bool = False, **options: Any
 ) -> RegressionFitter:
     model = fitter_for(args.model).set_params(**settings, **_alpha(args))
-    frame = _data(args, [args.entry, args.upper, options.get("cluster_col")], args.formula)
+    others = [args.entry, args.upper, args.background, options.get("cluster_col")]
+    frame = _data(args, others, args.formula)
+    options["background_col"] = args.background
     options |= {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
     if args.upper is not None:
         return model.fit_interval_censoring(frame, args.duration, args.upper, args.event, **options)
@@ -200,8 +202,9 @@ def fit(args: Namespace) -> int:
 def compare(args: Namespace) -> int:
     """Rank several."""
     names = args.models and [name for word in args.models for name in word.split(",") if name]
-    frame = _data(args, [args.entry, args.upper], args.formula)
+    frame = _data(args, [args.entry, args.upper, args.background], args.formula)
     columns = {"upper_bound_col": args.upper, "weights_col": args.weights, "entry_col": args.entry}
+    columns["background_col"] = args.background
     table = compare_models(
         frame, args.duration, args.event, names, args.formula, n_boot=args.n_boot, **columns
     )

@@ -116,6 +116,9 @@ def _regression(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="for interval censoring; --duration is then the lower bound, and a blank bound is open",
     )
+    group.add_argument(
+        "--background", metavar="COL", help="expected hazard at the row's time, to model the excess"
+    )
     parser.add_argument(
         "--formula", help="such as 'age + C(site)'; by default every other column, and '1' for none"
     )

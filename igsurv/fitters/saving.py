@@ -38,7 +38,7 @@ from igsurv.optimize.objective import Settings
 
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
-_SUPPORTED = features.STANDARD | {features.TRUNCATION}
+_SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 _STATISTICS = ("null", "concordance", "intervals")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
@@ -311,7 +311,8 @@ def dump(
     fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any], keep_rows: bool
 ) -> str:
     """The model as text, which is known to load."""
-    fit.require("Saving as JSON", _SUPPORTED)
+    advice = {features.ALL_CAUSE: "Save the fitted model, and call all_cause after loading it."}
+    fit.require("Saving as JSON", _SUPPORTED, advice)
     ours = [cls for cls in type(fitter).__mro__ if cls.__name__ in FITTERS]
     own = next(cls for cls in ours if cls is fitter_class(cls.__name__))
     if own is not type(fitter):

@@ -11,7 +11,7 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
-from igsurv.frames import slips
+from igsurv.frames import background, slips
 from igsurv.frames.columns import as_frame, column, is_dask
 from igsurv.frames.data import INTERCEPT, Source
 from igsurv.frames.design import Design, Terms, columns_read
@@ -24,7 +24,7 @@ from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Label, Settings, labels
 
-_ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION}
+_ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION, features.BACKGROUND}
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
 _SCIPY_OPTIONS = (
     *("disp", "eps", "fatol", "finite_diff_rel_step", "ftol", "gtol", "iprint", "maxcor", "maxfev"),
@@ -47,6 +47,7 @@ class FitOptions(TypedDict, total=False):
     weights_col: Hashable
     entry_col: Hashable
     truncation_col: Hashable
+    background_col: Hashable
     offset_col: Hashable
     robust: bool
     cluster_col: Hashable
@@ -295,6 +296,11 @@ def fit_source(
 ) -> Fit:
     """Fit rows that are ready. ``origin`` is the fit's ``frame``, or what is ``stored`` in its place."""
     schema.check(source.totals)
+    if background.BACKGROUND in schema.extras:
+        # A truncated row is divided by a chance that needs its expected survival at every time.
+        others = schema.features - {features.BACKGROUND}
+        features.require(others, "background_col", features.STANDARD)
+        background.check_unit(source)
     if TRUNCATION in schema.extras:
         _check_share_that_fails(model, source)
     names = labels(source.designs)

@@ -10,6 +10,7 @@ from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames import histories, inspections
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.columns import column, indicator, is_categorical, numbers, refuse, refuse_missing
 from igsurv.frames.data import Data, Designs, RowInput
 from igsurv.frames.design import Design
@@ -19,7 +20,7 @@ from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
 
-ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION)}
+ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND)}
 ROLES = ("time", "upper", "event", "entry", "weight", "cluster", "subject")
 
 
@@ -141,6 +142,10 @@ class Schema:
         """The durations, or the lower bounds that were meant, not cut at the entry time."""
         series = column(frame, self.time)
         return self._bounds(frame, series)[0] if self.censoring == "interval" else numbers(series)
+
+    def bounds(self, frame: pd.DataFrame) -> tuple[Array, Array]:
+        """The times between which each row fails, as they were given."""
+        return self._bounds(frame, column(frame, self.time))
 
     def _bounds(self, frame: pd.DataFrame, series: pd.Series) -> tuple[Array, Array]:
         codes = None if self.event is None else column(frame, self.event)

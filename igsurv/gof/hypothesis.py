@@ -33,6 +33,7 @@ _ADVICE = {
     features.LABELS: "Use plot_probability.",
     features.NO_WARM_FAILURE: "Test the fit of the hot units alone.",
     features.INTERVALS: "Use plot_fit or compare_models.",
+    features.BACKGROUND: "Rank rival families with compare_models.",
     features.TRUNCATION: "Rank rival families with compare_models.",
 }
 

@@ -47,7 +47,9 @@ def risk(fit: Fit, frame: pd.DataFrame) -> Array:
 def concordance_of(fit: Fit, frame: pd.DataFrame) -> float:
     """Of a fit's predicted medians, on a frame laid out like its training data."""
     advice = dict.fromkeys([features.TIME_VARYING, features.TRUNCATION], "Use the log-likelihood.")
-    fit.require("Concordance", features.STANDARD - {features.TIME_VARYING}, advice)
+    advice[features.BACKGROUND] = "Use all_cause(table).score(df, 'concordance_index')."
+    supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE}
+    fit.require("Concordance", supported, advice)
     return concordance(fit.schema.for_new_rows(frame).outcomes(frame), -risk(fit, frame))
 
 

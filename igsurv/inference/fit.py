@@ -136,6 +136,8 @@ class Fit:
 
     @property
     def rows(self) -> pd.DataFrame:
+        if features.ALL_CAUSE in self.model.features:
+            raise DataError("An all-cause model needs rows with the life table's columns. Pass df.")
         if self.frame is None:
             raise DataError(_NO_ROWS)
         return self.frame

@@ -12,6 +12,7 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array
 from igsurv.errors import DataError, warn
 from igsurv.frames.data import Designs, rows_of
+from igsurv.inference.all_cause import net_designs
 from igsurv.inference.fit import Fit
 from igsurv.inference.predictions import KINDS, Subjects
 from igsurv.inputs import by_subject
@@ -106,7 +107,8 @@ class Forecast:
         """
         moved = np.zeros(len(self.age), dtype=bool)
         if self.fit.status == "ridge":
-            for rows, value, gradient in self.batches("quantile", np.array([0.01, 0.7]), True):
+            net = Forecast(self.fit, net_designs(self.designs), self.age)
+            for rows, value, gradient in net.batches("quantile", np.array([0.01, 0.7]), True):
                 drift = np.abs(np.where(self.fit.held, 0.0, gradient) @ self.fit.flat).max(
                     axis=-1, initial=0.0
                 )

@@ -23,7 +23,14 @@ from igsurv.special.elementary import log1mexp, log1p_ratio
 
 def hazard_scale(fit: Fit, data: Data) -> Outcomes:
     """The outcomes with each time replaced by its cumulative hazard."""
-    fit.require("Residuals and the plots made from them", features.STANDARD)
+    features.require(
+        fit.features | {extra.feature for extra in data.extras},
+        "Residuals and the plots made from them",
+        features.STANDARD | {features.ALL_CAUSE},
+        {
+            features.BACKGROUND: "They need a life table: use all_cause(table).compute_residuals(df)."
+        },
+    )
     seen, until = data.outcomes, partial(hazard_until, fit.model, data, fit.coefficients)
     lower = until(seen.lower)[0]
     upper = np.inf if seen.right_censored_only else until(seen.upper)[0]

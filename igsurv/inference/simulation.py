@@ -84,7 +84,8 @@ def simulate(
 ) -> pd.DataFrame:
     """A copy of the frame, with new outcomes."""
     advice = {features.TRUNCATION: "For the whole population, use distribution(df).rvs()."}
-    fit.require("Simulation", features.STANDARD, advice)
+    advice[features.BACKGROUND] = "It needs a life table: use all_cause(table).simulate(df)."
+    fit.require("Simulation", features.STANDARD | {features.ALL_CAUSE}, advice)
     schema, frame = fit.schema, frame.copy()
     if schema.subject is not None:
         return _histories(fit, frame, generator, censoring)

@@ -86,6 +86,7 @@ def _comparison(model: RegressionFitter, formula: str | None) -> str:
         name_of(fitter): fitter
         for fitter in [*map(fitter_for, _RIVALS), type(model)(**model.get_params())]
     }
+    extras: dict[str, Any] = {f"{x.name}_col": name for x, name in schema.extras.items()}
     table = compare_models(
         frame,
         schema.time,
@@ -97,6 +98,7 @@ def _comparison(model: RegressionFitter, formula: str | None) -> str:
         entry_col=schema.entry,
         cluster_col=schema.cluster,
         robust=fit.settings.robust,
+        **extras,
     )
     return "<p>A lower AIC is better. gof_p is the p-value of the test of fit.</p>" + _table(
         table.astype({"parameters": float}).reset_index()

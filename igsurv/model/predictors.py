@@ -18,7 +18,7 @@ from igsurv.autodiff.primitive import layout
 from igsurv.distributions import Distribution, Mixture
 from igsurv.frames.data import Designs
 from igsurv.model.model import Model, Predicted
-from igsurv.special.elementary import log1mexp
+from igsurv.special.elementary import log1mexp, log_add
 
 
 def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
@@ -30,13 +30,29 @@ def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
     return larger + log1mexp(smaller - larger)
 
 
-# Each kind of term, with the number of times that it takes.
+def _exact_with_background(dist: Distribution, t: Array, rate: Array) -> Array:
+    return log_add(dist.log_density(t), dist.log_survival(t) + anp.log(rate))
+
+
+def _left_with_background(dist: Distribution, t: Array, rate: Array) -> Array:
+    return log1mexp(dist.log_survival(t) - rate * t)
+
+
+def _between_with_background(dist: Distribution, lower: Array, upper: Array, rate: Array) -> Array:
+    reached = dist.log_survival(lower)
+    return reached + log1mexp(dist.log_survival(upper) - reached - rate * (upper - lower))
+
+
+# Each kind of term, with the number of times and other columns that it takes.
 TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "exact": (lambda dist, t: dist.log_density(t), 1),
     "right": (lambda dist, t: dist.log_survival(t), 1),
     "left": (lambda dist, t: dist.log_cdf(t), 1),
     "interval": (log_between, 2),
     "hazard": (lambda dist, t: dist.log_hazard(t), 1),
+    "exact with background": (_exact_with_background, 2),
+    "left with background": (_left_with_background, 2),
+    "interval with background": (_between_with_background, 3),
 }
 
 

@@ -32,7 +32,11 @@ def time_label(model: Fitter) -> str:
 
 def _rows(model: Fitter, df: Any = None) -> pd.DataFrame:
     advice = {features.TIME_VARYING: "After fit_time_varying, use plot_cox_snell."}
-    fit_of(model).require("This plot", features.STANDARD - {features.TIME_VARYING}, advice)
+    advice[features.BACKGROUND] = (
+        "The data show all deaths: use plot_fit(model.all_cause(table), df=df)."
+    )
+    supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE}
+    fit_of(model).require("This plot", supported, advice)
     return fit_of(model).rows if df is None else as_frame(df)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, Unpack
 
@@ -20,8 +21,10 @@ from igsurv.fitters.lifetime import CHECK_INSTEAD
 from igsurv.fitters.regression.predictions import CovariatePredictions
 from igsurv.fitters.training import FitOptions, check_names, fit_frame, with_positional
 from igsurv.frames.columns import as_frame
+from igsurv.frames.life_table import LifeTable
 from igsurv.frames.schema import Schema
 from igsurv.inference import ratios
+from igsurv.inference.all_cause import all_cause
 from igsurv.inference.concordance import concordance_of
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.likelihood.protocol import in_memory
@@ -129,6 +132,10 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         truncation_col : str
             Right truncation: the time by which a unit had to fail to be in the data at all, or inf.
             Predictions are for the whole population.
+        background_col : str
+            Each row's expected hazard at its own time, as from `LifeTable.hazard`; for a failure
+            between bounds, the mean between them. The model is then of the excess hazard, and
+            predictions are net: see `all_cause`. The log-likelihood leaves out expected survival.
         offset_col : str
             A column added to the first block's predictor, with no coefficient. Predictions need it too.
         robust : bool
@@ -336,6 +343,8 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         facts: Facts = [
             (f"{role} col", repr(name)) for role, name in named.items() if name is not None
         ]
+        if features.ALL_CAUSE in fit.features:
+            facts.append(("predictions", "all-cause"))
         if features.PENALTY in fit.features:
             facts += [("penalizer", fit.settings.penalizer), ("l1 ratio", fit.settings.l1_ratio)]
         return [*facts, *super()._header(decimals), ("time fit was run", fit.when)]
@@ -358,6 +367,17 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
                     ("-log2(p) of ll-ratio test", f"{0.0 - np.log2(test.p_value):.{decimals}f}")
                 )
         return facts
+
+    def all_cause(self, table: LifeTable) -> Self:
+        """After a fit with ``background_col``, a copy whose predictions count deaths from any cause.
+
+        Parameters
+        ----------
+        table : LifeTable
+            The population's rates, which are taken as known. The subjects of every prediction,
+            plot, residual or simulation then need its columns too.
+        """
+        return copy(self)._adopt(all_cause(self._fit, table), self.timeline, review=False)
 
     def plot(
         self,

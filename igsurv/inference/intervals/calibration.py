@@ -13,6 +13,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.frames.data import Data
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.truncation import TRUNCATION
+from igsurv.inference.all_cause import as_observed
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
 from igsurv.inference.nonparametric import censoring_curve
@@ -78,6 +79,7 @@ class Experiment:
         """The sample, unit, time, event and count of every row of the samples at one point."""
         model, seen = self._region.model, self._data.outcomes
         dist = model.distribution(self._region.coordinates.predictors(self._data.designs).at(u))
+        dist = as_observed(dist, self._data)
         passed = dist.cumulative_hazard(seen.entry)
         # Under right truncation only the failures up to each limit are drawn.
         seeable = -np.expm1(

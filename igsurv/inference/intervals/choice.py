@@ -18,6 +18,7 @@ from igsurv.likelihood.protocol import likelihood_of
 
 METHODS = ("auto", "wald", "profile", "calibrated")
 _RATIOS = (features.STANDARD | {features.TRUNCATION}) - {features.PENALTY, features.CLUSTERS}
+_RATIOS |= {features.BACKGROUND, features.ALL_CAUSE}
 _SIMULATED = _RATIOS - {features.LABELS, features.CORNER}
 # The signed root's bias is about (coefficients) / sqrt(2 failures) at worst. Below so many failures
 # for each coefficient it can lift a 2.5% tail above 3.5%.

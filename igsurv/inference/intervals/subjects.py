@@ -10,6 +10,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import require_choice
 from igsurv.frames.data import Designs, rows_of
+from igsurv.inference.all_cause import population
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import Answers, answer, by_ratio
 from igsurv.inference.intervals.question import Question, widen_to_monotone
@@ -195,6 +196,13 @@ class Predictions(Question):
         return area
 
     def complete(self, answers: list[Array]) -> None:
+        if (healthy := population(self.fit)) and self._kind != "density":
+            # A profile that levels off at no excess hazard ends at the population's value.
+            limit = replace(self._forecast, fit=healthy).values(self._kind, self._at)
+            if self._kind in ("cdf", "hazard", "cumulative_hazard"):
+                answers[2] = np.maximum(answers[2], np.minimum(limit, answers[0]))
+            else:
+                answers[3] = np.minimum(answers[3], np.maximum(limit, answers[0]))
         if self._kind in _RISING:
             widen_to_monotone(answers, self._at, _RISING[self._kind])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import INTERCEPT, Data
 from igsurv.frames.histories import Histories
 from igsurv.inference.fit import Fit, estimate
@@ -21,6 +22,7 @@ from igsurv.optimize.objective import Settings
 
 # A numeric column with more values than this is a measurement, not a set of test conditions.
 _MOST_CONDITIONS = 12
+_NO_SHARE = 1e-3  # of a death: where a search for a vanishing hazard may have stopped
 
 
 def _step_limit(fit: Fit) -> str:
@@ -43,6 +45,23 @@ def _second_intercept(fit: Fit) -> str:
         return ""
     return (
         "This baseline can already multiply its hazard, so an intercept adds nothing. Leave it out."
+    )
+
+
+def _hazard_at_deaths(fit: Fit, data: Data) -> float:
+    """The largest share of a death's hazard that is the model's."""
+    excess = fit.distribution(data.designs).hazard(data.outcomes.times)
+    return float((excess / (excess + data.extras[BACKGROUND]))[data.outcomes.failed].max())
+
+
+def _no_excess(fit: Fit) -> str:
+    if BACKGROUND not in fit.schema.extras:
+        return ""
+    if not fit.summable.on_pilot(partial(_hazard_at_deaths, fit)) < _NO_SHARE:
+        return ""
+    return (
+        "The background rates explain all the deaths, so there is no excess hazard to model. Check "
+        "that they are per unit of the durations."
     )
 
 
@@ -193,6 +212,7 @@ def diagnose(fit: Fit) -> str:
     for check in (
         _step_limit,
         _second_intercept,
+        _no_excess,
         _separation,
         _too_few_failures,
         _distant_baseline,
