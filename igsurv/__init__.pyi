@@ -42,8 +42,10 @@ from .gof.nesting import likelihood_ratio_test as likelihood_ratio_test
 from .fitters.regression import RegressionFitter as RegressionFitter
 from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
 from .fitters.univariate import UnivariateFitter as UnivariateFitter
+from .fitters.wrappers.cure import CureFitter as CureFitter
 from .inference.review.verdict import (
     BoundaryWarning as BoundaryWarning,
+    FollowUpWarning as FollowUpWarning,
     RidgeWarning as RidgeWarning,
 )
 from .fitters.saving import from_json as from_json

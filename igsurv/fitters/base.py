@@ -192,7 +192,11 @@ class Fitter:
         if df is None:
             predictors = fit.predictors()
             plain = not any(predictors[name] for name in fit.model.effect_blocks)
-            return fit.model.baseline(predictors) if plain else fit.distribution()
+            return (
+                fit.model.baseline(predictors)
+                if plain and not fit.model.outer
+                else fit.distribution()
+            )
         frame = as_frame(df)
         dist = fit.distribution(fit.schema.columns(frame))
         return dist.with_parameters(

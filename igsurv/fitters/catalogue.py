@@ -13,6 +13,7 @@ FITTERS = {
     "AFTFitter": "named",
     "BirnbaumSaundersAFTFitter": "named",
     "CoxIGFitter": "named",
+    "CureFitter": "wrappers.cure",
     "EGENGFitter": "named",
     "FirstPassageFitter": "named",
     "GENFFitter": "named",
@@ -84,6 +85,8 @@ def name_of(fitter: Any) -> str:
     """The fitter's label, or how it would be written."""
     if fitter.label:
         return str(fitter.label)
+    if "fitter" in fitter.get_params():
+        return f"{type(fitter).__name__}({name_of(fitter.fitter)}, {fitter.variant})"
     if family := fitter.get_params().get("family"):
         return f"{type(fitter).__name__}({getattr(family, '__name__', type(family).__name__)})"
     return type(fitter).__name__

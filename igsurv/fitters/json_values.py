@@ -11,6 +11,7 @@ import pandas as pd
 
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
+from igsurv.fitters.catalogue import FITTERS, fitter_class
 
 Families = dict[str, type[Distribution]]
 # Marks a user's family, which must never be taken for one of ours with the same name.
@@ -79,6 +80,8 @@ def plain(value: Any, families: Families) -> Any:
         case Distribution():
             parts = {field.name: getattr(value, field.name) for field in fields(value)}
             return {"$member": [_family_name(type(value), families), plain(parts, families)]}
+    if (name := type(value).__name__) in FITTERS and type(value) is fitter_class(name):
+        return {"$fitter": [name, plain(fitter_class(name).get_params(value), families)]}
     for tag, (kind, take_apart, _) in _TYPES.items():
         if isinstance(value, kind):
             return {tag: plain(take_apart(value), families)}
@@ -116,6 +119,8 @@ def restore(value: Any, families: Families) -> Any:
             return {hashable(key): item for key, item in pairs}
         case {"$family": name}:
             return family(name)
+        case {"$fitter": [name, arguments]}:
+            return fitter_class(name)(**arguments)
         case {"$member": [name, parts]}:
             return family(name).unchecked(**{key: hashable(x) for key, x in parts.items()})
     for tag, (_, _, put_together) in _TYPES.items():

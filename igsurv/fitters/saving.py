@@ -40,7 +40,7 @@ FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
 _SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
-_STATISTICS = ("null", "concordance", "intervals")
+_STATISTICS = ("null", "concordance", "intervals", "follow_up")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
 
 
@@ -114,7 +114,7 @@ def _write_estimate(fit: Fit) -> dict[str, Any]:
 
 def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared: Any) -> Fit:
     labels = [(block, name) for block, design in schema.designs.items() for name in design.names]
-    size, edges = len(labels), {j for j, p in enumerate(model.parameters) if p.edge is not None}
+    size, edges = len(labels), set(model.edged)
     shapes = {saved[key].shape for key in ("coefficients", "undetermined", "held")}
     shapes.add(saved["flat_directions"].shape[:-1])
     if shapes != {(size,)} or saved["covariance"].shape != (size, size):

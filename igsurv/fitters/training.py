@@ -95,6 +95,8 @@ def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> d
     chosen.setdefault(first, others if formula is None else formula)
     if ancillary is None or isinstance(ancillary, bool):
         ancillary = chosen[first] if ancillary else []
+    for effect in model.outer.values():
+        chosen.setdefault(effect.block, [])
     return {name: chosen.get(name, ancillary) for name in model.blocks}
 
 
@@ -156,8 +158,8 @@ def _fixed(given: Mapping[Any, Array], model: Model, labels: list[Label]) -> dic
     # An edge is a legal value wherever a block is simply that parameter's logarithm.
     edges = {
         ((model.edge_block(j), INTERCEPT), np.inf if p.edge else -np.inf)
-        for j, p in enumerate(model.parameters)
-        if p.edge is not None and model.edge_block(j) == p.name.rstrip("_") + "_"
+        for j, p in model.edged.items()
+        if model.edge_block(j) == p.name.rstrip("_") + "_"
     }
     for label, value in fixed.items():
         if not np.isfinite(value) and (label, value) not in edges:
@@ -306,8 +308,7 @@ def fit_source(
     names = labels(source.designs)
     settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
-    edges = [j for j, p in enumerate(model.parameters) if p.edge is not None]
-    model = replace(model, pinned=tuple(j for j in edges if model.edge_block(j) in infinite))
+    model = replace(model, pinned=tuple(j for j in model.edged if model.edge_block(j) in infinite))
     start = _initial_point(options.get("initial_point"), names, settings.fixed)
     fit = estimator(model, source, settings, start)
     return replace(

@@ -9,9 +9,11 @@ from lifelines.statistics import StatisticalResult
 from igsurv.distributions import Distribution
 from igsurv.errors import warn
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.model.model import template
+from igsurv.optimize.objective import Label
 
 _ROWS_COMPARED = 5000
 _UNEXPLAINED = 1e-6  # of a column's spread: what rounding leaves of one that others express
@@ -37,7 +39,12 @@ def _spans(wide: Fit, narrow: Fit) -> bool:
         return narrow.schema.covariates.keys() <= wide.schema.covariates.keys()
     rows = slice(None, None, max(1, len(wide.data.outcomes) // _ROWS_COMPARED))
     ones = np.ones(len(wide.data.outcomes))[rows]
-    for small, large in zip(narrow.data.designs.values(), wide.data.designs.values(), strict=False):
+    named = [effect.block for effect in narrow.model.outer.values()]
+    in_order = (block for name, block in narrow.data.designs.items() if name not in named)
+    for small, large in [
+        *zip(in_order, wide.data.designs.values(), strict=False),
+        *((narrow.data.designs[name], wide.data.designs[name]) for name in named),
+    ]:
         needed = [x for name, x in small.slopes.items() if name not in large.slopes]
         if not np.array_equal(small.offset, large.offset):
             # An offset is a covariate whose slope is held at 1.
@@ -69,6 +76,31 @@ def _same_extras(narrow: Fit, wide: Fit) -> bool:
     return np.array_equal(np.unique(a, axis=0), np.unique(b, axis=0))
 
 
+def _vanished(narrow: Fit, wide: Fit) -> int | None:
+    """How many outer effects, such as cure, only the wide fit has; None if the narrow is no limit."""
+    model, kept, count = wide.specified, list(narrow.model.outer.values()), 0
+    if not all(effect in model.outer.values() for effect in kept):
+        return None
+    for effect in reversed(model.outer.values()):
+        model = model.inner
+        lacking = effect not in kept or (effect.block, INTERCEPT) in _pinned(narrow)
+        free = [x for x in wide.labels if x[0] == effect.block and x not in wide.settings.fixed]
+        if lacking and any(name != INTERCEPT for _, name in free):
+            raise ValueError(
+                f"The covariates of {effect.block} have no meaning in the restricted model, so no "
+                "chi-squared law holds. Test the model without them first."
+            )
+        if effect not in kept:
+            if not (free and effect.has_limit(model)):
+                return None
+            count += 1
+    return count
+
+
+def _pinned(fit: Fit) -> list[Label]:
+    return [label for label, value in fit.settings.fixed.items() if np.isinf(value)]
+
+
 def _limits(narrow: Fit, wide: Fit) -> int:
     """How many of the restrictions put a parameter at its edge. Fits that are not nested are refused."""
     # Rows may differ, since counts and repeated rows are the same data.
@@ -82,18 +114,19 @@ def _limits(narrow: Fit, wide: Fit) -> int:
             "The restricted model must come first, and have fewer free parameters than the full one."
         )
     small, large = narrow.specified, wide.specified
-    found = _embed(small.family, large.family)
+    found, vanished = _embed(small.family, large.family), _vanished(narrow, wide)
+    while small.outer:
+        small = small.inner
     same_action = large.extends(small) or not narrow.schema.covariates
     kept = all(
         narrow.settings.fixed.get(label) == value for label, value in wide.settings.fixed.items()
     )
-    if found is None or not (same_action and kept and _spans(wide, narrow)):
+    if found is None or vanished is None or not (same_action and kept and _spans(wide, narrow)):
         raise ValueError(
             "As far as igsurv can tell, the restricted model is not a special case of the full one. "
             "Compare them by AIC, with compare_models."
         )
-    pinned = [label for label, value in narrow.settings.fixed.items() if np.isinf(value)]
-    return found[1] + sum(label not in wide.settings.fixed for label in pinned)
+    return found[1] + vanished + sum(label not in wide.settings.fixed for label in _pinned(narrow))
 
 
 def likelihood_ratio_test(restricted: Fitter, full: Fitter) -> StatisticalResult:

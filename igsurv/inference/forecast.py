@@ -115,6 +115,14 @@ class Forecast:
                 moved[rows] = (drift > _MOVED * np.abs(value)).any(axis=1) | np.isinf(value[:, 0])
         return moved
 
+    def _may_last(self) -> Array:
+        """The subjects who all fail in the end only because a parameter is held at its edge."""
+        fit, predictors = self.fit, self.fit.predictors(self.designs)
+        held, free = (
+            m.distribution(predictors).log_never_fails() for m in (fit.model, fit.specified)
+        )
+        return np.broadcast_to((held == -np.inf) & (free > -np.inf), self.age.shape)
+
     def _answer(self, at: Array) -> Array:
         if len(self.age) * len(at) > MOST_CELLS:
             raise DataError(
@@ -136,6 +144,8 @@ class Forecast:
         answers = [self._answer(at) for _ in range(4)]
         with np.errstate(all="ignore"):
             moved = self.undetermined()[:, None] & (at != 0)
+            if self.fit.model.edges and kind in ("survival", "cdf", "cumulative_hazard"):
+                moved |= self._may_last()[:, None] & (at == np.inf)
             for rows, value, gradient in self.batches(kind, at, True):
                 error = standard_error(
                     self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0

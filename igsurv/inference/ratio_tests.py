@@ -5,7 +5,8 @@ from lifelines.statistics import StatisticalResult
 from scipy import stats
 
 from igsurv import features
-from igsurv.errors import warn
+from igsurv.errors import DataError, warn
+from igsurv.frames.data import Columns, Designs
 from igsurv.inference.fit import Fit
 
 _NO_GAIN = 1e-6  # two fits of one maximum differ by less
@@ -35,3 +36,35 @@ def chi_squared_result(
     return StatisticalResult(
         p, statistic, test_name=name, degrees_freedom=degrees, null_distribution=law
     )
+
+
+def without_outer_effect(fit: Fit, name: str) -> StatisticalResult:
+    """Test the model against the one without its outermost effect, which lies on its boundary.
+
+    The effect's own covariates are left out: without it they mean nothing, and no law would hold.
+    """
+    check_likelihood_ratio(fit, f"The {name}")
+    model, block = fit.specified, list(fit.model.outer.values())[-1].block
+    if any(owner == block for owner, _ in fit.settings.fixed):
+        raise DataError(f"The {name} needs a fit in which {block} is not fixed.")
+
+    def constant(designs: Designs) -> Designs:
+        return {**designs, block: Columns()}
+
+    def without(designs: Designs) -> Designs:
+        return {name: columns for name, columns in designs.items() if name != block}
+
+    source, wide = fit.summable, fit
+    if source.designs[block].slopes:
+        wide = fit.refit(source.redesigned(constant), penalizer=0.0)
+    narrow = fit.refit(source.redesigned(without), model=model.inner, penalizer=0.0)
+    if "not converged" in (wide.status, narrow.status):
+        raise DataError(
+            "One of the fits has not reached its maximum, so their ratio means nothing."
+        )
+    if narrow.status == "ridge":
+        message = (
+            "The wrapped model's likelihood has no maximum, so this p-value is only a rough guide."
+        )
+        warn(message, StatisticalWarning)
+    return chi_squared_result(2 * (wide.log_likelihood - narrow.log_likelihood), 1, True, name)

@@ -12,6 +12,7 @@ from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.checks import check_family
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.frames.data import Columns
+from igsurv.frames.outcomes import Outcomes
 
 Family = type[Distribution] | Distribution
 # Each block's predictor: one number, or one for each row.
@@ -116,12 +117,47 @@ class Proportional(Effect):
         return [Block("beta_", intercept=self.intercept, ratio=self.ratio), *blocks]
 
 
+def vanishing(name: str, note: str) -> Parameter:
+    """The declaration of an effect's own parameter, at whose edge of 0 the effect is gone."""
+    return Parameter(name, "log", 0.0, False, None, 0.0, note, np.inf)
+
+
+@dataclass(frozen=True)
+class Outer(Effect):
+    """An effect around a whole model. It adds one block at the end, which ``ancillary`` leaves alone."""
+
+    block: ClassVar[str]
+    # If the effect vanishes as its predictor falls, which is then an edge like a family's.
+    edge: ClassVar[Parameter | None] = None
+    # The size at which its predictor counts as running off, and what it means if it falls half as far.
+    runaway: ClassVar[float] = np.inf
+    runaway_note: ClassVar[str] = ""
+    # The likelihood that it needs.
+    likelihood: ClassVar[str] = "rows"
+    refines = True
+
+    def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
+        return [*blocks, Block(self.block, runaway=self.runaway)]
+
+    def sketch(self, seen: Outcomes) -> tuple[Array, float]:
+        """For a start: which rows show the inner model's lifetimes, and a rough predictor."""
+        return np.True_, 0.0
+
+    def has_limit(self, inner: "Model") -> bool:
+        """Whether the model without this effect is a limit of the one with it."""
+        return self.edge is not None
+
+    def at_edge(self, dist: Distribution) -> Distribution:
+        """What `apply` gives there."""
+        return dist
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """Without effects, each predictor is the link of one parameter.
 
     ``lead`` is the parameter whose block comes first; ``edges`` are those that a fit left at
-    their edge, and ``pinned`` those that the user fixed there.
+    their edge, and ``pinned`` those that the user fixed there, by their numbers in `edged`.
     """
 
     family: Distribution
@@ -175,14 +211,35 @@ class Model:
     def features(self) -> set[str]:
         return {feature for effect in self.effects for feature in effect.features}
 
+    @cached_property
+    def outer(self) -> dict[int, Outer]:
+        """The effects around the whole model, innermost first, numbered on from the parameters."""
+        effects = (effect for effect in self.effects if isinstance(effect, Outer))
+        return dict(enumerate(effects, len(self.parameters)))
+
+    @cached_property
+    def edged(self) -> dict[int, Parameter]:
+        """The parameters that have an edge: the family's, and then those of the `outer` effects."""
+        own = {j: p for j, p in enumerate(self.parameters) if p.edge is not None}
+        return own | {j: effect.edge for j, effect in self.outer.items() if effect.edge}
+
+    @cached_property
+    def inner(self) -> "Model":
+        """Without its last effect."""
+        kept = replace(self, effects=self.effects[:-1])
+        edges, pinned = (tuple(j for j in x if j in kept.edged) for x in (self.edges, self.pinned))
+        return replace(kept, edges=edges, pinned=pinned)
+
     def edge_block(self, j: int) -> str:
         """The block that is said to be at an edge when parameter ``j`` is."""
+        if j in self.outer:
+            return self.outer[j].block
         return next(name for name, block in self.blocks.items() if j in block.edges)
 
     def likelihood(self, time_varying: bool) -> str:
         """The name of the likelihood that it needs."""
         if not time_varying:
-            return "rows"
+            return next((effect.likelihood for effect in reversed(self.outer.values())), "rows")
         if len(self.effects) == 1 and self.effects[0].over_time:
             return self.effects[0].over_time
         raise ValueError(
@@ -218,8 +275,12 @@ class Model:
         while effects and (moved := effects[0].absorb(links, predictors, self)) is not None:
             links, effects = moved, effects[1:]
         dist = self._member(links)
+        gone = [effect for j, effect in self.outer.items() if j in self.edges + self.pinned]
         for effect in effects:
-            dist = effect.apply(dist, predictors)
+            if isinstance(effect, Outer) and effect in gone:
+                dist = effect.at_edge(dist)
+            else:
+                dist = effect.apply(dist, predictors)
         return dist
 
     def predictors(self, member: Distribution) -> Predicted:

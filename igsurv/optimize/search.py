@@ -77,8 +77,8 @@ def _edges(objective: Objective, result: Result) -> tuple[int, ...]:
     """The parameters that can be put at their edge at no cost."""
     model = objective.model
     edges: list[int] = []
-    for j, parameter in enumerate(model.parameters if result.end != "maximum" else []):
-        if parameter.edge is not None and objective.coordinates.bases[model.edge_block(j)].size:
+    for j in model.edged if result.end != "maximum" else ():
+        if objective.coordinates.bases[model.edge_block(j)].size:
             there = objective.value(result.point.u, replace(model, edges=(*edges, j)))
             if abs(there - result.point.value) < _LEFT_ON_PLATEAU * objective.tolerance:
                 edges.append(j)
@@ -234,14 +234,25 @@ class Search:
                     continue
                 yield from (self.starts.place(member, predictors) for member in members)
 
-    def _from_simpler_model(self) -> Iterator[Array]:
-        """The fit of the same family without an effect that only refines it."""
+    @cached_property
+    def _simpler(self) -> list[Predicted]:
+        """The fits of the same family without an effect that only refines it."""
         model = self.model
-        if model.effects and model.effects[-1].refines:
-            inner = replace(model, effects=model.effects[:-1], edges=())
-            names = model.counterparts(inner)
-            for predictors in self._maxima_of_nested(inner):
-                yield self.starts.position({names[name]: x for name, x in predictors.items()})
+        if not (model.effects and model.effects[-1].refines):
+            return []
+        inner = replace(model.inner, edges=())
+        names = model.counterparts(inner)
+        return [
+            {names[name]: x for name, x in predictors.items()}
+            for predictors in self._maxima_of_nested(inner)
+        ]
+
+    def _from_vanished_effect(self) -> None:
+        """Where the last effect is at its edge, if that is higher, so that it never does harm."""
+        for predictors in self._simpler[:1]:
+            for u in self.starts.without_last_effect(predictors):
+                if not self.candidates or self.objective.value(u) > self.best.value:
+                    self.run_from(u)
 
     def _without_slopes(self, blocks: Sequence[str]) -> list[Array]:
         """The maxima with the free slopes of these blocks at zero."""
@@ -265,16 +276,17 @@ class Search:
 
     def _from_usual_starts(self) -> None:
         starts, earlier = self.starts, len(self.candidates)
-        for u in chain(self._from_simpler_model(), self._from_special_cases()):
+        for u in chain(map(starts.position, self._simpler), self._from_special_cases()):
             self.run_from(u)
         # One rough start adds nothing to a maximum reached from nested fits; several may.
-        several = len(self.model.family.starts(1.0, 0.5)) > 1
+        several = len(self.model.family.starts(1.0, 0.5)) > 1 or bool(self.model.outer)
         if several or not any(c.proper for c in self.candidates[earlier:]):
             for u in starts.rough():
                 self.run_from(u)
         if not any(candidate.proper for candidate in self.candidates):
             for u in starts.rough(widen=3.0)[: 1 if self.candidates else None]:
                 self.run_from(u)
+        self._from_vanished_effect()
         if self.model.effect_blocks and origin.matters(self.model, starts.data):
             centred = self._auxiliary(self.model, starts.data.centred(self.model.first.name))
             if centred is not None:

@@ -1,6 +1,7 @@
 """Starting values: rough members of the family for each row, projected on the design."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -74,8 +75,8 @@ class Starts:
     def place(self, member: Distribution, effects: Predicted | None = None) -> Array:
         """The coordinates of a member of the family, which may differ by row, under given effects."""
         offsets = {name: self.data.designs[name].offset for name in self.model.effect_blocks}
-        effects = effects or {name: 0.0 if x is None else x for name, x in offsets.items()}
-        own = {name: effects[name] for name in self.model.effect_blocks}
+        given = effects or {}
+        own = {name: given.get(name, 0.0 if x is None else x) for name, x in offsets.items()}
         return self.position({**self.model.predictors(member), **own})
 
     def rough(self, widen: float = 1.0) -> list[Array]:
@@ -92,12 +93,22 @@ class Starts:
         if regresses:
             z = z / self.objective.coordinates.bases[first.name].unit
             design = z if self.data.designs[first.name].intercept else np.vstack([design, z])
-        location, spread = _lognormal_sketch(self.data.outcomes, design)
+        seen, own = self.data.outcomes, {}
+        for effect in self.model.outer.values():
+            shown, own[effect.block] = effect.sketch(self.data.outcomes)
+            seen = replace(seen, weight=seen.weight * shown)
+        location, spread = _lognormal_sketch(seen, design)
         centre = self.mean(location)
         members = self.model.family.starts(float(np.exp(centre)), widen * spread)
         if regresses:
             members = [member.time_scaled(location - centre) for member in members]
-        return [self.place(member) for member in members]
+        return [self.place(member, own) for member in members]
+
+    def without_last_effect(self, predictors: Predicted) -> Iterator[Array]:
+        """The inner model's predictors with the outermost effect at its edge, if it has one."""
+        for effect in list(self.model.outer.values())[-1:]:
+            if effect.edge:
+                yield self.position({**predictors, effect.block: -_AS_GOOD_AS_EDGE})
 
     def near_edges(self, u: Array) -> Iterator[Array]:
         """``u`` with each parameter that has an edge moved there in turn, for every row."""

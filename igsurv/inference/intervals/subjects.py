@@ -191,6 +191,10 @@ class Predictions(Question):
             unbounded = (found.sides[endless] > 0) & has_far_mass(
                 region.model.distribution(predictors)
             )
+            # A share that never fails makes any mean infinite, even as it vanishes at the bound.
+            horizon = self._horizons(region, cells[endless])[1]
+            beyond = horizon * region.model.distribution(predictors).sf(horizon)
+            mean = np.where(np.isinf(mean) & (beyond < _MUCH * area[endless]), area[endless], mean)
             mean = np.where(found.x[endless] == -np.inf, 0.0, mean)
             area[endless] = np.where(unbounded | (found.x[endless] == np.inf), np.inf, mean)
         return area

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.frames.background import BACKGROUND
-from igsurv.frames.data import INTERCEPT, Data
+from igsurv.frames.data import INTERCEPT, Data, Designs
 from igsurv.frames.histories import Histories
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.review import verdict
@@ -172,6 +173,10 @@ def _distant_baseline(fit: Fit) -> str:
     )
 
 
+def _typical_rows(fit: Fit) -> Designs:
+    return fit.summable.on_pilot(attrgetter("designs"))
+
+
 def _runaway(fit: Fit) -> str:
     """With nothing amiss in the data, what the ridge itself shows."""
     model = fit.model
@@ -186,8 +191,14 @@ def _runaway(fit: Fit) -> str:
             "before the limits. profile_ci gives that bound."
         )
     slopes = [label for label in moved if label[1] != INTERCEPT]
-    for j, parameter in enumerate(model.parameters):
-        if parameter.edge is None or j in model.edges:
+    for j, effect in model.outer.items():
+        if j in model.edges and (effect.block, INTERCEPT) in moved:
+            if any(block == effect.block for block, _ in slopes):
+                return f"At that edge the covariates of {effect.block} have no meaning. Drop them."
+        elif np.min(fit.predictors(_typical_rows(fit))[effect.block]) < -effect.runaway / 2:
+            return effect.runaway_note
+    for j, parameter in model.edged.items():
+        if j in model.edges:
             continue
         if own := [label for label in slopes if label[0] == model.edge_block(j)]:
             return (

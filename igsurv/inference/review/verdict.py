@@ -20,6 +20,10 @@ class RidgeWarning(ConvergenceWarning):
     """The likelihood keeps rising, or is flat, along some direction."""
 
 
+class FollowUpWarning(StatisticalWarning):
+    """Follow-up is too short to tell a cured share from late failures."""
+
+
 CATEGORIES = (BoundaryWarning, ConvergenceWarning)
 
 
@@ -80,7 +84,7 @@ def _misfit(fit: Fit) -> str:
 
 def _ending(fit: Fit) -> list[str]:
     """Where the search ended and why, unless that is an ordinary maximum."""
-    edges = [fit.model.parameters[j] for j in fit.model.edges]
+    edges = [fit.model.edged[j] for j in fit.model.edges]
     where = " and ".join(f"{p.name.rstrip('_')} = {p.edge:g}" for p in edges)
     if fit.corners:
         return [fit.note]

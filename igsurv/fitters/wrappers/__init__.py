@@ -1,0 +1,1 @@
+"""Fitters that add an effect around another fitter's whole model."""

@@ -1,0 +1,86 @@
+"""What the fitters that wrap another have in common."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+from igsurv import features
+from igsurv.errors import warn
+from igsurv.fitters.base import Facts, Fitter
+from igsurv.fitters.catalogue import fitter_for, name_of
+from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.training import FitOptions
+from igsurv.frames.schema import Schema
+from igsurv.inference.review.follow_up import shortfall
+from igsurv.inference.review.verdict import FollowUpWarning
+from igsurv.model.cure import Cure
+from igsurv.model.model import Model, Outer
+
+
+class Wrapper(RegressionFitter):
+    """Another fitter's model and settings, with one more effect. That fitter is left as it is."""
+
+    _effect: Outer
+    # Which form of the effect it has, in a word.
+    variant: str
+
+    def __init__(
+        self, fitter: Any, alpha: float | None, penalizer: Any, l1_ratio: float | None, label: Any
+    ) -> None:
+        if isinstance(fitter, Fitter) and not isinstance(fitter, RegressionFitter):
+            raise TypeError(
+                f"{type(self).__name__} wraps a regression fitter, such as AFTFitter(Weibull), and "
+                f"not {type(fitter).__name__}. For one sample, fit it with formula='1'."
+            )
+        self.fitter = fitter = fitter_for(fitter)
+        super().__init__(
+            fitter.alpha if alpha is None else alpha,
+            fitter.penalizer if penalizer is None else penalizer,
+            fitter.l1_ratio if l1_ratio is None else l1_ratio,
+            fitter.fit_intercept,
+            fitter.model_ancillary,
+            label=label,
+        )
+
+    @property
+    def family(self) -> Any:  # type: ignore[override]
+        """The wrapped fitter's."""
+        return self.fitter.family
+
+    def _model(self, intercept: bool | None = None) -> Model:
+        inner = self.fitter._model(intercept)
+        return replace(inner, effects=(*inner.effects, self._effect))
+
+    def _run(self, df: Any, schema: Schema, args: Sequence[Any], options: FitOptions) -> Self:
+        self._state = None
+        # With a limit on every row, a cured share would cancel from the likelihood.
+        asked = {
+            features.TIME_VARYING: schema.subject is not None,
+            features.TRUNCATION: options.get("truncation_col") is not None,
+        }
+        features.require({name for name in asked if asked[name]}, type(self).__name__, set())
+        super()._run(df, schema, args, options)
+        if message := self._follow_up():
+            warn(message, FollowUpWarning)
+        return self
+
+    def _follow_up(self) -> str:
+        """What there is to say against a cured share that was estimated."""
+        fit = self._fit
+        cured = (effect for effect in fit.model.outer.values() if isinstance(effect, Cure))
+        labels = [label for effect in cured for label in fit.labels if label[0] == effect.block]
+        if all(label in fit.settings.fixed for label in labels):
+            return ""
+        return str(self._once("follow_up", lambda: shortfall(fit)))
+
+    def _statistics(self) -> dict[str, Any]:
+        return super()._statistics() | {"follow_up": self._follow_up()}
+
+    def _header(self, decimals: int) -> Facts:
+        return [("around", f"{name_of(self.fitter)}, {self.variant}"), *super()._header(decimals)]
+
+    def _footer(self, decimals: int) -> Facts:
+        facts = super()._footer(decimals)
+        if message := self._follow_up():
+            facts.append(("caution", message))
+        return facts
