@@ -39,6 +39,17 @@ def conditions(fit: Fit, given: Any) -> pd.DataFrame:
     return pd.DataFrame(values, frame.index)
 
 
+def paired(fit: Fit, sides: dict[str, Any]) -> tuple[list[pd.DataFrame], pd.Index]:
+    """Two named sets of `conditions` that can be compared row by row, and the labels of the rows."""
+    named = [set(x if isinstance(x, dict) else as_frame(x)) for x in sides.values()]
+    frames, both = [conditions(fit, given) for given in sides.values()], " and ".join(sides)
+    if lone := [name for name in fit.schema.covariates if name in named[0] ^ named[1]]:
+        raise DataError(f"Only one of {both} gives {listing(lone)}. Give both or neither.")
+    if len({len(frame) for frame in frames} - {1}) > 1:
+        raise DataError(f"{both} need the same number of rows, or one row.")
+    return frames, frames[0].index if len(frames[0]) != 1 == len(frames[1]) else frames[1].index
+
+
 class _LifeRatios(Question):
     def __init__(self, use: Forecast, test: Forecast, hazard: Array, z: float) -> None:
         self.fit, self._forecasts, self._hazard = use.fit, (use, test), hazard
@@ -70,14 +81,9 @@ def acceleration(
     fit: Fit, use: Any, test: Any, hazard: Array, z: float, method: str
 ) -> pd.DataFrame:
     """The ratio of the times at which two conditions reach a cumulative hazard."""
-    named = [set(given if isinstance(given, dict) else as_frame(given)) for given in (use, test)]
-    frames = [conditions(fit, given) for given in (use, test)]
-    if lone := [name for name in fit.schema.covariates if name in named[0] ^ named[1]]:
-        raise DataError(f"Only one of use and test gives {listing(lone)}. Give both or neither.")
-    if len({len(frame) for frame in frames} - {1}) > 1:
-        raise DataError("use and test need the same number of rows, or one row.")
+    frames, index = paired(fit, {"use": use, "test": test})
     question = _LifeRatios(Forecast.of(fit, frames[0]), Forecast.of(fit, frames[1]), hazard, z)
-    return table(answer(question, z, method), max(reversed(frames), key=len).index)
+    return table(answer(question, z, method), index)
 
 
 @dataclass

@@ -102,7 +102,7 @@ def test_partial_effects_take_either_order(ax):
     [
         (lambda m: m.hazard_ratios_, "time_ratios_"),
         (lambda m: m.check_assumptions(ROSSI), "cox_aft_test"),
-        (lambda m: m.compute_followup_hazard_ratios(ROSSI, [10]), "predict_hazard"),
+        (lambda m: m.compute_followup_hazard_ratios(ROSSI, [10]), "predict_contrast"),
         (lambda m: statistics.proportional_hazard_test(m, ROSSI), "cox_aft_test"),
         (lambda m: plotting.qq_plot(m), "plot_probability"),
         (lambda _: plotting.qq_plot(igsurv.InverseGaussianFitter().fit(WALTONS["T"])), "plot_prob"),

@@ -263,7 +263,7 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
             instead = f"Use {own}_ratios_" if own else "Use params_"
             raise AttributeError(
                 f"The coefficients of {type(self).__name__} are not {kind} ratios. {instead}, or "
-                "compare two subjects with predict_hazard or acceleration_factor."
+                "compare two subjects with predict_contrast or acceleration_factor."
             )
         if note := ratios.caveat(self._fit):
             warn(note, StatisticalWarning)
@@ -454,7 +454,7 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
     def compute_followup_hazard_ratios(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available; the error names what to use."""
         raise NotImplementedError(
-            "For hazard ratios over time, divide predict_hazard of two subjects."
+            "For hazard ratios over time, use predict_contrast(a, b, 'hazard', times)."
         )
 
     def _by_row(self, field: str, name: Hashable) -> pd.Series:

@@ -13,7 +13,8 @@ from igsurv.fitters.training import join
 from igsurv.frames.columns import as_frame
 from igsurv.inference import contrasts
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals.averages import standardized
+from igsurv.inference.intervals import comparisons
+from igsurv.inference.intervals.answers import long_frame
 from igsurv.inputs import matched, times_array
 
 
@@ -115,6 +116,49 @@ class CovariatePredictions(LifetimeFitter):
         """The mean life of a subject with median covariates and the commonest categories."""
         return float(self.predict_expectation(self._fit.typical).iloc[0])
 
+    @quiet
+    def predict_contrast(
+        self,
+        a: Any,
+        b: Any,
+        kind: str,
+        at: Any = None,
+        scale: str = "ratio",
+        *,
+        conditional_after: float | None = None,
+        alpha: float | None = None,
+        method: str = "auto",
+    ) -> pd.DataFrame:
+        """A prediction for ``a`` against that for ``b``, such as a hazard ratio over time.
+
+        Parameters
+        ----------
+        a, b : dict, Series or DataFrame
+            The subjects, such as ``{"arm": "new"}``. Rows are paired in order, and either side may
+            have one row for all. Covariates left out of both dicts take their typical values.
+        kind, at
+            As in `predict_with_ci`.
+        scale : {"ratio", "difference"}
+            ``a / b`` or ``a - b``.
+        conditional_after : float, optional
+            How long all are known to have survived. Times then count from there.
+        alpha, method : optional
+            As in `predict_with_ci`.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
+            ``attrs["method"]``. Intervals hold at each point apart.
+        """
+        shown, points = self._points(kind, at)
+        frames, index = contrasts.paired(self._fit, {"a": a, "b": b})
+        first, second = (Forecast.of(self._fit, frame, conditional_after) for frame in frames)
+        z = self._z(alpha)
+        answers = comparisons.of_subjects(first, second, kind, points, scale, z, method)
+        return long_frame("subject", index, shown, answers)
+
+    @quiet
     def predict_standardized(
         self,
         df: Any,
@@ -123,10 +167,11 @@ class CovariatePredictions(LifetimeFitter):
         kind: str = "survival",
         at: Any = None,
         *,
+        scale: str = "difference",
         alpha: float | None = None,
         method: str = "auto",
     ) -> pd.DataFrame:
-        """Population averages as if every subject had each value of a covariate, and their differences.
+        """Predictions for a population as if every subject had each value of a covariate, compared.
 
         The intervals take the subjects' other covariates as given.
 
@@ -136,10 +181,11 @@ class CovariatePredictions(LifetimeFitter):
             The population, with counts if the fit had a ``weights_col``.
         covariate : str
         values : list
-            Differences are taken from the first.
-        kind : {"survival", "cdf", "rmst"}
-        at : float or array, optional
-            Times, or horizons.
+            Each is compared with the first.
+        kind, at : optional
+            As in `predict_with_ci`. All describe the population's averaged survival curve: the
+            hazard is that among its survivors, and the median is when half of it has failed.
+        scale : {"difference", "ratio"}
         alpha, method : optional
             As in `predict_with_ci`.
 
@@ -147,10 +193,12 @@ class CovariatePredictions(LifetimeFitter):
         -------
         DataFrame
             The columns ``setting, at, estimate, se, lower, upper``. Settings read ``"dose=1"``,
-            and differences ``"dose=1 - dose=0"``.
+            differences ``"dose=1 - dose=0"`` and ratios ``"dose=1 / dose=0"``.
         """
-        points, z = self._points(kind, at)[1], self._z(alpha)
-        return standardized(self._fit, as_frame(df), covariate, values, kind, points, z, method)
+        points, z = self._points(kind, at), self._z(alpha)
+        return comparisons.standardized(
+            self._fit, as_frame(df), covariate, values, kind, points, scale, z, method
+        )
 
     @quiet
     def acceleration_factor(

@@ -13,7 +13,7 @@ from igsurv.errors import DataError, require_choice
 from igsurv.frames.columns import numbers
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast, standard_error
-from igsurv.inference.intervals.answers import Answers, answer, long_frame
+from igsurv.inference.intervals.answers import Answers, answer
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import AREA_NODES, FAR_HORIZON, curve_of, typical_lives
@@ -25,6 +25,7 @@ _TO_WORKING_SCALE: dict[str, Callable[[Array], Array]] = {
     "cdf": lambda x: np.log(-np.log1p(-np.minimum(x, 1))),
     "rmst": np.log,
 }
+BOUNDED = tuple(_TO_WORKING_SCALE)
 
 
 def _weights(fit: Fit, frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
@@ -134,19 +135,10 @@ def average_band(
     return answer(Averages(Forecast.of(fit, frame, after), weight, "survival", at, z), z, method)
 
 
-@quiet
-def standardized(
-    fit: Fit,
-    frame: pd.DataFrame,
-    covariate: Hashable,
-    values: Sequence[Any],
-    kind: str,
-    at: Array,
-    z: float,
-    method: str,
-) -> pd.DataFrame:
-    """Averages with one covariate set to each value, and their differences from the first."""
-    require_choice("kind", kind, _TO_WORKING_SCALE)
+def settings_of(
+    fit: Fit, frame: pd.DataFrame, covariate: Hashable, values: Sequence[Any]
+) -> tuple[dict[str, Forecast], Array]:
+    """The subjects with one covariate set to each value, by name; and their shares."""
     require_choice("covariate", covariate, fit.schema.covariates)
     if not np.size(values):
         raise ValueError("values needs at least one value of the covariate.")
@@ -156,7 +148,4 @@ def standardized(
         frame = frame.copy(deep=False)
         frame[covariate] = value
         settings[f"{covariate}={value}"] = Forecast.of(fit, frame)
-    reference, *others = settings
-    names = pd.Index([*settings, *(f"{name} - {reference}" for name in others)])
-    question = Averages(Forecast.joined(list(settings.values())), weight, kind, at, z)
-    return long_frame("setting", names, at, answer(question, z, method))
+    return settings, weight

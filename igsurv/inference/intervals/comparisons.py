@@ -1,0 +1,261 @@
+"""Intervals for ratios and differences of predictions, of single subjects or standardised."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+
+from igsurv.arrays import Array, quiet
+from igsurv.errors import require_choice, warn
+from igsurv.inference.fit import Fit
+from igsurv.inference.forecast import Forecast, standard_error
+from igsurv.inference.intervals import averages
+from igsurv.inference.intervals.answers import Answers, answer, by_ratio, long_frame
+from igsurv.inference.intervals.choice import METHODS, choose
+from igsurv.inference.intervals.groups import Groups
+from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.targets import Combination, Target, through
+from igsurv.likelihood.batch import Values
+
+_SIGNS = {"ratio": "/", "difference": "-"}
+_INSIDE = 0.995  # of a radius: a point there is in the region, despite the search's tolerance
+_KINDS = (
+    *("survival", "cdf", "hazard", "cumulative_hazard"),
+    *("density", "quantile", "mean", "rmst"),
+)
+
+
+@dataclass
+class _WithStandIn(Target):
+    exact: Target
+    stand_in: Target
+    far = 700.0  # on a log scale, all that a float holds
+
+    def at(self, u: Array, cells: Array) -> Values:
+        return self.exact.at(u, cells)
+
+    def value(self, u: Array, cells: Array) -> Array:
+        return self.exact.value(u, cells)
+
+    def gap(self, u: Array, cells: Array, x: Array) -> Values:
+        return self.exact.gap(u, cells, x)
+
+    def rough(self) -> Target:
+        return self.stand_in
+
+
+@dataclass
+class _Difference(Target):
+    """Of two quantities given by their logs: ``asinh((difference - centre) / size)``.
+
+    That is linear near the estimate, as Wald's interval is, and a log far from it.
+    """
+
+    logs: Sequence[Target]
+    centre: Array
+    size: Array
+
+    def at(self, u: Array, cells: Array) -> Values:
+        size, parts = self.size[cells], []
+        for target in self.logs:
+            inner = target.at(u, cells)
+            share = np.exp(inner[0] - np.log(size))
+            parts.append(through(inner, share, share, share))
+        value, gradient, hessian = (a - b for a, b in zip(*parts, strict=True))
+        x = value - self.centre[cells] / size
+        slope = 1 / np.hypot(1, x)
+        return through((x, gradient, hessian), np.arcsinh(x), slope, -x * slope**3)
+
+
+def _log_ratio(logs: list[Target], cells: int) -> Target:
+    return Combination(logs, np.tile([1, -1], (cells, 1)))
+
+
+class _OfGroups(Question):
+    """Lines by points. Line ``i`` speaks of the groups in column ``i`` of ``pairs``."""
+
+    def __init__(self, groups: Groups, pairs: Array) -> None:
+        self.fit, self.nodes = groups.forecast.fit, len(pairs) * groups.nodes
+        self._groups, self._rough, self._pairs = groups, groups.rough(), pairs
+
+    @property
+    def uncertain(self) -> Array:
+        return (self.wald[1] != 0) & ~np.isnan(self.wald[0])
+
+    def _joined(self, logs: list[Target], cells: Array) -> Target:
+        raise NotImplementedError
+
+    def _unscaled(self, x: Array, cells: Array) -> Array:
+        return np.exp(x)
+
+    def _logs(self, groups: Groups, region: Region, cells: Array) -> list[Target]:
+        line, point = np.divmod(cells, len(groups.at))
+        return [groups.target(region, x[line], point) for x in self._pairs]
+
+    def target(self, region: Region, cells: Array) -> Target:
+        exact = self._joined(self._logs(self._groups, region, cells), cells)
+        if self._rough is self._groups:
+            return exact
+        return _WithStandIn(exact, self._joined(self._logs(self._rough, region, cells), cells))
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        (line, point), x = np.divmod(cells, len(self._groups.at)), found.x
+        for side, group in zip((1, -1), self._pairs, strict=False):
+            endless = self._groups.endless(region, group[line], point, found.u)
+            x = np.where(endless & (found.sides == side), side * np.inf, x)
+        return self._unscaled(x, cells)
+
+    def _on_log_scale(self, value: Array, gradient: Array, z: float) -> None:
+        error = standard_error(self.fit, gradient)
+        error = np.where(np.isfinite(value), error, np.nan)
+        # A prediction of 0 at the time 0 is certain.
+        error = np.where((value == -np.inf) & (self._groups.at == 0), 0.0, error)
+        estimate = np.exp(value)
+        self.wald = [estimate, estimate * error, *np.exp([value - z * error, value + z * error])]
+
+
+class Levels(_OfGroups):
+    """Each group's own prediction, of a kind that may be any positive number."""
+
+    def __init__(self, groups: Groups, z: float) -> None:
+        value, gradient = groups.estimates()
+        super().__init__(groups, np.arange(len(value))[None])
+        self._on_log_scale(value, gradient, z)
+
+    def _joined(self, logs: list[Target], cells: Array) -> Target:
+        return logs[0]
+
+    def complete(self, answers: list[Array]) -> None:
+        if self._groups.kind in ("quantile", "cumulative_hazard"):
+            widen_to_monotone(answers, self._groups.at, rising=True)
+
+
+class Ratios(_OfGroups):
+    """Of each group in the first row of ``pairs`` to the one below it."""
+
+    def __init__(self, groups: Groups, pairs: Array, z: float) -> None:
+        super().__init__(groups, pairs)
+        (a, b), (slope_a, slope_b) = (x[pairs] for x in groups.estimates())
+        self._on_log_scale(a - b, slope_a - slope_b, z)
+
+    def _joined(self, logs: list[Target], cells: Array) -> Target:
+        return _log_ratio(logs, len(cells))
+
+
+class Differences(_OfGroups):
+    """Each group in the first row of ``pairs``, less the one below it."""
+
+    def __init__(self, groups: Groups, pairs: Array, z: float) -> None:
+        super().__init__(groups, pairs)
+        logs, slopes = (x[pairs] for x in groups.estimates())
+        a, b = sizes = np.exp(logs)
+        gap, gradient = a - b, np.subtract(*(sizes[..., None] * slopes))
+        error = np.where(np.isfinite(gap), standard_error(self.fit, gradient, a + b), np.nan)
+        limits = {"survival": 1.0, "cdf": 1.0, "rmst": groups.at}
+        self._limit = limit = limits.get(groups.kind, np.inf) + np.zeros(gap.shape)
+        self.wald = [gap, error, *np.clip([gap - z * error, gap + z * error], -limit, limit)]
+        # Near a limit, what is left of the range sets the scale.
+        size = np.minimum(a + b, np.maximum(2 * limit - a - b, 1e-8 * (a + b)))
+        self._differ = (slopes[0] != slopes[1]).any(axis=-1) & ~np.isnan(gap)
+        usable = np.isfinite(size) & (size > 0)
+        self._centre, self._size = np.where(usable, gap, 0.0), np.where(usable, size, 1.0)
+
+    @property
+    def uncertain(self) -> Array:
+        # Two predictions that have both underflowed may not have at the bound.
+        return super().uncertain | self._differ
+
+    def _joined(self, logs: list[Target], cells: Array) -> Target:
+        return _Difference(logs, self._centre.ravel()[cells], self._size.ravel()[cells])
+
+    def follow(
+        self, region: Region, cells: Array, sides: Array, radius: Array
+    ) -> tuple[Target, Bounds]:
+        """A difference also nears 0 as both predictions vanish, and that way never changes sign.
+
+        So a bound that stops short of 0 is followed again from the ratio's, if that passes 1.
+        """
+        target, found = super().follow(region, cells, sides, radius)
+        short = np.flatnonzero(sides * self._unscaled(found.x, cells) <= 0)
+        if not short.size:
+            return target, found
+        sides, radius = sides[short], (radius + 0 * sides)[short]
+        ratio = _log_ratio(self._logs(self._groups, region, cells), len(cells))
+        ends = region.bounds(ratio, short, sides, _INSIDE * radius)
+        if (past := sides * ratio.value(ends.u, short) > 0).any():
+            rows = short[past]
+            again = region.bounds(target, rows, sides[past], radius[past], ends.u[past])
+            found.x[rows], found.u[rows] = again.x, again.u
+        return target, found
+
+    def _unscaled(self, x: Array, cells: Array) -> Array:
+        centre, size, limit = (a.ravel()[cells] for a in (self._centre, self._size, self._limit))
+        return np.clip(centre + size * np.sinh(x), -limit, limit)
+
+
+def _contrasts(groups: Groups, pairs: Array, scale: str, z: float) -> Question:
+    question = (Ratios if scale == "ratio" else Differences)(groups, pairs, z)
+    if np.isnan(question.wald[0][:, groups.at != 0]).any():
+        both = "both infinite, or both 0" if scale == "ratio" else "both infinite"
+        remedy = " Compare restricted means, with kind='rmst'." if groups.kind == "mean" else ""
+        warn(
+            f"Some {scale}s are NaN, since the predictions are {both}.{remedy}", StatisticalWarning
+        )
+    return question
+
+
+def _check(kind: str, scale: str) -> None:
+    require_choice("kind", kind, _KINDS)
+    require_choice("scale", scale, _SIGNS)
+
+
+@quiet
+def of_subjects(
+    a: Forecast, b: Forecast, kind: str, at: Array, scale: str, z: float, method: str
+) -> Answers:
+    """Pairs of subjects by points. Either side may have one subject for all of the other's."""
+    _check(kind, scale)
+    groups = Groups(Forecast.joined([a, b]), np.ones(1), kind, at)
+    pairs = np.array(np.broadcast_arrays(np.arange(len(a.age)), len(a.age) + np.arange(len(b.age))))
+    return answer(_contrasts(groups, pairs, scale, z), z, method)
+
+
+def _together(questions: list[Question], z: float, method: str) -> Answers:
+    """The lines of several questions, by the one method that serves them all."""
+    used = max((choose(question, method) for question in questions), key=METHODS.index)
+    parts = [q.wald if used == "wald" else by_ratio(q, z, used) for q in questions]
+    return [np.concatenate(column) for column in zip(*parts, strict=True)], used
+
+
+@quiet
+def standardized(
+    fit: Fit,
+    frame: pd.DataFrame,
+    covariate: Hashable,
+    values: Sequence[Any],
+    kind: str,
+    points: tuple[Array, Array],
+    scale: str,
+    z: float,
+    method: str,
+) -> pd.DataFrame:
+    """A population's prediction with a covariate at each value, and each against the first."""
+    _check(kind, scale)
+    settings, weight = averages.settings_of(fit, frame, covariate, values)
+    (reference, *others), (shown, at) = settings, points
+    names = pd.Index([*settings, *(f"{name} {_SIGNS[scale]} {reference}" for name in others)])
+    groups = Groups(Forecast.joined(list(settings.values())), weight, kind, at)
+    if kind in averages.BOUNDED:
+        levels: Question = averages.Averages(groups.forecast, weight, kind, at, z)
+        levels.wald = [column[: len(settings)] for column in levels.wald]
+    else:
+        levels = Levels(groups, z)
+    questions = [levels]
+    if others:
+        later = np.arange(1, len(settings))
+        questions.append(_contrasts(groups, np.array([later, 0 * later]), scale, z))
+    return long_frame("setting", names, shown, _together(questions, z, method))
