@@ -34,6 +34,7 @@ from igsurv.special.roots import solve_increasing
 
 # Values with their gradients in a further axis.
 Sloped = tuple[Array, Array]
+_STEP = 1e-6  # in log time, for a slope
 _AREAS = ("mean", "rmst")
 # Calibration lets so many subjects stand for a group: fewer where each costs more.
 _ROUGH_SUBJECTS = {"mean": 3, "rmst": 3, "quantile": 8}
@@ -109,9 +110,11 @@ class _FromSurvival(Target):
 
 
 @dataclass
-class _GroupQuantile(Quantile):
-    """Every cell has a node for each of the ``weight``s, and no age."""
+class _GroupQuantile(Target):
+    """The log of a time. Every cell has a node for each of the ``weight``s, and no age."""
 
+    curve: Curve
+    hazard: Array
     weight: Array
 
     def value(self, u: Array, cells: Array) -> Array:
@@ -119,6 +122,13 @@ class _GroupQuantile(Quantile):
         places = nodes.cells(*nodes.select(cells))
         predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
         return log_quantiles(nodes.model.distribution(predictors), self.weight, self.hazard[cells])
+
+    def at(self, u: Array, cells: Array) -> Values:
+        """Without curvature. Newton's method converges regardless."""
+        x = self.value(u, cells)
+        gap, gradient, hessian = self.gap(u, cells, x)
+        rate = (gap - self.gap(u, cells, x + _STEP)[0]) / _STEP
+        return x, gradient / rate[:, None], np.zeros_like(hessian)
 
     def gap(self, u: Array, cells: Array, x: Array) -> Values:
         value, gradient, hessian = log_of(_LogSum(self.curve, True).at(u, cells, np.exp(x)))
