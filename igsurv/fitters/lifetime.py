@@ -13,6 +13,7 @@ from igsurv.fitters.base import Fitter
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference import residuals, simulation
+from igsurv.inference.draws import predictions as drawn
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals import choice, subjects
 from igsurv.inference.intervals.answers import by_ratio, long_frame
@@ -89,6 +90,57 @@ class LifetimeFitter(Fitter):
         forecast = Forecast.of(self._fit, frame, conditional_after)
         answers = subjects.of_predictions(forecast, kind, points, self._z(alpha), method)
         return long_frame("subject", frame.index, shown, answers)
+
+    def predict_draws(
+        self,
+        df: Any = None,
+        kind: Any = "survival",
+        at: Any = None,
+        n: int = 1000,
+        random_state: RandomState = None,
+        *,
+        conditional_after: Any = None,
+        method: str = "auto",
+    ) -> pd.DataFrame:
+        """Predictions under draws of the coefficients, for a probabilistic sensitivity analysis.
+
+        One draw is one model, for every subject and point. Calls with the same ``n`` and
+        ``random_state`` use the same models, so a cost and a benefit can be asked for apart.
+
+        Parameters
+        ----------
+        df, kind, at, conditional_after
+            As in `predict_with_ci`.
+        n : int
+        random_state : int or numpy.random.Generator, optional
+        method : {"auto", "wald", "profile", "calibrated"}
+            "wald" takes ``params_`` as normal, on the link scale. The others follow the likelihood,
+            as the intervals of those names do. "auto" takes the simplest that suits the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``draw, subject, at, value``, and the method used in ``attrs["method"]``.
+            A mean or quantile is inf in a draw that has none.
+
+        Warns
+        -----
+        lifelines.exceptions.StatisticalWarning
+            The draws may understate the uncertainty.
+        """
+        if isinstance(df, str):
+            # Without a frame, the points come in second place.
+            if not isinstance(kind, str):
+                if at is not None:
+                    raise TypeError("Without a frame, give n and what follows it by name.")
+                at = kind
+            df, kind = None, df
+        frame, points = self._subjects(df, conditional_after), self._points(kind, at)
+        forecast, generator = (
+            Forecast.of(self._fit, frame, conditional_after),
+            generator_of(random_state),
+        )
+        return drawn.of_predictions(forecast, frame.index, kind, points, n, generator, method)
 
     def _coefficient_index(self) -> pd.Index:
         return self._fit.index

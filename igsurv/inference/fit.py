@@ -272,7 +272,7 @@ def _covariance(objective: Objective, best: Candidate) -> Array:
     return bread
 
 
-def _square_root(covariance: Array) -> Array:
+def square_root(covariance: Array) -> Array:
     """A factor of a covariance that may be singular, as a sandwich with few clusters is."""
     if not np.isfinite(covariance).all():
         return np.full_like(covariance, np.nan)
@@ -320,7 +320,7 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
         labels=labels(source.designs),
         coefficients=coordinates.coefficients(best.u),
         covariance=(covariance + covariance.T) / 2,
-        root=matrix @ _square_root(centred) if sloped else None,
+        root=matrix @ square_root(centred) if sloped else None,
         flat=flat,
         undetermined=undetermined,
         held=~matrix[:, best.result.point.free].any(axis=1),

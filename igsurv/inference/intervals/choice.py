@@ -216,6 +216,28 @@ def ratio_method(fit: Fit, method: str) -> str:
     return _best_ratio_method(fit) if method == "auto" else method
 
 
+@quiet
+def method_for_draws(fit: Fit, method: str) -> str:
+    """As `choose`, but by the fit alone, so that all its predictions get the same draws."""
+    require_choice("method", method, METHODS)
+    if fit.status == "not converged":
+        raise DataError("The fit did not converge, so there is nothing to draw from.")
+    if method == "wald" or not fit.free:
+        return "wald"
+    if method != "auto":
+        return ratio_method(fit, method)
+    plain = need_of(fit).method == "wald"
+    if not (obstacle := _only_wald(fit)):
+        return "wald" if plain else ratio_method(fit, method)
+    if doubt := _doubt(fit) or ("" if plain else "its likelihood is not quadratic"):
+        warn(
+            f"These draws take the coefficients as normal, and may be far too narrow for this fit, "
+            f"since {doubt}. No others can be given: {obstacle}. method='wald' silences this warning.",
+            StatisticalWarning,
+        )
+    return "wald"
+
+
 def choose(question: Question, method: str) -> str:
     """The method to use: the one asked for, or for "auto" the simplest that holds its level."""
     require_choice("method", method, METHODS)

@@ -88,7 +88,8 @@ def typical_lives(region: Region, curve: Curve) -> tuple[Array, Array, Array]:
 def has_far_mass(dist: Distribution) -> Array:
     """Whether so much of the mean lies beyond `FAR_HORIZON` that it may as well be infinite."""
     horizon = FAR_HORIZON * dist.ppf(0.5)
-    return ~(horizon * dist.sf(horizon) < _MUCH * dist.mean())
+    mean = dist.mean()
+    return ~(horizon * dist.sf(horizon) < _MUCH * mean) | (mean > _TAIL * horizon)
 
 
 class Predictions(Question):
