@@ -93,7 +93,7 @@ def test_draws_that_fall_short_of_the_intervals_say_so(monkeypatch):
 
 
 def test_fixed_coefficients_stay_and_bad_counts_are_refused():
-    model = igsurv.UnivariateFitter(d.Weibull).fit(FANS.hours, FANS.failed, fixed={"rho": 2})
+    model = igsurv.UnivariateFitter(d.Weibull).fit(FANS.hours, FANS.failed, fixed={"shape": 2})
     for method in ("wald", "profile"):
         table = model.predict_draws("hazard", [1, 3], n=9, random_state=0, method=method)
         assert table.value[1::2].to_numpy() == pytest.approx(3 * table.value[::2].to_numpy())

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from igsurv.arrays import Array
 from igsurv.inference.fit import Fit, square_root
-from igsurv.inference.intervals.answers import simulated
+from igsurv.inference.intervals.answers import calibrate
 from igsurv.inference.intervals.question import Coefficients
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.intervals.targets import Linear, Target
@@ -135,7 +135,7 @@ def _signed_roots(region: Region, axes: _Axes, deviates: Array) -> Array:
     """Stretch each side of each axis as calibration stretches its bound."""
     count = deviates.shape[1]
     cells, sides = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    factors = np.nan_to_num(simulated(region, axes, cells, sides, _Z) / _Z, nan=1.0)
+    factors = np.nan_to_num(calibrate(region, axes, cells, sides, _Z).radius / _Z, nan=1.0)
     # Calibration lets all other axes move, which is so only for the first. The rest never narrow.
     factors[2:] = np.maximum(factors[2:], 1.0)
     return deviates * np.where(deviates < 0, factors[::2], factors[1::2])

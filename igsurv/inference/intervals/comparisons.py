@@ -15,9 +15,9 @@ from igsurv.inference.forecast import Forecast, standard_error
 from igsurv.inference.intervals import averages
 from igsurv.inference.intervals.answers import Answers, answer, by_ratio, long_frame
 from igsurv.inference.intervals.choice import METHODS, choose
-from igsurv.inference.intervals.groups import Groups
+from igsurv.inference.intervals.populations import Populations
 from igsurv.inference.intervals.question import Question, widen_to_monotone
-from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Combination, Target, through
 from igsurv.likelihood.batch import Values
 
@@ -44,7 +44,7 @@ class _WithStandIn(Target):
     def gap(self, u: Array, cells: Array, x: Array) -> Values:
         return self.exact.gap(u, cells, x)
 
-    def rough(self) -> Target:
+    def rough(self, u: Array) -> Target:
         return self.stand_in
 
 
@@ -75,12 +75,12 @@ def _log_ratio(logs: list[Target], cells: int) -> Target:
     return Combination(logs, np.tile([1, -1], (cells, 1)))
 
 
-class _OfGroups(Question):
-    """Lines by points. Line ``i`` speaks of the groups in column ``i`` of ``pairs``."""
+class _OfPopulations(Question):
+    """Lines by points. Line ``i`` speaks of the populations in column ``i`` of ``pairs``."""
 
-    def __init__(self, groups: Groups, pairs: Array) -> None:
-        self.fit, self.nodes = groups.forecast.fit, len(pairs) * groups.nodes
-        self._groups, self._rough, self._pairs = groups, groups.rough(), pairs
+    def __init__(self, populations: Populations, pairs: Array) -> None:
+        self.fit, self.nodes = populations.forecast.fit, len(pairs) * populations.nodes
+        self._populations, self._rough, self._pairs = populations, populations.rough(), pairs
 
     @property
     def uncertain(self) -> Array:
@@ -92,20 +92,20 @@ class _OfGroups(Question):
     def _unscaled(self, x: Array, cells: Array) -> Array:
         return np.exp(x)
 
-    def _logs(self, groups: Groups, region: Region, cells: Array) -> list[Target]:
-        line, point = np.divmod(cells, len(groups.at))
-        return [groups.target(region, x[line], point) for x in self._pairs]
+    def _logs(self, populations: Populations, region: Region, cells: Array) -> list[Target]:
+        line, point = np.divmod(cells, len(populations.at))
+        return [populations.target(region, x[line], point) for x in self._pairs]
 
     def target(self, region: Region, cells: Array) -> Target:
-        exact = self._joined(self._logs(self._groups, region, cells), cells)
-        if self._rough is self._groups:
+        exact = self._joined(self._logs(self._populations, region, cells), cells)
+        if self._rough is self._populations:
             return exact
         return _WithStandIn(exact, self._joined(self._logs(self._rough, region, cells), cells))
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        (line, point), x = np.divmod(cells, len(self._groups.at)), found.x
-        for side, group in zip((1, -1), self._pairs, strict=False):
-            endless = self._groups.endless(region, group[line], point, found.u)
+        (line, point), x = np.divmod(cells, len(self._populations.at)), found.x
+        for side, population in zip((1, -1), self._pairs, strict=False):
+            endless = self._populations.endless(region, population[line], point, found.u)
             x = np.where(endless & (found.sides == side), side * np.inf, x)
         return self._unscaled(x, cells)
 
@@ -113,50 +113,50 @@ class _OfGroups(Question):
         error = standard_error(self.fit, gradient)
         error = np.where(np.isfinite(value), error, np.nan)
         # A prediction of 0 at the time 0 is certain.
-        error = np.where((value == -np.inf) & (self._groups.at == 0), 0.0, error)
+        error = np.where((value == -np.inf) & (self._populations.at == 0), 0.0, error)
         estimate = np.exp(value)
         self.wald = [estimate, estimate * error, *np.exp([value - z * error, value + z * error])]
 
 
-class Levels(_OfGroups):
-    """Each group's own prediction, of a kind that may be any positive number."""
+class Levels(_OfPopulations):
+    """Each population's own prediction, of a kind that may be any positive number."""
 
-    def __init__(self, groups: Groups, z: float) -> None:
-        value, gradient = groups.estimates()
-        super().__init__(groups, np.arange(len(value))[None])
+    def __init__(self, populations: Populations, z: float) -> None:
+        value, gradient = populations.estimates()
+        super().__init__(populations, np.arange(len(value))[None])
         self._on_log_scale(value, gradient, z)
 
     def _joined(self, logs: list[Target], cells: Array) -> Target:
         return logs[0]
 
     def complete(self, answers: list[Array]) -> None:
-        if self._groups.kind in ("quantile", "cumulative_hazard"):
-            widen_to_monotone(answers, self._groups.at, rising=True)
+        if self._populations.kind in ("quantile", "cumulative_hazard"):
+            widen_to_monotone(answers, self._populations.at, rising=True)
 
 
-class Ratios(_OfGroups):
-    """Of each group in the first row of ``pairs`` to the one below it."""
+class Ratios(_OfPopulations):
+    """Of each population in the first row of ``pairs`` to the one below it."""
 
-    def __init__(self, groups: Groups, pairs: Array, z: float) -> None:
-        super().__init__(groups, pairs)
-        (a, b), (slope_a, slope_b) = (x[pairs] for x in groups.estimates())
+    def __init__(self, populations: Populations, pairs: Array, z: float) -> None:
+        super().__init__(populations, pairs)
+        (a, b), (slope_a, slope_b) = (x[pairs] for x in populations.estimates())
         self._on_log_scale(a - b, slope_a - slope_b, z)
 
     def _joined(self, logs: list[Target], cells: Array) -> Target:
         return _log_ratio(logs, len(cells))
 
 
-class Differences(_OfGroups):
-    """Each group in the first row of ``pairs``, less the one below it."""
+class Differences(_OfPopulations):
+    """Each population in the first row of ``pairs``, less the one below it."""
 
-    def __init__(self, groups: Groups, pairs: Array, z: float) -> None:
-        super().__init__(groups, pairs)
-        logs, slopes = (x[pairs] for x in groups.estimates())
+    def __init__(self, populations: Populations, pairs: Array, z: float) -> None:
+        super().__init__(populations, pairs)
+        logs, slopes = (x[pairs] for x in populations.estimates())
         a, b = sizes = np.exp(logs)
         gap, gradient = a - b, np.subtract(*(sizes[..., None] * slopes))
         error = np.where(np.isfinite(gap), standard_error(self.fit, gradient, a + b), np.nan)
-        limits = {"survival": 1.0, "cdf": 1.0, "rmst": groups.at}
-        self._limit = limit = limits.get(groups.kind, np.inf) + np.zeros(gap.shape)
+        limits = {"survival": 1.0, "cdf": 1.0, "rmst": populations.at}
+        self._limit = limit = limits.get(populations.kind, np.inf) + np.zeros(gap.shape)
         self.wald = [gap, error, *np.clip([gap - z * error, gap + z * error], -limit, limit)]
         # Near a limit, what is left of the range sets the scale.
         size = np.minimum(a + b, np.maximum(2 * limit - a - b, 1e-8 * (a + b)))
@@ -172,23 +172,20 @@ class Differences(_OfGroups):
     def _joined(self, logs: list[Target], cells: Array) -> Target:
         return _Difference(logs, self._centre.ravel()[cells], self._size.ravel()[cells])
 
-    def follow(
-        self, region: Region, cells: Array, sides: Array, radius: Array
-    ) -> tuple[Target, Bounds]:
+    def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
         """A difference also nears 0 as both predictions vanish, and that way never changes sign.
 
         So a bound that stops short of 0 is followed again from the ratio's, if that passes 1.
         """
-        target, found = super().follow(region, cells, sides, radius)
-        short = np.flatnonzero(sides * self._unscaled(found.x, cells) <= 0)
+        target, found = super().follow(region, cells, goal)
+        short = np.flatnonzero(goal.sides * self._unscaled(found.x, cells) <= 0)
         if not short.size:
             return target, found
-        sides, radius = sides[short], (radius + 0 * sides)[short]
-        ratio = _log_ratio(self._logs(self._groups, region, cells), len(cells))
-        ends = region.bounds(ratio, short, sides, _INSIDE * radius)
-        if (past := sides * ratio.value(ends.u, short) > 0).any():
+        ratio = _log_ratio(self._logs(self._populations, region, cells), len(cells))
+        ends = region.bounds(ratio, Goal(goal.sides[short], _INSIDE * goal.radius[short]), short)
+        if (past := ends.sides * ratio.value(ends.u, short) > 0).any():
             rows = short[past]
-            again = region.bounds(target, rows, sides[past], radius[past], ends.u[past])
+            again = region.bounds(target, goal.take(rows), rows, ends.u[past])
             found.x[rows], found.u[rows] = again.x, again.u
         return target, found
 
@@ -197,11 +194,13 @@ class Differences(_OfGroups):
         return np.clip(centre + size * np.sinh(x), -limit, limit)
 
 
-def _contrasts(groups: Groups, pairs: Array, scale: str, z: float) -> Question:
-    question = (Ratios if scale == "ratio" else Differences)(groups, pairs, z)
-    if np.isnan(question.wald[0][:, groups.at != 0]).any():
+def _contrasts(populations: Populations, pairs: Array, scale: str, z: float) -> Question:
+    question = (Ratios if scale == "ratio" else Differences)(populations, pairs, z)
+    if np.isnan(question.wald[0][:, populations.at != 0]).any():
         both = "both infinite, or both 0" if scale == "ratio" else "both infinite"
-        remedy = " Compare restricted means, with kind='rmst'." if groups.kind == "mean" else ""
+        remedy = (
+            " Compare restricted means, with kind='rmst'." if populations.kind == "mean" else ""
+        )
         warn(
             f"Some {scale}s are NaN, since the predictions are {both}.{remedy}", StatisticalWarning
         )
@@ -219,9 +218,9 @@ def of_subjects(
 ) -> Answers:
     """Pairs of subjects by points. Either side may have one subject for all of the other's."""
     _check(kind, scale)
-    groups = Groups(Forecast.joined([a, b]), np.ones(1), kind, at)
+    populations = Populations(Forecast.joined([a, b]), np.ones(1), kind, at)
     pairs = np.array(np.broadcast_arrays(np.arange(len(a.age)), len(a.age) + np.arange(len(b.age))))
-    return answer(_contrasts(groups, pairs, scale, z), z, method)
+    return answer(_contrasts(populations, pairs, scale, z), z, method)
 
 
 def _together(questions: list[Question], z: float, method: str) -> Answers:
@@ -248,14 +247,14 @@ def standardized(
     settings, weight = averages.settings_of(fit, frame, covariate, values)
     (reference, *others), (shown, at) = settings, points
     names = pd.Index([*settings, *(f"{name} {_SIGNS[scale]} {reference}" for name in others)])
-    groups = Groups(Forecast.joined(list(settings.values())), weight, kind, at)
+    populations = Populations(Forecast.joined(list(settings.values())), weight, kind, at)
     if kind in averages.BOUNDED:
-        levels: Question = averages.Averages(groups.forecast, weight, kind, at, z)
+        levels: Question = averages.Averages(populations.forecast, weight, kind, at, z)
         levels.wald = [column[: len(settings)] for column in levels.wald]
     else:
-        levels = Levels(groups, z)
+        levels = Levels(populations, z)
     questions = [levels]
     if others:
         later = np.arange(1, len(settings))
-        questions.append(_contrasts(groups, np.array([later, 0 * later]), scale, z))
+        questions.append(_contrasts(populations, np.array([later, 0 * later]), scale, z))
     return long_frame("setting", names, shown, _together(questions, z, method))

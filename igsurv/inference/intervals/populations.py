@@ -1,6 +1,6 @@
-"""The log of any prediction for groups of subjects. A group's life is that of a random member.
+"""The log of any prediction for populations, whose life is that of a random member.
 
-So its hazard and quantiles are those of its averaged survival curve. One subject is a group of one.
+So its hazard and quantiles are those of its averaged survival curve. One subject is a population of one.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ from igsurv.special.roots import solve_increasing
 Sloped = tuple[Array, Array]
 _STEP = 1e-6  # in log time, for a slope
 _AREAS = ("mean", "rmst")
-# Calibration lets so many subjects stand for a group: fewer where each costs more.
+# Calibration lets so many subjects stand for a population: fewer where each costs more.
 _ROUGH_SUBJECTS = {"mean": 3, "rmst": 3, "quantile": 8}
 _MOST_ROUGH_SUBJECTS = 20
 
@@ -48,7 +48,7 @@ def _log_mean(logs: Array, weight: Array) -> Array:
 
 
 def log_quantiles(members: Distribution, weight: Array, hazard: Array) -> Array:
-    """The log times at which groups run up cumulative hazards. ``members`` lie group after group."""
+    """The log times at which populations run up cumulative hazards. ``members`` lie population after population."""
     shape = len(hazard), len(weight)
     places = np.arange(np.prod(shape)).reshape(shape)
 
@@ -110,7 +110,7 @@ class _FromSurvival(Target):
 
 
 @dataclass
-class _GroupQuantile(Target):
+class _PopulationQuantile(Target):
     """The log of a time. Every cell has a node for each of the ``weight``s, and no age."""
 
     curve: Curve
@@ -149,10 +149,10 @@ def _logs(kind: str, value: Array, gradient: Array) -> Sloped:
 
 
 @dataclass(frozen=True)
-class Groups:
-    """``forecast`` holds one group after another, each with members of these ``weight``s.
+class Populations:
+    """``forecast`` holds one population after another, each with members of these ``weight``s.
 
-    A cell is a group and a point. A quantile's points are cumulative hazards.
+    A cell is a population and a point. A quantile's points are cumulative hazards.
     """
 
     forecast: Forecast
@@ -169,9 +169,9 @@ class Groups:
         """About how many terms one cell sums."""
         return len(self.weight) * (AREA_NODES if self.kind in _AREAS else 1)
 
-    def _average(self, group: Forecast, kind: str, at: Array) -> Sloped:
-        total, slope = np.full(len(at), -np.inf), np.zeros((len(at), len(group.fit.labels)))
-        for rows, *working in group.batches(kind, at, True):
+    def _average(self, population: Forecast, kind: str, at: Array) -> Sloped:
+        total, slope = np.full(len(at), -np.inf), np.zeros((len(at), len(population.fit.labels)))
+        for rows, *working in population.batches(kind, at, True):
             logs, gradient = _logs(kind, *working)
             logs = logs + np.log(self.weight[rows, None])
             before, total = total, np.logaddexp(total, special.logsumexp(logs, axis=0))
@@ -179,35 +179,35 @@ class Groups:
             slope += np.einsum("st,stc->tc", np.nan_to_num(np.exp(logs - total)), gradient)
         return total, slope
 
-    def _cumulative_hazard(self, group: Forecast, at: Array) -> Sloped:
-        (left, slope), (failed, _) = (self._average(group, k, at) for k in ("survival", "cdf"))
+    def _cumulative_hazard(self, population: Forecast, at: Array) -> Sloped:
+        (left, slope), (failed, _) = (self._average(population, k, at) for k in ("survival", "cdf"))
         hazard = np.where(failed < np.log(0.5), -np.log1p(-np.exp(failed)), -left)
         return np.log(hazard), np.where(hazard[:, None] > 0, -slope / hazard[:, None], 0.0)
 
-    def _hazard(self, group: Forecast, at: Array) -> Sloped:
-        density, left = (self._average(group, kind, at) for kind in ("density", "survival"))
+    def _hazard(self, population: Forecast, at: Array) -> Sloped:
+        density, left = (self._average(population, kind, at) for kind in ("density", "survival"))
         return density[0] - left[0], density[1] - left[1]
 
-    def _quantile(self, group: Forecast) -> Sloped:
-        members = group.fit.distribution(group.designs)
+    def _quantile(self, population: Forecast) -> Sloped:
+        members = population.fit.distribution(population.designs)
         every = np.arange(len(self.weight))
         x = log_quantiles(members.take_members(np.tile(every, len(self.at))), self.weight, self.at)
         times = np.exp(np.where(np.isfinite(x), x, 0.0))
-        rate = times * np.exp(self._hazard(group, times)[0])
-        slope = self._average(group, "survival", times)[1] / rate[:, None]
+        rate = times * np.exp(self._hazard(population, times)[0])
+        slope = self._average(population, "survival", times)[1] / rate[:, None]
         return x, np.where(np.isfinite(x)[:, None], slope, 0.0)
 
-    def _of_group(self, group: Forecast) -> Sloped:
+    def _of_population(self, population: Forecast) -> Sloped:
         if self.kind == "quantile":
-            return self._quantile(group)
+            return self._quantile(population)
         if self.kind == "hazard":
-            return self._hazard(group, self.at)
+            return self._hazard(population, self.at)
         if self.kind == "cumulative_hazard":
-            return self._cumulative_hazard(group, self.at)
-        return self._average(group, self.kind, self.at)
+            return self._cumulative_hazard(population, self.at)
+        return self._average(population, self.kind, self.at)
 
     def estimates(self) -> Sloped:
-        """Groups by points. The gradient is NaN for a group that the data do not determine."""
+        """Populations by points. The gradient is NaN for a population that the data do not determine."""
         forecast, shape = self.forecast, (len(self._members), len(self.at))
         value, gradient = np.empty(shape), np.empty((*shape, len(forecast.fit.labels)))
         if len(self.weight) == 1:
@@ -215,29 +215,32 @@ class Groups:
                 value[rows], gradient[rows] = _logs(self.kind, *working)
         else:
             for i, rows in enumerate(self._members):
-                value[i], gradient[i] = self._of_group(forecast.take(rows))
+                value[i], gradient[i] = self._of_population(forecast.take(rows))
         undetermined = forecast.undetermined()[self._members].any(axis=1)
         gradient[undetermined[:, None] & (self.at != 0)] = np.nan
         return value, gradient
 
-    def _curve(self, region: Region, kind: str, group: Array, times: Array) -> Curve:
-        rows, size = self._members[group].ravel(), len(self.weight)
+    def _curve(self, region: Region, kind: str, population: Array, times: Array) -> Curve:
+        rows, size = self._members[population].ravel(), len(self.weight)
         # The limit at infinity is reached long before this.
         times = np.repeat(np.fmin(times, 1e100), size)
         curve = curve_of(region, kind, self.forecast.designs, rows, times, self.forecast.age[rows])
-        owner, weight = np.repeat(np.arange(len(group)), size), np.tile(self.weight, len(group))
+        owner, weight = (
+            np.repeat(np.arange(len(population)), size),
+            np.tile(self.weight, len(population)),
+        )
         return Curve(replace(curve.nodes, owner=owner, weight=weight), curve.age)
 
-    def target(self, region: Region, group: Array, point: Array) -> Target:
-        """With a cell for each of these groups, at its point."""
+    def target(self, region: Region, population: Array, point: Array) -> Target:
+        """With a cell for each of these populations, at its point."""
         kind, at, alone = self.kind, self.at[point], len(self.weight) == 1
         if kind == "hazard" and alone:
-            return self._curve(region, kind, group, at)
+            return self._curve(region, kind, population, at)
         if kind == "density":
-            return _LogSum(self._curve(region, kind, group, at))
-        curve = self._curve(region, "survival", group, at)
+            return _LogSum(self._curve(region, kind, population, at))
+        curve = self._curve(region, "survival", population, at)
         if kind == "quantile":
-            return Quantile(curve, at) if alone else _GroupQuantile(curve, at, self.weight)
+            return Quantile(curve, at) if alone else _PopulationQuantile(curve, at, self.weight)
         if kind in _AREAS:
             lives, horizon = typical_lives(region, curve), np.repeat(at, len(self.weight))
             horizon = np.where(horizon < np.inf, horizon, FAR_HORIZON * lives[0])
@@ -245,11 +248,11 @@ class Groups:
             return _LogSum(areas(curve, horizon, *lives))
         survival = _LogSum(curve, shares=True)
         if kind == "hazard":
-            density = _LogSum(self._curve(region, "density", group, at))
-            return Combination([density, survival], np.tile([1, -1], (len(group), 1)))
+            density = _LogSum(self._curve(region, "density", population, at))
+            return Combination([density, survival], np.tile([1, -1], (len(population), 1)))
         return survival if kind == "survival" else _FromSurvival(survival, kind == "cdf")
 
-    def rough(self) -> "Groups":
+    def rough(self) -> "Populations":
         """A few members, evenly spread in rank, which are cheap enough for calibration."""
         count = _ROUGH_SUBJECTS.get(self.kind, _MOST_ROUGH_SUBJECTS)
         if len(self.weight) <= count:
@@ -260,11 +263,11 @@ class Groups:
         some = self.forecast.take(self._members[:, order[ranks]].ravel())
         return replace(self, forecast=some, weight=np.full(count, 1 / count))
 
-    def endless(self, region: Region, group: Array, point: Array, u: Array) -> Array:
+    def endless(self, region: Region, population: Array, point: Array, u: Array) -> Array:
         """Whether each of these cells, at its own coordinates, is a mean that has no bound."""
-        found = np.zeros(len(group), dtype=bool)
+        found = np.zeros(len(population), dtype=bool)
         if self.kind in _AREAS:
             for i in np.flatnonzero(~(self.at[point] < np.inf)):
-                designs = self.forecast.take(self._members[group[i]]).designs
+                designs = self.forecast.take(self._members[population[i]]).designs
                 found[i] = has_far_mass(region.fit_at(u[i]).distribution(designs)).any()
         return found
