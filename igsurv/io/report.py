@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Iterable
 from functools import partial
 from html import escape
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
