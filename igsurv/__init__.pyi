@@ -40,6 +40,7 @@ from .fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
 from .fitters.mixture import MixtureFitter as MixtureFitter
 from .gof.nesting import likelihood_ratio_test as likelihood_ratio_test
 from .fitters.regression import RegressionFitter as RegressionFitter
+from .fitters.regression.spline import RoystonParmarFitter as RoystonParmarFitter
 from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
 from .fitters.univariate import UnivariateFitter as UnivariateFitter
 from .fitters.wrappers.cure import CureFitter as CureFitter

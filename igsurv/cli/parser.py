@@ -7,7 +7,7 @@ from typing import NoReturn
 from igsurv import __version__
 from igsurv.fitters import catalogue
 
-MODELS = ", ".join(catalogue.MODELS)
+MODELS = ", ".join(catalogue.MODELS) + ", or a spline's scale and knots, as in spline-odds-2"
 _DATA = "motorettes.csv --duration hours --event failed"
 _COMMANDS = {
     "fit": (

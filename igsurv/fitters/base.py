@@ -90,7 +90,9 @@ class Fitter:
     def _adopt(self, fit: Fit, timeline: Any = None, review: bool = True) -> Self:
         self.timeline = timeline
         self._results: dict[str, Any] = {}
-        ordinary = fit.status == "converged" and not (fit.close_maxima or fit.higher_ridge)
+        ordinary = fit.status == "converged" and not (
+            fit.close_maxima or fit.higher_ridge or fit.caveat
+        )
         self._state = misfit.reviewed(fit) if review and not ordinary else fit
         return self
 

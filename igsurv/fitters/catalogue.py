@@ -3,6 +3,7 @@
 A class is imported when it is first asked for, so that the command line's help needs no lifelines.
 """
 
+import re
 from importlib import import_module
 from typing import Any
 
@@ -29,6 +30,7 @@ FITTERS = {
     "PHFitter": "named",
     "POFitter": "named",
     "RegressionFitter": "regression",
+    "RoystonParmarFitter": "regression.spline",
     "StandbySystemFitter": "standby",
     "ThresholdFitter": "threshold",
     "UnivariateFitter": "univariate",
@@ -53,7 +55,10 @@ MODELS = COMPARED_BY_DEFAULT | {
     "gompertz": ("PHFitter", "Gompertz"),
     "generalized-weibull": ("AFTFitter", "GeneralizedWeibull"),
     "pareto": ("AFTFitter", "Pareto"),
+    "spline": ("RoystonParmarFitter",),
 }
+# A spline's name may add its scale and its number of knots, as in "spline-odds-2".
+_SPLINE = re.compile(r"spline(hazard|odds|normal)?(\d+)?")
 
 
 def fitter_class(name: str) -> Any:
@@ -68,6 +73,8 @@ def _folded(name: str) -> str:
 def fitter_for(model: Any) -> Any:
     """A fitter from a short name, a fitter or its class, or a family (as an AFT model)."""
     if isinstance(model, str):
+        if spline := _SPLINE.fullmatch(_folded(model)):
+            return fitter_class("RoystonParmarFitter")(int(spline[2] or 1), spline[1] or "hazard")
         spelt = {_folded(name): key for key, (name, *family) in MODELS.items() if not family}
         spelt |= {_folded(key): key for key in MODELS}
         require_choice("model", spelt.get(_folded(model), model), MODELS)
@@ -89,4 +96,6 @@ def name_of(fitter: Any) -> str:
         return f"{type(fitter).__name__}({name_of(fitter.fitter)}, {fitter.variant})"
     if family := fitter.get_params().get("family"):
         return f"{type(fitter).__name__}({getattr(family, '__name__', type(family).__name__)})"
+    if (knots := fitter.get_params().get("knots")) is not None:
+        return f"{type(fitter).__name__}({knots}, {fitter.scale!r})"
     return type(fitter).__name__

@@ -107,6 +107,7 @@ def _write_estimate(fit: Fit) -> dict[str, Any]:
         "corners": list(fit.corners),
         "kinks": [[*label, value] for label, value in fit.kinks.items()],
         "note": fit.note,
+        "caveat": fit.caveat,
         "close_maxima": list(fit.close_maxima),
         "better_families": dict(fit.better_families),
     }
@@ -141,6 +142,7 @@ def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared
         corners=tuple(saved["corners"]),
         kinks={(block, name): float(value) for block, name, value in saved.get("kinks", [])},
         note=str(saved["note"]),
+        caveat=str(saved.get("caveat", "")),
         root=root,
         close_maxima=tuple(map(float, saved["close_maxima"])),
         better_families=tuple(
@@ -177,6 +179,7 @@ def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -
             "resolution": schema.rounding and schema.rounding.step,
         },
         "designs": [_write_design(design) for design in schema.designs.values()],
+        "learnt": list(fit.model.learnt),
         "estimates": [_write_estimate(each) for each in (fit, fit.worst_case) if each],
         "fixed": [[*label, value] for label, value in settings.fixed.items()],
         "penalty": [settings.penalizer, settings.l1_ratio],
@@ -195,6 +198,7 @@ def _read(body: dict[str, Any]) -> Any:
     designs = list(map(_read_design, body["designs"]))
     outcome, totals = body["outcome"], body["totals"]
     model = fitter._model(INTERCEPT in designs[0].names)
+    model = model.knowing(body.get("learnt") or [None] * len(model.effects))
     schema = Schema(
         outcome["censoring"],
         **{role: outcome[role] for role in ROLES},

@@ -13,7 +13,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
 from igsurv.frames import background, slips
 from igsurv.frames.columns import as_frame, column, is_dask
-from igsurv.frames.data import INTERCEPT, Source
+from igsurv.frames.data import INTERCEPT, Data, Source
 from igsurv.frames.design import Design, Terms, columns_read
 from igsurv.frames.formulas.syntax import State
 from igsurv.frames.partitioned import Partitioned, learn_schema
@@ -22,6 +22,7 @@ from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
+from igsurv.model.predictors import Predictors
 from igsurv.optimize.objective import Label, Settings, labels
 
 _ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION, features.BACKGROUND}
@@ -87,6 +88,10 @@ def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> d
     regressors = options.get("regressors") or {}
     for name in regressors:
         require_choice("block", name, model.blocks)
+        if instead := model.blocks[name].covariates_in:
+            raise ValueError(
+                f"Covariates in {name!r} would act as those in {instead!r} do. Put them there."
+            )
     if formula is not None and first in regressors:
         raise ValueError(f"Both formula and regressors describe {first!r}. Give one of them.")
     if formula is not None and not isinstance(formula, str):
@@ -97,6 +102,7 @@ def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> d
         ancillary = chosen[first] if ancillary else []
     for effect in model.outer.values():
         chosen.setdefault(effect.block, [])
+    chosen |= {name: [] for name, block in model.blocks.items() if block.covariates_in}
     return {name: chosen.get(name, ancillary) for name in model.blocks}
 
 
@@ -287,6 +293,25 @@ def _check_share_that_fails(model: Model, source: Source) -> None:
         )
 
 
+def _check_penalty(model: Model, names: list[Label], settings: Settings) -> None:
+    """Where blocks add up to a function of log time, the first is its value at time 1."""
+    first, strengths = model.first.name, np.broadcast_to(settings.penalizer, len(names))
+    timed = {x for block, x in names if block not in model.effect_blocks and x != INTERCEPT}
+    shrunk = [x for (block, x), s in zip(names, strengths, strict=True) if s and block == first]
+    if both := [x for x in shrunk if x in timed]:
+        warn(
+            f"The effect of {listing(both)} changes with time, and the penalty on {first!r} shrinks "
+            "its value at time 1, so the fit depends on the unit of time. To avoid that, give those "
+            "coefficients a penalizer of 0, in a dict.",
+            DataWarning,
+        )
+
+
+def _caveat(model: Model, coefficients: Array, data: Data) -> str:
+    predictors = Predictors.of(data.designs).at(coefficients)
+    return "; ".join(filter(None, (effect.caveat(model, predictors) for effect in model.effects)))
+
+
 def fit_source(
     model: Model,
     schema: Schema,
@@ -305,12 +330,15 @@ def fit_source(
         background.check_unit(source)
     if TRUNCATION in schema.extras:
         _check_share_that_fails(model, source)
-    names = labels(source.designs)
+    model, names = model.bind(source), labels(source.designs)
     settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
     model = replace(model, pinned=tuple(j for j in model.edged if model.edge_block(j) in infinite))
     start = _initial_point(options.get("initial_point"), names, settings.fixed)
     fit = estimator(model, source, settings, start)
+    if any(effect.multipliers(model) for effect in model.effects):  # a curve of free form
+        _check_penalty(model, names, settings)
+        fit = replace(fit, caveat=source.on_pilot(partial(_caveat, fit.model, fit.coefficients)))
     return replace(
         fit, settings=settings, totals=source.totals, source=source, schema=schema, **origin
     )

@@ -130,6 +130,9 @@ class Source(Protocol):
     def on_pilot(self, function: Callable[["Data"], T]) -> T:
         """Apply a function to a few thousand rows that stand for all."""
 
+    def on_failures(self, function: Callable[[Outcomes], T]) -> T:
+        """Apply a function to the outcomes of all the rows that failed, and have any weight."""
+
     def redesigned(self, change: Callable[[Designs], Designs]) -> Self:
         """The same rows with other blocks, which ``change`` makes row by row."""
 
@@ -218,3 +221,7 @@ class Data:
 
     def on_pilot(self, function: Callable[["Data"], T]) -> T:
         return function(self.pilot())
+
+    def on_failures(self, function: Callable[[Outcomes], T]) -> T:
+        seen = self.outcomes
+        return function(seen.take(np.flatnonzero(seen.failed & (seen.weight > 0))))

@@ -155,6 +155,14 @@ class Partitioned:
 
         return gather(self.partitions, draw, lambda parts: function(_merged(parts)))
 
+    def on_failures(self, function: Callable[[Outcomes], T]) -> T:
+        read = self.read
+        return gather(
+            self.partitions,
+            lambda frame: read(frame).on_failures(Data),
+            lambda parts: function(_merged(parts).outcomes),
+        )
+
     def redesigned(self, change: Callable[[Designs], Designs]) -> Self:
         read = self.read
         return self.of(self.partitions, lambda frame: read(frame).redesigned(change), self.cluster)

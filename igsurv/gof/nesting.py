@@ -21,7 +21,7 @@ _UNEXPLAINED = 1e-6  # of a column's spread: what rounding leaves of one that ot
 
 def _embed(inner: Distribution, outer: Distribution) -> tuple[Distribution, int] | None:
     """A member of ``inner`` as one of ``outer``, and the number of limits taken on the way."""
-    if inner.family_key() == outer.family_key():
+    if outer.holds(inner):
         return inner.starts(1.0, 0.5)[0], 0
     for family, embed in outer.special_cases().items():
         if found := _embed(inner, template(family)):

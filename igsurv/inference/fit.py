@@ -71,6 +71,8 @@ class Fit:
     kinks: Mapping[Label, float] = field(default_factory=dict)
     # Why the fit ended at such a limit, or without a maximum, and what to do about it.
     note: str = ""
+    # A clause on anything irregular about the fitted distributions.
+    caveat: str = ""
     # Standard families that were found to fit much better, best first, and by how much in AIC.
     better_families: tuple[tuple[str, float], ...] = ()
     # If a coefficient is infinite: the fit with it held at its confidence bound.

@@ -36,6 +36,8 @@ class Stacked:
         self._z = np.zeros((len(self.names), self.rows, predictors.size))
         for z, (name, at) in zip(self._z, predictors.slices.items(), strict=True):
             z[:, at] = predictors.matrices[name].T
+        if predictors.mixing is not None:
+            self._z = self._z @ predictors.mixing
         self._free = self._z[list(self.active)]
         self.pairs = pairs_of(len(self._free))[1 + len(self._free) :]
 

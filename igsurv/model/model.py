@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.checks import check_family
 from igsurv.distributions.machinery.record import Parameter
-from igsurv.frames.data import Columns
+from igsurv.frames.data import Columns, Source
 from igsurv.frames.outcomes import Outcomes
 
 Family = type[Distribution] | Distribution
@@ -52,6 +52,8 @@ class Block:
     log_life: bool = False
     # What exp(coef) multiplies in the whole model, if that is one thing: "time", "hazard" or "odds".
     ratio: str | None = None
+    # The block whose covariates do what any here would, so that this one takes none.
+    covariates_in: str | None = None
 
     @classmethod
     def of(cls, j: int, p: Parameter) -> Self:
@@ -98,6 +100,22 @@ class Effect:
     def apply(self, dist: Distribution, predictors: Predicted) -> Distribution:
         """The lifetime after this effect, in traceable code."""
         return dist
+
+    def learn(self, source: Source) -> Any:
+        """What it takes from the training rows, such as knots, as values that JSON can hold."""
+        return None
+
+    def bound(self, family: Distribution, learnt: Any) -> Distribution:
+        """The family once that is known."""
+        return family
+
+    def multipliers(self, model: "Model") -> dict[str, Array]:
+        """If some blocks add up to one function of time: what each is multiplied by, at some times."""
+        return {}
+
+    def caveat(self, model: "Model", predictors: Predicted) -> str:
+        """A clause on anything irregular about these rows' fitted distributions."""
+        return ""
 
 
 @dataclass(frozen=True)
@@ -165,6 +183,19 @@ class Model:
     lead: int = 0
     edges: tuple[int, ...] = ()
     pinned: tuple[int, ...] = ()
+    # What each effect took from the training rows; empty until `bind`.
+    learnt: tuple[Any, ...] = ()
+
+    def bind(self, source: Source) -> "Model":
+        """With what its effects learn from the rows. That then stays, whatever it is refitted to."""
+        return self if self.learnt else self.knowing([x.learn(source) for x in self.effects])
+
+    def knowing(self, learnt: Iterable[Any]) -> "Model":
+        """With what `bind` found earlier."""
+        family, learnt = self.family, tuple(learnt)
+        for effect, values in zip(self.effects, learnt, strict=True):
+            family = effect.bound(family, values)
+        return replace(self, family=family, learnt=learnt)
 
     @cached_property
     def key(self) -> Hashable:

@@ -112,10 +112,12 @@ class Predictors:
     """Some rows' designs. A block's predictor is ``coefficients @ matrix + offset``.
 
     A matrix has a line for each coefficient, and is 1-d if the block is the same in every row.
+    With a ``mixing``, the methods work in coordinates whose product with it is those coefficients.
     """
 
     matrices: Mapping[str, Array]
     offsets: Mapping[str, Array]
+    mixing: Array = None
 
     @classmethod
     def of(cls, designs: Designs, rows: Array = slice(None)) -> "Predictors":
@@ -150,6 +152,8 @@ class Predictors:
 
     def at(self, coefficients: Array) -> Predicted:
         """The predictors. One that is the same for every row is a scalar."""
+        if self.mixing is not None:
+            coefficients = self.mixing @ coefficients
         return {
             name: coefficients[at] @ self.matrices[name] + self.offsets[name]
             for name, at in self.slices.items()
@@ -161,7 +165,7 @@ class Predictors:
         for slope, (z, at) in zip(slopes, self._lines, strict=True):
             by_row = z.T.reshape(-1, *[1] * (len(shape) - 1), len(z))
             np.multiply(np.expand_dims(slope, -1), by_row, out=gradient[..., at])
-        return gradient
+        return gradient if self.mixing is None else gradient @ self.mixing
 
     def summed(self, table: Array) -> tuple[Array, Array]:
         """X'g and X'WX, from a kernel's weighted derivatives."""
@@ -179,4 +183,6 @@ class Predictors:
             else:
                 part = x[:, None] * (y @ line if y.ndim == 2 else y * total)
             hessian[at, by], hessian[by, at] = part, part.T
+        if self.mixing is not None:
+            return gradient @ self.mixing, self.mixing.T @ hessian @ self.mixing
         return gradient, hessian

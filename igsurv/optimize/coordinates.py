@@ -106,16 +106,19 @@ class Basis:
 
 
 class Coordinates:
-    """The bases of all blocks, end to end."""
+    """The bases of all blocks, end to end. A ``mixing`` maps other coordinates to those."""
 
-    def __init__(self, bases: Mapping[str, Basis]) -> None:
-        self.bases = bases
-        self.reach = np.concatenate([basis.reach for basis in bases.values()])
+    def __init__(
+        self, bases: Mapping[str, Basis], mixing: Array = None, reach: Array = None
+    ) -> None:
+        self.bases, self.mixing = bases, mixing
+        self.reach = np.concatenate([b.reach for b in bases.values()]) if reach is None else reach
         self.size = len(self.reach)
 
     @cached_property
     def matrix(self) -> Array:
-        return block_diag(*(basis.matrix for basis in self.bases.values()))
+        matrix = block_diag(*(basis.matrix for basis in self.bases.values()))
+        return matrix if self.mixing is None else matrix @ self.mixing
 
     def coefficients(self, u: Array) -> Array:
         return np.concatenate([basis.held for basis in self.bases.values()]) + self.matrix @ u
@@ -130,4 +133,4 @@ class Coordinates:
         matrices, offsets = {}, {}
         for name, basis in self.bases.items():
             matrices[name], offsets[name] = basis.rows(designs[name], rows)
-        return Predictors(matrices, offsets)
+        return Predictors(matrices, offsets, self.mixing)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from igsurv.frames.data import Designs, Source
 from igsurv.likelihood.protocol import likelihood_of
 from igsurv.model.model import Model
 from igsurv.optimize.coordinates import Basis, Coordinates
+from igsurv.optimize.mixing import mixed
 from igsurv.optimize.newton import Point
 
 Label = tuple[str, Hashable]
@@ -47,9 +49,19 @@ def _strengths(settings: Settings, source: Source) -> dict[Label, float]:
     return dict(zip(names, np.broadcast_to(settings.penalizer, len(names)), strict=True))
 
 
+def _by_coordinate(coordinates: Coordinates, strengths: Mapping[Label, float]) -> Array:
+    found = []
+    for name, basis in coordinates.bases.items():
+        if basis.intercept:
+            found.append(0.0)
+        found += [strengths[name, slope] for slope in basis.slopes]
+    return np.array(found)
+
+
 def coordinates_for(model: Model, source: Source, settings: Settings) -> Coordinates:
     """Coordinates free of the units of time and of the covariates."""
-    penalised = {block for (block, _), strength in _strengths(settings, source).items() if strength}
+    strengths = _strengths(settings, source)
+    penalised = {block for (block, _), strength in strengths.items() if strength}
     bases = {}
     for name, block in model.blocks.items():
         columns = source.designs[name]
@@ -60,7 +72,12 @@ def coordinates_for(model: Model, source: Source, settings: Settings) -> Coordin
         fixed = {label[1]: value for label, value in settings.fixed.items() if label[0] == name}
         unit = source.totals.typical_time**block.time_power
         bases[name] = Basis(columns, source.moments[name], fixed, unit, name in penalised)
-    return Coordinates(bases)
+    plain = Coordinates(bases)
+    for effect in model.effects:
+        if multipliers := effect.multipliers(model):
+            kept = _by_coordinate(plain, strengths) > 0
+            return source.on_pilot(partial(mixed, plain, multipliers, kept))
+    return plain
 
 
 def _precise(value: float, magnitude: float) -> bool:
@@ -89,13 +106,9 @@ class Objective:
         self.reach = self.coordinates.reach
         self.tolerance = _GAIN_PER_ROW * max(rows, 100)
         self.evaluations = 0
-        strengths, by_coordinate, blocks = _strengths(settings, source), [], []
-        for name, basis in self.coordinates.bases.items():
-            if basis.intercept:
-                by_coordinate.append(0.0)
-            by_coordinate += [strengths[name, slope] for slope in basis.slopes]
-            blocks += [model.blocks[name]] * basis.size
-        strength = rows * np.array(by_coordinate)
+        bases = self.coordinates.bases
+        blocks = [model.blocks[name] for name in bases for _ in range(bases[name].size)]
+        strength = rows * _by_coordinate(self.coordinates, _strengths(settings, source))
         self.lasso = settings.l1_ratio * strength
         self.ridge = (1 - settings.l1_ratio) * strength
         self._penalised = bool(strength.any())

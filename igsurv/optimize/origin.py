@@ -27,6 +27,8 @@ def matters(model: Model, data: Data) -> bool:
     moments = data.moments[model.first.name]
     if model.effect_blocks != [model.first.name] or data.designs[model.first.name].intercept:
         return False
+    if not isinstance(model.effects[-1], Proportional):
+        return False
     off_centre = np.abs(moments.mean) > _OFF_CENTRE * moments.spread
     return bool(off_centre.any()) and not moments.spans_a_constant
 

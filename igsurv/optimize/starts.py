@@ -70,7 +70,8 @@ class Starts:
                     parts.append(self.mean(target) / z)
                 else:
                     parts.append(_least_squares(z, self._weight) @ target)
-        return np.concatenate(parts)
+        u, mixing = np.concatenate(parts), self._rows.mixing
+        return u if mixing is None else np.linalg.solve(mixing, u)
 
     def place(self, member: Distribution, effects: Predicted | None = None) -> Array:
         """The coordinates of a member of the family, which may differ by row, under given effects."""

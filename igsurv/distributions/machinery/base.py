@@ -79,6 +79,10 @@ class Distribution(Record):
         """
         return {}
 
+    def holds(self, other: "Distribution") -> bool:
+        """Whether every member of the other's family is one of this family's."""
+        return self.family_key() == other.family_key()
+
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches a positive, attainable value."""
         return numerical.inverse_cumulative_hazard(self, hazard)

@@ -111,7 +111,7 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         ), False
     if fit.status == "ridge" or fit.worst_case:
         return Need("calibrated", "the data do not determine all of its parameters"), False
-    if fit.status == "boundary":
+    if fit.status == "boundary" or fit.caveat:
         return Need("profile", "it lies at an edge of the parameter space"), False
     if not (isinstance(fit.source, Data) and _ratio_holds(fit)):
         return Need("wald"), False

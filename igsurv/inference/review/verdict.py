@@ -56,6 +56,8 @@ def detail(fit: Fit) -> str:
         parts.append("a degenerate ridge climbs higher")
     if fit.converged and fit.close_maxima:
         parts.append(f"another maximum is within {_nearest_gap(fit)} in log-likelihood")
+    if fit.caveat:
+        parts.append(fit.caveat)
     if fit.better_families:
         family, gain = fit.better_families[0]
         parts.append(
@@ -129,8 +131,14 @@ def _other_maxima(fit: Fit) -> list[str]:
     return sentences
 
 
+def _caveat(fit: Fit) -> str:
+    if not fit.caveat:
+        return ""
+    return f"In this fit {fit.caveat}. If that is not plausible, use a simpler model."
+
+
 def _category(fit: Fit) -> type[Warning]:
-    if fit.status == "boundary":
+    if fit.status == "boundary" or (fit.converged and fit.caveat):
         return BoundaryWarning
     if fit.status == "ridge" or (fit.converged and fit.higher_ridge is not None):
         return RidgeWarning
@@ -139,6 +147,8 @@ def _category(fit: Fit) -> type[Warning]:
 
 def announce(fit: Fit) -> None:
     """Warn once, unless the fit is an ordinary maximum. What matters most comes first."""
-    message = " ".join(filter(None, [_misfit(fit), *_ending(fit), *_other_maxima(fit)]))
+    message = " ".join(
+        filter(None, [_misfit(fit), *_ending(fit), *_other_maxima(fit), _caveat(fit)])
+    )
     if message:
         warn(message, _category(fit))
