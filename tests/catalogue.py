@@ -29,6 +29,8 @@ MEMBERS = [
     d.Pareto(1.0, 1.5),
     d.Gompertz(1.0, 2.0),
     d.GompertzMakeham(0.5, 4.0, 0.1),
+    d.LogLinearHazard(0.2, 0.6),
+    d.LogLinearHazard(1.0, -0.5),
     d.GeneralizedWeibull(3.2, 5.7, 0.54),
     d.EGENG(0.5, 0.6, 0.4),
     d.EGENG(0.0, 0.3, 0.0),

@@ -19,6 +19,7 @@ from igsurv.distributions.gets import GETS
 from igsurv.distributions.gompertz import Gompertz, GompertzMakeham
 from igsurv.distributions.initial_quality import NormalWear, TwoLevelWear, UniformWear
 from igsurv.distributions.inverse_gaussian import InverseGaussian
+from igsurv.distributions.log_linear_hazard import LogLinearHazard
 from igsurv.distributions.loglogistic import LogLogistic
 from igsurv.distributions.lognormal import LogNormal
 from igsurv.distributions.machinery.base import Distribution
@@ -43,6 +44,7 @@ __all__ = [
     "Gompertz",
     "GompertzMakeham",
     "InverseGaussian",
+    "LogLinearHazard",
     "LogLogistic",
     "LogNormal",
     "Mixture",

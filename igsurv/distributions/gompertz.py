@@ -16,6 +16,18 @@ from igsurv.special.elementary import (
     softplus,
 )
 
+_CONSTANT = 1.01  # a hazard that grows by a smaller factor over the data has not grown
+
+
+def _if_constant(dist: Distribution, last: float) -> str:
+    if not np.all(dist.hazard(last) < _CONSTANT * dist.hazard(0.0)):
+        return ""
+    return (
+        "This family's hazard can only rise, and these data's does not, so the fit has collapsed to "
+        "the exponential. LogLinearHazard is the Gompertz whose hazard may also fall: use "
+        "PHFitter(LogLinearHazard), or the model 'log-linear-hazard'."
+    )
+
 
 class Gompertz(Distribution):
     """Hazard ``exp(t / theta - psi) / theta``.
@@ -52,6 +64,9 @@ class Gompertz(Distribution):
 
     def special_cases(self) -> SpecialCases:
         return {Exponential: lambda e: [Gompertz(e.scale * x, -np.log(x)) for x in (1e9, 5.0)]}
+
+    def ridge_advice(self, last: float) -> str:
+        return _if_constant(self, last)
 
     def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] - log_ratio]
@@ -145,6 +160,9 @@ class GompertzMakeham(Distribution):
             return [GompertzMakeham(g.theta, g.psi + x, x * usual) for x in (1e-10, 0.2)]
 
         return {Gompertz: embed}
+
+    def ridge_advice(self, last: float) -> str:
+        return _if_constant(self, last)
 
     def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0], links[1] - log_ratio, links[2] + log_ratio]

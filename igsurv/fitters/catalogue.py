@@ -53,6 +53,7 @@ COMPARED_BY_DEFAULT = {
 }
 MODELS = COMPARED_BY_DEFAULT | {
     "gompertz": ("PHFitter", "Gompertz"),
+    "log-linear-hazard": ("PHFitter", "LogLinearHazard"),
     "generalized-weibull": ("AFTFitter", "GeneralizedWeibull"),
     "pareto": ("AFTFitter", "Pareto"),
     "spline": ("RoystonParmarFitter",),

@@ -34,7 +34,7 @@ def mixed(
     # The design over all pairs of a row and a time has the same inner products as this small one.
     by_row = np.linalg.qr((z * np.sqrt(weight / weight.sum())).T, "r")
     design = (by_time.T[:, None] * by_row).reshape(-1, len(at)) / np.sqrt(by_time.shape[1])
-    root = np.linalg.qr(np.vstack([design, np.zeros((len(at), len(at)))]), "r")
+    root: Array = np.linalg.qr(np.vstack([design, np.zeros((len(at), len(at)))]), "r")
     size, identity = np.linalg.norm(design, axis=0), np.eye(len(at))
     kept = penalised[at] | ~(np.abs(np.diag(root)) > _COLLINEAR * size)
     root = np.where(kept[:, None], identity, np.sign(np.diag(root))[:, None] * root)

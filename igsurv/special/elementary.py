@@ -88,6 +88,22 @@ def exp_remainder(order: int, x: Array) -> list[Array]:
     return _patch(rows, np.abs(x) < 0.25, x, _EXP_SERIES)
 
 
+_LOG_EXPREL_SERIES = _with_derivatives(
+    [0.0, 0.5] + [b / (k * math.factorial(k)) for k, b in enumerate(special.bernoulli(14)) if k > 1]
+)
+
+
+@tabled
+def log_exprel(order: int, x: Array) -> list[Array]:
+    """log((exp(x) - 1) / x), which is 0 at zero."""
+    size = np.minimum(np.abs(x), np.finfo(float).max)
+    share = -np.expm1(-size)
+    rows = [np.maximum(x, 0) + np.log(share) - np.log(size)]
+    if order:
+        rows += [-1 / np.expm1(-x) - 1 / x, 1 / size / size - np.exp(-size) / share**2]
+    return _patch(rows, size < 0.25, x, _LOG_EXPREL_SERIES)
+
+
 _LOG_SERIES = _with_derivatives([(-1) ** k / (k + 1) for k in range(10)])
 
 

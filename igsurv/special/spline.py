@@ -99,7 +99,7 @@ class RisingSpline:
         """What the falling pieces take from the basis at x, and what their moving ends add to the Hessian."""
         (cuts, falls), size = self.pieces(coefficients), len(coefficients)
         lost, hessian = np.zeros((size, len(x))), np.zeros((size, size, len(x)))
-        for i in np.flatnonzero(falls.any(axis=1)):
+        for i in map(int, np.flatnonzero(falls.any(axis=1))):
             # The level is tied to the plain spline at the first knot.
             start = cuts[max(i, 1)]
             reached = self.basis(np.clip(x, cuts[i], cuts[i + 1]))
@@ -129,7 +129,8 @@ class RisingSpline:
 
     def table(self, order: int, x: Array, *coefficients: Array) -> list[Array]:
         size, given = len(coefficients), np.array(np.broadcast_arrays(*coefficients))
-        basis, hessian = self.basis(x), np.zeros((size, size))
+        basis: Array = self.basis(x)
+        hessian = np.zeros((size, size))
         falling = self.least_slope(given.reshape(size, -1)).reshape(given.shape[1:]) < 0
         if falling.any():
             x, rows = np.broadcast_arrays(x, falling)

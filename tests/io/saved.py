@@ -50,6 +50,10 @@ KINDS = {
     "truncation": lambda: igsurv.AFTFitter(d.Weibull).fit(
         DF[DF.E == 1].assign(top=DF["T"] + 1), "T", formula="x", truncation_col="top"
     ),
+    "background": lambda: igsurv.AFTFitter(d.Weibull).fit(
+        DF.assign(b=0.05), "T", "E", formula="x", background_col="b"
+    ),
+    "spline": regression(igsurv.RoystonParmarFitter(2, "odds"), regressors={"gamma1_": "z"}),
     "gph": regression(igsurv.GPHFitter(d.Weibull, "exp")),
     "interval": lambda: igsurv.AFTFitter(d.Weibull).fit_interval_censoring(
         DF.assign(U=DF["T"] * 2), "T", "U", formula="x"

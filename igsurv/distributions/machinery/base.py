@@ -118,6 +118,10 @@ class Distribution(Record):
         """
         return False
 
+    def ridge_advice(self, last: float) -> str:
+        """What to tell a user whose fit, to times up to ``last``, ran off to this member."""
+        return ""
+
     # What follows from it.
 
     def log_typical_time(self) -> Array:

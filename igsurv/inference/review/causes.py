@@ -151,6 +151,13 @@ def _too_few_failures(fit: Fit) -> str:
     )
 
 
+def _advice_of_family(fit: Fit) -> str:
+    def advice(data: Data) -> str:
+        return fit.model.baseline(fit.predictors(data.designs)).ridge_advice(fit.totals.latest)
+
+    return fit.summable.on_pilot(advice)
+
+
 def _converges_centred(model: Model, settings: Settings, data: Data) -> bool:
     try:
         return estimate(model, data.centred(model.first.name), settings).converged
@@ -226,6 +233,7 @@ def diagnose(fit: Fit) -> str:
         _no_excess,
         _separation,
         _too_few_failures,
+        _advice_of_family,
         _distant_baseline,
     ):
         if cause := check(fit):
