@@ -44,6 +44,7 @@ from .fitters.regression.spline import RoystonParmarFitter as RoystonParmarFitte
 from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
 from .fitters.univariate import UnivariateFitter as UnivariateFitter
 from .fitters.wrappers.cure import CureFitter as CureFitter
+from .fitters.wrappers.frailty import FrailtyFitter as FrailtyFitter
 from .inference.review.verdict import (
     BoundaryWarning as BoundaryWarning,
     FollowUpWarning as FollowUpWarning,

@@ -18,6 +18,7 @@ NO_MAXIMUM = "a fit that has no maximum"
 CORNER = "a threshold at its limit"
 NO_WARM_FAILURE = "a standby fit in which no warm unit failed"
 TRUNCATION = "right truncation"
+FRAILTY = "a shared frailty"
 BACKGROUND = "background mortality"
 ALL_CAUSE = "all-cause predictions"
 

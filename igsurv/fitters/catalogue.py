@@ -17,6 +17,7 @@ FITTERS = {
     "CureFitter": "wrappers.cure",
     "EGENGFitter": "named",
     "FirstPassageFitter": "named",
+    "FrailtyFitter": "wrappers.frailty",
     "GENFFitter": "named",
     "GETSFitter": "threshold",
     "GPHFitter": "named",

@@ -38,9 +38,9 @@ from igsurv.optimize.objective import Settings
 
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
-_SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND}
+_SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
-_STATISTICS = ("null", "concordance", "intervals", "follow_up")
+_STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
 
 

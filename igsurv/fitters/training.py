@@ -16,16 +16,19 @@ from igsurv.frames.columns import as_frame, column, is_dask
 from igsurv.frames.data import INTERCEPT, Data, Source
 from igsurv.frames.design import Design, Terms, columns_read
 from igsurv.frames.formulas.syntax import State
+from igsurv.frames.groups import GROUPS
 from igsurv.frames.partitioned import Partitioned, learn_schema
 from igsurv.frames.schema import ROW_INPUTS, Schema
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
+from igsurv.inference.frailties import checked_count
 from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
 from igsurv.optimize.objective import Label, Settings, labels
 
 _ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION, features.BACKGROUND}
+_ON_DASK |= {features.FRAILTY}
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
 _SCIPY_OPTIONS = (
     *("disp", "eps", "fatol", "finite_diff_rel_step", "ftol", "gtol", "iprint", "maxcor", "maxfev"),
@@ -48,6 +51,7 @@ class FitOptions(TypedDict, total=False):
     weights_col: Hashable
     entry_col: Hashable
     truncation_col: Hashable
+    group_col: Hashable
     background_col: Hashable
     offset_col: Hashable
     robust: bool
@@ -330,6 +334,8 @@ def fit_source(
         background.check_unit(source)
     if TRUNCATION in schema.extras:
         _check_share_that_fails(model, source)
+    if GROUPS in schema.extras:
+        origin["stored"] = {**origin.get("stored", {}), "groups": checked_count(schema, source)}
     model, names = model.bind(source), labels(source.designs)
     settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
@@ -360,6 +366,11 @@ def fit_frame(
     schema = replace(
         schema, weight=options.get("weights_col"), cluster=options.get("cluster_col"), extras=extras
     )
+    if GROUPS in extras and features.FRAILTY not in model.features:
+        raise ValueError(
+            "group_col is for FrailtyFitter. To allow for groups in the standard errors alone, "
+            "use cluster_col."
+        )
     if schema.subject is not None:
         features.require(schema.features, "fit_time_varying", features.STANDARD)
     if on_dask := is_dask(df):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -105,7 +105,8 @@ class RowInput:
     """A further column that changes what a row adds to the likelihood.
 
     ``read(series, outcomes)`` checks it, and ``revise(terms, values, outcomes)`` gives the terms
-    that then hold. New rows may come without an ``optional`` one.
+    that then hold. New rows may come without an ``optional`` one. If it ties rows together,
+    ``pilot(data, size)`` draws a subsample that respects that.
     """
 
     name: str
@@ -113,6 +114,7 @@ class RowInput:
     read: Callable[[pd.Series, Outcomes], Array]
     revise: Callable[[Iterable[Term], Array, Outcomes], Iterable[Term]]
     optional: bool = False
+    pilot: Callable[["Data", int], Any] | None = None
 
 
 class Source(Protocol):
@@ -198,6 +200,8 @@ class Data:
         counted, failed = self.outcomes.weight > 0, self.outcomes.failed
         if counted.sum() <= 2 * size:
             return self if counted.all() else self.take(np.flatnonzero(counted))
+        if own := next((extra.pilot for extra in self.extras if extra.pilot), None):
+            return own(self, size)
         generator = np.random.default_rng(0)
         # The extreme failures bound a threshold, so they are always in.
         extremes = np.flatnonzero(counted & failed)

@@ -15,12 +15,13 @@ from igsurv.frames.columns import column, indicator, is_categorical, numbers, re
 from igsurv.frames.data import Data, Designs, RowInput
 from igsurv.frames.design import Design
 from igsurv.frames.formulas import syntax
+from igsurv.frames.groups import GROUPS
 from igsurv.frames.labels import LABELS
 from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
 
-ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND)}
+ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS)}
 ROLES = ("time", "upper", "event", "entry", "weight", "cluster", "subject")
 
 

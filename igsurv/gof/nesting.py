@@ -10,6 +10,7 @@ from igsurv.distributions import Distribution
 from igsurv.errors import warn
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.frames.data import INTERCEPT
+from igsurv.frames.groups import GROUPS
 from igsurv.inference.fit import Fit
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.model.model import template
@@ -65,12 +66,19 @@ def _spans(wide: Fit, narrow: Fit) -> bool:
 
 def _same_extras(narrow: Fit, wide: Fit) -> bool:
     """Whether per-row inputs, such as truncation limits, go with the same times in both fits."""
-    if narrow.schema.extras.keys() != wide.schema.extras.keys():
+    if GROUPS in narrow.schema.extras and narrow.schema.extras[GROUPS] != wide.schema.extras.get(
+        GROUPS
+    ):
         return False
-    if not narrow.schema.extras or narrow.frame is None or wide.frame is None:
+    shared = [extra for extra in narrow.schema.extras if extra != GROUPS]
+    if set(shared) != wide.schema.extras.keys() - {GROUPS}:
+        return False
+    if not shared or narrow.frame is None or wide.frame is None:
         return True
     a, b = (
-        np.column_stack([data.outcomes.times, *data.extras.values()])[data.outcomes.weight > 0]
+        np.column_stack([data.outcomes.times, *(data.extras[x] for x in shared)])[
+            data.outcomes.weight > 0
+        ]
         for data in (narrow.data, wide.data)
     )
     return np.array_equal(np.unique(a, axis=0), np.unique(b, axis=0))

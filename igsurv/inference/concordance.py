@@ -48,7 +48,7 @@ def concordance_of(fit: Fit, frame: pd.DataFrame) -> float:
     """Of a fit's predicted medians, on a frame laid out like its training data."""
     advice = dict.fromkeys([features.TIME_VARYING, features.TRUNCATION], "Use the log-likelihood.")
     advice[features.BACKGROUND] = "Use all_cause(table).score(df, 'concordance_index')."
-    supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE}
+    supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE, features.FRAILTY}
     fit.require("Concordance", supported, advice)
     return concordance(fit.schema.for_new_rows(frame).outcomes(frame), -risk(fit, frame))
 

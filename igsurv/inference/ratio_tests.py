@@ -1,5 +1,7 @@
 """When a likelihood ratio is chi-squared, and the test that then follows."""
 
+from dataclasses import replace
+
 from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 from scipy import stats
@@ -15,6 +17,7 @@ _NO_GAIN = 1e-6  # two fits of one maximum differ by less
 def check_likelihood_ratio(fit: Fit, what: str, penalty: bool = False) -> None:
     """Refuse or warn of whatever keeps a fit's likelihood ratios from being chi-squared."""
     supported = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.ALL_CAUSE}
+    supported |= {features.FRAILTY}
     advice = {features.PENALTY: "Refit without a penalty."}
     fit.require(what, supported if penalty else supported - {features.PENALTY}, advice)
     if features.CLUSTERS in fit.features:
@@ -44,7 +47,8 @@ def without_outer_effect(fit: Fit, name: str) -> StatisticalResult:
     The effect's own covariates are left out: without it they mean nothing, and no law would hold.
     """
     check_likelihood_ratio(fit, f"The {name}")
-    model, block = fit.specified, list(fit.model.outer.values())[-1].block
+    model, effect = fit.specified, fit.model.outer[max(fit.model.outer)]
+    block, inner = effect.block, tuple(e for e in model.effects if e is not effect)
     if any(owner == block for owner, _ in fit.settings.fixed):
         raise DataError(f"The {name} needs a fit in which {block} is not fixed.")
 
@@ -57,7 +61,9 @@ def without_outer_effect(fit: Fit, name: str) -> StatisticalResult:
     source, wide = fit.summable, fit
     if source.designs[block].slopes:
         wide = fit.refit(source.redesigned(constant), penalizer=0.0)
-    narrow = fit.refit(source.redesigned(without), model=model.inner, penalizer=0.0)
+    narrow = fit.refit(
+        source.redesigned(without), model=replace(model, effects=inner), penalizer=0.0
+    )
     if "not converged" in (wide.status, narrow.status):
         raise DataError(
             "One of the fits has not reached its maximum, so their ratio means nothing."

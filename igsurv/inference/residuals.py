@@ -12,7 +12,7 @@ from scipy import special
 
 from igsurv import features
 from igsurv.arrays import Array
-from igsurv.errors import require_choice
+from igsurv.errors import DataError, require_choice
 from igsurv.frames.data import Data
 from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import Outcomes
@@ -26,7 +26,7 @@ def hazard_scale(fit: Fit, data: Data) -> Outcomes:
     features.require(
         fit.features | {extra.feature for extra in data.extras},
         "Residuals and the plots made from them",
-        features.STANDARD | {features.ALL_CAUSE},
+        features.STANDARD | {features.ALL_CAUSE, features.FRAILTY},
         {
             features.BACKGROUND: "They need a life table: use all_cause(table).compute_residuals(df)."
         },
@@ -64,6 +64,8 @@ def residuals(fit: Fit, frame: pd.DataFrame, kind: str) -> pd.DataFrame:
     data = fit.schema.for_new_rows(frame).read(frame)
     index = data.ids if isinstance(data, Histories) else frame.index
     if kind == "score":
+        if features.FRAILTY in fit.features:
+            raise DataError("With a shared frailty a score belongs to a whole group, not to a row.")
         return pd.DataFrame(by_row(fit.model, data, fit.coefficients)[1], index, fit.index)
     scaled = hazard_scale(fit, data)
     return pd.DataFrame({kind: _FORMULAS[kind](scaled.lower, scaled.upper)}, index)

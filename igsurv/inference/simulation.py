@@ -13,6 +13,7 @@ from igsurv.errors import DataError
 from igsurv.frames.columns import numbers
 from igsurv.frames.histories import Histories
 from igsurv.inference.fit import Fit
+from igsurv.inference.frailties import with_new_frailties
 from igsurv.inputs import matched, times_array
 
 
@@ -85,7 +86,7 @@ def simulate(
     """A copy of the frame, with new outcomes."""
     advice = {features.TRUNCATION: "For the whole population, use distribution(df).rvs()."}
     advice[features.BACKGROUND] = "It needs a life table: use all_cause(table).simulate(df)."
-    fit.require("Simulation", features.STANDARD | {features.ALL_CAUSE}, advice)
+    fit.require("Simulation", features.STANDARD | {features.ALL_CAUSE, features.FRAILTY}, advice)
     schema, frame = fit.schema, frame.copy()
     if schema.subject is not None:
         return _histories(fit, frame, generator, censoring)
@@ -100,7 +101,11 @@ def simulate(
         frame = frame.iloc[rows].reset_index(drop=True)
         frame[schema.weight] = 1
     entry = numbers(frame[schema.entry]) if schema.entry in frame else np.zeros(len(frame))
-    times = lives = draw(fit.distribution(schema.columns(frame)), entry, generator)
+    if features.FRAILTY in fit.features:
+        dist = with_new_frailties(fit, frame, entry, generator)
+    else:
+        dist = fit.distribution(schema.columns(frame))
+    times = lives = draw(dist, entry, generator)
     if censoring is not None:
         limits = np.maximum(censoring_times(censoring, len(frame), generator), entry)
         times = (np.maximum if schema.censoring == "left" else np.minimum)(lives, limits)

@@ -13,7 +13,9 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.autodiff.primitive import layout as pairs_of
 from igsurv.frames.data import BLOCK_ROWS, Data, Source
+from igsurv.frames.groups import numbered
 from igsurv.frames.histories import Histories
+from igsurv.likelihood.frailty.groups import Groups
 from igsurv.likelihood.protocol import Likelihood, likelihood_of
 from igsurv.likelihood.rows import Layout
 from igsurv.model.model import Model
@@ -149,6 +151,8 @@ def of_source(model: Model, source: Source, layout: Layout) -> Batch:
     if not plain or source.totals.rows * size**2 > _MOST_PRODUCTS:
         return partial(one_by_one, model, likelihood_of(model, source, layout))
     assert isinstance(source, Data)
+    if model.likelihood(False) == "groups":
+        return partial(Groups.of(source, layout, *numbered(source)).batch, model)
     row = np.arange(len(source.outcomes))
     stacked = Stacked(layout(source.designs, row), len(row))
     batch = of_samples(model, stacked, source, 0 * row, row)

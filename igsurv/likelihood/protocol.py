@@ -13,6 +13,7 @@ from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.partitioned import Partitioned
 from igsurv.likelihood import histories, rows
+from igsurv.likelihood.frailty.groups import of_groups
 from igsurv.likelihood.partitions import PartitionedLikelihood
 from igsurv.likelihood.rows import Layout, Sums, UnitLikelihood
 from igsurv.model.model import Model
@@ -20,6 +21,7 @@ from igsurv.model.predictors import Predictors
 
 _LIKELIHOODS: dict[str, Callable[..., UnitLikelihood]] = {
     "rows": rows.of_rows,
+    "groups": of_groups,
     "periods": histories.of_periods,
     "exposure": histories.of_exposure,
 }

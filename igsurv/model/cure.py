@@ -146,8 +146,10 @@ class Promoted(Cure):
     def has_limit(self, inner: Model) -> bool:
         """As the share falls, the limit is a multiple of a hazard, which only some families hold."""
         links = [np.float64(0)] * len(inner.parameters)
+        if inner.first.ratio == "hazard":
+            return inner.effects[0].absorb(links, {inner.first.name: 1.0}, inner) is not None
         closed = inner.built_in and inner.family.multiplied_links(links, 1.0) is not None
-        return closed and inner.first.ratio in ("time", "hazard")
+        return closed and inner.first.ratio == "time"
 
     def apply(self, dist: Distribution, predictors: Predicted) -> Distribution:
         return PromotionTime.unchecked(uncured=dist, logit=predictors[self.block])

@@ -147,15 +147,16 @@ class Outer(Effect):
     block: ClassVar[str]
     # If the effect vanishes as its predictor falls, which is then an edge like a family's.
     edge: ClassVar[Parameter | None] = None
-    # The size at which its predictor counts as running off, and what it means if it falls half as far.
+    # The size at which its predictor counts as running off, and what it means if it gets half as far.
     runaway: ClassVar[float] = np.inf
     runaway_note: ClassVar[str] = ""
+    link: ClassVar[str] = "identity"
     # The likelihood that it needs.
     likelihood: ClassVar[str] = "rows"
     refines = True
 
     def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
-        return [*blocks, Block(self.block, runaway=self.runaway)]
+        return [*blocks, Block(self.block, link=self.link, runaway=self.runaway)]
 
     def sketch(self, seen: Outcomes) -> tuple[Array, float]:
         """For a start: which rows show the inner model's lifetimes, and a rough predictor."""
@@ -257,7 +258,7 @@ class Model:
     @cached_property
     def inner(self) -> "Model":
         """Without its last effect."""
-        kept = replace(self, effects=self.effects[:-1])
+        kept = replace(self, effects=self.effects[:-1], learnt=self.learnt[:-1])
         edges, pinned = (tuple(j for j in x if j in kept.edged) for x in (self.edges, self.pinned))
         return replace(kept, edges=edges, pinned=pinned)
 

@@ -18,6 +18,7 @@ from igsurv.autodiff.primitive import layout
 from igsurv.distributions import Distribution, Mixture
 from igsurv.frames.data import Designs
 from igsurv.model.model import Model, Predicted
+from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
 
 
@@ -50,6 +51,9 @@ TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "left": (lambda dist, t: dist.log_cdf(t), 1),
     "interval": (log_between, 2),
     "hazard": (lambda dist, t: dist.log_hazard(t), 1),
+    # The log of the cumulative hazard within an interval.
+    "spent by": (log_cumulative_hazard, 1),
+    "spent between": (lambda dist, a, b: anp.log(dist.log_survival(a) - dist.log_survival(b)), 2),
     "exact with background": (_exact_with_background, 2),
     "left with background": (_left_with_background, 2),
     "interval with background": (_between_with_background, 3),

@@ -35,7 +35,7 @@ def _rows(model: Fitter, df: Any = None) -> pd.DataFrame:
     advice[features.BACKGROUND] = (
         "The data show all deaths: use plot_fit(model.all_cause(table), df=df)."
     )
-    supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE}
+    supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE, features.FRAILTY}
     fit_of(model).require("This plot", supported, advice)
     return fit_of(model).rows if df is None else as_frame(df)
 

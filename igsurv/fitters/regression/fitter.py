@@ -136,6 +136,8 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
             Each row's expected hazard at its own time, as from `LifeTable.hazard`; for a failure
             between bounds, the mean between them. The model is then of the excess hazard, and
             predictions are net: see `all_cause`. The log-likelihood leaves out expected survival.
+        group_col : str
+            For `FrailtyFitter` only: the rows with one value share a frailty.
         offset_col : str
             A column added to the first block's predictor, with no coefficient. Predictions need it too.
         robust : bool

@@ -95,7 +95,7 @@ class CureFitter(Wrapper):
         -------
         lifelines.statistics.StatisticalResult
         """
-        if not self._effect.has_limit(self._fit.model.inner):
+        if not self._effect.has_limit(self._model().inner):
             raise DataError(
                 "As its cured share falls to 0, this promotion model does not become the wrapped "
                 "one, so there is nothing to test it against. Test with kind='mixture'."

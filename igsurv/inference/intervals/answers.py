@@ -10,6 +10,7 @@ from tqdm import tqdm
 from igsurv.arrays import Array, quiet
 from igsurv.inference.intervals.calibration import critical_values
 from igsurv.inference.intervals.choice import choose, spread_out
+from igsurv.inference.intervals.groups import group_counts
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Goal, Region
 
@@ -39,7 +40,7 @@ def _directions(region: Region, question: Question, cells: Array, sides: Array) 
 
 def calibrate(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Goal:
     """With each bound's own critical value; NaN for a bound that is infinite."""
-    if region.fit.totals.failures > _MOST_FAILURES:
+    if min(region.fit.totals.failures, group_counts(region.fit)[0]) > _MOST_FAILURES:
         # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
         eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")
         return Goal(sides, np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z))

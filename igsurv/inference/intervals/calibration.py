@@ -9,11 +9,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special, stats
 
+from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.frames.data import Data
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.all_cause import as_observed
+from igsurv.inference.intervals.groups import GroupedExperiment
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
 from igsurv.inference.nonparametric import censoring_curve
@@ -151,7 +153,8 @@ def _critical_value(root: Array, score: Array, information: float, z: float) -> 
 @quiet
 def critical_values(region: Region, target: Target, bounds: Bounds, z: float) -> Array:
     """For each of these bounds, the signed root that is exceeded as rarely as a normal's ``z``."""
-    experiment = Experiment(region)
+    grouped = features.FRAILTY in region.fit.features
+    experiment = GroupedExperiment(region) if grouped else Experiment(region)
     size, points = experiment.size, off_plateaus(region.likelihood, bounds.u)
     truth = target.value(points, bounds.cells)
     likelihood, failures = experiment.likelihood(points)

@@ -11,6 +11,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.groups import MOST_GROUPS, group_counts
 from igsurv.inference.intervals.question import Coefficients, Question
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.ratio_tests import check_likelihood_ratio
@@ -18,7 +19,7 @@ from igsurv.likelihood.protocol import likelihood_of
 
 METHODS = ("auto", "wald", "profile", "calibrated")
 _RATIOS = (features.STANDARD | {features.TRUNCATION}) - {features.PENALTY, features.CLUSTERS}
-_RATIOS |= {features.BACKGROUND, features.ALL_CAUSE}
+_RATIOS |= {features.BACKGROUND, features.ALL_CAUSE, features.FRAILTY}
 _SIMULATED = _RATIOS - {features.LABELS, features.CORNER}
 # The signed root's bias is about (coefficients) / sqrt(2 failures) at worst. Below so many failures
 # for each coefficient it can lift a 2.5% tail above 3.5%.
@@ -109,6 +110,10 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need(
             "calibrated", f"it has only {failures:.6g} {noun} for {fit.free} parameters"
         ), False
+    # Only groups tell of what differs between them, so for that they count as failures do.
+    groups, between = group_counts(fit)
+    if groups < _FAILURES_EACH * between:
+        return Need("calibrated", f"it has only {groups} groups"), False
     if fit.status == "ridge" or fit.worst_case:
         return Need("calibrated", "the data do not determine all of its parameters"), False
     if fit.status == "boundary" or fit.caveat:
@@ -139,7 +144,9 @@ def _ratio_holds(fit: Fit) -> bool:
 
 
 def _can_simulate(fit: Fit) -> bool:
-    weight = fit.data.outcomes.weight
+    weight, (groups, between) = fit.data.outcomes.weight, group_counts(fit)
+    if between and groups > MOST_GROUPS:
+        return False
     return fit.features <= _SIMULATED and bool((weight == np.round(weight)).all())
 
 
@@ -195,6 +202,10 @@ def _check(fit: Fit, method: str) -> None:
     if method == "calibrated":
         advice = dict.fromkeys(fit.features, "Use method='profile', or leave the method to 'auto'.")
         fit.require("Calibrated bounds", _SIMULATED, advice)
+        if features.FRAILTY in fit.features and not _can_simulate(fit):
+            raise DataError(
+                f"Calibrated bounds simulate at most {MOST_GROUPS} groups. Use method='profile'."
+            )
         if not _can_simulate(fit):
             raise DataError(
                 "Calibrated bounds simulate whole units, so weights must be whole numbers. "

@@ -13,7 +13,7 @@ from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.frames.background import BACKGROUND
-from igsurv.frames.data import INTERCEPT, Data, Designs
+from igsurv.frames.data import INTERCEPT, Data
 from igsurv.frames.histories import Histories
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.review import verdict
@@ -180,8 +180,10 @@ def _distant_baseline(fit: Fit) -> str:
     )
 
 
-def _typical_rows(fit: Fit) -> Designs:
-    return fit.summable.on_pilot(attrgetter("designs"))
+def _farthest(fit: Fit, block: str) -> float:
+    """The largest size of a predictor; on a log link, upwards only."""
+    values = fit.predictors(fit.summable.on_pilot(attrgetter("designs")))[block]
+    return float(np.max(values if fit.model.blocks[block].link == "log" else np.abs(values)))
 
 
 def _runaway(fit: Fit) -> str:
@@ -202,7 +204,7 @@ def _runaway(fit: Fit) -> str:
         if j in model.edges and (effect.block, INTERCEPT) in moved:
             if any(block == effect.block for block, _ in slopes):
                 return f"At that edge the covariates of {effect.block} have no meaning. Drop them."
-        elif np.min(fit.predictors(_typical_rows(fit))[effect.block]) < -effect.runaway / 2:
+        elif _farthest(fit, effect.block) > effect.runaway / 2:
             return effect.runaway_note
     for j, parameter in model.edged.items():
         if j in model.edges:

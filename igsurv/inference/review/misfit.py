@@ -55,7 +55,8 @@ def _gain(fit: Fit, family: type[Distribution], scale: str, shape: str | None) -
 def _better_families(fit: Fit) -> tuple[tuple[str, float], ...]:
     # With known labels, the likelihood also counts those.
     if fit.features - (
-        features.STANDARD - {features.LABELS} | {features.TRUNCATION, features.BACKGROUND}
+        features.STANDARD - {features.LABELS}
+        | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
     ):
         return ()
     varying = [name for name, block in fit.summable.designs.items() if block.arrays]

@@ -1,0 +1,1 @@
+"""The likelihood of groups that share a frailty."""
