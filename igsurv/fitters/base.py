@@ -262,6 +262,8 @@ class Fitter:
         facts: Facts = [("family", type(fit.model.family).__name__)]
         if fit.schema.rounding and fit.schema.rounding.step:
             facts.append(("times taken as rounded to", f"{fit.schema.rounding.step:g}"))
+        if fit.dropped:
+            facts.append(("rows dropped as missing", fit.dropped))
         if fit.settings.robust:
             facts.append(("robust variance", True))
         if fit.settings.fixed:

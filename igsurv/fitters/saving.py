@@ -108,6 +108,7 @@ def _write_estimate(fit: Fit) -> dict[str, Any]:
         "kinks": [[*label, value] for label, value in fit.kinks.items()],
         "note": fit.note,
         "caveat": fit.caveat,
+        "dropped": fit.dropped,
         "close_maxima": list(fit.close_maxima),
         "better_families": dict(fit.better_families),
     }
@@ -143,6 +144,7 @@ def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared
         kinks={(block, name): float(value) for block, name, value in saved.get("kinks", [])},
         note=str(saved["note"]),
         caveat=str(saved.get("caveat", "")),
+        dropped=int(saved.get("dropped", 0)),
         root=root,
         close_maxima=tuple(map(float, saved["close_maxima"])),
         better_families=tuple(

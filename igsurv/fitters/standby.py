@@ -23,6 +23,7 @@ from igsurv.fitters.tables import percent
 from igsurv.fitters.training import fit_frame
 from igsurv.frames.columns import as_frame, column, refuse, refuse_missing
 from igsurv.frames.schema import Schema
+from igsurv.frames.screening.missing import from_frame
 from igsurv.inference.intervals.answers import Answers, answer, table
 from igsurv.inference.intervals.question import Coefficients
 from igsurv.inference.intervals.systems import Systems
@@ -98,12 +99,13 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         entry_col: Hashable = None,
         hot: Any = "hot",
         warm: Any = "warm",
+        missing: str = "raise",
     ) -> Self:
         """Fit to units tested in either condition.
 
         Parameters
         ----------
-        df, duration_col, event_col, weights_col
+        df, duration_col, event_col, weights_col, missing
             As in `RegressionFitter.fit`.
         condition_col : str
             Says whether each unit was tested hot or warm.
@@ -124,6 +126,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         """
         self._state, frame = None, as_frame(df)
         schema = Schema("right", duration_col, event=event_col, entry=entry_col, weight=weights_col)
+        used = [column(frame, name).name for name in (*schema.reserved, condition_col)]
+        frame, dropped = from_frame(frame, schema, list(dict.fromkeys(used)), missing)
         is_warm, seen = _is_warm(column(frame, condition_col), hot, warm), schema.outcomes(frame)
         for rows, label in ((~is_warm, hot), (is_warm, warm)):
             if not seen.weight[rows] @ seen.lower[rows] > 0:
@@ -142,7 +146,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         fit = fit_frame(self._model(), frame, schema, {"weights_col": weights_col})
         if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
             fit = without_warm_failures(fit, self.alpha)
-        self._adopt(fit)
+        self._adopt(replace(fit, dropped=dropped))
         if fit.worst_case:
             message = (
                 f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "

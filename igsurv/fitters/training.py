@@ -11,7 +11,7 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
-from igsurv.frames import background, slips
+from igsurv.frames import background
 from igsurv.frames.columns import as_frame, column, is_dask
 from igsurv.frames.data import INTERCEPT, Data, Source
 from igsurv.frames.design import Design, Terms, columns_read
@@ -19,6 +19,7 @@ from igsurv.frames.formulas.syntax import State
 from igsurv.frames.groups import GROUPS
 from igsurv.frames.partitioned import Partitioned, learn_schema
 from igsurv.frames.schema import ROW_INPUTS, Schema
+from igsurv.frames.screening import missing, slips
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.frailties import checked_count
@@ -54,6 +55,7 @@ class FitOptions(TypedDict, total=False):
     group_col: Hashable
     background_col: Hashable
     offset_col: Hashable
+    missing: str
     robust: bool
     cluster_col: Hashable
     fixed: Mapping[Any, Array] | None
@@ -383,12 +385,15 @@ def fit_frame(
     frame = pd.DataFrame(columns=df.columns) if on_dask else as_frame(df)
     frame, terms, used = _plan(model, frame, schema, options)
     learn = partial(_learn, model, schema, terms, options)
+    rule, dropped = options.get("missing", "raise"), 0
     if on_dask:
-        partitions = df[used].to_delayed()
+        partitions, dropped = missing.from_partitions(df[used].to_delayed(), schema, used, rule)
         schema = learn_schema(partitions, terms.values(), df.columns, learn)
     elif frame.empty:
         raise DataError("There are no rows to fit.")
     else:
+        if rule != "raise":
+            frame, dropped = missing.from_frame(frame[used], schema, used, rule)
         # Column by column: left to itself, pandas copies three times over to consolidate them.
         frame = pd.DataFrame(
             {name: frame[name].array.copy() for name in used}, frame.index, copy=False
@@ -398,12 +403,11 @@ def fit_frame(
         warn(message, DataWarning)
     if on_dask:
         source = Partitioned.of(partitions, schema.read, schema.cluster)
-        return fit_source(
-            model, schema, source, options, penalty, stored={"typical": source.typical(schema)}
-        )
+        stored = {"typical": source.typical(schema)}
+        return fit_source(model, schema, source, options, penalty, stored=stored, dropped=dropped)
     data = schema.read(frame)
     if data.clusters is not None and data.clusters.max() == 0:
         raise DataError(
             f"Column {schema.cluster!r} has one cluster, and a cluster variance needs many."
         )
-    return fit_source(model, schema, data, options, penalty, frame=frame)
+    return fit_source(model, schema, data, options, penalty, frame=frame, dropped=dropped)

@@ -20,6 +20,7 @@ from igsurv.fitters.training import FitOptions, fit_source
 from igsurv.frames.data import INTERCEPT, Data
 from igsurv.frames.design import Design
 from igsurv.frames.schema import Schema
+from igsurv.frames.screening.missing import from_frame
 from igsurv.frames.vectors import frame_of, schema_of
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.forecast import Forecast
@@ -136,6 +137,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         *,
         fixed: Mapping[str, float] | None = None,
         robust: bool = False,
+        missing: str = "raise",
         **extra: Any,
     ) -> Self:
         self._state = None
@@ -144,6 +146,8 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         frame, model = frame_of(**data, entry=entry, weights=weights, **extra).copy(), self._model()
         if frame.empty:
             raise DataError("There are no rows to fit.")
+        roles = schema_of(frame, censoring)
+        frame, dropped = from_frame(frame, roles, roles.reserved, missing)
         Fitter.__init__(self, self.alpha if alpha is None else alpha, label or self.label)
         self._band_names = ci_labels
         options = FitOptions(
@@ -154,11 +158,11 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
             robust=robust,
         )
         designs = {name: Design([INTERCEPT]) for name in model.blocks}
-        schema = self._schema(replace(schema_of(frame, censoring), designs=designs), frame)
+        schema = self._schema(replace(roles, designs=designs), frame)
         fit = fit_source(
             model, schema, schema.read(frame), options, estimator=self._estimate, frame=frame
         )
-        return self._adopt(fit, timeline)
+        return self._adopt(replace(fit, dropped=dropped), timeline)
 
     def fit(self, durations: Any, event_observed: Any = None, *args: Any, **options: Any) -> Self:
         """Fit to right-censored data.
@@ -178,6 +182,8 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
             Parameters to start from, or to hold, on their natural scale.
         robust : bool
             Whether to use the sandwich variance, which makes weights sampling weights.
+        missing : {"raise", "drop"}
+            As in `RegressionFitter.fit`.
 
         Returns
         -------

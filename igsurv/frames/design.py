@@ -120,6 +120,18 @@ class Design:
         states = self.formula.state.values() if self.formula else []
         return found + [state["slip"] for state in states if "slip" in state]
 
+    def terms(
+        self, row: pd.DataFrame
+    ) -> Iterator[tuple[Hashable, frozenset[Hashable], Sequence[Hashable]]]:
+        """Each term's name, factors and columns, given any row of covariates."""
+        if self.formula is not None:
+            for factors, names in self.formula.columns_by_term(self._tidy(row)).items():
+                yield ":".join(factors), frozenset(factors), names
+            return
+        for name, levels in self.levels.items():
+            coded = [f"{name}[{mark}{level}]" for level in levels or [] for mark in ("T.", "")]
+            yield name, frozenset([name]), [x for x in self.names if x == name or x in coded]
+
     def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The raw columns, checked, in the few dtypes that formulas are sure to handle."""
         tidy = {}

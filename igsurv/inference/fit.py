@@ -77,6 +77,8 @@ class Fit:
     better_families: tuple[tuple[str, float], ...] = ()
     # If a coefficient is infinite: the fit with it held at its confidence bound.
     worst_case: "Fit | None" = None
+    # Rows that were left out for their missing values.
+    dropped: int = 0
 
     source: Source | None = None
     schema: Schema = field(default_factory=Schema)

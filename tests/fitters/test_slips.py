@@ -13,8 +13,8 @@ from igsurv import AFTFitter
 from igsurv.cli import main
 from igsurv.distributions import Weibull
 from igsurv.errors import DataWarning
-from igsurv.frames import slips
 from igsurv.frames.schema import Schema
+from igsurv.frames.screening import slips
 from igsurv.io import report
 from igsurv.sklearn import SurvivalRegressor
 

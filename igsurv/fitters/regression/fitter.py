@@ -25,6 +25,7 @@ from igsurv.frames.life_table import LifeTable
 from igsurv.frames.schema import Schema
 from igsurv.inference import ratios
 from igsurv.inference.all_cause import all_cause
+from igsurv.inference.anova import anova
 from igsurv.inference.concordance import concordance_of
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.likelihood.protocol import in_memory
@@ -107,7 +108,7 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         Parameters
         ----------
         df : pandas, Polars or Dask DataFrame
-            One row per unit. It is never changed, and no row is dropped.
+            One row per unit. It is never changed, and no row is dropped unasked.
         duration_col : str
             The time of failure or of censoring.
         event_col : str, optional
@@ -140,6 +141,9 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
             For `FrailtyFitter` only: the rows with one value share a frailty.
         offset_col : str
             A column added to the first block's predictor, with no coefficient. Predictions need it too.
+        missing : {"raise", "drop"}
+            What to do with a row that lacks a value in a column that is used. "drop" warns with the
+            number that went, and why. A blank bound of an interval is an open end, and not missing.
         robust : bool
             Whether to use the sandwich variance.
         cluster_col : str
@@ -320,6 +324,21 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         null, free = self._fit.null
         gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
         return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
+
+    def anova(self) -> pd.DataFrame:
+        """Test each term of the formulas, with all of its columns together.
+
+        The tests are by likelihood ratio; for a robust fit they are Wald's. A term is tested
+        beside all others except the interactions that contain it (type II), so neither the order
+        of the terms nor the coding of categories matters.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with the columns ``df, statistic, p``. A term of another block than
+            the first reads ``"phi_[age]"``. ``attrs["method"]`` names the test.
+        """
+        return anova(self._fit)
 
     def _statistics(self) -> dict[str, object]:
         found = super()._statistics()

@@ -80,9 +80,9 @@ class Formula:
             return categorical(labels, values, _state=state(f"C({name})"))
         return values
 
-    def _columns(
+    def _matrix(
         self, terms: list[Term], frame: pd.DataFrame, labels: pd.Index, learning: bool = False
-    ) -> dict[str, Array]:
+    ) -> tuple[formulaic.ModelSpec, Array]:
         trees = syntax.parse(self.text).trees
         names = dict.fromkeys(f.expr for term in terms for f in term.factors if f.expr in trees)
         try:
@@ -97,7 +97,13 @@ class Formula:
             raise
         except Exception as error:  # A formula is the user's code.
             raise DataError(f"The formula {self.text!r} cannot be evaluated: {error}") from None
-        return dict(zip(map(self._as_typed, matrix.model_spec.column_names), columns, strict=True))
+        return matrix.model_spec, columns
+
+    def _columns(
+        self, terms: list[Term], frame: pd.DataFrame, labels: pd.Index, learning: bool = False
+    ) -> dict[str, Array]:
+        spec, columns = self._matrix(terms, frame, labels, learning)
+        return dict(zip(map(self._as_typed, spec.column_names), columns, strict=True))
 
     def _terms(self) -> list[Term]:
         terms = syntax.parse(self.text).terms
@@ -106,6 +112,17 @@ class Formula:
     def evaluate(self, frame: pd.DataFrame, labels: pd.Index) -> dict[Any, Array]:
         """The columns by name. ``frame`` has a plain index; errors name rows by their ``labels``."""
         return self._columns(self._terms(), frame, labels)
+
+    def columns_by_term(self, frame: pd.DataFrame) -> dict[tuple[str, ...], list[str]]:
+        """The names of each term's columns, by its factors. Any row will do for ``frame``."""
+        spec = self._matrix(self._terms(), frame, frame.index)[0]
+        return {
+            tuple(self._as_typed(factor.expr) for factor in term.factors): [
+                self._as_typed(spec.column_names[j]) for j in places
+            ]
+            for term, places in spec.term_indices.items()
+            if term.degree
+        }
 
     def held(self) -> dict[str, float]:
         """Columns whose coefficient on log life a transform has set."""

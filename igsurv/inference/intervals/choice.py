@@ -164,7 +164,7 @@ def _only_wald(fit: Fit) -> str:
     return ""
 
 
-def _doubt(fit: Fit) -> str:
+def doubt_of(fit: Fit) -> str:
     """Why Wald's bounds are not to be trusted; empty if nothing was found."""
     data = fit.source
     if isinstance(data, Data) and data.clusters is not None:
@@ -176,7 +176,7 @@ def _doubt(fit: Fit) -> str:
 
 def caution(fit: Fit, remedy: str) -> str:
     """What a summary must say of its Wald bounds; empty if nothing."""
-    if fit.status == "not converged" or not (doubt := _doubt(fit)):
+    if fit.status == "not converged" or not (doubt := doubt_of(fit)):
         return ""
     text = f"Wald bounds and p-values may be too sure for this fit, since {doubt}"
     return text if _only_wald(fit) else f"{text}; use {remedy}"
@@ -240,7 +240,7 @@ def method_for_draws(fit: Fit, method: str) -> str:
     plain = need_of(fit).method == "wald"
     if not (obstacle := _only_wald(fit)):
         return "wald" if plain else ratio_method(fit, method)
-    if doubt := _doubt(fit) or ("" if plain else "its likelihood is not quadratic"):
+    if doubt := doubt_of(fit) or ("" if plain else "its likelihood is not quadratic"):
         warn(
             f"These draws take the coefficients as normal, and may be far too narrow for this fit, "
             f"since {doubt}. No others can be given: {obstacle}. method='wald' silences this warning.",
@@ -262,7 +262,7 @@ def choose(question: Question, method: str) -> str:
         return "wald"
     if obstacle := _only_wald(fit):
         mild = "" if need_of(fit).method == "wald" else "its likelihood is not quadratic"
-        return _wald_with_warning(_doubt(fit) or mild, obstacle)
+        return _wald_with_warning(doubt_of(fit) or mild, obstacle)
     (needed, doubt), large = _assessed(fit)
     if needed == "wald":
         if large and not np.isnan(question.wald[1]).any():

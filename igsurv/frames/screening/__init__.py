@@ -1,0 +1,1 @@
+"""What is looked for in a frame before a fit: missing values, and columns in the wrong role."""
