@@ -4,6 +4,7 @@ from . import (
     cli as cli,
     datasets as datasets,
     distributions as distributions,
+    evaluation as evaluation,
     gof as gof,
     io as io,
     plotting as plotting,
@@ -38,6 +39,7 @@ from .fitters.named import (
 from .fitters.initial_quality import InitialQualityFitter as InitialQualityFitter
 from .fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
 from .fitters.mixture import MixtureFitter as MixtureFitter
+from .fitters.on_frames import extrapolation_models as extrapolation_models
 from .gof.nesting import likelihood_ratio_test as likelihood_ratio_test
 from .fitters.regression import RegressionFitter as RegressionFitter
 from .fitters.regression.spline import RoystonParmarFitter as RoystonParmarFitter

@@ -10,8 +10,14 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
-from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
+from igsurv.fitters.on_frames import (
+    AnyFitter,
+    any_fitter,
+    extrapolation_models,
+    fit_to_frame,
+    for_rival,
+)
 from igsurv.fitters.training import check_names, is_robust
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
@@ -19,19 +25,22 @@ from igsurv.inference.resampling import Simulation
 from igsurv.inference.review import verdict
 
 
-def _named(models: Any) -> dict[str, RegressionFitter]:
+def _named(models: Any) -> dict[str, AnyFitter]:
     if isinstance(models, Mapping):
-        return {name: fitter_for(model) for name, model in models.items()}
+        return {name: any_fitter(model) for name, model in models.items()}
     if isinstance(models, str):
         models = [models]
-    named: dict[str, RegressionFitter] = {}
-    for fitter in map(fitter_for, COMPARED_BY_DEFAULT if models is None else models):
-        name = name_of(fitter)
+    named: dict[str, AnyFitter] = {}
+    for model in COMPARED_BY_DEFAULT if models is None else models:
+        if isinstance(model, str) and model.casefold() == "extrapolation":
+            named |= extrapolation_models()
+            continue
+        name = name_of(fitter := any_fitter(model))
         named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
     return named
 
 
-def _test_of_fit(fitter: RegressionFitter, simulation: Simulation) -> tuple[float, str]:
+def _test_of_fit(fitter: AnyFitter, simulation: Simulation) -> tuple[float, str]:
     """The p-value, or the reason that there is none."""
     try:
         with np.errstate(all="ignore"):
@@ -44,7 +53,7 @@ def _test_of_fit(fitter: RegressionFitter, simulation: Simulation) -> tuple[floa
     return p, ""
 
 
-def _row(fitter: RegressionFitter, simulation: Simulation) -> dict[str, object]:
+def _row(fitter: AnyFitter, simulation: Simulation) -> dict[str, object]:
     p, reason = _test_of_fit(fitter, simulation)
     return {
         "log_likelihood": fitter.log_likelihood_,
@@ -73,9 +82,10 @@ def compare_models(
     Parameters
     ----------
     df, duration_col, event_col, formula, **options
-        As in `RegressionFitter.fit`.
+        As in `RegressionFitter.fit`. ``group_col`` goes only to the frailty models.
     models : list or dict, optional
         Fitters, their classes, short names such as ``"weibull"``, or families (as AFT models). A
+        one-sample fitter uses no covariates. ``"extrapolation"`` is all of `extrapolation_models`. A
         dict supplies the names of the rows. Instances are left fitted. By default, the inverse
         Gaussian models and their usual rivals.
     upper_bound_col : str, optional
@@ -93,19 +103,17 @@ def compare_models(
     """
     check_names(options)
     rows, errors, actions, warned = {}, [], set(), []
-    for name, fitter in _named(models).items():
+    fitters, dropped = _named(models), set()
+    for name, fitter in fitters.items():
+        frame, given = for_rival(fitter, fitters.values(), df, options | {"formula": formula})
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", DataWarning)
                 for category in verdict.CATEGORIES:
                     warnings.simplefilter("ignore", category)
-                if upper_bound_col is None:
-                    fitter.fit(df, duration_col, event_col, formula=formula, **options)
-                else:
-                    fitter.fit_interval_censoring(
-                        df, duration_col, upper_bound_col, event_col, formula=formula, **options
-                    )
+                fit_to_frame(fitter, frame, duration_col, event_col, upper_bound_col, given)
             rows[name] = _row(fitter, Simulation(n_boot))
+            dropped.add(fit_of(fitter).dropped)
             first = fit_of(fitter).model.first
             actions.add("life" if first.log_life else first.ratio or first.name)
         except Exception as error:  # a user's family may raise anything
@@ -114,6 +122,11 @@ def compare_models(
         warned += [(str(warning.message), warning.category) for warning in caught]
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
+    if len(dropped) > 1:
+        raise DataError(
+            "The models dropped different rows as missing, so their AICs cannot be compared. Drop "
+            "the rows first, or name the covariates with formula."
+        )
     for message, category in dict.fromkeys(warned):  # every model meets the same data
         warn(message, category)
     if options.get("offset_col") is not None and len(actions) > 1:

@@ -28,7 +28,7 @@ LAYERS = [
     {"optimize"},
     {"inference"},
     {"fitters"},
-    {"gof", "reliability"},
+    {"gof", "reliability", "evaluation"},
     {"cli", "sklearn", "io", "datasets", "plotting", "comparison"},
     {"__init__", "__main__"},
 ]

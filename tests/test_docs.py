@@ -66,6 +66,7 @@ def test_the_reference_lists_every_public_name():
     modules = (
         igsurv,
         igsurv.distributions,
+        igsurv.evaluation,
         igsurv.gof,
         igsurv.plotting,
         igsurv.datasets,

@@ -7,7 +7,17 @@ import sys
 import igsurv
 from tests.installed import ROOT, run
 
-MODULES = {"cli", "datasets", "distributions", "gof", "io", "plotting", "sklearn", "special"}
+MODULES = {
+    "cli",
+    "datasets",
+    "distributions",
+    "evaluation",
+    "gof",
+    "io",
+    "plotting",
+    "sklearn",
+    "special",
+}
 
 
 def test_a_star_import_brings_every_name_and_no_module():

@@ -169,7 +169,12 @@ def build_parser() -> argparse.ArgumentParser:
         "--report", metavar="HTML", help="write a page with plots, a comparison and a test of fit"
     )
 
-    compare.add_argument("--models", nargs="+", metavar="NAME", help=f"some of {MODELS}")
+    compare.add_argument(
+        "--models",
+        nargs="+",
+        metavar="NAME",
+        help=f"some of {MODELS}; or extrapolation, the usual set",
+    )
     gof.add_argument(
         "--test",
         default="auto",

@@ -59,6 +59,19 @@ MODELS = COMPARED_BY_DEFAULT | {
     "pareto": ("AFTFitter", "Pareto"),
     "spline": ("RoystonParmarFitter",),
 }
+_ALIASES = dict.fromkeys(["gengamma", "generalizedgamma", "generalisedgamma"], "egeng")
+# The rows of the usual table of an extrapolation, and their short names.
+EXTRAPOLATION = {
+    "exponential": "exponential",
+    "weibull": "weibull",
+    "gompertz (log-linear-hazard)": "log-linear-hazard",
+    **{name: name for name in ("lognormal", "loglogistic", "gamma", "gengamma")},
+    **{
+        f"spline-{scale}-{knots}": f"spline-{scale}-{knots}"
+        for scale in ("hazard", "odds", "normal")
+        for knots in (1, 2)
+    },
+}
 # A spline's name may add its scale and its number of knots, as in "spline-odds-2".
 _SPLINE = re.compile(r"spline(hazard|odds|normal)?(\d+)?")
 
@@ -78,7 +91,7 @@ def fitter_for(model: Any) -> Any:
         if spline := _SPLINE.fullmatch(_folded(model)):
             return fitter_class("RoystonParmarFitter")(int(spline[2] or 1), spline[1] or "hazard")
         spelt = {_folded(name): key for key, (name, *family) in MODELS.items() if not family}
-        spelt |= {_folded(key): key for key in MODELS}
+        spelt |= {_folded(key): key for key in MODELS} | _ALIASES
         require_choice("model", spelt.get(_folded(model), model), MODELS)
         name, *family = MODELS[spelt[_folded(model)]]
         return fitter_class(name)(

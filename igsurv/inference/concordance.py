@@ -53,26 +53,63 @@ def concordance_of(fit: Fit, frame: pd.DataFrame) -> float:
     return concordance(fit.schema.for_new_rows(frame).outcomes(frame), -risk(fit, frame))
 
 
+class _Pairs:
+    """The pairs of rows with a known order of failure, and those that ``predicted`` lives get right.
+
+    With the failures in order, a row is known to outlive those from ``unseen`` up to ``before``.
+    """
+
+    def __init__(self, outcomes: Outcomes, predicted: Array) -> None:
+        values, which = np.unique(predicted, return_inverse=True)
+        distinct = ~np.isclose(values[1:], values[:-1], rtol=_TIED, atol=0)
+        self.ranks, self.weight = np.r_[0, np.cumsum(distinct)][which], outcomes.weight
+        failed = np.flatnonzero(outcomes.failed)
+        self.failed = failed = failed[np.lexsort((outcomes.exact[failed], outcomes.upper[failed]))]
+        ends = outcomes.upper[failed]
+        # A failure precedes a later lower bound, and an equal one unless both are exact.
+        exact_ends = ends[outcomes.exact[failed]]
+        first, after = (np.searchsorted(exact_ends, outcomes.lower, s) for s in ("left", "right"))
+        ties = np.where(outcomes.exact, after - first, 0)
+        self.before = np.searchsorted(ends, outcomes.lower, "right") - ties
+        self.unseen = np.minimum(np.searchsorted(ends, outcomes.entry, "right"), self.before)
+
+    def as_later(self) -> tuple[Array, Array]:
+        """For each row, the weight of the failures that it outlives: rightly predicted, and all."""
+        ranks, weight = self.ranks[self.failed], self.weight[self.failed]
+        running = np.r_[0.0, np.cumsum(weight)]
+        right = _weight_below(ranks, weight, self.before, self.ranks)
+        if self.unseen.any():
+            right -= _weight_below(ranks, weight, self.unseen, self.ranks)
+        return right, running[self.before] - running[self.unseen]
+
+    def as_earlier(self) -> tuple[Array, Array]:
+        """The same, of the rows that outlive it."""
+        right, pairs = np.zeros((2, len(self.ranks)))
+        reverse, place = self.ranks.max() - self.ranks, np.arange(len(self.failed))
+        for sign, ends in ((1, self.before), (-1, self.unseen)):
+            order = np.argsort(-ends, kind="stable")
+            beyond, weight = np.searchsorted(-ends[order], -place), self.weight[order]
+            right[self.failed] += sign * _weight_below(
+                reverse[order], weight, beyond, reverse[self.failed]
+            )
+            pairs[self.failed] += sign * np.r_[0.0, np.cumsum(weight)][beyond]
+        return right, pairs
+
+
 def concordance(outcomes: Outcomes, predicted: Array) -> float:
     """The share of pairs with a known order of failure that ``predicted`` lifetimes get right."""
-    values, which = np.unique(predicted, return_inverse=True)
-    ranks = np.r_[0, np.cumsum(~np.isclose(values[1:], values[:-1], rtol=_TIED, atol=0))][which]
-    failed = np.flatnonzero(outcomes.failed)
-    failed = failed[np.lexsort((outcomes.exact[failed], outcomes.upper[failed]))]
-    ends, weight = outcomes.upper[failed], outcomes.weight[failed]
-    if not failed.size:
+    if not outcomes.failed.any():
         return 0.5
-    # A failure precedes a later lower bound, and an equal one unless both are exact.
-    before: Array = np.searchsorted(ends, outcomes.lower, "right")
-    exact_ends = ends[outcomes.exact[failed]]
-    ties = np.searchsorted(exact_ends, outcomes.lower, "right") - np.searchsorted(
-        exact_ends, outcomes.lower, "left"
-    )
-    before -= np.where(outcomes.exact, ties, 0)
-    unseen = np.minimum(np.searchsorted(ends, outcomes.entry, "right"), before)
-    running = np.r_[0.0, np.cumsum(weight)]
-    pairs = outcomes.weight @ (running[before] - running[unseen])
-    right = _weight_below(ranks[failed], weight, before, ranks)
-    if unseen.any():
-        right -= _weight_below(ranks[failed], weight, unseen, ranks)
-    return float(outcomes.weight @ right / pairs) if pairs > 0 else 0.5
+    right, pairs = (outcomes.weight @ x for x in _Pairs(outcomes, predicted).as_later())
+    return float(right / pairs) if pairs > 0 else 0.5
+
+
+def influence(outcomes: Outcomes, predicted: Array) -> Array:
+    """The slope of the concordance in each row's weight; NaN if no pair has a known order."""
+    if not outcomes.failed.any():
+        return np.full(len(outcomes), np.nan)
+    found = _Pairs(outcomes, predicted)
+    right, pairs = np.add(found.as_later(), found.as_earlier())
+    # Each pair is now counted from both of its ends.
+    total = outcomes.weight @ pairs
+    return (right - outcomes.weight @ right / total * pairs) / (total / 2)

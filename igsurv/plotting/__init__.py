@@ -1,11 +1,14 @@
 """Plots of fitted models. Each takes ``ax=`` and returns it."""
 
 from igsurv.plotting.curves import plot_fit, plot_hazards, plot_life_stress
-from igsurv.plotting.diagnostics import plot_cox_snell, plot_probability
+from igsurv.plotting.diagnostics import plot_calibration, plot_cox_snell, plot_probability
+from igsurv.plotting.extrapolation import plot_extrapolation
 from igsurv.plotting.moments import plot_skewness
 
 __all__ = [
+    "plot_calibration",
     "plot_cox_snell",
+    "plot_extrapolation",
     "plot_fit",
     "plot_hazards",
     "plot_life_stress",

@@ -30,7 +30,20 @@ def time_label(model: Fitter) -> str:
     return literal(schema.time) if schema.upper is None and schema.time != "durations" else "time"
 
 
-def _rows(model: Fitter, df: Any = None) -> pd.DataFrame:
+def by_label(models: Any) -> Mapping[str, Any]:
+    """One fitter or distribution, or a list or dict of them, under the labels of a legend."""
+    if isinstance(models, Mapping):
+        return models
+    listed = [models] if isinstance(models, Fitter | Distribution) else list(models)
+    names = [name_of(m) if isinstance(m, Fitter) else repr(m) for m in listed]
+    return {
+        f"{n} #{i + 1}" if names.count(n) > 1 else n: m
+        for i, (n, m) in enumerate(zip(names, listed, strict=True))
+    }
+
+
+def rows_for_plot(model: Fitter, df: Any = None) -> pd.DataFrame:
+    """The rows to draw a fit over, if it can be."""
     advice = {features.TIME_VARYING: "After fit_time_varying, use plot_cox_snell."}
     advice[features.BACKGROUND] = (
         "The data show all deaths: use plot_fit(model.all_cause(table), df=df)."
@@ -62,7 +75,7 @@ def plot_fit(
     method : str
         Of the band; see ``predict_with_ci``.
     """
-    frame = _rows(model, df)
+    frame = rows_for_plot(model, df)
     groups: list[tuple[Hashable, pd.DataFrame]] = [(None, frame)]
     if by is not None:
         refuse_missing(column(frame, by))
@@ -114,13 +127,7 @@ def plot_hazards(
         By default up to the last observation, or to a distribution's 99th percentile.
     ax : matplotlib.axes.Axes, optional
     """
-    if not isinstance(models, Mapping):
-        listed = [models] if isinstance(models, Fitter | Distribution) else list(models)
-        names = [repr(m) if isinstance(m, Distribution) else name_of(m) for m in listed]
-        models = {
-            f"{n} #{i + 1}" if names.count(n) > 1 else n: m
-            for i, (n, m) in enumerate(zip(names, listed, strict=True))
-        }
+    models = by_label(models)
     if times is None:
         ends = [
             m.ppf(0.99 * m.cdf(np.inf)) if isinstance(m, Distribution) else fit_of(m).totals.latest
@@ -165,7 +172,7 @@ def plot_life_stress(
         Of the band; see ``predict_with_ci``.
     """
     require_choice("covariate", stress, fit_of(model).schema.covariates)
-    x, seen = numbers(_rows(model)[stress]), fit_of(model).data.outcomes
+    x, seen = numbers(rows_for_plot(model)[stress]), fit_of(model).data.outcomes
     span = np.r_[x, [] if use is None else as_times(use, "use")]
     grid = np.linspace(span.min(), span.max(), 60)
     ax, subjects = axes(ax), conditions(fit_of(model), {stress: grid})

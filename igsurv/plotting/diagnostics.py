@@ -7,13 +7,16 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from igsurv.arrays import Array, quiet
+from igsurv.evaluation.groups import calibration
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.plots import axes, band
+from igsurv.fitters.tables import percent
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.nonparametric import survival_curve
 from igsurv.inference.residuals import hazard_scale
+from igsurv.inputs import times_array
 from igsurv.model.model import Family
 from igsurv.plotting.curves import time_label
 
@@ -104,4 +107,27 @@ def plot_probability(
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.grid(alpha=0.3)
     ax.legend()
+    return ax
+
+
+def plot_calibration(
+    model: Fitter, df: Any, time: Any, groups: int = 5, ax: Axes | None = None
+) -> Axes:
+    """Plot the observed against the predicted share that fails, in groups of like risk.
+
+    Parameters
+    ----------
+    model, df, time, groups
+        As in `igsurv.evaluation.calibration`, which has the numbers.
+    ax : matplotlib.axes.Axes, optional
+    """
+    table, ax = calibration(model, df, time, groups), axes(ax)
+    top = min(1.0, 1.08 * table[["predicted", "upper"]].to_numpy().max())
+    ax.plot([0, top], [0, top], color="0.4", linestyle="--", linewidth=1)
+    (points,) = ax.plot(table.predicted, table.observed, "o")
+    ax.vlines(table.predicted, table.lower, table.upper, color=points.get_color())
+    ax.set(
+        xlabel=f"predicted share failed by {time_label(model)} = {times_array(time)[0]:g}",
+        ylabel=f"observed, with {percent(model.alpha)} bounds",
+    )
     return ax

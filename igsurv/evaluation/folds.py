@@ -1,0 +1,132 @@
+"""Cross-validation: judge a model on rows that it was not fitted to."""
+
+import warnings
+from collections.abc import Hashable
+from contextlib import suppress
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import RandomState, generator_of
+from igsurv.errors import DataError, DataWarning, warn
+from igsurv.evaluation.rows import clusters_of
+from igsurv.evaluation.scores import brier_score, squared_errors
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.on_frames import any_fitter, fit_to_frame
+from igsurv.frames.columns import as_frame
+from igsurv.inference.concordance import concordance_of
+from igsurv.inference.fit import Fit
+from igsurv.inference.forecast import Forecast
+from igsurv.inference.review import verdict
+from igsurv.inputs import times_array
+from igsurv.likelihood.protocol import in_memory
+
+
+def _held_out(fit: Fit, folds: int, generator: np.random.Generator) -> Array:
+    """The weight of each row in each fold. Units are dealt in turn, those with failures first."""
+    seen, owner = fit.data.outcomes, clusters_of(fit, fit.rows)
+    counted = owner is None and not fit.settings.robust and not (seen.weight % 1).any()
+    owner = np.arange(len(seen)) if owner is None else owner
+    sizes = seen.weight if counted else (np.bincount(owner, seen.weight) > 0).astype(int)
+    if sizes.sum() < folds:
+        raise DataError(f"{sizes.sum():g} independent units are too few for {folds} folds.")
+    order = np.lexsort((generator.random(len(sizes)), np.bincount(owner, seen.failed) == 0))
+    dealt = (np.r_[0, np.cumsum(sizes[order])] + np.arange(folds)[::-1, None]) // folds
+    shares = np.diff(dealt)[:, np.argsort(order)]
+    return shares if counted else shares[:, owner] * seen.weight
+
+
+def _with_weights(fit: Fit, weight: Array) -> pd.DataFrame:
+    rows = fit.rows[weight > 0].copy()
+    if fit.schema.weight is not None:
+        rows[fit.schema.weight] = weight[weight > 0]
+    return rows
+
+
+def _scores(whole: Fit, fit: Fit, rows: pd.DataFrame, times: Array) -> dict[str, Any]:
+    data = fit.schema.for_new_rows(rows).read(rows)
+    seen, total = data.outcomes, in_memory(fit.model, data).sums(fit.model, fit.coefficients, 0)
+    found = {
+        "units": seen.weight.sum(),
+        "failures": seen.weight @ seen.failed,
+        "log_likelihood": total.value / seen.weight.sum(),
+        "concordance": np.nan,
+    }
+    if seen.failed.any():
+        with suppress(DataError):  # which says that the model has none
+            found["concordance"] = concordance_of(fit, rows)
+    if times.size:
+        survival = Forecast.of(fit, rows).values("survival", times)
+        scores = squared_errors(survival, seen, whole.data.outcomes, times)
+        found |= {f"brier_{time:g}": score for time, score in zip(times, scores, strict=True)}
+    return found
+
+
+@quiet
+def cross_validate(
+    model: Any,
+    df: Any,
+    duration_col: Hashable,
+    event_col: Hashable = None,
+    *,
+    upper_bound_col: Hashable = None,
+    times: Any = None,
+    folds: int = 5,
+    random_state: RandomState = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Refit a model without each fold of the rows, and score it on that fold.
+
+    Failures are spread evenly over the folds. Counted units are dealt out one by one, and a cluster
+    or a frailty's group stays together. Models given the same ``random_state`` meet the same folds.
+
+    Parameters
+    ----------
+    model
+        Anything that `compare_models` takes. It is not changed.
+    df, duration_col, event_col, upper_bound_col, **options
+        As in `compare_models`, such as ``formula=``.
+    times : float or array, optional
+        For Brier scores; see `brier_score`. Censoring is estimated from all the rows.
+    folds : int
+    random_state : int or numpy.random.Generator
+
+    Returns
+    -------
+    DataFrame
+        A row for each fold: its ``units`` and ``failures``, the ``log_likelihood`` per unit, the
+        ``concordance``, and ``brier_<time>`` for each time. Take its ``mean()`` for one figure.
+    """
+    if not isinstance(folds, int | np.integer) or folds < 2:
+        raise ValueError(f"folds must be a whole number, 2 or more; got {folds!r}.")
+    fitter, at = copy(any_fitter(model)), times_array([] if times is None else times)
+    fit_to_frame(fitter, as_frame(df), duration_col, event_col, upper_bound_col, options)
+    whole, schema = fit_of(fitter), fit_of(fitter).schema
+    if at.size:
+        brier_score(fitter, None, at)  # so that what it refuses is refused before any refit
+    options = options | {"weights_col": schema.weight, "entry_col": schema.entry}
+    rows, unfinished = [], []
+    for k, held in enumerate(_held_out(whole, folds, generator_of(random_state)), 1):
+        kept = _with_weights(whole, whole.data.outcomes.weight - held)
+        try:
+            with warnings.catch_warnings():
+                # The fit to all rows has said what there is to say of the data and the model.
+                for category in (*verdict.CATEGORIES, DataWarning, StatisticalWarning):
+                    warnings.simplefilter("ignore", category)
+                fit_to_frame(fitter, kept, schema.time, schema.event, schema.upper, options)
+            rows.append(_scores(whole, fit_of(fitter), _with_weights(whole, held), at))
+        except DataError as error:
+            raise DataError(f"The rows outside fold {k} cannot predict it. {error}") from None
+        if not fitter.converged_:
+            unfinished.append(k)
+    if unfinished:
+        warn(
+            f"{len(unfinished)} of the {folds} refits reached no maximum (folds {unfinished}), and are "
+            "scored where their search stopped.",
+            StatisticalWarning,
+        )
+    return pd.DataFrame(rows, pd.RangeIndex(1, folds + 1, name="fold"))
