@@ -23,6 +23,7 @@ TRUTHS = {
     "Pareto": lambda s, _: d.Pareto(1, s(0.5, 5)),
     "Gompertz": lambda s, r: d.Gompertz(1, r.uniform(-1, 8)),
     "GompertzMakeham": lambda s, r: d.GompertzMakeham(1, r.uniform(1, 8), s(0.005, 0.3)),
+    "LogLinearHazard": lambda s, r: d.LogLinearHazard(1, r.choice([-0.5, 4]) * s(0.01, 2)),
     "GeneralizedWeibull": lambda s, _: d.GeneralizedWeibull(s(0.7, 4), s(0.3, 6), 1),
     "EGENG": lambda s, r: d.EGENG(0, s(0.2, 2), r.uniform(-2, 2)),
     "GENF": lambda s, r: d.GENF(0, s(0.2, 1.5), r.uniform(-1.5, 1.5), s(0.1, 5)),

@@ -7,7 +7,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import log1p_ratio, log_exprel, log_sev_cdf, softplus
+from igsurv.special.elementary import log1mexp, log1p_ratio, log_exprel, log_sev_cdf, softplus
 
 
 class LogLinearHazard(Distribution):
@@ -26,7 +26,11 @@ class LogLinearHazard(Distribution):
     shape: Array = parameter(time_power=-1)
 
     def _log_cumulative(self, t: Array) -> Array:
-        return anp.log(self.rate) + anp.log(t) + log_exprel(self.shape * t)
+        # As it levels off, the rounding of log t would make it waver.
+        late = self.shape * t < -1
+        decay = anp.where(late, -self.shape, 1.0)
+        levelling = log1mexp(-decay * anp.where(late, t, 1.0)) - anp.log(decay)
+        return anp.log(self.rate) + anp.where(late, levelling, anp.log(t) + log_exprel(self.shape * t))
 
     def log_hazard(self, t: Array) -> Array:
         return anp.log(self.rate) + self.shape * t
