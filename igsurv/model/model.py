@@ -113,6 +113,10 @@ class Effect:
         """If some blocks add up to one function of time: what each is multiplied by, at some times."""
         return {}
 
+    def slopes(self, model: "Model", times: Array) -> dict[str, Array]:
+        """The slopes of those multipliers. Where the function's own is not positive, the hazard is 0."""
+        return {}
+
     def caveat(self, model: "Model", predictors: Predicted) -> str:
         """A clause on anything irregular about these rows' fitted distributions."""
         return ""

@@ -193,6 +193,12 @@ class SplineShift(Effect):
         return dict(zip(model.blocks, [ones, ones, *spline.basis(x)], strict=False))
 
     @quiet
+    def slopes(self, model: Model, times: Array) -> dict[str, Array]:
+        assert isinstance(model.family, RoystonParmar)
+        names = list(model.blocks)[2:]
+        return dict(zip(names, model.family.spline.slopes(np.log(times)), strict=False))
+
+    @quiet
     def caveat(self, model: Model, predictors: Predicted) -> str:
         member = model.baseline(predictors)
         assert isinstance(member, RoystonParmar)

@@ -13,6 +13,7 @@ from igsurv.frames.data import Designs, rows_of
 from igsurv.inference.all_cause import population
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import Answers, answer, by_ratio
+from igsurv.inference.intervals.level import is_level, steepest
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
@@ -99,6 +100,13 @@ class Predictions(Question):
         self.fit, self._forecast, self._kind, self._at = forecast.fit, forecast, kind, at
         self.wald = forecast.intervals(kind, at, z)
         self.nodes = AREA_NODES if kind in ("mean", "rmst") else 1
+        # The latest time that each cell depends on.
+        latest = self.wald[0] if kind == "quantile" else np.where(np.isnan(at), np.inf, at)
+        self._times = forecast.age[:, None] + latest
+        self._level = is_level(self.fit, forecast.designs, self._times)
+        if kind in _TERMS:  # no coefficient moves such a value, and yet it is not sure
+            for column in self.wald[1:]:
+                column[self._level] = np.nan
 
     @cached_property
     def _unit(self) -> float:
@@ -157,9 +165,34 @@ class Predictions(Question):
 
     def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
         target, found = super().follow(region, cells, goal)
+        if region.bounded:
+            self._leave_limits(region, cells, goal, target, found)
+            self._leave_level(region, cells, goal, target, found)
+        return target, found
+
+    def _leave_level(
+        self, region: Region, cells: Array, goal: Goal, target: Target, found: Bounds
+    ) -> None:
+        """On the side of more hazard, take the further of two profiles."""
+        more = -1.0 if self._kind in ("quantile", "mean", "rmst") else 1.0
+        rows = np.flatnonzero(self._level.ravel()[cells] & (goal.sides == more))
+        if not rows.size:
+            return
+        designs = rows_of(self._forecast.designs, self._parts(cells[rows])[0])
+        starts = steepest(region, designs, self._times.ravel()[cells[rows]], goal.radius[rows])
+        again = region.bounds(target, goal.take(rows), rows, starts)
+        further = np.isfinite(target.value(starts, rows)) & (more * again.x > more * found.x[rows])
+        # A first profile with no direction to go in found no bound at all.
+        further |= np.isinf(found.x[rows]) & np.isfinite(again.x) & (self._kind in _TERMS)
+        found.x[rows[further]], found.u[rows[further]] = again.x[further], again.u[further]
+
+    def _leave_limits(
+        self, region: Region, cells: Array, goal: Goal, target: Target, found: Bounds
+    ) -> None:
+        """Find again the bounds of estimates that are at a limit, from a point that is not."""
         lost = np.flatnonzero(np.isinf(found.x))
-        if not (lost.size and region.bounded):
-            return target, found
+        if not lost.size:
+            return
         origin = target.value(np.tile(region.start, (len(lost), 1)), lost)
         # Before the support the formulas may give NaN for the log of 0.
         lost = lost[goal.sides[lost] * np.where(np.isnan(origin), -np.inf, origin) == -np.inf]
@@ -168,7 +201,6 @@ class Predictions(Question):
             again = region.bounds(target, goal.take(lost), lost, starts)
             left = np.isfinite(target.value(starts, lost))
             found.x[lost], found.u[lost] = np.where(left, again.x, -again.sides * np.inf), again.u
-        return target, found
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         subject, at, age = self._parts(cells)
