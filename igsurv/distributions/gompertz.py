@@ -23,7 +23,7 @@ def _if_constant(dist: Distribution, last: float) -> str:
     if not np.all(dist.hazard(last) < _CONSTANT * dist.hazard(0.0)):
         return ""
     return (
-        "This family's hazard can only rise, and these data's does not, so the fit has collapsed to "
+        "This family's hazard can only rise, and the data show no rise, so the fit has collapsed to "
         "the exponential. LogLinearHazard is the Gompertz whose hazard may also fall: use "
         "PHFitter(LogLinearHazard), or the model 'log-linear-hazard'."
     )

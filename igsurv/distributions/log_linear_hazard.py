@@ -30,7 +30,9 @@ class LogLinearHazard(Distribution):
         late = self.shape * t < -1
         decay = anp.where(late, -self.shape, 1.0)
         levelling = log1mexp(-decay * anp.where(late, t, 1.0)) - anp.log(decay)
-        return anp.log(self.rate) + anp.where(late, levelling, anp.log(t) + log_exprel(self.shape * t))
+        return anp.log(self.rate) + anp.where(
+            late, levelling, anp.log(t) + log_exprel(self.shape * t)
+        )
 
     def log_hazard(self, t: Array) -> Array:
         return anp.log(self.rate) + self.shape * t
@@ -53,6 +55,7 @@ class LogLinearHazard(Distribution):
     def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
         return [links[0] + log_ratio, links[1]]
 
+    @quiet
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         steady = hazard / self.rate
         # In logs where the hazard has grown much, since a tiny rate makes the product overflow.

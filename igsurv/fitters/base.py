@@ -11,6 +11,7 @@ from lifelines.utils import CensoringType, string_rjustify
 from lifelines.utils.printer import Printer
 from scipy import special
 
+from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
@@ -191,6 +192,8 @@ class Fitter:
             Its parameters are arrays with one entry per subject.
         """
         fit = self._fit
+        if df is None and features.ALL_CAUSE in fit.features:
+            raise ValueError("An all-cause model has no baseline. Pass a frame of subjects.")
         if df is None:
             predictors = fit.predictors()
             plain = not any(predictors[name] for name in fit.model.effect_blocks)

@@ -239,6 +239,14 @@ class Groups:
     @quiet
     def at(self, model: Model, u: Array, which: Array) -> Evaluated:
         """At each row of ``u``, for the sample numbered in ``which``."""
+        if (mixing := self.shared.mixing) is None:
+            return self._by_block(model, u, which)
+        found = self._by_block(model, u @ mixing.T, which)
+        return found._replace(
+            score=mixing.T @ found.score, hessian=mixing.T @ found.hessian @ mixing
+        )
+
+    def _by_block(self, model: Model, u: Array, which: Array) -> Evaluated:
         law, terms, (v, d_v) = frailty_of(model).law, self.terms, self._variance(model, u)
         tables = {name: members.table(model, u, which) for name, members in terms.items()}
         shape = (len(u), *d_v.shape)
