@@ -100,6 +100,29 @@ class Standby(Regression):
         return ask(at, method=method)
 
 
+class Excess(Regression):
+    """Each unit also has a background hazard, which grows with time and causes about a third of
+    the deaths. Predictions are net."""
+
+    def draw(self, rng, k, n):
+        life, columns = super().draw(rng, k, n)
+        level = 0.3 * rng.lognormal(0, 0.7, n)
+        other = d.LogLinearHazard(level, 0.5).rvs(n, rng)
+        return np.minimum(life, other), columns | {"level": level}
+
+    def fit(self, df):
+        df = df.assign(expected=df.level * np.exp(0.5 * df["T"]))
+        return self.fitter.fit(df, "T", "E", formula="x", background_col="expected")
+
+
+def proportional(baseline):
+    return lambda k, x: ProportionalHazards(baseline(k), SLOPE * x)
+
+
+def weibull(k):
+    return d.Weibull(1, 1.28 / SPREAD[k])
+
+
 MAIN = {
     "IG-AFT": Regression(igsurv.IGAFTFitter(), accelerated(inverse_gaussian)),
     "Cox-IG": Regression(
@@ -126,6 +149,13 @@ FLEXIBLE = {
         d.Mixture([d.InverseGaussian(1, 4), d.Weibull(8, 3)], [0.3, 0.7]),
     ),
     "uniform wear": OneSample(igsurv.InitialQualityFitter("uniform"), d.UniformWear(1, 6, 3)),
+    "spline": Regression(igsurv.RoystonParmarFitter(2), proportional(weibull)),
+    "log-linear hazard": Regression(
+        igsurv.PHFitter(d.LogLinearHazard),
+        proportional(lambda k: d.LogLinearHazard(1, (-0.3, 0, 2)[k])),
+    ),
+    "Weibull with background": Excess(igsurv.AFTFitter(d.Weibull), accelerated(weibull)),
+    "spline with background": Excess(igsurv.RoystonParmarFitter(1), proportional(weibull)),
     "two-level wear": OneSample(igsurv.InitialQualityFitter(), d.TwoLevelWear(1, 3, 3, 2)),
 }
 STUDIES = MAIN | FLEXIBLE

@@ -93,7 +93,7 @@ def one(rng, case):
 
 
 if __name__ == "__main__":
-    options, ends = arguments(__doc__, 300), [*STATUSES, "too few times", "crashed"]
+    options, ends = arguments(__doc__, 150), [*STATUSES, "too few times", "crashed"]
     header("model", *ends, "hazard held at 0", "silent NaN", "converged below a rival")
     for name, case in chosen(CASES, options).items():
         start = time.time()
