@@ -32,6 +32,7 @@ nav:
       - from-lifelines.md
       - intervals.md
       - accelerated.md
+      - extrapolation.md
       - goodness-of-fit.md
       - standby.md
       - small-samples.md
