@@ -1,5 +1,7 @@
 """Groups of rows that share a frailty, and so must stay together."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.columns import refuse_missing
 from igsurv.frames.data import Data, RowInput
-from igsurv.frames.outcomes import Outcomes
+from igsurv.frames.outcomes import Outcomes, Term
 
 # A subsample takes about so many rows of a large group, and goes on until it has so many failures.
 _MOST_MEMBERS = 100
@@ -47,7 +49,12 @@ def _pilot(data: Data, size: int) -> Data:
     return data.take(np.flatnonzero(chosen))
 
 
-GROUPS = RowInput("group", features.FRAILTY, _read, lambda terms, *_: terms, pilot=_pilot)
+def _unchanged(terms: Iterable[Term], _groups: Array, _outcomes: Outcomes) -> Iterable[Term]:
+    """For a model without a frailty, as a fit's starts are."""
+    return terms
+
+
+GROUPS = RowInput("group", features.FRAILTY, _read, _unchanged, pilot=_pilot)
 
 
 def numbered(data: Data) -> tuple[Array, Array]:

@@ -1,15 +1,19 @@
 """When a likelihood ratio is chi-squared, and the test that then follows."""
 
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 from scipy import stats
 
 from igsurv import features
+from igsurv.arrays import quiet
 from igsurv.errors import DataError, warn
-from igsurv.frames.data import Columns, Designs
+from igsurv.frames.data import Columns, Data, Designs
 from igsurv.inference.fit import Fit
+from igsurv.model.cure import Cure
 
 _NO_GAIN = 1e-6  # two fits of one maximum differ by less
 
@@ -39,6 +43,11 @@ def chi_squared_result(
     return StatisticalResult(
         p, statistic, test_name=name, degrees_freedom=degrees, null_distribution=law
     )
+
+
+@quiet
+def _some_last(fit: Fit, data: Data) -> bool:
+    return bool(np.any(fit.distribution(data.designs).log_never_fails() > -np.inf))
 
 
 def without_outer_effect(fit: Fit, name: str) -> StatisticalResult:
@@ -73,4 +82,10 @@ def without_outer_effect(fit: Fit, name: str) -> StatisticalResult:
             "The wrapped model's likelihood has no maximum, so this p-value is only a rough guide."
         )
         warn(message, StatisticalWarning)
+    if isinstance(effect, Cure) and source.on_pilot(partial(_some_last, narrow)):
+        warn(
+            "The wrapped model already lets some never fail, so this tests only for a further "
+            "share. To test for any cure, wrap a family in which every unit fails.",
+            StatisticalWarning,
+        )
     return chi_squared_result(2 * (wide.log_likelihood - narrow.log_likelihood), 1, True, name)

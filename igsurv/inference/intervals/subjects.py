@@ -264,10 +264,21 @@ def _near_their_means(
     return np.flatnonzero(near)
 
 
+def _allow_for_cure(forecast: Forecast, at: Array, upper: Array, z: float, method: str) -> None:
+    """Lift the upper bounds of quantiles that may never be reached, which a profile can miss."""
+    fit = forecast.fit
+    never = fit.specified.distribution(fit.predictors(forecast.designs)).log_never_fails()
+    if (doubtful := np.flatnonzero((never > -np.inf) & np.isfinite(upper).any(axis=1))).size:
+        ever = Predictions(forecast.take(doubtful), "cumulative_hazard", np.array([np.inf]), z)
+        upper[doubtful] = np.where(by_ratio(ever, z, method)[2] <= at, np.inf, upper[doubtful])
+
+
 @quiet
 def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
     """Subjects by points. No bound of a restricted mean lies above that of the mean."""
     answers, used = answer(Predictions(forecast, kind, at, z), z, method)
+    if kind == "quantile" and used != "wald" and forecast.fit.model.outer:
+        _allow_for_cure(forecast, at, answers[3], z, used)
     if kind != "rmst" or method == "wald" or not (answers[0].size and forecast.fit.free):
         return answers, used
     if (near := _near_their_means(forecast, at, answers, z, used)).size:
