@@ -19,6 +19,7 @@ from igsurv.fitters.on_frames import (
     for_rival,
 )
 from igsurv.fitters.training import check_names, is_robust
+from igsurv.fitters.wrappers.base import follow_up_note
 from igsurv.gof.chi_squared import suitable
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.inference.resampling import Simulation
@@ -62,7 +63,9 @@ def _row(fitter: AnyFitter, simulation: Simulation) -> dict[str, object]:
         "BIC": fitter.BIC_,
         "gof_p": p,
         "status": fitter.status_,
-        "note": "; ".join(filter(None, [verdict.detail(fit_of(fitter)), reason])),
+        "note": "; ".join(
+            filter(None, [verdict.detail(fit_of(fitter)), follow_up_note(fitter), reason])
+        ),
     }
 
 
@@ -82,7 +85,8 @@ def compare_models(
     Parameters
     ----------
     df, duration_col, event_col, formula, **options
-        As in `RegressionFitter.fit`. ``group_col`` goes only to the frailty models.
+        As in `RegressionFitter.fit`. ``group_col``, and the ``regressors`` of ``cure_`` and
+        ``frailty_``, go only to the models that have a use for them.
     models : list or dict, optional
         Fitters, their classes, short names such as ``"weibull"``, or families (as AFT models). A
         one-sample fitter uses no covariates. ``"extrapolation"`` is all of `extrapolation_models`. A

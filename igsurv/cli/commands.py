@@ -13,10 +13,12 @@ from igsurv.arrays import quiet
 from igsurv.comparison import compare_models
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import Fitter, fit_of
-from igsurv.fitters.catalogue import fitter_for, name_of
+from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.saving import from_json, write_atomically
 from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.fitters.wrappers.cure import CureFitter
+from igsurv.fitters.wrappers.frailty import FrailtyFitter
 from igsurv.frames import inspections
 from igsurv.frames.columns import numbers
 from igsurv.frames.formulas import syntax
@@ -120,8 +122,13 @@ def _open_bounds(args: Namespace, table: Table) -> list[Hashable]:
 
 
 def _data(
-    args: Namespace, others: list[Hashable], formula: str | None, keep_text: Iterable[Hashable] = ()
+    args: Namespace,
+    others: list[Hashable],
+    formula: str | None,
+    keep_text: Iterable[Hashable] = (),
+    also: str | None = None,
 ) -> pd.DataFrame:
+    """``others`` are the columns with roles, and ``also`` is a second formula."""
     dated = args.start is not None
     if dated != (args.end is not None) or dated == (args.duration is not None):
         raise DataError("Give either --duration, or both --start and --end.")
@@ -147,6 +154,7 @@ def _data(
         _without_upper(args, table, kinds)
     columns = table.frame.columns
     covariates = columns if formula is None else syntax.variables(formula, columns)
+    covariates = [*covariates, *syntax.variables(also or "1", columns)]
     return _finish(args, table, [name for name in [*roles, *covariates] if name not in bounds])
 
 
@@ -169,14 +177,31 @@ def _alpha(args: Namespace) -> dict[str, float]:
     return {} if args.alpha is None else {"alpha": args.alpha}
 
 
+def _wrapped(args: Namespace, model: RegressionFitter) -> RegressionFitter:
+    if args.cure_formula is not None and args.cure is None:
+        raise DataError("--cure-formula needs --cure.")
+    if (args.frailty is None) != (args.group is None):
+        raise DataError("Give both --frailty and --group, or neither.")
+    if args.cure:
+        model = CureFitter(model, args.cure)
+    return FrailtyFitter(model, args.frailty) if args.frailty else model
+
+
+def _regression_data(args: Namespace, cluster: str | None = None) -> tuple[pd.DataFrame, Any]:
+    """The frame, and the options of a fit that name its columns."""
+    roles = [args.entry, args.upper, args.background, args.group, cluster]
+    frame = _data(args, roles, args.formula, also=args.cure_formula)
+    options = {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
+    options |= {"background_col": args.background, "group_col": args.group}
+    return frame, options | {"regressors": args.cure_formula and {"cure_": args.cure_formula}}
+
+
 def _fitted(
     args: Namespace, settings: Mapping[str, object], left: bool = False, **options: Any
 ) -> RegressionFitter:
-    model = fitter_for(args.model).set_params(**settings, **_alpha(args))
-    others = [args.entry, args.upper, args.background, options.get("cluster_col")]
-    frame = _data(args, others, args.formula)
-    options["background_col"] = args.background
-    options |= {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
+    model = _wrapped(args, fitter_for(args.model).set_params(**settings, **_alpha(args)))
+    frame, columns = _regression_data(args, options.get("cluster_col"))
+    options |= columns
     if args.upper is not None:
         return model.fit_interval_censoring(frame, args.duration, args.upper, args.event, **options)
     method = model.fit_left_censoring if left else model.fit
@@ -202,12 +227,12 @@ def fit(args: Namespace) -> int:
 def compare(args: Namespace) -> int:
     """Rank several."""
     names = args.models and [name for word in args.models for name in word.split(",") if name]
-    frame = _data(args, [args.entry, args.upper, args.background], args.formula)
-    columns = {"upper_bound_col": args.upper, "weights_col": args.weights, "entry_col": args.entry}
-    columns["background_col"] = args.background
-    table = compare_models(
-        frame, args.duration, args.event, names, args.formula, n_boot=args.n_boot, **columns
-    )
+    if args.cure or args.cure_formula or args.frailty or args.group:
+        plain = list(map(fitter_for, names or COMPARED_BY_DEFAULT))
+        names = [*plain, *(_wrapped(args, model) for model in plain)]
+    frame, options = _regression_data(args)
+    options |= {"upper_bound_col": args.upper, "n_boot": args.n_boot}
+    table = compare_models(frame, args.duration, args.event, names, **options)
     _emit(args, table.reset_index())
     return 0
 
@@ -298,6 +323,10 @@ def predict(args: Namespace) -> int:
     if isinstance(model, StandbySystemFitter):
         _emit(args, _systems(args, model, kind))
         return 0 if model.converged_ else 1
+    if kind == "cured":
+        if args.at:
+            raise DataError("--kind cured takes no --times.")
+        kind, args.at = "survival", [[float("inf")]]
     if not args.at and kind not in ("quantile", "mean"):
         raise DataError(f"--kind {kind} needs --times.")
     frame = after = None

@@ -122,6 +122,15 @@ def _regression(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--formula", help="such as 'age + C(site)'; by default every other column, and '1' for none"
     )
+    group = parser.add_argument_group(
+        "cure and frailty (compare adds them beside each plain model)"
+    )
+    group.add_argument("--cure", choices=["mixture", "promotion"], help="let a share never fail")
+    group.add_argument("--cure-formula", metavar="FORMULA", help="the covariates of that share")
+    group.add_argument(
+        "--frailty", choices=["inverse_gaussian", "gamma"], help="a factor on each group's hazard"
+    )
+    group.add_argument("--group", metavar="COL", help="which rows share that factor")
 
 
 def _times(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
@@ -193,7 +202,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     predict.add_argument(
         "--kind",
-        choices=["survival", "cdf", "hazard", "cumulative_hazard", "rmst", "quantile", "mean"],
+        choices=[
+            "survival",
+            "cdf",
+            "hazard",
+            "cumulative_hazard",
+            "rmst",
+            "quantile",
+            "mean",
+            "cured",
+        ],
         help="by default survival at the times given, or else the median",
     )
     _times(predict, "--at", "--times", help="times, or for a quantile the fractions failed")

@@ -1,11 +1,12 @@
 """Fit any fitter of lifetimes to the columns of a frame, as comparisons and validation must."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 from igsurv.fitters.catalogue import EXTRAPOLATION, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.univariate import UnivariateFitter
+from igsurv.fitters.wrappers.base import outer_blocks
 from igsurv.fitters.wrappers.frailty import FrailtyFitter
 from igsurv.frames.columns import as_frame, column, is_dask
 
@@ -33,9 +34,13 @@ def any_fitter(model: Any) -> AnyFitter:
 
 
 def for_rival(
-    fitter: AnyFitter, rivals: Iterable[AnyFitter], df: Any, options: Mapping[str, Any]
+    fitter: AnyFitter, rivals: Collection[AnyFitter], df: Any, options: Mapping[str, Any]
 ) -> tuple[Any, Mapping[str, Any]]:
-    """The frame and options of one model in a comparison: only a frailty's get the groups."""
+    """The frame and options of one model in a comparison, without its rivals' cure or frailty."""
+    lacking = set().union(*map(outer_blocks, rivals)) - outer_blocks(fitter)
+    if regressors := options.get("regressors"):
+        own = {block: terms for block, terms in regressors.items() if block not in lacking}
+        options = {**options, "regressors": own or None}
     name = options.get("group_col")
     frail = [rival for rival in rivals if isinstance(rival, FrailtyFitter)]
     if name is None or not frail or fitter in frail:

@@ -82,7 +82,7 @@ def without_outer_effect(fit: Fit, name: str) -> StatisticalResult:
             "The wrapped model's likelihood has no maximum, so this p-value is only a rough guide."
         )
         warn(message, StatisticalWarning)
-    if isinstance(effect, Cure) and source.on_pilot(partial(_some_last, narrow)):
+    if isinstance(effect, Cure) and narrow.summable.on_pilot(partial(_some_last, narrow)):
         warn(
             "The wrapped model already lets some never fail, so this tests only for a further "
             "share. To test for any cure, wrap a family in which every unit fails.",

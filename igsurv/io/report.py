@@ -88,6 +88,8 @@ def _comparison(model: RegressionFitter, formula: str | None) -> str:
         for fitter in [*map(fitter_for, _RIVALS), type(model)(**model.get_params())]
     }
     extras: dict[str, Any] = {f"{x.name}_col": name for x, name in schema.extras.items()}
+    outer = {effect.block: schema.designs[effect.block] for effect in fit.model.outer.values()}
+    extras["regressors"] = {name: x.formula.text for name, x in outer.items() if x.formula}
     table = compare_models(
         frame,
         schema.time,

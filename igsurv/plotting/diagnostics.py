@@ -7,6 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from igsurv.arrays import Array, quiet
+from igsurv.errors import DataError
 from igsurv.evaluation.groups import calibration
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.lifetime import LifetimeFitter
@@ -80,6 +81,11 @@ def plot_probability(
     dist = model.distribution(typical).take_members(0)
     fitted, hazard = _plotting_positions(scaled)
     times, heights = dist.time_at_hazard(fitted), dist.time_at_hazard(hazard)
+    if np.isinf(times).any():
+        raise DataError(
+            "Some failures have no place on a typical subject's scale, since such a subject may "
+            "never fail. Use plot_cox_snell."
+        )
     reached = np.r_[times, heights[np.isfinite(heights) & (heights > 0)]]
     grid = np.geomspace(reached.min() / 1.1, reached.max() * 1.1, 80)
     cdf = model.predict_with_ci(typical, "cdf", grid, method=method)

@@ -54,6 +54,12 @@ KINDS = {
         DF.assign(b=0.05), "T", "E", formula="x", background_col="b"
     ),
     "spline": regression(igsurv.RoystonParmarFitter(2, "odds"), regressors={"gamma1_": "z"}),
+    "cure": lambda: igsurv.CureFitter(igsurv.IGAFTFitter(), "promotion").fit(
+        DF.assign(E=DF.E * (DF["T"] < 2)), "T", "E", formula="x", regressors={"cure_": "z"}
+    ),
+    "frailty": lambda: igsurv.FrailtyFitter(igsurv.PHFitter(d.Weibull)).fit(
+        DF.assign(g=DF.x.rank() // 3), "T", "E", formula="z", group_col="g"
+    ),
     "gph": regression(igsurv.GPHFitter(d.Weibull, "exp")),
     "interval": lambda: igsurv.AFTFitter(d.Weibull).fit_interval_censoring(
         DF.assign(U=DF["T"] * 2), "T", "U", formula="x"

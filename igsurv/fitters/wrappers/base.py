@@ -84,3 +84,16 @@ class Wrapper(RegressionFitter):
         if message := self._follow_up():
             facts.append(("caution", message))
         return facts
+
+
+def outer_blocks(fitter: Fitter) -> set[str]:
+    """The blocks that wrappers add to its model."""
+    if not isinstance(fitter, Wrapper):
+        return set()
+    return {fitter._effect.block} | outer_blocks(fitter.fitter)
+
+
+def follow_up_note(fitter: Fitter) -> str:
+    """In a few words, for a table."""
+    short = isinstance(fitter, Wrapper) and fitter._follow_up()
+    return "follow-up is too short to tell the cured share" if short else ""

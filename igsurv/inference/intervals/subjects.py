@@ -32,6 +32,7 @@ _RISING = {
 # A mean is followed as the area up to so many medians. If much lies beyond, it has no upper bound.
 FAR_HORIZON = 1e12
 _MUCH = 1e-3
+_BEYOND_FOLLOW_UP = 10.0  # a horizon by which the uncured have mostly failed, in last times seen
 _TAIL = 1e-6  # a cumulative hazard, or its inverse, that marks an end of the support
 # Calibration gives a mean and a restricted mean critical values that differ by less than this.
 _RADIUS_SLACK = 0.7
@@ -273,12 +274,21 @@ def _allow_for_cure(forecast: Forecast, at: Array, upper: Array, z: float, metho
         upper[doubtful] = np.where(by_ratio(ever, z, method)[2] <= at, np.inf, upper[doubtful])
 
 
+def _bound_by_area(forecast: Forecast, lower: Array, z: float, method: str) -> None:
+    """A mean's profile is lost where a cured share vanishes, and a restricted mean's is not."""
+    if (lost := np.flatnonzero(lower[:, 0] == 0)).size:
+        horizon = np.array([_BEYOND_FOLLOW_UP * forecast.fit.totals.latest])
+        lower[lost] = by_ratio(Predictions(forecast.take(lost), "rmst", horizon, z), z, method)[2]
+
+
 @quiet
 def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
     """Subjects by points. No bound of a restricted mean lies above that of the mean."""
     answers, used = answer(Predictions(forecast, kind, at, z), z, method)
     if kind == "quantile" and used != "wald" and forecast.fit.model.outer:
         _allow_for_cure(forecast, at, answers[3], z, used)
+    if kind == "mean" and used != "wald" and forecast.fit.model.outer:
+        _bound_by_area(forecast, answers[2], z, used)
     if kind != "rmst" or method == "wald" or not (answers[0].size and forecast.fit.free):
         return answers, used
     if (near := _near_their_means(forecast, at, answers, z, used)).size:

@@ -24,7 +24,7 @@ class FollowUpWarning(StatisticalWarning):
     """Follow-up is too short to tell a cured share from late failures."""
 
 
-CATEGORIES = (BoundaryWarning, ConvergenceWarning)
+CATEGORIES = (BoundaryWarning, FollowUpWarning, ConvergenceWarning)
 
 
 def edge_blocks(fit: Fit) -> list[str]:
