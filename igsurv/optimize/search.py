@@ -11,6 +11,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model, Predicted, template
@@ -32,6 +33,7 @@ _MOST_EVALUATIONS = 2500
 # In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
+_FEW_FAILURES = 15  # for each coefficient: twice as many as where rival peaks have been seen
 _LEVEL = 1e-3  # a gradient that only a start at a nested fit is below
 _SAME_HEIGHT = 1e-4  # well above what two runs to one maximum or plateau differ by
 # In tolerances: what is left to gain on a plateau, and what a proper maximum may lack and still win.
@@ -319,6 +321,11 @@ class Search:
     def _may_have_several(self) -> bool:
         _, *ancillary = self.objective.coordinates.bases.values()
         if any(basis.slopes for basis in ancillary):
+            return True
+        data, coordinates = self.starts.data, self.objective.coordinates
+        # A free curve can leave some deaths to the background, and peak at others.
+        free_excess = BACKGROUND in data.extras and coordinates.mixing is not None
+        if free_excess and data.totals.failures < _FEW_FAILURES * coordinates.size:
             return True
         edges = sloped_edges(self.objective)
         if edges and self.candidates and self.best.status == "converged":
