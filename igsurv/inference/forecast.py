@@ -123,6 +123,13 @@ class Forecast:
         )
         return np.broadcast_to((held == -np.inf) & (free > -np.inf), self.age.shape)
 
+    def without_error(self, kind: str, at: Array) -> Array:
+        """The predictions for which the delta method would claim a certainty that is not there."""
+        moved = self.undetermined()[:, None] & (at != 0)
+        if self.fit.model.edges and kind in ("survival", "cdf", "cumulative_hazard"):
+            moved |= self._may_last()[:, None] & (at == np.inf)
+        return moved
+
     def _answer(self, at: Array) -> Array:
         if len(self.age) * len(at) > MOST_CELLS:
             raise DataError(
@@ -143,9 +150,7 @@ class Forecast:
         """Estimates, standard errors, and lower and upper bounds."""
         answers = [self._answer(at) for _ in range(4)]
         with np.errstate(all="ignore"):
-            moved = self.undetermined()[:, None] & (at != 0)
-            if self.fit.model.edges and kind in ("survival", "cdf", "cumulative_hazard"):
-                moved |= self._may_last()[:, None] & (at == np.inf)
+            moved = self.without_error(kind, at)
             for rows, value, gradient in self.batches(kind, at, True):
                 error = standard_error(
                     self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0

@@ -140,6 +140,18 @@ def test_a_difference_far_in_the_tail_has_either_sign_if_the_effect_may():
         assert ((table.lower < 0) & (table.upper > 0)).all()
 
 
+def test_a_cured_share_at_its_edge_is_not_known_to_be_zero():
+    with lenient():
+        model = igsurv.CureFitter("weibull").fit(DF, "t", "status", formula="Rx + logWBC")
+    assert model.at_boundary_ == ["cure_"]
+    wald = model.predict_standardized(DF, "Rx", [0, 1], at=np.inf, method="wald")
+    assert wald.se.isna().all()
+    found = model.predict_standardized(DF, "Rx", [0], at=np.inf, method="profile").upper[0]
+    assert found == pytest.approx(model.predict_cured(A, method="profile").upper[0], rel=1e-3)
+    means = model.predict_draws(A, "mean", random_state=0, method="profile").value
+    assert np.isinf(means).mean() == pytest.approx(0.5, abs=0.06)
+
+
 def test_counts_ages_and_rows():
     counted = igsurv.AFTFitter(d.LogNormal).fit(
         DF.assign(n=1), "t", "status", formula="Rx + logWBC", weights_col="n"

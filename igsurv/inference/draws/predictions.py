@@ -25,6 +25,7 @@ _CHECKED = 2  # subjects, and points
 _SAME = 1e-3  # a draw is at a bound if it differs by less than this share of the interval
 # A draw at an edge stands for a limit, in which a life of so many follow-ups is infinite.
 _ENDLESS = 1e6
+_NEGLIGIBLE = 1e-6  # of a mean
 
 
 def _values(forecast: Forecast, draws: Draws, kind: str, at: Array) -> Array:
@@ -39,9 +40,14 @@ def _values(forecast: Forecast, draws: Draws, kind: str, at: Array) -> Array:
     fit = replace(forecast.fit, model=draws.model, coefficients=np.empty(0))
     pairs = Forecast(fit, designs, np.tile(forecast.age, shape[0]))
     values = pairs.values(kind, at).reshape(*shape, len(at))
-    if kind in ("mean", "quantile"):
-        values[draws.at_edge[:, None, None] & (values > _ENDLESS * fit.totals.latest)] = np.inf
-    return values
+    if kind not in ("mean", "quantile"):
+        return values
+    horizon, at_edge = np.array([_ENDLESS * fit.totals.latest]), draws.at_edge[:, None, None]
+    if kind == "mean" and (rows := np.flatnonzero(at_edge & np.isinf(values))).size:
+        # A share that never fails makes any mean infinite, even as it vanishes at the edge.
+        area, left = (pairs.take(rows).values(k, horizon) for k in ("rmst", "survival"))
+        np.put(values, rows, np.where(horizon * left < _NEGLIGIBLE * area, area, np.inf))
+    return np.where(at_edge & (values > horizon), np.inf, values)
 
 
 def _too_narrow(forecast: Forecast, draws: Draws, kind: str, at: Array, method: str) -> bool:

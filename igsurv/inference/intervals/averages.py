@@ -42,8 +42,7 @@ def _weights(fit: Fit, frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
 def _average(forecast: Forecast, weight: Array, kind: str, at: Array) -> tuple[Array, Array]:
     """The weighted mean of a prediction over subjects, and its gradient."""
     mean, gradient = np.zeros(len(at)), np.zeros((len(at), len(forecast.fit.labels)))
-    if forecast.undetermined().any():
-        gradient[at > 0] = np.nan
+    gradient[forecast.without_error(kind, at).any(axis=0)] = np.nan
     for rows, value, slopes in forecast.batches(kind, at, True):
         estimate, slope = KINDS[kind].interval(value, 0.0, at)[:2]
         slope = np.where(np.isinf(value), 0.0, -slope if kind == "survival" else slope)[..., None]

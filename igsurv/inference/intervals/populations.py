@@ -216,8 +216,7 @@ class Populations:
         else:
             for i, rows in enumerate(self._members):
                 value[i], gradient[i] = self._of_population(forecast.take(rows))
-        undetermined = forecast.undetermined()[self._members].any(axis=1)
-        gradient[undetermined[:, None] & (self.at != 0)] = np.nan
+        gradient[forecast.without_error(self.kind, self.at)[self._members].any(axis=1)] = np.nan
         return value, gradient
 
     def _curve(self, region: Region, kind: str, population: Array, times: Array) -> Curve:
