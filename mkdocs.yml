@@ -33,6 +33,7 @@ nav:
       - intervals.md
       - accelerated.md
       - extrapolation.md
+      - contrasts-and-validation.md
       - goodness-of-fit.md
       - standby.md
       - small-samples.md

@@ -15,6 +15,7 @@ from igsurv.inference.forecast import Forecast, standard_error
 from igsurv.inference.intervals import averages
 from igsurv.inference.intervals.answers import Answers, answer, by_ratio, long_frame
 from igsurv.inference.intervals.choice import METHODS, choose
+from igsurv.inference.intervals.level import is_level
 from igsurv.inference.intervals.populations import Populations
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
@@ -207,6 +208,18 @@ def _contrasts(populations: Populations, pairs: Array, scale: str, z: float) -> 
     return question
 
 
+def _warn_if_level(populations: Populations, method: str) -> None:
+    forecast, at = populations.forecast, populations.at
+    latest = np.full(len(at), np.inf) if populations.kind in ("quantile", "mean") else at
+    level = is_level(forecast.fit, forecast.designs, forecast.age[:, None] + latest).any()
+    if method != "wald" and (level or forecast.fit.caveat):
+        warn(
+            "This spline's hazard is held at 0 somewhere. These intervals do not allow for a positive "
+            "one there, so they may be too narrow. Use fewer knots or terms.",
+            StatisticalWarning,
+        )
+
+
 def _check(kind: str, scale: str) -> None:
     require_choice("kind", kind, _KINDS)
     require_choice("scale", scale, _SIGNS)
@@ -220,6 +233,7 @@ def of_subjects(
     _check(kind, scale)
     populations = Populations(Forecast.joined([a, b]), np.ones(1), kind, at)
     pairs = np.array(np.broadcast_arrays(np.arange(len(a.age)), len(a.age) + np.arange(len(b.age))))
+    _warn_if_level(populations, method)
     return answer(_contrasts(populations, pairs, scale, z), z, method)
 
 
@@ -248,6 +262,7 @@ def standardized(
     (reference, *others), (shown, at) = settings, points
     names = pd.Index([*settings, *(f"{name} {_SIGNS[scale]} {reference}" for name in others)])
     populations = Populations(Forecast.joined(list(settings.values())), weight, kind, at)
+    _warn_if_level(populations, method)
     if kind in averages.BOUNDED:
         levels: Question = averages.Averages(populations.forecast, weight, kind, at, z)
         levels.wald = [column[: len(settings)] for column in levels.wald]
