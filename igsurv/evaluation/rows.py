@@ -18,7 +18,9 @@ _INSTEAD = "Compare models by their log-likelihood, as from cross_validate witho
 
 def rows_of(fit: Fit, df: Any, what: str) -> tuple[pd.DataFrame, Outcomes]:
     """A frame laid out like the training data, which are the default; and its outcomes."""
-    advice = dict.fromkeys([features.TIME_VARYING, features.TRUNCATION], _INSTEAD)
+    advice = dict.fromkeys(
+        [features.TIME_VARYING, features.TRUNCATION], "Use the log-likelihood, from score(df)."
+    )
     advice[features.BACKGROUND] = "The data show all deaths: judge model.all_cause(table)."
     fit.require(what, _SUPPORTED, advice)
     if df is None and features.ALL_CAUSE in fit.features:

@@ -49,7 +49,8 @@ def brier_score(model: Fitter, df: Any, times: Any) -> pd.Series:
     model : a fitted fitter
     df : DataFrame
         Right-censored rows laid out like the training data, with their weights if the fit had any.
-        None is the training rows, which flatter the model: see `cross_validate`.
+        None is the training rows, which flatter the model: see `cross_validate`. For a one-sample
+        fitter the columns are named after its arguments: ``durations`` and ``event_observed``.
     times : float or array
         Within the follow-up.
 

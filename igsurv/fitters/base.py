@@ -40,6 +40,8 @@ def z_of(alpha: float) -> float:
 
 def fit_of(fitter: "Fitter") -> Fit:
     """The fit that a fitter holds, for the functions that take fitters."""
+    if not isinstance(fitter, Fitter):
+        raise TypeError(f"Expected a fitted igsurv fitter, not {type(fitter).__name__}.")
     return fitter._fit
 
 

@@ -91,6 +91,7 @@ class LifetimeFitter(Fitter):
         answers = subjects.of_predictions(forecast, kind, points, self._z(alpha), method)
         return long_frame("subject", frame.index, shown, answers)
 
+    @quiet
     def predict_draws(
         self,
         df: Any = None,

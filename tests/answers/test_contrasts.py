@@ -152,6 +152,24 @@ def test_a_cured_share_at_its_edge_is_not_known_to_be_zero():
     assert np.isinf(means).mean() == pytest.approx(0.5, abs=0.06)
 
 
+def test_a_ratio_that_is_fixed_is_certain():
+    model = igsurv.AFTFitter(d.Weibull).fit(DF, "t", "status", formula="Rx", fixed={"Rx": -1})
+    for kind in ("quantile", "mean"):
+        found = model.predict_contrast({"Rx": 0}, {"Rx": 1}, kind).iloc[0]
+        assert list(found[2:]) == pytest.approx([np.e, 0, np.e, np.e])
+
+
+def test_a_spline_that_is_held_level_warns():
+    with lenient():
+        model = igsurv.RoystonParmarFitter(0).fit(
+            DF, "t", "status", formula="logWBC", regressors={"gamma1_": "logWBC"}
+        )
+    slope = model.params_["gamma1_"]
+    extreme = {"logWBC": -2 * slope["Intercept"] / slope["logWBC"]}
+    with pytest.warns(StatisticalWarning, match="held at 0"):
+        model.predict_contrast(extreme, {"logWBC": 3}, "cdf", 5, method="profile")
+
+
 def test_counts_ages_and_rows():
     counted = igsurv.AFTFitter(d.LogNormal).fit(
         DF.assign(n=1), "t", "status", formula="Rx + logWBC", weights_col="n"

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from igsurv import features
 from igsurv.arrays import Array
 from igsurv.inference.fit import Fit, square_root
 from igsurv.inference.intervals.answers import calibrate
@@ -31,6 +32,7 @@ _GRID = 81
 # Draws times rows times coefficients: a few seconds. The best-determined of any more are taken as
 # normal, given the others.
 _MOST_WORK = 1e6
+_ONE_BY_ONE = 500  # rows that a likelihood's pass costs, if it cannot take many points at once
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,8 @@ def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
     """From the likelihood. ``deviates`` has a column for each coefficient."""
     region = Region(fit)
     axes, size = _Axes(region), region.coordinates.size
-    affordable = 1 + _MOST_WORK // (len(deviates) * fit.totals.rows)
+    rows = fit.totals.rows + (_ONE_BY_ONE if features.TIME_VARYING in fit.features else 0)
+    affordable = 1 + _MOST_WORK // (len(deviates) * rows)
     followed = int(min(max(affordable, fit.flat.shape[1]), size))
     signed = deviates[:, :followed]
     if calibrated:

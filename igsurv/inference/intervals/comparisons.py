@@ -24,6 +24,7 @@ from igsurv.likelihood.batch import Values
 
 _SIGNS = {"ratio": "/", "difference": "-"}
 _INSIDE = 0.995  # of a radius: a point there is in the region, despite the search's tolerance
+_ROUNDING = 1e-8  # of a gradient, as a share of it
 _KINDS = (
     *("survival", "cdf", "hazard", "cumulative_hazard"),
     *("density", "quantile", "mean", "rmst"),
@@ -141,7 +142,11 @@ class Ratios(_OfPopulations):
     def __init__(self, populations: Populations, pairs: Array, z: float) -> None:
         super().__init__(populations, pairs)
         (a, b), (slope_a, slope_b) = (x[pairs] for x in populations.estimates())
-        self._on_log_scale(a - b, slope_a - slope_b, z)
+        fixed = [label in self.fit.settings.fixed for label in self.fit.labels]
+        gradient = np.where(fixed, 0.0, slope_a - slope_b)
+        # An offset or a fixed coefficient gives a ratio that is known, whatever rounding says.
+        known = (np.abs(gradient) <= _ROUNDING * np.abs(slope_a)).all(axis=-1, keepdims=True)
+        self._on_log_scale(a - b, np.where(known, 0.0, gradient), z)
 
     def _joined(self, logs: list[Target], cells: Array) -> Target:
         return _log_ratio(logs, len(cells))
