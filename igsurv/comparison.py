@@ -26,7 +26,8 @@ from igsurv.inference.resampling import Simulation
 from igsurv.inference.review import verdict
 
 
-def _named(models: Any) -> dict[str, AnyFitter]:
+def named_fitters(models: Any) -> dict[str, AnyFitter]:
+    """What `compare_models` takes, as fitters under the names of their rows."""
     if isinstance(models, Mapping):
         return {name: any_fitter(model) for name, model in models.items()}
     if isinstance(models, str):
@@ -107,7 +108,7 @@ def compare_models(
     """
     check_names(options)
     rows, errors, actions, warned = {}, [], set(), []
-    fitters, dropped = _named(models), set()
+    fitters, dropped = named_fitters(models), set()
     for name, fitter in fitters.items():
         frame, given = for_rival(fitter, fitters.values(), df, options | {"formula": formula})
         try:

@@ -10,10 +10,10 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
 from igsurv.arrays import quiet
-from igsurv.comparison import compare_models
+from igsurv.comparison import compare_models, named_fitters
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import Fitter, fit_of
-from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
+from igsurv.fitters.catalogue import fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.saving import from_json, write_atomically
 from igsurv.fitters.standby import StandbySystemFitter
@@ -228,7 +228,7 @@ def compare(args: Namespace) -> int:
     """Rank several."""
     names = args.models and [name for word in args.models for name in word.split(",") if name]
     if args.cure or args.cure_formula or args.frailty or args.group:
-        plain = list(map(fitter_for, names or COMPARED_BY_DEFAULT))
+        plain: list[Any] = list(named_fitters(names or None).values())
         names = [*plain, *(_wrapped(args, model) for model in plain)]
     frame, options = _regression_data(args)
     options |= {"upper_bound_col": args.upper, "n_boot": args.n_boot}
