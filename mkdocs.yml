@@ -33,6 +33,7 @@ nav:
       - intervals.md
       - accelerated.md
       - extrapolation.md
+      - cure-and-frailty.md
       - contrasts-and-validation.md
       - goodness-of-fit.md
       - standby.md
@@ -45,6 +46,7 @@ nav:
       - notebooks/clinical-trial.ipynb
       - notebooks/accelerated-test.ipynb
   - Reference:
+      - combining.md
       - parameterisations.md
       - corrections.md
       - validation.md

@@ -8,7 +8,7 @@ import pandas as pd
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
-from igsurv.errors import DataError, listing
+from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import column, refuse_missing
 from igsurv.frames.data import Data, Source
 from igsurv.frames.groups import GROUPS, is_shared, numbered
@@ -65,6 +65,12 @@ def checked_count(schema: Schema, source: Source) -> int:
         count = _count(schema, source)
     if count == 1:
         raise DataError(f"Column {name!r} has one group, and a frailty's variance needs many.")
+    if count == source.totals.weight:
+        warn(
+            f"Every value of {name!r} has one unit, so nothing is shared, and the frailty's variance "
+            "only reshapes the family. Check that this is the column of groups.",
+            DataWarning,
+        )
     return count
 
 

@@ -276,6 +276,10 @@ class Model:
         """The name of the likelihood that it needs."""
         if not time_varying:
             return next((effect.likelihood for effect in reversed(self.outer.values())), "rows")
+        if self.outer:
+            raise ValueError(
+                "Covariates that change over time cannot be used with cure or frailty."
+            )
         if len(self.effects) == 1 and self.effects[0].over_time:
             return self.effects[0].over_time
         raise ValueError(

@@ -297,5 +297,7 @@ def test_the_groups_and_the_fitter_go_together():
         FrailtyFitter(PHFitter(Weibull)).fit(grouped(), "T", "E")
     with pytest.raises(ValueError, match="is for FrailtyFitter"):
         PHFitter(Weibull).fit(grouped(), "T", "E", group_col="g")
+    with pytest.warns(igsurv.DataWarning, match="nothing is shared"):
+        fit(grouped().assign(g=np.arange(160)))
     with pytest.raises(ValueError, match="positive"):
         fit(grouped()).conditional(0)
