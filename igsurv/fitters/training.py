@@ -331,7 +331,7 @@ def fit_source(
     schema.check(source.totals)
     if background.BACKGROUND in schema.extras:
         # A truncated row is divided by a chance that needs its expected survival at every time.
-        others = schema.features - {features.BACKGROUND}
+        others = schema.features - {features.BACKGROUND, features.FRAILTY}
         features.require(others, "background_col", features.STANDARD)
         background.check_unit(source)
     if TRUNCATION in schema.extras:

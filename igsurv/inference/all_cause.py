@@ -45,7 +45,7 @@ def all_cause(fit: Fit, table: LifeTable) -> Fit:
             "This model was fitted without background_col, so its hazard already holds the "
             "background's, which would be counted twice. Refit it with background_col."
         )
-    fit.require("All-cause prediction", features.STANDARD | {features.BACKGROUND})
+    fit.require("All-cause prediction", features.STANDARD | {features.BACKGROUND, features.FRAILTY})
     return replace(
         fit,
         model=replace(fit.model, effects=(*fit.model.effects, Background(table))),

@@ -77,6 +77,8 @@ def checked_count(schema: Schema, source: Source) -> int:
 @quiet
 def frailties(fit: Fit) -> pd.DataFrame:
     """A row for each group."""
+    if GROUPS not in fit.schema.extras:
+        raise DataError("The frailties belong to the fit itself, not to its all-cause copy.")
     data, name = fit.data, fit.schema.extras[GROUPS]
     root = fit.root
     if root is None:
@@ -107,6 +109,8 @@ def with_new_frailties(
     fit: Fit, frame: pd.DataFrame, entry: Array, generator: np.random.Generator
 ) -> Distribution:
     """The rows' lifetimes, once each group has drawn a frailty, given that its members entered."""
+    if GROUPS not in fit.schema.extras:
+        raise DataError("Simulation cannot be used with both a frailty and background mortality.")
     labels = column(frame, fit.schema.extras[GROUPS])
     refuse_missing(labels)
     group, predictors = pd.factorize(labels)[0], fit.predictors(fit.schema.columns(frame))

@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.exceptions import StatisticalWarning
 from scipy import integrate, stats
 
 import igsurv
@@ -57,6 +58,7 @@ def held_at(df, law, variance):
         group_col="g",
         entry_col="entry",
         weights_col="w",
+        background_col="rate" if "rate" in df else None,
         fixed=fixed | {"frailty_": np.log(variance)},
     )
 
@@ -69,16 +71,28 @@ def by_mpmath(rows, law, variance, power=0):
 
     exact, w, a = rows["L"] == rows["U"], rows["w"], 1 / mp.mpf(variance)
     within = (spent(rows["U"]) - spent(rows["L"]))[~exact & (rows["U"] < np.inf)]
-    pairs = list(zip(within, w[within.index], strict=True))
+    rate = rows.get("rate", 0 * w)
+    others = (rate * (rows["U"] - rows["L"]))[within.index]
+    factors = [
+        lambda z, d=d, b=b, count=count: count * mp.log(-mp.expm1(-z * d - b))
+        for d, b, count in zip(within, others, w[within.index], strict=True)
+    ]
+    hazards = SHAPE * spent(rows["L"])[exact] / rows["L"][exact]
+    if "rate" in rows:
+        factors += [
+            lambda z, h=h, b=b, count=count: count * mp.log(z * h + b)
+            for h, b, count in zip(hazards, rate[exact], w[exact], strict=True)
+        ]
+        exact &= False
 
-    def log_integral(events, hazard, pairs):
+    def log_integral(events, hazard, factors):
         def log_f(y):
             z = mp.exp(y)
             if law == "gamma":
                 prior = a * (mp.log(a) + y - z) - mp.loggamma(a)
             else:
                 prior = (mp.log(a / 2 / mp.pi) - y - a * (z - 1) ** 2 / z) / 2
-            own = sum(count * mp.log(-mp.expm1(-z * d)) for d, count in pairs)
+            own = sum(factor(z) for factor in factors)
             return prior + events * y - z * hazard + own
 
         grid = np.sinh(np.linspace(-4, 2.5, 66))
@@ -90,11 +104,10 @@ def by_mpmath(rows, law, variance, power=0):
         area = mp.quad(lambda y: mp.exp(log_f(y) - peak), cuts, method="gauss-legendre")
         return peak + mp.log(area)
 
-    hazards = (w * np.log(SHAPE * spent(rows["L"])[exact] / rows["L"])).sum()
-    total = log_integral(int(w[exact].sum()) + power, (w * spent(rows["L"])).sum(), pairs)
+    total = log_integral(int(w[exact].sum()) + power, (w * spent(rows["L"])).sum(), factors)
     if rows["entry"].any():
         total -= log_integral(0, (w * spent(rows["entry"])).sum(), [])
-    return float(total + hazards)
+    return float(total + (w[exact] * np.log(hazards)).sum())
 
 
 @pytest.mark.parametrize("degree", [0, 1, 2, 17, 5000])
@@ -109,9 +122,11 @@ def test_bessel_polynomials(degree, x):
 
 
 @pytest.mark.parametrize("law", LAWS)
-@pytest.mark.parametrize("variance", [1e-4, 0.7, 6.0])
-def test_every_kind_of_row_has_the_likelihood_of_the_integral(law, variance):
+@pytest.mark.parametrize(("variance", "rate"), [(1e-4, 0), (0.7, 0), (6.0, 0), (2.0, 0.3)])
+def test_every_kind_of_row_has_the_likelihood_of_the_integral(law, variance, rate):
     df = inspected(grouped(3, 4))
+    if rate:
+        df["rate"] = rate * (np.arange(len(df)) % 4)
     expected = sum(by_mpmath(rows, law, variance) for _, rows in df.groupby("g"))
     assert held_at(df, law, variance).log_likelihood_ == pytest.approx(expected, abs=1e-8)
 
@@ -131,8 +146,9 @@ def test_thousands_of_events_in_one_group(law):
 
 
 @pytest.mark.parametrize("law", LAWS)
-def test_derivatives_with_every_kind_of_row_and_a_varying_variance(law):
-    df = inspected(grouped(30, 3)).assign(site=lambda d: d["g"] % 2)
+@pytest.mark.parametrize("background", [None, "rate"])
+def test_derivatives_with_every_kind_of_row_and_a_varying_variance(law, background):
+    df = inspected(grouped(30, 3)).assign(site=lambda d: d["g"] % 2, rate=0.2)
     model = FrailtyFitter(igsurv.AFTFitter(Weibull), law).fit_interval_censoring(
         df,
         "L",
@@ -140,6 +156,7 @@ def test_derivatives_with_every_kind_of_row_and_a_varying_variance(law):
         group_col="g",
         entry_col="entry",
         weights_col="w",
+        background_col=background,
         formula="x",
         regressors={"frailty_": "site"},
         fixed={"scale_": [0.2, -0.3], "shape_": 0.4, "frailty_": [-0.5, 0.8]},
@@ -268,6 +285,20 @@ def test_a_simulation_with_late_entry_gives_back_its_model(law):
     )
     assert (np.abs(model.params_ - truth.params_) < 3 * model.standard_errors_).all()
     assert model.standard_errors_.max() < 0.2
+
+
+def test_a_frailty_multiplies_the_excess_hazard_only():
+    model, new = fit(grouped(20).assign(rate=0.1), background_col="rate"), {"x": 0.5, "age": 60}
+    rates = pd.DataFrame({"age": [0, 100], "rate": 0.1})
+    total = model.all_cause(igsurv.LifeTable(rates, time_unit="years", year_col=None, by=None))
+    for net, both in ((model, total), (model.conditional(2), total.conditional(2))):
+        a, b = (x.predict_with_ci(new, "survival", 1.0, method="profile") for x in (net, both))
+        columns = ["estimate", "lower", "upper"]
+        np.testing.assert_allclose(b[columns], a[columns] * np.exp(-0.1), rtol=1e-4)
+    with pytest.warns(StatisticalWarning, match="only 20 groups"):
+        assert model.profile_ci("x").attrs["method"] == "profile"
+    with pytest.raises(DataError, match="cannot be used with both"):
+        total.simulate(pd.DataFrame([new]))
 
 
 def test_on_dask_a_group_must_lie_in_one_partition():

@@ -120,7 +120,8 @@ class FrailtyFitter(Wrapper):
         if not (isinstance(frailty, Real) and 0 < float(frailty) < np.inf):
             raise ValueError(f"frailty must be one positive number; got {frailty!r}.")
         fit, effect = self._fit, Frailty(_LAWS[self.frailty], float(frailty))
-        model = replace(fit.model, effects=(*fit.model.effects[:-1], effect))
+        effects = tuple(effect if isinstance(x, Frailty) else x for x in fit.model.effects)
+        model = replace(fit.model, effects=effects)
         given = copy(self)
         given._state = replace(fit, model=model)
         return Conditional(given, float(frailty))

@@ -11,7 +11,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.groups import MOST_GROUPS, group_counts
+from igsurv.inference.intervals.groups import group_counts, why_not_simulated
 from igsurv.inference.intervals.question import Coefficients, Question
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.ratio_tests import check_likelihood_ratio
@@ -144,8 +144,8 @@ def _ratio_holds(fit: Fit) -> bool:
 
 
 def _can_simulate(fit: Fit) -> bool:
-    weight, (groups, between) = fit.data.outcomes.weight, group_counts(fit)
-    if between and groups > MOST_GROUPS:
+    weight = fit.data.outcomes.weight
+    if why_not_simulated(fit):
         return False
     return fit.features <= _SIMULATED and bool((weight == np.round(weight)).all())
 
@@ -202,9 +202,9 @@ def _check(fit: Fit, method: str) -> None:
     if method == "calibrated":
         advice = dict.fromkeys(fit.features, "Use method='profile', or leave the method to 'auto'.")
         fit.require("Calibrated bounds", _SIMULATED, advice)
-        if features.FRAILTY in fit.features and not _can_simulate(fit):
+        if obstacle := why_not_simulated(fit):
             raise DataError(
-                f"Calibrated bounds simulate at most {MOST_GROUPS} groups. Use method='profile'."
+                f"Calibrated bounds cannot be used with {obstacle}. Use method='profile'."
             )
         if not _can_simulate(fit):
             raise DataError(
@@ -216,6 +216,13 @@ def _check(fit: Fit, method: str) -> None:
 def _best_ratio_method(fit: Fit) -> str:
     """Calibrated bounds if the fit needs and allows them, and otherwise plain ones."""
     simulated = isinstance(fit.source, Data) and need_of(fit).method == "calibrated"
+    groups, between = group_counts(fit)
+    if groups < _FAILURES_EACH * between and (obstacle := why_not_simulated(fit)):
+        warn(
+            f"These are plain likelihood-ratio bounds, which may be too narrow with only {groups} "
+            f"groups. They cannot be calibrated with {obstacle}. method='profile' silences this warning.",
+            StatisticalWarning,
+        )
     return "calibrated" if simulated and _can_simulate(fit) else "profile"
 
 

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from igsurv import features
 from igsurv.arrays import Array
 from igsurv.frames.data import Data
-from igsurv.frames.groups import GROUPS, is_shared, numbered
+from igsurv.frames.groups import is_shared, numbered
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.region import Region
@@ -15,7 +16,7 @@ from igsurv.inference.nonparametric import censoring_curve
 from igsurv.likelihood.batch import Batch
 from igsurv.likelihood.frailty.groups import Groups, frailty_of, log_variance
 
-MOST_GROUPS = 600  # that are simulated
+_MOST_GROUPS = 600  # that are simulated
 _ROWS = 10_000  # simulated for each bound, within these limits on the number of samples
 _FEWEST_SAMPLES, _MOST_SAMPLES = 120, 500
 # A larger study is simulated with about so many rows, but no group with fewer than the second.
@@ -27,7 +28,7 @@ _FAILING = 0.25
 
 def group_counts(fit: Fit) -> tuple[float, int]:
     """The number of groups, inf without any; and of the coefficients that only they inform."""
-    if GROUPS not in fit.schema.extras:
+    if features.FRAILTY not in fit.features:
         return np.inf, 0
     level_and_variance = 2
     if not isinstance(fit.source, Data):
@@ -35,6 +36,15 @@ def group_counts(fit: Fit) -> tuple[float, int]:
     rows, group = numbered(fit.source)
     columns = (x for block in fit.source.designs.values() for x in block.slopes.values())
     return int(group[-1]) + 1, level_and_variance + sum(is_shared(x, rows, group) for x in columns)
+
+
+def why_not_simulated(fit: Fit) -> str:
+    """What keeps `GroupedExperiment` from a fit that has groups; empty if nothing does."""
+    if features.FRAILTY not in fit.features:
+        return ""
+    if fit.features & {features.BACKGROUND, features.ALL_CAUSE}:
+        return "both a frailty and background mortality"
+    return f"more than {_MOST_GROUPS} groups" if group_counts(fit)[0] > _MOST_GROUPS else ""
 
 
 class GroupedExperiment:

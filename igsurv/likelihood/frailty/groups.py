@@ -8,7 +8,7 @@ of points, for profiles and simulations.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import sparse
 
 from igsurv.arrays import Array, quiet
 from igsurv.autodiff.primitive import layout as pairs_of
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import BLOCK_ROWS, Data
 from igsurv.frames.groups import GROUPS, numbered
 from igsurv.likelihood.frailty.integrals import Integrand, closed_form, survived
@@ -25,14 +26,20 @@ from igsurv.model.frailty import Frailty, Law
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors, kernel
 
+_UNDER_THE_INTEGRAL = "excess", "left", "interval"
 NO_VARIANCE = -200.0  # a log variance that changes nothing, and whose square root is still a number
 
 
 def frailty_of(model: Model) -> Frailty:
-    """A frailty is always the last effect."""
-    effect = model.effects[-1]
-    assert isinstance(effect, Frailty)
-    return effect
+    """The effect itself."""
+    return next(effect for effect in model.effects if isinstance(effect, Frailty))
+
+
+def within_group(model: Model) -> Model:
+    """The model whose hazard the frailty multiplies."""
+    while Frailty.block in model.blocks:
+        model = model.inner
+    return model
 
 
 def log_variance(model: Model, predictor: Array) -> Array:
@@ -54,8 +61,8 @@ def _at(predictors: Predictors, name: str, u: Array) -> Array:
 class Members:
     """One kind of term at a frailty of 1, for rows in the order of their ``group`` among ``size``.
 
-    ``times`` and ``weight`` may have a leading axis of samples. ``predictors`` end with the
-    frailty's block, on which these terms do not depend.
+    ``times`` and ``weight`` may have a leading axis of samples. They depend only on the
+    ``predictors`` before the frailty's. ``background`` is what other causes add to each term's hazard.
     """
 
     kind: str
@@ -64,10 +71,12 @@ class Members:
     times: list[Array]
     weight: Array
     predictors: Predictors
+    background: Array = None
 
     @cached_property
     def _designs(self) -> list[tuple[Array, slice]]:
-        matrices, rows = list(self.predictors.matrices.items())[:-1], len(self.group)
+        items, rows = self.predictors.matrices.items(), len(self.group)
+        matrices = takewhile(lambda item: item[0] != Frailty.block, items)
         return [
             (np.broadcast_to(z.reshape(len(z), -1), (len(z), rows)), self.predictors.slices[name])
             for name, z in matrices
@@ -89,12 +98,17 @@ class Members:
 
     def table(self, model: Model, u: Array, which: Array) -> Array:
         """The weighted terms and their derivatives by predictor: lines by points by rows."""
-        predictors = {name: _at(self.predictors, name, u) for name in model.inner.blocks}
+        inner = within_group(model)
+        predictors = {name: _at(self.predictors, name, u) for name in inner.blocks}
         times, weight = [t[which] if t.ndim == 2 else t for t in self.times], self.weights(which)
-        lines = kernel(model.inner, self.kind, 2, self.predictors.active[:-1])(times, predictors)
+        lines = kernel(inner, self.kind, 2, self.predictors.active[: len(predictors)])(
+            times, predictors
+        )
         table = np.empty((len(lines), len(u), len(self.group)))
         for row, line in zip(table, lines, strict=True):
             np.multiply(line, weight, out=row)
+        if self.background is not None:  # a hazard of 0 then leaves the failure to other causes
+            table[1:, table[0] == -np.inf] = 0.0
         return table if weight.all() else np.where(weight == 0, 0.0, table)
 
     def gradient(self, table: Array) -> Array:
@@ -161,7 +175,8 @@ class Groups:
     """Some whole groups, as a piece of a likelihood. ``rows`` are their members, group by group.
 
     ``shared`` has a row for each group. ``terms`` hold the failures' "hazards", the cumulative
-    hazards at "exit" and at "entry", and those within intervals, "left" and "interval".
+    hazards at "exit" and at "entry", and those within intervals, "left" and "interval". With a
+    background the failures' hazards are "excess" instead, and go under the integral.
     """
 
     rows: Array
@@ -180,6 +195,11 @@ class Groups:
             "left": ("spent by", within & (seen.lower == 0), [seen.upper], 1),
             "interval": ("spent between", within & (seen.lower > 0), [seen.lower, seen.upper], 1),
         }
+        backgrounds = {}
+        if BACKGROUND in data.extras:
+            rate, kinds["excess"] = data.extras[BACKGROUND][rows], kinds.pop("hazards")
+            between = rate * np.where(within, seen.upper - seen.lower, 0.0)
+            backgrounds = {"excess": rate, "left": between, "interval": between}
         terms = {
             name: Members(
                 kind,
@@ -188,6 +208,7 @@ class Groups:
                 [t[has] for t in times],
                 sign * seen.weight[has],
                 layout(data.designs, rows[has]),
+                backgrounds[name][has] if name in backgrounds else None,
             )
             for name, (kind, has, times, sign) in kinds.items()
             if has.any()
@@ -212,8 +233,8 @@ class Groups:
     def _integrated(
         self, law: Law, sums: _Sums, tables: dict[str, Array]
     ) -> tuple[Evaluated, dict[str, Array]]:
-        """The integrals, and their slopes in the terms of the failures within intervals."""
-        bounded = {name: self.terms[name] for name in ("left", "interval") if name in self.terms}
+        """The integrals, and their slopes in the terms that are under them."""
+        bounded = {name: self.terms[name] for name in _UNDER_THE_INTEGRAL if name in self.terms}
         if not bounded:
             return _exactly(law, sums, np.empty(0, int)), {}
         owners = np.concatenate([members.group for members in bounded.values()])
@@ -223,10 +244,17 @@ class Groups:
         between = np.hstack([tables[name][0] for name in bounded]) / weight
         d_between = np.dstack([x.gradient(tables[name]) for name, x in bounded.items()]) / weight
         total, slopes = _exactly(law, sums, some), np.empty(between.shape)
+        background: tuple[Array, ...] = ()
+        if rates := [x.background for x in bounded.values() if x.background is not None]:
+            exact = np.concatenate(
+                [0.0 * x.weight + (x.kind == "hazard") for x in bounded.values()]
+            )
+            background = np.log(np.concatenate(rates))[:, None], exact[:, None]
         by_group = np.broadcast_arrays(sums.events, sums.hazard, sums.v)
         for i in range(len(between)):
             events, hazard, v = (x[i, some, None] for x in by_group)
-            found = Integrand(law, events, hazard, v, owner, counts, between[i, :, None]).integrate(
+            factors = owner, counts, between[i, :, None], background
+            found = Integrand(law, events, hazard, v, *factors).integrate(
                 sums.d_hazard[i].T[some], sums.d_v.T[some], d_between[i].T
             )
             total.value[i, some], total.score[i].T[some] = found.value, found.score

@@ -2,19 +2,21 @@
 
 With d exact failures and a summed cumulative hazard H it is E[z**d exp(-z H)], in closed form. Each
 failure within an interval adds a factor 1 - exp(-z D), where D is the hazard run up in it. Expanding
-those would cancel, so such groups are integrated numerically.
+those would cancel, so such groups are integrated numerically. So are those with a background b, which
+makes that factor 1 - exp(-z D - b), and an exact failure's z D + b, where D is its hazard.
 """
 
 from dataclasses import dataclass
 from functools import cache
 
+import autograd.numpy as anp
 import numpy as np
 from scipy import sparse, special
 
 from igsurv.arrays import Array
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.model.frailty import Law
-from igsurv.special.elementary import log_sev_cdf
+from igsurv.special.elementary import log_add, log_sev_cdf
 
 _DROP = 32.0  # in the log of the integrand, at the outermost nodes
 # The trapezoid rule errs by about 1e-11 with nodes this far apart: in the integrand's standard
@@ -22,9 +24,16 @@ _DROP = 32.0  # in the log of the integrand, at the outermost nodes
 _STEP_IN_SD, _STEP_IN_LOG = 0.7, 0.35
 _MOST_NODES = 600
 _MOST_STEPS, _AT_MODE = 60, 0.01
-_ROUNDS = 5  # of the search for the ends, which need only be rough
+_ROUNDS, _ROUGHLY = 12, 4.0  # of the search for the ends, and how near their drop must come
+
+
+def _with_background(log_background: Array, exact: Array, log_excess: Array) -> Array:
+    total = log_add(log_excess, log_background)
+    return anp.where(exact > 0, total, log_sev_cdf(total))
+
 
 _interval_factor = Derivatives(log_sev_cdf, 0, 2)
+_background_factor = Derivatives(_with_background, 2, 2)
 
 
 @cache
@@ -48,8 +57,8 @@ def _prior(law: Law) -> Derivatives:
 class Integrand:
     """Of some groups, in s = log(z) / sd(z). Arrays are columns, so that nodes can go along rows.
 
-    ``owner`` is the group of each interval, ``counts`` sums over a group's intervals by their
-    weights, and ``log_between`` is log D.
+    ``owner`` is the group of each factor, ``counts`` sums over a group's factors by their weights,
+    and ``log_between`` is log D. ``background`` is empty, or log b and which failures are exact.
     """
 
     law: Law
@@ -59,12 +68,14 @@ class Integrand:
     owner: Array
     counts: sparse.csr_array
     log_between: Array
+    background: tuple[Array, ...] = ()
 
     def _parts(self, s: Array) -> tuple[Array, list[Array], list[Array], list[Array]]:
         """log z; the data's part with two slopes in that; the intervals' factors; the prior."""
         y = s * np.exp(self.v / 2)
         spent = self.hazard * np.exp(y)
-        factors = _interval_factor(y[self.owner] + self.log_between)
+        factor = _background_factor if self.background else _interval_factor
+        factors = factor(*self.background, y[self.owner] + self.log_between)
         own = self.events * y - spent, self.events - spent, -spent
         data = [a + self.counts @ b for a, b in zip(own, factors, strict=True)]
         return y, data, factors, _prior(self.law)(s, self.v)
@@ -75,20 +86,27 @@ class Integrand:
         return data[0] + prior[0], sd * data[1] + prior[1], sd * sd * data[2] + prior[3]
 
     def _nodes(self) -> Array:
-        """Evenly spaced between the points where it has fallen to nothing. It is log-concave."""
+        """Evenly spaced between the points where it has fallen to nothing. It has one main mode."""
         sd, failures = np.exp(self.v / 2), self.counts.sum(axis=1)[:, None]
-        exposure = self.hazard + self.counts @ np.minimum(np.exp(self.log_between) / 2, 1)
+        spent = np.minimum(np.exp(self.log_between) / 2, 1)
+        if self.background:
+            spent = np.where(self.background[1], 0.0, spent)
+        exposure = self.hazard + self.counts @ spent
         s = (np.log1p(sd * sd * (self.events + failures)) - np.log1p(sd * sd * exposure)) / sd
         for _ in range(_MOST_STEPS):
             top, slope, bend = self._log(s)
             if not (slope * slope > -_AT_MODE * bend).any():
                 break
-            s = s + np.clip(-slope / bend, -1 / sd, 1 / sd)
-        width, sides = 1 / np.sqrt(-bend), np.array([-1.0, 1.0])
+            # No step is longer than 1 in log z, also where a background makes it convex.
+            s = s + slope / np.maximum(-bend, sd * np.abs(slope))
+        width, sides = 1 / np.sqrt(np.abs(bend)), np.array([-1.0, 1.0])
         reach = np.minimum(np.sqrt(2 * _DROP) * width, 4 / sd) * np.ones(2)
         for _ in range(_ROUNDS):
             value, slope, _ = self._log(s + sides * reach)
-            step = np.log(_DROP / (top - value)) * (top - value) / np.abs(slope)
+            drop = top - value
+            if not (np.abs(drop - _DROP) > _ROUGHLY).any():
+                break
+            step = np.where(drop <= 0, np.inf, np.log(_DROP / drop) * drop / np.abs(slope))
             reach = np.clip(reach + np.nan_to_num(step, nan=-np.inf), reach / 2, 4 * reach)
         # Many intervals together make a steeper wall than one.
         spacing = np.minimum(_STEP_IN_SD * width, _STEP_IN_LOG / sd / (1 + np.log(failures) / 3))
