@@ -207,11 +207,13 @@ class SplineShift(Effect):
         if not falls.any():
             return ""
         start, end = np.exp(cuts[:-1][falls].min()), np.exp(cuts[1:][falls].max())
-        when = f"between times {start:.4g} and {end:.4g}"
-        if end == np.inf:
-            when = f"from time {start:.4g} on, so that some never fail"
+        when = f"between {start:.4g} and {end:.4g}" if end < np.inf else f"after {start:.4g}"
         who = "" if falls.any(axis=0).all() else " for some subjects"
-        return f"the spline's hazard would be negative{who}, and is held at 0, {when}"
+        text = f"the spline's hazard would be negative{who}, and is held at 0, at times {when}"
+        ends = {"some fail at time 0": start == 0, "some never fail": end == np.inf}
+        if results := " and ".join(result for result in ends if ends[result]):
+            text += f", so that {results}"
+        return text
 
 
 @dataclass(frozen=True)

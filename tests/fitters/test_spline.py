@@ -153,7 +153,7 @@ def test_a_hazard_that_would_be_negative_is_zero_reported_and_not_taken_as_sure(
     life = np.where(rng.random(300) < 0.5, rng.weibull(1.5, 300), np.inf)
     life, end = np.minimum(life, rng.exponential(20, 300)), rng.uniform(4, 10, 300)
     df = pd.DataFrame({"T": np.minimum(life, end), "E": life <= end, "b": 0.05})
-    with pytest.warns(BoundaryWarning, match="held at 0, from time .* some never fail"):
+    with pytest.warns(BoundaryWarning, match="held at 0, at times after .* some never fail"):
         found = fit(2, df=df, formula="1", background_col="b")
     dist = found.distribution()
     assert dist.hazard(9.0) == 0
