@@ -32,6 +32,9 @@ nav:
       - from-lifelines.md
       - intervals.md
       - accelerated.md
+      - extrapolation.md
+      - cure-and-frailty.md
+      - contrasts-and-validation.md
       - goodness-of-fit.md
       - standby.md
       - small-samples.md
@@ -43,6 +46,7 @@ nav:
       - notebooks/clinical-trial.ipynb
       - notebooks/accelerated-test.ipynb
   - Reference:
+      - combining.md
       - parameterisations.md
       - corrections.md
       - validation.md

@@ -4,6 +4,7 @@ from . import (
     cli as cli,
     datasets as datasets,
     distributions as distributions,
+    evaluation as evaluation,
     gof as gof,
     io as io,
     plotting as plotting,
@@ -18,6 +19,7 @@ from .errors import (
     NotFittedError as NotFittedError,
 )
 from .frames.formulas.stress import arrhenius as arrhenius, inverse_power as inverse_power
+from .frames.life_table import LifeTable as LifeTable
 from .gof.cox_or_aft import cox_aft_test as cox_aft_test
 from .fitters.named import (
     AFTFitter as AFTFitter,
@@ -37,12 +39,17 @@ from .fitters.named import (
 from .fitters.initial_quality import InitialQualityFitter as InitialQualityFitter
 from .fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
 from .fitters.mixture import MixtureFitter as MixtureFitter
+from .fitters.on_frames import extrapolation_models as extrapolation_models
 from .gof.nesting import likelihood_ratio_test as likelihood_ratio_test
 from .fitters.regression import RegressionFitter as RegressionFitter
+from .fitters.regression.spline import RoystonParmarFitter as RoystonParmarFitter
 from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
 from .fitters.univariate import UnivariateFitter as UnivariateFitter
+from .fitters.wrappers.cure import CureFitter as CureFitter
+from .fitters.wrappers.frailty import FrailtyFitter as FrailtyFitter
 from .inference.review.verdict import (
     BoundaryWarning as BoundaryWarning,
+    FollowUpWarning as FollowUpWarning,
     RidgeWarning as RidgeWarning,
 )
 from .fitters.saving import from_json as from_json

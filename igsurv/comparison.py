@@ -11,9 +11,16 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, fitter_for, name_of
-from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
+from igsurv.fitters.on_frames import (
+    AnyFitter,
+    any_fitter,
+    extrapolation_models,
+    fit_to_frame,
+    for_rival,
+)
 from igsurv.fitters.training import check_names, is_robust
+from igsurv.fitters.wrappers.base import follow_up_note
 from igsurv.gof import rounding as rounded_times
 from igsurv.gof.automatic import default_test
 from igsurv.gof.chi_squared import suitable
@@ -28,20 +35,24 @@ _MOST_UNITS = 5000
 _MOST_PARAMETERS = 2
 
 
-def _named(models: Any) -> dict[str, RegressionFitter]:
+def named_fitters(models: Any) -> dict[str, AnyFitter]:
+    """What `compare_models` takes, as fitters under the names of their rows."""
     if isinstance(models, Mapping):
-        return {name: fitter_for(model) for name, model in models.items()}
+        return {name: any_fitter(model) for name, model in models.items()}
     if isinstance(models, str):
         models = [models]
-    named: dict[str, RegressionFitter] = {}
-    for fitter in map(fitter_for, COMPARED_BY_DEFAULT if models is None else models):
-        name = name_of(fitter)
+    named: dict[str, AnyFitter] = {}
+    for model in COMPARED_BY_DEFAULT if models is None else models:
+        if isinstance(model, str) and model.casefold() == "extrapolation":
+            named |= extrapolation_models()
+            continue
+        name = name_of(fitter := any_fitter(model))
         named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
     return named
 
 
 def _test_of_fit(
-    fitter: RegressionFitter, n_boot: int | None, rounded: dict[str, Any]
+    fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]
 ) -> tuple[float, str]:
     """The p-value, and why there is none or what it rests on."""
     simulation = Simulation(n_boot, default=_SAMPLES)
@@ -71,9 +82,7 @@ def _test_of_fit(
     return p, " ".join(filter(None, doubts))
 
 
-def _row(
-    fitter: RegressionFitter, n_boot: int | None, rounded: dict[str, Any]
-) -> dict[str, object]:
+def _row(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> dict[str, object]:
     p, reason = _test_of_fit(fitter, n_boot, rounded)
     return {
         "log_likelihood": fitter.log_likelihood_,
@@ -82,7 +91,9 @@ def _row(
         "BIC": fitter.BIC_,
         "gof_p": p,
         "status": fitter.status_,
-        "note": "; ".join(filter(None, [verdict.detail(fit_of(fitter)), reason])),
+        "note": "; ".join(
+            filter(None, [verdict.detail(fit_of(fitter)), follow_up_note(fitter), reason])
+        ),
     }
 
 
@@ -104,9 +115,11 @@ def compare_models(
     Parameters
     ----------
     df, duration_col, event_col, formula, **options
-        As in `RegressionFitter.fit`.
+        As in `RegressionFitter.fit`. ``group_col``, and the ``regressors`` of ``cure_`` and
+        ``frailty_``, go only to the models that have a use for them.
     models : list or dict, optional
         Fitters, their classes, short names such as ``"weibull"``, or families (as AFT models). A
+        one-sample fitter uses no covariates. ``"extrapolation"`` is all of `extrapolation_models`. A
         dict supplies the names of the rows. Instances are left fitted. By default, the inverse
         Gaussian models and their usual rivals.
     upper_bound_col : str, optional
@@ -128,19 +141,17 @@ def compare_models(
     check_names(options)
     rounded_times.check(rounding, resolution)
     rows, errors, actions, warned = {}, [], set(), []
-    for name, fitter in _named(models).items():
+    fitters, dropped = named_fitters(models), set()
+    for name, fitter in fitters.items():
+        frame, given = for_rival(fitter, fitters.values(), df, options | {"formula": formula})
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", DataWarning)
                 for category in verdict.CATEGORIES:
                     warnings.simplefilter("ignore", category)
-                if upper_bound_col is None:
-                    fitter.fit(df, duration_col, event_col, formula=formula, **options)
-                else:
-                    fitter.fit_interval_censoring(
-                        df, duration_col, upper_bound_col, event_col, formula=formula, **options
-                    )
+                fit_to_frame(fitter, frame, duration_col, event_col, upper_bound_col, given)
             rows[name] = _row(fitter, n_boot, {"rounding": rounding, "resolution": resolution})
+            dropped.add(fit_of(fitter).dropped)
             first = fit_of(fitter).model.first
             actions.add("life" if first.log_life else first.ratio or first.name)
         except Exception as error:  # a user's family may raise anything
@@ -149,6 +160,11 @@ def compare_models(
         warned += [(str(warning.message), warning.category) for warning in caught]
     if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
         raise errors[0]
+    if len(dropped) > 1:
+        raise DataError(
+            "The models dropped different rows as missing, so their AICs cannot be compared. Drop "
+            "the rows first, or name the covariates with formula."
+        )
     for message, category in dict.fromkeys(warned):  # every model meets the same data
         warn(message, category)
     if options.get("offset_col") is not None and len(actions) > 1:

@@ -7,7 +7,7 @@ from typing import NoReturn
 from igsurv import __version__
 from igsurv.fitters import catalogue
 
-MODELS = ", ".join(catalogue.MODELS)
+MODELS = ", ".join(catalogue.MODELS) + ", or a spline's scale and knots, as in spline-odds-2"
 _DATA = "motorettes.csv --duration hours --event failed"
 _COMMANDS = {
     "fit": (
@@ -116,9 +116,21 @@ def _regression(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="for interval censoring; --duration is then the lower bound, and a blank bound is open",
     )
+    group.add_argument(
+        "--background", metavar="COL", help="expected hazard at the row's time, to model the excess"
+    )
     parser.add_argument(
         "--formula", help="such as 'age + C(site)'; by default every other column, and '1' for none"
     )
+    group = parser.add_argument_group(
+        "cure and frailty (compare adds them beside each plain model)"
+    )
+    group.add_argument("--cure", choices=["mixture", "promotion"], help="let a share never fail")
+    group.add_argument("--cure-formula", metavar="FORMULA", help="the covariates of that share")
+    group.add_argument(
+        "--frailty", choices=["inverse_gaussian", "gamma"], help="a factor on each group's hazard"
+    )
+    group.add_argument("--group", metavar="COL", help="which rows share that factor")
 
 
 def _times(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
@@ -168,7 +180,12 @@ def build_parser() -> argparse.ArgumentParser:
         "--report", metavar="HTML", help="write a page with plots, a comparison and a test of fit"
     )
 
-    compare.add_argument("--models", nargs="+", metavar="NAME", help=f"some of {MODELS}")
+    compare.add_argument(
+        "--models",
+        nargs="+",
+        metavar="NAME",
+        help=f"some of {MODELS}; or extrapolation, the usual set",
+    )
     gof.add_argument(
         "--test",
         default="auto",
@@ -193,7 +210,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     predict.add_argument(
         "--kind",
-        choices=["survival", "cdf", "hazard", "cumulative_hazard", "rmst", "quantile", "mean"],
+        choices=[
+            "survival",
+            "cdf",
+            "hazard",
+            "cumulative_hazard",
+            "rmst",
+            "quantile",
+            "mean",
+            "cured",
+        ],
         help="by default survival at the times given, or else the median",
     )
     _times(predict, "--at", "--times", help="times, or for a quantile the fractions failed")

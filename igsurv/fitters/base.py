@@ -11,6 +11,7 @@ from lifelines.utils import CensoringType, string_rjustify
 from lifelines.utils.printer import Printer
 from scipy import special
 
+from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
@@ -39,6 +40,8 @@ def z_of(alpha: float) -> float:
 
 def fit_of(fitter: "Fitter") -> Fit:
     """The fit that a fitter holds, for the functions that take fitters."""
+    if not isinstance(fitter, Fitter):
+        raise TypeError(f"Expected a fitted igsurv fitter, not {type(fitter).__name__}.")
     return fitter._fit
 
 
@@ -90,7 +93,9 @@ class Fitter:
     def _adopt(self, fit: Fit, timeline: Any = None, review: bool = True) -> Self:
         self.timeline = timeline
         self._results: dict[str, Any] = {}
-        ordinary = fit.status == "converged" and not (fit.close_maxima or fit.higher_ridge)
+        ordinary = fit.status == "converged" and not (
+            fit.close_maxima or fit.higher_ridge or fit.caveat
+        )
         self._state = misfit.reviewed(fit) if review and not ordinary else fit
         return self
 
@@ -189,10 +194,16 @@ class Fitter:
             Its parameters are arrays with one entry per subject.
         """
         fit = self._fit
+        if df is None and features.ALL_CAUSE in fit.features:
+            raise ValueError("An all-cause model has no baseline. Pass a frame of subjects.")
         if df is None:
             predictors = fit.predictors()
             plain = not any(predictors[name] for name in fit.model.effect_blocks)
-            return fit.model.baseline(predictors) if plain else fit.distribution()
+            return (
+                fit.model.baseline(predictors)
+                if plain and not fit.model.outer
+                else fit.distribution()
+            )
         frame = as_frame(df)
         dist = fit.distribution(fit.schema.columns(frame))
         return dist.with_parameters(
@@ -256,6 +267,8 @@ class Fitter:
         facts: Facts = [("family", type(fit.model.family).__name__)]
         if fit.schema.rounding and fit.schema.rounding.step:
             facts.append(("times taken as rounded to", f"{fit.schema.rounding.step:g}"))
+        if fit.dropped:
+            facts.append(("rows dropped as missing", fit.dropped))
         if fit.settings.robust:
             facts.append(("robust variance", True))
         if fit.settings.fixed:

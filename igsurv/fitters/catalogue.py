@@ -3,6 +3,7 @@
 A class is imported when it is first asked for, so that the command line's help needs no lifelines.
 """
 
+import re
 from importlib import import_module
 from typing import Any
 
@@ -13,8 +14,10 @@ FITTERS = {
     "AFTFitter": "named",
     "BirnbaumSaundersAFTFitter": "named",
     "CoxIGFitter": "named",
+    "CureFitter": "wrappers.cure",
     "EGENGFitter": "named",
     "FirstPassageFitter": "named",
+    "FrailtyFitter": "wrappers.frailty",
     "GENFFitter": "named",
     "GETSFitter": "threshold",
     "GPHFitter": "named",
@@ -28,6 +31,7 @@ FITTERS = {
     "PHFitter": "named",
     "POFitter": "named",
     "RegressionFitter": "regression",
+    "RoystonParmarFitter": "regression.spline",
     "StandbySystemFitter": "standby",
     "ThresholdFitter": "threshold",
     "UnivariateFitter": "univariate",
@@ -50,9 +54,26 @@ COMPARED_BY_DEFAULT = {
 }
 MODELS = COMPARED_BY_DEFAULT | {
     "gompertz": ("PHFitter", "Gompertz"),
+    "log-linear-hazard": ("PHFitter", "LogLinearHazard"),
     "generalized-weibull": ("AFTFitter", "GeneralizedWeibull"),
     "pareto": ("AFTFitter", "Pareto"),
+    "spline": ("RoystonParmarFitter",),
 }
+_ALIASES = dict.fromkeys(["gengamma", "generalizedgamma", "generalisedgamma"], "egeng")
+# The rows of the usual table of an extrapolation, and their short names.
+EXTRAPOLATION = {
+    "exponential": "exponential",
+    "weibull": "weibull",
+    "gompertz (log-linear-hazard)": "log-linear-hazard",
+    **{name: name for name in ("lognormal", "loglogistic", "gamma", "gengamma")},
+    **{
+        f"spline-{scale}-{knots}": f"spline-{scale}-{knots}"
+        for scale in ("hazard", "odds", "normal")
+        for knots in (1, 2)
+    },
+}
+# A spline's name may add its scale and its number of knots, as in "spline-odds-2".
+_SPLINE = re.compile(r"spline(hazard|odds|normal)?(\d+)?")
 
 
 def fitter_class(name: str) -> Any:
@@ -67,8 +88,10 @@ def _folded(name: str) -> str:
 def fitter_for(model: Any) -> Any:
     """A fitter from a short name, a fitter or its class, or a family (as an AFT model)."""
     if isinstance(model, str):
+        if spline := _SPLINE.fullmatch(_folded(model)):
+            return fitter_class("RoystonParmarFitter")(int(spline[2] or 1), spline[1] or "hazard")
         spelt = {_folded(name): key for key, (name, *family) in MODELS.items() if not family}
-        spelt |= {_folded(key): key for key in MODELS}
+        spelt |= {_folded(key): key for key in MODELS} | _ALIASES
         require_choice("model", spelt.get(_folded(model), model), MODELS)
         name, *family = MODELS[spelt[_folded(model)]]
         return fitter_class(name)(
@@ -84,6 +107,10 @@ def name_of(fitter: Any) -> str:
     """The fitter's label, or how it would be written."""
     if fitter.label:
         return str(fitter.label)
+    if "fitter" in fitter.get_params():
+        return f"{type(fitter).__name__}({name_of(fitter.fitter)}, {fitter.variant})"
     if family := fitter.get_params().get("family"):
         return f"{type(fitter).__name__}({getattr(family, '__name__', type(family).__name__)})"
+    if (knots := fitter.get_params().get("knots")) is not None:
+        return f"{type(fitter).__name__}({knots}, {fitter.scale!r})"
     return type(fitter).__name__

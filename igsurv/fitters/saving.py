@@ -38,9 +38,9 @@ from igsurv.optimize.objective import Settings
 
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
-_SUPPORTED = features.STANDARD | {features.TRUNCATION}
+_SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
-_STATISTICS = ("null", "concordance", "intervals")
+_STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
 
 
@@ -107,6 +107,8 @@ def _write_estimate(fit: Fit) -> dict[str, Any]:
         "corners": list(fit.corners),
         "kinks": [[*label, value] for label, value in fit.kinks.items()],
         "note": fit.note,
+        "caveat": fit.caveat,
+        "dropped": fit.dropped,
         "close_maxima": list(fit.close_maxima),
         "better_families": dict(fit.better_families),
     }
@@ -114,7 +116,7 @@ def _write_estimate(fit: Fit) -> dict[str, Any]:
 
 def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared: Any) -> Fit:
     labels = [(block, name) for block, design in schema.designs.items() for name in design.names]
-    size, edges = len(labels), {j for j, p in enumerate(model.parameters) if p.edge is not None}
+    size, edges = len(labels), set(model.edged)
     shapes = {saved[key].shape for key in ("coefficients", "undetermined", "held")}
     shapes.add(saved["flat_directions"].shape[:-1])
     if shapes != {(size,)} or saved["covariance"].shape != (size, size):
@@ -141,6 +143,8 @@ def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared
         corners=tuple(saved["corners"]),
         kinks={(block, name): float(value) for block, name, value in saved.get("kinks", [])},
         note=str(saved["note"]),
+        caveat=str(saved.get("caveat", "")),
+        dropped=int(saved.get("dropped", 0)),
         root=root,
         close_maxima=tuple(map(float, saved["close_maxima"])),
         better_families=tuple(
@@ -177,6 +181,7 @@ def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -
             "resolution": schema.rounding and schema.rounding.step,
         },
         "designs": [_write_design(design) for design in schema.designs.values()],
+        "learnt": list(fit.model.learnt),
         "estimates": [_write_estimate(each) for each in (fit, fit.worst_case) if each],
         "fixed": [[*label, value] for label, value in settings.fixed.items()],
         "penalty": [settings.penalizer, settings.l1_ratio],
@@ -195,6 +200,7 @@ def _read(body: dict[str, Any]) -> Any:
     designs = list(map(_read_design, body["designs"]))
     outcome, totals = body["outcome"], body["totals"]
     model = fitter._model(INTERCEPT in designs[0].names)
+    model = model.knowing(body.get("learnt") or [None] * len(model.effects))
     schema = Schema(
         outcome["censoring"],
         **{role: outcome[role] for role in ROLES},
@@ -311,7 +317,8 @@ def dump(
     fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any], keep_rows: bool
 ) -> str:
     """The model as text, which is known to load."""
-    fit.require("Saving as JSON", _SUPPORTED)
+    advice = {features.ALL_CAUSE: "Save the fitted model, and call all_cause after loading it."}
+    fit.require("Saving as JSON", _SUPPORTED, advice)
     ours = [cls for cls in type(fitter).__mro__ if cls.__name__ in FITTERS]
     own = next(cls for cls in ours if cls is fitter_class(cls.__name__))
     if own is not type(fitter):

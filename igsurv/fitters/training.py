@@ -11,20 +11,25 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
-from igsurv.frames import slips
+from igsurv.frames import background
 from igsurv.frames.columns import as_frame, column, is_dask
-from igsurv.frames.data import INTERCEPT, Source
+from igsurv.frames.data import INTERCEPT, Data, Source
 from igsurv.frames.design import Design, Terms, columns_read
 from igsurv.frames.formulas.syntax import State
+from igsurv.frames.groups import GROUPS
 from igsurv.frames.partitioned import Partitioned, learn_schema
 from igsurv.frames.schema import ROW_INPUTS, Schema
+from igsurv.frames.screening import missing, slips
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
+from igsurv.inference.frailties import checked_count
 from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
+from igsurv.model.predictors import Predictors
 from igsurv.optimize.objective import Label, Settings, labels
 
-_ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION}
+_ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION, features.BACKGROUND}
+_ON_DASK |= {features.FRAILTY}
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
 _SCIPY_OPTIONS = (
     *("disp", "eps", "fatol", "finite_diff_rel_step", "ftol", "gtol", "iprint", "maxcor", "maxfev"),
@@ -47,7 +52,10 @@ class FitOptions(TypedDict, total=False):
     weights_col: Hashable
     entry_col: Hashable
     truncation_col: Hashable
+    group_col: Hashable
+    background_col: Hashable
     offset_col: Hashable
+    missing: str
     robust: bool
     cluster_col: Hashable
     fixed: Mapping[Any, Array] | None
@@ -86,6 +94,10 @@ def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> d
     regressors = options.get("regressors") or {}
     for name in regressors:
         require_choice("block", name, model.blocks)
+        if instead := model.blocks[name].covariates_in:
+            raise ValueError(
+                f"Covariates in {name!r} would act as those in {instead!r} do. Put them there."
+            )
     if formula is not None and first in regressors:
         raise ValueError(f"Both formula and regressors describe {first!r}. Give one of them.")
     if formula is not None and not isinstance(formula, str):
@@ -94,6 +106,9 @@ def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> d
     chosen.setdefault(first, others if formula is None else formula)
     if ancillary is None or isinstance(ancillary, bool):
         ancillary = chosen[first] if ancillary else []
+    for effect in model.outer.values():
+        chosen.setdefault(effect.block, [])
+    chosen |= {name: [] for name, block in model.blocks.items() if block.covariates_in}
     return {name: chosen.get(name, ancillary) for name in model.blocks}
 
 
@@ -155,8 +170,8 @@ def _fixed(given: Mapping[Any, Array], model: Model, labels: list[Label]) -> dic
     # An edge is a legal value wherever a block is simply that parameter's logarithm.
     edges = {
         ((model.edge_block(j), INTERCEPT), np.inf if p.edge else -np.inf)
-        for j, p in enumerate(model.parameters)
-        if p.edge is not None and model.edge_block(j) == p.name.rstrip("_") + "_"
+        for j, p in model.edged.items()
+        if model.edge_block(j) == p.name.rstrip("_") + "_"
     }
     for label, value in fixed.items():
         if not np.isfinite(value) and (label, value) not in edges:
@@ -284,6 +299,25 @@ def _check_share_that_fails(model: Model, source: Source) -> None:
         )
 
 
+def _check_penalty(model: Model, names: list[Label], settings: Settings) -> None:
+    """Where blocks add up to a function of log time, the first is its value at time 1."""
+    first, strengths = model.first.name, np.broadcast_to(settings.penalizer, len(names))
+    timed = {x for block, x in names if block not in model.effect_blocks and x != INTERCEPT}
+    shrunk = [x for (block, x), s in zip(names, strengths, strict=True) if s and block == first]
+    if both := [x for x in shrunk if x in timed]:
+        warn(
+            f"The effect of {listing(both)} changes with time, and the penalty on {first!r} shrinks "
+            "its value at time 1, so the fit depends on the unit of time. To avoid that, give those "
+            "coefficients a penalizer of 0, in a dict.",
+            DataWarning,
+        )
+
+
+def _caveat(model: Model, coefficients: Array, data: Data) -> str:
+    predictors = Predictors.of(data.designs).at(coefficients)
+    return "; ".join(filter(None, (effect.caveat(model, predictors) for effect in model.effects)))
+
+
 def fit_source(
     model: Model,
     schema: Schema,
@@ -295,15 +329,24 @@ def fit_source(
 ) -> Fit:
     """Fit rows that are ready. ``origin`` is the fit's ``frame``, or what is ``stored`` in its place."""
     schema.check(source.totals)
+    if background.BACKGROUND in schema.extras:
+        # A truncated row is divided by a chance that needs its expected survival at every time.
+        others = schema.features - {features.BACKGROUND, features.FRAILTY}
+        features.require(others, "background_col", features.STANDARD)
+        background.check_unit(source)
     if TRUNCATION in schema.extras:
         _check_share_that_fails(model, source)
-    names = labels(source.designs)
+    if GROUPS in schema.extras:
+        origin["stored"] = {**origin.get("stored", {}), "groups": checked_count(schema, source)}
+    model, names = model.bind(source), labels(source.designs)
     settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
-    edges = [j for j, p in enumerate(model.parameters) if p.edge is not None]
-    model = replace(model, pinned=tuple(j for j in edges if model.edge_block(j) in infinite))
+    model = replace(model, pinned=tuple(j for j in model.edged if model.edge_block(j) in infinite))
     start = _initial_point(options.get("initial_point"), names, settings.fixed)
     fit = estimator(model, source, settings, start)
+    if any(effect.multipliers(model) for effect in model.effects):  # a curve of free form
+        _check_penalty(model, names, settings)
+        fit = replace(fit, caveat=source.on_pilot(partial(_caveat, fit.model, fit.coefficients)))
     return replace(
         fit, settings=settings, totals=source.totals, source=source, schema=schema, **origin
     )
@@ -325,6 +368,11 @@ def fit_frame(
     schema = replace(
         schema, weight=options.get("weights_col"), cluster=options.get("cluster_col"), extras=extras
     )
+    if GROUPS in extras and features.FRAILTY not in model.features:
+        raise ValueError(
+            "group_col is for FrailtyFitter. To allow for groups in the standard errors alone, "
+            "use cluster_col."
+        )
     if schema.subject is not None:
         features.require(schema.features, "fit_time_varying", features.STANDARD)
     if on_dask := is_dask(df):
@@ -337,12 +385,15 @@ def fit_frame(
     frame = pd.DataFrame(columns=df.columns) if on_dask else as_frame(df)
     frame, terms, used = _plan(model, frame, schema, options)
     learn = partial(_learn, model, schema, terms, options)
+    rule, dropped = options.get("missing", "raise"), 0
     if on_dask:
-        partitions = df[used].to_delayed()
+        partitions, dropped = missing.from_partitions(df[used].to_delayed(), schema, used, rule)
         schema = learn_schema(partitions, terms.values(), df.columns, learn)
     elif frame.empty:
         raise DataError("There are no rows to fit.")
     else:
+        if rule != "raise":
+            frame, dropped = missing.from_frame(frame[used], schema, used, rule)
         # Column by column: left to itself, pandas copies three times over to consolidate them.
         frame = pd.DataFrame(
             {name: frame[name].array.copy() for name in used}, frame.index, copy=False
@@ -352,12 +403,11 @@ def fit_frame(
         warn(message, DataWarning)
     if on_dask:
         source = Partitioned.of(partitions, schema.read, schema.cluster)
-        return fit_source(
-            model, schema, source, options, penalty, stored={"typical": source.typical(schema)}
-        )
+        stored = {"typical": source.typical(schema)}
+        return fit_source(model, schema, source, options, penalty, stored=stored, dropped=dropped)
     data = schema.read(frame)
     if data.clusters is not None and data.clusters.max() == 0:
         raise DataError(
             f"Column {schema.cluster!r} has one cluster, and a cluster variance needs many."
         )
-    return fit_source(model, schema, data, options, penalty, frame=frame)
+    return fit_source(model, schema, data, options, penalty, frame=frame, dropped=dropped)

@@ -37,6 +37,7 @@ _ADVICE = {
     features.CORNER: "Use plot_probability.",
     features.LABELS: "Use plot_probability.",
     features.NO_WARM_FAILURE: "Test the fit of the hot units alone.",
+    features.BACKGROUND: "Rank rival families with compare_models.",
 }
 
 

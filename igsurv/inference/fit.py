@@ -71,10 +71,14 @@ class Fit:
     kinks: Mapping[Label, float] = field(default_factory=dict)
     # Why the fit ended at such a limit, or without a maximum, and what to do about it.
     note: str = ""
+    # A clause on anything irregular about the fitted distributions.
+    caveat: str = ""
     # Standard families that were found to fit much better, best first, and by how much in AIC.
     better_families: tuple[tuple[str, float], ...] = ()
     # If a coefficient is infinite: the fit with it held at its confidence bound.
     worst_case: "Fit | None" = None
+    # Rows that were left out for their missing values.
+    dropped: int = 0
 
     source: Source | None = None
     schema: Schema = field(default_factory=Schema)
@@ -136,6 +140,8 @@ class Fit:
 
     @property
     def rows(self) -> pd.DataFrame:
+        if features.ALL_CAUSE in self.model.features:
+            raise DataError("An all-cause model needs rows with the life table's columns. Pass df.")
         if self.frame is None:
             raise DataError(_NO_ROWS)
         return self.frame
@@ -270,7 +276,7 @@ def _covariance(objective: Objective, best: Candidate) -> Array:
     return bread
 
 
-def _square_root(covariance: Array) -> Array:
+def square_root(covariance: Array) -> Array:
     """A factor of a covariance that may be singular, as a sandwich with few clusters is."""
     if not np.isfinite(covariance).all():
         return np.full_like(covariance, np.nan)
@@ -318,7 +324,7 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
         labels=labels(source.designs),
         coefficients=coordinates.coefficients(best.u),
         covariance=(covariance + covariance.T) / 2,
-        root=matrix @ _square_root(centred) if sloped else None,
+        root=matrix @ square_root(centred) if sloped else None,
         flat=flat,
         undetermined=undetermined,
         held=~matrix[:, best.result.point.free].any(axis=1),

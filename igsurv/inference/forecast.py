@@ -12,6 +12,7 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array
 from igsurv.errors import DataError, warn
 from igsurv.frames.data import Designs, rows_of
+from igsurv.inference.all_cause import net_designs
 from igsurv.inference.fit import Fit
 from igsurv.inference.predictions import KINDS, Subjects
 from igsurv.inputs import by_subject
@@ -106,11 +107,27 @@ class Forecast:
         """
         moved = np.zeros(len(self.age), dtype=bool)
         if self.fit.status == "ridge":
-            for rows, value, gradient in self.batches("quantile", np.array([0.01, 0.7]), True):
+            net = Forecast(self.fit, net_designs(self.designs), self.age)
+            for rows, value, gradient in net.batches("quantile", np.array([0.01, 0.7]), True):
                 drift = np.abs(np.where(self.fit.held, 0.0, gradient) @ self.fit.flat).max(
                     axis=-1, initial=0.0
                 )
                 moved[rows] = (drift > _MOVED * np.abs(value)).any(axis=1) | np.isinf(value[:, 0])
+        return moved
+
+    def _may_last(self) -> Array:
+        """The subjects who all fail in the end only because a parameter is held at its edge."""
+        fit, predictors = self.fit, self.fit.predictors(self.designs)
+        held, free = (
+            m.distribution(predictors).log_never_fails() for m in (fit.model, fit.specified)
+        )
+        return np.broadcast_to((held == -np.inf) & (free > -np.inf), self.age.shape)
+
+    def without_error(self, kind: str, at: Array) -> Array:
+        """The predictions for which the delta method would claim a certainty that is not there."""
+        moved = self.undetermined()[:, None] & (at != 0)
+        if self.fit.model.edges and kind in ("survival", "cdf", "cumulative_hazard"):
+            moved |= self._may_last()[:, None] & (at == np.inf)
         return moved
 
     def _answer(self, at: Array) -> Array:
@@ -133,7 +150,7 @@ class Forecast:
         """Estimates, standard errors, and lower and upper bounds."""
         answers = [self._answer(at) for _ in range(4)]
         with np.errstate(all="ignore"):
-            moved = self.undetermined()[:, None] & (at != 0)
+            moved = self.without_error(kind, at)
             for rows, value, gradient in self.batches(kind, at, True):
                 error = standard_error(
                     self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0

@@ -15,6 +15,7 @@ from igsurv.frames.columns import numbers
 from igsurv.frames.data import rows_of
 from igsurv.frames.histories import Histories, Steps
 from igsurv.inference.fit import Fit
+from igsurv.inference.frailties import with_new_frailties
 from igsurv.inputs import matched, times_array
 
 _CANDIDATES = 16  # for a path to follow: enough to find one of a few test profiles
@@ -138,7 +139,8 @@ def simulate(
 ) -> pd.DataFrame:
     """A copy of the frame, with new outcomes."""
     advice = {features.TRUNCATION: "For the whole population, use distribution(df).rvs()."}
-    fit.require("Simulation", features.STANDARD, advice)
+    advice[features.BACKGROUND] = "It needs a life table: use all_cause(table).simulate(df)."
+    fit.require("Simulation", features.STANDARD | {features.ALL_CAUSE, features.FRAILTY}, advice)
     schema, frame = fit.schema, frame.copy()
     if schema.subject is not None:
         return _histories(fit, frame, generator, censoring)
@@ -153,7 +155,11 @@ def simulate(
         frame = frame.iloc[rows].reset_index(drop=True)
         frame[schema.weight] = 1
     entry = numbers(frame[schema.entry]) if schema.entry in frame else np.zeros(len(frame))
-    times = lives = draw(fit.distribution(schema.columns(frame)), entry, generator)
+    if features.FRAILTY in fit.features:
+        dist = with_new_frailties(fit, frame, entry, generator)
+    else:
+        dist = fit.distribution(schema.columns(frame))
+    times = lives = draw(dist, entry, generator)
     if censoring is not None:
         limits = np.maximum(censoring_times(censoring, len(frame), generator), entry)
         times = (np.maximum if schema.censoring == "left" else np.minimum)(lives, limits)

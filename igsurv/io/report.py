@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Iterable
 from functools import partial
 from html import escape
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -87,6 +88,9 @@ def _comparison(model: RegressionFitter, formula: str | None) -> str:
         name_of(fitter): fitter
         for fitter in [*map(fitter_for, _RIVALS), type(model)(**model.get_params())]
     }
+    extras: dict[str, Any] = {f"{x.name}_col": name for x, name in schema.extras.items()}
+    outer = {effect.block: schema.designs[effect.block] for effect in fit.model.outer.values()}
+    extras["regressors"] = {name: x.formula.text for name, x in outer.items() if x.formula}
     table = compare_models(
         frame,
         schema.time,
@@ -98,6 +102,7 @@ def _comparison(model: RegressionFitter, formula: str | None) -> str:
         entry_col=schema.entry,
         cluster_col=schema.cluster,
         robust=fit.settings.robust,
+        **extras,
     )
     return "<p>A lower AIC is better. gof_p is the p-value of the test of fit.</p>" + _table(
         table.astype({"parameters": float}).reset_index()

@@ -18,7 +18,8 @@ from igsurv.autodiff.primitive import layout
 from igsurv.distributions import Distribution, Mixture
 from igsurv.frames.data import Designs
 from igsurv.model.model import Model, Predicted
-from igsurv.special.elementary import log1mexp
+from igsurv.model.proportional_hazards import log_cumulative_hazard
+from igsurv.special.elementary import log1mexp, log_add
 
 
 def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
@@ -30,13 +31,32 @@ def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
     return larger + log1mexp(smaller - larger)
 
 
-# Each kind of term, with the number of times that it takes.
+def _exact_with_background(dist: Distribution, t: Array, rate: Array) -> Array:
+    return log_add(dist.log_density(t), dist.log_survival(t) + anp.log(rate))
+
+
+def _left_with_background(dist: Distribution, t: Array, rate: Array) -> Array:
+    return log1mexp(dist.log_survival(t) - rate * t)
+
+
+def _between_with_background(dist: Distribution, lower: Array, upper: Array, rate: Array) -> Array:
+    reached = dist.log_survival(lower)
+    return reached + log1mexp(dist.log_survival(upper) - reached - rate * (upper - lower))
+
+
+# Each kind of term, with the number of times and other columns that it takes.
 TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "exact": (lambda dist, t: dist.log_density(t), 1),
     "right": (lambda dist, t: dist.log_survival(t), 1),
     "left": (lambda dist, t: dist.log_cdf(t), 1),
     "interval": (log_between, 2),
     "hazard": (lambda dist, t: dist.log_hazard(t), 1),
+    # The log of the cumulative hazard within an interval.
+    "spent by": (log_cumulative_hazard, 1),
+    "spent between": (lambda dist, a, b: anp.log(dist.log_survival(a) - dist.log_survival(b)), 2),
+    "exact with background": (_exact_with_background, 2),
+    "left with background": (_left_with_background, 2),
+    "interval with background": (_between_with_background, 3),
 }
 
 
@@ -96,10 +116,12 @@ class Predictors:
     """Some rows' designs. A block's predictor is ``coefficients @ matrix + offset``.
 
     A matrix has a line for each coefficient, and is 1-d if the block is the same in every row.
+    With a ``mixing``, the methods work in coordinates whose product with it is those coefficients.
     """
 
     matrices: Mapping[str, Array]
     offsets: Mapping[str, Array]
+    mixing: Array = None
 
     @classmethod
     def of(cls, designs: Designs, rows: Array = slice(None)) -> "Predictors":
@@ -134,6 +156,8 @@ class Predictors:
 
     def at(self, coefficients: Array) -> Predicted:
         """The predictors. One that is the same for every row is a scalar."""
+        if self.mixing is not None:
+            coefficients = self.mixing @ coefficients
         return {
             name: coefficients[at] @ self.matrices[name] + self.offsets[name]
             for name, at in self.slices.items()
@@ -145,7 +169,7 @@ class Predictors:
         for slope, (z, at) in zip(slopes, self._lines, strict=True):
             by_row = z.T.reshape(-1, *[1] * (len(shape) - 1), len(z))
             np.multiply(np.expand_dims(slope, -1), by_row, out=gradient[..., at])
-        return gradient
+        return gradient if self.mixing is None else gradient @ self.mixing
 
     def summed(self, table: Array) -> tuple[Array, Array]:
         """X'g and X'WX, from a kernel's weighted derivatives."""
@@ -163,4 +187,6 @@ class Predictors:
             else:
                 part = x[:, None] * (y @ line if y.ndim == 2 else y * total)
             hessian[at, by], hessian[by, at] = part, part.T
+        if self.mixing is not None:
+            return gradient @ self.mixing, self.mixing.T @ hessian @ self.mixing
         return gradient, hessian

@@ -11,6 +11,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data, Source
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model, Predicted, template
@@ -32,6 +33,7 @@ _MOST_EVALUATIONS = 2500
 # In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
+_FEW_FAILURES = 15  # for each coefficient: twice as many as where rival peaks have been seen
 _LEVEL = 1e-3  # a gradient that only a start at a nested fit is below
 _SAME_HEIGHT = 1e-4  # well above what two runs to one maximum or plateau differ by
 # In tolerances: what is left to gain on a plateau, and what a proper maximum may lack and still win.
@@ -77,8 +79,8 @@ def _edges(objective: Objective, result: Result) -> tuple[int, ...]:
     """The parameters that can be put at their edge at no cost."""
     model = objective.model
     edges: list[int] = []
-    for j, parameter in enumerate(model.parameters if result.end != "maximum" else []):
-        if parameter.edge is not None and objective.coordinates.bases[model.edge_block(j)].size:
+    for j in model.edged if result.end != "maximum" else ():
+        if objective.coordinates.bases[model.edge_block(j)].size:
             there = objective.value(result.point.u, replace(model, edges=(*edges, j)))
             if abs(there - result.point.value) < _LEFT_ON_PLATEAU * objective.tolerance:
                 edges.append(j)
@@ -239,14 +241,25 @@ class Search:
                     continue
                 yield from (self.starts.place(member, predictors) for member in members)
 
-    def _from_simpler_model(self) -> Iterator[Array]:
-        """The fit of the same family without an effect that only refines it."""
+    @cached_property
+    def _simpler(self) -> list[Predicted]:
+        """The fits of the same family without an effect that only refines it."""
         model = self.model
-        if model.effects and model.effects[-1].refines:
-            inner = replace(model, effects=model.effects[:-1], edges=())
-            names = model.counterparts(inner)
-            for predictors in self._maxima_of_nested(inner):
-                yield self.starts.position({names[name]: x for name, x in predictors.items()})
+        if not (model.effects and model.effects[-1].refines):
+            return []
+        inner = replace(model.inner, edges=())
+        names = model.counterparts(inner)
+        return [
+            {names[name]: x for name, x in predictors.items()}
+            for predictors in self._maxima_of_nested(inner)
+        ]
+
+    def _from_vanished_effect(self) -> None:
+        """Where the last effect is at its edge, if that is higher, so that it never does harm."""
+        for predictors in self._simpler[:1]:
+            for u in self.starts.without_last_effect(predictors):
+                if not self.candidates or self.objective.value(u) > self.best.value:
+                    self.run_from(u)
 
     def _without_slopes(self, blocks: Sequence[str]) -> list[Array]:
         """The maxima with the free slopes of these blocks at zero."""
@@ -270,16 +283,17 @@ class Search:
 
     def _from_usual_starts(self) -> None:
         starts, earlier = self.starts, len(self.candidates)
-        for u in chain(self._from_simpler_model(), self._from_special_cases()):
+        for u in chain(map(starts.position, self._simpler), self._from_special_cases()):
             self.run_from(u)
         # One rough start adds nothing to a maximum reached from nested fits; several may.
-        several = len(self.model.family.starts(1.0, 0.5)) > 1
+        several = len(self.model.family.starts(1.0, 0.5)) > 1 or bool(self.model.outer)
         if several or not any(c.proper for c in self.candidates[earlier:]):
             for u in starts.rough():
                 self.run_from(u)
         if not any(candidate.proper for candidate in self.candidates):
             for u in starts.rough(widen=3.0)[: 1 if self.candidates else None]:
                 self.run_from(u)
+        self._from_vanished_effect()
         if self.model.effect_blocks and origin.matters(self.model, starts.data):
             centred = self._auxiliary(self.model, starts.data.centred(self.model.first.name))
             if centred is not None:
@@ -312,6 +326,11 @@ class Search:
     def _may_have_several(self) -> bool:
         _, *ancillary = self.objective.coordinates.bases.values()
         if any(basis.slopes for basis in ancillary):
+            return True
+        data, coordinates = self.starts.data, self.objective.coordinates
+        # A free curve can leave some deaths to the background, and peak at others.
+        free_excess = BACKGROUND in data.extras and coordinates.mixing is not None
+        if free_excess and data.totals.failures < _FEW_FAILURES * coordinates.size:
             return True
         edges = sloped_edges(self.objective)
         if edges and self.candidates and self.best.status == "converged":

@@ -9,10 +9,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special, stats
 
+from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.frames.data import Data
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.truncation import TRUNCATION
+from igsurv.inference.all_cause import as_observed
+from igsurv.inference.intervals.groups import GroupedExperiment
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
 from igsurv.inference.nonparametric import censoring_curve
@@ -80,6 +83,7 @@ class Experiment:
         """The sample, unit, time, event and count of every row of the samples at one point."""
         model, seen = self._region.model, self._data.outcomes
         dist = model.distribution(self._region.coordinates.predictors(self._data.designs).at(u))
+        dist = as_observed(dist, self._data)
         passed = dist.cumulative_hazard(seen.entry)
         # Under right truncation only the failures up to each limit are drawn.
         seeable = -np.expm1(
@@ -155,7 +159,8 @@ def _critical_value(root: Array, score: Array, information: float, seen: float, 
 @quiet
 def critical_values(region: Region, target: Target, bounds: Bounds, z: float) -> Array:
     """For each of these bounds, the signed root that is exceeded as rarely as a normal's ``z``."""
-    experiment = Experiment(region)
+    grouped = features.FRAILTY in region.fit.features
+    experiment = GroupedExperiment(region) if grouped else Experiment(region)
     size, points = experiment.size, off_plateaus(region.likelihood, bounds.u)
     truth = target.value(points, bounds.cells)
     likelihood, failures = experiment.likelihood(points)

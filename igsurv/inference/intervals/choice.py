@@ -11,6 +11,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.groups import group_counts, why_not_simulated
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.intervals.targets import Linear, Target
@@ -19,6 +20,7 @@ from igsurv.likelihood.protocol import likelihood_of
 
 METHODS = ("auto", "wald", "profile", "calibrated")
 _RATIOS = (features.STANDARD | {features.TRUNCATION}) - {features.PENALTY, features.CLUSTERS}
+_RATIOS |= {features.BACKGROUND, features.ALL_CAUSE, features.FRAILTY}
 _SIMULATED = _RATIOS - {features.LABELS, features.CORNER}
 # The signed root's bias is about (coefficients) / sqrt(2 failures) at worst. Below so many failures
 # for each coefficient it can lift a 2.5% tail above 3.5%.
@@ -112,9 +114,13 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need(
             "calibrated", f"it has only {failures:.6g} {noun} for {fit.free} parameters"
         ), False
+    # Only groups tell of what differs between them, so for that they count as failures do.
+    groups, between = group_counts(fit)
+    if groups < _FAILURES_EACH * between:
+        return Need("calibrated", f"it has only {groups} groups"), False
     if fit.status == "ridge" or fit.worst_case:
         return Need("calibrated", "the data do not determine all of its parameters"), False
-    if fit.status == "boundary":
+    if fit.status == "boundary" or fit.caveat:
         return Need("profile", "it lies at an edge of the parameter space"), False
     if not (isinstance(fit.source, Data) and _ratio_holds(fit)):
         return Need("wald"), False
@@ -144,6 +150,8 @@ def _ratio_holds(fit: Fit) -> bool:
 
 def _can_simulate(fit: Fit) -> bool:
     weight = fit.data.outcomes.weight
+    if why_not_simulated(fit):
+        return False
     return fit.features <= _SIMULATED and bool((weight == np.round(weight)).all())
 
 
@@ -161,7 +169,7 @@ def _only_wald(fit: Fit) -> str:
     return ""
 
 
-def _doubt(fit: Fit) -> str:
+def doubt_of(fit: Fit) -> str:
     """Why Wald's bounds are not to be trusted; empty if nothing was found."""
     data = fit.source
     if isinstance(data, Data) and data.clusters is not None:
@@ -173,7 +181,7 @@ def _doubt(fit: Fit) -> str:
 
 def caution(fit: Fit, remedy: str) -> str:
     """What a summary must say of its Wald bounds; empty if nothing."""
-    if fit.status == "not converged" or not (doubt := _doubt(fit)):
+    if fit.status == "not converged" or not (doubt := doubt_of(fit)):
         return ""
     text = f"Wald bounds and p-values may be too sure for this fit, since {doubt}"
     return f"{text}; use {remedy}" if _ratio_holds(fit) else text
@@ -199,6 +207,10 @@ def _check(fit: Fit, method: str) -> None:
     if method == "calibrated":
         advice = dict.fromkeys(fit.features, "Use method='profile', or leave the method to 'auto'.")
         fit.require("Calibrated bounds", _SIMULATED, advice)
+        if obstacle := why_not_simulated(fit):
+            raise DataError(
+                f"Calibrated bounds cannot be used with {obstacle}. Use method='profile'."
+            )
         if not _can_simulate(fit):
             raise DataError(
                 "Calibrated bounds simulate whole units, so weights must be whole numbers. "
@@ -209,6 +221,13 @@ def _check(fit: Fit, method: str) -> None:
 def _best_ratio_method(fit: Fit) -> str:
     """Calibrated bounds if the fit needs and allows them, and otherwise plain ones."""
     simulated = isinstance(fit.source, Data) and need_of(fit).method == "calibrated"
+    groups, between = group_counts(fit)
+    if groups < _FAILURES_EACH * between and (obstacle := why_not_simulated(fit)):
+        warn(
+            f"These are plain likelihood-ratio bounds, which may be too narrow with only {groups} "
+            f"groups. They cannot be calibrated with {obstacle}. method='profile' silences this warning.",
+            StatisticalWarning,
+        )
     return "calibrated" if simulated and _can_simulate(fit) else "profile"
 
 
@@ -218,6 +237,28 @@ def ratio_method(fit: Fit, method: str) -> str:
     require_choice("method", method, [name for name in METHODS if name != "wald"])
     _check(fit, method)
     return _best_ratio_method(fit) if method == "auto" else method
+
+
+@quiet
+def method_for_draws(fit: Fit, method: str) -> str:
+    """As `choose`, but by the fit alone, so that all its predictions get the same draws."""
+    require_choice("method", method, METHODS)
+    if fit.status == "not converged":
+        raise DataError("The fit did not converge, so there is nothing to draw from.")
+    if method == "wald" or not fit.free:
+        return "wald"
+    if method != "auto":
+        return ratio_method(fit, method)
+    plain = need_of(fit).method == "wald"
+    if not (obstacle := _only_wald(fit)):
+        return "wald" if plain else ratio_method(fit, method)
+    if doubt := doubt_of(fit) or ("" if plain else "its likelihood is not quadratic"):
+        warn(
+            f"These draws take the coefficients as normal, and may be far too narrow for this fit, "
+            f"since {doubt}. No others can be given: {obstacle}. method='wald' silences this warning.",
+            StatisticalWarning,
+        )
+    return "wald"
 
 
 def choose(question: Question, method: str) -> str:
@@ -233,7 +274,7 @@ def choose(question: Question, method: str) -> str:
         return "wald"
     if obstacle := _only_wald(fit):
         mild = "" if need_of(fit).method == "wald" else "its likelihood is not quadratic"
-        return _wald_with_warning(_doubt(fit) or mild, obstacle)
+        return _wald_with_warning(doubt_of(fit) or mild, obstacle)
     (needed, doubt), large = _assessed(fit)
     if needed == "wald":
         if large and not np.isnan(question.wald[1]).any():

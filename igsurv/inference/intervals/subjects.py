@@ -10,8 +10,10 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import require_choice
 from igsurv.frames.data import Designs, rows_of
+from igsurv.inference.all_cause import population
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import Answers, answer, by_ratio
+from igsurv.inference.intervals.level import is_level, steepest
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
@@ -30,6 +32,7 @@ _RISING = {
 # A mean is followed as the area up to so many medians. If much lies beyond, it has no upper bound.
 FAR_HORIZON = 1e12
 _MUCH = 1e-3
+_BEYOND_FOLLOW_UP = 10.0  # a horizon by which the uncured have mostly failed, in last times seen
 _TAIL = 1e-6  # a cumulative hazard, or its inverse, that marks an end of the support
 # The bounds of a mean and a restricted mean can cross once nearly all have failed by the horizon.
 # Calibrated lower bounds can cross sooner, since each has a critical value of its own.
@@ -87,7 +90,8 @@ def typical_lives(region: Region, curve: Curve) -> tuple[Array, Array, Array]:
 def has_far_mass(dist: Distribution) -> Array:
     """Whether so much of the mean lies beyond `FAR_HORIZON` that it may as well be infinite."""
     horizon = FAR_HORIZON * dist.ppf(0.5)
-    return ~(horizon * dist.sf(horizon) < _MUCH * dist.mean())
+    mean = dist.mean()
+    return ~(horizon * dist.sf(horizon) < _MUCH * mean) | (mean > _TAIL * horizon)
 
 
 class Predictions(Question):
@@ -97,6 +101,13 @@ class Predictions(Question):
         self.fit, self._forecast, self._kind, self._at = forecast.fit, forecast, kind, at
         self.wald = forecast.intervals(kind, at, z)
         self.nodes = AREA_NODES if kind in ("mean", "rmst") else 1
+        # The latest time that each cell depends on.
+        latest = self.wald[0] if kind == "quantile" else np.where(np.isnan(at), np.inf, at)
+        self._times = forecast.age[:, None] + latest
+        self._level = is_level(self.fit, forecast.designs, self._times)
+        if kind in _TERMS:  # no coefficient moves such a value, and yet it is not sure
+            for column in self.wald[1:]:
+                column[self._level] = np.nan
 
     @cached_property
     def _unit(self) -> float:
@@ -155,9 +166,34 @@ class Predictions(Question):
 
     def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
         target, found = super().follow(region, cells, goal)
+        if region.bounded:
+            self._leave_limits(region, cells, goal, target, found)
+            self._leave_level(region, cells, goal, target, found)
+        return target, found
+
+    def _leave_level(
+        self, region: Region, cells: Array, goal: Goal, target: Target, found: Bounds
+    ) -> None:
+        """On the side of more hazard, take the further of two profiles."""
+        more = -1.0 if self._kind in ("quantile", "mean", "rmst") else 1.0
+        rows = np.flatnonzero(self._level.ravel()[cells] & (goal.sides == more))
+        if not rows.size:
+            return
+        designs = rows_of(self._forecast.designs, self._parts(cells[rows])[0])
+        starts = steepest(region, designs, self._times.ravel()[cells[rows]], goal.radius[rows])
+        again = region.bounds(target, goal.take(rows), rows, starts)
+        further = np.isfinite(target.value(starts, rows)) & (more * again.x > more * found.x[rows])
+        # A first profile with no direction to go in found no bound at all.
+        further |= np.isinf(found.x[rows]) & np.isfinite(again.x) & (self._kind in _TERMS)
+        found.x[rows[further]], found.u[rows[further]] = again.x[further], again.u[further]
+
+    def _leave_limits(
+        self, region: Region, cells: Array, goal: Goal, target: Target, found: Bounds
+    ) -> None:
+        """Find again the bounds of estimates that are at a limit, from a point that is not."""
         lost = np.flatnonzero(np.isinf(found.x))
-        if not (lost.size and region.bounded):
-            return target, found
+        if not lost.size:
+            return
         origin = target.value(np.tile(region.start, (len(lost), 1)), lost)
         # Before the support the formulas may give NaN for the log of 0.
         lost = lost[goal.sides[lost] * np.where(np.isnan(origin), -np.inf, origin) == -np.inf]
@@ -166,7 +202,6 @@ class Predictions(Question):
             again = region.bounds(target, goal.take(lost), lost, starts)
             left = np.isfinite(target.value(starts, lost))
             found.x[lost], found.u[lost] = np.where(left, again.x, -again.sides * np.inf), again.u
-        return target, found
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         subject, at, age = self._parts(cells)
@@ -190,11 +225,22 @@ class Predictions(Question):
             unbounded = (found.sides[endless] > 0) & has_far_mass(
                 region.model.distribution(predictors)
             )
+            # A share that never fails makes any mean infinite, even as it vanishes at the bound.
+            horizon = self._horizons(region, cells[endless])[1]
+            beyond = horizon * region.model.distribution(predictors).sf(horizon)
+            mean = np.where(np.isinf(mean) & (beyond < _MUCH * area[endless]), area[endless], mean)
             mean = np.where(found.x[endless] == -np.inf, 0.0, mean)
             area[endless] = np.where(unbounded | (found.x[endless] == np.inf), np.inf, mean)
         return area
 
     def complete(self, answers: list[Array]) -> None:
+        if (healthy := population(self.fit)) and self._kind != "density":
+            # A profile that levels off at no excess hazard ends at the population's value.
+            limit = replace(self._forecast, fit=healthy).values(self._kind, self._at)
+            if self._kind in ("cdf", "hazard", "cumulative_hazard"):
+                answers[2] = np.maximum(answers[2], np.minimum(limit, answers[0]))
+            else:
+                answers[3] = np.minimum(answers[3], np.maximum(limit, answers[0]))
         if self._kind in _RISING:
             widen_to_monotone(answers, self._at, _RISING[self._kind])
 
@@ -223,10 +269,30 @@ def _cap_by_means(
         )
 
 
+def _allow_for_cure(forecast: Forecast, at: Array, upper: Array, z: float, method: str) -> None:
+    """Lift the upper bounds of quantiles that may never be reached, which a profile can miss."""
+    fit = forecast.fit
+    never = fit.specified.distribution(fit.predictors(forecast.designs)).log_never_fails()
+    if (doubtful := np.flatnonzero((never > -np.inf) & np.isfinite(upper).any(axis=1))).size:
+        ever = Predictions(forecast.take(doubtful), "cumulative_hazard", np.array([np.inf]), z)
+        upper[doubtful] = np.where(by_ratio(ever, z, method)[2] <= at, np.inf, upper[doubtful])
+
+
+def _bound_by_area(forecast: Forecast, lower: Array, z: float, method: str) -> None:
+    """A mean's profile is lost where a cured share vanishes, and a restricted mean's is not."""
+    if (lost := np.flatnonzero(lower[:, 0] == 0)).size:
+        horizon = np.array([_BEYOND_FOLLOW_UP * forecast.fit.totals.latest])
+        lower[lost] = by_ratio(Predictions(forecast.take(lost), "rmst", horizon, z), z, method)[2]
+
+
 @quiet
 def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
     """Subjects by points."""
     answers, used = answer(Predictions(forecast, kind, at, z), z, method)
+    if kind == "quantile" and used != "wald" and forecast.fit.model.outer:
+        _allow_for_cure(forecast, at, answers[3], z, used)
+    if kind == "mean" and used != "wald" and forecast.fit.model.outer:
+        _bound_by_area(forecast, answers[2], z, used)
     if kind == "rmst" and method != "wald" and answers[0].size and forecast.fit.free:
         _cap_by_means(forecast, at, answers, z, used)
     return answers, used

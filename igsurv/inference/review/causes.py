@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import INTERCEPT, Data
 from igsurv.frames.histories import Histories
 from igsurv.inference.fit import Fit, estimate
@@ -21,6 +23,7 @@ from igsurv.optimize.objective import Settings
 
 # A numeric column with more values than this is a measurement, not a set of test conditions.
 _MOST_CONDITIONS = 12
+_NO_SHARE = 1e-3  # of a death: where a search for a vanishing hazard may have stopped
 
 
 def _step_limit(fit: Fit) -> str:
@@ -43,6 +46,23 @@ def _second_intercept(fit: Fit) -> str:
         return ""
     return (
         "This baseline can already multiply its hazard, so an intercept adds nothing. Leave it out."
+    )
+
+
+def _hazard_at_deaths(fit: Fit, data: Data) -> float:
+    """The largest share of a death's hazard that is the model's."""
+    excess = fit.distribution(data.designs).hazard(data.outcomes.times)
+    return float((excess / (excess + data.extras[BACKGROUND]))[data.outcomes.failed].max())
+
+
+def _no_excess(fit: Fit) -> str:
+    if BACKGROUND not in fit.schema.extras:
+        return ""
+    if not fit.summable.on_pilot(partial(_hazard_at_deaths, fit)) < _NO_SHARE:
+        return ""
+    return (
+        "The background rates explain all the deaths, so there is no excess hazard to model. Check "
+        "that they are per unit of the durations."
     )
 
 
@@ -131,6 +151,13 @@ def _too_few_failures(fit: Fit) -> str:
     )
 
 
+def _advice_of_family(fit: Fit) -> str:
+    def advice(data: Data) -> str:
+        return fit.model.baseline(fit.predictors(data.designs)).ridge_advice(fit.totals.latest)
+
+    return fit.summable.on_pilot(advice)
+
+
 def _converges_centred(model: Model, settings: Settings, data: Data) -> bool:
     try:
         return estimate(model, data.centred(model.first.name), settings).converged
@@ -153,6 +180,12 @@ def _distant_baseline(fit: Fit) -> str:
     )
 
 
+def _farthest(fit: Fit, block: str) -> float:
+    """The largest size of a predictor; on a log link, upwards only."""
+    values = fit.predictors(fit.summable.on_pilot(attrgetter("designs")))[block]
+    return float(np.max(values if fit.model.blocks[block].link == "log" else np.abs(values)))
+
+
 def _runaway(fit: Fit) -> str:
     """With nothing amiss in the data, what the ridge itself shows."""
     model = fit.model
@@ -167,8 +200,14 @@ def _runaway(fit: Fit) -> str:
             "before the limits. profile_ci gives that bound."
         )
     slopes = [label for label in moved if label[1] != INTERCEPT]
-    for j, parameter in enumerate(model.parameters):
-        if parameter.edge is None or j in model.edges:
+    for j, effect in model.outer.items():
+        if j in model.edges and (effect.block, INTERCEPT) in moved:
+            if any(block == effect.block for block, _ in slopes):
+                return f"At that edge the covariates of {effect.block} have no meaning. Drop them."
+        elif _farthest(fit, effect.block) > effect.runaway / 2:
+            return effect.runaway_note
+    for j, parameter in model.edged.items():
+        if j in model.edges:
             continue
         if own := [label for label in slopes if label[0] == model.edge_block(j)]:
             return (
@@ -193,8 +232,10 @@ def diagnose(fit: Fit) -> str:
     for check in (
         _step_limit,
         _second_intercept,
+        _no_excess,
         _separation,
         _too_few_failures,
+        _advice_of_family,
         _distant_baseline,
     ):
         if cause := check(fit):

@@ -20,7 +20,11 @@ class RidgeWarning(ConvergenceWarning):
     """The likelihood keeps rising, or is flat, along some direction."""
 
 
-CATEGORIES = (BoundaryWarning, ConvergenceWarning)
+class FollowUpWarning(StatisticalWarning):
+    """Follow-up is too short to tell a cured share from late failures."""
+
+
+CATEGORIES = (BoundaryWarning, FollowUpWarning, ConvergenceWarning)
 
 
 def edge_blocks(fit: Fit) -> list[str]:
@@ -52,6 +56,8 @@ def detail(fit: Fit) -> str:
         parts.append("a degenerate ridge climbs higher")
     if fit.converged and fit.close_maxima:
         parts.append(f"another maximum is within {_nearest_gap(fit)} in log-likelihood")
+    if fit.caveat:
+        parts.append(fit.caveat)
     if fit.better_families:
         family, gain = fit.better_families[0]
         parts.append(
@@ -80,7 +86,7 @@ def _misfit(fit: Fit) -> str:
 
 def _ending(fit: Fit) -> list[str]:
     """Where the search ended and why, unless that is an ordinary maximum."""
-    edges = [fit.model.parameters[j] for j in fit.model.edges]
+    edges = [fit.model.edged[j] for j in fit.model.edges]
     where = " and ".join(f"{p.name.rstrip('_')} = {p.edge:g}" for p in edges)
     if fit.corners:
         return [fit.note]
@@ -125,8 +131,14 @@ def _other_maxima(fit: Fit) -> list[str]:
     return sentences
 
 
+def _caveat(fit: Fit) -> str:
+    if not fit.caveat:
+        return ""
+    return f"In this fit {fit.caveat}. If that is not plausible, use a simpler model."
+
+
 def _category(fit: Fit) -> type[Warning]:
-    if fit.status == "boundary":
+    if fit.status == "boundary" or (fit.converged and fit.caveat):
         return BoundaryWarning
     if fit.status == "ridge" or (fit.converged and fit.higher_ridge is not None):
         return RidgeWarning
@@ -135,6 +147,8 @@ def _category(fit: Fit) -> type[Warning]:
 
 def announce(fit: Fit) -> None:
     """Warn once, unless the fit is an ordinary maximum. What matters most comes first."""
-    message = " ".join(filter(None, [_misfit(fit), *_ending(fit), *_other_maxima(fit)]))
+    message = " ".join(
+        filter(None, [_misfit(fit), *_ending(fit), *_other_maxima(fit), _caveat(fit)])
+    )
     if message:
         warn(message, _category(fit))

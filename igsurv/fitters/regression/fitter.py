@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, Unpack
 
@@ -13,20 +14,20 @@ from lifelines.statistics import StatisticalResult
 
 from igsurv import features
 from igsurv.arrays import quiet
-from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters import plots, tables
 from igsurv.fitters.base import Facts
-from igsurv.fitters.lifetime import CHECK_INSTEAD, LifetimeFitter
-from igsurv.fitters.training import FitOptions, check_names, fit_frame, join, with_positional
+from igsurv.fitters.lifetime import CHECK_INSTEAD
+from igsurv.fitters.regression.predictions import CovariatePredictions
+from igsurv.fitters.training import FitOptions, check_names, fit_frame, with_positional
 from igsurv.frames.columns import as_frame
+from igsurv.frames.life_table import LifeTable
 from igsurv.frames.schema import Schema
-from igsurv.inference import contrasts, ratios
+from igsurv.inference import ratios
+from igsurv.inference.all_cause import all_cause
+from igsurv.inference.anova import anova
 from igsurv.inference.concordance import concordance_of
-from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals.averages import standardized
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
-from igsurv.inputs import matched, times_array
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Effect, Family, Model, Proportional, template
 
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
+class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
     """A family, and a way for covariates to act on it.
 
     Parameters
@@ -107,7 +108,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         Parameters
         ----------
         df : pandas, Polars or Dask DataFrame
-            One row per unit. It is never changed, and no row is dropped.
+            One row per unit. It is never changed, and no row is dropped unasked.
         duration_col : str
             The time of failure or of censoring.
         event_col : str, optional
@@ -132,8 +133,17 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         truncation_col : str
             Right truncation: the time by which a unit had to fail to be in the data at all, or inf.
             Predictions are for the whole population.
+        background_col : str
+            Each row's expected hazard at its own time, as from `LifeTable.hazard`; for a failure
+            between bounds, the mean between them. The model is then of the excess hazard, and
+            predictions are net: see `all_cause`. The log-likelihood leaves out expected survival.
+        group_col : str
+            For `FrailtyFitter` only: the rows with one value share a frailty.
         offset_col : str
             A column added to the first block's predictor, with no coefficient. Predictions need it too.
+        missing : {"raise", "drop"}
+            What to do with a row that lacks a value in a column that is used. "drop" warns with the
+            number that went, and why. A blank bound of an interval is an open end, and not missing.
         robust : bool
             Whether to use the sandwich variance.
         cluster_col : str
@@ -259,7 +269,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
             instead = f"Use {own}_ratios_" if own else "Use params_"
             raise AttributeError(
                 f"The coefficients of {type(self).__name__} are not {kind} ratios. {instead}, or "
-                "compare two subjects with predict_hazard or acceleration_factor."
+                "compare two subjects with predict_contrast or acceleration_factor."
             )
         if note := ratios.caveat(self._fit):
             warn(note, StatisticalWarning)
@@ -315,6 +325,21 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
         return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
 
+    def anova(self) -> pd.DataFrame:
+        """Test each term of the formulas, with all of its columns together.
+
+        The tests are by likelihood ratio; for a robust fit they are Wald's. A term is tested
+        beside all others except the interactions that contain it (type II), so neither the order
+        of the terms nor the coding of categories matters.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with the columns ``df, statistic, p``. A term of another block than
+            the first reads ``"phi_[age]"``. ``attrs["method"]`` names the test.
+        """
+        return anova(self._fit)
+
     def _statistics(self) -> dict[str, object]:
         found = super()._statistics()
         with suppress(DataError):
@@ -339,6 +364,8 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
         facts: Facts = [
             (f"{role} col", repr(name)) for role, name in named.items() if name is not None
         ]
+        if features.ALL_CAUSE in fit.features:
+            facts.append(("predictions", "all-cause"))
         if features.PENALTY in fit.features:
             facts += [("penalizer", fit.settings.penalizer), ("l1 ratio", fit.settings.l1_ratio)]
         return [*facts, *super()._header(decimals), ("time fit was run", fit.when)]
@@ -362,205 +389,16 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
                 )
         return facts
 
-    # Predictions. Curves have a row for each time and a column for each subject.
-
-    def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
-        frame = join(self._subjects(df, after), ancillary)
-        at = self.timeline if times is None else times_array(times)
-        values = Forecast.of(self._fit, frame, after).values(kind, at)
-        return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
-
-    def predict_survival_function(
-        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.DataFrame:
-        """The probability of surviving beyond each time.
+    def all_cause(self, table: LifeTable) -> Self:
+        """After a fit with ``background_col``, a copy whose predictions count deaths from any cause.
 
         Parameters
         ----------
-        df : DataFrame or Series
-            The subjects' covariates.
-        times : float or array, optional
-            By default the `timeline`.
-        conditional_after : float or array, optional
-            How long each subject is known to have survived. Times then count from there.
-        ancillary : DataFrame, optional
-            Further covariates, if the fit was given them apart.
-
-        Returns
-        -------
-        DataFrame
-            A row for each time and a column for each subject.
+        table : LifeTable
+            The population's rates, which are taken as known. The subjects of every prediction,
+            plot, residual or simulation then need its columns too.
         """
-        return self._curves("survival", df, times, conditional_after, ancillary)
-
-    def predict_cumulative_hazard(
-        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.DataFrame:
-        """The cumulative hazard; see `predict_survival_function`."""
-        return self._curves("cumulative_hazard", df, times, conditional_after, ancillary)
-
-    def predict_hazard(
-        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.DataFrame:
-        """The hazard; see `predict_survival_function`."""
-        return self._curves("hazard", df, times, conditional_after, ancillary)
-
-    @quiet
-    def predict_percentile(
-        self, df: Any, p: Any = 0.5, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.Series:
-        """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``.
-
-        ``p`` is one number, or one for each subject. With ``conditional_after`` the answer is the
-        further time. It is inf if survival never falls to ``p``.
-        """
-        frame = join(self._subjects(df, conditional_after), ancillary)
-        fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
-        if not ((fractions >= 0) & (fractions <= 1)).all():
-            raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
-        forecast = Forecast.of(self._fit, frame, conditional_after)
-        hazards = 0.0 - np.log(fractions)
-        if fractions.size == 1:
-            return pd.Series(forecast.values("quantile", hazards)[:, 0], frame.index)
-        if fractions.size != len(frame):
-            raise ValueError(
-                f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
-                "percentiles of each, use predict_with_ci(df, 'quantile', at=1 - p)."
-            )
-        dist = self._fit.distribution(forecast.designs)
-        return pd.Series(remaining_quantile(dist, hazards, forecast.age), frame.index)
-
-    def predict_median(
-        self, df: Any, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.Series:
-        """The median life, or with ``conditional_after`` the median life remaining."""
-        return self.predict_percentile(df, 0.5, conditional_after, ancillary)
-
-    def predict_expectation(
-        self, df: Any, conditional_after: Any = None, ancillary: Any = None
-    ) -> pd.Series:
-        """The mean life, or with ``conditional_after`` the mean life remaining; inf if there is none."""
-        # lifelines has the ancillary frame in second place.
-        if isinstance(conditional_after, pd.DataFrame) and ancillary is None:
-            columns = conditional_after.columns
-            if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
-                conditional_after, ancillary = None, conditional_after
-        frame = join(self._subjects(df, conditional_after), ancillary)
-        means = Forecast.of(self._fit, frame, conditional_after).values("mean", np.array([np.nan]))
-        return pd.Series(means[:, 0], frame.index)
-
-    @property
-    def median_survival_time_(self) -> float:
-        """The median life of a subject with median covariates and the commonest categories."""
-        return float(self.predict_median(self._fit.typical).iloc[0])
-
-    @property
-    def mean_survival_time_(self) -> float:
-        """The mean life of a subject with median covariates and the commonest categories."""
-        return float(self.predict_expectation(self._fit.typical).iloc[0])
-
-    def predict_standardized(
-        self,
-        df: Any,
-        covariate: Hashable,
-        values: Sequence[Any],
-        kind: str = "survival",
-        at: Any = None,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """Population averages as if every subject had each value of a covariate, and their differences.
-
-        The intervals take the subjects' other covariates as given.
-
-        Parameters
-        ----------
-        df : DataFrame
-            The population, with counts if the fit had a ``weights_col``.
-        covariate : str
-        values : list
-            Differences are taken from the first.
-        kind : {"survival", "cdf", "rmst"}
-        at : float or array, optional
-            Times, or horizons.
-        alpha, method : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``setting, at, estimate, se, lower, upper``. Settings read ``"dose=1"``,
-            and differences ``"dose=1 - dose=0"``.
-        """
-        points, z = self._points(kind, at)[1], self._z(alpha)
-        return standardized(self._fit, as_frame(df), covariate, values, kind, points, z, method)
-
-    @quiet
-    def acceleration_factor(
-        self,
-        use: Any,
-        test: Any,
-        p: float = 0.5,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """How many times longer a unit lives in use than on test.
-
-        Parameters
-        ----------
-        use, test : dict, Series or DataFrame
-            The conditions, such as ``{"celsius": 130}``; either may hold several rows. Covariates
-            left out of both dicts take their typical values.
-        p : float
-            The fraction failed at which lives are compared. It makes no difference in an AFT model.
-        alpha, method : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``estimate, se, lower, upper``.
-        """
-        hazard = self._points("quantile", float(p))[1]
-        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha), method)
-
-    def predict_survival_along(
-        self,
-        path: Any,
-        times: Any,
-        id_col: Hashable = None,
-        start_col: Hashable = None,
-        stop_col: Hashable = None,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """Survival under covariates that change in steps, such as a duty cycle.
-
-        Parameters
-        ----------
-        path : DataFrame
-            Long format, as for `fit_time_varying` but without events. If it starts after 0,
-            survival is conditional on reaching that start.
-        times : float or array
-            Not beyond the end of the path.
-        id_col, start_col, stop_col : str, optional
-            By default the columns of a time-varying fit, or else ``"start"`` and ``"stop"``.
-            Without an id, the path is one subject's.
-        alpha, method : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``subject, at, estimate, se, lower, upper``.
-        """
-        frame, at, z = as_frame(path), times_array(times), self._z(alpha)
-        return contrasts.survival_along(
-            self._fit, frame, at, id_col, start_col, stop_col, z, method
-        )
+        return copy(self)._adopt(all_cause(self._fit, table), self.timeline, review=False)
 
     def plot(
         self,
@@ -637,7 +475,7 @@ class RegressionFitter(LifetimeFitter, ParametricRegressionFitter):
     def compute_followup_hazard_ratios(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available; the error names what to use."""
         raise NotImplementedError(
-            "For hazard ratios over time, divide predict_hazard of two subjects."
+            "For hazard ratios over time, use predict_contrast(a, b, 'hazard', times)."
         )
 
     def _by_row(self, field: str, name: Hashable) -> pd.Series:
