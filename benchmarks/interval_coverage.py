@@ -2,10 +2,15 @@
 
 Every run counts: one with no fit, or with no interval, is a miss. The runs of a cell take its nine
 designs in turn: three shapes, each censored at one time, at a count of failures, and at random.
+
+A calibrated interval always holds the plain 88% one, which costs far less. So it is computed only if
+that misses the truth; and for B10 in every sixth round of designs, to measure its width and cost.
 """
 
 import time
-from functools import cache
+import zlib
+from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +19,8 @@ from scipy import integrate
 
 import igsurv
 from igsurv import distributions as d
+from igsurv.fitters.base import fit_of
+from igsurv.inference.intervals.choice import need_of
 from igsurv.model.proportional_hazards import ProportionalHazards
 
 PHI = (0.2, 1.0, 10.0)  # lambda / mu
@@ -47,12 +54,12 @@ class Regression:
     def subject(self, k):
         return self.truth(k, X)
 
-    def predict(self, model, kind, at, method):
+    def predict(self, model, kind, at, **how):
         if kind == "slope":
-            if method != "wald":
-                return model.profile_ci("x", method=method)
+            if how["method"] != "wald":
+                return model.profile_ci("x", **how)
             return model.confidence_intervals_.xs("x", level=1).iloc[0].set_axis(["lower", "upper"])
-        return model.predict_with_ci({"x": X}, kind, at, method=method)
+        return model.predict_with_ci({"x": X}, kind, at, **how)
 
 
 class OneSample(Regression):
@@ -71,10 +78,10 @@ class OneSample(Regression):
     def fit(self, df):
         return self.fitter.fit(df["T"], df["E"])
 
-    def predict(self, model, kind, at, method):
+    def predict(self, model, kind, at, **how):
         if kind == "threshold":
-            return model.threshold_interval(method="profile" if method == "wald" else method)
-        return model.predict_with_ci(kind, at, method=method)
+            return model.threshold_interval(**how) if how["method"] != "wald" else None
+        return model.predict_with_ci(kind, at, **how)
 
 
 class Standby(Regression):
@@ -93,11 +100,11 @@ class Standby(Regression):
     def subject(self, k):
         return igsurv.StandbySystem(inverse_gaussian(k), R, 2)
 
-    def predict(self, model, kind, at, method):
+    def predict(self, model, kind, at, **how):
         if kind == "mean":
-            return model.predict_mean(method=method)
+            return model.predict_mean(**how)
         ask = model.predict_quantile if kind == "quantile" else model.predict_survival_function
-        return ask(at, method=method)
+        return ask(at, **how)
 
 
 class Excess(Regression):
@@ -194,37 +201,50 @@ def sample(rng, name, n, share):
     return pd.DataFrame(seen | columns), questions
 
 
+def interval(name, model, kind, at, **how):
+    """The bounds, NaN if there are none, and the seconds that they took."""
+    start, bounds = time.process_time(), None
+    if model is not None:
+        with suppress(igsurv.DataError):
+            bounds = STUDIES[name].predict(model, kind, at, **how)
+    lower, upper = (np.nan, np.nan) if bounds is None else np.ravel(bounds[["lower", "upper"]])
+    return lower, upper, time.process_time() - start
+
+
 def one(rng, name, n, share):
-    """For each quantity and method: the two bounds, and whether either missed."""
+    """For each quantity and method: whether either bound missed."""
     df, questions = sample(rng, name, n, share)
-    result = {}
-    try:
+    model, result = None, {}
+    with suppress(igsurv.DataError):
         model = STUDIES[name].fit(df)
-    except igsurv.DataError:
-        model = None
+    calibrated = model is not None and need_of(fit_of(model)).method == "calibrated"
     for quantity, (kind, at, truth) in questions.items():
-        # Plain likelihood-ratio bounds serve only to compare widths, for which B10 is enough.
-        for method in ("auto", "wald", "profile")[: 3 if quantity == "B10" else 2]:
-            lower, upper, start = np.nan, np.nan, time.process_time()
-            try:
-                if model is not None:
-                    bounds = STUDIES[name].predict(model, kind, at, method)
-                    lower, upper = np.ravel(bounds[["lower", "upper"]])
-            except igsurv.DataError:
-                pass
+        ask = partial(interval, name, model, kind, at)
+        measured = quantity == "B10" and rng.bit_generator.seed_seq.entropy // 9 % 6 == 0
+        found = {"wald": ask(method="wald")}
+        if measured:
+            found["profile"] = ask(method="profile")
+        inner = ask(method="profile", alpha=0.12) if calibrated and not measured else (1, 0)
+        found["auto"] = inner if inner[0] <= truth <= inner[1] else ask(method="auto")
+        for method, (lower, upper, seconds) in found.items():
             result[quantity, method] = {
                 "covered": lower <= truth <= upper,
                 "too high": lower > truth,
                 "too low": upper < truth,
                 "none": np.isnan(lower + upper),
-                "width": upper - lower,
-                "seconds": time.process_time() - start,
+                "width": upper - lower if measured else np.nan,
+                "seconds": seconds if measured else np.nan,
             }
     return {(*key, what): x for key, values in result.items() for what, x in values.items()}
 
 
+def first_seed(name, n, share):
+    """Each cell has seeds of its own, which start at a round of designs that is measured."""
+    return 54 * zlib.crc32(f"{name} {n} {share:g}".encode())
+
+
 def cells(runs):
-    """Coverage in percent, with the misses on each side; then Wald's worst, widths and cost."""
+    """Coverage in percent, with the misses on each side; then Wald's for B10, widths and cost."""
     share = 100 * runs.astype(float).mean()
     quantities = share.index.unique(0)
     widths = runs["B10"].xs("width", axis=1, level=1)
@@ -235,7 +255,7 @@ def cells(runs):
         ),
         *[""] * (5 - len(quantities)),
         f"{share.xs(('auto', 'none'), level=(1, 2)).max():.1f}",
-        f"{share.xs(('wald', 'covered'), level=(1, 2)).min():.1f}",
+        f"{share['B10', 'wald', 'covered']:.1f}",
         *(f"{(widths['auto'] / widths[other]).median():.2f}" for other in ("wald", "profile")),
         f"{runs['B10', 'auto', 'seconds'].median():.3f}",
     ]
@@ -243,15 +263,19 @@ def cells(runs):
 
 if __name__ == "__main__":
     options = arguments(__doc__, 198)
-    others = "no interval", "Wald's worst", "width / Wald's", "width / plain", "seconds"
+    others = "no interval", "B10 by Wald", "width / Wald's", "width / plain", "seconds"
     header("model", "n", "censored", *Regression.quantities, *others)
     everything = {}
     for name in chosen(STUDIES, options):
         for n, share in SIZES if name in MAIN else LARGER:
-            runs = repeat(one, options, name, n, share, first=1000 * n + round(1e7 * share))
+            runs = repeat(one, options, name, n, share, first=first_seed(name, n, share))
             runs.columns = pd.MultiIndex.from_tuples(runs.columns)
             everything[name, n, share] = runs
             row(name, n, f"{share:.0%}", *cells(runs))
         row(
             name, "all", "", *cells(pd.concat(x for key, x in everything.items() if key[0] == name))
         )
+    for n, share in SIZES:
+        pooled = [x for key, x in everything.items() if key[0] in MAIN and key[1:] == (n, share)]
+        if pooled:
+            row("all", n, f"{share:.0%}", *cells(pd.concat(pooled)))
