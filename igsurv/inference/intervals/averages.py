@@ -1,4 +1,4 @@
-"""Intervals for predictions averaged over subjects, and for differences between such averages."""
+"""Intervals for predictions averaged over subjects."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from igsurv.inference.intervals.answers import Answers, answer
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import AREA_NODES, FAR_HORIZON, curve_of, typical_lives
-from igsurv.inference.intervals.targets import Average, Curve, Target, areas
+from igsurv.inference.intervals.targets import Average, Target, areas
 from igsurv.inference.predictions import KINDS
 
 _TO_WORKING_SCALE: dict[str, Callable[[Array], Array]] = {
@@ -62,7 +62,7 @@ def _band(fit: Fit, mean: Array, gradient: Array, kind: str, at: Array, z: float
 
 
 class Averages(Question):
-    """The average in each setting, then each one's difference from the first; by points.
+    """The average in each setting, by points.
 
     ``forecast`` has the same subjects, with these weights, in one setting after another.
     """
@@ -74,10 +74,6 @@ class Averages(Question):
         self.nodes = len(weight) * (AREA_NODES if kind == "rmst" else 1)
         averages = [_average(forecast.take(rows), weight, kind, at) for rows in self._settings]
         lines = [_band(fit, *average, kind, at, z) for average in averages]
-        (base, base_gradient), limit = averages[0], at if kind == "rmst" else 1.0
-        for mean, gradient in averages[1:]:
-            gap, error = mean - base, standard_error(fit, gradient - base_gradient, mean + base)
-            lines.append([gap, error, *np.clip([gap - z * error, gap + z * error], -limit, limit)])
         self.wald = list(np.swapaxes(lines, 0, 1).copy())
 
     def _horizons(self, region: Region, cells: Array) -> Array:
@@ -85,44 +81,24 @@ class Averages(Question):
         # The limits at infinity are reached long before this.
         return np.minimum(at, FAR_HORIZON * region.fit.totals.latest)
 
-    def _nodes(self, region: Region, cells: Array) -> Curve:
-        line, count = cells // len(self._at), len(self._settings)
-        differing = np.flatnonzero(line >= count)
-        owner = np.r_[np.arange(len(cells)), differing]
-        setting = np.r_[np.where(line < count, line, line - count + 1), 0 * differing]
-        sign, order = (
-            np.r_[np.ones(len(cells)), -np.ones(len(differing))],
-            np.argsort(owner, kind="stable"),
-        )
-        rows = self._settings[setting[order]].ravel()
-        owner = np.repeat(owner[order], len(self._weight))
+    def target(self, region: Region, cells: Array) -> Target:
+        rows = self._settings[cells // len(self._at)].ravel()
+        owner = np.repeat(np.arange(len(cells)), len(self._weight))
         times, forecast = self._horizons(region, cells)[owner], self._forecast
         curve = curve_of(region, "survival", forecast.designs, rows, times, forecast.age[rows])
         lives = typical_lives(region, curve) if self._kind == "rmst" else None
-        curve.nodes = replace(
-            curve.nodes, owner=owner, weight=np.outer(sign[order], self._weight).ravel()
-        )
-        return curve if lives is None else areas(curve, times, *lives)
-
-    def target(self, region: Region, cells: Array) -> Target:
-        differences = cells // len(self._at) >= len(self._settings)
-        return Average(self._nodes(region, cells), differences)
+        curve.nodes = replace(curve.nodes, owner=owner, weight=np.tile(self._weight, len(cells)))
+        return Average(curve if lives is None else areas(curve, times, *lives))
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        differences = cells // len(self._at) >= len(self._settings)
-        x = -found.x if self._kind == "cdf" else found.x
-        share = np.where(differences, np.tanh(x / 2), special.expit(x))
+        share = special.expit(-found.x if self._kind == "cdf" else found.x)
         if self._kind != "rmst":
             return share
-        whole = np.where(
-            np.isinf(x), self._at[cells % len(self._at)], self._horizons(region, cells)
-        )
-        return np.where(share == 0, 0.0, share * whole)
+        at = self._at[cells % len(self._at)]
+        return np.where(found.x == np.inf, at, share * self._horizons(region, cells))
 
     def complete(self, answers: list[Array]) -> None:
-        widen_to_monotone(
-            [x[: len(self._settings)] for x in answers], self._at, self._kind != "survival"
-        )
+        widen_to_monotone(answers, self._at, self._kind != "survival")
 
 
 @quiet

@@ -270,7 +270,6 @@ def standardized(
     _warn_if_level(populations, method)
     if kind in averages.BOUNDED:
         levels: Question = averages.Averages(populations.forecast, weight, kind, at, z)
-        levels.wald = [column[: len(settings)] for column in levels.wald]
     else:
         levels = Levels(populations, z)
     questions = [levels]

@@ -187,14 +187,9 @@ class Quantile(Target):
 
 @dataclass
 class Average(Target):
-    """The logit of a weighted mean of survival, over subjects or times. Each cell's weights add to 1.
-
-    In the cells marked as ``differences`` they add to 1 and to -1, and it is the logit of half of 1
-    plus the sum.
-    """
+    """The logit of a weighted mean of survival over subjects or times, whose weights add to 1."""
 
     curve: Curve
-    differences: Array = False
 
     def at(self, u: Array, cells: Array) -> Values:
         (logs, *lines), places, terms = self.curve.lines(u, cells)
@@ -214,14 +209,12 @@ class Average(Target):
         lines = [survival, *(np.where(moving, survival * line, 0.0) for line in lines)]
         total = self.curve.summed(len(u), lines, places, terms)
         slot, lost = places // self.curve.nodes.stacked.rows, -np.expm1(logs)
-        lost = np.bincount(slot, lost * self.curve.nodes.weight[terms], len(u))
-        signed = self.differences[cells] if np.ndim(self.differences) else False
-        up, down = np.where(signed, 1 + total[0], total[0]), np.where(signed, 1 - total[0], lost)
+        up, down = total[0], np.bincount(slot, lost * self.curve.nodes.weight[terms], len(u))
         return through(total, np.log(up / down), 1 / up + 1 / down, 1 / down**2 - 1 / up**2)
 
     def rough(self, u: Array) -> Target:
         """A few of each cell's nodes, drawn evenly by how much they move it."""
-        nodes, count = self.curve.nodes, _ROUGH_NODES * (2 if np.any(self.differences) else 1)
+        nodes, count = self.curve.nodes, _ROUGH_NODES
         if len(nodes.owner) <= count * len(u):
             return self
         logs = self.curve.lines(u, np.arange(len(u)))[0][0]
@@ -229,13 +222,11 @@ class Average(Target):
         chosen, weights = [], []
         for cell in range(len(u)):
             own = np.flatnonzero(nodes.owner == cell)
-            running = np.cumsum(np.abs(nodes.weight[own]) * pull[own])
+            running = np.cumsum(nodes.weight[own] * pull[own])
             chosen.append(
                 own[np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)]
             )
-            weights.append(
-                np.sign(nodes.weight[chosen[-1]]) / pull[chosen[-1]] / np.sum(1 / pull[chosen[-1]])
-            )
+            weights.append(1 / pull[chosen[-1]] / np.sum(1 / pull[chosen[-1]]))
         kept = np.concatenate(chosen)
         few = replace(
             nodes,
@@ -244,7 +235,7 @@ class Average(Target):
             times=[nodes.times[0][kept]],
             weight=np.concatenate(weights),
         )
-        return Average(Curve(few, self.curve.age[kept]), self.differences)
+        return Average(Curve(few, self.curve.age[kept]))
 
 
 @dataclass
