@@ -306,3 +306,15 @@ def test_without_warm_failures_a_systems_bounds_still_hold_together():
         0.1, rel=0.05
     )
     assert model.predict_mean(method="profile").upper.iloc[0] == np.inf
+
+
+def test_a_robust_fit_warns_of_few_rows_behind_large_weights_and_of_a_near_edge():
+    weighted = igsurv.AFTFitter(d.Weibull).fit(
+        MOTORS.assign(w=1000.0), "hours", "failed", formula="celsius", weights_col="w", robust=True
+    )
+    with pytest.warns(StatisticalWarning, match="only 17 failures"):
+        weighted.predict_with_ci(USE, "quantile")
+    t = d.InverseGaussian(30, 1).ppf((np.arange(300) + 0.5) / 300)
+    near = igsurv.InverseGaussianFitter().fit(np.minimum(t, 10), t < 10, robust=True)
+    with pytest.warns(StatisticalWarning, match="little about mu_"):
+        near.predict_with_ci("quantile", 0.9)

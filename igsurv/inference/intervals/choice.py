@@ -9,7 +9,7 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.frames.data import Data
+from igsurv.frames.data import INTERCEPT, Data
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.groups import group_counts, why_not_simulated
 from igsurv.inference.intervals.question import Question
@@ -34,6 +34,8 @@ _Z = 1.96
 # this, the likelihood is quadratic and need not be measured.
 _PLENTY = 100
 _SURE = 0.1
+_ORDINARY_REACH = 4.0  # in standard deviations of a covariate
+_UNSURE = 0.3  # the standard error of a log parameter whose edge may be near
 _MOST_MEASURED = 8  # cells, chosen by rank
 _MOST_RANKED = 10_000
 # Cells times terms. Beyond this, likelihood-ratio bounds take more than about half a minute.
@@ -92,14 +94,23 @@ def _is_large(fit: Fit) -> bool:
     coordinates = Region(fit, linear=True).coordinates
     free = coordinates.matrix.any(axis=1)
     inverse = np.linalg.inv(coordinates.matrix[free])
-    root = inverse @ (
-        np.linalg.cholesky(fit.covariance[np.ix_(free, free)])
-        if fit.root is None
-        else fit.root[free]
-    )
-    reach = max(coordinates.reach.max(), 4.0)
-    sure = (np.linalg.norm(root, axis=1) * coordinates.reach).max() < _SURE
+    if fit.root is None:
+        variances = np.diag(inverse @ fit.covariance[np.ix_(free, free)] @ inverse.T)
+    else:
+        variances = np.square(inverse @ fit.root[free]).sum(axis=1)
+    reach = max(coordinates.reach.max(), _ORDINARY_REACH)
+    sure = (np.sqrt(variances) * coordinates.reach).max() < _SURE
     return bool(sure and fit.totals.failures > _PLENTY * reach**2)
+
+
+def _near_edge(fit: Fit) -> str:
+    """What the covariance alone can tell of a likelihood that is not quadratic."""
+    errors = dict(zip(fit.labels, fit.standard_errors, strict=True))
+    for j, parameter in enumerate(fit.model.parameters):
+        block = fit.model.edge_block(j) if parameter.edge is not None else None
+        if block and fit.in_block(block).sum() == 1 and errors.get((block, INTERCEPT), 0) > _UNSURE:
+            return f"the data say little about {block}, which has an edge"
+    return ""
 
 
 def _assess(fit: Fit) -> tuple[Need, bool]:
@@ -109,11 +120,13 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need("wald"), True
     if "intervals" in fit.stored:
         return Need(*fit.stored["intervals"]), False
+    if fit.settings.robust and isinstance(fit.source, Data):
+        # Sampling weights are no counts.
+        failures = np.count_nonzero(fit.data.outcomes.weight[fit.data.outcomes.failed])
     if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * free):
         noun = "failure" if failures == 1 else "failures"
-        return Need(
-            "calibrated", f"it has only {failures:.6g} {noun} for {fit.free} parameters"
-        ), False
+        reason = f"it has only {failures:.6g} {noun} for {fit.free} parameters"
+        return Need("calibrated", reason), False
     # Only groups tell of what differs between them, so for that they count as failures do.
     groups, between = group_counts(fit)
     if groups < _FAILURES_EACH * between:
@@ -123,7 +136,8 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
     if fit.status == "boundary" or fit.caveat:
         return Need("profile", "it lies at an edge of the parameter space"), False
     if not (isinstance(fit.source, Data) and _ratio_holds(fit)):
-        return Need("wald"), False
+        reason = _near_edge(fit)
+        return Need("profile" if reason else "wald", reason), False
     if _is_large(fit):
         return Need("wald"), True
     region = Region(fit)
