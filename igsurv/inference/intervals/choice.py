@@ -26,6 +26,8 @@ _SIMULATED = _RATIOS - {features.LABELS, features.CORNER}
 # for each coefficient it can lift a 2.5% tail above 3.5%.
 _FAILURES_EACH = 30
 _FEWEST_FAILURES = 60
+# Small groups say little each: with 100 of four, a variance's plain upper bound missed 5% of the time.
+_GROUPS_EACH = 150
 # Wald's statistic less the signed root, at a 95% bound. These lift a 2.5% tail to 3.2% and to 4%.
 _NOTICEABLE = 0.11
 _SERIOUS = 0.21
@@ -120,6 +122,8 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need("calibrated", f"it has only {groups} groups"), False
     if fit.status == "ridge" or fit.worst_case:
         return Need("calibrated", "the data do not determine all of its parameters"), False
+    if groups < _GROUPS_EACH * between and not why_not_simulated(fit):
+        return Need("calibrated"), False
     if fit.status == "boundary" or fit.caveat:
         return Need("profile", "it lies at an edge of the parameter space"), False
     if not (isinstance(fit.source, Data) and _ratio_holds(fit)):
