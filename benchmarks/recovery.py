@@ -52,7 +52,7 @@ def one(rng, name):
     there = np.array(list(model._fit.model.predictors(truth).values()))
     at_truth = by_row(model._fit.specified, model._fit.data, there)[0].sum()
     b10, width = (
-        model.predict_with_ci("quantile", 0.1).iloc[0],
+        model.predict_with_ci("quantile", 0.1, method="wald").iloc[0],
         1.959964 * model._fit.standard_errors,
     )
     result = {
@@ -62,7 +62,7 @@ def one(rng, name):
         "covered": np.abs(model._fit.coefficients - there) < width,
     }
     if isinstance(truth, d.Shifted):
-        lower, upper = model.threshold_interval()
+        lower, upper = model.threshold_interval(method="profile")
         result["threshold"] = lower < truth.gamma < upper
     return result
 

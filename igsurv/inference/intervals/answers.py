@@ -1,5 +1,6 @@
 """Turn a question into intervals, by the method that it needs."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -88,6 +89,20 @@ def _ends(region: Region, question: Question, cells: Array, goal: Goal) -> Array
     return np.array(ends)
 
 
+def _progress(total: int) -> tqdm:
+    """Shown after two seconds, on a terminal or in a notebook."""
+    hidden = False if "ipykernel" in sys.modules else None
+    return tqdm(
+        total=total,
+        desc="intervals",
+        delay=2,
+        mininterval=1,
+        miniters=0,
+        leave=False,
+        disable=hidden,
+    )
+
+
 @quiet
 def by_ratio(
     question: Question, z: float, method: str, sides: Sequence[int] = (-1, 1)
@@ -98,9 +113,11 @@ def by_ratio(
     if not (every.size and question.fit.free):
         return answers
     region, calibrated = question.region(), method == "calibrated"
-    radii = _Radii(region, question, every, z) if calibrated and 2 * len(every) > _ANCHORS else None
     size = np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 1, _MOST_CELLS)
-    with tqdm(total=len(every), desc="intervals", delay=2, leave=False, disable=None) as bar:
+    with _progress(len(every)) as bar:
+        region.still_working = lambda: bar.update(0)
+        many = calibrated and 2 * len(every) > _ANCHORS
+        radii = _Radii(region, question, every, z) if many else None
         for batch in np.array_split(every, -(-len(every) // size)):
             cells, towards = np.repeat(batch, len(sides)), np.tile(sides, len(batch))
             goal = Goal(towards, np.full(len(cells), z))
