@@ -2,19 +2,28 @@
 
 import numpy as np
 from common import arguments, censor, chosen, header, repeat, row, uniform_limit
-from coverage_study import CASES as REGRESSIONS
-from coverage_study import draw
 
 import igsurv
 from igsurv import distributions as d
 from igsurv import gof
+from igsurv.model.proportional_hazards import ProportionalHazards
 
+REGRESSIONS = {
+    "IG-AFT": (igsurv.IGAFTFitter, lambda e: d.InverseGaussian(np.exp(e), 2 * np.exp(e))),
+    "Cox-IG": (igsurv.CoxIGFitter, lambda e: ProportionalHazards(d.InverseGaussian(1, 2), e)),
+    "EGENG": (igsurv.EGENGFitter, lambda e: d.EGENG(e, 0.6, 0.4)),
+}
 CASES = {
     "IG": d.InverseGaussian(2, 2),
     "EGENG": d.EGENG(0, 0.6, 0.4),
     "IG-AFT": None,
     "Cox-IG": None,
 }
+
+
+def draw(rng, truth, n):
+    x, z = rng.normal(size=n), np.arange(n) % 2
+    return x, z, truth(0.4 * x - 0.3 * z).rvs(n, rng)
 
 
 def lives(rng, name, n):

@@ -6,7 +6,6 @@ import tracemalloc
 import numpy as np
 from common import header, row
 from speed_data import frame
-from standby_coverage import lives
 
 import igsurv
 from igsurv import gof
@@ -16,7 +15,8 @@ complete, censored = (
     igsurv.InverseGaussianFitter().fit(t),
     igsurv.InverseGaussianFitter().fit(np.minimum(t, 3), t < 3),
 )
-units = {"T": lives(np.random.default_rng(0), 50), "condition": np.repeat(["hot", "warm"], 50)}
+lives = igsurv.distributions.InverseGaussian(1, 2).rvs(100, np.random.default_rng(0))
+units = {"T": lives / np.repeat([1, 0.4], 50), "condition": np.repeat(["hot", "warm"], 50)}
 standby, subjects = igsurv.StandbySystemFitter().fit(units, "T"), frame(100_000)
 model = igsurv.IGAFTFitter().fit(subjects, "T", "E")
 JOBS = {
@@ -26,11 +26,11 @@ JOBS = {
     "1,000 bootstrap samples, the same censored": lambda: gof.edf_test(
         censored, n_boot=1000, show_progress=False
     ),
-    "standby system of 5 units, 200 times, with intervals": lambda: standby.predict_cdf(
-        np.linspace(0.1, 12, 200), 5
+    "standby system of 5 units, 200 times, with Wald intervals": lambda: standby.predict_cdf(
+        np.linspace(0.1, 12, 200), 5, method="wald"
     ),
     "the same of 10 units, fitted afresh": lambda: standby.fit(units, "T").predict_cdf(
-        np.linspace(0.1, 12, 200), 10
+        np.linspace(0.1, 12, 200), 10, method="wald"
     ),
     "survival of 100,000 subjects at 10 times, with intervals": lambda: model.predict_with_ci(
         subjects, "survival", np.arange(1, 11)
