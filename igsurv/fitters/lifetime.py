@@ -17,6 +17,7 @@ from igsurv.inference.draws import predictions as drawn
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals import choice, subjects
 from igsurv.inference.intervals.answers import by_ratio, long_frame
+from igsurv.inference.intervals.consistent import of_predictions
 from igsurv.inference.intervals.question import Coefficients
 
 CHECK_INSTEAD = "Use igsurv.cox_aft_test, or igsurv.gof.regression_chi_squared_test(model)."
@@ -88,7 +89,7 @@ class LifetimeFitter(Fitter):
             df, kind = None, df
         frame, (shown, points) = self._subjects(df, conditional_after), self._points(kind, at)
         forecast = Forecast.of(self._fit, frame, conditional_after)
-        answers = subjects.of_predictions(forecast, kind, points, self._z(alpha), method)
+        answers = of_predictions(forecast, kind, points, self._z(alpha), method)
         return long_frame("subject", frame.index, shown, answers)
 
     @quiet

@@ -318,3 +318,14 @@ def test_a_robust_fit_warns_of_few_rows_behind_large_weights_and_of_a_near_edge(
     near = igsurv.InverseGaussianFitter().fit(np.minimum(t, 10), t < 10, robust=True)
     with pytest.warns(StatisticalWarning, match="little about mu_"):
         near.predict_with_ci("quantile", 0.9)
+
+
+def test_even_wald_bounds_put_no_restricted_mean_above_the_mean():
+    t = d.InverseGaussian(12, 1).ppf((np.arange(40) + 0.5) / 40)
+    model = igsurv.InverseGaussianFitter().fit(np.minimum(t, 8), t < 8, robust=True)
+    horizons = np.geomspace(1, 1e4, 30)
+    plain = model.predict_with_ci("rmst", horizons, method="wald").lower.max()
+    assert model.predict_with_ci("mean", method="wald").lower[0] < 0.8 * plain
+    with pytest.warns(StatisticalWarning, match="Wald"):
+        mean, areas = model.predict_with_ci("mean"), model.predict_with_ci("rmst", horizons)
+    assert 0.97 * plain < areas.lower.max() <= mean.lower[0]

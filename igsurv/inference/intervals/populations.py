@@ -224,10 +224,8 @@ class Populations:
         # The limit at infinity is reached long before this.
         times = np.repeat(np.fmin(times, 1e100), size)
         curve = curve_of(region, kind, self.forecast.designs, rows, times, self.forecast.age[rows])
-        owner, weight = (
-            np.repeat(np.arange(len(population)), size),
-            np.tile(self.weight, len(population)),
-        )
+        owner = np.repeat(np.arange(len(population)), size)
+        weight = np.tile(self.weight, len(population))
         return Curve(replace(curve.nodes, owner=owner, weight=weight), curve.age)
 
     def target(self, region: Region, population: Array, point: Array) -> Target:

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from igsurv.arrays import Array, quiet
+from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import require_choice
 from igsurv.frames.data import Designs, rows_of
 from igsurv.inference.all_cause import population
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals.answers import Answers, answer, by_ratio
 from igsurv.inference.intervals.level import is_level, steepest
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
@@ -32,12 +31,7 @@ _RISING = {
 # A mean is followed as the area up to so many medians. If much lies beyond, it has no upper bound.
 FAR_HORIZON = 1e12
 _MUCH = 1e-3
-_BEYOND_FOLLOW_UP = 10.0  # a horizon by which the uncured have mostly failed, in last times seen
 _TAIL = 1e-6  # a cumulative hazard, or its inverse, that marks an end of the support
-# The bounds of a mean and a restricted mean can cross once nearly all have failed by the horizon.
-# Calibrated lower bounds can cross sooner, since each has a critical value of its own.
-_NEARLY_ALL = 0.9
-_MANY = 0.3
 
 
 def points(kind: str, at: Any) -> tuple[Array, Array]:
@@ -243,56 +237,3 @@ class Predictions(Question):
                 answers[3] = np.minimum(answers[3], np.maximum(limit, answers[0]))
         if self._kind in _RISING:
             widen_to_monotone(answers, self._at, _RISING[self._kind])
-
-
-def _cap_by_means(
-    forecast: Forecast, at: Array, answers: list[Array], z: float, method: str
-) -> None:
-    """Lower any bound of a restricted mean that lies above the mean's."""
-    failed, none = forecast.values("cdf", at.max(keepdims=True))[:, 0], np.array([np.nan])
-    near = np.flatnonzero(failed > (_MANY if method == "calibrated" else _NEARLY_ALL))
-    if method == "wald":
-        near = near[
-            answers[0][near].max(axis=1)
-            > _NEARLY_ALL * forecast.take(near).values("mean", none)[:, 0]
-        ]
-    if not near.size:
-        return
-    means, sides = (
-        Predictions(forecast.take(near), "mean", none, z),
-        (-1, 1) if failed.max() > _NEARLY_ALL else (-1,),
-    )
-    limits = means.wald if method == "wald" else by_ratio(means, z, method, sides)
-    for column in (2, 3)[: len(sides)]:
-        answers[column][near] = np.where(
-            limits[column] < answers[column][near], limits[column], answers[column][near]
-        )
-
-
-def _allow_for_cure(forecast: Forecast, at: Array, upper: Array, z: float, method: str) -> None:
-    """Lift the upper bounds of quantiles that may never be reached, which a profile can miss."""
-    fit = forecast.fit
-    never = fit.specified.distribution(fit.predictors(forecast.designs)).log_never_fails()
-    if (doubtful := np.flatnonzero((never > -np.inf) & np.isfinite(upper).any(axis=1))).size:
-        ever = Predictions(forecast.take(doubtful), "cumulative_hazard", np.array([np.inf]), z)
-        upper[doubtful] = np.where(by_ratio(ever, z, method)[2] <= at, np.inf, upper[doubtful])
-
-
-def _bound_by_area(forecast: Forecast, lower: Array, z: float, method: str) -> None:
-    """A mean's profile is lost where a cured share vanishes, and a restricted mean's is not."""
-    if (lost := np.flatnonzero(lower[:, 0] == 0)).size:
-        horizon = np.array([_BEYOND_FOLLOW_UP * forecast.fit.totals.latest])
-        lower[lost] = by_ratio(Predictions(forecast.take(lost), "rmst", horizon, z), z, method)[2]
-
-
-@quiet
-def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
-    """Subjects by points."""
-    answers, used = answer(Predictions(forecast, kind, at, z), z, method)
-    if kind == "quantile" and used != "wald" and forecast.fit.model.outer:
-        _allow_for_cure(forecast, at, answers[3], z, used)
-    if kind == "mean" and used != "wald" and forecast.fit.model.outer:
-        _bound_by_area(forecast, answers[2], z, used)
-    if kind == "rmst" and method != "wald" and answers[0].size and forecast.fit.free:
-        _cap_by_means(forecast, at, answers, z, used)
-    return answers, used

@@ -107,10 +107,9 @@ class Systems(Question):
             name: x.with_arrays(0 * a[:1] for a in x.arrays)
             for name, x in self.fit.data.designs.items()
         }
-        every, shares = (
-            np.arange(len(times)),
-            np.geomspace(1, 0.7 / self._units**0.75, len(region.model.blocks)),
-        )
+        every = np.arange(len(times))
+        # From the system's own time down to about what one of its units lives.
+        shares = np.geomspace(1, 0.7 / self._units**0.75, len(region.model.blocks))
         curves = [
             curve_of(region, "survival", designs, 0 * every, share * times, 0.0) for share in shares
         ]
