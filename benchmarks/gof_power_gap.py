@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from common import arguments, header, row
 from gof_power import SIZES, TABLES
-from scipy import stats
 
 import igsurv
 from igsurv import distributions as d
@@ -29,16 +28,20 @@ def distances(dist, n, runs, rng):
     return np.hstack(parts)
 
 
-def fixed_cells(rival, n, runs, rng):
+def fixed_cells(rival, n, runs):
+    """The power by simulated critical values, since an outer cell expects few events."""
+    rng = np.random.default_rng(n)
     cuts = gof.neyman_pearson_cells(NULL, rival)
     null = hypothesis(igsurv.InverseGaussianFitter().fit(NULL.rvs(n, rng)), None, None)
     statistic = null.refitting(suitable(null, cuts).recipe(null))
-    source = replace(null.resampler, dist=rival)
-    values = np.hstack([source.batch(statistic, rng, PART) for _ in range(runs // PART)])
-    return np.mean(values > stats.chi2.isf(0.1, len(cuts)))
+    true, false = (
+        np.hstack([source.batch(statistic, rng, PART) for _ in range(runs // PART)])
+        for source in (replace(null.resampler, dist=dist) for dist in (NULL, rival))
+    )
+    return np.mean(false > np.quantile(true, 0.9))
 
 
-def main(runs):
+def critical_values(runs):
     rng = np.random.default_rng(0)
     points = {
         name: np.array([np.quantile(distances(dist, n, runs, rng), 0.9, axis=1) for n in SIZES])
@@ -63,9 +66,12 @@ def main(runs):
     for names, gap in gaps.items():
         row(*names, f"{gap.mean():.3f}", f"{np.abs(gap).max():.3f}")
     print()
+
+
+def cells(runs):
     header("fixed cells against", "cells", *(f"n = {n}" for n in SIZES))
     for name, (rival, printed) in TABLES.items():
-        ours = [fixed_cells(rival, n, runs // 2, rng) for n in SIZES]
+        ours = [fixed_cells(rival, n, runs) for n in SIZES]
         pairs = zip(ours, printed["RRN, Neyman-Pearson"], strict=True)
         count = len(gof.neyman_pearson_cells(NULL, rival)) + 1
         row(name, count, *(f"{a:.3f} ({b:.3f})" for a, b in pairs))
@@ -73,4 +79,6 @@ def main(runs):
 
 if __name__ == "__main__":
     with np.errstate(all="ignore"):
-        main(arguments(__doc__, 8000).runs)
+        runs = arguments(__doc__, 8000).runs
+        critical_values(runs)
+        cells(runs // 2)

@@ -22,7 +22,10 @@ from igsurv.special.roots import solve_increasing
 
 MOST_CELLS = 200
 _BLOCK = 65_536  # values in one pass: few enough to stay in cache
-_LEVELS = np.linspace(0.002, 0.998, 499)  # of the null, at which two densities are compared
+# The null's probabilities at which two densities are compared. Fitted ones are too unsure in the tails.
+_LEVELS = np.linspace(0.002, 0.998, 499)
+_TAIL = np.geomspace(1e-4, 0.0018, 20)
+_WITH_TAILS = np.r_[_TAIL, _LEVELS, 1 - _TAIL[::-1]]
 _SAME_DENSITY = 1e-9
 
 
@@ -145,9 +148,9 @@ def _repeating(cuts: Array, kept: Array) -> Array:
     return np.fmax.accumulate(packed(cuts, kept, np.nan), axis=1)
 
 
-def crossings(null: Distribution, rival: Distribution) -> Array:
+def crossings(null: Distribution, rival: Distribution, levels: Array = _LEVELS) -> Array:
     """Where two densities cross. Their parameters are numbers, or columns with a row for each sample."""
-    grid = np.atleast_2d(null.ppf(_LEVELS * null.cdf(np.inf)))
+    grid = np.atleast_2d(null.ppf(levels * null.cdf(np.inf)))
     gaps = np.tanh(null.logpdf(grid) - rival.logpdf(grid))
     differ = np.abs(gaps).max(axis=1, keepdims=True) > _SAME_DENSITY
     changes, grid = np.diff(gaps > 0) & differ, np.broadcast_to(grid, gaps.shape)
@@ -171,7 +174,7 @@ def neyman_pearson_cells(null: Distribution, rival: Distribution) -> np.ndarray:
     """The times at which two given densities cross, as fixed ``bins`` for a chi-squared test.
 
     Such cells lose the least in telling the two apart. Crossings are sought between the null's
-    0.2% and 99.8% points. For cells that follow the fit instead, see ``rival`` in `rrn_test`.
+    0.01% and 99.99% points. For cells that follow the fit instead, see ``rival`` in `rrn_test`.
 
     Parameters
     ----------
@@ -191,7 +194,7 @@ def neyman_pearson_cells(null: Distribution, rival: Distribution) -> np.ndarray:
         raise TypeError(
             "Fixed cells need two distributions with single parameters, such as LogNormal(0, 1)."
         )
-    return crossings(null, rival)[0]
+    return crossings(null, rival, _WITH_TAILS)[0]
 
 
 def between_ties(samples: Samples, cuts: Array) -> Array:

@@ -157,32 +157,32 @@ class _Gaps:
     """The wait from one inspection to the next, drawn from the records that begin nearby.
 
     A long wait is more likely to hold a failure, so each record is weighted by the inverse of
-    that chance. An infinite wait ends the follow-up.
+    that chance. An infinite wait ends the follow-up, and no inspection comes after ``last``.
     """
 
-    def __init__(self, begin: Array, wait: Array, weight: Array) -> None:
-        order = np.lexsort((wait, begin))
+    def __init__(self, begin: Array, wait: Array, weight: Array, last: float) -> None:
+        order, self._last = np.lexsort((wait, begin)), last
         self._begin, self._wait = begin[order], wait[order]
         self._running = np.r_[0.0, np.cumsum(weight[order])]
 
     def _draw(self, t: Array, generator: np.random.Generator) -> Array:
         count = len(self._begin)
         low, high = (np.searchsorted(self._begin, t, side) for side in ("left", "right"))
-        more = np.maximum(np.ceil((2 * np.sqrt(count) - (high - low)) / 2), 0).astype(int)
+        more = np.maximum(np.ceil((np.sqrt(count) - (high - low)) / 2), 0).astype(int)
         low, high = self._running[np.clip([low - more, high + more], 0, count)]
         chosen = np.searchsorted(self._running, generator.uniform(low, high), "right") - 1
         return self._wait[np.minimum(chosen, count - 1)]
 
-    def around(
-        self, t: Array, lives: Array, limit: Array, generator: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """The inspections on either side of each life, going on from one at ``t`` up to a limit."""
+    def around(self, t: Array, lives: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+        """The inspections on either side of each life, going on from one at ``t``."""
         before, after, rows = t.copy(), np.full(len(t), np.inf), np.arange(len(t))
         for _ in range(_MOST_VISITS):
             if not rows.size:
                 break
-            following = before[rows] + self._draw(before[rows], generator)
-            following[following > limit[rows]] = np.inf
+            wait = self._draw(before[rows], generator)
+            following = np.minimum(before[rows] + wait, self._last)
+            over = (wait == np.inf) | (following <= before[rows] + _SAME * np.abs(following))
+            following[over] = np.inf
             passed = following < lives[rows]
             after[rows[~passed]] = following[~passed]
             rows = rows[passed]
@@ -230,13 +230,11 @@ def visited(
     wait = np.where(between, seen.upper - seen.lower, np.inf)
 
     rows: Array = np.nonzero(inspected & (lives > seen.upper))
-    last = np.full(len(rows[1]), seen.last.max() * (1 + _SAME))
-    gaps = _Gaps(seen.lower[onward], wait[onward], weights[0][onward])
-    lower[rows], upper[rows] = gaps.around(seen.upper[rows[1]], lives[rows], last, generator)
+    gaps = _Gaps(seen.lower[onward], wait[onward], weights[0][onward], seen.last.max())
+    lower[rows], upper[rows] = gaps.around(seen.upper[rows[1]], lives[rows], generator)
     # Earlier inspections are later ones with time reversed.
     rows = np.nonzero(inspected & (lives <= seen.lower))
-    first = -seen.entry[rows[1]] - _SAME * seen.lower[rows[1]]
-    gaps = _Gaps(-seen.upper[back], wait[back], weights[1][back])
-    found = gaps.around(-seen.lower[rows[1]], -lives[rows], first, generator)
+    gaps = _Gaps(-seen.upper[back], wait[back], weights[1][back], 0.0)
+    found = gaps.around(-seen.lower[rows[1]], -lives[rows], generator)
     upper[rows], lower[rows] = -found[0], -found[1]
     return _outcomes(seen, lower, upper)

@@ -69,7 +69,7 @@ def test_the_papers_five_fixed_cells(rival):
     null = d.InverseGaussian(2.1119, 1.9848)
     cuts = gof.neyman_pearson_cells(null, rival)
     assert_allclose(stats.invgauss.pdf(cuts, 2.1119 / 1.9848, scale=1.9848), rival.pdf(cuts))
-    assert gof.rrn_test(ig_fit(TIMES), bins=cuts, n_boot=0).degrees_freedom == len(cuts)
+    assert gof.rrn_test(ig_fit(TIMES), bins=cuts, n_boot=0).degrees_freedom == len(cuts) == 4
     with pytest.raises(TypeError, match="two distributions"):
         gof.neyman_pearson_cells(null, type(rival))
 
