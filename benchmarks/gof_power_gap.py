@@ -72,7 +72,7 @@ def cells(runs):
     header("fixed cells against", "cells", *(f"n = {n}" for n in SIZES))
     for name, (rival, printed) in TABLES.items():
         ours = [fixed_cells(rival, n, runs) for n in SIZES]
-        pairs = zip(ours, printed["RRN, Neyman-Pearson"], strict=True)
+        pairs = zip(ours, printed["RRN, cut where the fit crosses the rival"], strict=True)
         count = len(gof.neyman_pearson_cells(NULL, rival)) + 1
         row(name, count, *(f"{a:.3f} ({b:.3f})" for a, b in pairs))
 

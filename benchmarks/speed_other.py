@@ -9,6 +9,7 @@ from speed_data import frame
 from standby_coverage import lives
 
 import igsurv
+from igsurv import distributions as d
 from igsurv import gof
 
 t = igsurv.datasets.load_lemeshko_simulated().time
@@ -16,6 +17,10 @@ complete, censored = (
     igsurv.InverseGaussianFitter().fit(t),
     igsurv.InverseGaussianFitter().fit(np.minimum(t, 3), t < 3),
 )
+fans, motors = igsurv.datasets.load_fans(), igsurv.datasets.load_motorettes()
+at_boundary = igsurv.InverseGaussianFitter().fit(fans.hours, fans.failed)
+accelerated = igsurv.IGAFTFitter().fit(motors, "hours", "failed")
+mixed = igsurv.MixtureFitter([d.InverseGaussian, d.Weibull]).fit(t)
 units = {"T": lives(np.random.default_rng(0), 50), "condition": np.repeat(["hot", "warm"], 50)}
 standby, subjects = igsurv.StandbySystemFitter().fit(units, "T"), frame(100_000)
 model = igsurv.IGAFTFitter().fit(subjects, "T", "E")
@@ -26,6 +31,13 @@ JOBS = {
     "1,000 bootstrap samples, the same censored": lambda: gof.edf_test(
         censored, n_boot=1000, show_progress=False
     ),
+    "1,000 bootstrap samples, fans (IG at its boundary)": lambda: gof.edf_test(
+        at_boundary, n_boot=1000, show_progress=False
+    ),
+    "1,000 bootstrap samples, chi-squared test of the motorettes": lambda: gof.goodness_of_fit(
+        accelerated, n_boot=1000, show_progress=False
+    ),
+    "mixture_test, IG and Weibull on 200": lambda: gof.mixture_test(mixed, show_progress=False),
     "standby system of 5 units, 200 times, with intervals": lambda: standby.predict_cdf(
         np.linspace(0.1, 12, 200), 5
     ),
@@ -39,9 +51,9 @@ JOBS = {
 
 header("job", "seconds")
 for name, job in JOBS.items():
-    start = time.perf_counter()
+    start = time.process_time()
     job()
-    row(name, time.perf_counter() - start)
+    row(name, time.process_time() - start)
 tracemalloc.start()
 size = job().memory_usage().sum()
 print(
