@@ -116,9 +116,8 @@ def test_every_regression_fit_passes_on_its_own_data(name):
     with lenient():
         model = make().fit(model.simulate(df, 0, censoring=df["T"].max() / 2), "T", "E")
     result = gof.regression_chi_squared_test(model, bins=6)
-    multiplies = any(
-        word in name for word in ("Exponential", "T-Weibull", "H-Weibull", "Pareto", "Gompertz")
-    )
+    closed = ("Exponential", "T-Weibull", "H-Weibull", "Pareto", "Gompertz", "LogLinearHazard")
+    multiplies = any(word in name for word in closed)
     # The most flexible models can mimic a multiple of their hazard, which uses up a contrast too.
     flexible = name in ("GPH-power", "PH-GENF")
     assert result.degrees_freedom in ((5, 6) if flexible else (6 - multiplies,))
