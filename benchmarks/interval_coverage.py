@@ -166,6 +166,7 @@ FLEXIBLE = {
     "two-level wear": OneSample(igsurv.InitialQualityFitter(), d.TwoLevelWear(1, 3, 3, 2)),
 }
 STUDIES = MAIN | FLEXIBLE
+POOLED = ("IG-AFT", "Cox-IG", "Weibull", "lognormal")
 # Units and the share censored, wherever five or more failures are expected.
 SIZES = [(n, c) for n in (10, 20, 50, 200) for c in (0, 0.3, 0.8) if n * (1 - c) >= 5]
 LARGER = [(50, 0.3), (200, 0.3)]
@@ -276,6 +277,6 @@ if __name__ == "__main__":
             name, "all", "", *cells(pd.concat(x for key, x in everything.items() if key[0] == name))
         )
     for n, share in SIZES:
-        pooled = [x for key, x in everything.items() if key[0] in MAIN and key[1:] == (n, share)]
+        pooled = [x for key, x in everything.items() if key[0] in POOLED and key[1:] == (n, share)]
         if pooled:
             row("all", n, f"{share:.0%}", *cells(pd.concat(pooled)))
