@@ -99,7 +99,8 @@ class Samples:
     @cached_property
     def _predicted(self) -> dict[str, Array]:
         assert isinstance(self.law, Estimates)
-        rows, u = self._predictors, self.law.u
+        rows = self._predictors
+        u = self.law.u if rows.mixing is None else self.law.u @ rows.mixing.T
         return {
             name: (u[:, at] @ rows.matrices[name]).reshape(len(u), -1) + rows.offsets[name]
             for name, at in rows.slices.items()
@@ -187,7 +188,7 @@ class Samples:
         blocks = [(z, rows.slices[name]) for name, z in rows.matrices.items() if len(z)]
         for slope, (z, at) in zip(slopes, blocks, strict=True):
             gradient[..., at] += np.expand_dims(slope, -1) * (z.T[span] if z.ndim == 2 else z)
-        return gradient
+        return gradient if rows.mixing is None else gradient @ rows.mixing
 
     def gradient(self, term: str, t: Array, sample: Array, span: Array) -> Array:
         """Of the log "hazard" or of log survival, "right", in the coefficients, along a last axis."""
