@@ -45,9 +45,7 @@ def by_label(models: Any) -> Mapping[str, Any]:
 def rows_for_plot(model: Fitter, df: Any = None) -> pd.DataFrame:
     """The rows to draw a fit over, if it can be."""
     advice = {features.TIME_VARYING: "After fit_time_varying, use plot_cox_snell."}
-    advice[features.BACKGROUND] = (
-        "The data show all deaths: use plot_fit(model.all_cause(table), df=df)."
-    )
+    advice[features.BACKGROUND] = "The data show all deaths: plot model.all_cause(table), with df."
     supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE, features.FRAILTY}
     fit_of(model).require("This plot", supported, advice)
     return fit_of(model).rows if df is None else as_frame(df)

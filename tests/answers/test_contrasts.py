@@ -196,3 +196,9 @@ def test_counts_ages_and_rows():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         MODEL.predict_contrast(*arguments)
+
+
+def test_a_contrast_is_labelled_by_the_first_subject_unless_only_the_second_varies():
+    rows = DF.head(3).set_axis(["new", "old", "older"])
+    for a, b, labels in [(rows[:1], rows[1:2], ["new"]), (rows[:1], rows[1:], ["old", "older"])]:
+        assert list(MODEL.predict_contrast(a, b, "hazard", 5, method="wald").subject) == labels

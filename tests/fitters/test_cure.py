@@ -157,3 +157,11 @@ def test_what_cannot_be_wrapped():
         CureFitter(igsurv.FrailtyFitter(Weibull))
     with pytest.raises(ValueError, match="Did you mean 'promotion'"):
         CureFitter(Weibull, "promote")
+
+
+def test_a_wrapped_spline_shows_its_knots():
+    df = trial()
+    with lenient():
+        model = CureFitter(igsurv.RoystonParmarFitter(1)).fit(df, "T", "E", formula="1")
+    assert np.log(model.knots_) == pytest.approx(np.quantile(np.log(df["T"][df.E]), [0, 0.5, 1]))
+    assert not hasattr(fit(df), "knots_")

@@ -149,10 +149,12 @@ class CovariatePredictions(LifetimeFitter):
         -------
         DataFrame
             The columns ``subject, at, estimate, se, lower, upper``, and the method used in
-            ``attrs["method"]``. Intervals hold at each point apart.
+            ``attrs["method"]``. Intervals hold at each point apart. Subjects have the labels of
+            ``a``, or of ``b`` if only that has several rows.
         """
         shown, points = self._points(kind, at)
-        frames, index = contrasts.paired(self._fit, {"a": a, "b": b})
+        frames, _ = contrasts.paired(self._fit, {"a": a, "b": b})
+        index = (frames[1] if len(frames[0]) == 1 != len(frames[1]) else frames[0]).index
         first, second = (Forecast.of(self._fit, frame, conditional_after) for frame in frames)
         z = self._z(alpha)
         answers = comparisons.of_subjects(first, second, kind, points, scale, z, method)

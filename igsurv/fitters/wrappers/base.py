@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from igsurv import features
 from igsurv.errors import warn
 from igsurv.fitters.base import Facts, Fitter
@@ -15,6 +17,7 @@ from igsurv.inference.review.follow_up import shortfall
 from igsurv.inference.review.verdict import FollowUpWarning
 from igsurv.model.cure import Cure
 from igsurv.model.model import Model, Outer
+from igsurv.model.royston_parmar import RoystonParmar
 
 
 class Wrapper(RegressionFitter):
@@ -46,6 +49,14 @@ class Wrapper(RegressionFitter):
     def family(self) -> Any:  # type: ignore[override]
         """The wrapped fitter's."""
         return self.fitter.family
+
+    @property
+    def knots_(self) -> np.ndarray:
+        """The times of all the knots, if the wrapped model is a spline."""
+        family = self._fit.model.family
+        if not isinstance(family, RoystonParmar):
+            raise AttributeError("Only a model around a RoystonParmarFitter has knots_.")
+        return np.exp(family.spline.knots)
 
     def _model(self, intercept: bool | None = None) -> Model:
         inner = self.fitter._model(intercept)
