@@ -165,3 +165,12 @@ def test_a_wrapped_spline_shows_its_knots():
         model = CureFitter(igsurv.RoystonParmarFitter(1)).fit(df, "T", "E", formula="1")
     assert np.log(model.knots_) == pytest.approx(np.quantile(np.log(df["T"][df.E]), [0, 0.5, 1]))
     assert not hasattr(fit(df), "knots_")
+
+
+def test_an_infinite_standardized_quantile_leaves_the_bounds_of_an_earlier_one():
+    df = trial()
+    model = fit(df, regressors={"cure_": "arm"})
+    found = model.predict_standardized(df, "arm", [0], "quantile", [0.2, 0.9], method="profile")
+    alone = model.predict_with_ci({"arm": 0}, "quantile", 0.2, method="profile")
+    assert found.estimate[1] == np.inf
+    assert found.lower.to_numpy() == pytest.approx(alone.lower[0], rel=1e-3)

@@ -132,6 +132,11 @@ class Levels(_OfPopulations):
         return logs[0]
 
     def complete(self, answers: list[Array]) -> None:
+        if self._populations.kind == "quantile":
+            # No profile leaves an infinite quantile, but an earlier one's lower bound holds for it.
+            estimate, _, lower, _ = answers
+            earlier = np.where(np.isfinite(estimate), np.nan_to_num(lower), 0.0).max(axis=-1)
+            answers[2] = np.where(estimate == np.inf, np.maximum(lower, earlier[:, None]), lower)
         if self._populations.kind in ("quantile", "cumulative_hazard"):
             widen_to_monotone(answers, self._populations.at, rising=True)
 
