@@ -124,7 +124,7 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need(*fit.stored["intervals"]), False
     if fit.settings.robust and isinstance(fit.source, Data):
         # Sampling weights are no counts.
-        failures = np.count_nonzero(fit.data.outcomes.weight[fit.data.outcomes.failed])
+        failures = float(np.count_nonzero(fit.data.outcomes.weight[fit.data.outcomes.failed]))
     if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * free):
         noun = "failure" if failures == 1 else "failures"
         reason = f"it has only {failures:.6g} {noun} for {fit.free} parameters"
