@@ -21,7 +21,7 @@ from igsurv.inference.estimators.thresholds import (
     fit_threshold,
 )
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.answers import calibrate
+from igsurv.inference.intervals.answers import calibrate, edge_radius
 from igsurv.inference.intervals.choice import ratio_method
 from igsurv.inference.intervals.question import Coefficients
 from igsurv.inference.intervals.region import Region
@@ -29,13 +29,14 @@ from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Settings
 
 
-def _radii(fit: Fit, z: float, method: str) -> Array:
+def _radii(fit: Fit, profile: ThresholdProfile, z: float, method: str) -> Array:
     """The critical values of a `Shifted` fit's threshold. So near its limits they may only widen."""
-    if method != "calibrated" or fit.corners:
+    if method != "calibrated":
         return np.full(2, z)
     question = Coefficients(fit, [fit.labels.index(THRESHOLD)], z)
     goal = calibrate(Region(fit), question, np.zeros(2, int), np.array([-1.0, 1.0]), z)
-    return np.fmax(goal.radius, z)
+    near_first_failure = profile.value(profile.corner) > fit.log_likelihood - z**2 / 2
+    return np.fmax(goal.radius, edge_radius(z) if near_first_failure else z)
 
 
 class _WithThreshold(UnivariateFitter):
@@ -101,7 +102,7 @@ class ThresholdFitter(_WithThreshold):
         if THRESHOLD in fit.settings.fixed:
             return np.full(2, np.nan)
         profile = ThresholdProfile(self.family, fit.data, fit.settings)
-        return profile.bounds(self.gamma_, fit.log_likelihood, _radii(fit, z, method))
+        return profile.bounds(self.gamma_, fit.log_likelihood, _radii(fit, profile, z, method))
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
         others = [j for j in positions if self._fit.labels[j] != THRESHOLD]
@@ -149,4 +150,6 @@ class GETSFitter(_WithThreshold):
         family, _, fixed = GETS_BASES[self.base]
         shifted = fit_shifted(self.base, fit.data, fit.settings) if method == "calibrated" else fit
         profile = ThresholdProfile(family, fit.data, Settings(fixed))
-        return profile.bounds(self.threshold_, fit.log_likelihood, _radii(shifted, z, method))
+        return profile.bounds(
+            self.threshold_, fit.log_likelihood, _radii(shifted, profile, z, method)
+        )

@@ -207,9 +207,8 @@ def test_a_threshold_model_is_followed_along_its_kink():
     t = 5 + 2 * np.random.default_rng(1).weibull(1, 30)
     with pytest.warns(igsurv.BoundaryWarning):
         model = igsurv.ThresholdFitter(d.Weibull).fit(t)
-    median = model.predict_with_ci("quantile", 0.5)
+    median = model.predict_with_ci("quantile", 0.5, method="profile")
     held = igsurv.ThresholdFitter(d.Weibull).fit(t, fixed={"gamma": model.gamma_})
-    assert median.attrs["method"] == "profile"
     assert_allclose(
         bounds(median), bounds(held.predict_with_ci("quantile", 0.5, method="profile")), rtol=0.01
     )
@@ -329,3 +328,12 @@ def test_even_wald_bounds_put_no_restricted_mean_above_the_mean():
     with pytest.warns(StatisticalWarning, match="Wald"):
         mean, areas = model.predict_with_ci("mean"), model.predict_with_ci("rmst", horizons)
     assert 0.97 * plain < areas.lower.max() <= mean.lower[0]
+
+
+def test_a_threshold_at_the_first_failure_gets_the_critical_value_of_two_degrees():
+    t = 5 + np.random.default_rng(0).exponential(2, 40)
+    with pytest.warns(igsurv.BoundaryWarning):
+        model = igsurv.ThresholdFitter(d.Exponential).fit(t)
+    # The first failure's distance from the threshold, over the mean excess, has an F distribution.
+    exact = (t.mean() - t.min()) / 39 * stats.f.ppf(0.95, 2, 78)
+    assert t.min() - model.threshold_interval().lower == pytest.approx(exact, rel=0.05)

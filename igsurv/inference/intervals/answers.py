@@ -40,8 +40,15 @@ def _directions(region: Region, question: Question, cells: Array, sides: Array) 
     )
 
 
+def edge_radius(z: float) -> float:
+    """The critical value near a threshold's limit, where the likelihood ratio has two degrees of freedom."""
+    return float(np.sqrt(-2 * np.log(2 * special.ndtr(-z))))
+
+
 def calibrate(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Goal:
     """With each bound's own critical value; NaN for a bound that is infinite."""
+    if region.fit.corners:
+        return Goal(sides, np.full(len(sides), edge_radius(z)))
     if min(region.fit.totals.failures, group_counts(region.fit)[0]) > _MOST_FAILURES:
         # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
         eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")

@@ -21,7 +21,7 @@ from igsurv.likelihood.protocol import likelihood_of
 METHODS = ("auto", "wald", "profile", "calibrated")
 _RATIOS = (features.STANDARD | {features.TRUNCATION}) - {features.PENALTY, features.CLUSTERS}
 _RATIOS |= {features.BACKGROUND, features.ALL_CAUSE, features.FRAILTY}
-_SIMULATED = _RATIOS - {features.LABELS, features.CORNER}
+_SIMULATED = _RATIOS - {features.LABELS}
 # The signed root's bias is about (coefficients) / sqrt(2 failures) at worst. Below so many failures
 # for each coefficient it can lift a 2.5% tail above 3.5%.
 _FAILURES_EACH = 30
@@ -137,6 +137,8 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need("calibrated", "the data do not determine all of its parameters"), False
     if groups < _GROUPS_EACH * between and not why_not_simulated(fit):
         return Need("calibrated"), False
+    if fit.corners:
+        return Need("calibrated", "its threshold lies at a limit"), False
     if fit.status == "boundary" or fit.caveat:
         return Need("profile", "it lies at an edge of the parameter space"), False
     if not (isinstance(fit.source, Data) and _ratio_holds(fit)):
