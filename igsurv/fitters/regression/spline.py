@@ -50,8 +50,8 @@ class RoystonParmarFitter(RegressionFitter):
     scale : {"hazard", "odds", "normal"}
         What the spline describes: the log cumulative hazard, the log odds of having failed, or the
         probit of having failed. With no knots these are the Weibull, log-logistic and lognormal.
-    alpha, penalizer, l1_ratio, model_ancillary, label
-        See `RegressionFitter`.
+    *args, **options
+        Those of `RegressionFitter`, except ``fit_intercept``.
     boundary_knots : pair of float, optional
         The times outside which the spline is a line; by default the first and last failures'.
 
