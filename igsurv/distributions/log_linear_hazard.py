@@ -43,9 +43,6 @@ class LogLinearHazard(Distribution):
     def log_cdf(self, t: Array) -> Array:
         return log_sev_cdf(self._log_cumulative(t))
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [LogLinearHazard(np.log(2) / median, 0.0)]
 

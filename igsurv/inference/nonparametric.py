@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from igsurv.arrays import Array
-from igsurv.frames.outcomes import Outcomes
+from igsurv.frames.outcomes import Outcomes, right_censored
 
 
 def weight_from(
@@ -96,3 +96,16 @@ def product_limit(leaving: Array, weight: Array) -> Array:
     """For samples `in_order`: the chance of not having left in this way, just after each row."""
     at_risk = np.cumsum(weight[:, ::-1], axis=1)[:, ::-1]
     return np.cumprod(1 - leaving * weight / at_risk, axis=1)
+
+
+def censoring_times(seen: Outcomes, units: Outcomes, chance: Array) -> Array:
+    """When some ``units`` of a study would have been censored, for each line of uniform numbers.
+
+    A censored unit keeps its time; a failed one gets a later one from the reverse Kaplan-Meier.
+    """
+    times, staying = censoring_curve(
+        right_censored(seen.times, seen.failed, seen.entry, seen.weight)
+    )
+    reached = np.r_[1.0, staying][np.searchsorted(times, units.times)]
+    drawn = np.r_[times, np.inf][np.searchsorted(-staying, -reached * chance)]
+    return np.where(units.failed, drawn, units.lower)

@@ -18,7 +18,7 @@ from igsurv.inference.all_cause import as_observed
 from igsurv.inference.intervals.groups import GroupedExperiment
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
-from igsurv.inference.nonparametric import censoring_curve
+from igsurv.inference.nonparametric import censoring_times
 from igsurv.likelihood.batch import Batch, of_samples
 from igsurv.optimize.batch import maximise_many, off_plateaus
 
@@ -71,13 +71,7 @@ class Experiment:
         self.size = int(np.clip(_ROWS // units, _FEWEST_SAMPLES, _MOST_SAMPLES))
         self._lives, chance = _uniforms(self.size, units)
         self._stacked = region.stacked(self._data.designs, units)
-        # A censored unit keeps its time; a failed one gets a later one from the reverse Kaplan-Meier.
-        times, staying = censoring_curve(
-            right_censored(seen.times, seen.failed, seen.entry, self._counts)
-        )
-        reached = np.r_[1.0, staying][np.searchsorted(times, seen.times)]
-        drawn = np.r_[times, np.inf][np.searchsorted(-staying, -reached * chance)]
-        self._ends = np.where(seen.failed, drawn, seen.lower)
+        self._ends = censoring_times(replace(seen, weight=self._counts), seen, chance)
 
     def _run(self, u: Array) -> tuple[Array, ...]:
         """The sample, unit, time, event and count of every row of the samples at one point."""
@@ -85,11 +79,10 @@ class Experiment:
         dist = model.distribution(self._region.coordinates.predictors(self._data.designs).at(u))
         dist = as_observed(dist, self._data)
         passed = dist.cumulative_hazard(seen.entry)
-        # Under right truncation only the failures up to each limit are drawn.
-        seeable = -np.expm1(
-            passed - dist.cumulative_hazard(self._data.extras.get(TRUNCATION, np.inf))
-        )
-        seeable = seeable if TRUNCATION in self._data.extras else 1.0
+        seeable = 1.0
+        if TRUNCATION in self._data.extras:
+            # Only the failures up to each limit are drawn.
+            seeable = -np.expm1(passed - dist.cumulative_hazard(self._data.extras[TRUNCATION]))
         ends = np.where(np.isinf(self._ends) & (dist.sf(np.inf) > 0), seen.times.max(), self._ends)
         share = -np.expm1(passed - dist.cumulative_hazard(ends)) / seeable
         # A group's failures are its order statistics, drawn one after another.

@@ -199,6 +199,12 @@ def doubt_of(fit: Fit) -> str:
     return need_of(fit).reason
 
 
+def _any_doubt(fit: Fit) -> str:
+    """As `doubt_of`, but also where Wald's bounds are only a little off."""
+    mild = "" if need_of(fit).method == "wald" else "its likelihood is not quadratic"
+    return doubt_of(fit) or mild
+
+
 def caution(fit: Fit, remedy: str) -> str:
     """What a summary must say of its Wald bounds; empty if nothing."""
     if fit.status == "not converged" or not (doubt := doubt_of(fit)):
@@ -269,10 +275,9 @@ def method_for_draws(fit: Fit, method: str) -> str:
         return "wald"
     if method != "auto":
         return ratio_method(fit, method)
-    plain = need_of(fit).method == "wald"
     if not (obstacle := _only_wald(fit)):
-        return "wald" if plain else ratio_method(fit, method)
-    if doubt := doubt_of(fit) or ("" if plain else "its likelihood is not quadratic"):
+        return "wald" if need_of(fit).method == "wald" else ratio_method(fit, method)
+    if doubt := _any_doubt(fit):
         warn(
             f"These draws take the coefficients as normal, and may be far too narrow for this fit, "
             f"since {doubt}. No others can be given: {obstacle}. method='wald' silences this warning.",
@@ -293,8 +298,7 @@ def choose(question: Question, method: str) -> str:
     if fit.status == "not converged":
         return "wald"
     if obstacle := _only_wald(fit):
-        mild = "" if need_of(fit).method == "wald" else "its likelihood is not quadratic"
-        return _wald_with_warning(doubt_of(fit) or mild, obstacle)
+        return _wald_with_warning(_any_doubt(fit), obstacle)
     (needed, doubt), large = _assessed(fit)
     if needed == "wald":
         if large and not np.isnan(question.wald[1]).any():

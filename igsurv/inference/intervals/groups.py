@@ -12,7 +12,7 @@ from igsurv.frames.groups import is_shared, numbered
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.region import Region
-from igsurv.inference.nonparametric import censoring_curve
+from igsurv.inference.nonparametric import censoring_times
 from igsurv.likelihood.batch import Batch
 from igsurv.likelihood.frailty.groups import Groups, frailty_of, log_variance
 
@@ -70,12 +70,7 @@ class GroupedExperiment:
 
         generator, units = np.random.default_rng(0), self._data.outcomes
         self._lives = generator.standard_exponential((self.size, len(rows)))
-        times, staying = censoring_curve(
-            right_censored(seen.times, seen.failed, seen.entry, seen.weight)
-        )
-        reached = np.r_[1.0, staying][np.searchsorted(times, units.times)]
-        drawn = np.searchsorted(-staying, -reached * generator.random(self._lives.shape))
-        self._ends = np.where(units.failed, np.r_[times, np.inf][drawn], units.lower)
+        self._ends = censoring_times(seen, units, generator.random(self._lives.shape))
 
     def _run(self, u: Array) -> tuple[Array, Array]:
         """The times and events of the samples at one point."""
