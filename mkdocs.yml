@@ -39,6 +39,7 @@ nav:
       - standby.md
       - small-samples.md
       - mixtures.md
+      - files.md
       - pipelines.md
       - large-data.md
       - new-family.md
