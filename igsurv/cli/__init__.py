@@ -1,19 +1,12 @@
 """The ``igsurv`` command."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 
-from igsurv.cli.parser import build_parser
-
-_FLAGS = {"weights_col": "--weights", "event_col": "--event", "formula": "--formula"}
-
-
-def _with_flags(message: object) -> str:
-    """Advice for Python, such as ``weights_col='n'``, as it is typed here."""
-    return re.sub(rf"\b({'|'.join(_FLAGS)})=", lambda match: f"{_FLAGS[match[1]]} ", str(message))
+from igsurv.cli.parser import build_parser, module_of
+from igsurv.cli.wording import with_flags
 
 
 def _say(message: object) -> None:
@@ -27,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.notes = []
 
     def show(message: object, *_: object, **__: object) -> None:
-        text = _with_flags(message)
+        text = with_flags(message)
         # A report's comparison meets the same data again.
         if text not in args.warnings:
             args.warnings.append(text)
@@ -37,11 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Imported late, so that help and usage errors need no lifelines.
-        from igsurv.cli import commands
-
+        command = module_of("commands", args.command)
         with warnings.catch_warnings():
             warnings.showwarning = show
-            code: int = getattr(commands, args.command)(args)
+            code: int = command.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -49,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except (ValueError, OSError) as error:
-        _say(_with_flags(error))
+        _say(with_flags(error))
         return 2
     except Exception as error:
         _say(f"unexpected {type(error).__name__}: {error}")

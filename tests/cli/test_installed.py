@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import igsurv
+from igsurv.cli.parser import COMMANDS
 from tests.installed import install_wheel, run
 from tests.reliability.test_standby import trial
 
@@ -35,7 +36,7 @@ def table(result):
 
 
 def test_help_has_examples_and_needs_no_lifelines(cli, scripts, tmp_path):
-    for command in ("fit", "compare", "gof", "predict", "standby"):
+    for command in COMMANDS:
         shown = run(
             scripts / "python", "-X", "importtime", "-m", "igsurv", command, "--help", cwd=tmp_path
         )

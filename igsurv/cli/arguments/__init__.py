@@ -1,0 +1,1 @@
+"""Each command's purpose, examples and flags. Nothing heavy is imported here."""

@@ -1,0 +1,30 @@
+"""The flags of ``igsurv fit``."""
+
+import argparse
+
+from igsurv.cli.arguments import shared
+from igsurv.cli.arguments.shared import DATA
+
+PURPOSE = "fit a model and print its summary"
+EXAMPLES = [
+    f"{DATA} --formula 'arrhenius(celsius)'",
+    f"{DATA} --model weibull --save model.json --report out.html",
+    "trial.xlsx --start enrolled --end last_seen --event status --event-value 2",
+]
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    """Give the command's parser its flags."""
+    shared.regression(parser)
+    shared.model(parser)
+    parser.add_argument("--robust", action="store_true", help="sandwich standard errors")
+    parser.add_argument("--cluster", metavar="COL", help="groups of rows that are not independent")
+    parser.add_argument(
+        "--penalizer", type=float, default=0.0, help="strength of an elastic-net penalty"
+    )
+    parser.add_argument("--l1-ratio", type=float, default=0.0, help="the lasso's share of it")
+    parser.add_argument(
+        "--report", metavar="HTML", help="write a page with plots, a comparison and a test of fit"
+    )
+    shared.saving(parser)
+    shared.reading(parser)

@@ -1,0 +1,41 @@
+"""The flags of ``igsurv predict``."""
+
+import argparse
+
+from igsurv.cli.arguments import shared
+
+PURPOSE = "predict from a saved model, with intervals"
+EXAMPLES = [
+    "model.json new.csv --times 1000 5000",
+    "model.json new.csv --kind quantile --at 0.1 --id serial",
+]
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    """Give the command's parser its flags."""
+    parser.add_argument("model", metavar="MODEL", help="a file written by --save")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="?", help="the subjects; not needed without covariates"
+    )
+    parser.add_argument(
+        "--kind",
+        choices=[
+            "survival",
+            "cdf",
+            "hazard",
+            "cumulative_hazard",
+            "rmst",
+            "quantile",
+            "mean",
+            "cured",
+        ],
+        help="by default survival at the times given, or else the median",
+    )
+    shared.times(parser, "--at", "--times", help="times, or for a quantile the fractions failed")
+    parser.add_argument("--after", metavar="COL", help="how long each subject has survived so far")
+    parser.add_argument(
+        "--id", metavar="COL", help="names the subjects; by default they are numbered from 1"
+    )
+    shared.units(parser)
+    shared.method(parser)
+    shared.reading(parser)

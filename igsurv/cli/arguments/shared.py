@@ -1,0 +1,154 @@
+"""Flags that several commands take."""
+
+import argparse
+import re
+
+from igsurv.fitters import catalogue
+
+MODELS = ", ".join(catalogue.MODELS) + ", or a spline's scale and knots, as in spline-odds-2"
+DATA = "motorettes.csv --duration hours --event failed"
+
+
+def numbers(text: str) -> list[float]:
+    """One word of a list of numbers, which may hold several with commas between."""
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and re.search(r",0", text):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is unclear: write numbers without thousands separators, with a point for "
+            "decimals and a space between them"
+        )
+    try:
+        return [float(word) for word in text.split(",") if word]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def reading(parser: argparse.ArgumentParser) -> None:
+    """How the file is read, and how results are written."""
+    group = parser.add_argument_group("reading the file (detected unless given)")
+    group.add_argument(
+        "--drop-missing",
+        action="store_true",
+        help="drop rows with a missing value, and say how many",
+    )
+    group.add_argument("--encoding", help="such as cp1250")
+    group.add_argument("--delimiter", help="one character, or 'tab'")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument("--sheet", help="of a workbook; by default the first")
+    parser.add_argument(
+        "--format", choices=["table", "csv", "json"], default="table", help="of the results"
+    )
+    parser.add_argument("--alpha", type=float, help="one minus the confidence level (default 0.05)")
+
+
+def outcome(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """The file, and the columns that say what became of each unit."""
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or Feather; - for standard input"
+    )
+    group = parser.add_argument_group("the outcome")
+    group.add_argument("--duration", metavar="COL", help="time of failure or censoring")
+    group.add_argument(
+        "--start", metavar="COL", help="with --end: dates from which to compute it, in days"
+    )
+    group.add_argument("--end", metavar="COL")
+    order = group.add_mutually_exclusive_group()
+    order.add_argument("--day-first", action="store_const", const=True, help="01/02 is in February")
+    order.add_argument(
+        "--month-first",
+        action="store_const",
+        const=False,
+        dest="day_first",
+        help="01/02 is in January",
+    )
+    group.add_argument(
+        "--event",
+        metavar="COL",
+        help="1/0, true/false, yes/no, failed/censored, F/S, dead/alive or Exact/Left/Right/Interval",
+    )
+    group.add_argument(
+        "--event-value",
+        action="append",
+        metavar="VALUE",
+        help="what means an event; may be repeated",
+    )
+    group.add_argument("--weights", metavar="COL", help="counts of identical units")
+    group.add_argument("--entry", metavar="COL", help="time of coming under observation")
+    return group
+
+
+def regression(parser: argparse.ArgumentParser) -> None:
+    """The outcome, and a regression's covariates, cure and frailty."""
+    group = outcome(parser)
+    group.add_argument(
+        "--upper",
+        metavar="COL",
+        help="for interval censoring; --duration is then the lower bound, and a blank bound is open",
+    )
+    group.add_argument(
+        "--background", metavar="COL", help="expected hazard at the row's time, to model the excess"
+    )
+    parser.add_argument(
+        "--formula", help="such as 'age + C(site)'; by default every other column, and '1' for none"
+    )
+    group = parser.add_argument_group(
+        "cure and frailty (compare adds them beside each plain model)"
+    )
+    group.add_argument("--cure", choices=["mixture", "promotion"], help="let a share never fail")
+    group.add_argument("--cure-formula", metavar="FORMULA", help="the covariates of that share")
+    group.add_argument(
+        "--frailty", choices=["inverse_gaussian", "gamma"], help="a factor on each group's hazard"
+    )
+    group.add_argument("--group", metavar="COL", help="which rows share that factor")
+
+
+def times(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
+    """A list of numbers, under ``args.at``."""
+    parser.add_argument(*names, dest="at", nargs="+", type=numbers, metavar="X", help=help)
+
+
+def model(parser: argparse.ArgumentParser) -> None:
+    """Which model to fit."""
+    parser.add_argument(
+        "--model", default="ig-aft", metavar="NAME", help=f"one of {MODELS} (default ig-aft)"
+    )
+    parser.add_argument(
+        "--left-censored", action="store_true", help="a row without an event failed before its time"
+    )
+
+
+def test_of_fit(parser: argparse.ArgumentParser) -> None:
+    """How a p-value is found."""
+    parser.add_argument("--n-boot", type=int, help="bootstrap samples for the p-value")
+    parser.add_argument(
+        "--rounding", choices=["up", "nearest", "down"], help="how the times were rounded"
+    )
+    parser.add_argument(
+        "--resolution", type=float, metavar="STEP", help="to what; by default it is inferred"
+    )
+
+
+def units(parser: argparse.ArgumentParser) -> None:
+    """The size of a standby system."""
+    parser.add_argument(
+        "--units", type=int, default=2, help="the largest standby system (default 2)"
+    )
+
+
+def method(parser: argparse.ArgumentParser) -> None:
+    """How intervals are found."""
+    parser.add_argument(
+        "--method",
+        default="auto",
+        choices=["auto", "wald", "profile", "calibrated"],
+        help="of the intervals; by default the simplest that holds its level",
+    )
+
+
+def saving(parser: argparse.ArgumentParser) -> None:
+    """Where the fitted model goes."""
+    parser.add_argument("--save", metavar="JSON", help="write the fitted model")
+    parser.add_argument(
+        "--keep-rows",
+        action="store_true",
+        help="save the rows too, without which predict can give only Wald intervals",
+    )

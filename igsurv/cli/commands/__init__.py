@@ -1,0 +1,1 @@
+"""What each command does. Its ``run`` returns the exit code."""

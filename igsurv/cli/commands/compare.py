@@ -1,0 +1,21 @@
+"""``igsurv compare``."""
+
+from argparse import Namespace
+from typing import Any
+
+from igsurv.cli import models, printing
+from igsurv.comparison import compare_models, named_fitters
+
+
+def run(args: Namespace) -> int:
+    """Rank several."""
+    names = args.models and [name for word in args.models for name in word.split(",") if name]
+    if args.cure or args.cure_formula or args.frailty or args.group:
+        plain: list[Any] = list(named_fitters(names or None).values())
+        names = [*plain, *(models.wrapped(args, model) for model in plain)]
+    frame, options = models.regression_data(args)
+    options |= {"upper_bound_col": args.upper, "n_boot": args.n_boot}
+    options |= {"rounding": args.rounding, "resolution": args.resolution}
+    table = compare_models(frame, args.duration, args.event, names, **options)
+    printing.emit(args, table.reset_index())
+    return 0

@@ -1,0 +1,56 @@
+"""``igsurv predict``."""
+
+from argparse import Namespace
+
+import pandas as pd
+from lifelines.exceptions import ConvergenceWarning
+
+from igsurv.cli import loading, models, printing
+from igsurv.cli.commands import standby
+from igsurv.errors import DataError, warn
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.saving import from_json
+from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.frames.columns import numbers
+
+
+def run(args: Namespace) -> int:
+    """Score new subjects."""
+    model, kind = from_json(args.model), args.kind or ("survival" if args.at else "quantile")
+    if not model.converged_:
+        warn(
+            f"The saved fit did not reach a maximum (its status is {model.status_!r}), "
+            "so its predictions are not to be relied on.",
+            ConvergenceWarning,
+        )
+    if isinstance(model, StandbySystemFitter):
+        printing.emit(args, standby.systems(args, model, kind))
+        return 0 if model.converged_ else 1
+    if kind == "cured":
+        if args.at:
+            raise DataError("--kind cured takes no --times.")
+        kind, args.at = "survival", [[float("inf")]]
+    if not args.at and kind not in ("quantile", "mean"):
+        raise DataError(f"--kind {kind} needs --times.")
+    frame = after = None
+    if args.file is not None:
+        covariates = fit_of(model).schema.covariates
+        words = [
+            name
+            for name, levels in covariates.items()
+            if levels and all(isinstance(level, str) for level in levels)
+        ]
+        table = loading.read(args, [*words, *filter(None, [args.id])])
+        # Rows keep their numbers, so that those dropped can be told.
+        numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
+        frame = loading.finish(args, table, [*covariates, args.after, args.id])
+        after = None if args.after is None else numbers(frame[args.after])
+    result = model.predict_with_ci(
+        frame, kind, models.points(args), after, method=args.method, **models.alpha(args)
+    )
+    printing.say_method(result)
+    if frame is not None:
+        names = numbered if args.id is None else frame[args.id]
+        result["subject"] = names.loc[result["subject"]].to_numpy()
+    printing.emit(args, result)
+    return 0 if model.converged_ else 1

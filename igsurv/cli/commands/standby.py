@@ -1,0 +1,63 @@
+"""``igsurv standby``."""
+
+from argparse import Namespace
+from collections.abc import Callable
+
+import pandas as pd
+
+from igsurv.cli import loading, models, printing
+from igsurv.errors import DataError
+from igsurv.fitters.catalogue import fitter_for
+from igsurv.fitters.standby import StandbySystemFitter
+
+
+def systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFrame:
+    """Predictions for systems of one unit up to --units."""
+    methods: dict[str, Callable[..., pd.DataFrame]] = {
+        "survival": model.predict_survival_function,
+        "cdf": model.predict_cdf,
+        "quantile": model.predict_quantile,
+    }
+    if kind != "mean" and (kind not in methods or not (args.at or kind == "quantile")):
+        raise DataError(
+            "A standby model predicts survival or cdf at --times, a quantile or the mean."
+        )
+    model.distribution(args.units)
+    parts = {}
+    for units in range(1, args.units + 1):
+        if kind == "mean":
+            parts[units] = model.predict_mean(
+                units, method=args.method, **models.alpha(args)
+            ).set_axis([None])
+        else:
+            parts[units] = methods[kind](
+                models.points(args) or 0.5, units, method=args.method, **models.alpha(args)
+            )
+    printing.say_method(*parts.values())
+    table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
+    table.insert(1, "kind", kind)
+    return table.drop(columns="at") if kind == "mean" else table
+
+
+def run(args: Namespace) -> int:
+    """Fit hot and warm units, and predict for systems."""
+    model = StandbySystemFitter(fitter_for(args.family).family, **models.alpha(args))
+    frame = loading.data(args, [args.condition, args.entry], "1", [args.condition])
+    model.fit(
+        frame,
+        args.duration,
+        args.event,
+        args.condition,
+        weights_col=args.weights,
+        entry_col=args.entry,
+        hot=args.hot,
+        warm=args.warm,
+    )
+    if args.save:
+        model.to_json(args.save, keep_rows=args.keep_rows)
+    table = systems(args, model, "survival" if args.at else "mean")
+    if args.format == "table":
+        model.print_summary(decimals=4, style="ascii")
+    facts = printing.facts(model) | {"parameters": model.summary.rename_axis("param").reset_index()}
+    printing.emit(args, table, facts, "systems")
+    return 0 if model.converged_ else 1

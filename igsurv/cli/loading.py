@@ -1,0 +1,141 @@
+"""From a file and the flags that name its columns to a frame."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from igsurv.errors import DataError
+from igsurv.frames import inspections
+from igsurv.frames.formulas import syntax
+from igsurv.io.tables import Table
+
+_ELAPSED = "days from start to end"
+
+
+def read(args: Namespace, keep_text: Iterable[Hashable] = ()) -> Table:
+    """The table in ``args.file``, once it is clear that no output would overwrite it."""
+    targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
+    if getattr(args, "keep_rows", False) and not args.save:
+        raise DataError("--keep-rows needs --save.")
+    if len({Path(target).resolve() for target in targets}) < len(targets):
+        raise DataError("--save and --report need different files.")
+    for target in targets:
+        if Path(target).resolve() == Path(args.file).resolve():
+            raise DataError(
+                f"{target!r} is the data file, which would be overwritten. Choose another name."
+            )
+    return Table.read(args.file, args.encoding, args.delimiter, args.decimal, args.sheet, keep_text)
+
+
+def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
+    """Dropping rows is offered only where their outcome is not the reason."""
+    if args.command == "predict":
+        return "fill them in or use --drop-missing"
+    if name == _ELAPSED:
+        return "fill in the dates. A unit that is still running ends on the day it was last seen"
+    if name == args.duration:
+        return "fill them in. A unit that is still running has the time at which it was last seen"
+    if name in (args.event, args.weights, getattr(args, "entry", None)):
+        return "fill them in, since dropping those rows could bias the fit"
+    if getattr(args, "formula", "1") is None:
+        return (
+            "if it is no covariate, name those that are with --formula; "
+            "if it is one, fill them in or use --drop-missing"
+        )
+    return "fill them in or use --drop-missing"
+
+
+def finish(args: Namespace, table: Table, used: Iterable[Hashable]) -> pd.DataFrame:
+    """The frame, once the columns in use are found and complete."""
+    used = [name for name in used if name is not None]
+    table.find(used)
+    if args.drop_missing:
+        table.drop_missing(used)
+    args.notes += table.notes
+    for note in table.notes:
+        print(f"igsurv: note: {note}", file=sys.stderr)
+    for name in used:
+        lines = table.frame.index[table.frame[name].isna()]
+        if len(lines):
+            more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
+            raise DataError(
+                f"Column {name!r} has missing values on line {lines[0]}{more}; "
+                f"{_remedy_for_blanks(args, name)}."
+            )
+    return table.frame
+
+
+def _without_upper(args: Namespace, table: Table, kinds: set[str]) -> None:
+    """Left and Right say which bound a row's one time is. An interval needs both."""
+    if args.command == "standby":
+        raise DataError(
+            f"Column {args.event!r} marks failures whose times are not exact, "
+            "which a standby fit cannot use."
+        )
+    if "interval" in kinds:
+        raise DataError(
+            f"Column {args.event!r} marks failures between inspections. "
+            "Give the lower bound as --duration and the upper as --upper."
+        )
+    if "censored" in kinds and getattr(args, "left_censored", False):
+        raise DataError(f"Column {args.event!r} mixes two codings. {inspections.WRITE_KINDS}")
+    args.upper = f"{args.duration} (upper bound)"
+    table.frame[args.upper] = table.frame[args.duration]
+
+
+def _open_bounds(args: Namespace, table: Table) -> list[Hashable]:
+    """The bounds, whose blanks are open ends and not missing values."""
+    if args.start is not None:
+        return [args.upper]  # a blank date is missing
+    bounds = [args.duration, args.upper]
+    if args.drop_missing:
+        table.drop_missing(bounds, only_if_all=True)
+    if args.event is None:
+        meanings = {args.duration: "failed before the upper bound", args.upper: "still running"}
+        for name in bounds:
+            if blanks := table.frame[name].isna().sum():
+                table.notes.append(
+                    f"Where {name!r} is blank ({blanks:,} of {len(table.frame):,} rows), "
+                    f"the unit counts as {meanings[name]}."
+                )
+    return bounds
+
+
+def data(
+    args: Namespace,
+    others: list[Hashable],
+    formula: str | None,
+    keep_text: Iterable[Hashable] = (),
+    also: str | None = None,
+) -> pd.DataFrame:
+    """``others`` are the columns with roles, and ``also`` is a second formula."""
+    dated = args.start is not None
+    if dated != (args.end is not None) or dated == (args.duration is not None):
+        raise DataError("Give either --duration, or both --start and --end.")
+    if args.event_value and args.event is None:
+        raise DataError("--event-value needs --event.")
+    table = read(args, keep_text)
+    bounded = getattr(args, "upper", None) is not None
+    if args.event is not None:
+        table.code_events(args.event, args.event_value, bounded)
+    if args.start is not None:
+        args.duration = _ELAPSED
+        table.add_durations(args.duration, args.start, args.end, args.day_first)
+    roles = [args.duration, args.event, args.weights, *others]
+    table.find(roles)
+    bounds = []
+    if bounded:
+        bounds = _open_bounds(args, table)
+    elif args.event is None:
+        spare = [table.frame[name] for name in table.frame if name not in roles]
+        if any(series.nunique() == 2 or inspections.kinds_in(series) for series in spare):
+            table.notes.append("Without --event, every row counts as a failure.")
+    elif kinds := inspections.kinds_in(table.frame[args.event]):
+        _without_upper(args, table, kinds)
+    columns = table.frame.columns
+    covariates = columns if formula is None else syntax.variables(formula, columns)
+    covariates = [*covariates, *syntax.variables(also or "1", columns)]
+    return finish(args, table, [name for name in [*roles, *covariates] if name not in bounds])

@@ -1,0 +1,33 @@
+"""Results on standard output, and remarks on standard error."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Mapping
+
+import pandas as pd
+
+from igsurv.fitters.base import Fitter
+from igsurv.fitters.catalogue import name_of
+from igsurv.io import output
+
+
+def emit(
+    args: Namespace, table: pd.DataFrame, facts: Mapping[str, object] | None = None, name: str = ""
+) -> None:
+    """JSON puts the table beside the facts; CSV has only the table."""
+    if args.format == "json":
+        sys.stdout.write(output.to_json(table if facts is None else {**facts, name: table}))
+    else:
+        sys.stdout.write((output.to_csv if args.format == "csv" else output.to_text)(table))
+
+
+def facts(model: Fitter) -> dict[str, object]:
+    """What JSON output says of a fit, beside its table."""
+    status = {"model": name_of(model), "status": model.status_, "at_boundary": model.at_boundary_}
+    return status | {"log_likelihood": model.log_likelihood_, "AIC": model.AIC_, "BIC": model.BIC_}
+
+
+def say_method(*results: pd.DataFrame) -> None:
+    """On standard error, so that the table keeps its columns."""
+    methods = dict.fromkeys(result.attrs["method"] for result in results)
+    print(f"igsurv: note: The intervals' method is {' and '.join(methods)}.", file=sys.stderr)
