@@ -9,6 +9,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.data import Designs, Source
+from igsurv.frames.outcomes import Totals
 from igsurv.likelihood.protocol import likelihood_of
 from igsurv.model.model import Model
 from igsurv.optimize.coordinates import Basis, Coordinates
@@ -85,8 +86,16 @@ def _precise(value: float, magnitude: float) -> bool:
     return bool(_ROUNDING * magnitude <= _PRECISION * (100 + abs(value)))
 
 
+def _unit_weight(totals: Totals) -> float:
+    """The mean weight, unless all the failures, or all the survivors, weigh less than that.
+
+    The information is theirs, and would look like none beside a row of a million units.
+    """
+    return min(x for x in (totals.weight / totals.rows, totals.failures, totals.survivors) if x > 0)
+
+
 class Objective:
-    """The objective, divided by the mean weight so that tolerances do not depend on its scale.
+    """The objective, divided by a typical weight so that tolerances do not depend on their scale.
 
     The penalty follows lifelines: it is per observation, and acts on slopes per standard deviation.
     """
@@ -101,14 +110,14 @@ class Objective:
         self.model, self.source, self.settings = model, source, settings
         self.coordinates = coordinates or coordinates_for(model, source, settings)
         self.likelihood = likelihood_of(model, source, self.coordinates.predictors)
-        rows = source.totals.rows
-        self.scale = source.totals.weight / rows
+        rows, self.scale = source.totals.rows, _unit_weight(source.totals)
         self.reach = self.coordinates.reach
         self.tolerance = _GAIN_PER_ROW * max(rows, 100)
         self.evaluations = 0
         bases = self.coordinates.bases
         blocks = [model.blocks[name] for name in bases for _ in range(bases[name].size)]
-        strength = rows * _by_coordinate(self.coordinates, _strengths(settings, source))
+        count = source.totals.weight / self.scale
+        strength = count * _by_coordinate(self.coordinates, _strengths(settings, source))
         self.lasso = settings.l1_ratio * strength
         self.ridge = (1 - settings.l1_ratio) * strength
         self._penalised = bool(strength.any())

@@ -85,3 +85,14 @@ def test_series_in_different_orders_are_refused():
 def test_predict_keeps_the_label():
     model = igsurv.InverseGaussianFitter(label="fans").fit([1, 2, 4, 7])
     assert model.predict([1, 2]).name == "fans"
+
+
+@pytest.mark.parametrize("survivors", [3e6, 1e9])
+def test_a_few_failures_among_millions_have_a_maximum(survivors):
+    times = np.array([310, 420, 455, 500])
+    model = igsurv.UnivariateFitter(igsurv.distributions.Weibull).fit(
+        times, [1, 1, 1, 0], weights=[1, 1, 1, survivors]
+    )
+    # So far into the tail the Weibull is a power law, whose exponent has a closed form.
+    assert model.shape_ == pytest.approx(3 / np.log(500 / times).sum(), rel=1e-5)
+    assert model.summary.loc["shape_", "se(coef)"] == pytest.approx(model.shape_ / 3**0.5, rel=1e-4)
