@@ -26,7 +26,7 @@ def motorettes(figure):
         igsurv.datasets.load_motorettes(), "hours", "failed", formula="arrhenius(celsius)"
     )
     left, right = figure.subplots(1, 2)
-    plotting.plot_fit(model, by="celsius", ax=left)
+    plotting.plot_probability(model, by="celsius", use=130, ax=left)
     plotting.plot_life_stress(model, "celsius", use=130, ax=right)
 
 

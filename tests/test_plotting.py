@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -64,6 +65,62 @@ def test_cox_snell_residuals_of_a_true_model_lie_on_the_diagonal(ax):
 def test_life_against_stress(model, ax):
     x, y = plotting.plot_life_stress(model, "celsius", use=130, ax=ax).lines[0].get_data()
     assert (x[0], y[0]) == (130, pytest.approx(model.predict_percentile({"celsius": 130}, 0.9)[0]))
+
+
+def test_probability_plot_by_stress(ax):
+    fit = igsurv.AFTFitter(d.Weibull).fit(MOTORS, "hours", "failed", formula="arrhenius(celsius)")
+    plotting.plot_probability(fit, by="celsius", use=130, ax=ax, method="wald")
+    lines = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    assert [*lines][::4] == ["celsius = 150 (no failures)", "use: celsius = 130"]
+    assert len(ax.collections) == 5
+    paper = fit.distribution({"celsius": 180})
+    for line, celsius in zip(lines.values(), (150, 170, 190, 220, 130), strict=True):
+        times, heights = line.get_data()
+        assert_allclose(paper.cdf(heights), fit.distribution({"celsius": celsius}).cdf(times))
+        assert_allclose(np.diff(np.log(heights)), np.diff(np.log(times)))  # straight and parallel
+    times, heights = ax.lines[2].get_data()
+    assert_allclose(times, MOTORS.query("celsius == 170 and failed == 1").hours)
+    assert_allclose(paper.cdf(heights), (np.arange(7) + 0.5) / 10)
+    for height, label in zip(ax.get_yticks(), ax.get_yticklabels(), strict=True):
+        assert paper.cdf(height) == pytest.approx(float(label.get_text()[:-1]) / 100)
+
+
+@pytest.mark.parametrize("survivors", [400, 2e5, 3e7])
+@pytest.mark.parametrize("family", [d.Weibull, d.InverseGaussian, d.LogNormal])
+@pytest.mark.filterwarnings("ignore::igsurv.BoundaryWarning")
+def test_axes_are_readable_when_few_fail(family, survivors, ax):
+    fit = igsurv.UnivariateFitter(family).fit(
+        [310, 420, 455, 500], [1, 1, 1, 0], weights=[1, 1, 1, survivors]
+    )
+    plotting.plot_probability(fit, ax=ax, method="wald")
+    shares = [float(label.get_text()[:-1]) / 100 for label in ax.get_yticklabels()]
+    assert len(set(shares)) == len(shares) >= 4
+    assert_allclose(fit.distribution().cdf(ax.get_yticks()), shares, rtol=1e-6)
+    left, right = ax.get_xlim()
+    assert sum(left <= x <= right for x in ax.get_xticks()) >= 3
+    curve = plotting.plot_fit(fit, ax=Figure().subplots(), method="profile")
+    assert np.ptp(curve.lines[1].get_ydata()) > 0.2 * np.ptp(curve.get_ylim())
+
+
+@pytest.mark.parametrize(
+    ("formula", "stress", "scale"),
+    [
+        ("arrhenius(celsius)", "celsius", "function"),
+        ("I(1 / (celsius + 273))", "celsius", "function"),
+        ("I(1 / kelvin)", "kelvin", "function"),
+        ("inverse_power(celsius)", "celsius", "log"),
+        ("np.log10(celsius)", "celsius", "log"),
+        ("celsius", "celsius", "linear"),
+    ],
+)
+def test_the_stress_axis_makes_the_relationship_straight(formula, stress, scale, ax):
+    df = MOTORS.assign(kelvin=MOTORS.celsius + 273.15)
+    fit = igsurv.AFTFitter(d.LogNormal).fit(df, "hours", "failed", formula=formula)
+    plotting.plot_life_stress(fit, stress, ax=ax, method="wald")
+    assert ax.get_xscale() == scale
+    x, y = ax.transData.transform(ax.lines[0].get_xydata()).T
+    assert x[0] < x[-1]
+    assert_allclose(y, np.interp(x, x[[0, -1]], y[[0, -1]]), atol=0.05)  # in pixels
 
 
 def test_skewness(ax):

@@ -1,9 +1,11 @@
 """Plots of fitted models. Each takes ``ax=`` and returns it."""
 
-from igsurv.plotting.curves import plot_fit, plot_hazards, plot_life_stress
-from igsurv.plotting.diagnostics import plot_calibration, plot_cox_snell, plot_probability
+from igsurv.plotting.curves import plot_fit, plot_hazards
+from igsurv.plotting.diagnostics import plot_calibration, plot_cox_snell
 from igsurv.plotting.extrapolation import plot_extrapolation
+from igsurv.plotting.life_stress import plot_life_stress
 from igsurv.plotting.moments import plot_skewness
+from igsurv.plotting.probability import plot_probability
 
 __all__ = [
     "plot_calibration",

@@ -1,6 +1,6 @@
-"""Fitted curves: survival over the data, rival hazards, and life against stress."""
+"""Fitted curves: survival over the data, and rival hazards."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,16 @@ from matplotlib.axes import Axes
 
 from igsurv import features
 from igsurv.distributions import Distribution
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of, z_of
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.plots import axes, band, literal
-from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.tables import percent
-from igsurv.frames.columns import as_frame, column, numbers, refuse_missing
-from igsurv.inference.contrasts import conditions
+from igsurv.frames.columns import as_frame, column, refuse_missing
 from igsurv.inference.intervals.averages import average_band
 from igsurv.inference.nonparametric import survival_curve
 from igsurv.inputs import as_times
+from igsurv.plotting.ticks import survival_range
 
 _MOST_GROUPS = 12
 
@@ -51,6 +50,25 @@ def rows_for_plot(model: Fitter, df: Any = None) -> pd.DataFrame:
     return fit_of(model).rows if df is None else as_frame(df)
 
 
+def condition_label(values: Mapping[Hashable, object]) -> str:
+    """Values by column, for a legend."""
+    shown = {name: f"{x:.10g}" if isinstance(x, float) else x for name, x in values.items()}
+    return literal(", ".join(f"{name} = {x}" for name, x in shown.items()))
+
+
+def groups_of(frame: pd.DataFrame, by: Hashable, whole: str) -> list[tuple[str, pd.DataFrame]]:
+    """The rows with each value of a column, under a legend's labels; or all, labelled ``whole``."""
+    if by is None:
+        return [(whole, frame)]
+    refuse_missing(column(frame, by))
+    if frame[by].nunique() > _MOST_GROUPS:
+        raise DataError(
+            f"Column {by!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
+        )
+    groups = frame.groupby(frame[by], observed=True)
+    return [(condition_label({by: value}), rows) for value, rows in groups]
+
+
 def plot_fit(
     model: Fitter,
     by: Hashable = None,
@@ -74,16 +92,9 @@ def plot_fit(
         Of the band; see ``predict_with_ci``.
     """
     frame = rows_for_plot(model, df)
-    groups: list[tuple[Hashable, pd.DataFrame]] = [(None, frame)]
-    if by is not None:
-        refuse_missing(column(frame, by))
-        if frame[by].nunique() > _MOST_GROUPS:
-            raise DataError(
-                f"Column {by!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
-            )
-        groups = list(frame.groupby(frame[by], observed=True))
+    groups = groups_of(frame, by, "fitted")
     ax, schema = axes(ax), fit_of(model).schema.for_new_rows(frame)
-    for value, rows in groups:
+    for label, rows in groups:
         seen = schema.outcomes(rows)
         end = np.r_[seen.lower, seen.upper[seen.failed]].max()
         # With delayed entry the data speak only of those alive at the first entry.
@@ -91,18 +102,14 @@ def plot_fit(
         times = np.linspace(0, end - begin, 120)
         answers, _ = average_band(fit_of(model), rows, times, z_of(model.alpha), begin, method)
         estimate, _, lower, upper = np.squeeze(answers)
-        label = "fitted" if by is None else literal(f"{by} = {value}")
         line = band(ax, begin + times, estimate, lower, upper, label)
         left, right, survival, name = survival_curve(seen)
         corners = np.r_[begin, np.c_[left, right].ravel(), end]
         levels = np.repeat(np.r_[1.0, survival], 2)
         ax.plot(corners, levels, color=line.get_color(), linewidth=1, linestyle="--")
     ax.plot([], [], color="0.3", linewidth=1, linestyle="--", label=name)
-    ax.set(
-        xlabel=time_label(model),
-        ylabel=f"survival, with {percent(model.alpha)} band",
-        ylim=(-0.02, 1.02),
-    )
+    ax.set(xlabel=time_label(model), ylabel=f"survival, with {percent(model.alpha)} band")
+    survival_range(ax)
     ax.legend()
     return ax
 
@@ -140,48 +147,5 @@ def plot_hazards(
             raise DataError("Hazards are plotted for one subject at a time.")
         ax.plot(times, dist.hazard(times), label=literal(name))
     ax.set(xlabel="time", ylabel="hazard", ylim=(0, None))
-    ax.legend()
-    return ax
-
-
-def plot_life_stress(
-    model: RegressionFitter,
-    stress: Hashable,
-    use: float | None = None,
-    quantiles: Sequence[float] = (0.1, 0.5),
-    ax: Axes | None = None,
-    *,
-    method: str = "auto",
-) -> Axes:
-    """Plot the data and the fitted lives against a stress, with bands.
-
-    Parameters
-    ----------
-    model : a fitted regression fitter
-        Its other covariates are held at typical values.
-    stress : str
-        A numeric column of the training data.
-    use : float, optional
-        A stress to extend the curves to, and mark.
-    quantiles : list of float
-        The fractions failed.
-    ax : matplotlib.axes.Axes, optional
-    method : str
-        Of the band; see ``predict_with_ci``.
-    """
-    require_choice("covariate", stress, fit_of(model).schema.covariates)
-    x, seen = numbers(rows_for_plot(model)[stress]), fit_of(model).data.outcomes
-    span = np.r_[x, [] if use is None else as_times(use, "use")]
-    grid = np.linspace(span.min(), span.max(), 60)
-    ax, subjects = axes(ax), conditions(fit_of(model), {stress: grid})
-    for fraction in quantiles:
-        life = model.predict_with_ci(subjects, "quantile", fraction, method=method)
-        band(ax, grid, life.estimate, life.lower, life.upper, f"{100 * fraction:g}% failed")
-    for rows, marker, label in ((seen.failed, "x", "failed"), (~seen.failed, "^", "still running")):
-        if rows.any():
-            ax.plot(x[rows], seen.times[rows], marker, color="k", fillstyle="none", label=label)
-    if use is not None:
-        ax.axvline(span[-1], color="0.4", linestyle=":", label="use")
-    ax.set(xlabel=literal(stress), ylabel=time_label(model), yscale="log")
     ax.legend()
     return ax

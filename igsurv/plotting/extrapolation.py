@@ -19,6 +19,7 @@ from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.nonparametric import survival_curve, weight_from
 from igsurv.inputs import times_array
 from igsurv.plotting.curves import by_label, rows_for_plot, time_label
+from igsurv.plotting.ticks import survival_range
 
 _POINTS = 100  # within the follow-up, and as many again up to the horizon
 _MOST_SUBJECTS = 10_000  # in one batch
@@ -158,6 +159,6 @@ def plot_extrapolation(
     _draw_data(panels, seen.take(np.flatnonzero(seen.weight > 0)), first.alpha, bandwidth)
     for panel, label in zip(panels, ("survival", "hazard"), strict=True):
         panel.set(xlabel=time_label(first), ylabel=label, xlim=(begin, horizon))
-    panels[0].set_ylim(-0.02, 1.02)
+    survival_range(panels[0])
     panels[0].legend(fontsize="small")
     return panels
