@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from igsurv.cli.parser import build_parser, module_of
+from igsurv.cli.parser import module_of, parse
 from igsurv.cli.wording import with_flags
 
 
@@ -15,7 +15,7 @@ def _say(message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit code is 0, 2 for bad input, or 1 for a fit that has no maximum."""
-    args = build_parser().parse_args(argv)
+    args = parse(argv)
     args.warnings = []
     args.notes = []
 

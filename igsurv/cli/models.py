@@ -6,15 +6,28 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.cli import loading
+from igsurv.cli import best, fixed, loading, printing
 from igsurv.errors import DataError
-from igsurv.fitters.catalogue import fitter_for
+from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, EXTRAPOLATION, fitter_for
+from igsurv.fitters.mixture import MixtureFitter
+from igsurv.fitters.on_frames import AnyFitter, blocks_of, fit_to_frame
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.wrappers.cure import CureFitter
 from igsurv.fitters.wrappers.frailty import FrailtyFitter
 
+_NOT_FOR_MIXTURES = [
+    "model",
+    "models",
+    "ancillary",
+    "background",
+    "cure_formula",
+    "frailty",
+    "group",
+    "cluster",
+]
 
-def alpha(args: Namespace) -> dict[str, float]:
+
+def alpha(args: Namespace) -> dict[str, Any]:
     """The keyword, if --alpha was given."""
     return {} if args.alpha is None else {"alpha": args.alpha}
 
@@ -38,20 +51,79 @@ def wrapped(args: Namespace, model: RegressionFitter) -> RegressionFitter:
 def regression_data(args: Namespace, cluster: str | None = None) -> tuple[pd.DataFrame, Any]:
     """The frame, and the options of a fit that name its columns."""
     roles = [args.entry, args.upper, args.background, args.group, cluster]
-    frame = loading.data(args, roles, args.formula, also=args.cure_formula)
+    others = " + ".join(filter(None, [args.cure_formula, args.ancillary]))
+    frame = loading.data(args, roles, args.formula, also=others)
     options = {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
     options |= {"background_col": args.background, "group_col": args.group}
+    options |= {"ancillary": args.ancillary}
     return frame, options | {"regressors": args.cure_formula and {"cure_": args.cure_formula}}
 
 
+def model_names(args: Namespace) -> list[str] | None:
+    """The names after --models."""
+    return args.models and [name for word in args.models for name in word.split(",") if name]
+
+
+def _mixture(args: Namespace, settings: Mapping[str, object], robust: bool) -> MixtureFitter:
+    unused = {name: getattr(args, name, None) for name in _NOT_FOR_MIXTURES}
+    unused |= {
+        "formula": args.formula not in (None, "1"),
+        "cure promotion": args.cure == "promotion",
+    }
+    for name in [name for name, value in (unused | dict(settings)).items() if value]:
+        raise DataError(
+            f"--mixture is fitted to one sample, so it takes no --{name.replace('_', '-')}."
+        )
+    families = [fitter_for(name).family for word in args.mixture for name in word.split(",")]
+    if len(families) + bool(args.cure) < 2:
+        raise DataError("--mixture needs two families, or one and --cure mixture.")
+    if args.formula is None:
+        printing.note(args, "A mixture has no covariates, so no other column is used.")
+    args.formula = "1"
+    model = MixtureFitter(families, never_fails=bool(args.cure), **alpha(args))
+    frame, options = regression_data(args)
+    _fit(args, model, frame, options | {"robust": robust, "fixed": fixed.typed(args) or None})
+    return model
+
+
+def _fit(
+    args: Namespace, model: AnyFitter, frame: pd.DataFrame, options: Mapping[str, Any]
+) -> None:
+    fit_to_frame(model, frame, args.duration, args.event, args.upper, options, args.left_censored)
+
+
 def fitted(
-    args: Namespace, settings: Mapping[str, object], left: bool = False, **options: Any
-) -> RegressionFitter:
+    args: Namespace,
+    settings: Mapping[str, object],
+    robust: bool = False,
+    cluster: str | None = None,
+) -> AnyFitter:
     """The model that the flags describe, fitted to the file."""
-    model = wrapped(args, fitter_for(args.model).set_params(**settings, **alpha(args)))
-    frame, columns = regression_data(args, options.get("cluster_col"))
-    options |= columns
-    if args.upper is not None:
-        return model.fit_interval_censoring(frame, args.duration, args.upper, args.event, **options)
-    method = model.fit_left_censoring if left else model.fit
-    return method(frame, args.duration, args.event, **options)
+    if args.mixture:
+        return _mixture(args, settings, robust)
+
+    def named(model: Any) -> RegressionFitter:
+        return wrapped(args, fitter_for(model).set_params(**settings, **alpha(args)))
+
+    by_aic = args.model is not None and args.model.casefold() == "best"
+    if args.models and not by_aic:
+        raise DataError("--models lists the candidates of --model best.")
+    if by_aic and (args.fixed or settings.get("penalizer")):
+        flag = "--fixed" if args.fixed else "--penalizer"
+        raise DataError(
+            f"{flag} means something else in each model, so --model best cannot take it."
+        )
+    names = (model_names(args) or COMPARED_BY_DEFAULT) if by_aic else [args.model or "ig-aft"]
+    if by_aic and "extrapolation" in names:
+        names = [*(name for name in names if name != "extrapolation"), *EXTRAPOLATION.values()]
+    candidates = {name: named(name) for name in names}
+    frame, options = regression_data(args, cluster)
+    options |= {"robust": robust, "cluster_col": cluster}
+    if by_aic:
+        model = best.by_aic(args, candidates, frame, options)
+    else:
+        (model,) = candidates.values()
+    if args.fixed:
+        options["fixed"] = fixed.coefficients(fixed.typed(args), blocks_of(model), frame.columns)
+    _fit(args, model, frame, options)
+    return model

@@ -1,6 +1,7 @@
 """The parser of every command. Nothing heavy is imported here."""
 
 import argparse
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
@@ -26,6 +27,18 @@ class _Parser(argparse.ArgumentParser):
 def module_of(folder: str, command: str) -> ModuleType:
     """A command's module in ``arguments`` or ``commands``."""
     return import_module(f"igsurv.cli.{folder}.{command.replace('-', '_')}")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments. Subjects may also follow the flags, which argparse alone does not allow."""
+    parser = build_parser()
+    args, rest = parser.parse_known_args(argv)
+    if hasattr(args, "subjects") and not any(word.startswith("-") for word in rest):
+        args.subjects += rest
+    elif rest:
+        hint = "; conditions go after --use" if "=" in rest[0] and hasattr(args, "use") else ""
+        parser.error(f"unrecognized arguments: {' '.join(rest)}{hint}")
+    return args
 
 
 def build_parser() -> argparse.ArgumentParser:

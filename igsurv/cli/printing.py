@@ -1,11 +1,14 @@
 """Results on standard output, and remarks on standard error."""
 
+import io
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 
 import pandas as pd
 
+from igsurv.cli.wording import with_flags
 from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import name_of
 from igsurv.io import output
@@ -25,6 +28,20 @@ def facts(model: Fitter) -> dict[str, object]:
     """What JSON output says of a fit, beside its table."""
     status = {"model": name_of(model), "status": model.status_, "at_boundary": model.at_boundary_}
     return status | {"log_likelihood": model.log_likelihood_, "AIC": model.AIC_, "BIC": model.BIC_}
+
+
+def summary(model: Fitter) -> None:
+    """Print the model's own summary, with its advice in flags."""
+    with redirect_stdout(io.StringIO()) as text:
+        model.print_summary(decimals=4, style="ascii")
+    for line in text.getvalue().splitlines():
+        print(with_flags(line) if line.lstrip().startswith("caution") else line)
+
+
+def note(args: Namespace, text: str) -> None:
+    """Say what was assumed, and keep it for the report."""
+    args.notes.append(text)
+    print(f"igsurv: note: {text}", file=sys.stderr)
 
 
 def say_method(*results: pd.DataFrame) -> None:

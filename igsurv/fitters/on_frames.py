@@ -9,10 +9,11 @@ from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.fitters.wrappers.base import outer_blocks
 from igsurv.fitters.wrappers.frailty import FrailtyFitter
 from igsurv.frames.columns import as_frame, column, is_dask
+from igsurv.model.model import Block
 
 AnyFitter = RegressionFitter | UnivariateFitter
 _COLUMNS = {"weights_col": "weights", "entry_col": "entry"}
-_SHARED = ("robust", "missing", "timeline", "show_progress", "fit_options")
+_SHARED = ("robust", "missing", "timeline", "show_progress", "fit_options", "fixed")
 
 
 def extrapolation_models() -> dict[str, RegressionFitter]:
@@ -31,6 +32,11 @@ def any_fitter(model: Any) -> AnyFitter:
     if isinstance(model, type) and issubclass(model, UnivariateFitter):
         return model()  # type: ignore[call-arg]
     return model if isinstance(model, UnivariateFitter) else fitter_for(model)
+
+
+def blocks_of(fitter: RegressionFitter) -> Mapping[str, Block]:
+    """The linear predictors that it will have once fitted."""
+    return fitter._model().blocks
 
 
 def for_rival(
@@ -58,10 +64,16 @@ def fit_to_frame(
     event: Hashable,
     upper: Hashable,
     options: Mapping[str, Any],
+    left: bool = False,
 ) -> None:
-    """With an ``upper`` bound, the rows are interval-censored. Options are `RegressionFitter.fit`'s."""
+    """With an ``upper`` bound, the rows are interval-censored. Options are `RegressionFitter.fit`'s.
+
+    Without one, ``left`` says that a row with no event failed before its time.
+    """
     outcome = [time, event] if upper is None else [time, upper, event]
-    fit: Any = fitter.fit if upper is None else fitter.fit_interval_censoring
+    fit: Any = fitter.fit_left_censoring if left else fitter.fit
+    if upper is not None:
+        fit = fitter.fit_interval_censoring
     if isinstance(fitter, RegressionFitter):
         fit(df, *outcome, **options)
         return

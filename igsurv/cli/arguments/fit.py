@@ -8,6 +8,8 @@ from igsurv.cli.arguments.shared import DATA
 PURPOSE = "fit a model and print its summary"
 EXAMPLES = [
     f"{DATA} --formula 'arrhenius(celsius)'",
+    f"{DATA} --formula 'arrhenius(celsius)' --model best --use celsius=130",
+    "fans.csv --duration hours --event failed --model weibull --fixed shape=2",
     f"{DATA} --model weibull --save model.json --report out.html",
     "trial.xlsx --start enrolled --end last_seen --event status --event-value 2",
 ]
@@ -25,6 +27,13 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--l1-ratio", type=float, default=0.0, help="the lasso's share of it")
     parser.add_argument(
         "--report", metavar="HTML", help="write a page with plots, a comparison and a test of fit"
+    )
+    parser.add_argument(
+        "--profile", action="store_true", help="add likelihood-ratio bounds for the coefficients"
+    )
+    shared.use(parser)
+    shared.times(
+        parser, "--times", help="at which to give survival, beside B1, B10, median and mean"
     )
     shared.saving(parser)
     shared.reading(parser)

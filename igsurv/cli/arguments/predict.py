@@ -6,6 +6,7 @@ from igsurv.cli.arguments import shared
 
 PURPOSE = "predict from a saved model, with intervals"
 EXAMPLES = [
+    "model.json celsius=130 --kind quantile --at 0.01 0.1",
     "model.json new.csv --times 1000 5000",
     "model.json new.csv --kind quantile --at 0.1 --id serial",
 ]
@@ -15,8 +16,12 @@ def add(parser: argparse.ArgumentParser) -> None:
     """Give the command's parser its flags."""
     parser.add_argument("model", metavar="MODEL", help="a file written by --save")
     parser.add_argument(
-        "file", metavar="FILE", nargs="?", help="the subjects; not needed without covariates"
+        "subjects",
+        metavar="FILE",
+        nargs="*",
+        help="the subjects, or conditions as in --use; not needed without covariates",
     )
+    shared.use(parser)
     parser.add_argument(
         "--kind",
         choices=[

@@ -16,6 +16,8 @@ def numbers(text: str) -> list[float]:
             f"{text!r} is unclear: write numbers without thousands separators, with a point for "
             "decimals and a space between them"
         )
+    if "=" in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number; conditions go after --use")
     try:
         return [float(word) for word in text.split(",") if word]
     except ValueError:
@@ -90,6 +92,9 @@ def regression(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--formula", help="such as 'age + C(site)'; by default every other column, and '1' for none"
     )
+    parser.add_argument(
+        "--ancillary", metavar="FORMULA", help="the terms of the other parameters, such as a shape"
+    )
     group = parser.add_argument_group(
         "cure and frailty (compare adds them beside each plain model)"
     )
@@ -109,10 +114,40 @@ def times(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
 def model(parser: argparse.ArgumentParser) -> None:
     """Which model to fit."""
     parser.add_argument(
-        "--model", default="ig-aft", metavar="NAME", help=f"one of {MODELS} (default ig-aft)"
+        "--model",
+        metavar="NAME",
+        help=f"one of {MODELS}; or best, the lowest AIC among the fits that have a maximum "
+        "(default ig-aft)",
+    )
+    parser.add_argument("--models", nargs="+", metavar="NAME", help="the candidates for best")
+    parser.add_argument(
+        "--mixture",
+        nargs="+",
+        metavar="NAME",
+        help="in place of --model: the families of a mixed population, such as weibull weibull; "
+        "--cure mixture adds a share that never fails",
+    )
+    parser.add_argument(
+        "--fixed",
+        nargs="+",
+        action="extend",
+        metavar="NAME=X",
+        help="hold a parameter at its own value, as in shape=2, or a coefficient at the value that "
+        "the summary would print, as in age=0 or sigma:age=0",
     )
     parser.add_argument(
         "--left-censored", action="store_true", help="a row without an event failed before its time"
+    )
+
+
+def use(parser: argparse.ArgumentParser) -> None:
+    """The conditions to predict at."""
+    parser.add_argument(
+        "--use",
+        nargs="+",
+        action="extend",
+        metavar="NAME=X",
+        help="conditions, such as celsius=130 or celsius=130,150; other covariates are typical",
     )
 
 

@@ -9,7 +9,7 @@ from igsurv.comparison import compare_models, named_fitters
 
 def run(args: Namespace) -> int:
     """Rank several."""
-    names = args.models and [name for word in args.models for name in word.split(",") if name]
+    names = models.model_names(args)
     if args.cure or args.cure_formula or args.frailty or args.group:
         plain: list[Any] = list(named_fitters(names or None).values())
         names = [*plain, *(models.wrapped(args, model) for model in plain)]

@@ -3,24 +3,59 @@
 from argparse import Namespace
 from pathlib import Path
 
-from igsurv.cli import models, printing
+import pandas as pd
+
+from igsurv.cli import conditions, models, printing
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.on_frames import AnyFitter
 from igsurv.fitters.saving import write_atomically
 from igsurv.io.report import report
+
+
+def _answers(model: AnyFitter, subjects: pd.DataFrame, times: list[float] | None) -> pd.DataFrame:
+    asked = [("quantile", [0.01, 0.1, 0.5]), ("mean", None)]
+    if times:
+        asked.append(("survival", times))
+    parts = {kind: model.predict_with_ci(subjects, kind, at) for kind, at in asked}
+    printing.say_method(*parts.values())
+    table = pd.concat([part.assign(kind=kind) for kind, part in parts.items()])
+    table = table.set_index("subject").loc[subjects.index].rename_axis("subject").reset_index()
+    return table[["subject", "kind", "at", "estimate", "se", "lower", "upper"]]
+
+
+def _print(args: Namespace, model: AnyFitter, answers: pd.DataFrame | None) -> None:
+    """CSV holds one table: the answers, if any were asked for."""
+    summary = model.summary
+    if summary.index.nlevels == 1:
+        summary = summary.rename_axis("param")
+    bounds = model.profile_ci().add_prefix("profile ") if args.profile else summary[[]]
+    table = summary.join(bounds.set_axis(summary.index)).reset_index()
+    if args.format == "json":
+        predictions = {} if answers is None else {"predictions": answers}
+        printing.emit(args, table, printing.facts(model) | predictions, "coefficients")
+    elif args.format == "csv":
+        printing.emit(args, table if answers is None else answers)
+    else:
+        printing.summary(model)
+        if args.profile:
+            printing.emit(args, table[[*summary.index.names, "coef", *bounds]])
+            print()
+        if answers is not None:
+            printing.emit(args, answers)
 
 
 def run(args: Namespace) -> int:
     """Fit one model."""
     penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
-    model = models.fitted(
-        args, penalty, args.left_censored, robust=args.robust, cluster_col=args.cluster
-    )
+    model = models.fitted(args, penalty, args.robust, args.cluster)
+    answers = None
+    if args.use or args.at:
+        subjects = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
+        answers = _answers(model, subjects, models.points(args))
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
     if args.report:
         page = report(model, Path(args.file).name, args.formula, [*args.warnings, *args.notes])
         write_atomically(args.report, page)
-    if args.format == "table":
-        model.print_summary(decimals=4, style="ascii")
-    else:
-        printing.emit(args, model.summary.reset_index(), printing.facts(model), "coefficients")
+    _print(args, model, answers)
     return 0 if model.converged_ else 1

@@ -18,7 +18,7 @@ from igsurv.io import output
 @quiet
 def run(args: Namespace) -> int:
     """Test one's fit."""
-    model = models.fitted(args, {}, args.left_censored)
+    model = models.fitted(args, {})
     test, preset = (goodness_of_fit, {}) if args.test == "auto" else NAMED[args.test]
     if preset and args.bins is not None:
         raise DataError("--bins applies only to the chi-squared tests.")

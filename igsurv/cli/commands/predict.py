@@ -1,11 +1,12 @@
 """``igsurv predict``."""
 
+import os
 from argparse import Namespace
 
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
-from igsurv.cli import loading, models, printing
+from igsurv.cli import conditions, loading, models, printing
 from igsurv.cli.commands import standby
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import fit_of
@@ -14,8 +15,20 @@ from igsurv.fitters.standby import StandbySystemFitter
 from igsurv.frames.columns import numbers
 
 
+def _sort_subjects(args: Namespace) -> None:
+    """Tell a file from conditions."""
+    typed = [word for word in args.subjects if "=" in word and not os.path.exists(word)]
+    files = [word for word in args.subjects if word not in typed]
+    args.file, args.use = next(iter(files), None), [*typed, *(args.use or [])]
+    if len(files) + bool(args.use) > 1:
+        raise DataError("Give one file of subjects, or conditions such as celsius=130, not more.")
+    if args.file is None and (args.after or args.id):
+        raise DataError("--after and --id name columns, so they need a file of subjects.")
+
+
 def run(args: Namespace) -> int:
     """Score new subjects."""
+    _sort_subjects(args)
     model, kind = from_json(args.model), args.kind or ("survival" if args.at else "quantile")
     if not model.converged_:
         warn(
@@ -24,6 +37,7 @@ def run(args: Namespace) -> int:
             ConvergenceWarning,
         )
     if isinstance(model, StandbySystemFitter):
+        conditions.parse(args.use, {})
         printing.emit(args, standby.systems(args, model, kind))
         return 0 if model.converged_ else 1
     if kind == "cured":
@@ -45,11 +59,13 @@ def run(args: Namespace) -> int:
         numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
         frame = loading.finish(args, table, [*covariates, args.after, args.id])
         after = None if args.after is None else numbers(frame[args.after])
+    elif args.use:
+        frame = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
     result = model.predict_with_ci(
         frame, kind, models.points(args), after, method=args.method, **models.alpha(args)
     )
     printing.say_method(result)
-    if frame is not None:
+    if frame is not None and args.file is not None:
         names = numbered if args.id is None else frame[args.id]
         result["subject"] = names.loc[result["subject"]].to_numpy()
     printing.emit(args, result)

@@ -1,0 +1,55 @@
+"""``--model best``."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from igsurv.cli import printing
+from igsurv.fitters.on_frames import fit_to_frame
+from igsurv.fitters.regression import RegressionFitter
+
+_TIED = 2.0  # in AIC: the usual limit of what data cannot tell apart
+
+
+def by_aic(
+    args: Namespace,
+    candidates: Mapping[str, RegressionFitter],
+    frame: pd.DataFrame,
+    options: Mapping[str, Any],
+) -> RegressionFitter:
+    """The candidate with the lowest AIC among those whose likelihood has a maximum."""
+    scores, errors = {}, []
+    for name, model in candidates.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the one chosen is fitted again, and warns then
+                outcome = args.duration, args.event, args.upper
+                fit_to_frame(model, frame, *outcome, options, args.left_censored)
+        except ValueError as error:
+            errors.append(error)
+            continue
+        if model.converged_:
+            scores[name] = model.AIC_
+    if len(errors) == len(candidates):
+        raise errors[0]
+    if not scores:
+        name = next(name for name, model in candidates.items() if hasattr(model, "status_"))
+        printing.note(
+            args, f"No model's likelihood has a maximum, so none is best; {name} is shown."
+        )
+        return candidates[name]
+    name, *rest = sorted(scores, key=scores.__getitem__)
+    said = [
+        f"--model best chose {name}, which has the lowest AIC ({scores[name]:.1f}) of the "
+        f"{len(scores)} fits that have a maximum."
+    ]
+    if others := [other for other in candidates if other not in scores]:
+        said.append(f"Left out, with no maximum or no fit: {', '.join(others)}.")
+    if tied := [other for other in rest if scores[other] - scores[name] < _TIED]:
+        said.append(f"Within {_TIED:g} of it, and so about as good: {', '.join(tied)}.")
+    said.append("The intervals and the test of fit do not allow for this choice.")
+    printing.note(args, " ".join(said))
+    return candidates[name]

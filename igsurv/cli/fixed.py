@@ -1,0 +1,60 @@
+"""What ``--fixed shape=2`` holds."""
+
+from argparse import Namespace
+from collections.abc import Collection, Hashable, Mapping
+
+import numpy as np
+
+from igsurv.errors import DataError, listing
+from igsurv.model.model import Block
+
+
+def typed(args: Namespace) -> dict[str, float]:
+    """The names and values as they were given."""
+    given = {}
+    for word in args.fixed or []:
+        name, _, text = word.rpartition("=")
+        try:
+            value = float(text)
+        except ValueError:
+            name = ""
+        if not name:
+            raise DataError(f"--fixed needs name=number, such as shape=2; got {word!r}.")
+        if name in given:
+            raise DataError(f"--fixed gives {name!r} twice.")
+        given[name] = value
+    return given
+
+
+def coefficients(
+    given: Mapping[str, float], blocks: Mapping[str, Block], columns: Collection[Hashable]
+) -> dict[Hashable, float]:
+    """A regression's ``fixed``. A parameter is typed on its own scale, and a coefficient as printed."""
+    named = {name.rstrip("_"): block for name, block in blocks.items()}
+    # Of the others, such as a cured share's logit, a bare name would be taken for the wrong scale.
+    plain = [name for name, x in named.items() if x.parameter is not None or x.link == "log"]
+    first = next(iter(named))
+    held: dict[Hashable, float] = {}
+    for name, value in given.items():
+        prefix, colon, term = name.partition(":")
+        if colon and prefix.rstrip("_") in named:
+            held[named[prefix.rstrip("_")].name, term] = value
+        elif (parameter := name.rstrip("_")) in plain:
+            if name in columns:
+                raise DataError(
+                    f"In --fixed, {name!r} could be the parameter or the column. Write {parameter}_ "
+                    f"for the parameter, or {first}:{name} for the column's coefficient."
+                )
+            block = named[parameter]
+            if block.link == "log" and not value >= 0:
+                raise DataError(f"--fixed gives {name!r} the value {value:g}, but it is positive.")
+            with np.errstate(divide="ignore"):
+                held[block.name, "Intercept"] = np.log(value) if block.link == "log" else value
+        elif any(str(column) in name for column in columns):
+            held[named[first].name, name] = value
+        else:
+            raise DataError(
+                f"--fixed names {name!r}, but this model's parameters are {listing(plain, 12)}. A "
+                f"coefficient goes by its row in the summary, as in {first}:Intercept."
+            )
+    return held

@@ -1,0 +1,153 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines import LogNormalAFTFitter, WeibullAFTFitter
+from numpy.testing import assert_allclose
+
+import igsurv
+from igsurv.cli.wording import with_flags
+from igsurv.distributions import Weibull
+
+MOTORS, FANS = igsurv.datasets.load_motorettes(), igsurv.datasets.load_fans()
+ROLES = ("--duration", "hours", "--event", "failed")
+ON_MOTORS, ON_FANS = ("fit", "motors.csv", *ROLES), ("fit", "fans.csv", *ROLES)
+CSV = ("--format", "csv")
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path):
+    MOTORS.to_csv(tmp_path / "motors.csv", index=False)
+    FANS.to_csv(tmp_path / "fans.csv", index=False)
+
+
+def test_a_fixed_shape_is_on_its_own_scale(command):
+    table = command(*ON_FANS, "--model", "weibull", "--fixed", "shape=2", *CSV).table
+    scale = np.sqrt((FANS.hours**2).sum() / FANS.failed.sum())
+    assert_allclose(table["exp(coef)"], [scale, 2])
+
+
+def test_ancillary_terms_and_fixed_coefficients(command):
+    words = *ON_MOTORS, "--model", "lognormal", "--ancillary", "celsius", *CSV
+    free = LogNormalAFTFitter().fit(MOTORS, "hours", "failed", ancillary=True).params_
+    table = command(*words).table.set_index(["param", "covariate"])
+    assert_allclose(table.coef[free.index], free, rtol=2e-3)
+    held = command(*words, "--fixed", "sigma:celsius=0").table
+    plain = LogNormalAFTFitter().fit(MOTORS, "hours", "failed").params_
+    assert held.coef[1] == pytest.approx(plain["mu_", "celsius"], rel=1e-4)
+
+
+def test_a_mixture_is_fitted_saved_and_predicted_from(command):
+    words = "--mixture", "weibull", "--cure", "mixture", "--save", "m.json", "--format", "json"
+    found = json.loads(command(*ON_FANS, *words).out)
+    same = igsurv.CureFitter(igsurv.AFTFitter(Weibull))
+    with pytest.warns(igsurv.FollowUpWarning):
+        same.fit(FANS, "hours", "failed")
+    assert found["log_likelihood"] == pytest.approx(same.log_likelihood_, abs=1e-3)
+    predicted = command("predict", "m.json", "--times", 3000, *CSV).table
+    assert predicted.estimate[0] == pytest.approx(same.distribution().sf(3000), rel=1e-3)
+
+
+def test_best_passes_over_a_lower_aic_that_has_no_maximum(command):
+    df = pd.DataFrame({"hours": [2, 5, 7, 8.5, 9.4, 9.8, 9.95, 10], "failed": 1})
+    df.to_csv("steep.csv", index=False)
+    names = ["lognormal", "weibull", "egeng"]
+    words = "--model", "best", "--models", *names, "--format", "json"
+    result = command("fit", "steep.csv", *ROLES, *words)
+    lowest = igsurv.compare_models(df, "hours", "failed", names).iloc[0]
+    assert (lowest.name, lowest.status) == ("EGENGFitter", "ridge")
+    weibull = WeibullAFTFitter().fit(df, "hours", "failed")
+    assert json.loads(result.out)["AIC"] == pytest.approx(weibull.AIC_)
+    assert "chose weibull" in result.err
+    assert "no maximum or no fit: egeng." in result.err
+
+
+def test_best_says_so_if_nothing_has_a_maximum(command):
+    words = "--formula", "C(celsius)", "--model", "best", "--models", "weibull", "lognormal"
+    result = command(*ON_MOTORS, *words)
+    assert (result.code, "none is best" in result.err) == (1, True)
+
+
+def test_answers_at_typed_conditions(command):
+    df = MOTORS.assign(lot=np.resize(["a", "b, c", "b, c"], 40))
+    df.to_csv("lots.csv", index=False)
+    peer = WeibullAFTFitter().fit(df, "hours", "failed", formula="celsius + lot")
+    at = pd.DataFrame({"celsius": [130, 150], "lot": "b, c"})
+    words = "fit", "lots.csv", *ROLES, "--model", "weibull", "--save", "m.json", *CSV
+    fitted = command(*words, "--use", "Celsius=130")
+    assert "the answers are at lot=b, c" in fitted.err
+    assert fitted.table.estimate[2] == pytest.approx(peer.predict_median(at)[0], rel=1e-3)
+    for words in (
+        ("celsius=130,150", "lot=b, c", *CSV),
+        (*CSV, "celsius=130", "celsius=150", "lot=b, c"),
+        ("--use", "celsius=130,150", "lot=b, c", *CSV),
+    ):
+        table = command("predict", "m.json", *words).table
+        assert list(table.subject) == ["celsius=130 lot=b, c", "celsius=150 lot=b, c"]
+        assert_allclose(table.estimate, peer.predict_median(at), rtol=1e-3)
+    for condition, message in {
+        "celsuis=130": "Did you mean 'celsius'",
+        "celsius=130C": "needs a number",
+        "celsius=1,050": "thousands",
+        "lot=d": "never 'd'",
+    }.items():
+        result = command("predict", "m.json", condition)
+        assert (result.code, message in result.err) == (2, True)
+
+
+def test_profile_bounds(command):
+    table = command(*ON_FANS, "--model", "exponential", "--profile", *CSV).table
+    expected = igsurv.AFTFitter(igsurv.distributions.Exponential).fit(FANS, "hours", "failed")
+    assert_allclose(table[["profile lower", "profile upper"]], expected.profile_ci())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("--fixed", "beta=2", "--model", "weibull"), "parameters are 'scale', 'shape'"),
+        (("--fixed", "shape"), "--fixed needs name=number"),
+        (("--fixed", "phi=-1"), "it is positive"),
+        (("--fixed", "cure=0.3", "--cure", "mixture"), "mu:Intercept"),
+        (("--fixed", "phi=1", "--model", "best"), "--model best cannot take it"),
+        (("--models", "weibull"), "candidates of --model best"),
+        (("--mixture", "weibull"), "two families"),
+        (("--mixture", "weibull", "weibull", "--formula", "celsius"), "takes no --formula"),
+        (("--times", "5", "celsius=130"), "after --use"),
+        (("--formula", "offset(celsius)"), "offset"),
+        (("--model", "spline-30"), "knots"),
+        (("--penalizer", "-1"), "--penalizer must"),
+        (("--alpha", "5"), "--alpha must"),
+        (
+            ("--frailty", "gamma", "--group", "celsius", "--weights", "hours", "--robust"),
+            "--robust",
+        ),
+    ],
+)
+def test_errors_name_flags(command, words, message):
+    result = command(*ON_MOTORS, *words)
+    assert (result.code, result.out) == (2, "")
+    assert message in result.err
+    assert not re.search(r"pandas|astype|Fitter|_col\b|\w=[ .,]", result.err)
+
+
+def test_a_word_among_numbers_gets_no_pandas_advice(command):
+    MOTORS.astype(str).replace({"220": "22O"}).iloc[:31].to_csv("slip.csv", index=False)
+    result = command("fit", "slip.csv", *ROLES)
+    assert (result.code, "22O" in result.err) == (2, True)
+    assert not re.search("pandas|astype", result.err)
+
+
+@pytest.mark.parametrize(
+    ("python", "typed"),
+    [
+        ("If it does mark them, give event_col='E'.", "If it does mark them, give --event E."),
+        ("Name your labels with hot= and warm=.", "Name your labels with --hot and --warm."),
+        ("Try EGENGFitter or AFTFitter(Weibull).", "Try --model egeng or --model weibull."),
+        ("Refit it with background_col.", "Refit it with --background."),
+        ("Column 'event_col' holds 'kind=x'.", "Column 'event_col' holds 'kind=x'."),
+    ],
+)
+def test_advice_is_given_in_flags(python, typed):
+    assert with_flags(python) == typed
