@@ -187,7 +187,7 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable]
     if isinstance(series.dtype, pd.CategoricalDtype):
         return levels
     numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna()
-    if len(levels) > 4 and numeric.mean() > 0.5:
+    if len(levels) > 4 and numeric.mean() > 0.5 and not as_category:
         words = [level for level, number in zip(levels, numeric, strict=True) if not number]
         remedy = (
             "Convert it with pandas.to_numeric, or with astype('category') if these are labels."

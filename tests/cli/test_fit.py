@@ -133,10 +133,16 @@ def test_errors_name_flags(command, words, message):
 
 
 def test_a_word_among_numbers_gets_no_pandas_advice(command):
-    MOTORS.astype(str).replace({"220": "22O"}).iloc[:31].to_csv("slip.csv", index=False)
-    result = command("fit", "slip.csv", *ROLES)
-    assert (result.code, "22O" in result.err) == (2, True)
+    FANS.assign(lot=np.resize([1, 2, 3, 4, "4b"], 70)).to_csv("lots.csv", index=False)
+    result = command("fit", "lots.csv", *ROLES)
+    assert (result.code, "4b" in result.err, "C(name) in --formula" in result.err) == (
+        2,
+        True,
+        True,
+    )
     assert not re.search("pandas|astype", result.err)
+    words = "--formula", "C(lot)", "--model", "exponential", *CSV
+    assert len(command("fit", "lots.csv", *ROLES, *words).table) == 5
 
 
 @pytest.mark.parametrize(
