@@ -142,7 +142,7 @@ def test_a_word_among_numbers_gets_no_pandas_advice(command):
     )
     assert not re.search("pandas|astype", result.err)
     words = "--formula", "C(lot)", "--model", "exponential", *CSV
-    assert len(command("fit", "lots.csv", *ROLES, *words).table) == 5
+    assert "C(lot)[T.4b]" in command("fit", "lots.csv", *ROLES, *words).out
 
 
 @pytest.mark.parametrize(
