@@ -26,8 +26,10 @@ from igsurv.inputs import times_array
 from igsurv.likelihood.protocol import in_memory
 
 
-def _held_out(fit: Fit, folds: int, generator: np.random.Generator) -> Array:
+def held_out(fit: Fit, folds: int, generator: np.random.Generator) -> Array:
     """The weight of each row in each fold. Units are dealt in turn, those with failures first."""
+    if not isinstance(folds, int | np.integer) or folds < 2:
+        raise ValueError(f"folds must be a whole number, 2 or more; got {folds!r}.")
     seen, owner = fit.data.outcomes, clusters_of(fit, fit.rows)
     counted = owner is None and not fit.settings.robust and not (seen.weight % 1).any()
     owner = np.arange(len(seen)) if owner is None else owner
@@ -101,8 +103,6 @@ def cross_validate(
         A row for each fold: its ``units`` and ``failures``, the ``log_likelihood`` per unit, the
         ``concordance``, and ``brier_<time>`` for each time. Take its ``mean()`` for one figure.
     """
-    if not isinstance(folds, int | np.integer) or folds < 2:
-        raise ValueError(f"folds must be a whole number, 2 or more; got {folds!r}.")
     fitter, at = copy(any_fitter(model)), times_array([] if times is None else times)
     fit_to_frame(fitter, as_frame(df), duration_col, event_col, upper_bound_col, options)
     whole, schema = fit_of(fitter), fit_of(fitter).schema
@@ -110,7 +110,7 @@ def cross_validate(
         brier_score(fitter, None, at)  # so that what it refuses is refused before any refit
     options = options | {"weights_col": schema.weight, "entry_col": schema.entry}
     rows, unfinished = [], []
-    for k, held in enumerate(_held_out(whole, folds, generator_of(random_state)), 1):
+    for k, held in enumerate(held_out(whole, folds, generator_of(random_state)), 1):
         kept = _with_weights(whole, whole.data.outcomes.weight - held)
         try:
             with warnings.catch_warnings():

@@ -19,6 +19,7 @@ from igsurv.frames.outcomes import Totals
 from igsurv.frames.schema import Schema
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors
+from igsurv.optimize.lasso import search_wide
 from igsurv.optimize.objective import Label, Objective, Settings, labels
 from igsurv.optimize.search import Candidate, search
 
@@ -307,7 +308,8 @@ def estimate(model: Model, source: Source, settings: Settings, *starts: Array) -
     """
     objective = Objective(model, source, settings)
     coordinates, scale = objective.coordinates, objective.scale
-    found = search(objective, [coordinates.position(x) for x in starts if x is not None])
+    find = search_wide if objective.is_wide else search
+    found = find(objective, [coordinates.position(x) for x in starts if x is not None])
     best, matrix = found.best, coordinates.matrix
     centred = _covariance(objective, best)
     covariance = matrix @ centred @ matrix.T

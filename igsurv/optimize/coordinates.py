@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lu_factor, lu_solve
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
@@ -120,13 +120,27 @@ class Coordinates:
         matrix = block_diag(*(basis.matrix for basis in self.bases.values()))
         return matrix if self.mixing is None else matrix @ self.mixing
 
+    @cached_property
+    def labels(self) -> list[tuple[str, Hashable]]:
+        """The block and the covariate that each coordinate stands for."""
+        return [
+            (block, name)
+            for block, basis in self.bases.items()
+            for name in ([INTERCEPT, *basis.slopes] if basis.intercept else basis.slopes)
+        ]
+
+    @cached_property
+    def _factors(self) -> tuple[Array, tuple[Array, Array]]:
+        free = self.matrix.any(axis=1)
+        return free, lu_factor(self.matrix[free], check_finite=False)
+
     def coefficients(self, u: Array) -> Array:
         return np.concatenate([basis.held for basis in self.bases.values()]) + self.matrix @ u
 
     def position(self, coefficients: Array) -> Array:
         """The coordinates of the free coefficients."""
-        free = self.matrix.any(axis=1)
-        return np.linalg.solve(self.matrix[free], coefficients[free])
+        free, factors = self._factors
+        return lu_solve(factors, coefficients[free], check_finite=False)
 
     def predictors(self, designs: Designs, rows: Array = slice(None)) -> Predictors:
         """Some rows' predictors, as functions of the coordinates."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError
-from igsurv.frames.data import Designs, Source
+from igsurv.frames.data import INTERCEPT, Designs, Source
 from igsurv.frames.outcomes import Totals
 from igsurv.likelihood.protocol import likelihood_of
 from igsurv.model.model import Model
@@ -20,6 +20,7 @@ Label = tuple[str, Hashable]
 _GAIN_PER_ROW = 1e-11  # negligible, yet well above the rounding of a log density
 _PRECISION = 1e-8  # the most rounding that a usable value may hold, as a share of it
 _ROUNDING = 1e-15  # of a sum, as a share of its terms' sizes
+_WIDE = 20, 100  # slopes: fewer are always quick, and more never are
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,7 @@ def _strengths(settings: Settings, source: Source) -> dict[Label, float]:
 
 
 def _by_coordinate(coordinates: Coordinates, strengths: Mapping[Label, float]) -> Array:
-    found = []
-    for name, basis in coordinates.bases.items():
-        if basis.intercept:
-            found.append(0.0)
-        found += [strengths[name, slope] for slope in basis.slopes]
-    return np.array(found)
+    return np.array([0.0 if x[1] == INTERCEPT else strengths[x] for x in coordinates.labels])
 
 
 def coordinates_for(model: Model, source: Source, settings: Settings) -> Coordinates:
@@ -129,6 +125,16 @@ class Objective:
 
     def value(self, u: Array, model: Model | None = None) -> float:
         return self.likelihood.sums(model or self.model, u, 0).value / self.scale - self.penalty(u)
+
+    def score(self, u: Array) -> Array:
+        """The gradient without the penalty."""
+        return self.likelihood.sums(self.model, u, 1).gradient / self.scale
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the lasso acts on so many slopes that most are better left out of a step."""
+        failures = self.source.totals.failures / self.scale
+        return bool(np.count_nonzero(self.lasso) > np.clip(failures / 2, *_WIDE))
 
     def trusted_value(self, u: Array) -> float:
         """The objective, or NaN where it is mostly rounding."""

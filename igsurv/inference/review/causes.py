@@ -19,6 +19,7 @@ from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.review import verdict
 from igsurv.inference.review.separation import NEGLIGIBLE, separating_direction
 from igsurv.model.model import Model
+from igsurv.optimize.lasso import SATURATED
 from igsurv.optimize.objective import Settings
 
 # A numeric column with more values than this is a measurement, not a set of test conditions.
@@ -151,6 +152,19 @@ def _too_few_failures(fit: Fit) -> str:
     )
 
 
+def too_many_slopes(fit: Fit) -> str:
+    """If a lasso has kept about as many slopes as there are failures."""
+    shrunk = np.broadcast_to(fit.settings.penalizer, len(fit.labels)) * fit.settings.l1_ratio > 0
+    slopes = np.array([name != INTERCEPT for _, name in fit.labels])
+    kept, failures = np.count_nonzero(fit.coefficients[shrunk & slopes]), fit.totals.failures
+    if not kept or kept < SATURATED * failures:
+        return ""
+    return (
+        f"The lasso has kept {kept} slopes for {failures:g} failures, enough to fit nearly every one "
+        "exactly. Raise the penalizer."
+    )
+
+
 def _advice_of_family(fit: Fit) -> str:
     def advice(data: Data) -> str:
         return fit.model.baseline(fit.predictors(data.designs)).ridge_advice(fit.totals.latest)
@@ -231,6 +245,7 @@ def diagnose(fit: Fit) -> str:
     """The first cause that applies to a fit which ended on a ridge or did not converge."""
     for check in (
         _step_limit,
+        too_many_slopes,
         _second_intercept,
         _no_excess,
         _separation,

@@ -72,7 +72,7 @@ def _better_families(fit: Fit) -> tuple[tuple[str, float], ...]:
 @quiet
 def reviewed(fit: Fit) -> Fit:
     """The fit with what is wrong with it recorded, after a warning that says so."""
-    if fit.status in ("boundary", "ridge"):
+    if fit.status in ("boundary", "ridge") and not causes.too_many_slopes(fit):
         fit = replace(fit, better_families=_better_families(fit))
     if not fit.converged and not fit.note:
         fit = replace(fit, note=causes.diagnose(fit))
