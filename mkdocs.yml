@@ -29,7 +29,7 @@ nav:
   - Guides:
       - fitting.md
       - formulas.md
-      - from-lifelines.md
+      - coming-from.md
       - intervals.md
       - accelerated.md
       - extrapolation.md
