@@ -4,8 +4,6 @@ Cuts have a row for each sample. One that has fewer than the others repeats a cu
 empty cell that the statistics pass over.
 """
 
-from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,18 +13,20 @@ from scipy.optimize import elementwise
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
-from igsurv.gof.samples import Samples, pick, search_rows, sum_rows
+from igsurv.gof.exposure.total import Exposure
+from igsurv.gof.samples import Samples, pick, search_rows, sum_rows, with_ends
 from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inputs import as_times
 from igsurv.special.roots import solve_increasing
 
 MOST_CELLS = 200
-_BLOCK = 65_536  # values in one pass: few enough to stay in cache
 # The null's probabilities at which two densities are compared. Fitted ones are too unsure in the tails.
 _LEVELS = np.linspace(0.002, 0.998, 499)
 _TAIL = np.geomspace(1e-4, 0.0018, 20)
 _WITH_TAILS = np.r_[_TAIL, _LEVELS, 1 - _TAIL[::-1]]
 _SAME_DENSITY = 1e-9
+# Tabulated hazards are accurate as a share of all events, which is too little for a cell this small.
+_SMALL_SHARE = 1e-4
 
 
 def default_count(events: float) -> int:
@@ -44,17 +44,6 @@ class Events(Protocol):
 
     def counts(self, cuts: Array) -> tuple[Array, Array]:
         """The observed and the expected events in each cell, which includes its upper edge."""
-
-
-def blocks(size: int, width: int) -> Iterator[slice]:
-    """Slices of so many rows, each of which needs ``width`` values."""
-    step = max(1, _BLOCK // max(width, 1))
-    return (slice(start, start + step) for start in range(0, size, step))
-
-
-def with_ends(cuts: Array, low: float = 0.0, high: float = np.inf) -> Array:
-    """With one more column on either side."""
-    return np.pad(cuts, ((0, 0), (1, 1)), constant_values=(low, high))
 
 
 def packed(values: Array, kept: Array, filler: Array) -> Array:
@@ -102,45 +91,34 @@ class AtRisk:
     """Any sample's expected events: each span's cumulative hazard while it was at risk."""
 
     def __init__(self, samples: Samples) -> None:
-        self.samples, self._ends = samples, samples.spans.times
-
-    @cached_property
-    def _at_end(self) -> Array:
-        return self.samples.hazard_by(self._ends, *self.samples.every)
-
-    def _until(self, t: Array, sample: Array) -> tuple[Array, Array]:
-        """The events expected by each time in its sample, and their rate then."""
-        samples, spans = self.samples, self.samples.spans
-        total, rate = np.zeros((2, len(t)))
-        for part in blocks(len(t), spans.lower.shape[1]):
-            own, at = sample[part], t[part, None]
-            entry, end, weight = spans.entry[own], self._ends[own], spans.weight[own]
-            hazard = np.where(at >= end, self._at_end[own], samples.at_entry[own])
-            rates = np.zeros(hazard.shape)
-            row, span = inside = np.nonzero((at > entry) & (at < end))
-            hazard[inside] = samples.hazard_by(at[row, 0], own[row], span)
-            rates[inside] = samples.hazard(at[row, 0], own[row], span)
-            gained = np.where((end > entry) & (weight > 0), hazard - samples.at_entry[own], 0.0)
-            total[part], rate[part] = np.sum(gained * weight, 1), np.sum(rates * weight, 1)
-        return total, rate
+        self.samples, self.exposure = samples, Exposure(samples)
 
     def equal_cuts(self, count: int) -> Array:
         size, seen = len(self.samples), self.samples.seen
         shares, every = np.arange(1, count) / count, np.arange(size)
-        targets = np.outer(self._until(np.full(size, np.inf), every)[0], shares).ravel()
+        targets = np.outer(self.exposure.until(np.full(size, np.inf), every)[0], shares).ravel()
 
         def equation(x: Array, cuts: Array) -> tuple[Array, Array]:
-            total, rate = self._until(np.exp(x), cuts // len(shares))
+            total, rate = self.exposure.until(np.exp(x), cuts // len(shares))
             return total / targets[cuts] - 1, np.exp(x) * rate / targets[cuts]
 
         failures = np.sort(np.where(seen.failed, seen.times, np.inf))
         start = pick(failures, np.outer(seen.failed.sum(axis=1), shares).astype(int))
         return np.exp(solve_increasing(equation, np.log(start).ravel())).reshape(size, -1)
 
+    def _expected(self, edges: Array) -> Array:
+        sample = np.repeat(np.arange(len(edges)), edges.shape[1])
+        until = self.exposure.until(edges.ravel(), sample)[0]
+        return np.diff(until.reshape(edges.shape), prepend=0.0)
+
     def counts(self, cuts: Array) -> tuple[Array, Array]:
-        edges = with_ends(cuts)[:, 1:]
-        until = self._until(edges.ravel(), np.repeat(np.arange(len(cuts)), edges.shape[1]))[0]
-        return _observed(self.samples, cuts), np.diff(until.reshape(edges.shape), prepend=0.0)
+        edges = with_ends(cuts)
+        expected = self._expected(edges[:, 1:])
+        small = expected < _SMALL_SHARE * expected.sum(axis=1, keepdims=True)
+        if self.exposure.tabulated and (small & (np.diff(edges) > 0)).any():
+            self.exposure = self.exposure.untabulated()
+            expected = self._expected(edges[:, 1:])
+        return _observed(self.samples, cuts), expected
 
 
 def _repeating(cuts: Array, kept: Array) -> Array:

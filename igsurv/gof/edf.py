@@ -16,7 +16,7 @@ from igsurv.gof import cells, limit_laws
 from igsurv.gof.chi_squared import counting
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
-from igsurv.gof.samples import Samples
+from igsurv.gof.samples import Samples, with_ends
 from igsurv.gof.verdict import with_rounding_check
 from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inference.resampling import Simulation, bootstrap
@@ -101,8 +101,8 @@ class Distance:
             middle = -np.log1p(-(dist.cdf(wide.lower) + dist.cdf(wide.upper)) / 2)
             hazard = np.where(seen.exact & (middle < 1), middle - samples.at_entry, hazard)
         hazard, failed, weight = in_order(hazard, seen.exact, seen.weight)
-        levels = cells.with_ends(1 - product_limit(failed, weight))[:, :-1]
-        hazards = cells.with_ends(hazard)
+        levels = with_ends(1 - product_limit(failed, weight))[:, :-1]
+        hazards = with_ends(hazard)
         hazards[:, -1] = np.where(failed[:, -1], np.inf, hazard[:, -1])
         return _STATISTICS[self.kind][1](hazards, levels, weight[0].sum())
 

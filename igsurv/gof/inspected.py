@@ -11,9 +11,9 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.frames.truncation import TRUNCATION
-from igsurv.gof.cells import AtRisk, blocks, with_ends
+from igsurv.gof.cells import AtRisk
 from igsurv.gof.quadratic import Form, form
-from igsurv.gof.samples import Samples, search_rows, sum_rows
+from igsurv.gof.samples import Samples, blocks, search_rows, sum_rows, with_ends
 from igsurv.inference.observation import Grid, classes, conditions
 
 # The information needs no finer detail than so many inspections, and so many kinds of unit.

@@ -8,20 +8,18 @@ of the same hazard, so by Cauchy and Schwarz it is never negative.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from igsurv.arrays import Array
 from igsurv.distributions.machinery.numerical import landmarks
-from igsurv.gof.cells import AtRisk, Followed, blocks, with_ends
-from igsurv.gof.samples import Samples, pick, search_rows, sum_rows
+from igsurv.gof.cells import AtRisk, Followed
+from igsurv.gof.exposure.spans import NODES, gradient_moments
+from igsurv.gof.samples import Samples, blocks, pick, search_rows, sum_rows, with_ends
 from igsurv.inference.nonparametric import product_limit
-from igsurv.special.quadrature import Integral, integrate
+from igsurv.special.quadrature import integrate
 
 _LEVELS = np.array([1e-13, 1e-7, 1e-3, 0.1, 0.7, 3, 9, 32])
-_NO_MASS = 1e-100
-_NEGLIGIBLE = 1e-12  # a share of a span's hazard, or of the largest eigenvalue
+_NEGLIGIBLE = 1e-12  # a share of the largest eigenvalue
 _USED_UP = 1e-7  # of a contrast's variance: with less left, the fit has forced it to zero
-_NODES = 32  # for a cell of a span, roughly
 
 
 class Form(NamedTuple):
@@ -73,27 +71,6 @@ def form(
     return Form(np.where(rank > 0, statistic, np.nan), rank)
 
 
-def _sums(index: Array, values: Array, size: int) -> Array:
-    """Add up the rows of an array that share an index."""
-    ones = sparse.csr_array(
-        (np.ones(len(index)), (index, np.arange(len(index)))), (size, len(index))
-    )
-    flat = values.reshape(len(index), int(np.prod(values.shape[1:])))
-    return (ones @ flat).reshape(size, *values.shape[1:])
-
-
-def _moments(
-    samples: Samples, integral: Integral, panels: Array, sample: Array, span: Array
-) -> tuple[Array, Array]:
-    """The log hazard's gradient summed over each piece, and its square summed over each sample."""
-    mass = (integral.shares * panels.ravel()[integral.panels, None])[..., None]
-    gradient = samples.gradient("hazard", np.exp(integral.nodes), sample, span)
-    # Nodes with no mass may have no gradient.
-    gradient = np.where(mass > _NO_MASS, gradient, 0.0)
-    weighted = gradient * mass
-    return weighted.sum(axis=1), _sums(sample[:, 0], weighted.mT @ gradient, len(samples))
-
-
 def _followed_information(followed: Followed) -> Array:
     samples = followed.samples
     flat = samples.dist.flattened(followed.size)[0]
@@ -102,7 +79,7 @@ def _followed_information(followed: Followed) -> Array:
     points = np.sort(np.hstack([marks, np.clip(followed.times, marks[:, :1], marks[:, -1:])]))
     staying = pick(followed.staying, search_rows(followed.times, points[:, 1:]))
     information = np.zeros((len(samples), samples.size, samples.size))
-    for part in blocks(len(samples), _NODES * points.shape[1]):
+    for part in blocks(len(samples), NODES * points.shape[1]):
         own = np.arange(len(samples))[part]
 
         def log_density(x: Array, rows: Array, own: Array = own) -> Array:
@@ -110,7 +87,7 @@ def _followed_information(followed: Followed) -> Array:
 
         integral = integrate(log_density, np.log(points[part]))
         panels = np.exp(integral.log_panels) * staying[part]
-        information += _moments(samples, integral, panels, own[integral.rows], 0)[1]
+        information += gradient_moments(samples, integral, panels, own[integral.rows], 0)[1]
     return information
 
 
@@ -133,30 +110,5 @@ def kaplan_meier_form(followed: Followed, cuts: Array) -> Form:
 
 def counting_form(at_risk: AtRisk, cuts: Array) -> Form:
     """Bagdonavicius and Nikulin's statistic: observed minus expected events in each cell."""
-    samples, spans = at_risk.samples, at_risk.samples.spans
     observed, expected = at_risk.counts(cuts)
-    sensitivity = np.zeros((observed.size, samples.size))
-    information = np.zeros((len(samples), samples.size, samples.size))
-    followed = np.argwhere((spans.lower > spans.entry) & (spans.weight > 0))
-    for part in blocks(len(followed) if samples.size else 0, _NODES * observed.shape[1]):
-        sample, span = followed[part].T
-        begin, end = spans.entry[sample, span], spans.lower[sample, span]
-        # From time 0, start where the hazard run up so far is a negligible share of the span's.
-        fresh = np.flatnonzero(begin == 0)
-        dist = samples.members(sample[fresh], span[fresh])
-        early = dist.time_at_hazard(_NEGLIGIBLE * np.minimum(dist.cumulative_hazard(end[fresh]), 1))
-        begin[fresh] = np.clip(early, 1e-300, end[fresh])
-        edges = np.log(np.clip(with_ends(cuts[sample]), begin[:, None], end[:, None]))
-
-        def log_rate(x: Array, rows: Array, sample: Array = sample, span: Array = span) -> Array:
-            return x + np.log(samples.hazard(np.exp(x), sample[rows], span[rows]))
-
-        integral = integrate(log_rate, edges)
-        panels = np.exp(integral.log_panels) * spans.weight[sample, span, None]
-        owner = sample[integral.rows]
-        weighted, outer = _moments(samples, integral, panels, owner, span[integral.rows])
-        cell = owner[:, 0] * observed.shape[1] + integral.panels % observed.shape[1]
-        sensitivity += _sums(cell, weighted, observed.size)
-        information += outer
-    sensitivity = sensitivity.reshape(*observed.shape, samples.size)
-    return form(samples, observed - expected, expected, sensitivity, information)
+    return form(at_risk.samples, observed - expected, expected, *at_risk.exposure.moments(cuts))

@@ -1,5 +1,6 @@
 """Samples with their fitted laws. Every statistic takes many at once; the real one is a batch of one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +17,20 @@ from igsurv.inference.refits import Estimates
 from igsurv.likelihood.samples import columns_of, design_of, periods_of
 from igsurv.model.predictors import Predictors, kernel, time_kernel
 from igsurv.special.elementary import log1mexp
+
+NO_MASS = 1e-100  # of a hazard
+_BLOCK = 65_536  # values in one pass: few enough to stay in cache
+
+
+def blocks(size: int, width: int) -> Iterator[slice]:
+    """Slices of so many rows, each of which needs ``width`` values."""
+    step = max(1, _BLOCK // max(width, 1))
+    return (slice(start, start + step) for start in range(0, size, step))
+
+
+def with_ends(cuts: Array, low: float = 0.0, high: float = np.inf) -> Array:
+    """With one more column on either side."""
+    return np.pad(cuts, ((0, 0), (1, 1)), constant_values=(low, high))
 
 
 def search_rows(table: Array, values: Array, side: str = "left") -> Array:
@@ -91,7 +106,7 @@ class Samples:
         )
 
     @cached_property
-    def _predictors(self) -> Predictors:
+    def predictors(self) -> Predictors:
         assert isinstance(self.law, Estimates)
         rows = self.data.steps if isinstance(self.data, Histories) else self.data
         return self.law.coordinates.predictors(rows.designs)
@@ -99,12 +114,22 @@ class Samples:
     @cached_property
     def _predicted(self) -> dict[str, Array]:
         assert isinstance(self.law, Estimates)
-        rows = self._predictors
+        rows = self.predictors
         u = self.law.u if rows.mixing is None else self.law.u @ rows.mixing.T
         return {
             name: (u[:, at] @ rows.matrices[name]).reshape(len(u), -1) + rows.offsets[name]
             for name, at in rows.slices.items()
         }
+
+    def predicted(self, sample: Array, span: Array) -> dict[str, Array]:
+        """Some spans' predictors."""
+        return {name: _entries(x, sample, span) for name, x in self._predicted.items()}
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether a fit's predictors alone set each span's hazard, and each ends at a known time."""
+        fitted = self.size > 0 and self.spans.right_censored_only
+        return fitted and self._ageing is None and TRUNCATION not in self.data.extras
 
     @cached_property
     def dist(self) -> Distribution:
@@ -128,7 +153,7 @@ class Samples:
             return None
         steps, lead = self.data.steps, self.law.model.first.name
         level = np.broadcast_to(self._predicted[lead], self.spans.lower.shape)
-        x = design_of(self._predictors, lead, len(steps.start))
+        x = design_of(self.predictors, lead, len(steps.start))
         age, slope = np.zeros(level.shape), np.zeros((*level.shape, self.size))
         rows = np.flatnonzero(steps.start == 0)
         while (rows := rows[steps.stop[rows] < np.inf]).size:
@@ -174,8 +199,8 @@ class Samples:
 
     def _slopes(self, term: str, t: Array, sample: Array, span: Array) -> Array:
         assert isinstance(self.law, Estimates)
-        model, rows = self.law.model, self._predictors
-        values = {name: _entries(x, sample, span) for name, x in self._predicted.items()}
+        model, rows = self.law.model, self.predictors
+        values = self.predicted(sample, span)
         shape = np.broadcast_shapes(np.shape(t), np.shape(sample), np.shape(span))
         gradient = np.zeros((*shape, self.size))
         if self._ageing is None:
