@@ -64,6 +64,7 @@ from .reliability.small_samples import (
     exact_intervals as exact_intervals,
     failure_rates as failure_rates,
 )
+from .reporting.page import Report as Report, report as report
 from .fitters.standby import StandbySystemFitter as StandbySystemFitter
 
 __version__: str

@@ -29,7 +29,7 @@ LAYERS = [
     {"inference"},
     {"fitters"},
     {"gof", "reliability", "evaluation"},
-    {"cli", "sklearn", "io", "datasets", "plotting", "comparison"},
+    {"cli", "sklearn", "io", "datasets", "plotting", "comparison", "reporting"},
     {"__init__", "__main__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}

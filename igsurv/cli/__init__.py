@@ -16,6 +16,7 @@ def _say(message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit code is 0, 2 for bad input, or 1 for a fit that has no maximum."""
     args = parse(argv)
+    args.words = sys.argv[1:] if argv is None else list(argv)
     args.warnings = []
     args.notes = []
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
@@ -45,9 +46,9 @@ def fit_of(fitter: "Fitter") -> Fit:
     return fitter._fit
 
 
-def summary_lines(fitter: "Fitter", decimals: int) -> Facts:
-    """What `print_summary` shows above and below the table."""
-    return [*fitter._header(decimals), *fitter._footer(decimals)]
+def model_of(fitter: "Fitter") -> Model:
+    """The model that a fitter would fit, whether or not it has."""
+    return fitter._model()
 
 
 class _Printed(SimpleNamespace):
@@ -77,6 +78,13 @@ class Fitter:
         totals = self._state.totals
         counts = f"{totals.weight:g} observations, {totals.failures:g} events"
         return f"<igsurv.{name}: {counts}; {verdict.headline(self._fit)}>"
+
+    def _repr_html_(self) -> str | None:
+        """A short form of `igsurv.report`, for notebooks."""
+        if self._state is None:
+            return None
+        # By name, since the report stands above the fitters.
+        return import_module("igsurv.reporting.page").short_form(self)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_results": {}}

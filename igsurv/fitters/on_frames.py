@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
+from igsurv.fitters.base import model_of
 from igsurv.fitters.catalogue import EXTRAPOLATION, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.univariate import UnivariateFitter
@@ -36,7 +37,7 @@ def any_fitter(model: Any) -> AnyFitter:
 
 def blocks_of(fitter: RegressionFitter) -> Mapping[str, Block]:
     """The linear predictors that it will have once fitted."""
-    return fitter._model().blocks
+    return model_of(fitter).blocks
 
 
 def for_rival(

@@ -1,4 +1,4 @@
-"""Ways in and out: data files, saved models and reports."""
+"""Ways in and out: data files and tables of results."""
 
 from functools import partial
 from typing import TYPE_CHECKING

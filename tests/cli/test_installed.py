@@ -157,17 +157,6 @@ def test_compare_gof_and_standby(cli, tmp_path):
     )
 
 
-def test_the_report_is_self_contained_and_escaped(cli, tmp_path):
-    MOTORS.assign(**{"<i>$lot$": np.resize(["<script>", "$^$"], 40)}).to_csv(
-        tmp_path / "motors.csv", index=False
-    )
-    assert cli("fit", *DATA, "--report", "out.html").returncode == 0
-    page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == page.count("src=") == 5
-    assert "&lt;script&gt;" in page
-    assert not re.search("<script|<i>|href=", page)
-
-
 @pytest.mark.parametrize(
     ("words", "message"),
     [

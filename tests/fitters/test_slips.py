@@ -15,7 +15,6 @@ from igsurv.distributions import Weibull
 from igsurv.errors import DataWarning
 from igsurv.frames.schema import Schema
 from igsurv.frames.screening import slips
-from igsurv.io import report
 from igsurv.sklearn import SurvivalRegressor
 
 MOTORS = igsurv.datasets.load_motorettes()
@@ -121,9 +120,8 @@ def test_dask_is_judged_by_names():
 @pytest.mark.filterwarnings("always::igsurv.errors.DataWarning")
 def test_the_command_line_and_its_report_name_the_flag_once(tmp_path, capsys, monkeypatch):
     # The slow parts of the page are tested with the command line.
-    monkeypatch.setattr(report, "_RIVALS", ["lognormal"])
-    monkeypatch.setattr(report, "_test_of_fit", lambda model: "")
-    monkeypatch.setattr(report, "_picture", lambda draw, caption: "")
+    monkeypatch.setattr("igsurv.reporting.studies.base.FAMILIES", [igsurv.distributions.LogNormal])
+    monkeypatch.setattr("igsurv.reporting.assessment.Assessment.pictures", lambda self: [])
     (tmp_path / "a.csv").write_text("Motor insulation\n\n" + GROUPED.to_csv(index=False))
     words = ["--duration", "hours", "--event", "failed", "--report", str(tmp_path / "a.html")]
     main(["fit", str(tmp_path / "a.csv"), "--model", "weibull", *words])

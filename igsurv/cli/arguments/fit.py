@@ -26,7 +26,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--l1-ratio", type=float, default=0.0, help="the lasso's share of it")
     parser.add_argument(
-        "--report", metavar="HTML", help="write a page with plots, a comparison and a test of fit"
+        "--report", metavar="HTML", help="write a page with the verdict, answers and plots"
     )
     parser.add_argument(
         "--profile", action="store_true", help="add likelihood-ratio bounds for the coefficients"

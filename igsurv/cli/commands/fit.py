@@ -1,15 +1,13 @@
 """``igsurv fit``."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import pandas as pd
 
-from igsurv.cli import conditions, models, printing
+from igsurv.cli import conditions, models, printing, reports
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.on_frames import AnyFitter
-from igsurv.fitters.saving import write_atomically
-from igsurv.io.report import report
+from igsurv.reporting.assessment import Assessment
 
 
 def _answers(model: AnyFitter, subjects: pd.DataFrame, times: list[float] | None) -> pd.DataFrame:
@@ -48,14 +46,15 @@ def run(args: Namespace) -> int:
     """Fit one model."""
     penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
     model = models.fitted(args, penalty, args.robust, args.cluster)
-    answers = None
+    answers = use = None
     if args.use or args.at:
         subjects = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
         answers = _answers(model, subjects, models.points(args))
+        if args.use:
+            use = subjects[list(conditions.parse(args.use, fit_of(model).schema.covariates))]
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
     if args.report:
-        page = report(model, Path(args.file).name, args.formula, [*args.warnings, *args.notes])
-        write_atomically(args.report, page)
+        reports.write(args, Assessment(model, at=use, times=models.points(args)))
     _print(args, model, answers)
     return 0 if model.converged_ else 1

@@ -205,6 +205,11 @@ def _any_doubt(fit: Fit) -> str:
     return doubt_of(fit) or mild
 
 
+def wald_doubt(fit: Fit) -> str:
+    """If the fit allows no bounds but Wald's: why those may be too narrow. Otherwise empty."""
+    return _any_doubt(fit) if fit.status != "not converged" and _only_wald(fit) else ""
+
+
 def caution(fit: Fit, remedy: str) -> str:
     """What a summary must say of its Wald bounds; empty if nothing."""
     if fit.status == "not converged" or not (doubt := doubt_of(fit)):

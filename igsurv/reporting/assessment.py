@@ -1,0 +1,161 @@
+"""All that a verdict or a page says of a fit. Each part is worked out once, and only if it is needed."""
+
+import re
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.inference.resampling import Simulation
+from igsurv.inputs import times_array
+from igsurv.reporting import answers, calls, comparison, pictures, verdict, wording
+from igsurv.reporting.answers import Answers
+from igsurv.reporting.checks import Check
+from igsurv.reporting.content import Finding, Picture, Table
+from igsurv.reporting.rivals import Ranking, rank
+from igsurv.reporting.studies.base import Study, Topic
+from igsurv.reporting.studies.kinds import study_of
+
+_MOST_TIMES = 24
+_MOST_COLUMNS = 4  # of answers in one table: more would not fit on paper
+_UNITS = re.compile(
+    r"(?<![a-z])(seconds|minutes|hours|days|weeks|months|years|cycles|miles|kilometres|kilometers|km)(?![a-z])"
+)
+
+
+def _in_columns(topic: Topic) -> list[Topic]:
+    """As several tables, if it is too wide for one."""
+    if sum(len(ask.points) for ask in topic.asks) <= _MOST_COLUMNS:
+        return [topic]
+    parts = [slice(i, i + _MOST_COLUMNS) for i in range(0, _MOST_TIMES, _MOST_COLUMNS)]
+    return [
+        topic._replace(asks=[ask._replace(points=ask.points[part], headings=ask.headings[part])])
+        for ask in topic.asks
+        for part in parts
+        if len(ask.points[part])
+    ]
+
+
+class Assessment:
+    """The arguments are those of `igsurv.report`.
+
+    ``comparison`` is a table of `compare_models`, whose tests of fit are then not run again. Pass
+    the fitters that it left fitted as ``rivals``, and they are not fitted again either.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        *,
+        at: Any = None,
+        times: Any = None,
+        by: Hashable = None,
+        rivals: Any = None,
+        n_boot: int | None = None,
+        time_unit: str | None = None,
+        comparison: pd.DataFrame | None = None,
+    ) -> None:
+        Simulation(n_boot)  # refuses a bad count
+        self.study = study_of(model)
+        self.rows = self.study.conditions(at, by)
+        if times is not None:
+            times = np.unique(times_array(times))
+            if not (0 < len(times) <= _MOST_TIMES and np.isfinite(times).all()):
+                raise ValueError(f"A report takes from 1 to {_MOST_TIMES} finite times.")
+        if not (rivals is None or isinstance(rivals, str | dict)):
+            rivals = list(rivals)
+        self._times, self._rivals, self._n_boot, self._table = times, rivals, n_boot, comparison
+        self._options = calls.present(
+            at=None if at is None else self.rows.asked.to_dict("list"),
+            times=times,
+            by=by,
+            rivals=rivals,
+            n_boot=n_boot,
+            time_unit=time_unit,
+        )
+        named = _UNITS.search(str(self.study.time_column).lower())
+        self.unit = time_unit or (named[0] if named else "")
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank(self.study, self._rivals)
+
+    @cached_property
+    def check(self) -> Check:
+        """The model's own test of fit."""
+        return self.study.check(self._n_boot)
+
+    def _check_of(self, study: Study) -> Check:
+        if study is self.study:
+            return self.check
+        if self._table is not None:
+            same = self._table[self._table["log_likelihood"] == study.log_likelihood]
+            if len(same) and not np.isnan(same["gof_p"].iloc[0]):
+                return Check(float(same["gof_p"].iloc[0]))
+        return study.check(self._n_boot, thorough=False)
+
+    @cached_property
+    def _topics(self) -> list[tuple[Topic, list[Answers]]]:
+        study, equals = self.study, list(self.ranking.equals.values())
+        with wording.overheard():
+            topics = study.topics(study.times(self.rows) if self._times is None else self._times)
+        return [
+            (topic, [Answers(study, self.rows, ask, equals) for ask in topic.asks])
+            for whole in topics
+            for topic in _in_columns(whole)
+        ]
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The verdict, without its headline. It needs no interval and no picture."""
+        study, parts = self.study, [part for _, parts in self._topics for part in parts]
+        with wording.overheard():
+            found = [Finding("Data", study.summary()), *verdict.on_ending(study)]
+            if study.has_maximum:
+                found.append(verdict.on_fit(study, self.check))
+            found += [verdict.on_rivals(self.ranking), *study.cautions()]
+            if study.has_maximum:
+                found += verdict.on_spread([part for part in parts if part.ask.is_life])
+            found += verdict.on_evidence(study, self.rows)
+            found += verdict.on_conditions(study, self.rows)
+            return [*found, *verdict.on_follow_up(self.rows, parts, self.unit)]
+
+    def sentences(self) -> list[str]:
+        """The verdict as text: its headline, and then a sentence or two for each finding."""
+        return [x.text for x in (verdict.headline(self.findings), *self.findings)]
+
+    def answers(self, bounded: bool = True, most: int | None = None) -> list[Table]:
+        """The tables of lives and probabilities."""
+        return answers.tables(self._topics[:most], self.unit, bounded)
+
+    def pictures(self) -> list[Picture]:
+        """Those that suit the data."""
+        with wording.overheard():
+            sketches = self.study.sketches(self.rows, self.ranking.equals)
+        return list(map(pictures.drawn, sketches))
+
+    def comparison(self) -> Table:
+        """The model among its rivals."""
+        return comparison.table(self.ranking, self.rows, self._check_of)
+
+    def code(self, title: str | None) -> str:
+        """Python that fits the model again and writes the same page."""
+        call = calls.Call("report", ("report.html",), calls.present(title=title) | self._options)
+        text = "\n".join([*self.study.code(), call.text("igsurv", "model")])
+        return (
+            "import igsurv\nimport pandas as pd\n\n" if "pd." in text else "import igsurv\n\n"
+        ) + text
+
+
+class Glance(Assessment):
+    """With no rival and no test, so that it costs next to nothing."""
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return Ranking(self.study, absent="The full report does that.")
+
+    @cached_property
+    def check(self) -> Check:
+        return Check(remark="The full report does that.")

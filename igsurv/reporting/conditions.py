@@ -1,0 +1,135 @@
+"""The groups or conditions of use that the answers are for, and how far the data reach in each."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv import features
+from igsurv.errors import DataError, require_choice
+from igsurv.frames.columns import as_frame, numbers
+from igsurv.inference.fit import Fit
+from igsurv.reporting.wording import given, joined
+
+_FEW_GROUPS = 6  # a covariate with no more values defines groups unasked
+_MOST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``last`` is the latest time seen among its ``units``: its group's, or all of them.
+
+    ``outside`` has a phrase for each of its values that lies beyond the data.
+    """
+
+    label: str
+    last: float
+    units: float
+    detail: str = ""
+    outside: tuple[str, ...] = ()
+    no_failures: bool = False
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """A row of ``frame`` for each. ``asked`` holds the values that the user gave."""
+
+    frame: pd.DataFrame
+    each: list[Condition]
+    by: Hashable = None
+    asked: pd.DataFrame = field(default_factory=pd.DataFrame)
+    note: str = ""
+
+
+def described(values: dict[Hashable, Any]) -> str:
+    """Such as "celsius = 130, lot = b"."""
+    return ", ".join(f"{name} = {given(value)}" for name, value in values.items())
+
+
+def values_of(fit: Fit, name: Hashable) -> list[Any] | None:
+    """A covariate's categories, or the numbers that it took; None if those were not kept."""
+    if levels := fit.schema.covariates[name]:
+        return list(levels)
+    return None if fit.frame is None else list(np.unique(numbers(fit.frame[name])))
+
+
+def _grouping(fit: Fit, asked: pd.DataFrame) -> Hashable:
+    """The first covariate with a few values, if possible one that the user did not set."""
+    if features.TIME_VARYING in fit.features:
+        return None
+    names = sorted(fit.schema.covariates, key=lambda name: name in asked)
+    return next((x for x in names if 1 < len(values_of(fit, x) or []) <= _FEW_GROUPS), None)
+
+
+def _asked(fit: Fit, at: Any) -> pd.DataFrame:
+    if at is None:
+        return pd.DataFrame(index=[0])
+    if not fit.schema.covariates:
+        raise DataError("This model has no covariates, so there are no conditions to set.")
+    frame = as_frame(pd.DataFrame(at) if isinstance(at, list) else at)
+    if isinstance(at, dict | list) or not frame.columns.isin(list(fit.schema.covariates)).any():
+        for name in frame:
+            require_choice("covariate", name, fit.schema.covariates)
+    if not len(frame):
+        raise DataError("The conditions of use have no rows.")
+    return frame[[name for name in frame if name in fit.schema.covariates]].reset_index(drop=True)
+
+
+def _outside(fit: Fit, values: dict[Hashable, Any]) -> tuple[str, ...]:
+    found = []
+    for name, value in values.items():
+        seen = None if fit.schema.covariates[name] else values_of(fit, name)
+        if seen and not seen[0] <= float(value) <= seen[-1]:
+            reach = f"{given(seen[0])} to {given(seen[-1])}"
+            found.append(f"{name} = {given(value)} lies outside the data ({reach})")
+    return tuple(found)
+
+
+def _condition(fit: Fit, values: dict[Hashable, Any], by: Hashable, whole: str) -> Condition:
+    label, outside = described(values) or whole, _outside(fit, values)
+    if fit.frame is not None and by in values and features.TIME_VARYING not in fit.features:
+        rows = np.flatnonzero((fit.frame[by] == values[by]).to_numpy(dtype=bool))
+        seen = fit.data.outcomes.take(rows)
+        if (units := float(seen.weight.sum())) > 0:
+            failures = float(seen.weight @ seen.failed)
+            detail = f"{failures:,.6g} of {units:,.6g} failed" if len(values) == 1 else ""
+            return Condition(label, float(seen.last.max()), units, detail, outside, not failures)
+    return Condition(label, last_time(fit), fit.totals.weight, outside=outside)
+
+
+def last_time(fit: Fit) -> float:
+    """The end of the follow-up."""
+    return fit.totals.latest if fit.frame is None else float(fit.data.outcomes.last.max())
+
+
+def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
+    """Each of the user's conditions, for each group; the other covariates are typical."""
+    asked = frame = _asked(fit, at)
+    if by is None:
+        by = _grouping(fit, asked)
+    else:
+        require_choice("covariate to group by", by, fit.schema.covariates)
+    if by is not None and by not in asked:
+        if (levels := values_of(fit, by)) is None:
+            raise DataError(
+                f"The model does not hold its rows, so the values of {by!r} are unknown."
+            )
+        frame = asked.merge(pd.DataFrame({by: levels}), how="cross")
+    if len(frame) > _MOST_ROWS:
+        raise DataError(
+            f"A report takes at most {_MOST_ROWS} groups or conditions; these are {len(frame):,}."
+        )
+    rest = {name: column.iloc[0] for name, column in fit.typical.items() if name not in frame}
+    full = pd.DataFrame({**frame, **rest}, frame.index)
+    if lacking := [name for name in fit.schema.covariates if name not in full]:
+        raise DataError(f"The conditions of use must give {joined(map(repr, lacking))}.")
+    fit.schema.columns(full)  # refuses an unknown category or a missing value, by name
+    whole = "A typical unit" if rest else "All units"
+    rows = [{name: frame[name].iloc[i] for name in frame} for i in range(len(frame))]
+    note = ""
+    if rest:
+        held = joined((described({name: value}) for name, value in rest.items()), 20)
+        note = f"Held at typical values (the median, or the commonest category): {held}."
+    return Conditions(full, [_condition(fit, row, by, whole) for row in rows], by, asked, note)

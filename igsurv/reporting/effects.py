@@ -1,0 +1,233 @@
+"""What each covariate does, as a ratio between two of its values."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from igsurv.arrays import Array
+from igsurv.fitters.base import fit_of, z_of
+from igsurv.frames.columns import numbers
+from igsurv.frames.data import INTERCEPT
+from igsurv.inference import contrasts
+from igsurv.inference.fit import Fit
+from igsurv.inference.forecast import standard_error
+from igsurv.inference.intervals.answers import answer, table
+from igsurv.inference.intervals.question import Question
+from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.targets import Linear, Target
+from igsurv.reporting import wording
+from igsurv.reporting.conditions import values_of
+from igsurv.reporting.wording import given, number
+
+_MOST = 30  # ratios on a page
+_FEW_VALUES = 4  # with no more, each value of a number is compared with the least
+# For each kind of ratio: its title, what it multiplies, and what a ratio above 1 means.
+_KINDS = {
+    "time": ("Time ratios", "life", "longer life"),
+    "hazard": ("Hazard ratios", "the hazard (the risk of failing now)", "higher risk"),
+    "odds": ("Odds ratios", "the odds of having failed", "higher risk"),
+    "median": ("Ratios of median life", "the median life", "longer life"),
+    "early": ("Ratios of B10 life", "the B10 life", "longer life"),
+}
+_TICKS = ((0.5, 0.8, 0.9, 1, 1.1, 1.25, 2), (0.1, 0.2, 0.5, 1, 2, 5, 10), 10.0 ** np.arange(-6, 7))
+_FURTHEST = 1e4  # a ratio beyond this, either way, runs off the plot
+
+
+class _Change(NamedTuple):
+    """From one value of a covariate to another. ``phrase`` can begin a sentence."""
+
+    name: Hashable
+    before: Any
+    after: Any
+    label: str
+    phrase: str
+
+
+@dataclass(frozen=True)
+class Effect:
+    """NaN for a ratio that the data do not determine."""
+
+    label: str
+    phrase: str
+    ratio: float
+    lower: float
+    upper: float
+
+    @property
+    def value(self) -> str:
+        return "not determined" if np.isnan(self.ratio) else number(self.ratio)
+
+    @property
+    def bounds(self) -> str:
+        if np.isnan(self.lower + self.upper):
+            return "no bounds could be found"
+        if self.lower == self.upper:
+            return "held fixed, not estimated"
+        if self.upper == np.inf:
+            return f"{number(self.lower)} or more" if self.lower else "not bounded by the data"
+        return f"{number(self.lower)} to {number(self.upper)}"
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Ratios of one kind, and the log scale of their forest plot."""
+
+    kind: str
+    each: list[Effect]
+    note: str
+    of: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"{_KINDS[self.kind][0]} {self.of}".strip()
+
+    @property
+    def direction(self) -> str:
+        return f"A ratio above 1 means {_KINDS[self.kind][2]}."
+
+    def sentence(self, effect: Effect) -> str:
+        """One of them in words."""
+        what = _KINDS[self.kind][1]
+        if np.isnan(effect.ratio):
+            return f"The data do not determine by how much this changes {what}."
+        text = f"{effect.phrase} multiplies {what} by {effect.value}."
+        if effect.lower < 1 < effect.upper:
+            return f"{text} The data do not rule out no effect."
+        return text
+
+    @property
+    def _ends(self) -> Array:
+        values = np.array([1.0, *(x for e in self.each for x in (e.ratio, e.lower, e.upper))])
+        logs = np.log(values[(values >= 1 / _FURTHEST) & (values <= _FURTHEST)])
+        margin = 0.08 * np.ptp(logs) + 0.1
+        return np.array([logs.min() - margin, logs.max() + margin])
+
+    def place(self, ratio: float) -> float:
+        """How far along the axis it lies, from 0 to 100."""
+        with np.errstate(divide="ignore"):
+            return round(float(np.interp(np.log(ratio), self._ends, [0, 100])), 1)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        """The finest round ratios that stand clear of each other."""
+        for ticks in (*_TICKS, _TICKS[-1][::2]):
+            inside = [(self.place(x), given(float(x))) for x in ticks if 3 < self.place(x) < 97]
+            reach = ticks[0] / 2 <= np.exp(self._ends[0]) and np.exp(self._ends[1]) <= ticks[-1] * 2
+            if reach and np.diff([place for place, _ in inside]).min(initial=100) > 13:
+                break
+        return inside
+
+
+class _Ratios(Question):
+    """Of the exponentials of some combinations of the coefficients, one to a row of ``matrix``."""
+
+    def __init__(self, fit: Fit, matrix: Array, z: float) -> None:
+        self.fit, self._matrix = fit, matrix
+        value, error = matrix @ fit.coefficients, standard_error(fit, matrix)
+        self.wald = [
+            np.exp(value),
+            np.exp(value) * error,
+            *np.exp([value - z * error, value + z * error]),
+        ]
+
+    def _rows(self, region: Region, cells: Array) -> tuple[Array, Array]:
+        rows = self._matrix[cells] @ region.coordinates.matrix
+        return rows, np.linalg.norm(rows, axis=1)
+
+    def target(self, region: Region, cells: Array) -> Target:
+        rows, lengths = self._rows(region, cells)
+        return Linear(rows / lengths[:, None])
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        # What fixed coefficients add.
+        held = self._matrix[cells] @ region.coordinates.coefficients(np.zeros_like(region.start))
+        return np.exp(held + found.x * self._rows(region, cells)[1])
+
+
+def _between(name: Hashable, before: Any, after: Any) -> _Change:
+    label = f"{name}: {given(after)} against {given(before)}"
+    return _Change(name, before, after, label, f"Going from {given(before)} to {given(after)}")
+
+
+def _changes(fit: Fit, name: Hashable) -> Iterator[_Change]:
+    values = values_of(fit, name)
+    if values is not None and (fit.schema.covariates[name] or len(values) <= _FEW_VALUES):
+        yield from (_between(name, values[0], value) for value in values[1:])
+        return
+    low = high = typical = float(fit.typical[name].iloc[0])
+    if values is not None:
+        low, high = np.quantile(numbers(fit.rows[name]), [0.25, 0.75], method="nearest")
+        if low == high:
+            low, high = values[0], values[-1]
+    columns = {
+        str(x) for _, x in fit.labels if str(name) in str(x) and x not in fit.schema.covariates
+    }
+    if values is None or (not columns and fit.model.first.ratio):
+        step = 10.0 ** np.floor(np.log10(high - low)) if high > low else 1.0
+        if columns or not fit.model.first.ratio:
+            yield _between(name, typical, typical + step)
+        else:
+            yield _Change(
+                name,
+                typical,
+                typical + step,
+                f"{name}: {given(step)} more",
+                f"Each rise of {given(step)}",
+            )
+    else:
+        yield _between(name, float(low), float(high))
+
+
+def _subjects(fit: Fit, changes: list[_Change], side: str) -> pd.DataFrame:
+    typical = {name: column.iloc[0] for name, column in fit.typical.items()}
+    return pd.DataFrame([typical | {x.name: getattr(x, side)} for x in changes])
+
+
+def _differences(fit: Fit, before: pd.DataFrame, after: pd.DataFrame) -> Array:
+    """How much each change moves the column of each coefficient."""
+    sides = fit.schema.columns(before), fit.schema.columns(after)
+    moves = np.zeros((len(before), len(fit.labels)))
+    for j, (block, name) in enumerate(fit.labels):
+        if name != INTERCEPT:
+            moves[:, j] = np.subtract(*(x[block].slopes[name] for x in sides[::-1]), dtype=float)
+    return moves
+
+
+def _ratios(fit: Fit, changes: list[_Change], z: float) -> tuple[str, pd.DataFrame]:
+    """The model's own kind of ratio if that holds for every change, and otherwise one of lives."""
+    before, after = (_subjects(fit, changes, side) for side in ("before", "after"))
+    moves, first = _differences(fit, before, after), fit.model.first
+    if first.ratio and not moves[:, ~fit.in_block(first.name)].any():
+        return first.ratio, table(answer(_Ratios(fit, moves, z), z, "auto"), before.index)
+    lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
+    kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
+    return kind, contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, "auto")
+
+
+def effects_of(model: Any, of: str = "") -> list[Effects]:
+    """None if the model has no covariates, or no estimates."""
+    fit = fit_of(model)
+    names = [x for design in fit.schema.designs.values() if design.names for x in design.levels]
+    changes = [change for name in dict.fromkeys(names) for change in _changes(fit, name)]
+    if (
+        not changes
+        or fit.status == "not converged"
+        or len(fit.typical.columns) < len(fit.schema.covariates)
+    ):
+        return []
+    with wording.overheard() as caught:
+        kind, found = _ratios(fit, changes[:_MOST], z_of(model.alpha))
+    ratios = found["estimate"].where(np.isfinite(found["se"]))
+    each = [
+        Effect(change.label, change.phrase, *values)
+        for change, *values in zip(changes, ratios, found["lower"], found["upper"], strict=False)
+    ]
+    notes = [wording.plain(warning.message) for warning in caught]
+    if len(fit.schema.covariates) > 1:
+        notes.append("The other covariates are held at typical values.")
+    if len(changes) > _MOST:
+        notes.append(f"These are the first {_MOST} of {len(changes):,}.")
+    return [Effects(kind, each, " ".join(dict.fromkeys(notes)), of)]

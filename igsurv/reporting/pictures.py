@@ -1,0 +1,154 @@
+"""The plots of a report, as images that a page can hold."""
+
+import base64
+import io
+import re
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from igsurv import plotting
+from igsurv.arrays import Array
+from igsurv.fitters.base import fit_of
+from igsurv.frames.formulas.stress import TERMS
+from igsurv.reporting import names, wording
+from igsurv.reporting.conditions import Conditions
+from igsurv.reporting.content import Picture
+
+_SIZE = (5.0, 3.7)  # in inches: the text can still be read on a phone
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "legend.fontsize": 8.5,
+    "legend.edgecolor": "none",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#667085",
+    "axes.prop_cycle": f"cycler(color={_COLOURS})",
+    # Text stays text, so that the browser finds a font for any script.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "igsurv",
+}
+_MOST_POINTS = 1000  # a line with more is drawn as pixels, which keeps the page small
+_LONGEST_LABEL = 48
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+class Sketch(NamedTuple):
+    """A picture that is still to be drawn, by a function that takes ``ax``."""
+
+    title: str
+    caption: str
+    draw: Callable[..., object]
+
+
+def _short(text: str) -> str:
+    if len(text) <= _LONGEST_LABEL:
+        return text
+    half = _LONGEST_LABEL // 2
+    # The cut must not part a dollar sign from its backslash.
+    head, tail = text[:half].rstrip("\\"), text[-half:].lstrip("$")
+    return f"{head}…{tail}"
+
+
+def _tidy(ax: Axes) -> None:
+    legend = ax.get_legend()
+    for text in [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else [])]:
+        text.set_text(_short(re.sub(r"^fitted \w+$", "fitted", text.get_text())))
+    for line in ax.lines:
+        line.set_rasterized(len(line.get_xydata()) > _MOST_POINTS)  # type: ignore[arg-type]
+
+
+def drawn(sketch: Sketch) -> Picture:
+    """The picture, or the reason why there is none. The user's own style of plots is left alone."""
+    file = io.StringIO()
+    with style.context(["default", _STYLE]), wording.overheard():
+        figure = Figure(figsize=_SIZE, layout="constrained")
+        try:
+            sketch.draw(ax=figure.subplots())
+        except ValueError as error:
+            return Picture(sketch.title, f"Not drawn. {wording.cause(error)}")
+        for ax in figure.axes:
+            _tidy(ax)
+        figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    image = base64.b64encode(_NOT_XML.sub(" ", file.getvalue()).encode(errors="replace")).decode()
+    return Picture(sketch.title, sketch.caption, f"data:image/svg+xml;base64,{image}")
+
+
+def fit_over_data(model: Any, by: Hashable) -> Sketch:
+    """Fitted survival over the nonparametric estimate."""
+    caption = (
+        "Smooth curves and their bands are the model. Dashed steps are the data, with no model "
+        "assumed. If the model fits, the steps wander about the curves and do not drift away."
+    )
+    return Sketch("The fit over the data", caption, partial(plotting.plot_fit, model, by))
+
+
+def probability(model: Any, rows: Conditions) -> Sketch:
+    """The probability plot."""
+    caption = (
+        "Each point is a failure, on axes that make the model a straight line. Points that bend "
+        "away from the line, above all at the end that you will use, speak against the model."
+    )
+    use = None
+    if rows.each[0].outside and list(rows.asked) == [rows.by]:
+        use = rows.asked[rows.by].iloc[0]
+    draw = partial(plotting.plot_probability, model, by=rows.by, use=use)
+    return Sketch("Probability plot", caption, draw)
+
+
+def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
+    """For the number that the conditions of use set, or that a life-stress law is about."""
+    schema = fit_of(model).schema
+    formulas = " ".join(x.formula.text for x in schema.designs.values() if x.formula)
+    numeric = [name for name, levels in schema.covariates.items() if levels is None]
+    laws = "|".join(TERMS)
+    stresses = [
+        x for x in numeric if re.search(rf"\b({laws})\(\W*{re.escape(str(x))}(?!\w)", formulas)
+    ]
+    stresses += [x for x in numeric if x in rows.asked or len(schema.covariates) == 1]
+    found = []
+    for stress in list(dict.fromkeys(stresses))[:2]:
+        use = float(rows.asked[stress].iloc[0]) if stress in rows.asked else None
+        caption = "The fitted lives, with bands, over the times that were seen."
+        if use is not None:
+            caption += f" The dotted line is at {wording.given(use)}."
+        draw = partial(plotting.plot_life_stress, model, stress, use)
+        found.append(Sketch(f"Life against {stress}", caption, draw))
+    return found
+
+
+def hazards(models: Mapping[str, Any], whose: str, times: Array, subject: Any = None) -> Sketch:
+    """The model's hazard comes first, and then those of its equals."""
+    caption = f"The risk of failing now, at each age, for {whose}. A rising hazard means wear-out."
+    if len(models) > 1:
+        caption += " The other models fit about as well as the best, so the data do not settle where they part."
+    labels = list(map(names.brief, models))
+    named = dict(
+        zip(labels if len(set(labels)) == len(labels) else models, models.values(), strict=True)
+    )
+    return Sketch("Hazard", caption, partial(plotting.plot_hazards, named, subject, times))
+
+
+def first_hazards(models: Mapping[str, Any], rows: Conditions) -> Sketch:
+    """For the first of the conditions, through the follow-up or, beyond the data, to its median."""
+    first, subject = rows.each[0], rows.frame.head(1)
+    median = np.ravel(next(iter(models.values())).distribution(subject).ppf(0.5))[0]
+    end = median if first.outside and median < np.inf else first.last
+    whose = first.label if len(rows.each) > 1 or len(rows.asked.columns) else first.label.lower()
+    return hazards(models, whose, np.linspace(0, end, 401)[1:], subject)
+
+
+def residuals(model: Any) -> Sketch:
+    """Cox-Snell's."""
+    caption = (
+        "All units on one scale, whatever their covariates. If the model fits, the points follow "
+        "the diagonal. The last few always scatter."
+    )
+    return Sketch("Residuals", caption, partial(plotting.plot_cox_snell, model))

@@ -1,0 +1,20 @@
+"""Which study suits which fitter."""
+
+from typing import Any
+
+from igsurv.fitters.lifetime import LifetimeFitter
+from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.reporting.studies.base import Study
+from igsurv.reporting.studies.lifetimes import Lifetimes
+from igsurv.reporting.studies.standby import Standby
+
+# The first that matches is used.
+_STUDIES: dict[type, type[Study]] = {StandbySystemFitter: Standby, LifetimeFitter: Lifetimes}
+
+
+def study_of(model: Any) -> Study:
+    """Of a fitter, fitted or not."""
+    for fitter, study in _STUDIES.items():
+        if isinstance(model, fitter):
+            return study(model)
+    raise TypeError(f"Expected a fitted igsurv fitter, not {type(model).__name__}.")

@@ -1,0 +1,152 @@
+"""The report on a standby system."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.arrays import Array
+from igsurv.distributions.composite.standby import check_units
+from igsurv.errors import DataError, require_choice
+from igsurv.fitters.base import model_of
+from igsurv.fitters.catalogue import fitter_for
+from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.fitters.tables import percent
+from igsurv.reporting import calls, names, pictures, record, wording
+from igsurv.reporting.conditions import Condition, Conditions, last_time
+from igsurv.reporting.content import Finding
+from igsurv.reporting.effects import Effects, effects_of
+from igsurv.reporting.pictures import Sketch
+from igsurv.reporting.studies.base import Ask, Study, round_times
+
+_SIZES = (1, 2, 3)
+
+
+class Standby(Study):
+    """The rows of the answers are systems of several sizes."""
+
+    @property
+    def name(self) -> str:
+        return self.name_of(self.model)
+
+    def name_of(self, fitter: Any) -> str:
+        return f"{names.family_name(model_of(fitter).family)} standby model"
+
+    @property
+    def _warm(self) -> Hashable:
+        """The column that says which units were tested warm."""
+        return next(iter(self.fit.schema.covariates))
+
+    def summary(self) -> str:
+        text = f"{names.with_article(self.name)} was fitted to {record.units(self.fit)}."
+        if self.fit.worst_case:
+            return text
+        return f"{text} A spare ages at {wording.number(self.model.r_)} times the rate of a working unit."
+
+    def cautions(self) -> list[Finding]:
+        text = (
+            "Only single units were tested. The figures for systems are worked out from theirs, "
+            "for a switch that never fails."
+        )
+        found = [Finding("Systems", text, "caution")]
+        if self.fit.worst_case:
+            text = (
+                "No warm unit failed, so the estimates take spares not to age at all. With "
+                f"{percent(self.model.alpha)} confidence they age at less than "
+                f"{wording.number(self.model.r_upper_bound_)} times the working rate, and the "
+                "bounds cover that whole range."
+            )
+            found.append(Finding("Spares", text, "caution"))
+        elif self.model.r_ > 1:
+            text = (
+                "Warm units wore out faster than hot ones. Check that the labels are not swapped."
+            )
+            found.append(Finding("Spares", text, "caution"))
+        return found
+
+    def rivals(self) -> list[Any]:
+        return [self.fitter_for(family) for family in self.families()]
+
+    def fitter_for(self, rival: Any) -> Any:
+        if isinstance(rival, StandbySystemFitter):
+            return rival
+        return StandbySystemFitter(fitter_for(rival).family, self.model.alpha)
+
+    def _call(self) -> calls.Call:
+        schema = self.fit.schema
+        options = calls.present(weights_col=schema.weight, entry_col=schema.entry)
+        options |= {"hot": False, "warm": True} | calls.settings(self.fit)
+        return calls.Call("fit", (schema.time, schema.event, self._warm), options)
+
+    def refitted(self, fitter: Any) -> Any:
+        return self._call().run(StandbySystemFitter(**fitter.get_params()), self.fit.rows)
+
+    def conditions(self, at: Any, by: Hashable) -> Conditions:
+        if by is not None or not isinstance(at, dict | None):
+            raise DataError("A standby report takes only sizes of system, as at={'units': [2, 4]}.")
+        for name in at or {}:
+            require_choice("condition of a standby system", name, ["units"])
+        sizes = list(map(check_units, np.ravel(at["units"]) if at else _SIZES))
+        # A system's life is a sum of units' lives, so the data reach as many times further.
+        last, units = last_time(self.fit), self.fit.totals.weight
+        each = [
+            Condition(
+                "1 unit" if size == 1 else f"{size} units",
+                last * size,
+                units,
+                "no spare" if size == 1 else f"1 working, {wording.counted(size - 1, 'spare')}",
+            )
+            for size in sizes
+        ]
+        frame = pd.DataFrame({"units": sizes})
+        return Conditions(frame, each, asked=frame if at else frame[[]])
+
+    def times(self, rows: Conditions) -> Array:
+        system = self.model.distribution(int(rows.frame["units"].max()))
+        return round_times(min(float(system.ppf(0.5)), rows.each[-1].last))
+
+    def predict(self, frame: pd.DataFrame, ask: Ask, method: str) -> pd.DataFrame:
+        predict = {
+            "quantile": partial(self.model.predict_quantile, ask.points),
+            "survival": partial(self.model.predict_survival_function, ask.points),
+            "mean": self.model.predict_mean,
+        }[ask.kind]
+        parts = [predict(int(units), method=method) for units in frame["units"]]
+        table = pd.concat(parts)
+        table.attrs = parts[-1].attrs
+        return table
+
+    def effects(self) -> list[Effects]:
+        return [] if self.fit.worst_case else effects_of(self.model)
+
+    def sketches(self, rows: Conditions, equals: Mapping[str, Study]) -> list[Sketch]:
+        most = int(rows.frame["units"].max())
+        systems = Sketch(
+            "Survival of systems",
+            "The share of systems of each size that still work, with bands.",
+            partial(self.model.plot, most),
+        )
+        units = {
+            name: x.model.distribution().dist for name, x in {self.name: self, **equals}.items()
+        }
+        times = np.linspace(0, last_time(self.fit), 401)[1:]
+        hazards = pictures.hazards(units, "a working unit", times)
+        return [
+            pictures.fit_over_data(self.model, self._warm),
+            systems,
+            hazards,
+            pictures.residuals(self.model),
+        ]
+
+    def assumptions(self) -> list[str]:
+        own = [
+            "A warm spare lives as a working unit would with time slowed by one factor, r.",
+            "When the working unit fails, a spare takes over at once, with the age that it has gathered.",
+        ]
+        return [*record.on_sampling(self.fit), *own]
+
+    def code(self) -> list[str]:
+        comment = record.columns_comment(self.fit) + "\n# The last is True for a unit tested warm."
+        return [comment, f"model = {calls.source(self.model)}", self._call().text("model", "df")]
