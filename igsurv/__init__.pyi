@@ -36,6 +36,7 @@ from .fitters.named import (
     PHFitter as PHFitter,
     POFitter as POFitter,
 )
+from .fitters.competing import CompetingRisksFitter as CompetingRisksFitter
 from .fitters.initial_quality import InitialQualityFitter as InitialQualityFitter
 from .fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
 from .fitters.mixture import MixtureFitter as MixtureFitter

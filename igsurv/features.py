@@ -21,6 +21,9 @@ TRUNCATION = "right truncation"
 FRAILTY = "a shared frailty"
 BACKGROUND = "background mortality"
 ALL_CAUSE = "all-cause predictions"
+COMPETING = "competing causes"
+SPARSE_CAUSE = "a cause that has too few failures for its model"
+UNKNOWN_CAUSE = "one cause's part of a fit with failures of unknown cause"
 
 # Each use of a fit states its support against these. A new feature does not join them.
 STANDARD = frozenset(

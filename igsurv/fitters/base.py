@@ -92,6 +92,11 @@ class Fitter:
     def _model(self, intercept: bool | None = None) -> Model:
         raise NotImplementedError
 
+    def _saved_model(self, intercept: bool, learnt: Any) -> Model:
+        """The model of a saved fit, given what it learnt from the rows."""
+        model = self._model(intercept)
+        return model.knowing(learnt or [None] * len(model.effects))
+
     @property
     def _fit(self) -> Fit:
         if self._state is None:

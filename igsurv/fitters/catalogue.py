@@ -13,6 +13,7 @@ from igsurv.errors import require_choice
 FITTERS = {
     "AFTFitter": "named",
     "BirnbaumSaundersAFTFitter": "named",
+    "CompetingRisksFitter": "competing",
     "CoxIGFitter": "named",
     "CureFitter": "wrappers.cure",
     "EGENGFitter": "named",
@@ -107,7 +108,7 @@ def name_of(fitter: Any) -> str:
     """The fitter's label, or how it would be written."""
     if fitter.label:
         return str(fitter.label)
-    if "fitter" in fitter.get_params():
+    if hasattr(fitter, "variant"):
         return f"{type(fitter).__name__}({name_of(fitter.fitter)}, {fitter.variant})"
     if family := fitter.get_params().get("family"):
         return f"{type(fitter).__name__}({getattr(family, '__name__', type(family).__name__)})"

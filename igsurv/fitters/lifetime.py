@@ -43,6 +43,15 @@ class LifetimeFitter(Fitter):
             at = self.timeline[-1:] if kind == "rmst" else self.timeline
         return subjects.points(kind, at)
 
+    @staticmethod
+    def _in_place(df: Any, kind: Any, at: Any, after: Any) -> tuple[Any, Any, Any, Any]:
+        """Without a frame, each argument given by position comes one place early."""
+        if not isinstance(df, str):
+            return df, kind, at, after
+        if isinstance(kind, str):
+            return None, df, at, after
+        return None, df, kind, after if at is None else at
+
     @quiet
     def predict_with_ci(
         self,
@@ -80,13 +89,7 @@ class LifetimeFitter(Fitter):
             ``attrs["method"]``. A bound may be infinite. An estimate that is infinite, or that the
             data do not determine, has NaN for its error, and for Wald's bounds.
         """
-        if isinstance(df, str):
-            # Without a frame, each argument given by position comes one place early.
-            if not isinstance(kind, str):
-                if at is not None:
-                    conditional_after = at
-                at = kind
-            df, kind = None, df
+        df, kind, at, conditional_after = self._in_place(df, kind, at, conditional_after)
         frame, (shown, points) = self._subjects(df, conditional_after), self._points(kind, at)
         forecast = Forecast.of(self._fit, frame, conditional_after)
         answers = of_predictions(forecast, kind, points, self._z(alpha), method)

@@ -39,6 +39,7 @@ from igsurv.optimize.objective import Settings
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
 _SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
+_SUPPORTED |= {features.COMPETING, features.SPARSE_CAUSE}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 _STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
@@ -199,8 +200,7 @@ def _read(body: dict[str, Any]) -> Any:
     fitter = fitter_class(body["fitter"])(**body["arguments"])
     designs = list(map(_read_design, body["designs"]))
     outcome, totals = body["outcome"], body["totals"]
-    model = fitter._model(INTERCEPT in designs[0].names)
-    model = model.knowing(body.get("learnt") or [None] * len(model.effects))
+    model = fitter._saved_model(INTERCEPT in designs[0].names, body.get("learnt"))
     schema = Schema(
         outcome["censoring"],
         **{role: outcome[role] for role in ROLES},

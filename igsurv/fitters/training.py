@@ -243,7 +243,7 @@ def _initial_point(given: Any, labels: list[Label], fixed: Mapping[Label, float]
     return start
 
 
-def _plan(
+def plan(
     model: Model, frame: pd.DataFrame, schema: Schema, options: FitOptions
 ) -> tuple[pd.DataFrame, dict[str, Terms], list[Hashable]]:
     """The frame with any ancillary columns, each block's terms, and all the columns to be read."""
@@ -383,7 +383,7 @@ def fit_frame(
                 "On Dask, a separate ancillary frame is not available. Use df.compute()."
             )
     frame = pd.DataFrame(columns=df.columns) if on_dask else as_frame(df)
-    frame, terms, used = _plan(model, frame, schema, options)
+    frame, terms, used = plan(model, frame, schema, options)
     learn = partial(_learn, model, schema, terms, options)
     rule, dropped = options.get("missing", "raise"), 0
     if on_dask:

@@ -11,6 +11,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames import histories, inspections
 from igsurv.frames.background import BACKGROUND
+from igsurv.frames.causes import CAUSES
 from igsurv.frames.columns import column, indicator, is_categorical, numbers, refuse, refuse_missing
 from igsurv.frames.data import Data, Designs, RowInput
 from igsurv.frames.design import Design
@@ -21,7 +22,7 @@ from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
 
-ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS)}
+ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS, CAUSES)}
 ROLES = ("time", "upper", "event", "entry", "weight", "cluster", "subject")
 
 

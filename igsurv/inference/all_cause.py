@@ -6,6 +6,7 @@ import numpy as np
 
 from igsurv import features
 from igsurv.distributions import Distribution, Exponential
+from igsurv.distributions.composite.series import Series
 from igsurv.errors import DataError
 from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import Columns, Data, Designs
@@ -58,6 +59,8 @@ def all_cause(fit: Fit, table: LifeTable) -> Fit:
 
 def as_observed(dist: Distribution, data: Data) -> Distribution:
     """The rows' lifetimes, with any background rate taken as constant: only that value is known."""
+    if isinstance(dist, Series):
+        return dist.whole
     if BACKGROUND not in data.extras:
         return dist
     rate = np.maximum(data.extras[BACKGROUND], _LEAST_HAZARD / data.totals.latest)

@@ -21,7 +21,7 @@ _NO_GAIN = 1e-6  # two fits of one maximum differ by less
 def check_likelihood_ratio(fit: Fit, what: str, penalty: bool = False) -> None:
     """Refuse or warn of whatever keeps a fit's likelihood ratios from being chi-squared."""
     supported = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.ALL_CAUSE}
-    supported |= {features.FRAILTY}
+    supported |= {features.FRAILTY, features.COMPETING}
     advice = {features.PENALTY: "Refit without a penalty."}
     fit.require(what, supported if penalty else supported - {features.PENALTY}, advice)
     if features.CLUSTERS in fit.features:

@@ -55,6 +55,10 @@ class Stacked:
         """Blocks by points by rows."""
         return u @ self._z.transpose(0, 2, 1) + self._offsets[:, None]
 
+    def paired(self, u: Array) -> Array:
+        """Blocks by rows, where each row has a point of its own."""
+        return (self._z * u).sum(axis=-1) + self._offsets
+
     def summed(self, table: Array) -> Values:
         """From a kernel's lines, each points by rows."""
         count, size = len(self._free), self._z.shape[-1]

@@ -17,6 +17,7 @@ from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import layout
 from igsurv.distributions import Distribution, Mixture
 from igsurv.frames.data import Designs
+from igsurv.model.competing.terms import CAUSE_TERMS
 from igsurv.model.model import Model, Predicted
 from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
@@ -57,6 +58,7 @@ TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "exact with background": (_exact_with_background, 2),
     "left with background": (_left_with_background, 2),
     "interval with background": (_between_with_background, 3),
+    **CAUSE_TERMS,
 }
 
 
@@ -73,6 +75,8 @@ def _term(
     dist = model.distribution(model.named(args[times + place] for place in places))
     if part is None:
         return function(dist, *args[:times])
+    if kind in CAUSE_TERMS:
+        return function(dist, *args[:times], part)
     assert isinstance(dist, Mixture)
     return anp.log(dist.weights[part]) + function(dist.dists[part], *args[:times])
 

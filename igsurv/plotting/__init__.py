@@ -3,6 +3,7 @@
 from igsurv.plotting.curves import plot_fit, plot_hazards
 from igsurv.plotting.diagnostics import plot_calibration, plot_cox_snell
 from igsurv.plotting.extrapolation import plot_extrapolation
+from igsurv.plotting.incidence import plot_incidence
 from igsurv.plotting.life_stress import plot_life_stress
 from igsurv.plotting.moments import plot_skewness
 from igsurv.plotting.probability import plot_probability
@@ -13,6 +14,7 @@ __all__ = [
     "plot_extrapolation",
     "plot_fit",
     "plot_hazards",
+    "plot_incidence",
     "plot_life_stress",
     "plot_probability",
     "plot_skewness",

@@ -11,10 +11,12 @@ from scipy import special, stats
 
 from igsurv import features
 from igsurv.arrays import Array, quiet
+from igsurv.frames.causes import CAUSES
 from igsurv.frames.data import Data
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.all_cause import as_observed
+from igsurv.inference.intervals.causes import drawn_causes
 from igsurv.inference.intervals.groups import GroupedExperiment
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
@@ -74,7 +76,7 @@ class Experiment:
         self._ends = censoring_times(replace(seen, weight=self._counts), seen, chance)
 
     def _run(self, u: Array) -> tuple[Array, ...]:
-        """The sample, unit, time, event and count of every row of the samples at one point."""
+        """The sample, unit, time, event, count and cause of every row of the samples at one point."""
         model, seen = self._region.model, self._data.outcomes
         dist = model.distribution(self._region.coordinates.predictors(self._data.designs).at(u))
         dist = as_observed(dist, self._data)
@@ -102,17 +104,22 @@ class Experiment:
         owner, survivor = np.nonzero(left)
         failed = np.arange(len(unit) + len(owner)) < len(unit)
         columns = np.r_[sample, owner], np.r_[unit, survivor], np.r_[times, ends[left > 0]], failed
+        count, cause = np.r_[np.ones(len(unit)), left[left > 0]], np.zeros(len(failed), dtype=int)
+        if CAUSES in self._data.extras:
+            cause[failed] = drawn_causes(dist.take_members(unit), times, self._data)
         order = np.argsort(columns[0], kind="stable")
-        return tuple(x[order] for x in (*columns, np.r_[np.ones(len(unit)), left[left > 0]]))
+        return tuple(x[order] for x in (*columns, count, cause))
 
     def likelihood(self, points: Array) -> tuple[Batch, Array]:
         """Of `size` samples at each point, numbered on from one point to the next; and their failures."""
         runs = [self._run(u) for u in points]
         owner = np.concatenate([run[0] + i * self.size for i, run in enumerate(runs)])
-        _, unit, times, failed, count = map(np.concatenate, zip(*runs, strict=True))
+        _, unit, times, failed, count, cause = map(np.concatenate, zip(*runs, strict=True))
         entry = self._data.outcomes.entry[unit]
         outcomes = right_censored(np.maximum(times, entry + 1e-300), failed, entry, count)
         extras = {extra: values[unit] for extra, values in self._data.extras.items()}
+        if CAUSES in extras:
+            extras[CAUSES] = cause
         rounding = self._data.rounding if self._data.rounding and self._data.rounding.step else None
         samples = replace(
             self._data, outcomes=outcomes, designs={}, extras=extras, rounding=rounding

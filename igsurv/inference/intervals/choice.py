@@ -11,6 +11,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.data import INTERCEPT, Data
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.causes import failures_by_cause
 from igsurv.inference.intervals.groups import group_counts, why_not_simulated
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Region
@@ -20,7 +21,7 @@ from igsurv.likelihood.protocol import likelihood_of
 
 METHODS = ("auto", "wald", "profile", "calibrated")
 _RATIOS = (features.STANDARD | {features.TRUNCATION}) - {features.PENALTY, features.CLUSTERS}
-_RATIOS |= {features.BACKGROUND, features.ALL_CAUSE, features.FRAILTY}
+_RATIOS |= {features.BACKGROUND, features.ALL_CAUSE, features.FRAILTY, features.COMPETING}
 _SIMULATED = _RATIOS - {features.LABELS}
 # The signed root's bias is about (coefficients) / sqrt(2 failures) at worst. Below so many failures
 # for each coefficient it can lift a 2.5% tail above 3.5%.
@@ -125,6 +126,9 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
     if fit.settings.robust and isinstance(fit.source, Data):
         # Sampling weights are no counts.
         failures = float(np.count_nonzero(fit.data.outcomes.weight[fit.data.outcomes.failed]))
+    for cause, own, coefficients in failures_by_cause(fit):
+        if own < max(_FEWEST_FAILURES, _FAILURES_EACH * coefficients):
+            return Need("calibrated", f"cause {cause} has few failures ({own:.6g})"), False
     if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * free):
         noun = "failure" if failures == 1 else "failures"
         reason = f"it has only {failures:.6g} {noun} for {fit.free} parameters"

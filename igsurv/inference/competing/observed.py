@@ -1,0 +1,60 @@
+"""A cause's incidence among the units that were fitted: as observed, and as the model has it."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.frames.causes import CAUSES, UNKNOWN
+from igsurv.frames.data import Data, rows_of
+from igsurv.inference.competing.joint import model_of
+from igsurv.inference.competing.predictions import of_incidence
+from igsurv.inference.fit import Fit
+from igsurv.inference.forecast import Forecast
+from igsurv.inference.intervals.answers import Answers
+from igsurv.inference.nonparametric import kaplan_meier
+
+_MOST_SUBJECTS = 200  # that differ; a larger population is represented by so many
+
+
+def aalen_johansen(fit: Fit, data: Data, cause: Hashable) -> tuple[Array, Array]:
+    """The failure times, and the cause's incidence just after each.
+
+    Each known failure is weighted up for those of unknown cause, which lets no model in.
+    """
+    seen, codes, model = data.outcomes, data.extras[CAUSES], model_of(fit)
+    times, survival = kaplan_meier(seen)
+    failed = seen.failed & (seen.weight > 0)
+    which, weight = np.searchsorted(times, seen.lower[failed]), seen.weight[failed]
+    known = codes[failed] != UNKNOWN
+    if cause not in model.parts or not known.any():
+        return times, 0 * times
+    own = codes[failed] == model.position(cause)
+    share = np.bincount(which, weight * own) / np.bincount(which, weight)
+    drops = -np.diff(np.r_[1.0, survival])
+    return times, np.cumsum(drops * share) / np.average(known, weights=weight)
+
+
+def _population(fit: Fit, data: Data) -> tuple[Array, Array]:
+    """Some rows that stand for all, and their shares."""
+    weight = data.outcomes.weight
+    varying = [x + 0 * weight for x in fit.predictors(data.designs).values()]
+    _, rows, kind = np.unique(np.transpose(varying), True, True, axis=0)
+    shares = np.bincount(kind, weight) / weight.sum()
+    if len(rows) > _MOST_SUBJECTS:
+        # Evenly spaced in the order of their predictors.
+        marks = (np.arange(_MOST_SUBJECTS) + 0.5) / _MOST_SUBJECTS
+        kept, counts = np.unique(np.searchsorted(np.cumsum(shares), marks), return_counts=True)
+        rows, shares = rows[kept], counts / _MOST_SUBJECTS
+    return rows[shares > 0], shares[shares > 0]
+
+
+def average_incidence(
+    fit: Fit, data: Data, cause: Hashable, times: Array, z: float, method: str
+) -> Answers:
+    """The mean over some of the fit's rows, at times that count from the first entry."""
+    rows, shares = _population(fit, data)
+    age = np.full(len(rows), data.outcomes.entry.min())
+    return of_incidence(
+        Forecast(fit, rows_of(data.designs, rows), age), cause, times, z, method, shares
+    )

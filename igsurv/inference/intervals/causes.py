@@ -1,0 +1,34 @@
+"""What intervals need to know of competing causes: how few failures each has, and how to redraw them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
+from igsurv.distributions.composite.series import Series
+from igsurv.frames.causes import CAUSES, UNKNOWN
+from igsurv.frames.data import Data
+from igsurv.inference.fit import Fit
+from igsurv.model.competing.model import Competing, block_name
+
+
+def failures_by_cause(fit: Fit) -> Iterator[tuple[str, float, int]]:
+    """For each competing cause that is estimated: its name, failures and free coefficients."""
+    if not isinstance(model := fit.model, Competing):
+        return
+    for name in model.acting:
+        own = [block_name(name, x) for x in model.parts[name].blocks] if name in model.parts else []
+        free = sum(label[0] in own and label not in fit.settings.fixed for label in fit.labels)
+        if free or model.causes[name].exposures:
+            yield repr(name), model.causes[name].failures, max(free, 1)
+
+
+def drawn_causes(system: Distribution, times: Array, data: Data) -> Array:
+    """The codes of failures at these times, of which as many are unknown as in the ``data``."""
+    assert isinstance(system, Series)
+    seen, chance = data.outcomes, np.random.default_rng(2).random((2, len(times)))
+    unknown = np.average(data.extras[CAUSES] == UNKNOWN, weights=seen.weight * seen.failed)
+    running = np.cumsum([dist.hazard(times) for dist in system.dists], axis=0)
+    codes = np.sum(running[:-1] < chance[0] * running[-1], axis=0)
+    return np.where(chance[1] < unknown, UNKNOWN, codes)

@@ -1,0 +1,1 @@
+"""Competing causes of failure: a model for each, and the terms that tell them apart."""
