@@ -60,6 +60,15 @@ KINDS = {
     "frailty": lambda: igsurv.FrailtyFitter(igsurv.PHFitter(d.Weibull)).fit(
         DF.assign(g=DF.x.rank() // 3), "T", "E", formula="z", group_col="g"
     ),
+    "competing": lambda: igsurv.CompetingRisksFitter(
+        {1: igsurv.IGAFTFitter(), 2: igsurv.PHFitter(d.Weibull), 3: "weibull", 4: "weibull"}
+    ).fit(
+        DF.assign(E=DF.E * np.r_[3, 3, np.resize([1, 2, 1, 9], 148)]),
+        "T",
+        "E",
+        unknown=9,
+        formula={1: "x", 2: "z", 3: "x", 4: "1"},
+    ),
     "gph": regression(igsurv.GPHFitter(d.Weibull, "exp")),
     "interval": lambda: igsurv.AFTFitter(d.Weibull).fit_interval_censoring(
         DF.assign(U=DF["T"] * 2), "T", "U", formula="x"
