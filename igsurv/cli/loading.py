@@ -7,16 +7,24 @@ from pathlib import Path
 
 import pandas as pd
 
+from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
 from igsurv.frames import inspections
+from igsurv.frames.columns import numbers, refuse
 from igsurv.frames.formulas import syntax
-from igsurv.io.tables import Table
+from igsurv.io.formats.reading import Reading
+from igsurv.io.roles import Table
 
 _ELAPSED = "days from start to end"
 
 
-def read(args: Namespace, keep_text: Iterable[Hashable] = ()) -> Table:
-    """The table in ``args.file``, once it is clear that no output would overwrite it."""
+def read(
+    args: Namespace, keep_text: Iterable[Hashable] = (), wanted: Iterable[Hashable] = ()
+) -> Table:
+    """The table in ``args.file``, once it is clear that no output would overwrite it.
+
+    The columns ``wanted`` tell which sheet is meant.
+    """
     targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
     if getattr(args, "keep_rows", False) and not args.save:
         raise DataError("--keep-rows needs --save.")
@@ -27,7 +35,11 @@ def read(args: Namespace, keep_text: Iterable[Hashable] = ()) -> Table:
             raise DataError(
                 f"{target!r} is the data file, which would be overwritten. Choose another name."
             )
-    return Table.read(args.file, args.encoding, args.delimiter, args.decimal, args.sheet, keep_text)
+    reading = Reading(args.encoding, args.delimiter, args.sheet, args.catalog, args.max_unpacked_mb)
+    reading.want(wanted)
+    table = Table(args.file, reading, args.decimal, keep_text)
+    table.apply_labels(args.as_codes, args.missing_label)
+    return table
 
 
 def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
@@ -52,10 +64,11 @@ def finish(args: Namespace, table: Table, used: Iterable[Hashable]) -> pd.DataFr
     """The frame, once the columns in use are found and complete."""
     used = [name for name in used if name is not None]
     table.find(used)
+    table.refuse_labels(used, only_partial=True)
     if args.drop_missing:
         table.drop_missing(used)
-    args.notes += table.notes
-    for note in table.notes:
+    for note in map(with_flags, table.notes_on(used)):
+        args.notes.append(note)
         print(f"igsurv: note: {note}", file=sys.stderr)
     for name in used:
         lines = table.frame.index[table.frame[name].isna()]
@@ -91,6 +104,7 @@ def _open_bounds(args: Namespace, table: Table) -> list[Hashable]:
     if args.start is not None:
         return [args.upper]  # a blank date is missing
     bounds = [args.duration, args.upper]
+    table.notes = table.notes_on(bounds)
     if args.drop_missing:
         table.drop_missing(bounds, only_if_all=True)
     if args.event is None:
@@ -102,6 +116,40 @@ def _open_bounds(args: Namespace, table: Table) -> list[Hashable]:
                     f"the unit counts as {meanings[name]}."
                 )
     return bounds
+
+
+def _censor_marked(args: Namespace, table: Table, marked: pd.Series) -> None:
+    """Times written 2172+ or >2172 are survivors."""
+    if getattr(args, "left_censored", False):
+        raise DataError(
+            f"Column {args.duration!r} marks survivors with + or >, but with --left-censored "
+            "a row without an event has failed."
+        )
+    if getattr(args, "upper", None) is None:
+        args.event = table.apply_marks(marked, args.event)
+        return
+    lower, upper = (table.frame[name] for name in (args.duration, args.upper))
+    for bound in (lower, upper):
+        numbers(bound.dropna(), infinite=True)
+    problem = f"a failure's bound, though {args.duration!r} marks the unit as still running,"
+    refuse(upper, marked & (upper > lower) & (upper < float("inf")), problem, inspections.SURVIVOR)
+    table.frame[args.upper] = upper.mask(marked & (upper == lower))
+    table.notes.append(
+        f"In column {args.duration!r}, the times marked with + or > were read as censored."
+    )
+
+
+def _outcome(args: Namespace, table: Table, bounded: bool) -> None:
+    """Make numbers of the times and the events."""
+    if args.event is not None:
+        table.code_events(args.event, args.event_value, bounded)
+    if args.start is not None:
+        args.duration = _ELAPSED
+        table.add_durations(args.duration, args.start, args.end, args.day_first)
+    times = [getattr(args, name, None) for name in ("upper", "entry")]
+    marked = table.read_times(args.duration, times, args.clock_unit)
+    if marked is not None:
+        _censor_marked(args, table, marked)
 
 
 def data(
@@ -117,13 +165,9 @@ def data(
         raise DataError("Give either --duration, or both --start and --end.")
     if args.event_value and args.event is None:
         raise DataError("--event-value needs --event.")
-    table = read(args, keep_text)
+    table = read(args, keep_text, [args.duration, args.start, args.end, args.event, *others])
     bounded = getattr(args, "upper", None) is not None
-    if args.event is not None:
-        table.code_events(args.event, args.event_value, bounded)
-    if args.start is not None:
-        args.duration = _ELAPSED
-        table.add_durations(args.duration, args.start, args.end, args.day_first)
+    _outcome(args, table, bounded)
     roles = [args.duration, args.event, args.weights, *others]
     table.find(roles)
     bounds = []

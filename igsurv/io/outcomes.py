@@ -20,13 +20,25 @@ _CODINGS = [
     ),
     ({"dead", "died", "death", "deceased"}, {"alive", "living", "censored"}),
 ]
-_ADVICE = "Name every value that means an event (event_value, or --event-value)."
+NAME_EVENTS = "Name every value that means an event (event_value, or --event-value)."
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(.*)")
 
 
-def _word(value: object) -> str:
+def word(value: object) -> str:
+    """A code as text, so that 2, 2.0 and "2" are the same."""
     text = str(value).strip().casefold()
     return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text)
+
+
+def listed(value: object) -> list[object]:
+    """One value, or several, as a list."""
+    return list(value) if isinstance(value, list | tuple | set) else [value]
+
+
+def is_known_coding(series: pd.Series) -> bool:
+    """Whether all of a column's codes belong to one way of writing events."""
+    seen = set(map(word, series.dropna().unique()))
+    return any(seen <= yes | no for yes, no in _CODINGS) or bool(inspections.kinds_in(series))
 
 
 def events(
@@ -41,11 +53,10 @@ def events(
     inexact = bool(kinds & {"left", "interval"})
     if (bounded and inexact) or (event_value is None and (inexact or (bounded and kinds))):
         return series
-    words = series.astype(object).map(_word, na_action="ignore")
+    words = series.astype(object).map(word, na_action="ignore")
     seen = set(words.dropna())
     if event_value is not None:
-        given = event_value if isinstance(event_value, list | tuple | set) else [event_value]
-        chosen = set(map(_word, given))
+        chosen = set(map(word, listed(event_value)))
         if chosen - seen:
             raise DataError(
                 f"Column {series.name!r} never holds {listing(sorted(chosen - seen))}; it has {listing(sorted(seen))}."
@@ -60,11 +71,11 @@ def events(
                 "cannot say. To keep that, name no event value."
             )
     elif kinds & {"exact", "right"} and not any(seen <= yes | no for yes, no in _CODINGS):
-        chosen = {word for word in seen if inspections.kind_of(word) in ("exact", "failed")}
+        chosen = {code for code in seen if inspections.kind_of(code) in ("exact", "failed")}
     else:
         fitting = [(i, yes) for i, (yes, no) in enumerate(_CODINGS) if seen <= yes | no]
         if len({frozenset(seen & yes) for _, yes in fitting}) != 1:
-            advice = inspections.WRITE_KINDS if bounded and len(seen) > 2 else _ADVICE
+            advice = inspections.WRITE_KINDS if bounded and len(seen) > 2 else NAME_EVENTS
             raise DataError(
                 f"Column {series.name!r} has the codes {listing(sorted(seen))}, "
                 f"and it is not clear which is an event. {advice}"
@@ -74,7 +85,7 @@ def events(
             r"(?<!li)cens|cnsr|suspen|alive|survived|running", str(series.name).casefold()
         ):
             raise DataError(
-                f"The name of column {series.name!r} suggests that a yes in it means no event. {_ADVICE}"
+                f"The name of column {series.name!r} suggests that a yes in it means no event. {NAME_EVENTS}"
             )
     coded = words.isin(chosen).astype(int)
     return coded if words.notna().all() else coded.where(words.notna())

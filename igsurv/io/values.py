@@ -1,6 +1,7 @@
 """From cells to typed columns. A column becomes numbers only if every cell in it is one."""
 
 import re
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,7 +14,7 @@ from igsurv.errors import DataError, listing
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
 _GAPS = {"none", ".", "-", "?", "*"}
-_ABSENT = MISSING | _GAPS
+ABSENT = MISSING | _GAPS
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 
@@ -36,7 +37,7 @@ _PLAIN = {
 
 
 def _texts(cells: list[Any]) -> list[str]:
-    return [c for c in dict.fromkeys(cells) if isinstance(c, str) and c.casefold() not in _ABSENT]
+    return [c for c in dict.fromkeys(cells) if isinstance(c, str) and c.casefold() not in ABSENT]
 
 
 def _marks(texts: list[str]) -> set[str]:
@@ -78,13 +79,16 @@ def _settle(
     )
 
 
+def _is_whole(values: Array) -> bool:
+    return bool((np.abs(values) < 2**53).all() and (values % 1 == 0).all())
+
+
 def _numbers(cells: list[Any], mark: str) -> Array:
     parsed = {text: float(text.translate(_PLAIN[mark])) for text in _texts(cells)}
     values = np.array(
         [parsed.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells], dtype=float
     )
-    whole = np.isfinite(values).all() and (values % 1 == 0).all() and np.abs(values).max() < 2**53
-    if whole and not any(mark in text or "e" in text.lower() for text in parsed):
+    if _is_whole(values) and not any(mark in text or "e" in text.lower() for text in parsed):
         return values.astype(np.int64)
     return values
 
@@ -107,37 +111,46 @@ def _other(cells: list[Any]) -> Array:
     return np.array([value if value is None else str(value) for value in values], dtype=object)
 
 
-def typed(
-    columns: dict[str, list[Any]],
-    delimiter: str,
-    decimal: str | None,
-    keep_text: set[str],
-    notes: list[str],
-) -> dict[str, Array]:
-    """Each column as numbers, booleans, dates or text. A file has one decimal mark."""
-    if decimal not in (None, ".", ","):
-        raise DataError(f"The decimal mark is '.' or ',', not {decimal!r}.")
-    texts = {name: _texts(cells) for name, cells in columns.items()}
-    marks = {
-        name: _marks(texts[name]) & set(decimal or ".,")
-        for name, cells in columns.items()
-        if name.casefold() not in keep_text
-        and {type(cell) for cell in cells} <= {str, int, float}
-        and not any(map(_is_code, texts[name]))
-    }
-    evident = {mark for found in marks.values() if len(found) == 1 for mark in found}
-    result = {}
-    for name, cells in columns.items():
-        found = marks.get(name, set())
-        if len(found) == 2:
-            found = {_settle(name, cells, delimiter, evident, notes)}
-        if found:
-            result[name] = _numbers(cells, min(found))
-            continue
-        result[name] = _other(cells)
-        words = {cell for cell in cells if isinstance(cell, str) and cell.casefold() in MISSING}
-        if words := words - {""}:
-            notes.append(
-                f"In the text column {name!r}, {listing(sorted(words))} was read as missing."
-            )
-    return result
+@dataclass
+class Notation:
+    """How a file writes numbers. A file has one decimal mark, which some columns make evident."""
+
+    delimiter: str = ","
+    decimal: str | None = None
+    evident: set[str] = field(default_factory=set)
+
+    def typed(
+        self, columns: dict[str, list[Any]], keep_text: set[str], notes: list[str]
+    ) -> dict[str, Array]:
+        """Each column as numbers, booleans, dates or text."""
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
+        texts = {name: _texts(cells) for name, cells in columns.items()}
+        marks = {
+            name: _marks(texts[name]) & set(self.decimal or ".,")
+            for name, cells in columns.items()
+            if name.casefold() not in keep_text
+            and {type(cell) for cell in cells} <= {str, int, float}
+            and not any(map(_is_code, texts[name]))
+        }
+        self.evident |= {mark for found in marks.values() if len(found) == 1 for mark in found}
+        result = {}
+        for name, cells in columns.items():
+            found = marks.get(name, set())
+            if len(found) == 2:
+                found = {_settle(name, cells, self.delimiter, self.evident, notes)}
+            if found:
+                result[name] = _numbers(cells, min(found))
+                continue
+            result[name] = _other(cells)
+            words = {cell for cell in cells if isinstance(cell, str) and cell.casefold() in MISSING}
+            if words := words - {""}:
+                notes.append(
+                    f"In the text column {name!r}, {listing(sorted(words))} was read as missing."
+                )
+        return result
+
+
+def whole_if_possible(series: pd.Series) -> pd.Series:
+    """Integers, as a text file would give, from a format that stores every number as a float."""
+    return series.astype(np.int64) if series.dtype.kind == "f" and _is_whole(series) else series

@@ -35,7 +35,28 @@ def reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", help="such as cp1250")
     group.add_argument("--delimiter", help="one character, or 'tab'")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    group.add_argument("--sheet", help="of a workbook; by default the first")
+    group.add_argument("--sheet", help="of a workbook, or a file in an archive, if several fit")
+    group.add_argument(
+        "--as-codes",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="read a labelled column as its codes; may be repeated",
+    )
+    group.add_argument(
+        "--missing-label",
+        action="append",
+        default=[],
+        metavar="LABEL",
+        help="a value label that means missing; may be repeated",
+    )
+    group.add_argument("--catalog", metavar="FILE", help="the sas7bcat file with SAS value labels")
+    group.add_argument(
+        "--max-unpacked-mb",
+        type=float,
+        metavar="MB",
+        help="of an archive or workbook (default 250)",
+    )
     parser.add_argument(
         "--format", choices=["table", "csv", "json"], default="table", help="of the results"
     )
@@ -45,10 +66,19 @@ def reading(parser: argparse.ArgumentParser) -> None:
 def outcome(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     """The file, and the columns that say what became of each unit."""
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or Feather; - for standard input"
+        "file",
+        metavar="FILE",
+        help="text, a workbook, SAS, Stata, SPSS, Parquet, Feather or a zip; - for standard input",
     )
     group = parser.add_argument_group("the outcome")
-    group.add_argument("--duration", metavar="COL", help="time of failure or censoring")
+    group.add_argument(
+        "--duration", metavar="COL", help="time of failure or censoring; 2172+ is censored"
+    )
+    group.add_argument(
+        "--clock-unit",
+        choices=["hours", "minutes", "seconds", "days"],
+        help="in which to count h:mm:ss; 12:30 is h:mm with hours, and mm:ss with minutes",
+    )
     group.add_argument(
         "--start", metavar="COL", help="with --end: dates from which to compute it, in days"
     )
@@ -71,7 +101,7 @@ def outcome(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         "--event-value",
         action="append",
         metavar="VALUE",
-        help="what means an event; may be repeated",
+        help="the code or label that means an event; may be repeated",
     )
     group.add_argument("--weights", metavar="COL", help="counts of identical units")
     group.add_argument("--entry", metavar="COL", help="time of coming under observation")

@@ -54,7 +54,7 @@ def run(args: Namespace) -> int:
             for name, levels in covariates.items()
             if levels and all(isinstance(level, str) for level in levels)
         ]
-        table = loading.read(args, [*words, *filter(None, [args.id])])
+        table = loading.read(args, [*words, *filter(None, [args.id])], covariates)
         # Rows keep their numbers, so that those dropped can be told.
         numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
         frame = loading.finish(args, table, [*covariates, args.after, args.id])
