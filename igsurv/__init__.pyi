@@ -60,6 +60,14 @@ from .reliability.initial_quality import (
     wear_estimates as wear_estimates,
     wear_moment_estimates as wear_moment_estimates,
 )
+from .reliability.planning.demonstration import (
+    DemonstrationPlan as DemonstrationPlan,
+    demonstration_plan as demonstration_plan,
+)
+from .reliability.planning.life_test import LifeTestPlan as LifeTestPlan, plan_test as plan_test
+from .reliability.planning.saved import to_json as to_json
+from .reliability.planning.values import PlanningValues as PlanningValues
+from .reliability.planning.zero_failures import zero_failure_bound as zero_failure_bound
 from .reliability.shape import HazardShape as HazardShape, hazard_shape as hazard_shape
 from .reliability.small_samples import (
     exact_intervals as exact_intervals,

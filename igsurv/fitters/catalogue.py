@@ -37,6 +37,11 @@ FITTERS = {
     "ThresholdFitter": "threshold",
     "UnivariateFitter": "univariate",
 }
+# The other results that can be saved, and their modules.
+RESULTS = {
+    "DemonstrationPlan": "reliability.planning.demonstration",
+    "LifeTestPlan": "reliability.planning.life_test",
+}
 # The short names of regression models: a class, and the family if it needs one.
 COMPARED_BY_DEFAULT = {
     "ig-aft": ("IGAFTFitter",),
@@ -80,6 +85,11 @@ _SPLINE = re.compile(r"spline(hazard|odds|normal)?(\d+)?")
 def fitter_class(name: str) -> Any:
     """One of `FITTERS`."""
     return getattr(import_module(f"igsurv.fitters.{FITTERS[name]}"), name)
+
+
+def result_class(name: str) -> Any:
+    """One of `RESULTS`."""
+    return getattr(import_module(f"igsurv.{RESULTS[name]}"), name)
 
 
 def _folded(name: str) -> str:

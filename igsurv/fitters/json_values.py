@@ -35,6 +35,11 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "$decimal": (Decimal, str, Decimal),
     "$bytes": (bytes, bytes.hex, bytes.fromhex),
     "$index": (pd.Index, pd.Index.tolist, pd.Index),
+    "$frame": (
+        pd.DataFrame,
+        lambda x: x.to_dict("tight"),
+        lambda x: pd.DataFrame.from_dict(x, "tight"),
+    ),
     "$series": (
         pd.Series,
         lambda x: [x.tolist(), x.index.tolist()],

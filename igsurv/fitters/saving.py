@@ -20,7 +20,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.composite.mixture import NeverFails
 from igsurv.errors import DataError
-from igsurv.fitters.catalogue import FITTERS, fitter_class
+from igsurv.fitters.catalogue import FITTERS, fitter_class, result_class
 from igsurv.fitters.json_values import OWN, Families, hashable, plain, restore
 from igsurv.frames.data import INTERCEPT
 from igsurv.frames.design import Design
@@ -229,6 +229,16 @@ def _read(body: dict[str, Any]) -> Any:
     return fitter._adopt(fit, body["timeline"], review=False)
 
 
+def _read_result(saved: Any) -> Any:
+    """A distribution or a plan. Whatever is inconsistent shows on checking or printing it."""
+    if isinstance(saved, Distribution):
+        return replace(saved)
+    name, values = saved
+    result = result_class(name)(**values)
+    repr(result)
+    return result
+
+
 def _from_version_1(body: dict[str, Any]) -> None:
     """Version 1 wrote tuples as lists, and knew nothing of a fit's rivals or its covariance's root."""
     for estimate in body["estimates"]:
@@ -280,7 +290,7 @@ def _load(text: str | bytes, families: Iterable[type[Distribution]]) -> Any:
             body = restore(whole["model"], by_name)
             for start in range(version, VERSION):
                 _MIGRATIONS[start](body)
-            return _read(body)
+            return _read_result(body["result"]) if "result" in body else _read(body)
     except DataError:
         raise
     except Exception as error:  # a file can be wrong in any way at all
@@ -313,6 +323,18 @@ def _check_loads(fit: Fit, text: str, families: Families) -> None:
         )
 
 
+def _text(body: dict[str, Any], families: Families) -> str:
+    body = plain(body, families)
+    whole = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "written_by": __version__,
+        "sha256": checksum(body),
+        "model": body,
+    }
+    return json.dumps(whole, allow_nan=False) + "\n"
+
+
 def dump(
     fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any], keep_rows: bool
 ) -> str:
@@ -329,16 +351,19 @@ def dump(
     body = _write(fitter, fit, timeline, statistics)
     if keep_rows:
         body["rows"] = _write_rows(fit.rows)
-    body = plain(body, families)
-    whole = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "written_by": __version__,
-        "sha256": checksum(body),
-        "model": body,
-    }
-    text = json.dumps(whole, allow_nan=False) + "\n"
+    text = _text(body, families)
     _check_loads(fit, text, families)
+    return text
+
+
+def dump_result(result: Distribution | tuple[str, dict[str, Any]]) -> str:
+    """A distribution, or a plan's class and fields, as text that is known to load."""
+    families: Families = {}
+    text = _text({"result": result}, families)
+    try:
+        _load(text, families.values())
+    except DataError:
+        raise DataError("This distribution cannot be saved as JSON. Use pickle.") from None
     return text
 
 
@@ -366,7 +391,7 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
 
     Returns
     -------
-    The fitted fitter.
+    The fitted fitter; or the distribution or plan, if that is what was saved.
 
     Raises
     ------
@@ -378,6 +403,8 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
     elif not (isinstance(source, str) and source.lstrip().startswith("{")):
         source = read_file(source)
     fitter = _load(source, families)
+    if type(fitter).__name__ not in FITTERS:
+        return fitter
     if not fitter.converged_ or fitter._fit.better_families:
         verdict.announce(fitter._fit)
     return fitter

@@ -176,7 +176,8 @@ class Schema:
         if totals.failures == 0:
             raise DataError(
                 f"Column {name!r} shows no events: every row is right-censored, so no lifetime "
-                "distribution can be estimated. Check the coding, or follow the units for longer."
+                "distribution can be estimated. Check the coding, or follow the units for longer. "
+                "If nothing failed and you know the shape, zero_failure_bound gives a lower bound on life."
             )
         if totals.survivors == 0:
             raise DataError(

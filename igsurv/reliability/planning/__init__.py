@@ -1,0 +1,1 @@
+"""Before a test, and after one without failures: bounds, demonstrations and plans."""

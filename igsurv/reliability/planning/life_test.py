@@ -1,0 +1,339 @@
+"""The precision to expect from a censored or accelerated life test."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+from scipy import stats
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions.machinery.base import RandomState
+from igsurv.errors import DataError, listing, warn
+from igsurv.fitters.base import z_of
+from igsurv.frames.columns import as_frame
+from igsurv.frames.data import INTERCEPT
+from igsurv.inference.resampling import Simulation
+from igsurv.inputs import as_times, matched
+from igsurv.reliability.planning.allocation import best_split
+from igsurv.reliability.planning.arguments import count, counts, probability
+from igsurv.reliability.planning.information import Experiment
+from igsurv.reliability.planning.rehearsal import Rehearsal, rehearse
+from igsurv.reliability.planning.saved import Saved
+from igsurv.reliability.planning.values import Truth, truth_of
+
+_LEVEL_COLUMNS = ("units", "test_time", "expected_failures", "chance_of_none", "best_units")
+# A margin flatters if the simulated one is this many times as wide, and not just by chance.
+_WIDER = 1.1
+_BY_CHANCE = 0.05
+_OFTEN = 0.01  # the share of tests without an estimate that deserves a warning
+_FEW_FAILURES = 10  # for each coefficient: with fewer, an unchecked figure gets a warning
+_LEAST_SIMULATIONS = 100  # with fewer, the tail that sets a margin is hardly seen
+_MOST_LEVELS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeTestPlan(Saved):
+    """What `plan_test` finds. Print it for a summary.
+
+    Attributes
+    ----------
+    family : str
+    levels : DataFrame
+        Each level's stresses, ``units``, ``test_time``, ``expected_failures``, ``chance_of_none``
+        (of no failure there) and ``best_units``, the best split of the same total.
+    p, quantile : float
+        The fraction failed, and the age at which the planning values reach it in use.
+    alpha : float
+    se : float
+        The large-sample standard error of the log of the estimated quantile.
+    factor : float
+        ``exp(z * se)``. In large samples, ``1 - alpha`` of estimates lie within this factor of the
+        truth, and the interval runs from the estimate over it to the estimate times it.
+    best_factor : float
+        The same with ``best_units``.
+    simulated_se : float
+        The standard deviation of the log estimate, over the simulated tests that gave one.
+    simulated_factor : float
+        The factor within which ``1 - alpha`` of all the simulated tests came. One without an
+        estimate is a miss, so this may be infinite.
+    parameters : DataFrame
+        For each estimated coefficient: its ``link``, and on that scale its ``value``, ``se``,
+        ``margin`` (``z * se``), ``simulated_se`` and ``simulated_margin``.
+    n_simulations : int
+    too_few : float
+        The share of simulated tests with fewer failures than coefficients, or with failures at too
+        few levels to show the effect of stress. They give no estimate.
+    no_maximum : float
+        The share that had enough failures, but whose likelihood had no maximum.
+    at_edge : float
+        The share whose maximum was at an edge of the family. They do give an estimate.
+    warning : str
+        Where the large-sample figures flatter the test; empty if none was found to.
+    """
+
+    family: str
+    levels: pd.DataFrame
+    p: float
+    quantile: float
+    alpha: float
+    se: float
+    factor: float
+    best_factor: float
+    simulated_se: float
+    simulated_factor: float
+    parameters: pd.DataFrame
+    n_simulations: int
+    too_few: float
+    no_maximum: float
+    at_edge: float
+    warning: str
+
+    def units_for(self, factor: float) -> int:
+        """How many units, split as these are, give this large-sample ``factor``.
+
+        Plan that number in turn, to have it checked by simulation.
+        """
+        if not 1 < factor < np.inf:
+            raise ValueError(f"factor must be more than 1, as 1.5 is; got {factor!r}.")
+        ratio = z_of(self.alpha) * self.se / np.log(factor)
+        return int(np.ceil(np.round(self.levels["units"].sum() * ratio**2, 9)))
+
+    def __repr__(self) -> str:
+        levels, number = self.levels, "{:.4g}".format
+        shown = levels[(levels["units"] > 0) | (levels["best_units"] > 0)]
+        lines = [
+            f"{self.family} test of {levels['units'].sum():,} units",
+            shown.round({"chance_of_none": 4}).to_string(index=False, float_format="{:.6g}".format),
+            "",
+            f"B{100 * self.p:g} life in use, by the planning values: {self.quantile:.6g}",
+            f"{100 * (1 - self.alpha):g}% of estimates lie within a factor of",
+            f"  {self.factor:.4g} by large-sample theory (standard error of the log {self.se:.4g})",
+        ]
+        if self.n_simulations:
+            lines.append(
+                f"  {self.simulated_factor:.4g} in {self.n_simulations:,} simulated tests "
+                f"({self.too_few:.1%} had too few failures, {self.no_maximum:.1%} no maximum, "
+                f"{self.at_edge:.1%} a maximum at an edge)"
+            )
+        if (levels["units"] != levels["best_units"]).any():
+            lines.append(f"  {self.best_factor:.4g} by large-sample theory with best_units")
+        lines += ["", self.parameters.dropna(axis=1, how="all").to_string(float_format=number)]
+        return "\n".join([*lines, *(["", self.warning] if self.warning else [])])
+
+
+def _conditions(given: Any) -> pd.DataFrame:
+    return pd.DataFrame(index=[0]) if given is None else as_frame(given)
+
+
+def _check_conditions(truth: Truth, levels: pd.DataFrame, use: pd.DataFrame) -> None:
+    stresses = list(truth.schema.covariates)
+    for name, frame in (("levels", levels), ("use", use)):
+        if missing := [x for x in stresses if x not in frame]:
+            raise DataError(
+                f"The planning values depend on {listing(missing)}. Give that in {name}."
+            )
+        if unused := [x for x in frame if x not in stresses]:
+            raise DataError(
+                f"The planning values do not say how {listing(unused)}, in {name}, acts on life."
+            )
+    if taken := [x for x in stresses if x in _LEVEL_COLUMNS]:
+        raise DataError(f"The plan has a column of its own called {listing(taken)}. Rename yours.")
+    if len(use) != 1:
+        raise DataError(f"use must be one condition; got {len(use):,}.")
+    if not 0 < len(levels) <= _MOST_LEVELS:
+        raise DataError(f"A test has from 1 to {_MOST_LEVELS} levels; got {len(levels):,}.")
+
+
+def _by_level(values: Array, levels: pd.DataFrame, name: str) -> Array:
+    if values.ndim and values.shape != (len(levels),):
+        raise DataError(f"{name} has {values.size:,} values for {len(levels):,} levels.")
+    return np.broadcast_to(values, len(levels))
+
+
+def _splits(experiment: Experiment, units: Array, least: int) -> tuple[Array, Array]:
+    """The split to be tested, and the best one. One number of ``units`` is a total."""
+    total, levels = int(units.sum()), len(experiment.ends)
+    if total < max(least * levels, 1):
+        raise ValueError(f"{total:,} units are too few to put {max(least, 1):,} at each level.")
+    useless = DataError(
+        "This test cannot estimate every coefficient: failures can be expected at too few levels. "
+        "Add units at another level, raise the stress, or test for longer."
+    )
+    if np.isinf(experiment.variance(units if units.ndim else np.ones(levels))):
+        raise useless
+    best = best_split(experiment, total, least)
+    if (
+        units.ndim
+        and units.min() >= least
+        and experiment.variance(units) <= experiment.variance(best)
+    ):
+        best = units
+    if np.isinf(experiment.variance(best)):
+        raise useless
+    return units if units.ndim else best, best
+
+
+def _flattery(seen: Rehearsal, margins: Array, names: list[str], alpha: float) -> str:
+    """Sentences on where the simulated tests did worse than large-sample theory says."""
+    runs, found = len(seen.errors), []
+    misses = np.sum(~(np.abs(seen.errors) <= _WIDER * margins), axis=0)
+    flattered = (stats.binom.sf(misses - 1, runs, alpha) < _BY_CHANCE) & (margins > 0)
+    level, simulated = f"{100 * (1 - alpha):g}%", seen.margin(1 - alpha)
+    if flattered[0]:
+        within = np.mean(np.abs(seen.errors[:, 0]) <= margins[0])
+        needed = f"it takes a factor of {np.exp(simulated[0]):.3g} to hold {level}"
+        if np.isinf(simulated[0]):
+            needed = f"no factor holds {level}"
+        found.append(
+            f"The large-sample figure flatters this test: {within:.0%} of simulated tests came "
+            f"within a factor of {np.exp(margins[0]):.3g} of the quantile, and {needed}."
+        )
+    if worse := [name for name, bad in zip(names, flattered[1:], strict=True) if bad]:
+        found.append(f"The large-sample margins of {listing(worse)} are too narrow.")
+    if seen.too_few + seen.no_maximum >= _OFTEN:
+        found.append(
+            f"{seen.too_few + seen.no_maximum:.1%} of simulated tests gave no estimate: "
+            f"{seen.too_few:.1%} had too few failures and {seen.no_maximum:.1%} no maximum."
+        )
+    if found:
+        found.append("Go by the simulated figures, or plan for more failures.")
+    return " ".join(found)
+
+
+def _unchecked(failures: float, free: int) -> str:
+    if failures >= _FEW_FAILURES * free:
+        return ""
+    return (
+        f"Only {failures:.3g} failures are expected, so the large-sample figures may flatter this "
+        "test. They were not checked by simulation."
+    )
+
+
+def _parameters(truth: Truth, columns: dict[str, Array]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_tuples(truth.coefficients, names=["param", "covariate"])
+    links = [truth.model.blocks[block].link for block, _ in truth.coefficients]
+    table = pd.DataFrame({"link": links, "value": truth.vector, **columns}, index)
+    return table[[label not in truth.held for label in truth.coefficients]]
+
+
+@quiet
+def plan_test(
+    values: Any,
+    units: Any,
+    test_time: Any,
+    *,
+    levels: Any = None,
+    use: Any = None,
+    p: float = 0.1,
+    known: Iterable[Hashable] | str = (),
+    min_units: int = 0,
+    alpha: float = 0.05,
+    n_simulations: int = 1000,
+    random_state: RandomState = 0,
+) -> LifeTestPlan:
+    """How precisely a life test will estimate a quantile in use, and how best to split its units.
+
+    Each unit runs at one stress until it fails or its time is up. The large-sample precision comes
+    from the expected information, and is checked by simulating the test and fitting each result.
+    Both take the planning values as true.
+
+    Parameters
+    ----------
+    values : Distribution, fitted fitter or PlanningValues
+        What you expect lives to be. A fitter's own fixed values stay known.
+    units : int or list of int
+        The total, which is split at its best; or the number at each level.
+    test_time : float or list of float
+        For all levels or for each; ``inf`` runs every unit to failure.
+    levels : dict or DataFrame, optional
+        The stresses on test, such as ``{"celsius": [80, 100, 120]}``. Offer many to have the best
+        ones picked.
+    use : dict, optional
+        The stresses in use, such as ``{"celsius": 50}``.
+    p : float
+        The fraction failed at the quantile: 0.1 for the B10 life.
+    known : list of str, optional
+        Parameters or slopes that the analysis will hold at their planning values.
+    min_units : int
+        The fewest units that the best split may leave at a level. With 0 it tends to use no more
+        levels than it must, and such a test cannot check how stress acts.
+    alpha : float
+        One minus the share of estimates that the factors and margins hold.
+    n_simulations : int
+        0 for no check.
+    random_state : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    LifeTestPlan
+
+    Warns
+    -----
+    StatisticalWarning
+        If a simulated margin is clearly more than a tenth wider than the large-sample one, or 1%
+        of simulated tests give no estimate.
+
+    Examples
+    --------
+    >>> from igsurv.distributions import Exponential
+    >>> round(plan_test(Exponential(1000), 100, float("inf"), n_simulations=0).se, 6)
+    0.1
+    """
+    z, p, runs = z_of(alpha), probability(p, "p"), count(n_simulations, "n_simulations")
+    if 0 < runs < _LEAST_SIMULATIONS:
+        raise ValueError(f"n_simulations must be 0, or at least {_LEAST_SIMULATIONS}; got {runs}.")
+    levels, use = _conditions(levels), _conditions(use)
+    truth = truth_of(values, [levels, use]).knowing([known] if isinstance(known, str) else known)
+    _check_conditions(truth, levels, use)
+    times = as_times(matched(test_time, levels.index, "test_time"), "test_time")
+    if not (times > 0).all():
+        raise ValueError(f"test_time must be positive; got {test_time!r}.")
+    ends = _by_level(times, levels, "test_time")
+    units = counts(matched(units, levels.index, "units"), "units")
+    _by_level(units, levels, "units")
+    experiment = Experiment(truth, truth.schema.columns(levels), ends, truth.schema.columns(use), p)
+    experiment.check()
+    units, best = _splits(experiment, units, count(min_units, "min_units"))
+
+    gradients = np.vstack([experiment.gradient, experiment.coordinates.matrix])
+    errors = np.sqrt(np.sum(gradients @ np.linalg.inv(experiment.total(units)) * gradients, axis=1))
+    failures = units * experiment.failing
+    if runs:
+        seen = rehearse(experiment, units, Simulation(runs, random_state))
+        names = [block if x == INTERCEPT else str(x) for block, x in truth.coefficients]
+        warning = _flattery(seen, z * errors, names, alpha)
+    else:
+        seen = Rehearsal(np.full((1, len(errors)), np.nan), np.nan, np.nan, np.nan)
+        warning = _unchecked(failures.sum(), experiment.coordinates.size)
+    if warning:
+        warn(warning, StatisticalWarning)
+    spread = seen.spread
+    margins = seen.margin(1 - alpha) if runs else spread
+    by_level = units, ends, failures, (1 - experiment.failing) ** units, best
+    by_coefficient = {
+        "se": errors[1:],
+        "margin": z * errors[1:],
+        "simulated_se": spread[1:],
+        "simulated_margin": margins[1:],
+    }
+    return LifeTestPlan(
+        family=type(truth.model.family).__name__,
+        levels=levels.assign(**dict(zip(_LEVEL_COLUMNS, by_level, strict=True))),
+        p=p,
+        quantile=experiment.quantile,
+        alpha=alpha,
+        se=float(errors[0]),
+        factor=float(np.exp(z * errors[0])),
+        best_factor=float(np.exp(z * np.sqrt(experiment.variance(best)))),
+        simulated_se=float(spread[0]),
+        simulated_factor=float(np.exp(margins[0])),
+        parameters=_parameters(truth, by_coefficient),
+        n_simulations=runs,
+        too_few=seen.too_few,
+        no_maximum=seen.no_maximum,
+        at_edge=seen.at_edge,
+        warning=warning,
+    )
