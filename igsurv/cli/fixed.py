@@ -1,7 +1,7 @@
 """What ``--fixed shape=2`` holds."""
 
 from argparse import Namespace
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 
 import numpy as np
 
@@ -11,17 +11,22 @@ from igsurv.model.model import Block
 
 def typed(args: Namespace) -> dict[str, float]:
     """The names and values as they were given."""
+    return pairs(args.fixed, "--fixed")
+
+
+def pairs(words: Iterable[str] | None, flag: str) -> dict[str, float]:
+    """The name=number words after a flag."""
     given = {}
-    for word in args.fixed or []:
+    for word in words or []:
         name, _, text = word.rpartition("=")
         try:
             value = float(text)
         except ValueError:
             name = ""
         if not name:
-            raise DataError(f"--fixed needs name=number, such as shape=2; got {word!r}.")
+            raise DataError(f"{flag} needs name=number, such as shape=2; got {word!r}.")
         if name in given:
-            raise DataError(f"--fixed gives {name!r} twice.")
+            raise DataError(f"{flag} gives {name!r} twice.")
         given[name] = value
     return given
 

@@ -158,6 +158,7 @@ def data(
     formula: str | None,
     keep_text: Iterable[Hashable] = (),
     also: str | None = None,
+    without_event: str = "failure",
 ) -> pd.DataFrame:
     """``others`` are the columns with roles, and ``also`` is a second formula."""
     dated = args.start is not None
@@ -176,7 +177,7 @@ def data(
     elif args.event is None:
         spare = [table.frame[name] for name in table.frame if name not in roles]
         if any(series.nunique() == 2 or inspections.kinds_in(series) for series in spare):
-            table.notes.append("Without --event, every row counts as a failure.")
+            table.notes.append(f"Without --event, every row counts as a {without_event}.")
     elif kinds := inspections.kinds_in(table.frame[args.event]):
         _without_upper(args, table, kinds)
     columns = table.frame.columns

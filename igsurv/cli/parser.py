@@ -16,6 +16,10 @@ COMMANDS = [
     "gof",
     "predict",
     "standby",
+    "zero-failures",
+    "demonstrate",
+    "plan",
+    "show",
 ]
 
 

@@ -232,7 +232,8 @@ def _read(body: dict[str, Any]) -> Any:
 def _read_result(saved: Any) -> Any:
     """A distribution or a plan. Whatever is inconsistent shows on checking or printing it."""
     if isinstance(saved, Distribution):
-        return replace(saved)
+        saved.__post_init__()
+        return saved
     name, values = saved
     result = result_class(name)(**values)
     repr(result)

@@ -24,7 +24,14 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
-def reading(parser: argparse.ArgumentParser) -> None:
+def result_format(parser: argparse.ArgumentParser) -> None:
+    """How results are written."""
+    parser.add_argument(
+        "--format", choices=["table", "csv", "json"], default="table", help="of the results"
+    )
+
+
+def reading(parser: argparse.ArgumentParser, alpha: bool = True) -> None:
     """How the file is read, and how results are written."""
     group = parser.add_argument_group("reading the file (detected unless given)")
     group.add_argument(
@@ -57,16 +64,18 @@ def reading(parser: argparse.ArgumentParser) -> None:
         metavar="MB",
         help="of an archive or workbook (default 250)",
     )
-    parser.add_argument(
-        "--format", choices=["table", "csv", "json"], default="table", help="of the results"
-    )
-    parser.add_argument("--alpha", type=float, help="one minus the confidence level (default 0.05)")
+    result_format(parser)
+    if alpha:
+        parser.add_argument(
+            "--alpha", type=float, help="one minus the confidence level (default 0.05)"
+        )
 
 
-def outcome(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def outcome(parser: argparse.ArgumentParser, optional: bool = False) -> argparse._ArgumentGroup:
     """The file, and the columns that say what became of each unit."""
     parser.add_argument(
         "file",
+        nargs="?" if optional else None,
         metavar="FILE",
         help="text, a workbook, SAS, Stata, SPSS, Parquet, Feather or a zip; - for standard input",
     )

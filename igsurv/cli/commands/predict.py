@@ -30,6 +30,8 @@ def run(args: Namespace) -> int:
     """Score new subjects."""
     _sort_subjects(args)
     model, kind = from_json(args.model), args.kind or ("survival" if args.at else "quantile")
+    if not hasattr(model, "converged_"):
+        raise DataError(f"{args.model!r} holds a bound or a plan, and no fit. Use igsurv show.")
     if not model.converged_:
         warn(
             f"The saved fit did not reach a maximum (its status is {model.status_!r}), "

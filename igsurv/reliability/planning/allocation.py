@@ -7,7 +7,7 @@ from igsurv.reliability.planning.information import Experiment
 
 _ROUNDS = 500  # of reweighting, which only has to bring the exchanges near the optimum
 _LEAST_SHARE = 1e-8  # keeps the information invertible where the optimum is a single level
-_GAIN = 1e-12  # a smaller share of the variance is rounding
+_GAIN = 1e-10  # a smaller share of the variance is not worth another move
 
 
 def _shares(experiment: Experiment, base: Array, spare: int) -> Array:
@@ -21,25 +21,40 @@ def _shares(experiment: Experiment, base: Array, spare: int) -> Array:
     return shares / shares.sum()
 
 
-def best_split(experiment: Experiment, units: int, least: int) -> Array:
-    """Whole numbers, none below ``least``, that no move of units between two levels improves.
+def _best_move(experiment: Experiment, split: Array, least: Array) -> Array | None:
+    """The split after the best move of 1, 4, 16, ... or all of a level's spare units, if any gains."""
+    spare = (split - least).tolist()
+    offers = [
+        (level, size)
+        for level, most in enumerate(spare)
+        for size in sorted({min(4**k, most) for k in range(most.bit_length())} | {most} - {0})
+    ]
+    donors, sizes = np.transpose(offers)
+    change = experiment.information - experiment.information[donors, None]
+    variances = experiment.variance_given(
+        experiment.total(split) + sizes[:, None, None, None] * change
+    )
+    offer, receiver = np.unravel_index(variances.argmin(), variances.shape)
+    if not variances.min() < experiment.variance(split) * (1 - _GAIN):
+        return None
+    moved = split.copy()
+    moved[donors[offer]] -= sizes[offer]
+    moved[receiver] += sizes[offer]
+    return moved
+
+
+def best_split(experiment: Experiment, units: int, least: Array) -> Array:
+    """Whole numbers, none below its ``least``, that no move of units between two levels improves.
 
     The variance is convex in the split, so there is no other optimum but for rounding.
     """
     count = len(experiment.ends)
-    split, spare = np.full(count, least), units - least * count
+    split, spare = least, units - int(least.sum())
     if count == 1 or not spare:
         return split + spare
     # Rounding the running total keeps the sum, and the weight that neighbouring levels share.
     running = np.round(np.cumsum(_shares(experiment, split, spare)) * spare).astype(int)
     split = split + np.diff(running, prepend=0)
-    one = np.eye(count, dtype=int)
-    sizes = 4 ** np.arange(int(np.log(spare) / np.log(4)) + 1)
-    while True:
-        moves = (one[None] - one[split > least, None]).reshape(-1, count)
-        trials = (split + sizes[:, None, None] * moves).reshape(-1, count)
-        trials = trials[(trials >= least).all(axis=1)]
-        variances = experiment.variance(trials)
-        if not variances.min() < experiment.variance(split) * (1 - _GAIN):
-            return split
-        split = trials[variances.argmin()]
+    while (moved := _best_move(experiment, split, least)) is not None:
+        split = moved
+    return split

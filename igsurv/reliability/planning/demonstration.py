@@ -132,7 +132,9 @@ class DemonstrationPlan(Saved):
             f"{run}. If {allowed}, that shows {goal},\n"
             f"with {percent:g}% confidence, provided that the shape is that of "
             f"{self.borderline!r}.\n\nHow good the product must be to pass:\n"
-            + self.chances.reset_index().to_string(index=False, float_format="{:.6g}".format)
+            + self.chances.reset_index().to_string(
+                index=False, float_format="{:.6g}".format, na_rep="out of reach"
+            )
         )
 
 

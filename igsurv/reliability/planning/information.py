@@ -12,6 +12,7 @@ from igsurv.frames.data import Data, Designs
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.predictions import Subjects
 from igsurv.likelihood.batch import Stacked
+from igsurv.likelihood.samples import design_of
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors, kernel
 from igsurv.optimize.coordinates import Coordinates
@@ -24,15 +25,23 @@ _SHARES = np.array([1e-14, 1e-7, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-4, 1 - 1e-13])
 _SINGULAR = 1e-11  # the least eigenvalue of an information's correlations that is not rounding
 
 
-def _by_predictor(model: Model, predictors: Predicted, end: float) -> Array:
+def _by_predictor(
+    model: Model, predictors: Predicted, estimated: tuple[bool, ...], end: float
+) -> Array:
     """The integral to ``end`` of the density times the outer product of the log hazard's slopes."""
-    dist, size = model.distribution(predictors), len(predictors)
+    dist, size = model.distribution(predictors), sum(estimated)
     if not dist.cdf(end) > np.finfo(float).tiny / _SHARES[0]:
         return np.zeros((size, size))
     edges = np.log(np.clip(dist.ppf(dist.cdf(end) * _SHARES), 1e-300, min(end, 1e300)))
 
     def slopes(x: Array) -> tuple[Array, Array]:
-        lines = kernel(model, "hazard", 1)([np.exp(x)], predictors)
+        try:
+            lines = kernel(model, "hazard", 1, estimated)([np.exp(x)], predictors)
+        except TypeError as error:
+            raise DataError(
+                f"{type(model.family).__name__} cannot be differentiated by its parameters, so it "
+                "cannot be fitted to a life test, and none can be planned for it."
+            ) from error
         found = np.array([np.where(lines[0] > -np.inf, line, 0.0) + 0 * x for line in lines[1:]])
         return found, 1 + np.square(found).sum(axis=0)
 
@@ -104,10 +113,10 @@ class Experiment:
         return Stacked(self.coordinates.predictors(designs), rows)
 
     def _slopes(self, designs: Designs, rows: int) -> Array:
-        """Of the predictors in the coordinates: blocks by coordinates by rows."""
-        stacked, size = self.stacked(designs, rows), self.coordinates.size
-        slopes = stacked.at(np.eye(size)) - stacked.at(np.zeros((1, size)))
-        return np.broadcast_to(slopes, (*slopes.shape[:2], rows))
+        """Of the predictors in the coordinates: blocks by rows by coordinates."""
+        predictors = self.coordinates.predictors(designs)
+        slopes = np.array([design_of(predictors, name, rows) for name in predictors.matrices])
+        return slopes if predictors.mixing is None else slopes @ predictors.mixing
 
     def check(self) -> None:
         """Refuse planning values for which estimates are not normal in large samples."""
@@ -137,15 +146,13 @@ class Experiment:
         model, count = self.truth.model, len(self.ends)
         predictors = Predictors.of(self.levels).at(self.truth.vector)
         table = np.array([np.broadcast_to(x, count) for x in predictors.values()])
+        estimated = self.coordinates.predictors(self.levels).active
         own = [
-            _by_predictor(model, model.named(values), end)
+            _by_predictor(model, model.named(values), estimated, end)
             for values, end in zip(table.T, self.ends, strict=True)
         ]
-        estimated = np.array([basis.size > 0 for basis in self.coordinates.bases.values()])
-        # A parameter that is held, perhaps at an edge, need have no derivative.
-        kept = np.where(np.outer(estimated, estimated), own, 0.0)
-        slopes = self._slopes(self.levels, count)
-        found = np.einsum("lab,ail,bjl->lij", kept, slopes, slopes)
+        slopes = self._slopes(self.levels, count)[list(estimated)]
+        found = np.einsum("lab,ali,blj->lij", own, slopes, slopes)
         if not np.isfinite(found).all():
             raise DataError("The expected information cannot be computed at these planning values.")
         return found
@@ -162,7 +169,7 @@ class Experiment:
         predictors = Predictors.of(self.use).at(self.truth.vector)
         subject = Subjects(self.truth.model, predictors, np.zeros(1), gradient=True)
         by_predictor = np.ravel(subject.quantile(np.array([-np.log1p(-self.p)]))[1])
-        slopes = self._slopes(self.use, 1)[..., 0]
+        slopes = self._slopes(self.use, 1)[:, 0]
         return np.where(slopes.any(axis=1), by_predictor, 0.0) @ slopes / self.quantile
 
     def total(self, units: Array) -> Array:
@@ -171,7 +178,10 @@ class Experiment:
 
     def variance(self, units: Array) -> Array:
         """Of the log quantile; inf for a split that leaves a coefficient undetermined."""
-        total = self.total(units)
+        return self.variance_given(self.total(units))
+
+    def variance_given(self, total: Array) -> Array:
+        """The same, from a test's information."""
         regular = is_regular(total)
         total = np.where(regular[..., None, None], total, np.eye(len(self.gradient)))
         return np.where(regular, np.linalg.inv(total) @ self.gradient @ self.gradient, np.inf)

@@ -101,7 +101,7 @@ def _of_member(dist: Distribution) -> KnownShape:
     if not np.allclose(dist.time_scaled(np.log(3.0)).cdf(3 * times), dist.cdf(times), rtol=1e-5):
         raise DataError(
             f"{type(dist).__name__} has no time scale that can be stretched while its shape stays. "
-            "Give all its parameters but one in fixed."
+            "Fix all its parameters but one."
         )
     return KnownShape(dist)
 
@@ -139,12 +139,17 @@ def _with_one_free(family: Distribution, fixed: Mapping[str, Any], time: float) 
 
 
 @quiet
-def known_shape(family: Any, fixed: Mapping[str, Any] | None, time: float) -> KnownShape:
-    """From a family and its ``fixed`` values, or from one distribution. ``time`` is a typical one."""
+def known_shape(
+    family: Any, fixed: Mapping[str, Any] | None, time: float, option: str = "fixed"
+) -> KnownShape:
+    """From a family and its ``fixed`` values, or from one distribution.
+
+    ``time`` is a typical one, and ``option`` is the caller's name for ``fixed``.
+    """
     if isinstance(family, Fitter):
         if fixed:
             raise ValueError(
-                "A fitted model brings its own shape. Leave fixed out, or give a family."
+                "A fitted model brings its own shape. To state another, give a family."
             )
         fit_of(family).require("Taking a model's shape", PLANNING_FEATURES)
         return _of_member(single(family))
@@ -152,11 +157,11 @@ def known_shape(family: Any, fixed: Mapping[str, Any] | None, time: float) -> Kn
         return _of_member(single(family))
     blank = template(family)
     if not isinstance(fixed, Mapping | None):
-        raise TypeError(f"fixed must be a dict, such as {{'shape': 2}}; got {fixed!r}.")
+        raise TypeError(f"{option} must be a dict, such as {{'shape': 2}}; got {fixed!r}.")
     ours = {_key(theirs): _key(name) for theirs, name in blank.lifelines_names.items()}
     given = {ours.get(_key(name), _key(name)): value for name, value in (fixed or {}).items()}
     if len(given) < len(fixed or {}) or any(np.ndim(value) for value in given.values()):
-        raise ValueError("fixed must give one number for each parameter that it names.")
+        raise ValueError(f"{option} must give one number for each parameter that it names.")
     model, shapes = _scale_model(blank), shape_names(blank)
     if model is not None and given.keys() == set(shapes):
         return _with_shapes(model, given)
@@ -167,6 +172,6 @@ def known_shape(family: Any, fixed: Mapping[str, Any] | None, time: float) -> Kn
     if model is not None:
         wanted = listing(shapes, 12) or "nothing"
     raise ValueError(
-        f"The shape of {type(blank).__name__} must be known: fixed should give {wanted}, "
+        f"The shape of {type(blank).__name__} is needed: {option} should give {wanted}, "
         f"but gives {listing(list(given), 12) or 'nothing'}."
     )

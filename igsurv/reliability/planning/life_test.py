@@ -22,13 +22,14 @@ from igsurv.reliability.planning.arguments import count, counts, probability
 from igsurv.reliability.planning.information import Experiment
 from igsurv.reliability.planning.rehearsal import Rehearsal, rehearse
 from igsurv.reliability.planning.saved import Saved
-from igsurv.reliability.planning.values import Truth, truth_of
+from igsurv.reliability.planning.values import Truth, require_stresses, truth_of
 
 _LEVEL_COLUMNS = ("units", "test_time", "expected_failures", "chance_of_none", "best_units")
 # A margin flatters if the simulated one is this many times as wide, and not just by chance.
 _WIDER = 1.1
 _BY_CHANCE = 0.05
 _OFTEN = 0.01  # the share of tests without an estimate that deserves a warning
+_OFTEN_EMPTY = 0.05  # the chance of no failures at which a level is the likely cause
 _FEW_FAILURES = 10  # for each coefficient: with fewer, an unchecked figure gets a warning
 _LEAST_SIMULATIONS = 100  # with fewer, the tail that sets a margin is hardly seen
 _MOST_LEVELS = 200
@@ -130,11 +131,9 @@ def _conditions(given: Any) -> pd.DataFrame:
 
 def _check_conditions(truth: Truth, levels: pd.DataFrame, use: pd.DataFrame) -> None:
     stresses = list(truth.schema.covariates)
-    for name, frame in (("levels", levels), ("use", use)):
-        if missing := [x for x in stresses if x not in frame]:
-            raise DataError(
-                f"The planning values depend on {listing(missing)}. Give that in {name}."
-            )
+    frames = {"levels": levels, "use": use}
+    require_stresses(stresses, frames)
+    for name, frame in frames.items():
         if unused := [x for x in frame if x not in stresses]:
             raise DataError(
                 f"The planning values do not say how {listing(unused)}, in {name}, acts on life."
@@ -153,11 +152,13 @@ def _by_level(values: Array, levels: pd.DataFrame, name: str) -> Array:
     return np.broadcast_to(values, len(levels))
 
 
-def _splits(experiment: Experiment, units: Array, least: int) -> tuple[Array, Array]:
+def _splits(experiment: Experiment, units: Array, least: Array) -> tuple[Array, Array]:
     """The split to be tested, and the best one. One number of ``units`` is a total."""
     total, levels = int(units.sum()), len(experiment.ends)
-    if total < max(least * levels, 1):
-        raise ValueError(f"{total:,} units are too few to put {max(least, 1):,} at each level.")
+    if not total:
+        raise ValueError("The test has no units.")
+    if total < least.sum():
+        raise ValueError(f"min_units takes {least.sum():,} units, and the test has {total:,}.")
     useless = DataError(
         "This test cannot estimate every coefficient: failures can be expected at too few levels. "
         "Add units at another level, raise the stress, or test for longer."
@@ -167,7 +168,7 @@ def _splits(experiment: Experiment, units: Array, least: int) -> tuple[Array, Ar
     best = best_split(experiment, total, least)
     if (
         units.ndim
-        and units.min() >= least
+        and (units >= least).all()
         and experiment.variance(units) <= experiment.variance(best)
     ):
         best = units
@@ -176,8 +177,11 @@ def _splits(experiment: Experiment, units: Array, least: int) -> tuple[Array, Ar
     return units if units.ndim else best, best
 
 
-def _flattery(seen: Rehearsal, margins: Array, names: list[str], alpha: float) -> str:
-    """Sentences on where the simulated tests did worse than large-sample theory says."""
+def _flattery(seen: Rehearsal, margins: Array, names: list[str], alpha: float, empty: float) -> str:
+    """Sentences on where the simulated tests did worse than large-sample theory says.
+
+    ``empty`` is the highest chance of no failures at one of several levels.
+    """
     runs, found = len(seen.errors), []
     misses = np.sum(~(np.abs(seen.errors) <= _WIDER * margins), axis=0)
     flattered = (stats.binom.sf(misses - 1, runs, alpha) < _BY_CHANCE) & (margins > 0)
@@ -198,7 +202,12 @@ def _flattery(seen: Rehearsal, margins: Array, names: list[str], alpha: float) -
             f"{seen.too_few + seen.no_maximum:.1%} of simulated tests gave no estimate: "
             f"{seen.too_few:.1%} had too few failures and {seen.no_maximum:.1%} no maximum."
         )
-    if found:
+    if found and empty >= _OFTEN_EMPTY:
+        found.append(
+            f"One level has a {empty:.0%} chance of no failures: give it more units (min_units "
+            "does so in the best split), more stress or more time."
+        )
+    elif found:
         found.append("Go by the simulated figures, or plan for more failures.")
     return " ".join(found)
 
@@ -229,7 +238,7 @@ def plan_test(
     use: Any = None,
     p: float = 0.1,
     known: Iterable[Hashable] | str = (),
-    min_units: int = 0,
+    min_units: Any = 0,
     alpha: float = 0.05,
     n_simulations: int = 1000,
     random_state: RandomState = 0,
@@ -257,9 +266,9 @@ def plan_test(
         The fraction failed at the quantile: 0.1 for the B10 life.
     known : list of str, optional
         Parameters or slopes that the analysis will hold at their planning values.
-    min_units : int
-        The fewest units that the best split may leave at a level. With 0 it tends to use no more
-        levels than it must, and such a test cannot check how stress acts.
+    min_units : int or list of int
+        The fewest units that the best split may leave, at all levels or at each. With 0 it tends
+        to use no more levels than it must, and such a test cannot check how stress acts.
     alpha : float
         One minus the share of estimates that the factors and margins hold.
     n_simulations : int
@@ -286,7 +295,8 @@ def plan_test(
     if 0 < runs < _LEAST_SIMULATIONS:
         raise ValueError(f"n_simulations must be 0, or at least {_LEAST_SIMULATIONS}; got {runs}.")
     levels, use = _conditions(levels), _conditions(use)
-    truth = truth_of(values, [levels, use]).knowing([known] if isinstance(known, str) else known)
+    truth = truth_of(values, {"levels": levels, "use": use})
+    truth = truth.knowing([known] if isinstance(known, str) else known)
     _check_conditions(truth, levels, use)
     times = as_times(matched(test_time, levels.index, "test_time"), "test_time")
     if not (times > 0).all():
@@ -296,15 +306,17 @@ def plan_test(
     _by_level(units, levels, "units")
     experiment = Experiment(truth, truth.schema.columns(levels), ends, truth.schema.columns(use), p)
     experiment.check()
-    units, best = _splits(experiment, units, count(min_units, "min_units"))
+    least = counts(matched(min_units, levels.index, "min_units"), "min_units")
+    units, best = _splits(experiment, units, _by_level(least, levels, "min_units"))
 
     gradients = np.vstack([experiment.gradient, experiment.coordinates.matrix])
     errors = np.sqrt(np.sum(gradients @ np.linalg.inv(experiment.total(units)) * gradients, axis=1))
-    failures = units * experiment.failing
+    failures, none = units * experiment.failing, (1 - experiment.failing) ** units
     if runs:
         seen = rehearse(experiment, units, Simulation(runs, random_state))
         names = [block if x == INTERCEPT else str(x) for block, x in truth.coefficients]
-        warning = _flattery(seen, z * errors, names, alpha)
+        empty = none[units > 0].max() if np.count_nonzero(units) > 1 else 0.0
+        warning = _flattery(seen, z * errors, names, alpha, empty)
     else:
         seen = Rehearsal(np.full((1, len(errors)), np.nan), np.nan, np.nan, np.nan)
         warning = _unchecked(failures.sum(), experiment.coordinates.size)
@@ -312,7 +324,7 @@ def plan_test(
         warn(warning, StatisticalWarning)
     spread = seen.spread
     margins = seen.margin(1 - alpha) if runs else spread
-    by_level = units, ends, failures, (1 - experiment.failing) ** units, best
+    by_level = units, ends, failures, none, best
     by_coefficient = {
         "se": errors[1:],
         "margin": z * errors[1:],

@@ -39,7 +39,7 @@ class PlanningValues:
     guesses : dict or DataFrame
         A row for each guess: the stresses, ``time`` and ``fraction_failed``. If ``family`` is a
         distribution, it may instead be just the stresses at which that is the life.
-    fixed : dict, optional
+    shape : dict, optional
         The family's parameters that have no unit of time, such as ``{"shape": 2}``. The test will
         estimate them, unless `plan_test` is told that they are ``known``.
     formula : str, optional
@@ -50,7 +50,7 @@ class PlanningValues:
 
     family: Any
     guesses: Any
-    fixed: Mapping[str, float] | None = None
+    shape: Mapping[str, float] | None = None
     formula: str | None = None
     slopes: Mapping[Hashable, float] | None = None
 
@@ -80,7 +80,10 @@ class Truth:
             key = name if name in choices else str(name).rstrip("_")
             require_choice("parameter in known", key, choices)
             held.update(choices[key])
-        return replace(self, held=frozenset(held))
+        # A parameter that is known to be at its edge is held there, as in a fit.
+        infinite = {block for block, name in held if np.isinf(self.coefficients[block, name])}
+        pinned = tuple(j for j in self.model.edged if self.model.edge_block(j) in infinite)
+        return replace(self, model=replace(self.model, pinned=pinned), held=frozenset(held))
 
 
 def _without_slopes(model: Model, member: Distribution) -> Truth:
@@ -152,16 +155,25 @@ def _solved(
     return {name: float(values[name]) for name in design.names}
 
 
-def _of_stated(values: PlanningValues, conditions: Sequence[pd.DataFrame]) -> Truth:
+def require_stresses(stresses: Sequence[Hashable], frames: Mapping[str, pd.DataFrame]) -> None:
+    """Each frame, by its name, must give every stress."""
+    for name, frame in frames.items():
+        if missing := [x for x in stresses if x not in frame]:
+            raise DataError(
+                f"The planning values depend on {listing(missing)}. Give that in {name}."
+            )
+
+
+def _of_stated(values: PlanningValues, conditions: Mapping[str, pd.DataFrame]) -> Truth:
     guesses = as_frame(values.guesses)
     if guesses.empty:
         raise DataError("The planning values hold no guess.")
-    shape = known_shape(values.family, values.fixed, 1.0)
+    shape = known_shape(values.family, values.shape, 1.0, "shape")
     if shape.free is not None:
         raise ValueError(
-            f"Stress stretches time, so fixed should give {listing(shape_names(shape.member))}."
+            f"Stress stretches time, so shape should give {listing(shape_names(shape.member))}."
         )
-    has_scale = not (isinstance(values.family, type) or values.fixed)
+    has_scale = not (isinstance(values.family, type) or values.shape)
     stretches = np.zeros(len(guesses))
     if not has_scale or any(name in guesses for name in _GUESS):
         stretches = _log_stretches(shape.member, guesses)
@@ -174,10 +186,9 @@ def _of_stated(values: PlanningValues, conditions: Sequence[pd.DataFrame]) -> Tr
             f"The guesses name {listing(unused)}, which no formula uses. Say how stress acts, "
             "as in formula='arrhenius(celsius)'."
         )
-    for frame in (guesses, *conditions):
-        for name in stresses:
-            column(frame, name)
-    everywhere = pd.concat([frame[stresses] for frame in (guesses, *conditions)], ignore_index=True)
+    frames = {"the guesses": guesses, **conditions}
+    require_stresses(stresses, frames)
+    everywhere = pd.concat([frame[stresses] for frame in frames.values()], ignore_index=True)
     design = Design.learn(everywhere, terms, True)
     for slip in design.slips():
         warn(slip, DataWarning)
@@ -193,7 +204,7 @@ def _of_stated(values: PlanningValues, conditions: Sequence[pd.DataFrame]) -> Tr
     )
 
 
-def truth_of(values: Any, conditions: Sequence[pd.DataFrame]) -> Truth:
+def truth_of(values: Any, conditions: Mapping[str, pd.DataFrame]) -> Truth:
     """From any kind of planning values. A stated formula learns from the ``conditions`` too."""
     if isinstance(values, PlanningValues):
         return _of_stated(values, conditions)

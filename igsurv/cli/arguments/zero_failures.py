@@ -1,0 +1,24 @@
+"""The flags of ``igsurv zero-failures``."""
+
+import argparse
+
+from igsurv.cli.arguments import planning, shared
+
+PURPOSE = "give lower bounds on life when nothing has failed"
+EXAMPLES = [
+    "--survived 500 1000 1500 --counts 10 12 8 --model weibull --fixed shape=2",
+    "running.csv --duration hours --model ig --fixed phi=4 --times 1000 --save bound.json",
+]
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    """Give the command's parser its flags."""
+    shared.outcome(parser, optional=True)
+    group = parser.add_argument_group("in place of a file")
+    lists = {"--survived": "how long units ran", "--counts": "how many ran for each of those times"}
+    for flag, text in lists.items():
+        group.add_argument(flag, nargs="+", type=shared.numbers, metavar="X", help=text)
+    planning.known_shape(parser)
+    shared.times(parser, "--times", help="at which to bound survival")
+    planning.save(parser)
+    shared.reading(parser, alpha=False)

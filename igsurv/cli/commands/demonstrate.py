@@ -1,0 +1,25 @@
+"""``igsurv demonstrate``."""
+
+from argparse import Namespace
+
+from igsurv.cli import fixed, planning
+from igsurv.reliability.planning.demonstration import demonstration_plan
+
+
+def run(args: Namespace) -> int:
+    """Size a pass-or-fail test."""
+    plan = demonstration_plan(
+        planning.family(args),
+        fixed=fixed.typed(args),
+        reliability=args.reliability,
+        mission_time=args.mission_time,
+        mean_life=args.mean_life,
+        units=args.units,
+        test_time=args.test_time,
+        failures=args.failures,
+        confidence=args.confidence,
+        acceleration=args.acceleration,
+    )
+    planning.print_demonstration(args, plan, planning.flat(args.product) or [])
+    planning.save(args, plan)
+    return 0
