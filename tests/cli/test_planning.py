@@ -96,3 +96,8 @@ def test_errors_name_flags(command, words, message):
     done = command(*words.split())
     assert done.code == 2
     assert message in done.err
+
+
+def test_a_time_without_its_plus_is_a_failure(command):
+    Path("running.csv").write_text("hours\n500+\n1000\n1500+\n")
+    assert "shows failures (1)" in command("zero-failures", *COLUMNS[:3], *WEIBULL).err

@@ -112,10 +112,10 @@ def test_the_best_of_many_levels_is_the_optimum_plan():
         method="Nelder-Mead",
         tol=0.01,
     )
-    plan = bond(300, np.arange(50, 121))
+    plan = bond(300, np.arange(50, 120.5, 0.5))
     low = plan.levels.query("units > 0 and celsius < 120")
     assert low.units.sum() == round(found.x[0]) == 212
-    assert set(low.celsius) <= {np.floor(found.x[1]), np.ceil(found.x[1])}
+    assert (abs(low.celsius - found.x[1]) < 0.5).all()
     assert plan.se == pytest.approx(found.fun, rel=1e-4)
 
 
