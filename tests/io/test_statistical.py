@@ -131,6 +131,13 @@ def test_times_do_not_wrap_at_midnight(kind, shown, per_hour):
     assert is_clean(read(statistical(kind, frame, variable_format={"hours": shown})))
 
 
+def test_seconds_under_a_format_of_days_are_no_dates():
+    frame = pd.DataFrame({"a": [1.9e9], "b": [2e9]})
+    data = statistical("xport", frame, variable_format=dict.fromkeys("ab", "DATE9."))
+    with pytest.raises(DataError, match="not dates"):
+        read(data, start="a", end="b")
+
+
 def test_sas7bdat_and_its_catalog(tmp_path):
     path, catalog = SAS / "motorettes.sas7bdat.gz", tmp_path / "formats"
     catalog.write_bytes(gzip.decompress((SAS / "formats.sas7bcat.gz").read_bytes()))

@@ -11,6 +11,9 @@ import pandas as pd
 from igsurv.io.times import clock_text
 
 _DAY = 86400
+_YEAR = 365.25 * _DAY
+# From any origin, this reaches the placeholder 9999-12-31.
+_MOST_YEARS = 10_000
 # A format's pattern, the moment from which it counts (None for a duration), and its step in seconds.
 _FORMATS: dict[str, list[tuple[str, str | None, float]]] = {
     "SAS": [
@@ -38,7 +41,7 @@ _PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}
 
 
 def _after(origin: str, seconds: pd.Series) -> pd.Series:
-    # Microseconds reach from SPSS's origin in 1582, and to a placeholder in 9999.
+    # Microseconds reach from SPSS's origin in 1582, which nanoseconds do not.
     start = np.datetime64(origin, "us")
     moments = start + (1000 * (1000 * seconds).round()).to_numpy().astype("timedelta64[us]")
     return pd.Series(moments, seconds.index, name=seconds.name)
@@ -52,15 +55,26 @@ def _period_starts(counts: pd.Series, per_year: int) -> pd.Series:
     return pd.Series(moments, counts.index, name=counts.name)
 
 
+def _is_plausible(numbers: pd.Series, step: float) -> bool:
+    return not (numbers.abs() > _MOST_YEARS * _YEAR / step).any()
+
+
 def convert(numbers: pd.Series, program: str, shown: str) -> pd.Series | None:
-    """Dates, or durations as h:mm:ss; None if the format is neither."""
+    """Dates, or durations as h:mm:ss; None if the format is neither.
+
+    Numbers that cannot be what their format says, such as seconds shown as days, become text.
+    """
     if program == "Stata" and (period := re.match(r"%-?t([wmqh])", shown)):
-        return _period_starts(numbers, _PERIODS[period[1]])
+        per_year = _PERIODS[period[1]]
+        if not _is_plausible(numbers, _YEAR / per_year):
+            return numbers.map(str, na_action="ignore")
+        return _period_starts(numbers, per_year)
     name = shown if program == "Stata" else shown.upper()
     for pattern, origin, step in _FORMATS[program]:
         if re.fullmatch(rf"{pattern}\d*\.?\d*", name):
-            seconds = numbers.astype(float) * step
+            if not _is_plausible(numbers, step):
+                return numbers.map(str, na_action="ignore")
             if origin is None:
-                return seconds.map(clock_text, na_action="ignore")
-            return _after(origin, seconds)
+                return (numbers * step).map(clock_text, na_action="ignore")
+            return _after(origin, numbers * step)
     return None
