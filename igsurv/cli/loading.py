@@ -12,6 +12,7 @@ from igsurv.errors import DataError
 from igsurv.frames import inspections
 from igsurv.frames.columns import numbers, refuse
 from igsurv.frames.formulas import syntax
+from igsurv.io import time_columns
 from igsurv.io.formats.reading import Reading
 from igsurv.io.roles import Table
 
@@ -126,7 +127,7 @@ def _censor_marked(args: Namespace, table: Table, marked: pd.Series) -> None:
             "a row without an event has failed."
         )
     if getattr(args, "upper", None) is None:
-        args.event = table.apply_marks(marked, args.event)
+        args.event = time_columns.apply_marks(table, marked, args.event)
         return
     lower, upper = (table.frame[name] for name in (args.duration, args.upper))
     for bound in (lower, upper):
@@ -147,7 +148,7 @@ def _outcome(args: Namespace, table: Table, bounded: bool) -> None:
         args.duration = _ELAPSED
         table.add_durations(args.duration, args.start, args.end, args.day_first)
     times = [getattr(args, name, None) for name in ("upper", "entry")]
-    marked = table.read_times(args.duration, times, args.clock_unit)
+    marked = time_columns.read_times(table, args.duration, times, args.clock_unit)
     if marked is not None:
         _censor_marked(args, table, marked)
 

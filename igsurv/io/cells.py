@@ -15,11 +15,13 @@ Rows = list[tuple[int, list[Any]]]
 _VALUE = re.compile(
     r"([<>]=?|[\u2264\u2265]|\d+ days?,?)? ?[-+\u2212]?[.,]?\d[\d\s.,'\u2019:/eET+Z-]*"
 )
+_DASHES = re.compile(r"[-\u2013\u2014]*")
 # The rows that are looked at to tell a file's layout.
 HEAD = 200
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 # The share of values that makes a column one of data, in spite of a few slips.
 _MOSTLY = 0.75
+_FEW = 3
 
 
 class Columns(NamedTuple):
@@ -102,9 +104,10 @@ def names_of_table(head: Rows, wanted: set[str]) -> set[str] | None:
         body = body[1:]
     width = min(max(len(cells) for _, cells in body), HEAD)
     values = any(_holds_values(body, j) for j in range(width))
-    # A cover has lines of prose, or pairs of a heading and its text.
-    narrow = len(names - {""}) <= 2
-    prose = at is None or (narrow and any(len(text.split()) > 2 for text in texts))
+    # A cover has lines of prose, or a few pairs of a heading and its text.
+    named = len(names - {""})
+    small = named == 1 or (named == 2 and len(body) <= _FEW)
+    prose = at is None or (small and any(len(text.split()) > 2 for text in texts))
     return names if values or not prose else None
 
 
@@ -119,6 +122,8 @@ def _above_values(body: Rows) -> list[str]:
 def _units(body: Rows) -> list[Any] | None:
     """The first row, if it holds units."""
     first = body[0][1]
+    if len(first) > 1 and len(body) > 1 and all(_DASHES.fullmatch(str(cell)) for cell in first):
+        return first
     if not any(map(is_unit, _above_values(body))):
         return None
     # A word that its column repeats, such as "failed", belongs to a row of data.
@@ -129,7 +134,7 @@ def _units(body: Rows) -> list[Any] | None:
 def _without_units(body: Rows, notes: list[str]) -> tuple[Rows, list[Any]]:
     line, units = body[0][0], _units(body)
     if units is not None:
-        shown = listing([unit for unit in units if not _is_absent(unit)])
+        shown = listing([unit for unit in units if unit != ""])
         notes.append(f"Line {line} was taken as the columns' units ({shown}), not as data.")
         return body[1:], units
     if words := _above_values(body):

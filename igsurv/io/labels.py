@@ -23,6 +23,10 @@ _NO_EVENT = re.compile(
 _EVENT = re.compile(r"died|dead|death|deceased|fail|event|relapse|recur|progress")
 
 
+def _shown(code: object) -> str:
+    return code if isinstance(code, str) else outcomes.word(code)
+
+
 @dataclass
 class Labelled:
     """A column's codes, and the labels of those that occur."""
@@ -50,7 +54,7 @@ class Labelled:
     def legend(self, codes: Any = None) -> str:
         """The first few codes with their labels."""
         codes = sorted(self.labels if codes is None else codes)
-        shown = ", ".join(f"{outcomes.word(code)} = {self.labels[code]!r}" for code in codes[:5])
+        shown = ", ".join(f"{_shown(code)} = {self.labels[code]!r}" for code in codes[:5])
         return shown + (f" and {len(codes) - 5:,} more" if len(codes) > 5 else "")
 
     def without(self, missing: set[str], unknown: bool, notes: list[str]) -> "Labelled":
@@ -75,11 +79,11 @@ class Labelled:
     def as_text(self) -> pd.Series:
         """Labels where there are any, and codes elsewhere. Codes that share a label stay apart."""
         texts = {
-            code: self.labels.get(code, code if isinstance(code, str) else outcomes.word(code))
+            code: self.labels.get(code, _shown(code))
             for code in sorted(self.codes.dropna().unique())
         }
         uses = Counter(texts.values())
-        texts = {c: x if uses[x] == 1 else f"{x} ({outcomes.word(c)})" for c, x in texts.items()}
+        texts = {c: x if uses[x] == 1 else f"{x} ({_shown(c)})" for c, x in texts.items()}
         text = self.codes.map(texts)
         return text.astype(pd.CategoricalDtype(list(texts.values()))) if self.complete else text
 

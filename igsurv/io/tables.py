@@ -6,6 +6,7 @@ from typing import IO
 import pandas as pd
 
 from igsurv.fitters.saving import FilePath
+from igsurv.io import time_columns
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import MAX_UNPACKED_MB, Reading
 from igsurv.io.roles import Table
@@ -29,7 +30,7 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    entry: str | None = None,
+    other_times: str | Sequence[str] = (),
     clock_unit: str | None = None,
     as_codes: str | Sequence[str] = (),
     missing_labels: str | Sequence[str] = (),
@@ -65,8 +66,8 @@ def read_table(
         Override the detection.
     sheet : str, optional
         A workbook's sheet, an archive's file or a transport file's data set, if several hold tables.
-    entry : str, optional
-        A column of entry times, to be read in the unit of the durations.
+    other_times : str or list of str
+        Columns such as entry times or upper bounds, whose h:mm:ss is read in the durations' unit.
     clock_unit : {"hours", "minutes", "seconds", "days"}, optional
         The unit in which to count times written h:mm:ss; by default the header's, or else hours.
         ``12:30`` is h:mm with "hours" and mm:ss with "minutes".
@@ -87,7 +88,7 @@ def read_table(
     if (start is None) != (end is None) or (event is None and event_value is not None):
         raise ValueError("start and end go together, and event_value needs event.")
     reading = Reading(encoding, delimiter, sheet, catalog, max_unpacked_mb)
-    reading.want([event, entry, *([duration] if start is None else [start, end])])
+    reading.want([event, *_names(other_times), *([duration] if start is None else [start, end])])
     table = Table(path, reading, decimal)
     table.apply_labels(_names(as_codes), _names(missing_labels))
     times: Hashable = duration
@@ -95,13 +96,13 @@ def read_table(
         times = duration or "duration"
         table.add_durations(times, start, end, day_first)
     elif duration is None:
-        times = table.likely_duration()
-    marked = table.read_times(times, [entry], clock_unit)
+        times = time_columns.likely_duration(table)
+    marked = time_columns.read_times(table, times, _names(other_times), clock_unit)
     # Marks can stand in for a column of events.
     if event is not None and (marked is None or folded(event) in map(folded, table.frame)):
         table.code_events(event, event_value)
     if marked is not None:
-        table.apply_marks(marked, event)
+        time_columns.apply_marks(table, marked, event)
     if drop_missing:
         table.drop_missing(table.frame.columns)
     frame = table.frame.reset_index(drop=True)

@@ -178,6 +178,8 @@ def test_several_tables_are_listed():
     assert is_clean(frame)
     assert "the first, 'a', was read, and not 'b'" in notes(frame)
     assert list(read(xlsx(new=[["arm"], ["A"], ["B"]], data=ROWS)).arm) == ["A", "B"]
+    sites = [["site", "city"], *([site, "New York City"] for site in "abcd")]
+    assert list(read(xlsx(sites=sites, data=ROWS))) == ["site", "city"]
 
 
 def test_a_faulty_table_does_not_give_way_to_another():

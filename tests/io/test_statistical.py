@@ -163,6 +163,11 @@ def test_a_transport_file_of_several_data_sets(version):
     assert is_clean(read(data, duration="hours"))
 
 
+def test_a_transport_file_cut_between_records():
+    with pytest.raises(DataError, match="ends inside a row"):
+        read(statistical("xport", MOTORS, file_format_version=5)[:-160])
+
+
 def test_a_transport_file_in_a_code_page():
     data = statistical("xport", pd.DataFrame({"site": ["Z_rich"]})).replace(b"Z_r", b"Z\xfcr")
     frame = read(data)

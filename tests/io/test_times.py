@@ -23,7 +23,7 @@ def with_hours(write):
 
 @pytest.mark.parametrize("save", [csv, xlsx, xls, ods])
 @pytest.mark.parametrize(
-    "units", [["°C", "h", ""], ["[deg]", "(op. hours)", "-"], ["C", "hrs", "1/0"]]
+    "units", [["°C", "h", ""], ["[deg]", "(op. hours)", "-"], ["C", "hrs", "1/0"], ["-", "-", "-"]]
 )
 def test_a_row_of_units(save, units):
     frame = read(save(a=[ROWS[0], units, *ROWS[1:]]))
@@ -128,7 +128,7 @@ def test_parquet_keeps_its_lists_and_timedeltas():
 
 
 def test_entry_times_share_the_unit():
-    frame = read("minutes,from\n1:30:00,0:15:00\n", duration="minutes", entry="from")
+    frame = read("minutes,from\n1:30:00,0:15:00\n", duration="minutes", other_times="from")
     assert frame.to_dict("list") == {"minutes": [90], "from": [15]}
 
 
@@ -144,7 +144,7 @@ def test_entry_times_share_the_unit():
         ("t,status\n5+,dead\n6,dead\n", {}, "an event, though"),
         ("t,e\n5+,Right\n6,Left\n", {"event": "e"}, "not exact"),
         ("t\n<5\n6+\n", {}, "upper bounds.*Left"),
-        ("t,a\n5,1+\n", {"entry": "a"}, "only the durations"),
+        ("t,a\n5,1+\n", {"other_times": "a"}, "only the durations"),
     ],
 )
 def test_what_is_unclear_is_named(text, options, message):

@@ -70,6 +70,14 @@ def _one_member(data: bytes, reading: Reading) -> bytes:
     return members[reading.choose(columns, "file's data sets")]
 
 
+def _refuse_part_of_a_row(data: bytes, meta: Any) -> None:
+    """A transport file need not say how many rows it has, but blanks alone follow the last."""
+    rows = data[data.find(b"HEADER RECORD*******OBS") + _RECORD :]
+    width = max(sum(meta.variable_storage_width.values()), 1)
+    if rows[len(rows) - len(rows) % width :].strip(b" \0"):
+        raise DataError("The SAS file is damaged (it ends inside a row).")
+
+
 def _read_within_limit(kind: str, data: bytes, reading: Reading) -> tuple[pd.DataFrame, Any]:
     options: dict[str, Any] = {"disable_datetime_conversion": True}
     if kind in ("sav", "dta", "sas7bdat"):
@@ -115,6 +123,8 @@ def read(kind: str, data: bytes, reading: Reading) -> Stored:
     program = PROGRAMS[kind]
     data = _one_member(data, reading) if kind == "xport" else data
     raw, meta = _read_within_limit(kind, data, reading)
+    if kind == "xport":
+        _refuse_part_of_a_row(data, meta)
     if raw.empty:
         raise DataError("The file has a header but no rows.")
     raw.index = pd.RangeIndex(1, len(raw) + 1)
