@@ -1,6 +1,7 @@
 """Dotted paths that a released manual showed, and that still work."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
@@ -24,6 +25,17 @@ def submodule(package: str, name: str) -> ModuleType:
     if not name.isidentifier() or name.startswith("_") or not find_spec(f"{package}.{name}"):
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return import_module(f"{package}.{name}")
+
+
+def forward(module: str, *names: str) -> Callable[[str], object]:
+    """A ``__getattr__`` for a module whose ``names`` are now elsewhere in its package."""
+
+    def attribute(name: str) -> object:
+        if name not in names:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(module.rpartition(".")[0]), name)
+
+    return attribute
 
 
 class _Importer:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from igsurv import features
+from igsurv._moved import forward
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of, z_of
@@ -21,6 +22,8 @@ from igsurv.inputs import as_times
 from igsurv.plotting.ticks import survival_range
 
 _MOST_GROUPS = 12
+
+__getattr__ = forward(__name__, "plot_life_stress")
 
 
 def time_label(model: Fitter) -> str:

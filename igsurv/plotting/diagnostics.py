@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from igsurv._moved import forward
 from igsurv.arrays import Array, quiet
 from igsurv.evaluation.groups import calibration
 from igsurv.fitters.base import Fitter, fit_of
@@ -15,6 +16,8 @@ from igsurv.inference.nonparametric import survival_curve
 from igsurv.inference.residuals import hazard_scale
 from igsurv.inputs import times_array
 from igsurv.plotting.curves import time_label
+
+__getattr__ = forward(__name__, "plot_probability")
 
 
 def plotting_positions(outcomes: Outcomes) -> tuple[Array, Array]:
