@@ -1,15 +1,16 @@
 """Fit several models to the same data, and rank them."""
 
-import warnings
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, DataWarning, warn
+from igsurv.errors import DataError, held_warnings, warn
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
 from igsurv.fitters.on_frames import (
@@ -21,13 +22,15 @@ from igsurv.fitters.on_frames import (
 )
 from igsurv.fitters.training import check_names, is_robust
 from igsurv.fitters.wrappers.base import follow_up_note
+from igsurv.frames.columns import is_dask
 from igsurv.gof import rounding as rounded_times
 from igsurv.gof.automatic import default_test
 from igsurv.gof.chi_squared import suitable
-from igsurv.gof.hypothesis import hypothesis
+from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
 from igsurv.gof.verdict import other_readings
 from igsurv.inference.resampling import Simulation
 from igsurv.inference.review import verdict
+from igsurv.progress import run_tasks
 
 # A bootstrap that was not asked for is short, and only for small data and plain families.
 _SAMPLES = 199
@@ -58,7 +61,7 @@ def _test_of_fit(
     simulation = Simulation(n_boot, default=_SAMPLES)
     try:
         with np.errstate(all="ignore"):
-            null = hypothesis(fitter, None, None, **rounded)
+            null = hypothesis(fitter, None, None, on_dask=True, **rounded)
             test = default_test(null)
             # Bounds often have no limit law even with many events, so they are simulated unasked.
             unasked = (
@@ -68,17 +71,20 @@ def _test_of_fit(
             )
             if not (n_boot or unasked):
                 test = replace(suitable(null), simulate=False)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", StatisticalWarning)
+            with held_warnings() as held:
                 p = test(null, simulation).p_value
-            doubts = [str(warning.message) for warning in caught]
+            doubts = [message for message, _ in held]
             if not n_boot:
                 simulation = replace(simulation, count=0)
             doubts.append(other_readings(test, null, simulation, p))
     except DataError as error:
         return np.nan, str(error) if fitter.converged_ else ""
     if np.isnan(p) and not (n_boot or unasked):
-        return p, "no limit law holds for so few events, such ties or such bounds: pass n_boot"
+        where = " with df.compute()" if isinstance(null, PartitionedHypothesis) else ""
+        return (
+            p,
+            f"no limit law holds for so few events, such ties or such bounds: pass n_boot{where}",
+        )
     return p, " ".join(filter(None, doubts))
 
 
@@ -97,6 +103,64 @@ def _row(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> dict
     }
 
 
+@dataclass(frozen=True)
+class _Entry:
+    """What a worker returns for one model. ``action`` is what its first predictor acts on."""
+
+    row: dict[str, object]
+    fitter: AnyFitter | None
+    dropped: int | None = None
+    action: str | None = None
+    data_error: DataError | None = None
+
+
+def _entry(
+    given: AnyFitter,
+    keep: bool,
+    outcome: tuple[Hashable, Hashable, Hashable],
+    row_of: Callable[[AnyFitter], dict[str, object]],
+    df: Any,
+    options: Mapping[str, Any],
+) -> _Entry:
+    """A fit holds a copy of the rows, so it is returned only if the caller will ``keep`` it."""
+    fitter = copy(given)
+    kept = fitter if keep else None
+    try:
+        with held_warnings(*verdict.CATEGORIES):
+            fit_to_frame(fitter, df, *outcome, options)
+        row = row_of(fitter)
+    except Exception as error:  # a user's family may raise anything
+        row = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
+        return _Entry(row, kept, data_error=error if isinstance(error, DataError) else None)
+    first = fit_of(fitter).model.first
+    action = "life" if first.log_life else first.ratio or first.name
+    return _Entry(row, kept, fit_of(fitter).dropped, action)
+
+
+def _check_comparable(entries: list[_Entry], options: Mapping[str, Any]) -> None:
+    fitted = [entry for entry in entries if entry.dropped is not None]
+    if entries and not fitted and entries[0].data_error:
+        raise entries[0].data_error
+    if len({entry.dropped for entry in fitted}) > 1:
+        raise DataError(
+            "The models dropped different rows as missing, so their AICs cannot be compared. Drop "
+            "the rows first, or name the covariates with formula."
+        )
+    if options.get("offset_col") is not None and len({entry.action for entry in fitted}) > 1:
+        warn(
+            "The offset means different things in these models: it lengthens life in an AFT model, "
+            "and shortens it where it acts on the hazard, the odds or the drift. Compare models of "
+            "one kind.",
+            StatisticalWarning,
+        )
+    if is_robust(options) and options.get("weights_col") is not None:
+        warn(
+            "AIC and BIC read sampling weights as counts, so the ranking depends on their scale. "
+            "Scale them to a mean of 1, and take it as a rough guide.",
+            StatisticalWarning,
+        )
+
+
 def compare_models(
     df: Any,
     duration_col: Hashable,
@@ -108,6 +172,7 @@ def compare_models(
     n_boot: int | None = None,
     rounding: str | None = None,
     resolution: Any = None,
+    n_jobs: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit several models and rank them by AIC.
@@ -116,7 +181,8 @@ def compare_models(
     ----------
     df, duration_col, event_col, formula, **options
         As in `RegressionFitter.fit`. ``group_col``, and the ``regressors`` of ``cure_`` and
-        ``frailty_``, go only to the models that have a use for them.
+        ``frailty_``, go only to the models that have a use for them. A long comparison
+        shows a bar on a terminal or in a notebook, unless ``show_progress=False``.
     models : list or dict, optional
         Fitters, their classes, short names such as ``"weibull"``, or families (as AFT models). A
         one-sample fitter uses no covariates. ``"extrapolation"`` is all of `extrapolation_models`. A
@@ -130,6 +196,8 @@ def compare_models(
         parameters.
     rounding, resolution : optional
         How the times were rounded, as in `gof.rrn_test`. It changes ``gof_p`` alone.
+    n_jobs : int, optional
+        joblib's workers, which share the models. The result does not depend on it.
 
     Returns
     -------
@@ -140,47 +208,26 @@ def compare_models(
     """
     check_names(options)
     rounded_times.check(rounding, resolution)
-    rows, errors, actions, warned = {}, [], set(), []
-    fitters, dropped = named_fitters(models), set()
-    for name, fitter in fitters.items():
-        frame, given = for_rival(fitter, fitters.values(), df, options | {"formula": formula})
-        try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", DataWarning)
-                for category in verdict.CATEGORIES:
-                    warnings.simplefilter("ignore", category)
-                fit_to_frame(fitter, frame, duration_col, event_col, upper_bound_col, given)
-            rows[name] = _row(fitter, n_boot, {"rounding": rounding, "resolution": resolution})
-            dropped.add(fit_of(fitter).dropped)
-            first = fit_of(fitter).model.first
-            actions.add("life" if first.log_life else first.ratio or first.name)
-        except Exception as error:  # a user's family may raise anything
-            rows[name] = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
-            errors.append(error)
-        warned += [(str(warning.message), warning.category) for warning in caught]
-    if errors and len(errors) == len(rows) and isinstance(errors[0], DataError):
-        raise errors[0]
-    if len(dropped) > 1:
-        raise DataError(
-            "The models dropped different rows as missing, so their AICs cannot be compared. Drop "
-            "the rows first, or name the covariates with formula."
-        )
-    for message, category in dict.fromkeys(warned):  # every model meets the same data
-        warn(message, category)
-    if options.get("offset_col") is not None and len(actions) > 1:
-        warn(
-            "The offset means different things in these models: it lengthens life in an AFT model, "
-            "and shortens it where it acts on the hazard, the odds or the drift. Compare models of "
-            "one kind.",
-            StatisticalWarning,
-        )
-    if is_robust(options) and options.get("weights_col") is not None:
-        warn(
-            "AIC and BIC read sampling weights as counts, so the ranking depends on their scale. "
-            "Scale them to a mean of 1, and take it as a rough guide.",
-            StatisticalWarning,
-        )
+    if isinstance(models, Iterator):
+        models = list(models)
+    fitters, tasks = named_fitters(models), []
+    given = models.values() if isinstance(models, Mapping) else models
+    row_of = partial(_row, n_boot=n_boot, rounded={"rounding": rounding, "resolution": resolution})
+    outcome = duration_col, event_col, upper_bound_col
+    for fitter in fitters.values():
+        keep = given is not None and any(fitter is model for model in given)
+        own = for_rival(fitter, fitters.values(), df, options | {"formula": formula})
+        tasks.append(partial(_entry, fitter, keep, outcome, row_of, *own))
+    show = options.get("show_progress", True)
+    # Only this process can reach a Dask cluster.
+    entries = run_tasks("models", tasks, n_jobs, show, threads=is_dask(df))
+    for fitter, entry in zip(fitters.values(), entries, strict=True):
+        if entry.fitter is not None:
+            fitter.__dict__ = entry.fitter.__dict__
+    _check_comparable(entries, options)
     columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "gof_p", "status", "note"]
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
+    table = pd.DataFrame(
+        [entry.row for entry in entries], pd.Index(list(fitters), name="model"), columns
+    )
     table["delta_AIC"] = table["AIC"] - np.min(table["AIC"])
     return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")

@@ -4,8 +4,14 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+Held = list[tuple[str, type[Warning]]]
+# The categories that each open `held_warnings` takes, and what it has; the innermost first.
+_HOLDERS: ContextVar[tuple[tuple[tuple[type, ...], Held], ...]] = ContextVar("holders", default=())
 
 
 class DataError(ValueError):
@@ -26,8 +32,26 @@ class DataWarning(UserWarning):
     """The data can be used, but probably do not say what was meant. The message names a remedy."""
 
 
+@contextmanager
+def held_warnings(*categories: type[Warning]) -> Iterator[Held]:
+    """Keep back what `warn` is given in these categories, or in all, and list it.
+
+    Unlike `warnings.catch_warnings`, this leaves other threads alone.
+    """
+    held: Held = []
+    token = _HOLDERS.set(((categories or (Warning,), held), *_HOLDERS.get()))
+    try:
+        yield held
+    finally:
+        _HOLDERS.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep the call."""
+    for categories, held in _HOLDERS.get():
+        if issubclass(category, categories):
+            held.append((message, category))
+            return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):

@@ -4,6 +4,7 @@ import os
 import pickle
 from functools import partial
 
+import dask
 import dask.dataframe as dd
 import joblib
 import numpy as np
@@ -15,6 +16,8 @@ from numpy.testing import assert_allclose
 import igsurv
 from igsurv.distributions import InverseGaussian
 from igsurv.frames import partitioned
+from igsurv.gof import hypothesis
+from igsurv.gof.exposure import partitions as exposure
 from igsurv.likelihood import partitions
 from tests.catalogue import lenient, simulate
 
@@ -119,6 +122,62 @@ def test_only_sums_reach_the_client_and_what_needs_rows_says_so(client, monkeypa
     ):
         with pytest.raises(igsurv.DataError, match=r"needs the (training )?rows"):
             ask()
+
+
+@pytest.mark.parametrize(
+    ("name", "df", "options"),
+    [
+        ("IGAFTFitter", DF, {"formula": "x + g", "weights_col": "w", "entry_col": "entry"}),
+        ("CoxIGFitter", DF.assign(T=(DF["T"] + 0.01).map("{:.2g}".format).astype(float)), {}),
+    ],
+)
+def test_the_regression_test_adds_up_over_partitions(name, df, options):
+    options = {"formula": "x"} | options
+    with lenient(), dask.config.set(scheduler="synchronous"):
+        there, here = (
+            igsurv.gof.regression_chi_squared_test(
+                getattr(igsurv, name)().fit(x, "T", "E", **options)
+            )
+            for x in (split(df), df)
+        )
+    pd.testing.assert_frame_equal(there.table, here.table, rtol=1e-8)
+    assert there.degrees_freedom == here.degrees_freedom
+    assert there.test_statistic == pytest.approx(here.test_statistic, rel=1e-6)
+
+
+def test_a_comparison_brings_no_rows_to_the_client(client, monkeypatch):
+    sizes, gather, df = [], partitioned.gather, DF[["T", "E", "x"]]
+
+    def watched(*args):
+        result = gather(*args)
+        sizes.append(len(pickle.dumps(result)))
+        return result
+
+    for module in (partitioned, partitions, exposure, hypothesis):
+        monkeypatch.setattr(module, "gather", watched)
+    there, here = (
+        igsurv.compare_models(x, "T", "E", ["lognormal"], n_jobs=jobs)
+        for x, jobs in ((split(df), 2), (df, None))
+    )
+    assert there.gof_p.notna().all()
+    pd.testing.assert_frame_equal(there, here, rtol=1e-6)
+    assert max(sizes) < 2000
+
+
+def test_what_a_test_cannot_do_on_dask_is_refused():
+    df, test = DF[["T", "E", "x"]].iloc[::20], igsurv.gof.goodness_of_fit
+    with dask.config.set(scheduler="synchronous"):
+        model = igsurv.IGAFTFitter().fit(split(df), "T", "E")
+        halves = igsurv.IGAFTFitter().fit(split(df.assign(w=0.5)), "T", "E", weights_col="w")
+        left = igsurv.IGAFTFitter().fit_left_censoring(split(df), "T", "E")
+        for ask, message in [
+            (lambda: test(model, n_boot=9), "cannot be run on Dask"),
+            (lambda: test(model, rounding="up"), "cannot be used with rounding"),
+            (lambda: test(halves), "whole counts"),
+            (lambda: test(left), "interval censoring. Refit on df.compute"),
+        ]:
+            with pytest.raises(igsurv.DataError, match=message):
+                ask()
 
 
 def test_bad_rows_are_named(client):

@@ -1,9 +1,9 @@
 """Cross-validation: judge a model on rows that it was not fitted to."""
 
-import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,18 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState, generator_of
-from igsurv.errors import DataError, DataWarning, warn
+from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.rows import clusters_of
 from igsurv.evaluation.scores import brier_score, squared_errors
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.on_frames import any_fitter, fit_to_frame
+from igsurv.fitters.on_frames import AnyFitter, any_fitter, fit_to_frame
 from igsurv.frames.columns import as_frame
 from igsurv.inference.concordance import concordance_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.review import verdict
 from igsurv.inputs import times_array
 from igsurv.likelihood.protocol import in_memory
+from igsurv.progress import run_tasks
 
 
 def held_out(fit: Fit, folds: int, generator: np.random.Generator) -> Array:
@@ -68,6 +68,21 @@ def _scores(whole: Fit, fit: Fit, rows: pd.DataFrame, times: Array) -> dict[str,
     return found
 
 
+def _fold(
+    fitted: AnyFitter, options: Mapping[str, Any], times: Array, k: int, held: Array
+) -> tuple[dict[str, Any], bool]:
+    """The scores of the rows ``held`` out, and whether the fit to the others has a maximum."""
+    whole, fitter = fit_of(fitted), copy(fitted)
+    kept, schema = _with_weights(whole, whole.data.outcomes.weight - held), whole.schema
+    try:
+        # The fit to all rows has said what there is to say of the data and the model.
+        with held_warnings():
+            fit_to_frame(fitter, kept, schema.time, schema.event, schema.upper, options)
+        return _scores(whole, fit_of(fitter), _with_weights(whole, held), times), fitter.converged_
+    except DataError as error:
+        raise DataError(f"The rows outside fold {k} cannot predict it. {error}") from None
+
+
 @quiet
 def cross_validate(
     model: Any,
@@ -79,6 +94,7 @@ def cross_validate(
     times: Any = None,
     folds: int = 5,
     random_state: RandomState = 0,
+    n_jobs: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Refit a model without each fold of the rows, and score it on that fold.
@@ -96,6 +112,8 @@ def cross_validate(
         For Brier scores; see `brier_score`. Censoring is estimated from all the rows.
     folds : int
     random_state : int or numpy.random.Generator
+    n_jobs : int, optional
+        joblib's workers, which share the folds.
 
     Returns
     -------
@@ -109,20 +127,13 @@ def cross_validate(
     if at.size:
         brier_score(fitter, None, at)  # so that what it refuses is refused before any refit
     options = options | {"weights_col": schema.weight, "entry_col": schema.entry}
-    rows, unfinished = [], []
-    for k, held in enumerate(held_out(whole, folds, generator_of(random_state)), 1):
-        kept = _with_weights(whole, whole.data.outcomes.weight - held)
-        try:
-            with warnings.catch_warnings():
-                # The fit to all rows has said what there is to say of the data and the model.
-                for category in (*verdict.CATEGORIES, DataWarning, StatisticalWarning):
-                    warnings.simplefilter("ignore", category)
-                fit_to_frame(fitter, kept, schema.time, schema.event, schema.upper, options)
-            rows.append(_scores(whole, fit_of(fitter), _with_weights(whole, held), at))
-        except DataError as error:
-            raise DataError(f"The rows outside fold {k} cannot predict it. {error}") from None
-        if not fitter.converged_:
-            unfinished.append(k)
+    tasks = [
+        partial(_fold, fitter, options, at, k, held)
+        for k, held in enumerate(held_out(whole, folds, generator_of(random_state)), 1)
+    ]
+    found = run_tasks("folds", tasks, n_jobs, options.get("show_progress", True))
+    rows = [scores for scores, _ in found]
+    unfinished = [k for k, (_, converged) in enumerate(found, 1) if not converged]
     if unfinished:
         warn(
             f"{len(unfinished)} of the {folds} refits reached no maximum (folds {unfinished}), and are "

@@ -1,9 +1,9 @@
 """Choose the strength of a lasso by cross-validation."""
 
-import warnings
 from collections.abc import Hashable, Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -13,7 +13,7 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState, generator_of
-from igsurv.errors import DataError, warn
+from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.folds import held_out
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import fitter_for
@@ -25,6 +25,7 @@ from igsurv.inference.review import verdict
 from igsurv.likelihood.protocol import in_memory
 from igsurv.optimize.lasso import WorkingSet
 from igsurv.optimize.objective import Objective
+from igsurv.progress import run_tasks
 
 _HUGE = 1e6  # a penalizer that leaves no slope
 _RANGE = 1000  # of the penalizers tried
@@ -65,7 +66,14 @@ def _part(data: Data, weight: Array) -> Data:
     return data.with_weights(weight).take(np.flatnonzero(weight > 0))
 
 
-@quiet
+def _slopes_kept(fit: Fit, penalizers: Array) -> Array:
+    path, slopes = _start(fit, fit.data), np.full(len(penalizers), np.nan)
+    for j, coefficients in enumerate(_follow(path, penalizers)):
+        if coefficients is not None:
+            slopes[j] = np.count_nonzero(path.u[path.objective.lasso > 0])
+    return slopes
+
+
 def _fold(fit: Fit, held: Array, penalizers: Array) -> Array:
     """The log-likelihood per unit of the rows held out, under each penalizer."""
     scores = np.full(len(penalizers), np.nan)
@@ -88,6 +96,7 @@ def lasso_path(
     penalties: Any = 50,
     folds: int = 5,
     random_state: RandomState = 0,
+    n_jobs: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit the lasso at a range of penalizers, and score each by cross-validation.
@@ -97,7 +106,7 @@ def lasso_path(
     model
         A regression fitter, its short name or a family. It is not changed. Its ``l1_ratio`` is used
         if that is above 0, and its ``penalizer`` is not.
-    df, duration_col, event_col, upper_bound_col, folds, random_state, **options
+    df, duration_col, event_col, upper_bound_col, folds, random_state, n_jobs, **options
         As in `cross_validate`.
     penalties : int or array
         The penalizers, or how many. They then run from the least that leaves no slope down to a
@@ -116,18 +125,15 @@ def lasso_path(
         raise ValueError("penalties must be a count, or a list of positive penalizers.")
     fitter = copy(fitter_for(model))
     fitter.penalizer, fitter.l1_ratio = _HUGE, fitter.l1_ratio or 1.0
-    with warnings.catch_warnings():
-        for category in verdict.CATEGORIES:  # of a model without slopes, which was not asked for
-            warnings.simplefilter("ignore", category)
+    with held_warnings(*verdict.CATEGORIES):  # of a model without slopes, which was not asked for
         fit_to_frame(fitter, as_frame(df), duration_col, event_col, upper_bound_col, options)
     fit = fit_of(fitter)
     shares = held_out(fit, folds, generator_of(random_state))
     penalizers = _penalizers(fit, penalties) if counted else np.unique(given * 1.0)[::-1]
-    path, slopes = _start(fit, fit.data), np.full(len(penalizers), np.nan)
-    for j, coefficients in enumerate(_follow(path, penalizers)):
-        if coefficients is not None:
-            slopes[j] = np.count_nonzero(path.u[path.objective.lasso > 0])
-    scores = np.array([_fold(fit, held, penalizers) for held in shares])
+    tasks = [partial(_slopes_kept, fit, penalizers)]
+    tasks += [partial(_fold, fit, held, penalizers) for held in shares]
+    slopes, *by_fold = run_tasks("paths", tasks, n_jobs, options.get("show_progress", True))
+    scores = np.array(by_fold)
     scores[:, np.isnan(slopes)] = np.nan
     table = pd.DataFrame(
         {

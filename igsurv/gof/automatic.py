@@ -35,7 +35,8 @@ def goodness_of_fit(
     Right-censored times get `rrn_test`, `censored_chi_squared_test` or
     `regression_chi_squared_test`. Units that were inspected on a shared schedule, or once each, get
     the chi-squared test for intervals, which is Pearson's if each inspection ends a cell. Any other
-    left or interval censoring gets `edf_test`, by bootstrap.
+    left or interval censoring gets `edf_test`, by bootstrap. A fit on Dask always gets the
+    regression test.
 
     Parameters
     ----------
@@ -55,6 +56,6 @@ def goodness_of_fit(
     >>> goodness_of_fit(fit).test_name
     'Rao-Robson-Nikulin test'
     """
-    null = hypothesis(model, None, None, rounding=rounding, resolution=resolution)
+    null = hypothesis(model, None, None, rounding=rounding, resolution=resolution, on_dask=True)
     simulation = Simulation(n_boot, random_state, n_jobs, show_progress)
     return with_rounding_check(default_test(null, bins), null, simulation)

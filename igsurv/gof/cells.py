@@ -4,6 +4,7 @@ Cuts have a row for each sample. One that has fewer than the others repeats a cu
 empty cell that the statistics pass over.
 """
 
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy.optimize import elementwise
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
-from igsurv.gof.exposure.total import Exposure
+from igsurv.frames.outcomes import Outcomes
+from igsurv.gof.exposure.partitions import exposure_of
 from igsurv.gof.samples import Samples, pick, search_rows, sum_rows, with_ends
 from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inputs import as_times
@@ -52,9 +54,13 @@ def packed(values: Array, kept: Array, filler: Array) -> Array:
     return np.where(pick(kept, order), pick(values, order), filler)
 
 
-def _observed(samples: Samples, cuts: Array) -> Array:
-    seen = samples.seen
+def _observed(cuts: Array, seen: Outcomes) -> Array:
     return sum_rows(search_rows(cuts, seen.lower), seen.weight * seen.exact, cuts.shape[1] + 1)
+
+
+def _failure_quantiles(shares: Array, seen: Outcomes) -> Array:
+    failures = np.sort(np.where(seen.failed, seen.times, np.inf))
+    return pick(failures, np.outer(seen.failed.sum(axis=1), shares).astype(int))
 
 
 def _interpolated(x: Array, known: Array, values: Array) -> Array:
@@ -84,17 +90,18 @@ class Followed:
     def counts(self, cuts: Array) -> tuple[Array, Array]:
         failed = self.samples.dist.cdf(with_ends(cuts)[:, 1:])
         until = self.size * _interpolated(failed, self._failed, self._expected)
-        return _observed(self.samples, cuts), np.diff(until, prepend=0.0)
+        return _observed(cuts, self.samples.seen), np.diff(until, prepend=0.0)
 
 
 class AtRisk:
     """Any sample's expected events: each span's cumulative hazard while it was at risk."""
 
     def __init__(self, samples: Samples) -> None:
-        self.samples, self.exposure = samples, Exposure(samples)
+        self.samples, self.exposure = samples, exposure_of(samples)
+        self._counts: dict[bytes, tuple[Array, Array]] = {}
 
     def equal_cuts(self, count: int) -> Array:
-        size, seen = len(self.samples), self.samples.seen
+        size = len(self.samples)
         shares, every = np.arange(1, count) / count, np.arange(size)
         targets = np.outer(self.exposure.until(np.full(size, np.inf), every)[0], shares).ravel()
 
@@ -102,8 +109,7 @@ class AtRisk:
             total, rate = self.exposure.until(np.exp(x), cuts // len(shares))
             return total / targets[cuts] - 1, np.exp(x) * rate / targets[cuts]
 
-        failures = np.sort(np.where(seen.failed, seen.times, np.inf))
-        start = pick(failures, np.outer(seen.failed.sum(axis=1), shares).astype(int))
+        start = self.samples.on_failures(partial(_failure_quantiles, shares))
         return np.exp(solve_increasing(equation, np.log(start).ravel())).reshape(size, -1)
 
     def _expected(self, edges: Array) -> Array:
@@ -112,13 +118,19 @@ class AtRisk:
         return np.diff(until.reshape(edges.shape), prepend=0.0)
 
     def counts(self, cuts: Array) -> tuple[Array, Array]:
+        # Both the table and the statistic ask, and each count is a pass over the rows.
+        if (key := cuts.tobytes()) not in self._counts:
+            self._counts[key] = self._count(cuts)
+        return self._counts[key]
+
+    def _count(self, cuts: Array) -> tuple[Array, Array]:
         edges = with_ends(cuts)
         expected = self._expected(edges[:, 1:])
         small = expected < _SMALL_SHARE * expected.sum(axis=1, keepdims=True)
         if self.exposure.tabulated and (small & (np.diff(edges) > 0)).any():
             self.exposure = self.exposure.untabulated()
             expected = self._expected(edges[:, 1:])
-        return _observed(self.samples, cuts), expected
+        return self.samples.on_failures(partial(_observed, cuts)), expected
 
 
 def _repeating(cuts: Array, kept: Array) -> Array:
@@ -175,9 +187,8 @@ def neyman_pearson_cells(null: Distribution, rival: Distribution) -> np.ndarray:
     return crossings(null, rival, _WITH_TAILS)[0]
 
 
-def between_ties(samples: Samples, cuts: Array) -> Array:
+def between_ties(cuts: Array, seen: Outcomes) -> Array:
     """A rounded time stands for those around it, so cut halfway between recorded times."""
-    seen = samples.seen
     times = with_ends(np.sort(np.where(seen.exact, seen.lower, np.inf)), -np.inf)
     after = np.clip(search_rows(times, cuts), 1, times.shape[1] - 1)
     middles = (pick(times, after - 1) + pick(times, after)) / 2

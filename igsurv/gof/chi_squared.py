@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 from scipy import stats
 
@@ -23,6 +24,7 @@ from igsurv.inference.estimators.mixtures import fit_alone
 from igsurv.inference.refits import Estimates, Refitter
 from igsurv.inference.resampling import Simulation
 from igsurv.model.model import template
+from igsurv.progress import progress
 
 # The limit law is used when every cell expects five events, give or take rounding.
 _FEWEST_EXPECTED = 4.999
@@ -81,7 +83,7 @@ class _Recipe:
         if np.ndim(self.bins):
             return events, np.tile(self.bins, (len(samples), 1))
         cuts = self.bins(events.samples) if callable(self.bins) else events.equal_cuts(self.bins)
-        return events, cells.between_ties(samples, cuts) if self.tied else cuts
+        return events, samples.on_failures(partial(cells.between_ties, cuts)) if self.tied else cuts
 
     def __call__(self, samples: Samples) -> Array:
         events, cuts = self.cells(samples)
@@ -90,6 +92,28 @@ class _Recipe:
         sound = np.isfinite(cuts).all(axis=1)
         found = _FORMS[self.counting](events, np.where(sound[:, None], cuts, 1.0))
         return np.where(sound, found.statistic, np.nan)
+
+
+def _on_data(
+    recipe: _Recipe, null: Hypothesis
+) -> tuple[cells.Events, Array, pd.DataFrame, quadratic.Form]:
+    """The real sample's cells and statistic, or an error that says why there is none."""
+    events, cuts = recipe.cells(null.sample)
+    cuts = np.unique(cuts[np.isfinite(cuts)])[None]
+    if not 0 < cuts.size < cells.MOST_CELLS:
+        raise DataError(
+            f"The test needs from 2 to {cells.MOST_CELLS} cells, and these times or edges give {cuts.size + 1}."
+        )
+    table = cells.table(events, cuts)
+    for cell in table[~(table["expected"] + table["observed"] > _NO_EVENTS)].itertuples():
+        raise DataError(
+            f"No event can be expected in the cell from {cell.lower:g} to {cell.upper:g}. "
+            "Choose edges within the follow-up."
+        )
+    found = quadratic.Form(*(x.item() for x in _FORMS[recipe.counting](events, cuts)))
+    if not np.isfinite(found.statistic):
+        raise DataError("The fit leaves these cells nothing to test. Use more cells.")
+    return events, cuts, table, found
 
 
 @dataclass(frozen=True)
@@ -115,25 +139,12 @@ class ChiSquared:
                 bins = max(3, min(bins, int(variance / (4 * _LEAST_VARIANCE))))
         elif not callable(bins):
             bins = cells.checked(bins)
-        return _Recipe(kind, bins, null.coarse, self.unbiased)
+        return _Recipe(kind, bins, null.ties.coarse, self.unbiased)
 
     def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:
         recipe = self.recipe(null)
-        events, cuts = recipe.cells(null.sample)
-        cuts = np.unique(cuts[np.isfinite(cuts)])[None]
-        if not 0 < cuts.size < cells.MOST_CELLS:
-            raise DataError(
-                f"The test needs from 2 to {cells.MOST_CELLS} cells, and these times or edges give {cuts.size + 1}."
-            )
-        table = cells.table(events, cuts)
-        for cell in table[~(table["expected"] + table["observed"] > _NO_EVENTS)].itertuples():
-            raise DataError(
-                f"No event can be expected in the cell from {cell.lower:g} to {cell.upper:g}. "
-                "Choose edges within the follow-up."
-            )
-        statistic, rank = (x.item() for x in _FORMS[recipe.counting](events, cuts))
-        if not np.isfinite(statistic):
-            raise DataError("The fit leaves these cells nothing to test. Use more cells.")
+        with progress("testing", show=simulation.show_progress):
+            events, cuts, table, (statistic, rank) = _on_data(recipe, null)
         has_law = recipe.counting is not Bounded
         if simulation.count == 0 and not has_law:
             raise DataError(
@@ -149,8 +160,8 @@ class ChiSquared:
         if isinstance(events, Inspected):
             sparse = events.variances(cuts).min() < _LEAST_VARIANCE
         # Rounding misplaces about half a step's failures, most of all where units are also censored.
-        blurred = null.crowding > np.sqrt(fewest)
-        if blurred and not null.step and not null.seen.exact.all():
+        blurred = null.ties.crowding > np.sqrt(fewest)
+        if blurred and not null.step and null.censored:
             message = "Censored times are heavily tied but not evenly rounded, so this p-value may be too small."
             warn(message, StatisticalWarning)
         doubtful = not has_law or sparse or (blurred and null.step)
@@ -161,7 +172,7 @@ class ChiSquared:
                 facts |= found
         if null.fit is not None and null.fit.model.edges:
             facts["boundary"] = "the parameter at its edge is taken as known"
-        if null.coarse:
+        if null.ties.coarse:
             facts["ties"] = "times are taken as rounded to the nearest recorded value"
         name = self.name if null.seen.right_censored_only else "chi-squared test for intervals"
         return FitTestResult(p, statistic, name, table, **facts)
@@ -230,7 +241,7 @@ def rrn_test(
     n_jobs : int, optional
         joblib's workers. The result does not depend on it.
     show_progress : bool
-        Whether a bootstrap that takes a while shows a bar.
+        Whether a test that takes a while shows a bar, on a terminal or in a notebook.
 
     Returns
     -------
@@ -321,12 +332,16 @@ def regression_chi_squared_test(
     events in cells of time, so it finds a wrong shape of hazard more readily than a missing
     covariate. `rrn_test` describes the arguments; ``entry`` holds entry times for a distribution.
 
+    A fit to right-censored rows on Dask is tested there, by the limit law alone.
+
     Returns
     -------
     FitTestResult
         The degrees of freedom are the number of cells, or one fewer if the model can multiply
         its hazard freely.
     """
-    null = hypothesis(model, durations, event_observed, weights, entry, rounding, resolution)
+    null = hypothesis(
+        model, durations, event_observed, weights, entry, rounding, resolution, on_dask=True
+    )
     test = ChiSquared("Bagdonavicius-Nikulin test", bins, by_row=True)
     return with_rounding_check(test, null, Simulation(n_boot, random_state, n_jobs, show_progress))

@@ -20,6 +20,7 @@ from igsurv.gof.samples import Samples, with_ends
 from igsurv.gof.verdict import with_rounding_check
 from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inference.resampling import Simulation, bootstrap
+from igsurv.progress import progress
 
 # Probabilities at which a curve from intervals is read. They crowd where Anderson-Darling's weight does.
 _ANGLES = np.pi * (np.arange(64) + 0.5) / 64
@@ -126,13 +127,14 @@ class Distance:
 
     def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:
         name, _, law = _STATISTICS[self.kind]
-        value, n = self.statistic(null)(null.sample).item(), int(null.seen.weight.sum())
+        with progress("testing", show=simulation.show_progress):
+            value, n = self.statistic(null)(null.sample).item(), int(null.seen.weight.sum())
         has_law = null.complete and not null.estimated
         if simulation.count == 0 and not has_law:
             raise DataError(
                 "With censoring or estimated parameters there is no limit law, so n_boot cannot be 0."
             )
-        if null.coarse and not null.step:
+        if null.ties.coarse and not null.step:
             message = "Many times are tied but not evenly rounded, so p is too small. Use a chi-squared test."
             warn(message, StatisticalWarning)
         if simulation.count == 0 or (

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -15,16 +15,19 @@ from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.frames.data import Data
 from igsurv.frames.histories import Histories
-from igsurv.frames.outcomes import Outcomes
-from igsurv.frames.rounding import lattice_step
+from igsurv.frames.outcomes import Outcomes, right_censored
+from igsurv.frames.partitioned import Partitioned, gather
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.frames.vectors import frame_of, schema_of
 from igsurv.gof import rounding as rounded
-from igsurv.gof.samples import Samples
+from igsurv.gof.exposure.partitions import PartitionedSample
+from igsurv.gof.rounding import Ties
+from igsurv.gof.samples import Samples, batch_of_one
 from igsurv.inference.fit import Fit
 from igsurv.inference.observation import Schedule, classes, conditions
 from igsurv.inference.refits import Estimates, Refitter, some_of
 from igsurv.inference.resampling import Resampler, Simulation, Statistic, bootstrap
+from igsurv.optimize.objective import coordinates_for
 
 FEWEST_EVENTS = 5
 # A family with more shapes often needs the full search, so small batches keep the progress bar moving.
@@ -39,6 +42,16 @@ _ADVICE = {
     features.NO_WARM_FAILURE: "Test the fit of the hot units alone.",
     features.BACKGROUND: "Rank rival families with compare_models.",
 }
+_COMPUTE = "Refit on df.compute(), or on a sample of the rows."
+_ON_DASK_ADVICE = {features.INTERVALS: _COMPUTE}
+
+
+def _fractional(data: Data) -> Array:
+    return data.outcomes.weight % 1 != 0
+
+
+def _at_limit(data: Data) -> Array:
+    return (data.outcomes.lower == data.extras[TRUNCATION]) & (data.outcomes.weight > 0)
 
 
 @dataclass(frozen=True)
@@ -77,13 +90,13 @@ class Hypothesis:
     def checked(self) -> "Hypothesis":
         """Itself, if the data can test it."""
         seen, needed = self.seen, max(FEWEST_EVENTS, self.estimated + 2)
-        if (seen.weight % 1 != 0).any():
+        if self.any_row(_fractional):
             raise DataError("The tests of fit need weights that are whole counts.")
         if self.events < needed:
             raise DataError(
                 f"With {self.events:g} events there are too few to test the fit; it takes {needed}."
             )
-        if not seen.exact.any():
+        if not seen.right_censored_only and not seen.exact.any():
             bounds, kind = np.r_[seen.lower, seen.upper], np.tile(conditions(self.data), 2)
             inside = (bounds > np.tile(seen.entry, 2)) & (bounds < np.inf)
             shares = len(np.unique(classes(inside.sum(), kind[inside], bounds[inside])))
@@ -98,6 +111,14 @@ class Hypothesis:
     def seen(self) -> Outcomes:
         return self.data.outcomes
 
+    def any_row(self, which: Callable[[Data], Array]) -> bool:
+        """Whether the function marks any row."""
+        return bool(np.any(which(self.data)))
+
+    @property
+    def censored(self) -> bool:
+        return self.any_row(lambda data: ~data.outcomes.exact & (data.outcomes.weight > 0))
+
     @cached_property
     def events(self) -> float:
         return float(self.seen.weight @ self.seen.failed)
@@ -110,32 +131,15 @@ class Hypothesis:
 
     @property
     def complete(self) -> bool:
-        return self.one_sample and bool(self.seen.exact.all())
+        return self.one_sample and not self.censored
 
     @cached_property
-    def _ties(self) -> tuple[Array, Array]:
-        times, which = np.unique(self.seen.lower[self.seen.exact], return_inverse=True)
-        return times, np.bincount(which, self.seen.weight[self.seen.exact], len(times))
-
-    @cached_property
-    def crowding(self) -> float:
-        """How many other failures share a failure's time, on average."""
-        tied = self._ties[1]
-        return float(tied @ tied / tied.sum() - 1) if tied.size else 0.0
+    def ties(self) -> Ties:
+        return Ties.of(self.seen)
 
     @property
-    def coarse(self) -> bool:
-        """Whether ties are heavy enough to move a test statistic."""
-        return bool(self.crowding > 0.08 * np.sqrt(self.events))
-
-    @cached_property
     def step(self) -> float:
-        """The one step to which times were rounded, if there is one and it matters; else 0."""
-        times, tied = self._ties
-        step = lattice_step(times) if self.coarse else 0.0
-        # Empty steps between crowded times betray uneven rounding, as to significant figures.
-        skipped = (np.diff(times) / (step or np.inf) - 1) * np.minimum(tied[1:], tied[:-1])
-        return 0.0 if np.sum((skipped > 25) & (np.minimum(tied[1:], tied[:-1]) > 4)) > 1 else step
+        return self.ties.step
 
     @property
     def estimated(self) -> int:
@@ -171,6 +175,51 @@ class Hypothesis:
         return bootstrap(*arguments)
 
 
+@dataclass(frozen=True)
+class PartitionedHypothesis(Hypothesis):
+    """A fit to right-censored rows that stay in ``source``. Its ``data`` have none."""
+
+    source: Partitioned = field(kw_only=True)
+    one_sample = False  # only the regression test adds up over partitions
+
+    @classmethod
+    def of(cls, fit: Fit, source: Partitioned) -> "PartitionedHypothesis":
+        fit.require("The tests of fit on Dask", _SUPPORTED - {features.INTERVALS}, _ON_DASK_ADVICE)
+        none = np.empty(0)
+        data = Data(right_censored(none, none > 0), source.designs)
+        return cls(data, fit.distribution(), fit, source=source)
+
+    def rounded(self, direction: str, resolution: float | None = None) -> NoReturn:
+        raise DataError(f"The tests of fit on Dask cannot be used with rounding. {_COMPUTE}")
+
+    def any_row(self, which: Callable[[Data], Array]) -> bool:
+        read = self.source.read
+        return gather(self.source.partitions, lambda frame: bool(which(read(frame)).any()), any)
+
+    @cached_property
+    def events(self) -> float:
+        return self.source.totals.failures
+
+    @cached_property
+    def ties(self) -> Ties:
+        return self.source.on_failures(Ties.of)
+
+    @cached_property
+    def sample(self) -> Samples:
+        fit = self.fit
+        assert fit is not None
+        law = Estimates.of(fit, coordinates_for(fit.specified, self.source, fit.settings))
+        data = replace(self.data, outcomes=batch_of_one(self.seen))
+        return PartitionedSample(data, law, source=self.source)
+
+    @cached_property
+    def resampler(self) -> NoReturn:
+        raise DataError(
+            "A bootstrap was asked for, or is needed for so few events or such ties, and it cannot "
+            f"be run on Dask. {_COMPUTE}"
+        )
+
+
 def _refitted(
     statistic: Callable[[Samples], Array], source: Resampler, refit: Refitter | None, data: Data
 ) -> Array:
@@ -188,8 +237,10 @@ def _refitted(
     return values
 
 
-def _of_fit(fit: Fit) -> Hypothesis:
+def _of_fit(fit: Fit, on_dask: bool) -> Hypothesis:
     fit.require("The tests of fit", _SUPPORTED, _ADVICE)
+    if on_dask and isinstance(fit.source, Partitioned):
+        return PartitionedHypothesis.of(fit, fit.source)
     return Hypothesis.fitted(fit.data.take(np.flatnonzero(fit.data.outcomes.weight)), fit)
 
 
@@ -201,15 +252,16 @@ def hypothesis(
     entry: Any = None,
     rounding: str | None = None,
     resolution: Any = None,
+    on_dask: bool = False,
 ) -> Hypothesis:
-    """Check what the user passed to a test."""
+    """Check what the user passed to a test, which can run ``on_dask`` or needs the rows."""
     step = rounded.check(rounding, resolution)
     if isinstance(model, Fitter):
         if any(given is not None for given in (durations, event_observed, weights, entry)):
             raise ValueError(
                 "A fitted model is tested on its own data. For other data, pass model.distribution()."
             )
-        null = _of_fit(fit_of(model))
+        null = _of_fit(fit_of(model), on_dask)
     elif isinstance(model, Distribution) and durations is not None:
         frame = frame_of(
             durations=durations, event_observed=event_observed, entry=entry, weights=weights
@@ -227,8 +279,8 @@ def hypothesis(
     null = null.checked()
     if rounding is not None:
         return null.rounded(rounding, step)
-    limit = null.data.extras.get(TRUNCATION)
-    if limit is not None and (null.step or (null.seen.lower == limit).any()):
+    truncated = null.fit is not None and features.TRUNCATION in null.fit.features
+    if truncated and (null.step or null.any_row(_at_limit)):
         raise DataError(
             "Failures are tied or fall on their truncation limit, so the times were rounded, and "
             'near the limit it matters how. Pass rounding="up", "nearest" or "down".'

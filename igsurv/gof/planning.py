@@ -1,7 +1,6 @@
 """The power of a test of fit, by simulation."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array
 from igsurv.distributions.machinery.base import Distribution, RandomState
-from igsurv.errors import DataError, require_choice, warn
+from igsurv.errors import DataError, held_warnings, require_choice, warn
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
 from igsurv.gof.edf import Distance, edf_test
@@ -77,9 +76,7 @@ class _Study:
                     self.distance.complete(family.fit_complete(again), again),
                 ]
         scores, problems = np.full((size, 2), np.nan), []
-        with warnings.catch_warnings():
-            for category in (*verdict.CATEGORIES, StatisticalWarning):
-                warnings.simplefilter("ignore", category)
+        with held_warnings(*verdict.CATEGORIES, StatisticalWarning):
             for i in range(size):
                 try:
                     scores[i] = self._one(generator)

@@ -1,7 +1,7 @@
-"""Times that were rounded in a known way, as the intervals that they stand for."""
+"""Rounded times: the ties that betray them, and the intervals that they stand for."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.frames.data import Data
 from igsurv.frames.histories import Histories
+from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.rounding import lattice_step
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.observation import Grid, Schedule, design_groups
@@ -17,6 +18,30 @@ from igsurv.inputs import as_times
 # How far a true time may exceed the recorded one, in steps.
 DIRECTIONS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 _ON_STEP = 1e-4  # in steps: allows for times that were stored with few digits
+
+
+class Ties(NamedTuple):
+    """``crowding`` is how many other failures share a failure's time, on average.
+
+    ``coarse`` ties are heavy enough to move a test statistic. ``step`` is the one step to which times
+    were then rounded, if there is one; else 0.
+    """
+
+    crowding: float
+    coarse: bool
+    step: float
+
+    @classmethod
+    def of(cls, seen: Outcomes) -> "Ties":
+        times, which = np.unique(seen.lower[seen.exact], return_inverse=True)
+        tied = np.bincount(which, seen.weight[seen.exact], len(times))
+        crowding = float(tied @ tied / tied.sum() - 1) if tied.size else 0.0
+        coarse = bool(crowding > 0.08 * np.sqrt(seen.weight @ seen.failed))
+        step = lattice_step(times) if coarse else 0.0
+        # Empty steps between crowded times betray uneven rounding, as to significant figures.
+        fewer = np.minimum(tied[1:], tied[:-1])
+        skipped = (np.diff(times) / (step or np.inf) - 1) * fewer
+        return cls(crowding, coarse, 0.0 if np.sum((skipped > 25) & (fewer > 4)) > 1 else step)
 
 
 def check(rounding: str | None, resolution: Any) -> float | None:

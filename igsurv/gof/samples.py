@@ -1,8 +1,9 @@
 """Samples with their fitted laws. Every statistic takes many at once; the real one is a batch of one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from igsurv.likelihood.samples import columns_of, design_of, periods_of
 from igsurv.model.predictors import Predictors, kernel, time_kernel
 from igsurv.special.elementary import log1mexp
 
+T = TypeVar("T")
 NO_MASS = 1e-100  # of a hazard
 _BLOCK = 65_536  # values in one pass: few enough to stay in cache
 
@@ -49,6 +51,11 @@ def sum_rows(columns: Array, values: Array, size: int) -> Array:
     return np.bincount(cells.ravel(), values.ravel(), size * len(columns)).reshape(-1, size)
 
 
+def batch_of_one(seen: Outcomes) -> Outcomes:
+    """With a leading axis."""
+    return Outcomes(*(x[None] for x in columns_of(seen)))
+
+
 def _entries(x: Array, sample: Array, span: Array) -> Array:
     """Of a table of samples by spans, which has only one line where all are alike."""
     if not np.ndim(x):
@@ -74,8 +81,7 @@ class Samples:
     def single(
         cls, data: Data, law: Distribution | Estimates, schedule: Schedule | None
     ) -> "Samples":
-        outcomes = Outcomes(*(x[None] for x in columns_of(data.outcomes)))
-        return cls(replace(data, outcomes=outcomes), law, schedule)
+        return cls(replace(data, outcomes=batch_of_one(data.outcomes)), law, schedule)
 
     def __len__(self) -> int:
         return len(self.seen)
@@ -83,6 +89,10 @@ class Samples:
     @property
     def seen(self) -> Outcomes:
         return self.data.outcomes
+
+    def on_failures(self, function: Callable[[Outcomes], T]) -> T:
+        """Apply a function that reads only the failures among the outcomes."""
+        return function(self.seen)
 
     @cached_property
     def spans(self) -> Outcomes:

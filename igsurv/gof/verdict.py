@@ -1,6 +1,5 @@
 """Run a test, and say if its verdict rests on a guess at how the times were rounded."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -8,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, warn
-from igsurv.gof.hypothesis import Hypothesis
+from igsurv.errors import DataError, held_warnings, warn
+from igsurv.gof.hypothesis import Hypothesis, PartitionedHypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.rounding import DIRECTIONS
 from igsurv.inference.resampling import Simulation
@@ -19,6 +18,10 @@ _LEVEL = 0.05
 _SAMPLES = 199  # for each other reading, if it needs a bootstrap
 # A shift with less information than this moves no test's power by as much as one point in a hundred.
 _UNSEEN = 0.05
+_UNCHECKED = (
+    "Times are rounded to steps of {:g}, and are taken as rounded to the nearest. On Dask it is not "
+    "checked whether the verdict depends on that."
+)
 
 
 def _shift_is_seen(null: Hypothesis) -> bool:
@@ -33,13 +36,14 @@ def _shift_is_seen(null: Hypothesis) -> bool:
 
 def other_readings(test: Test, null: Hypothesis, simulation: Simulation, p: float) -> str:
     """The p-values under each way of rounding, if any gives another verdict than ``p``."""
+    if isinstance(null, PartitionedHypothesis):
+        return _UNCHECKED.format(null.step) if null.step and p >= 0 else ""
     found: dict[str, float] = {}
     if null.step and p >= 0 and _shift_is_seen(null):
         count = simulation.count and min(simulation.count, _SAMPLES)
         brief = replace(simulation, count=count, default=_SAMPLES)
         for direction in DIRECTIONS:
-            with suppress(DataError), warnings.catch_warnings():
-                warnings.simplefilter("ignore", StatisticalWarning)
+            with suppress(DataError), held_warnings(StatisticalWarning):
                 found[direction] = test(null.rounded(direction, null.step), brief).p_value
     found = {direction: other for direction, other in found.items() if other >= 0}
     if all((other <= _LEVEL) == (p <= _LEVEL) for other in found.values()):

@@ -6,9 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from lifelines.exceptions import StatisticalWarning
-from tqdm import tqdm
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
@@ -20,6 +18,7 @@ from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit
 from igsurv.inference.observation import Schedule, visited, watched
 from igsurv.inference.simulation import along_steps, continued, draw
+from igsurv.progress import run_tasks
 
 DEFAULT_SAMPLES = 999
 _MOST_UNITS = 5_000_000
@@ -95,11 +94,6 @@ class Resampler:
         return statistic(self.draw(generator, size))
 
 
-def _quietly(batch: Batch, seed: np.random.SeedSequence, size: int) -> Array:
-    with np.errstate(all="ignore"):
-        return batch(np.random.default_rng(seed), size)
-
-
 @dataclass(frozen=True)
 class Simulation:
     """How to run a simulation. Each batch has its own seed, so ``n_jobs`` changes nothing."""
@@ -123,22 +117,13 @@ class Simulation:
         seeds = np.random.SeedSequence(int(generator_of(self.random_state).integers(2**63))).spawn(
             len(sizes)
         )
-        jobs = Parallel(self.n_jobs, return_as="generator")(
-            delayed(_quietly)(batch, *job) for job in zip(seeds, sizes, strict=True)
+        tasks = [
+            partial(batch, np.random.default_rng(seed), size)
+            for seed, size in zip(seeds, sizes, strict=True)
+        ]
+        return np.concatenate(
+            run_tasks("simulating", tasks, self.n_jobs, self.show_progress, sizes.tolist())
         )
-        results = []
-        with tqdm(
-            total=count,
-            desc="simulating",
-            delay=2,
-            mininterval=1,
-            leave=False,
-            disable=not self.show_progress,
-        ) as bar:
-            for result in jobs:
-                results.append(result)
-                bar.update(len(result))
-        return np.concatenate(results)
 
 
 def bootstrap(

@@ -24,6 +24,5 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--bins", type=int, help="the number of cells")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, help="processes for the bootstrap")
     shared.test_of_fit(parser)
     shared.reading(parser)

@@ -1,13 +1,11 @@
 """Turn a question into intervals, by the method that it needs."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from tqdm import tqdm
 
 from igsurv.arrays import Array, quiet
 from igsurv.inference.intervals.calibration import critical_values
@@ -15,6 +13,7 @@ from igsurv.inference.intervals.choice import choose, spread_out
 from igsurv.inference.intervals.groups import group_counts
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Goal, Region
+from igsurv.progress import progress
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 Answers = tuple[list[Array], str]
@@ -96,20 +95,6 @@ def _ends(region: Region, question: Question, cells: Array, goal: Goal) -> Array
     return np.array(ends)
 
 
-def _progress(total: int) -> tqdm:
-    """Shown after two seconds, on a terminal or in a notebook."""
-    hidden = False if "ipykernel" in sys.modules else None
-    return tqdm(
-        total=total,
-        desc="intervals",
-        delay=2,
-        mininterval=1,
-        miniters=0,
-        leave=False,
-        disable=hidden,
-    )
-
-
 @quiet
 def by_ratio(
     question: Question, z: float, method: str, sides: Sequence[int] = (-1, 1)
@@ -121,8 +106,7 @@ def by_ratio(
         return answers
     region, calibrated = question.region(), method == "calibrated"
     size = np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 1, _MOST_CELLS)
-    with _progress(len(every)) as bar:
-        region.still_working = lambda: bar.update(0)
+    with progress("intervals", len(every)) as advance:
         many = calibrated and 2 * len(every) > _ANCHORS
         radii = _Radii(region, question, every, z) if many else None
         for batch in np.array_split(every, -(-len(every) // size)):
@@ -137,7 +121,7 @@ def by_ratio(
             estimate = answers[0].flat[batch]
             np.put(answers[2], batch, np.minimum(ends.min(axis=(0, 2)), estimate))
             np.put(answers[3], batch, np.maximum(ends.max(axis=(0, 2)), estimate))
-            bar.update(len(batch))
+            advance(len(batch))
     question.complete(answers)
     return answers
 

@@ -173,7 +173,6 @@ def critical_values(region: Region, target: Target, bounds: Bounds, z: float) ->
     first = likelihood(points[point], every)
 
     def known_at_first(u: Array, which: Array) -> tuple[Array, Array, Array]:
-        region.still_working()
         unmoved = np.array_equal(u, points[point[which]])
         return tuple(x[which] for x in first) if unmoved else likelihood(u, which)
 

@@ -1,6 +1,5 @@
 """Likelihood-ratio bounds: where the best fit under a constraint has lost ``radius**2 / 2``."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -79,7 +78,6 @@ class Region:
         else:
             self.coordinates = centred_coordinates(fit)
         self.regular = fit.status == "converged" and fit.worst_case is None
-        self.still_working: Callable[[], object] = lambda: None
 
     @cached_property
     def likelihood(self) -> Batch:
@@ -154,7 +152,6 @@ class Region:
             if not rows.size:
                 break
             rows = profiles.advance(rows)
-            self.still_working()
         return profiles.found
 
 

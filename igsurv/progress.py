@@ -1,0 +1,122 @@
+"""Long jobs: a progress bar, and tasks shared among workers."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from numbers import Integral
+from typing import TypeVar
+
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from igsurv.arrays import quiet
+from igsurv.errors import Held, held_warnings, warn
+
+T = TypeVar("T")
+_DELAY, _INTERVAL = 2.0, 0.5  # in seconds: before a bar appears, and between its redrawings
+_WITHIN_JOB: ContextVar[bool] = ContextVar("within_job", default=False)
+
+
+def _is_watched() -> bool:
+    """Whether errors go to a terminal or a notebook, and not to a pipe or a log."""
+    notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return notebook or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+@contextmanager
+def _drawn(what: str, total: int | None) -> Iterator[Callable[[int], object]]:
+    """A thread draws the bar, so that its clock runs through a long step."""
+    steps: list[int] = []
+    finished = threading.Event()
+    layout = None if total else "{desc} [{elapsed}]"
+    bar = tqdm(
+        desc=what,
+        total=total,
+        bar_format=layout,
+        delay=_DELAY,
+        miniters=0,
+        smoothing=0,
+        leave=False,
+    )
+
+    def draw() -> None:
+        while not finished.wait(_INTERVAL):
+            bar.update(sum(steps) - bar.n)
+
+    thread = threading.Thread(target=draw, daemon=True)
+    thread.start()
+    try:
+        yield steps.append
+    finally:
+        finished.set()
+        thread.join()
+        bar.close()
+
+
+@contextmanager
+def progress(
+    what: str, total: int | None = None, show: bool = True
+) -> Iterator[Callable[[int], object]]:
+    """Show a bar if the block takes two seconds. Call what this yields with the steps just done.
+
+    Without a ``total`` it shows the time alone. A job within another shows nothing.
+    """
+    shown = show and not _WITHIN_JOB.get() and _is_watched()
+    token = _WITHIN_JOB.set(True)
+    try:
+        if shown:
+            with _drawn(what, total) as advance:
+                yield advance
+        else:
+            yield lambda steps: None
+    finally:
+        _WITHIN_JOB.reset(token)
+
+
+@quiet
+def _on_worker(task: Callable[[], T]) -> tuple[T, Held]:
+    with progress("", show=False), held_warnings() as held:
+        return task(), held
+
+
+def run_tasks(
+    what: str,
+    tasks: Sequence[Callable[[], T]],
+    n_jobs: int | None = None,
+    show: bool = True,
+    sizes: Sequence[int] | None = None,
+    threads: bool = False,
+) -> list[T]:
+    """The tasks' results in order, with `progress` by their ``sizes``, on ``n_jobs`` of joblib's workers.
+
+    Their warnings reach the caller at the end, once each. An error or Ctrl-C stops the workers.
+    Those are processes, unless the tasks need ``threads``.
+    """
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}."
+        )
+    sizes = [1] * len(tasks) if sizes is None else sizes
+    results, warned = [], []
+    workers = Parallel(
+        n_jobs,
+        return_as="generator",
+        require="sharedmem" if threads else None,
+        # Ctrl-C reaches every process. Only this one answers it, so the others print no traceback.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
+    with (
+        progress(what, sum(sizes), show) as advance,
+        closing(workers(delayed(_on_worker)(task) for task in tasks)) as finished,
+    ):
+        for (result, held), size in zip(finished, sizes, strict=True):
+            results.append(result)
+            warned += held
+            advance(size)
+    for message, category in dict.fromkeys(warned):
+        warn(message, category)
+    return results
