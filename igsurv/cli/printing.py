@@ -3,7 +3,7 @@
 import io
 import sys
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 
 import pandas as pd
@@ -42,6 +42,13 @@ def note(args: Namespace, text: str) -> None:
     """Say what was assumed, and keep it for the report."""
     args.notes.append(text)
     print(f"igsurv: note: {text}", file=sys.stderr)
+
+
+def verdict(sentences: Callable[[], list[str]]) -> None:
+    """Last, and on standard error. The results are sent first, since rivals take time to fit."""
+    sys.stdout.flush()
+    headline, *findings = map(with_flags, sentences())
+    print(f"igsurv: verdict: {headline}", *findings, sep="\nigsurv:   ", file=sys.stderr)
 
 
 def say_method(*results: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from igsurv.cli.wording import with_flags
 from igsurv.distributions import Weibull
 
 MOTORS, FANS = igsurv.datasets.load_motorettes(), igsurv.datasets.load_fans()
-ROLES = ("--duration", "hours", "--event", "failed")
+ROLES = ("--duration", "hours", "--event", "failed", "--no-verdict")
 ON_MOTORS, ON_FANS = ("fit", "motors.csv", *ROLES), ("fit", "fans.csv", *ROLES)
 CSV = ("--format", "csv")
 
@@ -21,6 +21,16 @@ CSV = ("--format", "csv")
 def files(tmp_path):
     MOTORS.to_csv(tmp_path / "motors.csv", index=False)
     FANS.to_csv(tmp_path / "fans.csv", index=False)
+
+
+def test_the_verdict_comes_last_and_leaves_the_results_alone(command):
+    words = "fit", "fans.csv", "--duration", "hours", "--event", "failed", *CSV
+    result = command(*words)
+    assert result.out == command(*words, "--no-verdict").out
+    verdict = result.err[result.err.index("igsurv: verdict: ") :]
+    assert "warning" not in verdict
+    for fact in ("70 units", "12 failures", "boundary", "fits better"):
+        assert fact in verdict
 
 
 def test_a_fixed_shape_is_on_its_own_scale(command):

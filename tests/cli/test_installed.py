@@ -54,6 +54,7 @@ def test_fit_save_and_predict(cli, tmp_path):
         "--save",
         "model.json",
         "--keep-rows",
+        "--no-verdict",
         "--format",
         "json",
     )

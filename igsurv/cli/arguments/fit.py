@@ -31,6 +31,12 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--profile", action="store_true", help="add likelihood-ratio bounds for the coefficients"
     )
+    parser.add_argument(
+        "--no-verdict",
+        dest="verdict",
+        action="store_false",
+        help="skip the closing verdict, with the test of fit and the rivals that it needs",
+    )
     shared.use(parser)
     shared.times(
         parser, "--times", help="at which to give survival, beside B1, B10, median and mean"

@@ -54,7 +54,10 @@ def run(args: Namespace) -> int:
             use = subjects[list(conditions.parse(args.use, fit_of(model).schema.covariates))]
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
+    assessment = Assessment(model, at=use, times=models.points(args))
     if args.report:
-        reports.write(args, Assessment(model, at=use, times=models.points(args)))
+        reports.write(args, assessment)
     _print(args, model, answers)
+    if args.verdict:
+        printing.verdict(assessment.sentences)
     return 0 if model.converged_ else 1
