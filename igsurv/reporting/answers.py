@@ -136,7 +136,7 @@ def _row(condition: Condition, cells: list[Cell]) -> Row:
 def _table(topic: Topic, parts: list[Answers], unit: str, bounded: bool, said: set[str]) -> Table:
     study, conditions = parts[0].study, parts[0].rows.each
     headings = [heading for ask in topic.asks for heading in ask.headings]
-    if any(fit.status == "not converged" for fit in study.fits.values()):
+    if study.fit.status == "not converged":
         nothing = [because("the fit did not converge, so there is no estimate", len(headings))]
         return Table(topic.title, ["For", *headings], [_row(x, nothing) for x in conditions])
     found = [part.cells(bounded) for part in parts]

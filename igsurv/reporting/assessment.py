@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsurv import features
 from igsurv.inference.resampling import Simulation
 from igsurv.inputs import times_array
-from igsurv.reporting import answers, calls, comparison, pictures, verdict, wording
+from igsurv.reporting import answers, calls, comparison, pictures, record, verdict, wording
 from igsurv.reporting.answers import Answers
 from igsurv.reporting.checks import Check
 from igsurv.reporting.content import Finding, Picture, Table
@@ -94,7 +95,7 @@ class Assessment:
             same = self._table[self._table["log_likelihood"] == study.log_likelihood]
             if len(same) and not np.isnan(same["gof_p"].iloc[0]):
                 return Check(float(same["gof_p"].iloc[0]))
-        return study.check(self._n_boot, thorough=False)
+        return study.check(self._n_boot, own=False)
 
     @cached_property
     def _topics(self) -> list[tuple[Topic, list[Answers]]]:
@@ -112,7 +113,7 @@ class Assessment:
         """The verdict, without its headline. It needs no interval and no picture."""
         study, parts = self.study, [part for _, parts in self._topics for part in parts]
         with wording.overheard():
-            found = [Finding("Data", study.summary()), *verdict.on_ending(study)]
+            found = [Finding("Data", study.summary()), *verdict.on_ending(study.fit)]
             if study.has_maximum:
                 found.append(verdict.on_fit(study, self.check))
             found += [verdict.on_rivals(self.ranking), *study.cautions()]
@@ -143,7 +144,10 @@ class Assessment:
     def code(self, title: str | None) -> str:
         """Python that fits the model again and writes the same page."""
         call = calls.Call("report", ("report.html",), calls.present(title=title) | self._options)
-        text = "\n".join([*self.study.code(), call.text("igsurv", "model")])
+        fit = self.study.fit
+        loaded = fit.source is None and features.ALL_CAUSE not in fit.features
+        lines = record.LOADING if loaded else self.study.code()
+        text = "\n".join([*lines, call.text("igsurv", "model")])
         return (
             "import igsurv\nimport pandas as pd\n\n" if "pd." in text else "import igsurv\n\n"
         ) + text

@@ -1,5 +1,6 @@
 """The test of fit, at a cost that a report can bear, or the reason why there is none."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from igsurv.gof.hypothesis import hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import with_rounding_check
 from igsurv.inference.resampling import DEFAULT_SAMPLES, Simulation
-from igsurv.reporting import wording
+from igsurv.reporting import cost, wording
 
 LEVEL = 0.05
 NO_ROWS = "The model does not hold its data, having been saved without them or fitted on Dask."
@@ -20,18 +21,18 @@ _TOO_SLOW = "It would need a long simulation."
 _SAMPLES = 199
 # Two standard errors of so few samples either side of the level: more are then drawn.
 _CLOSE = (0.02, 0.08)
-# A simulation that was not asked for is only for small data, and families that are quick to refit.
-_MOST_UNITS = 2000
-_MOST_PARAMETERS = 2
 
 
 @dataclass(frozen=True)
 class Check:
-    """A p-value, with any doubt about it as the ``remark``; or NaN, and the reason."""
+    """A p-value, with any doubt about it as the ``remark``; or NaN, and the reason.
+
+    ``method`` is a clause on how it was found.
+    """
 
     p: float = np.nan
     remark: str = ""
-    result: FitTestResult | None = None
+    method: str = ""
 
     @property
     def done(self) -> bool:
@@ -41,26 +42,24 @@ class Check:
     def rejects(self) -> bool:
         return bool(self.p <= LEVEL)
 
-    def method(self) -> str:
-        """A sentence on how the p-value was found."""
-        if (result := self.result) is None:
-            return ""
-        if result.n_boot:
-            law = f"by simulating and refitting {result.n_boot:,} samples"
-        else:
-            law = f"on {wording.counted(result.degrees_freedom, 'degree')} of freedom"
-        return (
-            f"The test of this model is the {result.test_name}. Its statistic is "
-            f"{wording.number(result.test_statistic)}, which gives {wording.p_value(self.p)}, {law}."
-        )
+
+def _method(result: FitTestResult) -> str:
+    if result.n_boot:
+        law = f"by simulating and refitting {result.n_boot:,} samples"
+    else:
+        law = f"on {wording.counted(result.degrees_freedom, 'degree')} of freedom"
+    return (
+        f"the {result.test_name} has the statistic {wording.number(result.test_statistic)}, and "
+        f"{wording.p_value(result.p_value)}, {law}."
+    )
 
 
-def check_fit(model: Fitter, n_boot: int | None, thorough: bool = True) -> Check:
-    """With ``n_boot``, by so many samples whatever they cost. A ``thorough`` test refines a close call."""
+def check_fit(model: Fitter, n_boot: int | None, own: bool = True) -> Check:
+    """``n_boot`` forces a bootstrap. For the report's ``own`` model, a close call is refined."""
     fit = fit_of(model)
     if fit.frame is None:
         return Check(remark=NO_ROWS)
-    quick = fit.totals.weight <= _MOST_UNITS and len(fit.model.parameters) <= _MOST_PARAMETERS
+    quick = cost.can_simulate(fit, own)
     simulation = Simulation(n_boot, show_progress=False, default=_SAMPLES)
     try:
         with wording.overheard() as caught:
@@ -69,12 +68,7 @@ def check_fit(model: Fitter, n_boot: int | None, thorough: bool = True) -> Check
             if not (n_boot or quick):
                 test = replace(suitable(null), simulate=False)
             result = with_rounding_check(test, null, simulation)
-            if (
-                thorough
-                and result.n_boot
-                and not n_boot
-                and _CLOSE[0] <= result.p_value <= _CLOSE[1]
-            ):
+            if own and result.n_boot and not n_boot and _CLOSE[0] <= result.p_value <= _CLOSE[1]:
                 caught.clear()
                 result = with_rounding_check(
                     test, null, replace(simulation, default=DEFAULT_SAMPLES)
@@ -84,4 +78,22 @@ def check_fit(model: Fitter, n_boot: int | None, thorough: bool = True) -> Check
     remark = " ".join(dict.fromkeys(wording.plain(warning.message) for warning in caught))
     if np.isnan(result.p_value):
         return Check(remark=remark or _TOO_SLOW)
-    return Check(result.p_value, remark, result)
+    return Check(result.p_value, remark, _method(result))
+
+
+def combined(each: Mapping[str, Check]) -> Check:
+    """Of independent parts of a model: the chance that the least of so many p-values is as small."""
+    done = {part: check for part, check in each.items() if check.done}
+    remarks = [
+        f"For {part}: {x.remark}" if x.done else f"The model for {part} was not tested. {x.remark}"
+        for part, x in each.items()
+        if x.remark
+    ]
+    if not done:
+        return Check(remark=" ".join(dict.fromkeys(x.remark for x in each.values())))
+    worst = min(done, key=lambda part: done[part].p)
+    p = 1 - (1 - done[worst].p) ** len(done)
+    if p <= LEVEL:
+        remarks.insert(0, f"The model for {worst} fits worst.")
+    method = " ".join(f"For {part}, {check.method}" for part, check in done.items())
+    return Check(p, " ".join(remarks), f"the least p-value is adjusted for their number. {method}")

@@ -27,7 +27,7 @@ def _tested(check: Check) -> Cell:
     if not check.done:
         return because(f"Not tested. {check.remark}")
     reading = "rejected" if check.rejects else "not rejected"
-    return Cell(wording.p_value(check.p), f"{reading}, with doubts" if check.remark else reading)
+    return Cell(wording.p_value(check.p), f"{reading}; see below" if check.remark else reading)
 
 
 def _life(value: float) -> Cell:
@@ -37,7 +37,7 @@ def _life(value: float) -> Cell:
 
 
 def _unranked(study: Study) -> str:
-    if any(fit.status == "not converged" for fit in study.fits.values()):
+    if study.fit.status == "not converged":
         return "Not ranked or tested: the search for its best fit did not finish."
     return "Not ranked or tested: its likelihood has no maximum on these data."
 
@@ -51,7 +51,7 @@ def table(ranking: Ranking, rows: Conditions, check: Callable[[Study], Check]) -
         if study is None:
             return Row(label, [because(f"Could not be fitted. {failure}", width)])
         detail = wording.counted(study.parameters, "parameter")
-        if any(fit.status == "boundary" for fit in study.fits.values()):
+        if study.fit.status == "boundary":
             detail += ", on a boundary"
         if not study.has_maximum:
             return Row(label, [because(_unranked(study), width)], detail, study is own)
@@ -76,15 +76,12 @@ def table(ranking: Ranking, rows: Conditions, check: Callable[[Study], Check]) -
         "support. The best of a poor set can still be wrong, which the test of fit looks for: a "
         "p-value of 0.05 or less rejects the model, and a larger one does not prove it."
     )
-    if len(rows.each) > 1 or len(rows.asked.columns):
+    if rows.named:
         note += f" The lives are for {rows.each[0].label}."
     if any(names.USUAL_REGRESSION in name for name, _ in models):
         note += f" Unless it says otherwise, each is an {names.USUAL_REGRESSION} model."
     if ranking.absent:
         remarks.insert(0, f"There are no rivals. {ranking.absent}")
-    return Table(
-        "Models of the same data",
-        _HEADINGS,
-        body,
-        [note, *filter(None, [check(own).method()]), *remarks],
-    )
+    if check(own).method:
+        remarks.insert(0, f"In the test of this report's model, {check(own).method}")
+    return Table("Models of the same data", _HEADINGS, body, [note, *remarks])

@@ -42,6 +42,11 @@ class Conditions:
     asked: pd.DataFrame = field(default_factory=pd.DataFrame)
     note: str = ""
 
+    @property
+    def named(self) -> bool:
+        """Whether a sentence must say which of them it is about."""
+        return len(self.each) > 1 or len(self.asked.columns) > 0
+
 
 def described(values: dict[Hashable, Any]) -> str:
     """Such as "celsius = 130, lot = b"."""

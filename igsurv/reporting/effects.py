@@ -207,7 +207,7 @@ def _ratios(fit: Fit, changes: list[_Change], z: float) -> tuple[str, pd.DataFra
     return kind, contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, "auto")
 
 
-def effects_of(model: Any, of: str = "") -> list[Effects]:
+def effects_of(model: Any) -> list[Effects]:
     """None if the model has no covariates, or no estimates."""
     fit = fit_of(model)
     names = [x for design in fit.schema.designs.values() if design.names for x in design.levels]
@@ -230,4 +230,4 @@ def effects_of(model: Any, of: str = "") -> list[Effects]:
         notes.append("The other covariates are held at typical values.")
     if len(changes) > _MOST:
         notes.append(f"These are the first {_MOST} of {len(changes):,}.")
-    return [Effects(kind, each, " ".join(dict.fromkeys(notes)), of)]
+    return [Effects(kind, each, " ".join(dict.fromkeys(notes)))]

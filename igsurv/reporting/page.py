@@ -102,7 +102,7 @@ def short_form(model: Any) -> str | None:
         return None
     study = glance.study
     # Any other bounds take too long, and Wald's would claim too much.
-    bounded = all(need_of(fit).method == "wald" for fit in study.fits.values())
+    bounded = need_of(study.fit).method == "wald"
     return _render(
         "short.html",
         model=wording.capital(study.name),

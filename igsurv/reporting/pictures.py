@@ -16,7 +16,8 @@ from igsurv import plotting
 from igsurv.arrays import Array
 from igsurv.fitters.base import fit_of
 from igsurv.frames.formulas.stress import TERMS
-from igsurv.reporting import names, wording
+from igsurv.inference.intervals.choice import need_of
+from igsurv.reporting import cost, names, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Picture
 
@@ -81,13 +82,22 @@ def drawn(sketch: Sketch) -> Picture:
     return Picture(sketch.title, sketch.caption, f"data:image/svg+xml;base64,{image}")
 
 
+def banded(title: str, caption: str, draw: Callable[..., object], model: Any) -> Sketch:
+    """A plot that has bands, by a method that is quick for this model."""
+    fit = fit_of(model)
+    method = cost.band_method(fit)
+    if method == "wald" and need_of(fit).method != "wald":
+        caption += " The bands are rough (Wald's), and may be too narrow: go by the tables."
+    return Sketch(title, caption, partial(draw, method=method))
+
+
 def fit_over_data(model: Any, by: Hashable) -> Sketch:
     """Fitted survival over the nonparametric estimate."""
     caption = (
         "Smooth curves and their bands are the model. Dashed steps are the data, with no model "
         "assumed. If the model fits, the steps wander about the curves and do not drift away."
     )
-    return Sketch("The fit over the data", caption, partial(plotting.plot_fit, model, by))
+    return banded("The fit over the data", caption, partial(plotting.plot_fit, model, by), model)
 
 
 def probability(model: Any, rows: Conditions) -> Sketch:
@@ -100,7 +110,7 @@ def probability(model: Any, rows: Conditions) -> Sketch:
     if rows.each[0].outside and list(rows.asked) == [rows.by]:
         use = rows.asked[rows.by].iloc[0]
     draw = partial(plotting.plot_probability, model, by=rows.by, use=use)
-    return Sketch("Probability plot", caption, draw)
+    return banded("Probability plot", caption, draw, model)
 
 
 def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
@@ -120,29 +130,31 @@ def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
         if use is not None:
             caption += f" The dotted line is at {wording.given(use)}."
         draw = partial(plotting.plot_life_stress, model, stress, use)
-        found.append(Sketch(f"Life against {stress}", caption, draw))
+        found.append(banded(f"Life against {stress}", caption, draw, model))
     return found
 
 
-def hazards(models: Mapping[str, Any], whose: str, times: Array, subject: Any = None) -> Sketch:
-    """The model's hazard comes first, and then those of its equals."""
+def hazards(
+    models: Mapping[str, Any], whose: str, times: Array, subject: Any = None, rivals: bool = True
+) -> Sketch:
+    """The model's and then those of its equals; or of any models that are no ``rivals``."""
     caption = f"The risk of failing now, at each age, for {whose}. A rising hazard means wear-out."
-    if len(models) > 1:
-        caption += " The other models fit about as well as the best, so the data do not settle where they part."
-    labels = list(map(names.brief, models))
-    named = dict(
-        zip(labels if len(set(labels)) == len(labels) else models, models.values(), strict=True)
-    )
-    return Sketch("Hazard", caption, partial(plotting.plot_hazards, named, subject, times))
+    if rivals and len(models) > 1:
+        caption += " The first is this report's model; the others fit about as well as the best."
+        brief = dict(zip(map(names.brief, models), models.values(), strict=True))
+        models = brief if len(brief) == len(models) else models
+    elif rivals:
+        models = {"fitted": next(iter(models.values()))}
+    return Sketch("Hazard", caption, partial(plotting.plot_hazards, models, subject, times))
 
 
-def first_hazards(models: Mapping[str, Any], rows: Conditions) -> Sketch:
+def first_hazards(models: Mapping[str, Any], rows: Conditions, rivals: bool = True) -> Sketch:
     """For the first of the conditions, through the follow-up or, beyond the data, to its median."""
     first, subject = rows.each[0], rows.frame.head(1)
     median = np.ravel(next(iter(models.values())).distribution(subject).ppf(0.5))[0]
     end = median if first.outside and median < np.inf else first.last
-    whose = first.label if len(rows.each) > 1 or len(rows.asked.columns) else first.label.lower()
-    return hazards(models, whose, np.linspace(0, end, 401)[1:], subject)
+    whose = first.label if rows.named else first.label.lower()
+    return hazards(models, whose, np.linspace(0, end, 401)[1:], subject, rivals)
 
 
 def residuals(model: Any) -> Sketch:

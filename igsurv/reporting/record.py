@@ -10,11 +10,14 @@ import numpy as np
 from igsurv import __version__, features
 from igsurv.fitters.base import fit_of
 from igsurv.frames.data import INTERCEPT, Data
+from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.reporting import names
 from igsurv.reporting.content import Cell, Facts, Row, Table, because
 from igsurv.reporting.wording import amount, counted, given, joined, number, quoted
 
+EVENT = "Failed or not"
+LOADING = ['model = igsurv.from_json("model.json")  # the saved model']
 _LIBRARIES = ("lifelines", "numpy", "scipy", "pandas", "autograd", "formulaic", "matplotlib")
 _EXTRAS = {
     "truncation": "Had to fail by",
@@ -72,7 +75,7 @@ def facts(fit: Fit) -> Facts:
     roles = {
         "Time" if schema.upper is None else "Lower bound": schema.time,
         "Upper bound": schema.upper,
-        "Failed or not": schema.event,
+        EVENT: schema.event,
         "Came under observation at": schema.entry,
         "Unit": schema.subject,
         "Sampling weights" if _sampled(fit) else "Counts of units": schema.weight,
@@ -122,19 +125,23 @@ def on_sampling(fit: Fit) -> list[str]:
     return found
 
 
-def assumptions(fit: Fit) -> list[str]:
-    """Those of the family, the effects and the sampling."""
-    family = names.family_name(fit.model.family)
-    found = [f"Lives follow the {family} model at all ages, also where none was observed."]
-    found += [*names.premises(fit), *on_sampling(fit)]
-    found += [text for feature, text in _ASSUMED.items() if feature in fit.features]
+def on_features(fit: Fit) -> list[str]:
+    """What the fit's special columns and settings take for granted."""
+    found = [text for feature, text in _ASSUMED.items() if feature in fit.features]
     if fit.settings.fixed:
         held = joined(map(names.coefficient_name, fit.settings.fixed))
         found.append(f"These were held fixed, and the bounds take them as known: {held}.")
     return found
 
 
-def estimates(model: Any, of: str = "") -> Table:
+def assumptions(fit: Fit) -> list[str]:
+    """Those of the family, the effects and the sampling."""
+    family = names.family_name(fit.model.family)
+    shape = f"Lives follow the {family} model at all ages, also where none was observed."
+    return [shape, *names.premises(fit), *on_sampling(fit), *on_features(fit)]
+
+
+def estimates(model: Any) -> Table:
     """The parameters of a sample, or the coefficients of a regression."""
     fit, summary = fit_of(model), model.summary
     regression, rows = summary.index.nlevels > 1, []
@@ -152,14 +159,12 @@ def estimates(model: Any, of: str = "") -> Table:
         name = ("log " if logged else "") + names.coefficient_name(label)
         shown = because("no value") if np.isnan(value) else Cell(number(value, 4))
         rows.append(Row(name, [shown, spread]))
-    return Table(
-        f"Fitted parameters {of}".strip(), ["Parameter", "Estimate", "Standard error"], rows
-    )
+    return Table("Fitted parameters", ["Parameter", "Estimate", "Standard error"], rows)
 
 
-def columns_comment(fit: Fit) -> str:
+def columns_comment(schema: Schema) -> str:
     """The comment that tells which data the code needs."""
-    columns = list(dict.fromkeys([*fit.schema.reserved, *fit.schema.covariates]))
+    columns = list(dict.fromkeys([*schema.reserved, *schema.covariates]))
     return comment(f"df is the table of data, with the columns {joined(map(repr, columns), 12)}.")
 
 

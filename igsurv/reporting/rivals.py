@@ -51,7 +51,7 @@ class Ranking:
 
 def _is_fitted(fitter: Any) -> bool:
     try:
-        return bool(study_of(fitter).fits)
+        return study_of(fitter).fit is not None
     except NotFittedError:
         return False
 
@@ -81,7 +81,7 @@ def _rival(own: Study, fitter: Any, name: str | None) -> Rival:
 
 def _repeats(own: Study, other: Study) -> bool:
     """Whether it is the same model, perhaps in another form, as a Weibull's two regressions are."""
-    families = [[x.model.family.family_key() for x in s.fits.values()] for s in (own, other)]
+    families = [x.fit.model.family.family_key() for x in (own, other)]
     alike = families[0] == families[1] and own.parameters == other.parameters
     return alike and abs(own.log_likelihood - other.log_likelihood) < _SAME
 
@@ -102,16 +102,18 @@ def rank(own: Study, rivals: Iterable[Any] | Mapping[str, Any] | None) -> Rankin
     with wording.overheard() as caught:
         for name, fitter in named:
             rival = _rival(own, fitter, name)
-            if rival.study is None or not _repeats(own, rival.study):
-                twins = sum(x.startswith(rival.name) for x in [own.name, *(r.name for r in found)])
-                taken = rival.name in [own.name, *(r.name for r in found)]
-                found.append(replace(rival, name=f"{rival.name} ({twins + 1})") if taken else rival)
+            earlier = [Rival(own.name, own), *found]
+            if rival.study and any(x.study and _repeats(x.study, rival.study) for x in earlier):
+                continue
+            if any(x.name == rival.name for x in earlier):
+                rival = replace(rival, name=f"{rival.name} (rival {len(earlier)})")
+            found.append(rival)
     ranked = [(x.name, x.study) for x in found if x.study and x.study.has_maximum]
     doubts = (wording.plain(x.message) for x in caught if x.category is DataWarning)
     return Ranking(
         own,
         sorted(ranked, key=lambda pair: pair[1].aic),
         [x for x in found if not (x.study and x.study.has_maximum)],
-        "" if found else "None was asked for.",
+        "" if found else "None was given that differs from it.",
         tuple(filter(None, dict.fromkeys(doubts))),
     )

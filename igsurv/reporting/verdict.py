@@ -15,7 +15,7 @@ from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Finding, Tone
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER, Ranking
 from igsurv.reporting.studies.base import Study
-from igsurv.reporting.wording import capital, counted, joined, number, p_value, plain
+from igsurv.reporting.wording import counted, joined, number, p_value, plain
 
 _STRONG = 0.01  # a p-value below this is no chance finding
 # Below this many failures a test of fit misses most wrong families; see docs/goodness-of-fit.md.
@@ -37,7 +37,8 @@ def headline(findings: Sequence[Finding]) -> Finding:
     return Finding("Verdict", _HEADLINES[tone], tone)
 
 
-def _ending(fit: Fit) -> Iterator[Finding]:
+def on_ending(fit: Fit) -> Iterator[Finding]:
+    """Where the search ended, unless that is an ordinary maximum."""
     if fit.status == "not converged":
         text = "The search for the best fit did not finish, so there are no estimates."
         yield Finding("No estimates", f"{text} {plain(fit.note)}".strip(), "bad")
@@ -61,13 +62,6 @@ def _ending(fit: Fit) -> Iterator[Finding]:
         yield Finding("Other solutions", text, "caution")
     if fit.caveat:
         yield Finding("Irregular curve", f"In this fit {fit.caveat}.", "caution")
-
-
-def on_ending(study: Study) -> Iterator[Finding]:
-    """Where the search ended, unless that is an ordinary maximum."""
-    for part, fit in study.fits.items():
-        for finding in _ending(fit):
-            yield finding._replace(text=f"{capital(part)}: {finding.text}") if part else finding
 
 
 def _reading(p: float, count: float, noun: str) -> tuple[str, Tone]:
@@ -100,10 +94,9 @@ def on_fit(study: Study, check: Check) -> Finding:
 
 def _recorded_rival(study: Study) -> Finding | None:
     """One that the fit itself came upon."""
-    for fit in study.fits.values():
-        for family, gain in fit.better_families:
-            text = f"The {family} model is clearly better (its AIC is lower by {gain:,.0f}). Use that instead."
-            return Finding("Rivals", text, "bad")
+    for family, gain in study.fit.better_families:
+        text = f"The {family} model is clearly better (its AIC is lower by {gain:,.0f})."
+        return Finding("Rivals", f"{text} Use that instead.", "bad")
     return None
 
 
@@ -151,7 +144,7 @@ def on_spread(lives: Sequence[Answers]) -> Iterator[Finding]:
         i, j = np.unravel_index(ratios.argmax(), ratios.shape)
         if ratios[i, j] > _DISAGREE:
             heading, rows = part.ask.headings[j], part.rows.each
-            where = f" for {rows[i].label}" if len(rows) > 1 or len(part.rows.asked.columns) else ""
+            where = f" for {rows[i].label}" if part.rows.named else ""
             text = (
                 f"The choice of model matters. This one and the best-fitting rivals put the "
                 f"{_lower(heading)}{where} anywhere from {number(low[i, j])} to {number(high[i, j])}."
@@ -176,7 +169,7 @@ def on_evidence(study: Study, rows: Conditions) -> Iterator[Finding]:
     if empty := [row.label for row in rows.each if row.no_failures]:
         text = f"No unit failed at {joined(empty)}, so the figures there come from the model and the other units."
         yield Finding("No failures", text, "caution")
-    if doubt := next(filter(None, map(wald_doubt, study.fits.values())), ""):
+    if doubt := wald_doubt(study.fit):
         text = f"This fit allows only approximate (Wald) bounds. They may be too narrow, since {doubt}."
         yield Finding("Bounds", text, "caution")
 

@@ -72,6 +72,7 @@ class CompetingRisksFitter(RegressionFitter):
     ) -> None:
         self.fitter: Any
         self._own: Fitters = {}
+        self._arguments: dict[str, Any] | None = None
         if not isinstance(fitter, Mapping):
             self.fitter = first = _regression_fitter(fitter)
         elif fitter:
@@ -147,6 +148,8 @@ class CompetingRisksFitter(RegressionFitter):
         self._state = None
         schema = Schema("right", duration_col, None, cause_col)
         fit, self._own = fit_causes(self.fitter, df, schema, (censored, unknown), options)
+        given = {"unknown": unknown, **options}.items()
+        self._arguments = {"censored": censored} | {k: x for k, x in given if x is not None}
         return self._adopt(fit, options.get("timeline"), review=False)
 
     def _run(
@@ -321,3 +324,8 @@ class CompetingRisksFitter(RegressionFitter):
         if len(self.causes_) < len(self.failures_):
             facts.append(("note", f"Predictions leave out what is designed out. {INDEPENDENCE}"))
         return facts
+
+
+def arguments_of(fitter: CompetingRisksFitter) -> dict[str, Any] | None:
+    """The keywords that it was fitted with, which the fit does not hold; None if it was loaded."""
+    return fitter._arguments

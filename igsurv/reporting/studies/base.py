@@ -1,4 +1,4 @@
-"""What a report asks of a fitted model. The defaults suit any fitter that holds one `Fit`."""
+"""What a report asks of a fitted model. The defaults suit most fitters."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,16 +19,14 @@ from igsurv.distributions import (
 )
 from igsurv.fitters.base import fit_of, model_of
 from igsurv.inference.fit import Fit
-from igsurv.reporting import checks, conditions, names, record, wording
+from igsurv.reporting import checks, conditions, cost, names, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding, Table
 from igsurv.reporting.effects import Effects, effects_of
 from igsurv.reporting.pictures import Sketch
 
-FAMILIES = (Weibull, LogNormal, InverseGaussian, LogLogistic, Exponential, EGENG)
+FAMILIES = (Weibull, LogNormal, InverseGaussian, LogLogistic, Exponential)
 _QUICK_FAMILIES = 3
-# Rows times coefficients. Beyond this, the other families would take several seconds.
-_MOST_WORK = 500_000
 
 
 class Ask(NamedTuple):
@@ -70,14 +68,8 @@ class Study:
     model: Any
 
     @property
-    def fits(self) -> dict[str, Fit]:
-        """Each of its fits, under the words that name it if there are several."""
-        return {"": fit_of(self.model)}
-
-    @property
     def fit(self) -> Fit:
-        """The fit that stands for the data and their columns."""
-        return next(iter(self.fits.values()))
+        return fit_of(self.model)
 
     @property
     def name(self) -> str:
@@ -86,16 +78,16 @@ class Study:
 
     @property
     def parameters(self) -> int:
-        return sum(fit.free for fit in self.fits.values())
+        return self.fit.free
 
     @property
     def has_maximum(self) -> bool:
-        return all(fit.converged for fit in self.fits.values())
+        return self.fit.converged
 
     @property
     def log_likelihood(self) -> float:
         """With any sampling weights scaled to a mean of 1, since their own scale is arbitrary."""
-        total, totals = sum(fit.log_likelihood for fit in self.fits.values()), self.fit.totals
+        total, totals = self.fit.log_likelihood, self.fit.totals
         if features.CLUSTERS in self.fit.features:
             return total * totals.rows / totals.weight
         return total
@@ -125,16 +117,22 @@ class Study:
         """What only this kind of model has to warn of."""
         return []
 
-    def check(self, n_boot: int | None, thorough: bool = True) -> checks.Check:
+    def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
         """The test of fit."""
-        return checks.check_fit(self.model, n_boot, thorough)
+        return checks.check_fit(self.model, n_boot, own)
 
     # Rivals.
 
+    @property
+    def tries_flexible(self) -> bool:
+        """Whether a rival with a second shape is worth its cost: beside a cure it seldom has a maximum."""
+        return not self.fit.model.outer
+
     def families(self) -> Sequence[Any]:
         """Those to try as rivals."""
-        large = self.fit.totals.rows * self.parameters > _MOST_WORK
-        return FAMILIES[:_QUICK_FAMILIES] if large else FAMILIES
+        if cost.is_large(self.fit):
+            return FAMILIES[:_QUICK_FAMILIES]
+        return (*FAMILIES, EGENG) if self.tries_flexible else FAMILIES
 
     def why_no_rivals(self) -> str:
         """Empty if rivals can be fitted."""

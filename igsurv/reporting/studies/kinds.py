@@ -2,14 +2,20 @@
 
 from typing import Any
 
+from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.standby import StandbySystemFitter
 from igsurv.reporting.studies.base import Study
+from igsurv.reporting.studies.competing import Causes
 from igsurv.reporting.studies.lifetimes import Lifetimes
 from igsurv.reporting.studies.standby import Standby
 
 # The first that matches is used.
-_STUDIES: dict[type, type[Study]] = {StandbySystemFitter: Standby, LifetimeFitter: Lifetimes}
+_STUDIES: dict[type, type[Study]] = {
+    CompetingRisksFitter: Causes,
+    StandbySystemFitter: Standby,
+    LifetimeFitter: Lifetimes,
+}
 
 
 def study_of(model: Any) -> Study:

@@ -66,10 +66,10 @@ class Lifetimes(Study):
             return "The offset would mean something else in a rival."
         return super().why_no_rivals()
 
-    def check(self, n_boot: int | None, thorough: bool = True) -> checks.Check:
+    def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
         if features.ALL_CAUSE in self.fit.features:
             return checks.Check(remark="There is no test of fit with background mortality.")
-        return super().check(n_boot, thorough)
+        return super().check(n_boot, own)
 
     def rivals(self) -> list[Any]:
         """Other families with the same cure and frailty; and the model without its last such effect."""
@@ -85,7 +85,7 @@ class Lifetimes(Study):
     def fitter_for(self, rival: Any) -> Any:
         return any_fitter(rival)
 
-    def _terms_for(self, rival: RegressionFitter) -> dict[str, Any]:
+    def terms_for(self, rival: RegressionFitter) -> dict[str, Any]:
         """The options that give a rival this fit's covariates, in the blocks that match."""
         fit, first, shared = self.fit, model_of(rival).first, outer_blocks(rival)
         varied = {name: calls.terms(x) for name, x in fit.schema.designs.items() if x.levels}
@@ -113,7 +113,7 @@ class Lifetimes(Study):
                 raise DataError("A one-sample rival cannot be fitted to periods.")
             fit_to_frame(fitter, fit.rows, schema.time, schema.event, schema.upper, options, left)
             return fitter
-        call = calls.on_frame(fit, **self._terms_for(fitter))
+        call = calls.on_frame(fit, **self.terms_for(fitter))
         if features.FRAILTY not in model_of(fitter).features:
             call = replace(call, options={**call.options, "group_col": None})
         return call.run(fitter, fit.rows)
@@ -136,11 +136,12 @@ class Lifetimes(Study):
         return found
 
     def code(self) -> list[str]:
-        fit, fitter = self.fit, f"model = {calls.source(self.model)}"
+        fit = self.fit
+        if features.ALL_CAUSE in fit.features:
+            comment = "# net is the model of the excess hazard, and table the life table."
+            return [comment, "model = net.all_cause(table)"]
         if isinstance(self.model, RegressionFitter):
             call = calls.of_regression(fit).text("model", "df")
         else:
             call = calls.of_sample(fit).text("model")
-        if features.ALL_CAUSE in fit.features:
-            call += "\nmodel = model.all_cause(table)  # the same igsurv.LifeTable"
-        return [record.columns_comment(fit), fitter, call]
+        return [record.columns_comment(fit.schema), f"model = {calls.source(self.model)}", call]

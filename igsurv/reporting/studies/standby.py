@@ -123,11 +123,9 @@ class Standby(Study):
 
     def sketches(self, rows: Conditions, equals: Mapping[str, Study]) -> list[Sketch]:
         most = int(rows.frame["units"].max())
-        systems = Sketch(
-            "Survival of systems",
-            "The share of systems of each size that still work, with bands.",
-            partial(self.model.plot, most),
-        )
+        caption = "The share of systems of each size that still work."
+        draw = partial(self.model.plot, most)
+        systems = pictures.banded("Survival of systems", caption, draw, self.model)
         units = {
             name: x.model.distribution().dist for name, x in {self.name: self, **equals}.items()
         }
@@ -148,5 +146,7 @@ class Standby(Study):
         return [*record.on_sampling(self.fit), *own]
 
     def code(self) -> list[str]:
-        comment = record.columns_comment(self.fit) + "\n# The last is True for a unit tested warm."
+        comment = (
+            record.columns_comment(self.fit.schema) + "\n# The last is True for a unit tested warm."
+        )
         return [comment, f"model = {calls.source(self.model)}", self._call().text("model", "df")]
