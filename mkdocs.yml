@@ -32,6 +32,7 @@ nav:
       - coming-from.md
       - intervals.md
       - accelerated.md
+      - planning.md
       - extrapolation.md
       - cure-and-frailty.md
       - contrasts-and-validation.md

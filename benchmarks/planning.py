@@ -24,7 +24,7 @@ SHAPES = {
     "lognormal, sigma 0.5": (LogNormal, {"sigma": 0.5}, lambda s: stats.lognorm(0.5, scale=s)),
     "gamma, kappa 3": (Gamma, {"kappa": 3}, lambda s: stats.gamma(3, scale=s)),
     "IG, phi 4": (InverseGaussian, {"phi": 4}, lambda s: stats.invgauss(1 / 4, scale=s)),
-    "Weibull, shape 2 taken for 1.5": (
+    "Weibull, shape 1.5 but taken as 2": (
         Weibull,
         {"shape": 2},
         lambda s: stats.weibull_min(1.5, scale=s),

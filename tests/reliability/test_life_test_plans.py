@@ -249,6 +249,7 @@ def test_results_saved_earlier_still_open():
             ),
             "contradict",
         ),
+        (lambda: plan_test(Weibull(1, 2), 30, 1, alpha=0.001), "at least 5000"),
         (lambda: unchecked(Weibull(1, 2), 30, 0), "must be positive"),
         (lambda: unchecked(Exponential(1), 30, 1, known="scale"), "nothing to estimate"),
         (lambda: unchecked(Shifted(Weibull(1, 2), 1), 30, 3), "threshold"),

@@ -31,7 +31,7 @@ _BY_CHANCE = 0.05
 _OFTEN = 0.01  # the share of tests without an estimate that deserves a warning
 _OFTEN_EMPTY = 0.05  # the chance of no failures at which a level is the likely cause
 _FEW_FAILURES = 10  # for each coefficient: with fewer, an unchecked figure gets a warning
-_LEAST_SIMULATIONS = 100  # with fewer, the tail that sets a margin is hardly seen
+_LEAST_MISSES = 5  # simulated tests beyond a margin: with fewer, its tail is hardly seen
 _MOST_LEVELS = 200
 
 
@@ -292,8 +292,10 @@ def plan_test(
     0.1
     """
     z, p, runs = z_of(alpha), probability(p, "p"), count(n_simulations, "n_simulations")
-    if 0 < runs < _LEAST_SIMULATIONS:
-        raise ValueError(f"n_simulations must be 0, or at least {_LEAST_SIMULATIONS}; got {runs}.")
+    if 0 < runs < (fewest := round(_LEAST_MISSES / alpha)):
+        raise ValueError(
+            f"n_simulations must be 0, or at least {fewest} at this level; got {runs}."
+        )
     levels, use = _conditions(levels), _conditions(use)
     truth = truth_of(values, {"levels": levels, "use": use})
     truth = truth.knowing([known] if isinstance(known, str) else known)
