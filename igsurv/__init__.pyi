@@ -46,6 +46,15 @@ from .fitters.regression import RegressionFitter as RegressionFitter
 from .fitters.regression.spline import RoystonParmarFitter as RoystonParmarFitter
 from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
 from .fitters.univariate import UnivariateFitter as UnivariateFitter
+from .fitters.wear.comparison import (
+    compare_wear_models as compare_wear_models,
+    wear_models as wear_models,
+)
+from .fitters.wear.named import (
+    GammaProcessFitter as GammaProcessFitter,
+    IGProcessFitter as IGProcessFitter,
+    WienerProcessFitter as WienerProcessFitter,
+)
 from .fitters.wrappers.cure import CureFitter as CureFitter
 from .fitters.wrappers.frailty import FrailtyFitter as FrailtyFitter
 from .inference.review.verdict import (

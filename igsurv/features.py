@@ -24,6 +24,7 @@ ALL_CAUSE = "all-cause predictions"
 COMPETING = "competing causes"
 SPARSE_CAUSE = "a cause that has too few failures for its model"
 UNKNOWN_CAUSE = "one cause's part of a fit with failures of unknown cause"
+WEAR = "a model of wear readings"
 
 # Each use of a fit states its support against these. A new feature does not join them.
 STANDARD = frozenset(

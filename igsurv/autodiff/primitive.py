@@ -71,3 +71,20 @@ def complement(rows: Sequence[Array], arguments: int) -> list[Array]:
         # Where p underflows its own derivatives may be infinite; those of 1 - p are zero.
         result.append(np.where(odds > 0, slope, 0 * odds))
     return result
+
+
+def log_integral(total: Array, lines: Array, arguments: int, rows: Array, masses: Array) -> Array:
+    """The table of some log integrals, given that of their log integrands at their nodes.
+
+    Its derivatives are the means and covariances of those. Each node belongs to one of the ``rows``
+    of ``total``, and holds a share of it in ``masses``.
+    """
+    table: list[Array] = [total]
+    centred: list[Array] = []
+    for line, index in zip(lines[1:], layout(arguments)[1:], strict=False):
+        if len(index) == 2:
+            line = line + centred[index[0]] * centred[index[1]]
+        table.append(np.bincount(rows, masses * line, len(total)))
+        if len(index) == 1:
+            centred.append(line - table[-1][rows])
+    return np.array(table)

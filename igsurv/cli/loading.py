@@ -26,11 +26,14 @@ def read(
 
     The columns ``wanted`` tell which sheet is meant.
     """
-    targets = [getattr(args, name) for name in ("save", "report") if getattr(args, name, None)]
+    targets = [
+        getattr(args, name) for name in ("save", "report", "plot") if getattr(args, name, None)
+    ]
     if getattr(args, "keep_rows", False) and not args.save:
         raise DataError("--keep-rows needs --save.")
     if len({Path(target).resolve() for target in targets}) < len(targets):
-        raise DataError("--save and --report need different files.")
+        other = "--report" if getattr(args, "report", None) else "--plot"
+        raise DataError(f"--save and {other} need different files.")
     for target in targets:
         if Path(target).resolve() == Path(args.file).resolve():
             raise DataError(
@@ -45,7 +48,7 @@ def read(
 
 def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
     """Dropping rows is offered only where their outcome is not the reason."""
-    if args.command == "predict":
+    if args.command in ("predict", "wear"):
         return "fill them in or use --drop-missing"
     if name == _ELAPSED:
         return "fill in the dates. A unit that is still running ends on the day it was last seen"
@@ -61,14 +64,16 @@ def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
     return "fill them in or use --drop-missing"
 
 
-def finish(args: Namespace, table: Table, used: Iterable[Hashable]) -> pd.DataFrame:
+def finish(
+    args: Namespace, table: Table, used: Iterable[Hashable], may_be_blank: Iterable[Hashable] = ()
+) -> pd.DataFrame:
     """The frame, once the columns in use are found and complete."""
     used = [name for name in used if name is not None]
     table.find(used)
     table.refuse_labels(used, only_partial=True)
     if args.drop_missing:
         table.drop_missing(used)
-    for note in map(with_flags, table.notes_on(used)):
+    for note in map(with_flags, table.notes_on([*used, *may_be_blank])):
         args.notes.append(note)
         print(f"igsurv: note: {note}", file=sys.stderr)
     for name in used:

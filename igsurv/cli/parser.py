@@ -16,6 +16,7 @@ COMMANDS = [
     "gof",
     "predict",
     "standby",
+    "wear",
     "zero-failures",
     "demonstrate",
     "plan",

@@ -20,7 +20,7 @@ from igsurv.fitters import saving
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals import choice
+from igsurv.inference.intervals import choice, subjects
 from igsurv.inference.review import misfit, verdict
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
@@ -96,6 +96,10 @@ class Fitter:
         """The model of a saved fit, given what it learnt from the rows."""
         model = self._model(intercept)
         return model.knowing(learnt or [None] * len(model.effects))
+
+    def _reopened(self, fit: Fit, rows: pd.DataFrame | None) -> Fit:
+        """A saved fit once it has been checked, with its rows if the file held them."""
+        return saving.reopened(fit, rows)
 
     @property
     def _fit(self) -> Fit:
@@ -191,6 +195,32 @@ class Fitter:
     @timeline.setter
     def timeline(self, times: Any) -> None:
         self._timeline = None if times is None else np.sort(times_array(times, "timeline"))
+
+    def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
+        """The frame to predict for. A model without covariates needs none: each age is a subject."""
+        if df is not None:
+            return as_frame(df)
+        if needed := list(self._fit.schema.covariates):
+            raise ValueError(
+                f"This model has covariates, so pass a frame with the columns {needed}."
+            )
+        if isinstance(ages, pd.Series | pd.DataFrame):
+            return pd.DataFrame(index=ages.index)
+        return pd.DataFrame(index=list(range(np.size(ages))))
+
+    def _points(self, kind: str, at: Any) -> tuple[Array, Array]:
+        if at is None and kind not in ("mean", "quantile"):
+            at = self.timeline[-1:] if kind == "rmst" else self.timeline
+        return subjects.points(kind, at)
+
+    @staticmethod
+    def _in_place(df: Any, kind: Any, at: Any, after: Any) -> tuple[Any, Any, Any, Any]:
+        """Without a frame, each argument given by position comes one place early."""
+        if not isinstance(df, str):
+            return df, kind, at, after
+        if isinstance(kind, str):
+            return None, df, at, after
+        return None, df, kind, after if at is None else at
 
     @quiet
     def distribution(self, df: Any = None) -> Distribution:

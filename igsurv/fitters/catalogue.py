@@ -23,9 +23,11 @@ FITTERS = {
     "GETSFitter": "threshold",
     "GPHFitter": "named",
     "GammaAFTFitter": "named",
+    "GammaProcessFitter": "wear.named",
     "GompertzMakehamFitter": "named",
     "IGAFTFitter": "named",
     "IGFitter": "named",
+    "IGProcessFitter": "wear.named",
     "InitialQualityFitter": "initial_quality",
     "InverseGaussianFitter": "univariate",
     "MixtureFitter": "mixture",
@@ -36,6 +38,7 @@ FITTERS = {
     "StandbySystemFitter": "standby",
     "ThresholdFitter": "threshold",
     "UnivariateFitter": "univariate",
+    "WienerProcessFitter": "wear.named",
 }
 # The other results that can be saved, and their modules.
 RESULTS = {

@@ -15,7 +15,7 @@ from igsurv.frames.data import INTERCEPT
 from igsurv.inference import residuals, simulation
 from igsurv.inference.draws import predictions as drawn
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals import choice, subjects
+from igsurv.inference.intervals import choice
 from igsurv.inference.intervals.answers import by_ratio, long_frame
 from igsurv.inference.intervals.consistent import of_predictions
 from igsurv.inference.intervals.question import Coefficients
@@ -25,32 +25,6 @@ CHECK_INSTEAD = "Use igsurv.cox_aft_test, or igsurv.gof.regression_chi_squared_t
 
 class LifetimeFitter(Fitter):
     """A fitter of single units' lifetimes."""
-
-    def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
-        """The frame to predict for. A model without covariates needs none: each age is a subject."""
-        if df is not None:
-            return as_frame(df)
-        if needed := list(self._fit.schema.covariates):
-            raise ValueError(
-                f"This model has covariates, so pass a frame with the columns {needed}."
-            )
-        if isinstance(ages, pd.Series | pd.DataFrame):
-            return pd.DataFrame(index=ages.index)
-        return pd.DataFrame(index=list(range(np.size(ages))))
-
-    def _points(self, kind: str, at: Any) -> tuple[Array, Array]:
-        if at is None and kind not in ("mean", "quantile"):
-            at = self.timeline[-1:] if kind == "rmst" else self.timeline
-        return subjects.points(kind, at)
-
-    @staticmethod
-    def _in_place(df: Any, kind: Any, at: Any, after: Any) -> tuple[Any, Any, Any, Any]:
-        """Without a frame, each argument given by position comes one place early."""
-        if not isinstance(df, str):
-            return df, kind, at, after
-        if isinstance(kind, str):
-            return None, df, at, after
-        return None, df, kind, after if at is None else at
 
     @quiet
     def predict_with_ci(

@@ -39,7 +39,7 @@ from igsurv.optimize.objective import Settings
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "igsurv model", 2
 _SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
-_SUPPORTED |= {features.COMPETING, features.SPARSE_CAUSE}
+_SUPPORTED |= {features.COMPETING, features.SPARSE_CAUSE, features.WEAR}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 _STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
@@ -161,8 +161,12 @@ def _write_rows(frame: pd.DataFrame) -> list[Any]:
     return [[name, [None if pd.isna(x) else x for x in values]] for name, values in frame.items()]
 
 
-def _with_rows(fit: Fit, columns: list[Any]) -> Fit:
-    frame = pd.DataFrame(dict(columns))
+def reopened(fit: Fit, frame: pd.DataFrame | None) -> Fit:
+    """Check a saved fit to lifetimes, and give it its rows if there are any."""
+    # Whatever else is inconsistent shows in one prediction.
+    Forecast.of(fit, fit.typical).values("survival", np.array([fit.totals.typical_time]))
+    if frame is None:
+        return fit
     data = fit.schema.read(frame)
     found = in_memory(fit.model, data).sums(fit.model, fit.coefficients, 0).value
     if fit.worst_case is None and abs(found - fit.log_likelihood) > _SAME * (1 + abs(found)):
@@ -221,11 +225,8 @@ def _read(body: dict[str, Any]) -> Any:
         "when": str(body["fitted"]),
     }
     fit, *others = (_read_estimate(saved, model, schema, **shared) for saved in body["estimates"])
-    # Whatever else is inconsistent shows in one prediction.
-    Forecast.of(fit, typical).values("survival", np.array([fit.totals.typical_time]))
     fit = replace(fit, worst_case=others[0] if others else None)
-    if "rows" in body:
-        fit = _with_rows(fit, body["rows"])
+    fit = fitter._reopened(fit, pd.DataFrame(dict(body["rows"])) if "rows" in body else None)
     return fitter._adopt(fit, body["timeline"], review=False)
 
 

@@ -7,6 +7,7 @@ from igsurv.plotting.incidence import plot_incidence
 from igsurv.plotting.life_stress import plot_life_stress
 from igsurv.plotting.moments import plot_skewness
 from igsurv.plotting.probability import plot_probability
+from igsurv.plotting.wear import plot_wear
 
 __all__ = [
     "plot_calibration",
@@ -18,4 +19,5 @@ __all__ = [
     "plot_life_stress",
     "plot_probability",
     "plot_skewness",
+    "plot_wear",
 ]

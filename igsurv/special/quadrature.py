@@ -17,6 +17,7 @@ _X, _W = legendre.leggauss(16)
 _ROUGHNESS = (legendre.legvander(_X, 15)[:, 14:] * _W[:, None]) * 15
 _TOLERANCE = np.log(1e-8)
 _MOST_HALVINGS = 30
+_NEGLIGIBLE = 1e-13  # a share of an integral
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,13 @@ class Integral:
         """Each node's share of its row's whole integral."""
         of_panels = np.nan_to_num(np.exp(self.log_panels - self.log_total[:, None]))
         return self.shares * of_panels.ravel()[self.panels, None]
+
+    @property
+    def weighty(self) -> tuple[Array, Array, Array]:
+        """The row, the place and the mass of each node whose mass is not lost in rounding."""
+        masses = self.masses
+        kept = masses > _NEGLIGIBLE
+        return np.broadcast_to(self.rows, kept.shape)[kept], self.nodes[kept], masses[kept]
 
     def panel_means(self, values: Array) -> Array:
         """The mean over each panel of ``values`` at the nodes, weighted by the integrand."""

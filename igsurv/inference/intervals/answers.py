@@ -46,16 +46,19 @@ def edge_radius(z: float) -> float:
 
 def calibrate(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Goal:
     """With each bound's own critical value; NaN for a bound that is infinite."""
-    if region.fit.corners:
+    rerun = question.experiment()
+    if region.fit.corners and not rerun:
         return Goal(sides, np.full(len(sides), edge_radius(z)))
-    if min(region.fit.totals.failures, group_counts(region.fit)[0]) > _MOST_FAILURES:
+    if min(region.fit.totals.failures, group_counts(region.fit)[0]) > _MOST_FAILURES and not rerun:
         # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
         eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")
         return Goal(sides, np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z))
     target, found = question.follow(region, cells, Goal(sides, np.full(len(sides), z), rough=True))
     values, finite = np.full(len(cells), np.nan), np.flatnonzero(np.isfinite(found.x))
     if finite.size:
-        values[finite] = critical_values(region, target.rough(found.u), found.take(finite), z)
+        values[finite] = critical_values(
+            region, target.rough(found.u), found.take(finite), z, rerun
+        )
     return Goal(sides, values, near=found)
 
 

@@ -18,6 +18,7 @@ from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.all_cause import as_observed
 from igsurv.inference.intervals.causes import drawn_causes
 from igsurv.inference.intervals.groups import GroupedExperiment
+from igsurv.inference.intervals.question import Rerun
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
 from igsurv.inference.nonparametric import censoring_times
@@ -157,10 +158,12 @@ def _critical_value(root: Array, score: Array, information: float, seen: float, 
 
 
 @quiet
-def critical_values(region: Region, target: Target, bounds: Bounds, z: float) -> Array:
+def critical_values(
+    region: Region, target: Target, bounds: Bounds, z: float, rerun: Rerun | None = None
+) -> Array:
     """For each of these bounds, the signed root that is exceeded as rarely as a normal's ``z``."""
     grouped = features.FRAILTY in region.fit.features
-    experiment = GroupedExperiment(region) if grouped else Experiment(region)
+    experiment = rerun or (GroupedExperiment(region) if grouped else Experiment(region))
     size, points = experiment.size, off_plateaus(region.likelihood, bounds.u)
     truth = target.value(points, bounds.cells)
     likelihood, failures = experiment.likelihood(points)

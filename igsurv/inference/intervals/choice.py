@@ -222,7 +222,8 @@ def caution(fit: Fit, remedy: str) -> str:
     return f"{text}; use {remedy}" if _ratio_holds(fit) else text
 
 
-def _wald_with_warning(doubt: str, obstacle: str) -> str:
+def wald_with_warning(doubt: str, obstacle: str) -> str:
+    """Settle for Wald's bounds, and say why if there is a ``doubt`` about them."""
     if doubt:
         warn(
             f"These are Wald intervals, which may be too narrow for this fit, since {doubt}. No "
@@ -307,7 +308,7 @@ def choose(question: Question, method: str) -> str:
     if fit.status == "not converged":
         return "wald"
     if obstacle := _only_wald(fit):
-        return _wald_with_warning(_any_doubt(fit), obstacle)
+        return wald_with_warning(_any_doubt(fit), obstacle)
     (needed, doubt), large = _assessed(fit)
     if needed == "wald":
         if large and not np.isnan(question.wald[1]).any():
@@ -321,5 +322,5 @@ def choose(question: Question, method: str) -> str:
     count = np.count_nonzero(question.uncertain)
     if count > _MOST_MEASURED and count * (fit.totals.rows + question.nodes) > _MOST_WORK:
         slow = f"{count:,} of them would take minutes. Ask for fewer, or pass method={_best_ratio_method(fit)!r}"
-        return _wald_with_warning(doubt, slow)
+        return wald_with_warning(doubt, slow)
     return _best_ratio_method(fit)

@@ -1,11 +1,23 @@
 """What an interval is asked of."""
 
+from typing import Protocol
+
 import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Linear, Target
+from igsurv.likelihood.batch import Batch
+
+
+class Rerun(Protocol):
+    """A study that can be run again, ``size`` times at each of some points."""
+
+    size: int
+
+    def likelihood(self, points: Array) -> tuple[Batch, Array]:
+        """Of the samples, numbered on from one point to the next; and their failures."""
 
 
 class Question:
@@ -38,6 +50,10 @@ class Question:
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         """Those bounds on the scale of the answer."""
         raise NotImplementedError
+
+    def experiment(self) -> Rerun | None:
+        """What calibrates its bounds, if that is not drawing the fit's lifetimes again."""
+        return None
 
     def complete(self, answers: list[Array]) -> None:
         """Widen any bounds that contradict others."""

@@ -21,7 +21,7 @@ from igsurv.inputs import times_array
 
 AREA_NODES = 40  # about what `areas` makes of one
 _TERMS = {"hazard": "hazard", "density": "exact"}
-_RISING = {
+RISING = {
     "survival": False,
     "cdf": True,
     "cumulative_hazard": True,
@@ -235,5 +235,5 @@ class Predictions(Question):
                 answers[2] = np.maximum(answers[2], np.minimum(limit, answers[0]))
             else:
                 answers[3] = np.minimum(answers[3], np.maximum(limit, answers[0]))
-        if self._kind in _RISING:
-            widen_to_monotone(answers, self._at, _RISING[self._kind])
+        if self._kind in RISING:
+            widen_to_monotone(answers, self._at, RISING[self._kind])

@@ -1,0 +1,1 @@
+"""The time at which a wear process reaches its threshold."""

@@ -1,0 +1,1 @@
+"""Repeated readings of wear: checking them, and holding them as increments."""

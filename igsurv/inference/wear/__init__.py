@@ -1,0 +1,1 @@
+"""Fitting wear readings, and the lifetimes that follow, with their intervals."""

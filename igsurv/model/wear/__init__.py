@@ -1,0 +1,1 @@
+"""Processes of wear: the likelihood of a unit's readings, and the life that it has left."""

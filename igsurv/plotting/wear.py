@@ -1,0 +1,85 @@
+"""Wear readings, with the fitted process and the threshold."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from igsurv.arrays import quiet
+from igsurv.fitters.base import fit_of, z_of
+from igsurv.fitters.plots import axes, band, literal
+from igsurv.fitters.tables import percent
+from igsurv.fitters.wear.base import WearFitter
+from igsurv.frames.wear.readings import Readings
+from igsurv.inference.wear import simulation
+from igsurv.inference.wear.fit import WearFit
+from igsurv.inputs import as_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PATHS, _MOST_POINTS = 200, 500  # drawn, and on each
+_MOST_BANDS = 8
+_BAND_POINTS = 81
+
+
+@quiet
+def plot_wear(
+    model: WearFitter,
+    ax: "Axes | None" = None,
+    *,
+    until: float | None = None,
+    alpha: float | None = None,
+) -> "Axes":
+    """Each unit's readings, the band that the fitted process keeps them in, and the threshold.
+
+    The band holds 95% of new units' readings at each time, if the fit is right. Each set of
+    conditions has its own, up to eight. A cross marks a failure time, and a triangle a censoring
+    time. Of more than 200 units, 200 are drawn.
+
+    Parameters
+    ----------
+    model : a fitted process of wear
+    ax : matplotlib.axes.Axes, optional
+    until : float, optional
+        How far to extend the bands; by default to the last time in the data.
+    alpha : float, optional
+        The share of readings outside the band; by default the fitter's.
+    """
+    fit = fit_of(model)
+    if not isinstance(fit, WearFit):
+        raise TypeError("plot_wear needs a fit to wear readings, such as a WienerProcessFitter's.")
+    alpha = model.alpha if alpha is None else alpha
+    z_of(alpha)
+    paths, setup = fit.paths, fit.study.setup
+    end = fit.totals.latest if until is None else float(as_times(until, "until"))
+    if not 0 < end < np.inf:
+        raise ValueError("until must be a positive time.")
+    readings, ax = Readings.of(fit.rows, setup), axes(ax)
+    subjects = readings.subjects(list(fit.schema.covariates))
+    group = np.zeros(paths.units, dtype=int)
+    if fit.schema.covariates:
+        group = subjects.groupby(list(subjects), observed=True).ngroup().to_numpy()
+    times, colours = np.linspace(0, end, _BAND_POINTS), {}
+    for shown in np.unique(np.linspace(0, group.max(), _MOST_BANDS).round()):
+        unit = int(np.argmax(group == shown))
+        conditions = ", ".join(f"{name}={x.iloc[unit]}" for name, x in subjects.items())
+        label = literal(conditions) or f"median and {percent(alpha)} of readings"
+        median, lower, upper = simulation.band(fit, unit, times, alpha)
+        line = band(ax, times, median, lower, upper, label)
+        line.set(linewidth=2.2, zorder=3)
+        colours[shown] = line.get_color() if conditions else "0.35"
+    ends = np.searchsorted(readings.unit, np.arange(paths.units + 1))
+    for unit in np.unique(
+        np.linspace(0, paths.units - 1, _MOST_PATHS).round().astype(int)
+    ).tolist():
+        rows = np.arange(ends[unit], ends[unit + 1])
+        rows = rows[~np.isnan(readings.value[rows])][:: 1 + len(rows) // _MOST_POINTS]
+        colour = colours.get(group[unit], "0.6")
+        ax.plot(readings.time[rows], readings.value[rows], ".-", color=colour, lw=0.6, ms=3)
+        if not np.isnan(paths.end[0, unit]):
+            marker = "x" if paths.failed[0, unit] else ">"
+            ax.plot(paths.end[0, unit], setup.threshold, marker, color=colour, mfc="none", zorder=4)
+    ax.axhline(setup.threshold, color="black", linestyle="--", linewidth=1, label="threshold")
+    ax.set(xlabel=literal(setup.time), ylabel=literal(setup.value))
+    ax.legend()
+    return ax
