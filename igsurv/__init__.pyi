@@ -63,8 +63,10 @@ from .inference.review.verdict import (
     RidgeWarning as RidgeWarning,
 )
 from .fitters.saving import from_json as from_json
+from .io.nevada.rows import read_nevada as read_nevada
 from .io.tables import read_table as read_table
 from .reliability.burn_in import BurnIn as BurnIn, burn_in as burn_in
+from .reliability.forecasts.failures import forecast_failures as forecast_failures
 from .reliability.initial_quality import (
     wear_estimates as wear_estimates,
     wear_moment_estimates as wear_moment_estimates,

@@ -19,13 +19,8 @@ from igsurv.io.roles import Table
 _ELAPSED = "days from start to end"
 
 
-def read(
-    args: Namespace, keep_text: Iterable[Hashable] = (), wanted: Iterable[Hashable] = ()
-) -> Table:
-    """The table in ``args.file``, once it is clear that no output would overwrite it.
-
-    The columns ``wanted`` tell which sheet is meant.
-    """
+def check_targets(args: Namespace) -> None:
+    """Refuse any output that would overwrite the data, or another output."""
     targets = [
         getattr(args, name) for name in ("save", "report", "plot") if getattr(args, name, None)
     ]
@@ -39,7 +34,22 @@ def read(
             raise DataError(
                 f"{target!r} is the data file, which would be overwritten. Choose another name."
             )
-    reading = Reading(args.encoding, args.delimiter, args.sheet, args.catalog, args.max_unpacked_mb)
+
+
+def reading_of(args: Namespace) -> Reading:
+    """How the flags say that a file is to be read."""
+    return Reading(args.encoding, args.delimiter, args.sheet, args.catalog, args.max_unpacked_mb)
+
+
+def read(
+    args: Namespace, keep_text: Iterable[Hashable] = (), wanted: Iterable[Hashable] = ()
+) -> Table:
+    """The table in ``args.file``, once it is clear that no output would overwrite it.
+
+    The columns ``wanted`` tell which sheet is meant.
+    """
+    check_targets(args)
+    reading = reading_of(args)
     reading.want(wanted)
     table = Table(args.file, reading, args.decimal, keep_text)
     table.apply_labels(args.as_codes, args.missing_label)

@@ -48,11 +48,14 @@ def wrapped(args: Namespace, model: RegressionFitter) -> RegressionFitter:
     return FrailtyFitter(model, args.frailty) if args.frailty else model
 
 
-def regression_data(args: Namespace, cluster: str | None = None) -> tuple[pd.DataFrame, Any]:
-    """The frame, and the options of a fit that name its columns."""
+def regression_data(
+    args: Namespace, cluster: str | None = None, frame: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, Any]:
+    """The frame, which is the file's unless given, and the options of a fit that name its columns."""
     roles = [args.entry, args.upper, args.background, args.group, cluster]
     others = " + ".join(filter(None, [args.cure_formula, args.ancillary]))
-    frame = loading.data(args, roles, args.formula, also=others)
+    if frame is None:
+        frame = loading.data(args, roles, args.formula, also=others)
     options = {"formula": args.formula, "weights_col": args.weights, "entry_col": args.entry}
     options |= {"background_col": args.background, "group_col": args.group}
     options |= {"ancillary": args.ancillary}
@@ -64,7 +67,9 @@ def model_names(args: Namespace) -> list[str] | None:
     return args.models and [name for word in args.models for name in word.split(",") if name]
 
 
-def _mixture(args: Namespace, settings: Mapping[str, object], robust: bool) -> MixtureFitter:
+def _mixture(
+    args: Namespace, settings: Mapping[str, object], robust: bool, frame: pd.DataFrame | None
+) -> MixtureFitter:
     unused = {name: getattr(args, name, None) for name in _NOT_FOR_MIXTURES}
     unused |= {
         "formula": args.formula not in (None, "1"),
@@ -81,7 +86,7 @@ def _mixture(args: Namespace, settings: Mapping[str, object], robust: bool) -> M
         printing.note(args, "A mixture has no covariates, so no other column is used.")
     args.formula = "1"
     model = MixtureFitter(families, never_fails=bool(args.cure), **alpha(args))
-    frame, options = regression_data(args)
+    frame, options = regression_data(args, frame=frame)
     _fit(args, model, frame, options | {"robust": robust, "fixed": fixed.typed(args) or None})
     return model
 
@@ -97,10 +102,11 @@ def fitted(
     settings: Mapping[str, object],
     robust: bool = False,
     cluster: str | None = None,
+    frame: pd.DataFrame | None = None,
 ) -> AnyFitter:
-    """The model that the flags describe, fitted to the file."""
+    """The model that the flags describe, fitted to the file or to a frame made from it."""
     if args.mixture:
-        return _mixture(args, settings, robust)
+        return _mixture(args, settings, robust, frame)
 
     def named(model: Any) -> RegressionFitter:
         return wrapped(args, fitter_for(model).set_params(**settings, **alpha(args)))
@@ -117,7 +123,7 @@ def fitted(
     if by_aic and "extrapolation" in names:
         names = [*(name for name in names if name != "extrapolation"), *EXTRAPOLATION.values()]
     candidates = {name: named(name) for name in names}
-    frame, options = regression_data(args, cluster)
+    frame, options = regression_data(args, cluster, frame)
     options |= {"robust": robust, "cluster_col": cluster}
     if by_aic:
         model = best.by_aic(args, candidates, frame, options)

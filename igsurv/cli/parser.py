@@ -15,6 +15,7 @@ COMMANDS = [
     "compare",
     "gof",
     "predict",
+    "forecast",
     "standby",
     "wear",
     "zero-failures",

@@ -5,6 +5,7 @@ import re
 from igsurv.fitters.catalogue import MODELS
 
 _COLUMNS = "weights|event|entry|cluster|group|background"
+_CHARTS = "at_risk|as_of|warranty|layout|shipped_at|shipped|lot"
 _OPTIONS = "formula|method|kind|hot|warm|rounding|resolution|n_boot|fixed|bins|alpha|units"
 # The short name of each class, or of a class with a family, as a message would write it.
 _MODELS = {
@@ -41,6 +42,14 @@ _RULES = [
     (r"goal: reliability", "goal: --reliability"),
     (r"^p must", "--quantile must"),
     (r"^This model has covariates, so pass .*", "Only a model without covariates has one shape."),
+    (r" To forecast for it, pass sales=.*", ""),
+    (r"save it with to_json\(keep_rows=True\), or", "save it with"),
+    (r"\bcumulative=True", "--cumulative"),
+    (r" here and to the forecast", ""),
+    (r"\b(age|count)_col=(')?(?(2)([^']*)')", r"--\1 \3"),
+    (r"\b(at_risk|as_of|age_col)\b(?![='])", r"\1="),
+    (r"\bage_col=", "--age"),
+    (r"future ones as sales", "future ones as --sales"),
     (r"robust=True", "--robust"),
     (r"random_effect=True", "--random-effect"),
     (r"power=None", "--power estimate"),
@@ -68,7 +77,9 @@ _RULES = [
     (r"^(alpha|n_boot|bins|resolution|units) must", r"\1= must"),
     (rf"(?<![\w'\"`])({_COLUMNS})_col\b(?![='\"`])", r"\1_col="),
 ]
-_KEYWORD = re.compile(rf"(?<![\w'\"`-])(?:({_COLUMNS})_col|({_OPTIONS}))=(?:(['\"])(\w+)\3|(\S?))")
+_KEYWORD = re.compile(
+    rf"(?<![\w'\"`-])(?:({_COLUMNS})_col|({_OPTIONS}|{_CHARTS}))=(?:(['\"])(\w+)\3|(\S?))"
+)
 _CLASS = re.compile(r"\b\w+Fitter\b(\(\w+\))?")
 
 

@@ -1,6 +1,6 @@
 """The data as the engine sees them: outcomes, each block's columns, and whatever else a row has."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, Protocol, Self, TypeVar
@@ -50,6 +50,16 @@ def rows_of(designs: Designs, rows: Array) -> Designs:
     """Some rows of every block."""
     return {
         name: block.with_arrays(x[rows] for x in block.arrays) for name, block in designs.items()
+    }
+
+
+def joined(parts: Sequence[Designs]) -> Designs:
+    """The rows of several, one after another."""
+    return {
+        name: block.with_arrays(
+            map(np.concatenate, zip(*(x[name].arrays for x in parts), strict=True))
+        )
+        for name, block in parts[0].items()
     }
 
 

@@ -11,7 +11,7 @@ from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, warn
-from igsurv.frames.data import Designs, rows_of
+from igsurv.frames.data import Designs, joined, rows_of
 from igsurv.inference.all_cause import net_designs
 from igsurv.inference.fit import Fit
 from igsurv.inference.predictions import KINDS, Subjects
@@ -74,12 +74,7 @@ class Forecast:
     @classmethod
     def joined(cls, parts: Sequence["Forecast"]) -> "Forecast":
         """The subjects of several, one after another."""
-        designs = {
-            name: block.with_arrays(
-                map(np.concatenate, zip(*(x.designs[name].arrays for x in parts), strict=True))
-            )
-            for name, block in parts[0].designs.items()
-        }
+        designs = joined([x.designs for x in parts])
         return cls(parts[0].fit, designs, np.concatenate([x.age for x in parts]))
 
     def take(self, rows: Array) -> "Forecast":

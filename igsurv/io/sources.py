@@ -28,7 +28,8 @@ class Written(NamedTuple):
     delimiter: str = "\t"
 
 
-def _bytes(source: Source) -> bytes:
+def read_bytes(source: Source) -> bytes:
+    """All that a path or a stream holds."""
     data: str | bytes
     if isinstance(source, str | os.PathLike):
         data = sys.stdin.buffer.read() if source == "-" else read_file(source)
@@ -92,7 +93,7 @@ def _read(kind: str, data: bytes, reading: Reading) -> Written | Stored:
 
 def load(source: Source, reading: Reading) -> Written | Stored:
     """The table in a file, whatever the file is named."""
-    data = _bytes(source)
+    data = read_bytes(source)
     for _ in range(_DEEPEST):
         kind = signatures.identify(data)
         if kind in archives.COMPRESSIONS:

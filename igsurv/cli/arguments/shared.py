@@ -145,7 +145,7 @@ def regression(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--group", metavar="COL", help="which rows share that factor")
 
 
-def times(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
+def times(parser: argparse._ActionsContainer, *names: str, help: str) -> None:
     """A list of numbers, under ``args.at``."""
     parser.add_argument(*names, dest="at", nargs="+", type=numbers, metavar="X", help=help)
 

@@ -13,6 +13,7 @@ from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
+from igsurv.distributions.composite.series import Series
 from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.frames.data import rows_of
 from igsurv.inference.competing.joint import model_of
@@ -75,7 +76,8 @@ class Panels(Target):
     def rough(self, u: Array) -> Target:
         nodes, (lower, upper) = self.nodes, self.nodes.times
         every = np.arange(len(lower))
-        rank = every - np.maximum.accumulate(np.where(lower == self.age, every, 0))
+        same = (np.diff(nodes.owner, prepend=-1) == 0) & (np.diff(nodes.row, prepend=-1) == 0)
+        rank = every - np.maximum.accumulate(np.where(same, 0, every))
         first = np.flatnonzero(rank % _ROUGH_STRIDE == 0)
         last = np.r_[first[1:], len(lower)] - 1
         few = replace(
@@ -93,6 +95,18 @@ def _failure_times(dist: Distribution, age: Array, horizon: Array, shares: Array
     passed = hazard_passed(dist, age)
     failing = -np.expm1(passed - dist.cumulative_hazard(age + horizon))
     return np.maximum(dist.time_at_hazard(passed - np.log1p(-failing * shares)) - age, 0.0)
+
+
+def panels_of(system: Series, k: int, age: Array, horizon: Array) -> tuple[Array, list[Array]]:
+    """Each panel's subject, and its two ends. The arguments have a row for each subject."""
+    shared = _failure_times(system, age, horizon, _SHARES)
+    own = _failure_times(system.dists[k], age, horizon, _OWN_SHARES)
+    late = shared[:, -1:] * _LATER
+    end = np.where(horizon < np.inf, horizon, late[:, -1:])
+    edges = np.hstack([0 * end, shared[:, :1] * _EARLIER, shared, own, late, end])
+    edges = age + np.sort(np.fmin(edges, end), axis=1)
+    row, panel = np.nonzero(edges[:, 1:] > edges[:, :-1])
+    return row, [edges[row, panel], edges[row, panel + 1]]
 
 
 def incidences(
@@ -168,15 +182,7 @@ class Incidence(Question):
         designs, age = rows_of(self._forecast.designs, subject), self._forecast.age[subject, None]
         predictors = region.coordinates.predictors(designs).at(region.start)
         system = model_of(self.fit).distribution(predictors).take_members((slice(None), None))
-        horizon = horizon[:, None]
-        shared = _failure_times(system, age, horizon, _SHARES)
-        own = _failure_times(system.dists[self._k], age, horizon, _OWN_SHARES)
-        late = shared[:, -1:] * _LATER
-        end = np.where(horizon < np.inf, horizon, late[:, -1:])
-        edges = np.hstack([0 * end, shared[:, :1] * _EARLIER, shared, own, late, end])
-        edges = age + np.sort(np.fmin(edges, end), axis=1)
-        row, panel = np.nonzero(edges[:, 1:] > edges[:, :-1])
-        times = [edges[row, panel], edges[row, panel + 1]]
+        row, times = panels_of(system, self._k, age, horizon[:, None])
         weight = np.tile(self._few.shares, len(cells))[row]
         stacked, kind = region.stacked(designs, len(subject)), "incidence between"
         nodes = Terms(region.model, stacked, kind, owner[row], row, times, weight, self._k)

@@ -89,6 +89,14 @@ class _Radii:
         return np.clip(smooth, values.min(), values.max())
 
 
+def critical_radii(region: Region, question: Question, cells: Array, z: float) -> Array:
+    """The calibrated critical values of some cells: a row for each, of its lower and upper bound's."""
+    both, sides = np.repeat(cells, 2), np.tile([-1.0, 1.0], len(cells))
+    if len(both) > _ANCHORS:
+        return _Radii(region, question, cells, z).at(both, sides).reshape(-1, 2)
+    return np.nan_to_num(calibrate(region, question, both, sides, z).radius, nan=z).reshape(-1, 2)
+
+
 def _ends(region: Region, question: Question, cells: Array, goal: Goal) -> Array:
     """The bounds in the region, and a further line for each of its slices."""
     ends = []

@@ -114,6 +114,25 @@ class Curve(Target):
             lines = [a - np.where(age > 0, b, 0.0) for a, b in zip(lines, before, strict=True)]
         return lines, places, terms
 
+    def survivals(
+        self, u: Array, cells: Array, times: Array = None
+    ) -> tuple[Array, list[Array], Array, Array]:
+        """As `lines`, but of survival itself, and with its logs in front."""
+        (logs, *lines), places, terms = self.lines(u, cells, times)
+        nodes = self.nodes
+        for i, (a, b) in enumerate(nodes.stacked.pairs, sum(nodes.stacked.active)):
+            lines[i] = lines[i] + lines[a] * lines[b]
+        # Outside the support the formulas mean nothing, and survival is exactly 1 or 0.
+        if not np.isfinite(logs).all():
+            predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
+            first = nodes.model.distribution(predictors).support_bounds()[0]
+            early = (nodes.times[0][terms] if times is None else times) <= first
+            logs = np.where(np.isnan(logs), np.where(early, 0.0, -np.inf), logs)
+        survival = np.exp(logs)
+        moving = (survival > 0) & (logs < 0)
+        lines = [survival, *(np.where(moving, survival * line, 0.0) for line in lines)]
+        return logs, lines, places, terms
+
     def summed(self, count: int, lines: Sequence[Array], places: Array, terms: Array) -> Values:
         table = np.zeros((len(lines), count, self.nodes.stacked.rows))
         scatter(table, places, lines, self.nodes.weight[terms])
@@ -192,21 +211,7 @@ class Average(Target):
     curve: Curve
 
     def at(self, u: Array, cells: Array) -> Values:
-        (logs, *lines), places, terms = self.curve.lines(u, cells)
-        count = sum(self.curve.nodes.stacked.active)
-        for i, (a, b) in enumerate(self.curve.nodes.stacked.pairs, count):
-            lines[i] = lines[i] + lines[a] * lines[b]
-        # Outside the support the formulas mean nothing, and survival is exactly 1 or 0.
-        if not np.isfinite(logs).all():
-            nodes = self.curve.nodes
-            predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
-            early = (
-                nodes.times[0][terms] <= nodes.model.distribution(predictors).support_bounds()[0]
-            )
-            logs = np.where(np.isnan(logs), np.where(early, 0.0, -np.inf), logs)
-        survival = np.exp(logs)
-        moving = (survival > 0) & (logs < 0)
-        lines = [survival, *(np.where(moving, survival * line, 0.0) for line in lines)]
+        logs, lines, places, terms = self.curve.survivals(u, cells)
         total = self.curve.summed(len(u), lines, places, terms)
         slot, lost = places // self.curve.nodes.stacked.rows, -np.expm1(logs)
         up, down = total[0], np.bincount(slot, lost * self.curve.nodes.weight[terms], len(u))

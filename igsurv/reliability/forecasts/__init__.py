@@ -1,0 +1,1 @@
+"""The number of failures to come among units in service."""

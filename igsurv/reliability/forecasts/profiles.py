@@ -1,0 +1,149 @@
+"""Follow the profile likelihood of the share of a fleet that fails, out to any confidence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from igsurv.arrays import Array
+from igsurv.inference.fit import Fit
+from igsurv.inference.forecast import standard_error
+from igsurv.inference.intervals.question import Question
+from igsurv.inference.intervals.region import Bounds, Goal, Region
+from igsurv.inference.intervals.targets import Linear, Target
+from igsurv.model.model import Model
+from igsurv.reliability.forecasts.fleet import Fleet
+from igsurv.reliability.forecasts.periods import Period, Plain, shares_failing
+
+CERTAIN = 40.0  # log odds beyond which no fleet is large enough to tell the difference
+# The signed roots to which a profile is followed, as multiples of the interval's own.
+_KNOTS = np.array([0.25, 0.5, 0.75, 1.0, 1.3, 1.7])
+_INSIDE = 0.999  # of a radius, for a point from which to start
+_FURTHER = 0.01  # in log odds: a smaller gain is not worth another search
+_PEAK = 0.02  # log odds that a standard error in any direction moves by less are at their peak
+
+
+class Shares(Question):
+    """The share of each period's fleet that fails in it. ``odds`` and ``error`` are of its logit."""
+
+    def __init__(self, fit: Fit, periods: Sequence[Period], fleets: Sequence[Fleet]) -> None:
+        self.fit, self.periods, self.fleets = fit, periods, fleets
+        self.nodes = max(len(fleet.age) for fleet in fleets)
+        plain = Plain(fit)
+        found = [
+            shares_failing(plain, periods, fleets, cell).at(plain.start[None], 0 * cell)[:2]
+            for cell in np.arange(len(periods))[:, None]
+        ]
+        self.odds, gradient = map(np.concatenate, zip(*found, strict=True))
+        self.error = np.where(np.isinf(self.odds), 0.0, standard_error(fit, gradient))
+        share = special.expit(self.odds)
+        self.wald = [share, share * special.expit(-self.odds) * self.error]
+
+    def target(self, region: Region, cells: Array) -> Target:
+        return shares_failing(region, self.periods, self.fleets, cells)
+
+
+def _follow_again(
+    region: Region, target: Target, found: Bounds, rows: Array, starts: Array
+) -> None:
+    """Take some bounds from the best of their ``starts``, if that already lies beyond them."""
+    count, size = starts.shape[1:]
+    values = target.value(starts.reshape(-1, size), np.repeat(rows, count)).reshape(-1, count)
+    outward = np.nan_to_num(found.sides[rows, None] * values, nan=-np.inf, neginf=-np.inf)
+    beyond = outward.max(axis=1) > (found.sides * found.x)[rows] + _FURTHER
+    rows, starts = rows[beyond], starts[beyond, outward[beyond].argmax(axis=1)]
+    if rows.size:
+        again = region.bounds(target, Goal(found.sides[rows], found.radius[rows]), rows, starts)
+        found.x[rows], found.u[rows] = again.x, again.u
+
+
+def _extremes(region: Region, target: Target, cells: int, radius: Array) -> Array:
+    """For each radius, the points just inside it at which each cell is least and greatest."""
+    sides = np.tile([-1.0, 1.0], cells * len(radius))
+    goal = Goal(sides, np.repeat(_INSIDE * radius, 2 * cells))
+    found = region.bounds(target, goal, np.tile(np.repeat(np.arange(cells), 2), len(radius)))
+    return found.u.reshape(len(radius), 2 * cells, -1)
+
+
+def _bounds(region: Region, question: Shares, cell: int, knots: Array) -> tuple[Target, Bounds]:
+    """One period's lower bound at each of the knots, and then its upper."""
+    sides, radius = np.repeat([-1.0, 1.0], len(knots)), np.tile(knots, 2)
+    target, found = question.follow(region, np.full(len(sides), cell), Goal(sides, radius))
+    every, period = np.arange(len(sides)), question.periods[cell]
+    origin, size = target.value(region.start[None], every[:1])[0], len(region.start)
+    if np.isinf(origin):
+        # A share of exactly 0 or 1 shows no way out, so look along each coordinate.
+        found.x[:] = origin
+        starts = _extremes(region, Linear(np.eye(size)), size, knots)
+        _follow_again(region, target, found, every, np.tile(starts, (2, 1, 1)))
+    elif period.start > 0:
+        # Few fail in a period if lives are long, but also if most have ended before it.
+        whole = [replace(period, start=0.0)], [question.fleets[cell]], np.zeros(1, int)
+        starts = _extremes(region, shares_failing(region, *whole), 1, knots)
+        _follow_again(region, target, found, every, np.tile(starts, (2, 1, 1)))
+    return target, found
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Log odds of failing around their ``estimate``, each with coefficients that give about those."""
+
+    estimate: float
+    odds: Array
+    model: Model
+    coefficients: Array
+
+
+def _one_side(
+    region: Region, target: Target, found: Bounds, origin: float, wanted: Array
+) -> tuple[Array, Array]:
+    """Log odds and coefficients at signed roots between and beyond one side's bounds."""
+    side, radius, x = found.sides[0], found.radius.copy(), found.x.copy()
+    beyond = None
+    if (endless := np.flatnonzero(side * x == np.inf)).size:
+        last = endless[0]
+        u = found.u[last : last + 1]
+        value, gradient, _ = target.at(u, found.cells[last : last + 1])
+        if np.linalg.norm(gradient @ region.root) < _PEAK:
+            x[endless] = value
+        else:
+            # The profile is known as far as the search went, and may do anything after that.
+            radius[last] = region.signed_root(region.likelihood(u, np.zeros(1, int))[0][0])
+            radius, x, beyond = radius[: last + 1], np.r_[x[:last], value], CERTAIN
+    inner = region.signed_root(region.likelihood(region.start[None], np.zeros(1, int))[0])
+    radius = np.maximum.accumulate(np.r_[inner, radius])
+    outward = np.maximum.accumulate(np.clip(side * np.r_[origin, x], -CERTAIN, CERTAIN))
+    odds = np.interp(wanted, radius, outward, right=beyond)
+    if beyond is None and radius[-1] > radius[-2]:
+        odds += np.maximum(wanted - radius[-1], 0) * (np.diff(outward) / np.diff(radius))[-1]
+    points = np.array([region.coordinates.coefficients(u) for u in (region.start, *found.u)])
+    return side * odds, points[np.abs(wanted[:, None] - radius).argmin(axis=1)]
+
+
+def _in_region(region: Region, question: Shares, cell: int, roots: Array, z: float) -> Scenarios:
+    target, found = _bounds(region, question, cell, z * _KNOTS)
+    origin = target.value(region.start[None], np.zeros(1, int))[0]
+    low, high = (
+        _one_side(region, target, found.take(found.sides == side), origin, np.abs(wanted))
+        for side, wanted in ((-1, roots[roots < 0]), (1, roots[roots >= 0]))
+    )
+    return Scenarios(
+        question.odds[cell], np.r_[low[0], high[0]], region.model, np.r_[low[1], high[1]]
+    )
+
+
+def profiled(
+    regions: Sequence[Region], question: Shares, cell: int, roots: Array, z: float
+) -> Scenarios:
+    """One period's log odds at rising signed roots: the furthest in a region and in its slices."""
+    whole, *slices = regions
+    found = _in_region(whole, question, cell, roots, z)
+    for part in slices:
+        other = _in_region(part, question, cell, roots, z)
+        further = (roots * (other.odds - found.odds) > 0) & (
+            np.abs(roots) > part.signed_root(part.likelihood(part.start[None], np.zeros(1, int))[0])
+        )
+        found.odds[further] = other.odds[further]
+        found.coefficients[further] = other.coefficients[further]
+    return found

@@ -1,0 +1,278 @@
+"""Forecasts of failures, against exact laws, R and the fits' own predictions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines.exceptions import StatisticalWarning
+from scipy import integrate, optimize, special, stats
+
+import igsurv
+from igsurv import AFTFitter, DataError, DataWarning, forecast_failures
+from igsurv.distributions import Exponential, LogNormal, Weibull
+from igsurv.reliability.forecasts.counts import Count
+
+# Abernethy et al. (1983), as in Meeker and Escobar (1998): hours, and the engines still running.
+RUNNING = dict(zip(range(50, 1700, 100), [288, 148, 124, 111, 106, 99, 110, 114, 119, 127, 123, 93, 47, 41, 27, 11, 6], strict=True)) | {1850: 1, 2050: 2}  # fmt: skip
+CAGES = pd.DataFrame(
+    [(t, 1, 1) for t in (230, 334, 423, 990, 1009, 1510)] + [(t, 0, n) for t, n in RUNNING.items()],
+    columns=["hours", "failed", "n"],
+)
+FANS = igsurv.datasets.load_fans()
+HUGE = 10**7
+
+
+def bounds(table):
+    return table[["lower", "upper"]].to_numpy()
+
+
+def exact_cdf(chances):
+    mass = np.ones(1)
+    for p in chances:
+        mass = np.convolve(mass, [1 - p, p])
+    return np.cumsum(mass)
+
+
+@pytest.fixture(scope="module")
+def cages():
+    return AFTFitter(Weibull).fit(CAGES, "hours", "failed", weights_col="n")
+
+
+@pytest.fixture(scope="module")
+def fans():
+    return AFTFitter(Weibull).fit(FANS, "hours", "failed")
+
+
+def test_bearing_cages_agree_with_r(cages):
+    # From benchmarks/forecast_cages.R.
+    found = forecast_failures(cages, [300, 3000], method="profile")
+    assert found["expected"].tolist() == pytest.approx([5.058209, 141.0071], rel=1e-5)
+    assert bounds(found) == pytest.approx(np.array([[0, 14], [22, 822]]), rel=0.01)
+    assert list(found) == ["horizon", "expected", "lower", "upper"]
+    assert found.attrs == {"method": "profile", "units": 1697}
+
+
+def test_few_failures_are_calibrated_and_always_alike(cages):
+    found = forecast_failures(cages, 3000)
+    assert found.attrs["method"] == "calibrated" and found["lower"][0] < 22
+    pd.testing.assert_frame_equal(found, forecast_failures(cages, 3000))
+
+
+def test_the_count_of_unlike_units_has_nearly_its_exact_law():
+    rng = np.random.default_rng(0)
+    for size in np.tile([1, 2, 5, 30, 300], 20):
+        chances = special.expit(rng.normal(rng.normal(0, 2), rng.uniform(0, 3), size))
+        low, high = Count.of(chances[None], np.ones(size)).interval(np.ones(1), 0.05)
+        cdf = np.r_[0, exact_cdf(chances)]
+        assert cdf[low] < 0.032 and 1 - cdf[high + 1] < 0.032
+        assert np.abs([low, high] - (np.searchsorted(cdf, [0.025, 0.975]) - 1)).max() <= 1
+
+
+@pytest.mark.parametrize("units", [1, 40, HUGE])
+def test_known_parameters_give_the_binomial(units):
+    model = igsurv.UnivariateFitter(Exponential)
+    model.fit(FANS["hours"], FANS["failed"], fixed={"scale": 3e4})
+    found = forecast_failures(model, 9000, {"age": 5, "count": units})
+    law = stats.binom(units, -np.expm1(-0.3))
+    assert found.iloc[0, 1:].tolist() == pytest.approx([law.mean(), *law.ppf([0.025, 0.975])])
+
+
+@pytest.mark.parametrize("method", ["wald", "profile", "calibrated"])
+def test_a_huge_cohort_gets_the_confidence_interval(fans, method):
+    found = forecast_failures(fans, 20_000, {"hours": 3000, "count": HUGE}, method=method)
+    share = fans.predict_with_ci(None, "cdf", 20_000, 3000, method=method).iloc[0]
+    if method == "wald":
+        width = 1.96 * share["se"] / share["estimate"] / (1 - share["estimate"])
+        share[["lower", "upper"]] = special.expit(
+            special.logit(share["estimate"]) + np.array([-width, width])
+        )
+    assert bounds(found)[0] / HUGE == pytest.approx([share["lower"], share["upper"]], rel=0.015)
+
+
+def test_a_fit_at_zero_drift_does_not_hold_it_there():
+    with pytest.warns(igsurv.BoundaryWarning):
+        model = igsurv.InverseGaussianFitter().fit(FANS["hours"], FANS["failed"])
+    found = forecast_failures(model, 1e5, {"age": 0, "count": HUGE}, method="profile")
+    share = model.predict_with_ci(None, "cdf", 1e5, method="profile").iloc[0]
+    assert bounds(found)[0] / HUGE == pytest.approx([share["lower"], share["upper"]], rel=0.01)
+
+
+def test_a_period_at_the_peak_of_its_share():
+    model = AFTFitter(Exponential).fit(FANS, "hours", "failed")
+    fleet, hours, (start, end) = {"hours": 0, "count": HUGE}, FANS["hours"].sum(), (25e3, 30e3)
+    found = forecast_failures(model, [start, end], fleet, per_period=True, method="profile")
+
+    def lost(rate):
+        return rate * hours - 12 - 12 * np.log(rate * hours / 12) - 1.96**2 / 2
+
+    rates = np.linspace(
+        optimize.brentq(lost, 1e-7, 12 / hours), optimize.brentq(lost, 12 / hours, 1)
+    )
+    share = np.exp(-rates * start) - np.exp(-rates * end)
+    assert bounds(found)[1] / HUGE == pytest.approx([share.min(), share.max()], rel=0.01)
+
+
+def test_sales_warranty_and_periods(fans):
+    life, options = fans.distribution(), {"sales": {0: 10, 1500: 20}, "warranty": 4000}
+    fleet = {"age": [1000, 3500, 5000], "count": [100, 50, 7]}
+    total = forecast_failures(fans, [0, 1000, 2000, np.inf], fleet, method="wald", **options)
+
+    def by(time):
+        ages = np.array([1000, 3500, 0, 0])
+        ends = np.clip(np.array([1000, 3500, 0, -1500]) + time, 0, 4000)
+        return (1 - life.sf(ends) / life.sf(ages)) @ [100, 50, 10, 20]
+
+    assert total["expected"].tolist() == pytest.approx([by(t) for t in total["horizon"]])
+    assert bounds(total)[0].tolist() == [0, 0] and (np.diff(bounds(total), axis=0) >= 0).all()
+    each = forecast_failures(
+        fans, total["horizon"], fleet, per_period=True, method="wald", **options
+    )
+    assert each["expected"].cumsum().tolist() == pytest.approx(total["expected"].tolist())
+    alone = forecast_failures(fans, [1000, 2000], [], sales={1500: 20}, method="wald")
+    assert alone["expected"].tolist() == pytest.approx([0, 20 * life.cdf(500)])
+
+
+def test_every_way_to_give_the_survivors_agrees(cages):
+    own = forecast_failures(cages, 300, method="wald")
+    ages, counts = list(RUNNING), list(RUNNING.values())
+    for at_risk, names in (
+        (CAGES, {}),
+        (np.repeat(ages, counts), {}),
+        ({"a": ages, "b": counts}, {"age_col": "a", "count_col": "b"}),
+    ):
+        found = forecast_failures(cages, 300, at_risk, method="wald", **names)
+        pd.testing.assert_frame_equal(found, own)
+    with pytest.warns(DataWarning, match="count_col='qty'"):
+        forecast_failures(cages, 300, {"hours": ages, "qty": counts}, method="wald")
+
+
+def test_a_saved_model(cages):
+    whole, bare = (igsurv.from_json(cages.to_json(keep_rows=keep)) for keep in (True, False))
+    own, loaded = (forecast_failures(model, 300, method="profile") for model in (cages, whole))
+    pd.testing.assert_frame_equal(own, loaded)
+    with pytest.raises(DataError, match="does not hold its rows"):
+        forecast_failures(bare, 300)
+    with pytest.warns(StatisticalWarning, match="only 6 failures"):
+        found = forecast_failures(bare, 300, CAGES)
+    pd.testing.assert_frame_equal(found, forecast_failures(cages, 300, method="wald"))
+
+
+def test_many_rows_are_thinned_without_changing_the_answer(monkeypatch):
+    rng = np.random.default_rng(1)
+    df = pd.DataFrame({"x": rng.normal(size=3000), "T": rng.uniform(0, 10, 3000)})
+    life = 50 * np.exp(0.3 * df["x"]) * rng.weibull(2, 3000)
+    df["E"], df["T"] = life < df["T"], np.minimum(life, df["T"])
+    model = AFTFitter(Weibull).fit(df, "T", "E")
+    found, alive = forecast_failures(model, 20, method="profile"), df[~df["E"]]
+    own = model.predict_with_ci(alive, "cdf", 20, alive["T"], method="wald")["estimate"].sum()
+    assert found["expected"][0] == pytest.approx(own)
+    monkeypatch.setattr("igsurv.reliability.forecasts.thinning._FEWEST_ROWS", 3000)
+    monkeypatch.setattr("igsurv.reliability.forecasts.periods.Period.kinds", 3000)
+    assert bounds(found) == pytest.approx(
+        bounds(forecast_failures(model, 20, method="profile")), rel=0.02
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_group_without_failures_may_still_have_some():
+    df = FANS.assign(new=0)
+    df = pd.concat([df, pd.DataFrame({"hours": 3000, "failed": 0, "new": [1] * 20})])
+    model = AFTFitter(Exponential).fit(df, "hours", "failed")
+    found = forecast_failures(model, 3000, {"hours": 0, "new": 1, "count": HUGE}, method="profile")
+    assert bounds(found)[0] / HUGE == pytest.approx([0, -np.expm1(-1.92 / 20)], rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "model",
+    [
+        igsurv.RoystonParmarFitter(),
+        igsurv.CureFitter(AFTFitter(Weibull)),
+        igsurv.MixtureFitter([Exponential], never_fails=True),
+        igsurv.ThresholdFitter(LogNormal),
+    ],
+    ids=repr,
+)
+def test_other_models_expect_their_own_predictions(model):
+    one_sample = isinstance(model, igsurv.UnivariateFitter)
+    model.fit(FANS["hours"], FANS["failed"]) if one_sample else model.fit(FANS, "hours", "failed")
+    life, ages = model.distribution(), FANS["hours"][FANS["failed"] == 0]
+    _, expected, lower, upper = forecast_failures(model, 8000, method="wald").iloc[0]
+    chances = 1 - life.sf(ages + 8000) / life.sf(ages)
+    assert expected == pytest.approx(chances.sum())
+    by_chance = np.searchsorted(exact_cdf(chances), [0.025, 0.975])
+    assert lower <= by_chance[0] and upper > by_chance[1]
+
+
+@pytest.fixture(scope="module")
+def causes():
+    return FANS.assign(failed=FANS["failed"] * (1 + FANS["failed"].cumsum() % 2))
+
+
+def test_competing_causes(causes):
+    model = igsurv.CompetingRisksFitter(AFTFitter(Weibull)).fit(causes, "hours", "failed")
+    fleet, at = {"hours": 2000, "count": HUGE}, [4000, 9000]
+    parts = [
+        forecast_failures(model, at, fleet, cause=cause, per_period=True, method="wald")["expected"]
+        for cause in (1, 2, None)
+    ]
+    assert (parts[0] + parts[1]).tolist() == pytest.approx(parts[2].tolist())
+    first, second = model.distribution().dists
+    mass = integrate.quad(lambda t: first.pdf(t) * second.sf(t), 6000, 11_000)[0]
+    assert parts[0][1] == pytest.approx(HUGE * mass / first.sf(2000) / second.sf(2000))
+    found = forecast_failures(model, 9000, fleet, cause=1, method="profile")
+    share = model.predict_with_ci(None, "incidence", 9000, 2000, cause=1, method="profile").iloc[0]
+    assert bounds(found)[0] / HUGE == pytest.approx([share["lower"], share["upper"]], rel=0.015)
+    with pytest.raises(DataError, match="column of causes"):
+        forecast_failures(model, 1, causes)
+
+
+def test_a_cause_that_has_not_occurred(causes):
+    with pytest.warns(DataWarning, match="no failures"):
+        model = igsurv.CompetingRisksFitter(dict.fromkeys([1, 2, 3], AFTFitter(Exponential)))
+        model.fit(causes, "hours", "failed")
+    for cause, kind in ((3, "incidence"), (None, "cdf")):
+        options = {"cause": cause, "method": "profile"}
+        found = forecast_failures(model, 9000, {"hours": 0, "count": HUGE}, **options)
+        share = model.predict_with_ci(None, kind, 9000, **options).iloc[0]
+        assert bounds(found)[0] / HUGE == pytest.approx([share["lower"], share["upper"]], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"horizons": -1}, "negative"),
+        ({"horizons": []}, "at least one"),
+        ({"horizons": [2, 1], "per_period": True}, "must increase"),
+        ({"warranty": 0}, "one positive time"),
+        ({"at_risk": 500}, "500 new units"),
+        ({"at_risk": []}, "No unit is in service"),
+        ({"at_risk": {"miles": [3]}}, "time in service"),
+        ({"at_risk": {"age": [3], "failed": [0]}}, "only some of the columns"),
+        ({"at_risk": {"age": [3], "count": [-1]}}, "negative values"),
+        ({"at_risk": {"age": [np.nan]}}, "missing values"),
+        ({"age_col": "a"}, "was not given"),
+        ({"sales": [5, 6]}, "when units enter service"),
+        ({"sales": {-1: 5}}, "times of sales"),
+        ({"cause": 1}, "does not tell causes apart"),
+        ({"alpha": 95}, "alpha"),
+        ({"method": "exact"}, "Unknown method"),
+    ],
+)
+def test_bad_input(fans, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        forecast_failures(fans, **{"horizons": 1} | arguments)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_models_that_are_refused():
+    df = FANS.assign(site=np.arange(70) % 7, condition=np.resize(["hot", "warm"], 70))
+    frailty = igsurv.FrailtyFitter(AFTFitter(Exponential))
+    sloped = AFTFitter(Exponential).fit(df, "hours", "failed", formula="site")
+    for model, at_risk, message in (
+        (frailty.fit(df, "hours", "failed", formula="1", group_col="site"), None, "fail together"),
+        (igsurv.StandbySystemFitter(Exponential).fit(df, "hours", "failed"), None, "single units"),
+        (sloped, [100], "has the columns 'site'"),
+        (AFTFitter(Weibull), None, "not fitted"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            forecast_failures(model, 1, at_risk)
