@@ -37,6 +37,7 @@ nav:
       - cure-and-frailty.md
       - contrasts-and-validation.md
       - goodness-of-fit.md
+      - forecasts.md
       - standby.md
       - small-samples.md
       - mixtures.md

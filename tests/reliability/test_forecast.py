@@ -12,7 +12,8 @@ from igsurv.distributions import Exponential, LogNormal, Weibull
 from igsurv.reliability.forecasts.counts import Count
 
 # Abernethy et al. (1983), as in Meeker and Escobar (1998): hours, and the engines still running.
-RUNNING = dict(zip(range(50, 1700, 100), [288, 148, 124, 111, 106, 99, 110, 114, 119, 127, 123, 93, 47, 41, 27, 11, 6], strict=True)) | {1850: 1, 2050: 2}  # fmt: skip
+ENGINES = [288, 148, 124, 111, 106, 99, 110, 114, 119, 127, 123, 93, 47, 41, 27, 11, 6, 1, 2]
+RUNNING = dict(zip([*range(50, 1700, 100), 1850, 2050], ENGINES, strict=True))
 CAGES = pd.DataFrame(
     [(t, 1, 1) for t in (230, 334, 423, 990, 1009, 1510)] + [(t, 0, n) for t, n in RUNNING.items()],
     columns=["hours", "failed", "n"],

@@ -80,10 +80,10 @@ def _from_file(source: Source, reading: Reading) -> tuple[Grid, str]:
         found = load(io.BytesIO(data), reading)
         if not isinstance(found, Written):
             return _from_frame(found.frame), ","
-        grid = [cells for _, cells in found.rows]
+        grid, used = [cells for _, cells in found.rows], found.delimiter
         if _header_position(grid) is not None:
             break
-    return grid, found.delimiter
+    return grid, used
 
 
 @dataclass

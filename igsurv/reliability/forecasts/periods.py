@@ -65,7 +65,8 @@ class Failing(Target):
     def _nodes(self, u: Array, cells: Array) -> tuple[Array, Array, list[Array], Array, Array]:
         """Each node's chances of failing and of not, the lines of the first, its place and number."""
         after, lines, places, terms = self.curve.survivals(u, cells)
-        later, before, lines = self.start[terms] > self.curve.age[terms], 0.0, [-x for x in lines]
+        later, lines = self.start[terms] > self.curve.age[terms], [-x for x in lines]
+        before = np.zeros(len(terms))
         if later.any():
             before, first, _, _ = self.curve.survivals(u, cells, self.start[terms])
             before = np.where(later, before, 0.0)
@@ -154,5 +155,5 @@ def shares_failing(
     row = np.concatenate([places[i] for i in which])
     owner = np.repeat(np.arange(len(cells)), [len(places[i]) for i in which])
     stacked = space.stacked(units.designs, len(share))
-    nodes = Terms(space.model, stacked, "right", owner, row, ages[1:, row], share[row])
+    nodes = Terms(space.model, stacked, "right", owner, row, [*ages[1:, row]], share[row])
     return periods[0].target(nodes, ages[0, row], space.start)
