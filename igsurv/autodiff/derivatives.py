@@ -81,7 +81,7 @@ class Derivatives:
             return [self._function(*args)]
         if self._run is None:
             with _TRACING, np.errstate(all="ignore"):
-                self._run = self._prepare(args)
+                self._run = self._run or self._prepare(args)
         with np.errstate(all="ignore"):
             return self._run(*args)
 

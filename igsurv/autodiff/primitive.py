@@ -61,7 +61,7 @@ def complement(rows: Sequence[Array], arguments: int) -> list[Array]:
     if len(rows) == 1:
         return [value]
     odds = np.exp(log_p - value)
-    result = [value]
+    result, underflows = [value], not np.all(odds > 0)
     for row, index in zip(rows[1:], layout(arguments)[1:], strict=False):
         if len(index) == 1:
             slope = -odds * row
@@ -69,7 +69,7 @@ def complement(rows: Sequence[Array], arguments: int) -> list[Array]:
             i, j = (1 + k for k in index)
             slope = result[i] * (rows[j] - result[j]) - odds * row
         # Where p underflows its own derivatives may be infinite; those of 1 - p are zero.
-        result.append(np.where(odds > 0, slope, 0 * odds))
+        result.append(np.where(odds > 0, slope, 0 * odds) if underflows else slope)
     return result
 
 
@@ -88,3 +88,12 @@ def log_integral(total: Array, lines: Array, arguments: int, rows: Array, masses
         if len(index) == 1:
             centred.append(line - table[-1][rows])
     return np.array(table)
+
+
+def complement_where(chosen: Array, rows: Sequence[Array], arguments: int) -> Sequence[Array]:
+    """Turn some entries of a table of 1-d lines into their `complement`, in place."""
+    at = np.flatnonzero(chosen)
+    if at.size:
+        for row, other in zip(rows, complement([row[at] for row in rows], arguments), strict=True):
+            row[at] = other
+    return rows

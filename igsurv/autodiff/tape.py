@@ -25,6 +25,7 @@ _OPERATORS: dict[object, Callable[..., Array]] = {
     np.true_divide: operator.truediv,
     np.negative: operator.neg,
 }
+_KEEP_FLOATS = {*_OPERATORS.values(), np.sqrt}
 _PROBE = np.array([0.61, 0.83, 1.27])
 _Step = tuple[Callable[..., Array], tuple[int, ...]]
 
@@ -79,21 +80,56 @@ class _Tape:
 
     def step(self, function: Callable[..., Array], *args: int) -> int:
         # Only among floats is `* 1.0` idle: it is what makes a sum of comparisons count.
-        if self.floats.issuperset(args):
-            if function is operator.mul or function is operator.add:
-                args = tuple(sorted(args))
-                neutral = 1.0 if function is operator.mul else 0.0
-                if self.constants.get(args[0]) == neutral:
-                    return args[1]
-                if self.constants.get(args[1]) == neutral:
-                    return args[0]
-            if function is np.power and self.constants.get(args[1]) == 1:
-                return args[0]
-            if function is np.power and self.constants.get(args[1]) == 2:
-                return self.step(operator.mul, args[0], args[0])
+        if self.floats.issuperset(args) and (simpler := self._simpler(function, args)) is not None:
+            return simpler
+        if function in (operator.mul, operator.add):
+            args = tuple(sorted(args))
         slot = self._slot((function, args))
         self.steps[slot] = (function, args)
+        if function in _KEEP_FLOATS and self.floats.issuperset(args):
+            self.floats.add(slot)
         return slot
+
+    def _simpler(self, function: Callable[..., Array], args: tuple[int, ...]) -> int | None:
+        """The same result from fewer or cheaper steps, if there is a rule for it."""
+        if function is operator.mul or function is operator.add:
+            neutral = 1.0 if function is operator.mul else 0.0
+            for one, other in (args, args[::-1]):
+                if self.constants.get(one) == neutral:
+                    return other
+        if function is np.power:
+            return self._power(args[0], self.constants.get(args[1]))
+        return self._sign_last(function, args) if function in _OPERATORS.values() else None
+
+    def _power(self, x: int, exponent: Hashable) -> int | None:
+        """The powers that derivatives of quotients and roots bring."""
+        if exponent == 1:
+            return x
+        if exponent == 2:
+            return self.step(operator.mul, x, x)
+        if exponent == -0.5:
+            return self.step(operator.truediv, self.number(1.0), self.step(np.sqrt, x))
+        if exponent == -1.5:
+            return self.step(operator.truediv, self.step(np.power, x, self.number(-0.5)), x)
+        return None
+
+    def _sign_last(self, function: Callable[..., Array], args: tuple[int, ...]) -> int | None:
+        """Move negations outwards, where they cancel or turn a sum into a difference."""
+        negated = [x in self.steps and self.steps[x][0] is operator.neg for x in args]
+        bare = [self.steps[x][1][0] if minus else x for x, minus in zip(args, negated, strict=True)]
+        if not any(negated) or not self.floats.issuperset(bare):
+            return None
+        if function is operator.neg:
+            return bare[0]
+        if function is operator.mul or function is operator.truediv:
+            result = self.step(function, *bare)
+            return result if all(negated) else self.step(operator.neg, result)
+        subtracted = negated[1] != (function is operator.sub)
+        if negated[0] and subtracted:
+            return self.step(operator.neg, self.step(operator.add, *bare))
+        if negated[0]:
+            return self.step(operator.sub, *bare[::-1])
+        return self.step(operator.sub if subtracted else operator.add, *bare)
 
     def record(self, function: Any, args: Sequence[Array], traced: dict[int, int]) -> int:
         def slots(start: int) -> list[int]:

@@ -20,7 +20,8 @@ def _patch(rows: list[Array], near: Array, x: Array, series: list[Array]) -> lis
     """Replace a table by a power series where ``near`` holds."""
     if not near.any():
         return rows
-    small = x[near] if x.ndim else x
+    at = np.nonzero(near) if x.ndim == 1 else near  # positions are faster than a mask
+    small = x[at] if x.ndim else x
     patched = []
     for row, coefficients in zip(rows, series, strict=False):
         total = coefficients[0] * small
@@ -29,7 +30,7 @@ def _patch(rows: list[Array], near: Array, x: Array, series: list[Array]) -> lis
             total *= small
         total += coefficients[-1]
         if x.ndim:
-            row[near] = total
+            row[at] = total
         patched.append(row if x.ndim else total)
     return patched
 
@@ -84,6 +85,7 @@ def exp_remainder(order: int, x: Array) -> list[Array]:
     rows = [(first - 1) * inverse]
     if order:
         rows.append(rows[0] + (1 - 2 * rows[0]) * inverse)
+    if order == 2:
         rows.append(rows[1] - (rows[1] * 3 - rows[0]) * inverse)
     return _patch(rows, np.abs(x) < 0.25, x, _EXP_SERIES)
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from igsurv.arrays import Array
-from igsurv.autodiff.primitive import complement, tabled
+from igsurv.autodiff.primitive import complement, complement_where, tabled
 from igsurv.special.normal import log_normal_pdf, mills_moments
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -28,12 +28,10 @@ _CANCELS = 0.01
 def _bracket(order: int, m: Array, h: Array) -> tuple[Array, list[Array]]:
     """Where survival is the smaller tail, and the table of the log of that tail's bracket."""
     late = h - m < _MEDIAN_GAP / (1 + m)
-    sign = np.where(late, 1.0, -1.0)
+    sign = 2.0 * late - 1.0
     near, far = mills_moments(sign * (m - h), order), mills_moments(m + h, order)
     # Each derivative of the bracket is a difference or a sum of these moments.
-    gaps = [
-        a - (sign if n % 2 == 0 else 1) * b for n, (a, b) in enumerate(zip(near, far, strict=True))
-    ]
+    gaps = [a - (b if n % 2 else sign * b) for n, (a, b) in enumerate(zip(near, far, strict=True))]
     close = np.flatnonzero(late & (h < _CANCELS * (1 + m)))
     if close.size:
         points = m[close, None] + h[close, None] * _NODES
@@ -60,8 +58,7 @@ def _add_density(rows: list[Array], a: Array, sign: float) -> list[Array]:
 def _survival(order: int, m: Array, h: Array, survival: bool = True) -> list[Array]:
     late, rows = _bracket(order, m, h)
     small = _add_density(rows, m - h, 1)
-    direct = late == survival
-    return [np.where(direct, a, b) for a, b in zip(small, complement(small, 2), strict=True)]
+    return list(complement_where(late != survival, small, 2))
 
 
 def _ratio(order: int, m: Array, h: Array) -> list[Array]:
