@@ -19,6 +19,7 @@ from igsurv.inputs import by_subject
 from igsurv.model.predictors import Predictors
 
 MOST_CELLS = 200_000_000
+_BATCH_CELLS = 2**16
 # A sum this much smaller than its terms keeps only about three of a float's sixteen digits.
 _MOST_CANCELLATION = 1e12
 # A prediction is undetermined if one unit of a flat direction moves it by more than this share.
@@ -82,7 +83,7 @@ class Forecast:
 
     def batches(self, kind: str, at: Array, gradient: bool) -> Iterator[tuple[slice, Array, Array]]:
         """Rows, their values on the working scale, and their gradients in the coefficients."""
-        step = max(1, min(KINDS[kind].cells, 2**21 // len(self.fit.labels)) // max(len(at), 1))
+        step = max(1, min(_BATCH_CELLS, 2**21 // len(self.fit.labels)) // max(len(at), 1))
         for start in range(0, len(self.age) if len(at) else 0, step):
             rows = slice(start, start + step)
             predictors, age = Predictors.of(self.designs, rows), self.age[rows]

@@ -18,8 +18,33 @@ from igsurv.distributions.machinery.residual_life import (
 )
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import kernel
+from igsurv.special.interpolation import TO_SERIES, interpolate
 
 Working = tuple[Array, list[Array]]
+_AREA_CELLS = 2**9  # integrals at a time, of about 200 nodes each
+# What interpolation may add to a log area, and as a share to its gradient: the integrals' own error.
+_AREA_ERROR, _SLOPE_ERROR = 1e-13, 1e-10
+_LACKING_ERROR = 1e-8  # as a share of what the area lacks of its horizon, on which its bounds rest
+_FEWEST_SUBJECTS = 200  # in a piece: so many that nodes which fail cost little beside them
+
+
+def _rows_of(predictors: Predicted, rows: Array) -> Predicted:
+    return {name: x[rows] if np.ndim(x) else x for name, x in predictors.items()}
+
+
+def _resolved(values: Array, series: Array, horizons: Array) -> Array:
+    """Which pieces' series, for log areas and then their slopes, hold even where those are least.
+
+    Both are functions by horizons by pieces, and then by nodes or degrees.
+    """
+    sizes, errors = np.abs(values), np.abs(series[..., -3:]).max(axis=-1)
+    gradient = sizes[1:].max(axis=0, initial=0.0).min(axis=-1)
+    areas = errors[0] <= _AREA_ERROR * (1 + sizes[0].min(axis=-1))
+    if len(values) > 1:
+        lacking = np.log(horizons)[:, None] - values[0].max(axis=-1)
+        areas &= errors[0] <= _LACKING_ERROR * lacking
+    slopes = (errors[1:] <= _SLOPE_ERROR * gradient).all(axis=0)
+    return (areas & slopes).all(axis=0) & np.isfinite(series).all(axis=(0, 1, 3))
 
 
 class Subjects:
@@ -31,7 +56,7 @@ class Subjects:
         self.age, self.dist = age[:, None], model.distribution(self._columns)
 
     def _take(self, rows: Array) -> Predicted:
-        return {name: x[rows] if np.ndim(x) else x for name, x in self._flat.items()}
+        return _rows_of(self._flat, rows)
 
     def _slopes(self, term: str, t: Array, predictors: Predicted | None = None) -> list[Array]:
         if not self._gradient:
@@ -85,6 +110,50 @@ class Subjects:
         return remaining, [slope / rate for slope in self._since_age(self._slopes("right", t))]
 
     def log_restricted_mean(self, horizons: Array) -> Working:
+        """Subjects who differ in one predictor alone lie on a curve, which a few integrals fix."""
+        varying = [name for name, x in self._flat.items() if np.ndim(x) and np.ptp(x) != 0]
+        name = varying[0] if varying else self._model.first.name
+        along, age = self._flat[name] + 0 * self.age[:, 0], self.age[:, 0]
+        on_curve = len(varying) <= 1 and np.ptp(age) == 0 and np.isfinite(along).all()
+        if on_curve and len(age) > _FEWEST_SUBJECTS:
+            value, *slopes = self._areas_along(name, along, horizons)
+        else:
+            value, *slopes = self._areas(self._flat, age, horizons)
+        return value, slopes
+
+    def _areas_along(self, name: str, along: Array, horizons: Array) -> Array:
+        """As `_areas`, for subjects who are like the first but for these values of a predictor."""
+
+        def areas(x: Array) -> Array:
+            age = np.full(len(x), self.age[0, 0])
+            return self._areas({**self._take(0), name: x}, age, horizons).swapaxes(1, 2)
+
+        def expand(nodes: Array, _members: Array) -> tuple[Array, Array]:
+            values = areas(nodes.ravel()).reshape(-1, len(horizons), *nodes.shape)
+            series = values @ TO_SERIES
+            return series.reshape(-1, *nodes.shape), _resolved(values, series, horizons)
+
+        x, back = np.unique(along, return_inverse=True)
+        lines = 1 + len(self._flat) if self._gradient else 1
+        table = np.empty((lines, len(horizons), len(x)))
+        left = interpolate(
+            expand, x, [np.arange(len(x))], table.reshape(-1, len(x)), _FEWEST_SUBJECTS
+        )
+        if left.size:
+            table[..., left] = areas(x[left])
+        return table[..., back].swapaxes(1, 2)
+
+    def _areas(self, predictors: Predicted, age: Array, horizons: Array) -> Array:
+        """The log area and then its slopes, each subjects by horizons, in bounded memory."""
+        step, parts = max(1, _AREA_CELLS // len(horizons)), []
+        for start in range(0, len(age), step):
+            rows = slice(start, start + step)
+            part = Subjects(self._model, _rows_of(predictors, rows), age[rows], self._gradient)
+            value, slopes = part._integrated(horizons)
+            parts.append(np.broadcast_arrays(value, *slopes))
+        return np.concatenate(parts, axis=1)
+
+    def _integrated(self, horizons: Array) -> Working:
         def slopes(t: Array, rows: Array) -> list[Array]:
             return self._slopes("right", t, self._take(rows))
 
@@ -154,7 +223,6 @@ class Kind:
 
     compute: Callable[[Subjects, Array], Working]
     interval: Callable[[Array, Array, Array], tuple[Array, ...]]
-    cells: int = 2**16
 
 
 KINDS = {
@@ -164,6 +232,6 @@ KINDS = {
     "hazard": Kind(Subjects.log_hazard, _log_interval),
     "density": Kind(Subjects.log_density, _log_interval),
     "quantile": Kind(Subjects.quantile, _time_interval),
-    "mean": Kind(Subjects.log_mean, _log_interval, 2**9),
-    "rmst": Kind(Subjects.log_restricted_mean, _restricted_interval, 2**11),
+    "mean": Kind(Subjects.log_mean, _log_interval),
+    "rmst": Kind(Subjects.log_restricted_mean, _restricted_interval),
 }

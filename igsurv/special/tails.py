@@ -10,20 +10,19 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import legendre
 
 from igsurv.arrays import Array
 from igsurv.autodiff.derivatives import Derivatives
-from igsurv.autodiff.primitive import complement, layout, tabled
+from igsurv.autodiff.primitive import complement_where, layout, tabled
 from igsurv.special import log_f
+from igsurv.special.interpolation import TO_SERIES, interpolate
 
 # The integrand is followed until it has fallen by this much, in logs.
 _DROP = 42.0
 _SEARCH = np.linspace(0, 1, 11)[1:-1]
 _BATCH = 256
-_DEGREE = 31
-_CHEBYSHEV = chebyshev.chebpts1(_DEGREE + 1)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV, _DEGREE)).T
+_FEWEST_SHARED = 62  # points on one side: fewer would not repay the nodes of an interpolant
 
 
 @cache
@@ -101,35 +100,35 @@ class _Tails:
             table[:, rows] = self._integrate(order, w[rows, None], side[rows, None], own)
         return table
 
-    def _shared(self, order: int, w: Array, side: float, shapes: list[Array]) -> Array:
-        """Many points on one side with the same shapes: interpolate the log Mills ratio."""
-        if len(w) > 2 * _DEGREE:
-            knee, width, _ = self._geometry(*shapes)
-            width = min(width, 2.0)
-            v = np.arcsinh((w - knee) / width)
-            middle, half = (v.max() + v.min()) / 2, (v.max() - v.min()) / 2
-            if not half > 0:
-                return np.repeat(
-                    self._direct(order, w[:1], np.array([side]), shapes), len(w), axis=1
-                )
-            nodes = knee + width * np.sinh(middle + half * _CHEBYSHEV)
-            table = self._direct(order, nodes, np.full(len(nodes), side), shapes)
-            series = (
-                table - np.broadcast_arrays(*self._kernel[order](nodes, *shapes))
-            ) @ _TO_SERIES
-            error = np.abs(series[:, -3:]).max(axis=1) / (1 + np.abs(table).min(axis=1))
+    def _shared(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
+        """Many points with the same shapes: interpolate each side's log Mills ratio."""
+        knee, width, _ = self._geometry(*shapes)
+        width = min(width, 2.0)
+
+        def expand(v: Array, members: Array) -> tuple[Array, Array]:
+            nodes = knee + width * np.sinh(v.ravel())
+            table = self._direct(order, nodes, np.repeat(side[members], v.shape[1]), shapes)
+            least = np.abs(table).reshape(-1, *v.shape).min(axis=2)
+            for line, term in zip(table, self._kernel[order](nodes, *shapes), strict=True):
+                line -= term
+            series = table.reshape(-1, *v.shape) @ TO_SERIES
+            last = np.abs(series[..., -3:]).max(axis=2)
+            error = last / (1 + least)
             # Coefficients that have stopped falling are the table's own rounding.
-            stalled = np.abs(series[:, -12:]).max(axis=1) < 10 * np.abs(series[:, -3:]).max(axis=1)
-            if error[0] < 1e-13 and ((error < 1e-10) | stalled).all():
-                ratio = series @ chebyshev.chebvander((v - middle) / half, _DEGREE).T
-                return ratio + np.broadcast_arrays(*self._kernel[order](w, *shapes))
-            lower = v < middle
-            if lower.any() and not lower.all():
-                result = np.empty((len(table), len(w)))
-                for part in (lower, ~lower):
-                    result[:, part] = self._shared(order, w[part], side, shapes)
-                return result
-        return self._direct(order, w, np.full(len(w), side), shapes)
+            stalled = np.abs(series[..., -12:]).max(axis=2) < 10 * last
+            return series, (error[0] < 1e-13) & ((error < 1e-10) | stalled).all(axis=0)
+
+        v = np.arcsinh((w - knee) / width)
+        table = np.zeros((len(layout(1 + len(shapes), order)), len(w)))
+        sides = [np.flatnonzero((side == sign) & np.isfinite(v)) for sign in (1.0, -1.0)]
+        left = interpolate(expand, v, sides, table, _FEWEST_SHARED)
+        if len(left) < len(w):
+            for line, term in zip(table, self._kernel[order](w, *shapes), strict=True):
+                line += term
+        if left.size:
+            _, first, back = np.unique(w[left], return_index=True, return_inverse=True)
+            table[:, left] = self._direct(order, w[left[first]], side[left[first]], shapes)[:, back]
+        return table
 
     def table(self, order: int, w: Array, *given: Array) -> list[Array]:
         """The table of the log of the upper tail at ``w``."""
@@ -140,20 +139,15 @@ class _Tails:
             for s in given
         ]
         side = np.where(w >= 0, 1.0, -1.0)
-        if len(w) <= 3 * _DEGREE or any(np.ndim(s) for s in shapes):
+        if len(w) <= _FEWEST_SHARED or any(np.ndim(s) for s in shapes):
             rows = self._direct(order, w, side, shapes)
         else:
-            rows = np.empty((len(layout(1 + len(shapes), order)), len(w)))
-            odd = ~np.isfinite(w)
-            rows[:, odd] = self._direct(order, w[odd], side[odd], shapes)
-            for sign in (1.0, -1.0):
-                part = np.flatnonzero((side == sign) & ~odd)
-                rows[:, part] = self._shared(order, w[part], sign, shapes)
+            rows = self._shared(order, w, side, shapes)
         constants = self._constant[order](np.float64(0), *shapes)
-        small = [row + term for row, term in zip(rows, constants, strict=True)]
-        small[0] = np.where(np.isinf(w), -np.inf, small[0])
-        pairs = zip(small, complement(small, 1 + len(shapes)), strict=True)
-        return [np.where(side > 0, a, b).reshape(shape) for a, b in pairs]
+        for row, term in zip(rows, constants, strict=True):
+            row += term
+        rows[0, np.isinf(w)] = -np.inf
+        return [row.reshape(shape) for row in complement_where(side < 0, rows, 1 + len(shapes))]
 
 
 _GAMMA = _Tails(log_f.gamma_kernel, log_f.gamma_constant)
