@@ -1,6 +1,7 @@
 """Find the maximum that should be reported, among all that the starts lead to."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -13,6 +14,7 @@ from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data, Source
+from igsurv.likelihood.binned import binned
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model, Predicted, template
 from igsurv.optimize import newton, origin
@@ -34,6 +36,7 @@ _MOST_EVALUATIONS = 2500
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
 _FEW_FAILURES = 15  # for each coefficient: twice as many as where rival peaks have been seen
+_FEW_STARTS = 3  # so few are run on all rows, as binning costs about as much as a run
 _LEVEL = 1e-3  # a gradient that only a start at a nested fit is below
 _SAME_HEIGHT = 1e-4  # well above what two runs to one maximum or plateau differ by
 # In tolerances: what is left to gain on a plateau, and what a proper maximum may lack and still win.
@@ -146,6 +149,53 @@ class Search:
                 self.candidates.append(Candidate(result, _edges(objective, result)))
         self.floor = max(self.floor, start.value)
         return True
+
+    def run_from_each(self, starts: Sequence[Array]) -> None:
+        """For many starts: on a large sample, run on binned times, and finish only what matters."""
+        rough = self._on_bins() if len(starts) > _FEW_STARTS else None
+        if rough is None:
+            for u in starts:
+                self.run_from(u)
+            return
+        again = []
+        for u in starts:
+            earlier = len(rough.candidates)
+            # A component that has narrowed onto one bin may rest on many rows.
+            if not rough.run_from(u) or any(c.collapsed for c in rough.candidates[earlier:]):
+                again.append(u)
+        floor = self.floor
+        if not all(self.run_from(candidate.u) for candidate in rough._contenders()):
+            again = list(starts)  # as when a threshold has passed the first failure
+        # Those runs began where others ended, and such a point sets no floor.
+        highest = max(starts, key=lambda u: np.nan_to_num(rough.objective.value(u), nan=-np.inf))
+        self.floor = np.fmax(floor, self.objective.trusted_value(highest))
+        if not any(c.finished and c.value >= self.floor for c in self.candidates):
+            again.append(highest)
+        for u in again:
+            self.run_from(u)
+
+    def _on_bins(self) -> "Search | None":
+        data, objective = self.objective.source, copy(self.objective)
+        if type(data) is not Data or data.totals.rows <= 2 * PILOT_ROWS:
+            return None
+        if any(x.arrays for x in data.designs.values()) or self.model.likelihood(False) != "rows":
+            return None
+        if (likelihood := binned(data, objective.coordinates.predictors)) is None:
+            return None
+        objective.likelihood = likelihood
+        objective.settings = replace(objective.settings, verbose=False)
+        return Search(objective)
+
+    def _contenders(self) -> list[Candidate]:
+        """The `distinct` maxima, and the highest end of any other kind, unless it collapsed."""
+        ends = [c for c in self.candidates if not c.collapsed]
+        found = [c for c in self.distinct() if not c.collapsed]
+        for finished in (True, False):
+            others = [c for c in ends if not c.proper and c.finished == finished]
+            top = max(others, key=lambda c: c.value, default=None)
+            if top and top.value > self.best.value - _CONTENDER and top is not self.best:
+                found.append(top)
+        return found
 
     def keep(self, u: Array) -> None:
         """Record a caller's start that allows no step, so that the fit is still not below it."""
@@ -380,9 +430,12 @@ def search(objective: Objective, starts: Sequence[Array] = ()) -> Search:
     """
     found, source, settings = Search(objective), objective.source, objective.settings
     with np.errstate(all="ignore"):
-        for start in starts:
-            if not found.run_from(start) and not settings.local:
-                found.keep(start)
+        if settings.local:
+            found.run_from_each(starts)
+        else:
+            for start in starts:
+                if not found.run_from(start):
+                    found.keep(start)
         if objective.coordinates.size == 0:
             found.run_from(np.empty(0))
             return found

@@ -10,6 +10,7 @@ from igsurv.distributions import Distribution
 from igsurv.distributions.composite.mixture import Mixture, NeverFails
 from igsurv.frames.data import Data
 from igsurv.frames.labels import LABELS
+from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.fit import Fit, estimate
 from igsurv.likelihood.protocol import by_row
 from igsurv.model.model import Model
@@ -30,18 +31,28 @@ def fit_alone(family: Distribution, data: Data) -> Fit:
     return estimate(model, replace(data, designs=model.intercepts, extras={}), Settings())
 
 
+class _Failures:
+    """The quantiles of the failure times, and the ``share`` of all units that failed."""
+
+    def __init__(self, seen: Outcomes) -> None:
+        rows, times = np.flatnonzero(seen.failed & (seen.weight > 0)), seen.times
+        rows = rows[np.argsort(times[rows])]
+        self._times, self._reached = times[rows], np.cumsum(seen.weight[rows])
+        self.share = self._reached[-1] / seen.weight.sum()
+
+    def quantile(self, share: Array) -> Array:
+        place = np.searchsorted(self._reached, np.multiply(share, self._reached[-1]))
+        return self._times[np.minimum(place, len(self._times) - 1)]
+
+
 def _split_start(
-    parts: Sequence[Distribution], data: Data, generator: np.random.Generator, turn: int
+    parts: Sequence[Distribution], failures: _Failures, generator: np.random.Generator, turn: int
 ) -> Mixture:
     """Give each component a stretch of the failures, or a random place among them."""
-    seen, count = data.outcomes, sum(not isinstance(part, NeverFails) for part in parts)
-    rows = np.flatnonzero(seen.failed & (seen.weight > 0))
-    rows = rows[np.argsort(seen.times[rows])]
-    y, reached = np.log(seen.times[rows]), np.cumsum(seen.weight[rows])
-    failing = reached[-1] / seen.weight.sum()
+    count, failing = sum(not isinstance(part, NeverFails) for part in parts), failures.share
 
     def log_time(share: Array) -> Array:
-        return y[np.minimum(np.searchsorted(reached, share * reached[-1]), len(y) - 1)]
+        return np.log(failures.quantile(share))
 
     overall = max(np.ptp(log_time(np.array([0.02, 0.98]))) / 4, 1e-3)
     cuts = np.r_[0, np.sort(generator.beta(0.8, 0.8, count - 1) * 0.94 + 0.03), 1]
@@ -84,20 +95,16 @@ def _in_order(mixture: Distribution) -> Mixture:
 
 
 def _bump_start(
-    parts: Sequence[Distribution], data: Data, host: int, alone: Distribution, place: float
+    parts: Sequence[Distribution], failures: _Failures, host: int, alone: Distribution, place: float
 ) -> Mixture:
     """One family's own fit, and the other components narrow, from a share ``place`` of failures."""
-    seen = data.outcomes
-    rows = seen.failed & (seen.weight > 0)
     places = (place + np.arange(len(parts)) / len(parts)) % 1
-    low, high, *middles = np.quantile(
-        seen.times[rows], [0.02, 0.98, *places], weights=seen.weight[rows], method="inverted_cdf"
-    )
+    low, high, *middles = failures.quantile([0.02, 0.98, *places])
     spread = max(np.log(high / low) / 25, 1e-3)
     others = [part for i, part in enumerate(parts) if i != host]
     dists = [part.starts(t, spread)[0] for part, t in zip(others, middles, strict=False)]
     dists.insert(host, alone)
-    weights = np.full(len(parts), 0.15 * seen.weight[rows].sum() / seen.weight.sum())
+    weights = np.full(len(parts), 0.15 * failures.share)
     weights[host] = 1.0
     return Mixture.unchecked(dists=tuple(dists), weights=tuple(weights / weights.sum()))
 
@@ -116,8 +123,8 @@ def mixture_starts(
     assert isinstance(model.family, Mixture)
     parts = model.family.dists
     # Always the same starts, so that the answer depends on the data alone.
-    generator = np.random.default_rng(0)
-    members = [_split_start(parts, data, generator, turn) for turn in range(count)]
+    generator, failures = np.random.default_rng(0), _Failures(data.outcomes)
+    members = [_split_start(parts, failures, generator, turn) for turn in range(count)]
     failing = [part for part in parts if not isinstance(part, NeverFails)]
     structures = [part.family_key() for part in failing]
     for i, part in enumerate(failing):
@@ -129,7 +136,9 @@ def mixture_starts(
         members.append(Mixture.unchecked(dists=tuple(dists), weights=tuple(weights)))
         if len(failing) > 1:
             bumps = 2 * count // 3
-            members += [_bump_start(parts, data, i, alone, (k + 0.5) / bumps) for k in range(bumps)]
+            members += [
+                _bump_start(parts, failures, i, alone, (k + 0.5) / bumps) for k in range(bumps)
+            ]
     return [_coefficients(model, member) for member in members]
 
 
