@@ -18,7 +18,7 @@ from tests.catalogue import FAMILIES, THRESHOLDS, simulate
 
 PACKAGE = Path(igsurv.__file__).parent
 LAYERS = [
-    {"_moved", "arrays", "errors", "features", "inputs", "progress"},
+    {"_moved", "arrays", "errors", "features", "inputs", "progress", "threads"},
     {"autodiff"},
     {"special"},
     {"distributions"},

@@ -76,18 +76,21 @@ class Moments:
     @classmethod
     def of(cls, columns: Collection[Array], weight: Array) -> "Moments":
         k = len(columns)
-        parts = [cls(0.0, np.zeros(k), np.zeros((k, k)), np.full(k, np.inf), np.full(k, -np.inf))]
-        for start in range(0, len(weight) if k else 0, BLOCK_ROWS):
+        empty = cls(0.0, np.zeros(k), np.zeros((k, k)), np.full(k, np.inf), np.full(k, -np.inf))
+
+        def of_block(start: int) -> Moments:
             rows = slice(start, start + BLOCK_ROWS)
-            w = weight[rows]
-            x = np.array([column[rows] for column in columns], dtype=float).reshape(k, len(w))
+            w, x = np.array(weight[rows]), np.array([c[rows] for c in columns], dtype=float)
             if not w.all():
                 x, w = x[:, w > 0], w[w > 0]
-            if len(w):
-                low, high, mean = x.min(axis=1), x.max(axis=1), (x * w).sum(axis=1) / w.sum()
-                x -= mean[:, None]
-                parts.append(cls(float(w.sum()), mean, (x * w) @ x.T, low, high))
-        return reduce(cls.__add__, parts)
+            if not len(w):
+                return empty
+            low, high, mean = x.min(axis=1), x.max(axis=1), x @ w / w.sum()
+            x -= mean[:, None]
+            return cls(float(w.sum()), mean, (x * w) @ x.T, low, high)
+
+        starts = range(0, len(weight) if k else 0, BLOCK_ROWS)
+        return reduce(cls.__add__, map(of_block, starts), empty)
 
     def __add__(self, other: "Moments") -> "Moments":
         if not (self.weight and other.weight):

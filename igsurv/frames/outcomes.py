@@ -107,9 +107,9 @@ class Totals:
         return cls(
             int(np.count_nonzero(w)),
             float(w.sum()),
-            float(w[outcomes.failed].sum()),
-            float(w[outcomes.exact].sum()),
-            float(w[outcomes.lower > outcomes.entry].sum()),
+            float(np.sum(w * outcomes.failed)),
+            float(np.sum(w * outcomes.exact)),
+            float(np.sum(w * (outcomes.lower > outcomes.entry))),
             float(np.sum(w * logs)),
             float(positive.min(initial=np.inf)),
             float(positive.max(initial=0.0)),

@@ -1,6 +1,6 @@
 """The likelihood of independent rows, as sums over blocks of like ones."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -8,11 +8,21 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.frames.data import BLOCK_ROWS, Data, Designs
+from igsurv.frames.outcomes import Term
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors, kernel
+from igsurv.threads import S, T, in_threads
 
 # Some rows' predictors, in whichever coordinates the caller works.
 Layout = Callable[[Designs, Array], Predictors]
+# Steps on so many rows last long enough for threads to run side by side. With more columns than
+# this, a chunk's temporaries would be too large.
+_CHUNK_ROWS, _FEW_COLUMNS = 2**15, 32
+
+
+def _each(function: Callable[[S], T], items: Sequence[S], large: bool) -> list[T]:
+    # Censored rows cost the most and come last, so threads share the work best from the end.
+    return in_threads(function, items[::-1])[::-1] if large else list(map(function, items))
 
 
 class Sums(NamedTuple):
@@ -71,14 +81,17 @@ class Chunk:
 
 def chunks(data: Data, layout: Layout) -> tuple[list[Chunk], Array]:
     """The terms, cut into blocks of rows, and each row's constant."""
-    (terms, constants), found = data.terms(), []
-    for term in terms:
-        for rows in np.array_split(term.rows, -(-len(term.rows) // BLOCK_ROWS)):
-            times, weight = [t[rows] for t in term.times], term.sign * data.outcomes.weight[rows]
-            found.append(
-                Chunk(term.kind, term.part, rows, times, weight, layout(data.designs, rows))
-            )
-    return found, constants
+    terms, constants = data.terms()
+    columns = sum(len(block.names) for block in data.designs.values())
+    size = _CHUNK_ROWS if columns <= _FEW_COLUMNS else BLOCK_ROWS
+
+    def chunk(part: tuple[Term, Array]) -> Chunk:
+        term, rows = part
+        times, weight = [t[rows] for t in term.times], term.sign * data.outcomes.weight[rows]
+        return Chunk(term.kind, term.part, rows, times, weight, layout(data.designs, rows))
+
+    parts = [(t, rows) for t in terms for rows in np.array_split(t.rows, -(-len(t.rows) // size))]
+    return _each(chunk, parts, len(data.outcomes) > _CHUNK_ROWS), constants
 
 
 class UnitLikelihood:
@@ -90,8 +103,11 @@ class UnitLikelihood:
 
     def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
         nothing = Sums(self._constant, 0.0, np.zeros(len(u)), np.zeros((len(u), len(u))))
+        # A user's family may not be safe to run twice at once.
+        large = len(self._data.outcomes) > _CHUNK_ROWS and model.built_in
         with np.errstate(all="ignore"):
-            return Sums.total([nothing, *(piece.sums(model, u, order) for piece in self._pieces)])
+            parts = _each(lambda piece: piece.sums(model, u, order), self._pieces, large)
+            return Sums.total([nothing, *parts])
 
     def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:
         """Each unit's weighted log-likelihood and score."""

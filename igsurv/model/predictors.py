@@ -22,6 +22,8 @@ from igsurv.model.model import Model, Predicted
 from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
 
+_PRODUCT_ROWS = 4096
+
 
 def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
     """The log probability of an interval, as a difference within whichever tail is smaller."""
@@ -115,6 +117,15 @@ def time_kernel(model: Model, kind: str) -> Derivatives:
     return _derivatives(model, kind, None, tuple(range(len(model.blocks))), 0, 1)
 
 
+def _weighted_product(x: Array, weight: Array, y: Array) -> Array:
+    """``(x * weight) @ y.T``, over few enough rows at a time to stay in cache."""
+    total = (x[:, :_PRODUCT_ROWS] * weight[:_PRODUCT_ROWS]) @ y[:, :_PRODUCT_ROWS].T
+    for start in range(_PRODUCT_ROWS, len(weight), _PRODUCT_ROWS):
+        rows = slice(start, start + _PRODUCT_ROWS)
+        total += (x[:, rows] * weight[rows]) @ y[:, rows].T
+    return total
+
+
 @dataclass(frozen=True)
 class Predictors:
     """Some rows' designs. A block's predictor is ``coefficients @ matrix + offset``.
@@ -185,7 +196,7 @@ class Predictors:
                 gradient[at] = x @ line if x.ndim == 2 else x * total
                 continue
             if x.ndim == y.ndim == 2:
-                part = (x * line) @ y.T
+                part = _weighted_product(x, line, y)
             elif x.ndim == 2:
                 part = (x @ line)[:, None] * y
             else:

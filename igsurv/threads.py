@@ -1,0 +1,53 @@
+"""Share blocks of rows among the cores. The blocks, and so the results, are the same for any number."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
+from typing import TypeVar
+
+import joblib
+import numpy as np
+
+S = TypeVar("S")
+T = TypeVar("T")
+_MOST_THREADS = 4  # more would mostly wait for the interpreter's lock
+_KEPT_BYTES = 30 * 2**20  # just under the most that glibc adapts to
+
+
+@cache
+def _cores() -> int:
+    return int(joblib.cpu_count())
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each block the page faults of fresh temporaries, which can cost more than its work.
+
+    glibc hands freed memory back to the system beyond twice the largest array freed so far.
+    """
+    np.empty(_KEPT_BYTES, dtype=np.uint8)
+
+
+def thread_count() -> int:
+    """One inside a worker, whose caller has already shared out the cores."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    if multiprocessing.parent_process() is not None:
+        return 1
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(_cores(), max(int(limit), 1) if limit.isdecimal() else _MOST_THREADS)
+
+
+def in_threads(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
+    """``function`` of each item, in order. After an error or Ctrl-C, no further item is begun."""
+    _keep_freed_memory()
+    count = min(thread_count(), len(items))
+    if count <= 1:
+        return list(map(function, items))
+    context = copy_context()  # holds numpy's handling of floating-point errors
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(lambda item: context.copy().run(function, item), items))
