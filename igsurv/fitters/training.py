@@ -1,6 +1,7 @@
 """From the arguments of ``fit`` to a `Fit`."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict
@@ -27,9 +28,11 @@ from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
 from igsurv.optimize.objective import Label, Settings, labels
+from igsurv.progress import progress
 
 _ON_DASK = features.STANDARD - {features.TIME_VARYING} | {features.TRUNCATION, features.BACKGROUND}
 _ON_DASK |= {features.FRAILTY}
+_QUICK_CELLS = 100_000  # rows times coefficients
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
 _SCIPY_OPTIONS = (
     *("disp", "eps", "fatol", "finite_diff_rel_step", "ftol", "gtol", "iprint", "maxcor", "maxfev"),
@@ -318,6 +321,12 @@ def _caveat(model: Model, coefficients: Array, data: Data) -> str:
     return "; ".join(filter(None, (effect.caveat(model, predictors) for effect in model.effects)))
 
 
+def _may_be_slow(model: Model, source: Source) -> bool:
+    """Other fits take milliseconds, but for the wide search, which has a bar of its own."""
+    simple = model.built_in and len(model.blocks) <= 2 and isinstance(source, Data)
+    return not simple or source.totals.rows * len(labels(source.designs)) > _QUICK_CELLS
+
+
 def fit_source(
     model: Model,
     schema: Schema,
@@ -343,7 +352,10 @@ def fit_source(
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
     model = replace(model, pinned=tuple(j for j in model.edged if model.edge_block(j) in infinite))
     start = _initial_point(options.get("initial_point"), names, settings.fixed)
-    fit = estimator(model, source, settings, start)
+    with (
+        progress("fit", show=not settings.verbose) if _may_be_slow(model, source) else nullcontext()
+    ):
+        fit = estimator(model, source, settings, start)
     if any(effect.multipliers(model) for effect in model.effects):  # a curve of free form
         _check_penalty(model, names, settings)
         fit = replace(fit, caveat=source.on_pilot(partial(_caveat, fit.model, fit.coefficients)))

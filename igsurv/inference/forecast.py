@@ -1,6 +1,7 @@
 """Predictions from an estimate, with delta-method intervals, in bounded memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -17,9 +18,13 @@ from igsurv.inference.fit import Fit
 from igsurv.inference.predictions import KINDS, Subjects
 from igsurv.inputs import by_subject
 from igsurv.model.predictors import Predictors
+from igsurv.progress import progress
 
 MOST_CELLS = 200_000_000
 _BATCH_CELLS = 2**16
+_QUICK_CELLS = (
+    200  # so few are often asked for in a loop, where a bar would cost as much as they do
+)
 # A sum this much smaller than its terms keeps only about three of a float's sixteen digits.
 _MOST_CANCELLATION = 1e12
 # A prediction is undetermined if one unit of a flat direction moves it by more than this share.
@@ -134,18 +139,25 @@ class Forecast:
             )
         return np.empty((len(self.age), len(at)))
 
+    def _progress(self, at: Array) -> AbstractContextManager[Callable[[int], object]]:
+        """By subject; for a single batch the time alone, and for a small one nothing."""
+        cells = len(self.age) * len(at)
+        total = len(self.age) if cells > _BATCH_CELLS else None
+        return progress("prediction", total, show=cells > _QUICK_CELLS)
+
     def values(self, kind: str, at: Array) -> Array:
         """Point estimates. A quantile's points are cumulative hazards."""
         answer = self._answer(at)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self._progress(at) as advance:
             for rows, value, _ in self.batches(kind, at, False):
                 answer[rows] = KINDS[kind].interval(value, 0.0, at)[0]
+                advance(len(value))
         return answer
 
     def intervals(self, kind: str, at: Array, z: float) -> list[Array]:
         """Estimates, standard errors, and lower and upper bounds."""
         answers = [self._answer(at) for _ in range(4)]
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self._progress(at) as advance:
             moved = self.without_error(kind, at)
             for rows, value, gradient in self.batches(kind, at, True):
                 error = standard_error(
@@ -173,4 +185,5 @@ class Forecast:
                 columns = (estimate, np.where(error == 0, 0.0, slope * error), lower, upper)
                 for answer, column in zip(answers, columns, strict=True):
                     answer[rows] = column
+                advance(len(value))
         return answers

@@ -22,6 +22,7 @@ from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.newton import Point, Result
 from igsurv.optimize.objective import Objective, Settings
 from igsurv.optimize.starts import Starts, sloped_edges
+from igsurv.progress import progress
 
 CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
 _CONTENDER = 10.0  # a nested model's or a subsample's maximum this far down may lead to the best
@@ -326,7 +327,8 @@ class Search:
         """Run from the usual starts, and from many more if there may be several maxima."""
         self._from_usual_starts()
         if self._may_have_several():
-            self._multistart()
+            with progress("wide search", show=not self.objective.settings.verbose):
+                self._multistart()
         elif not self._runs_agree:
             for u in self._without_slopes(list(self.model.blocks)):
                 self.run_from(u)

@@ -1,7 +1,9 @@
 """The short cuts for many rows give the answers of the long way."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import igsurv
-from igsurv import threads
+from igsurv import progress, threads
 from igsurv.distributions import InverseGaussian, LogNormal, Weibull
 from igsurv.likelihood import rows
 from igsurv.optimize import search
@@ -101,3 +103,35 @@ def test_a_search_on_binned_times_finds_a_rare_component(monkeypatch):
     monkeypatch.setattr(search, "binned", lambda *_: None)
     assert_allclose(quick[0], fitter.fit(*seen).params_, rtol=1e-7)
     assert_allclose(quick[1], fitter.log_likelihood_, rtol=1e-12)
+
+
+def test_ctrl_c_in_one_block_stops_the_threads_before_the_rest(monkeypatch):
+    def work(item):
+        begun.append(item)
+        if item == 0:
+            raise KeyboardInterrupt
+        time.sleep(0.01)
+
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    begun, before = [], threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        threads.in_threads(work, range(1000))
+    assert len(begun) < 500
+    assert threading.active_count() <= before
+
+
+def test_jobs_that_may_be_slow_draw_a_bar_and_quick_ones_do_not(monkeypatch):
+    def drawn(what, _total):
+        bars.append(what)
+        return nullcontext(lambda steps: None)
+
+    bars, df = [], sample(300)
+    monkeypatch.setattr(progress, "_is_watched", lambda: True)
+    monkeypatch.setattr(progress, "_drawn", drawn)
+    model = igsurv.IGAFTFitter().fit(df, "T", "E")
+    model.predict_median(df[:3])
+    assert not bars
+    igsurv.IGAFTFitter().fit(sample(40_000), "T", "E")
+    igsurv.IGAFTFitter().fit(df, "T", "E", ancillary=True)
+    model.predict_median(df)
+    assert bars == ["fit", "wide search", "prediction"]
