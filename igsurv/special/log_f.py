@@ -19,6 +19,9 @@ from igsurv.special.elementary import (
     stirling_error,
 )
 
+# From this p on, the far form gives the derivatives as accurately near the mode too, and more cheaply.
+_LARGE_P = 0.25
+
 
 def rates(q: Array, p: Array) -> tuple[Array, Array]:
     """``alpha`` and ``beta``, each without cancellation."""
@@ -63,6 +66,8 @@ _NEAR, _FAR = (
 def f_kernel(order: int, w: Array, q: Array, p: Array) -> list[Array]:
     """-log((alpha exp(-beta w) + beta exp(alpha w)) / (alpha + beta)) / (alpha beta)."""
     q, p = q[()], p[()]
+    if order and np.all(p > _LARGE_P):
+        return _FAR[order](w, q, p)
     rows = _NEAR[order](w, q, p)
     # The first form is exact down to p = 0 but overflows far out, where the second is safe.
     far = np.abs(w) * (np.abs(q) + np.sqrt(p)) > 100
