@@ -71,21 +71,19 @@ def aft(family):
 YEAR, LOTS = np.arange(1.0, 13), np.array([4.0, 8, 12])
 SALES = {"sales": dict.fromkeys(range(12), 300), "warranty": 18, "per_period": True}
 CASES = {
-    "weibull-5": Case(weibull(2, 114), aft(Weibull), YEAR, 100, (2, 36), 1.5),
-    "ig-boundary-7": Case(inverse_gaussian(3000, 55), igsurv.IGAFTFitter, YEAR, 60, (2, 60)),
-    "nevada-10": Case(weibull(1.4, 480), aft(Weibull), YEAR, 300, (3, 24), monthly=True),
-    "ig-7": Case(inverse_gaussian(16, 70), igsurv.IGAFTFitter, LOTS, 20, (3, 12), 0.75),
-    "covariate-10": Case(
-        weibull(2, 60, 0.5), aft(Weibull), YEAR, 36, (2, 24), 0.75, covariate=True
-    ),
-    "sales-10": Case(weibull(1.4, 480), aft(Weibull), YEAR, 300, (12, 18), 0.75, options=SALES),
-    "late-period-10": Case(
+    "weibull": Case(weibull(2, 114), aft(Weibull), YEAR, 100, (2, 36), 1.5),
+    "ig-boundary": Case(inverse_gaussian(3000, 55), igsurv.IGAFTFitter, YEAR, 60, (2, 60)),
+    "nevada": Case(weibull(1.4, 480), aft(Weibull), YEAR, 300, (3, 24), monthly=True),
+    "ig": Case(inverse_gaussian(16, 70), igsurv.IGAFTFitter, LOTS, 20, (3, 12), 0.75),
+    "covariate": Case(weibull(2, 60, 0.5), aft(Weibull), YEAR, 36, (2, 24), 0.75, covariate=True),
+    "sales": Case(weibull(1.4, 480), aft(Weibull), YEAR, 300, (12, 18), 0.75, options=SALES),
+    "late-period": Case(
         weibull(3, 21), aft(Weibull), LOTS, 45, (14, 18), 0.5, options={"per_period": True}
     ),
-    "lognormal-200": Case(
+    "lognormal": Case(
         lambda _: stats.lognorm(1.2, scale=180), aft(LogNormal), YEAR, 4000, (2, 36), 1.5, True
     ),
-    "cure-20": Case(
+    "cure": Case(
         lambda _: Blend(0.08, stats.weibull_min(2, scale=7)),
         lambda: igsurv.CureFitter(igsurv.AFTFitter(Weibull)),
         YEAR,
@@ -93,8 +91,8 @@ CASES = {
         (2, 36),
         0.3,
     ),
-    "spline-20": Case(weibull(2, 57), igsurv.RoystonParmarFitter, YEAR, 100, (2, 24), 0.3),
-    "one-cause-10": Case(
+    "spline": Case(weibull(2, 57), igsurv.RoystonParmarFitter, YEAR, 100, (2, 24), 0.3),
+    "one-cause": Case(
         lambda _: Causes(),
         lambda: igsurv.CompetingRisksFitter(igsurv.AFTFitter(Weibull)),
         LOTS,

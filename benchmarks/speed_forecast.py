@@ -39,4 +39,4 @@ if __name__ == "__main__":
         timed(f"a million rows, {df['E'].sum():,} failed, ~ {formula}", weibull, MONTHS)
     df = fleet(rng, 30, causes=2)
     model = igsurv.CompetingRisksFitter(weibull).fit(df.head(20_000), "T", "E", formula="x")
-    timed("one cause, a million units", model, 12, at_risk=df[["T", "x"]].head(20_000), cause=1)
+    timed("one cause, a million units", model, 12, at_risk=df[["T", "x"]], cause=1)

@@ -46,7 +46,7 @@ def test_from_a_chart_with_a_planned_lot(command):
         igsurv.read_nevada("chart.csv"), "lower", "upper", weights_col="count"
     )
     Path("chart.csv").write_text(CHART + "Oct,200,,,\n")
-    words = ["forecast", "chart.csv", "--nevada", "--model", "weibull", "--horizons", "1,2"]
+    words = ["forecast", "chart.csv", "--nevada", "--horizons", "1,2"]
     found = command(*words, "--per-period", "--warranty", 4, *WALD)
     same(found, model, [1, 2], sales={1: 200}, warranty=4, per_period=True)
     assert "The unit of time is one month" in found.err and "attrs" not in found.err

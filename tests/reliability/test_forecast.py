@@ -89,12 +89,20 @@ def test_a_huge_cohort_gets_the_confidence_interval(fans, method):
     assert bounds(found)[0] / HUGE == pytest.approx([share["lower"], share["upper"]], rel=0.015)
 
 
+@pytest.mark.filterwarnings("ignore:.*fits these data much better")
 def test_a_fit_at_zero_drift_does_not_hold_it_there():
     with pytest.warns(igsurv.BoundaryWarning):
         model = igsurv.InverseGaussianFitter().fit(FANS["hours"], FANS["failed"])
     found = forecast_failures(model, 1e5, {"age": 0, "count": HUGE}, method="profile")
     share = model.predict_with_ci(None, "cdf", 1e5, method="profile").iloc[0]
     assert bounds(found)[0] / HUGE == pytest.approx([share["lower"], share["upper"]], rel=0.01)
+
+
+def test_a_misfit_says_so():
+    with pytest.warns(igsurv.BoundaryWarning):
+        model = igsurv.IGAFTFitter().fit(CAGES, "hours", "failed", weights_col="n")
+    with pytest.warns(StatisticalWarning, match="fits these data much better"):
+        forecast_failures(model, 300, method="wald")
 
 
 def test_a_period_at_the_peak_of_its_share():
@@ -142,6 +150,8 @@ def test_every_way_to_give_the_survivors_agrees(cages):
     ):
         found = forecast_failures(cages, 300, at_risk, method="wald", **names)
         pd.testing.assert_frame_equal(found, own)
+    with pytest.warns(DataWarning, match="'status' marks some as failed"):
+        forecast_failures(cages, 300, CAGES.rename(columns={"failed": "status"}), method="wald")
     with pytest.warns(DataWarning, match="count_col='qty'"):
         forecast_failures(cages, 300, {"hours": ages, "qty": counts}, method="wald")
 
@@ -267,11 +277,13 @@ def test_bad_input(fans, arguments, message):
 @pytest.mark.filterwarnings("ignore")
 def test_models_that_are_refused():
     df = FANS.assign(site=np.arange(70) % 7, condition=np.resize(["hot", "warm"], 70))
+    wear = pd.DataFrame({"unit": 1, "t": range(6), "y": [0, 1.2, 1.9, 3.3, 3.8, 5.1]})
     frailty = igsurv.FrailtyFitter(AFTFitter(Exponential))
     sloped = AFTFitter(Exponential).fit(df, "hours", "failed", formula="site")
     for model, at_risk, message in (
         (frailty.fit(df, "hours", "failed", formula="1", group_col="site"), None, "fail together"),
         (igsurv.StandbySystemFitter(Exponential).fit(df, "hours", "failed"), None, "single units"),
+        (igsurv.WienerProcessFitter(9).fit(wear, "unit", "t", "y"), None, "predict_remaining"),
         (sloped, [100], "has the columns 'site'"),
         (AFTFitter(Weibull), None, "not fitted"),
     ):

@@ -8,8 +8,8 @@ PURPOSE = "forecast the failures among units in service, from data, a saved mode
 EXAMPLES = [
     "fans.csv --duration hours --event failed --model weibull --horizons 1000 2000",
     "model.json --at-risk fleet.csv --age hours --horizons 1000",
-    "returns.xlsx --nevada --model weibull --horizons 1 2 3 --per-period --warranty 12",
-    "returns.xlsx --nevada --model weibull --horizons 12 --sales 1=500 2=650",
+    "returns.xlsx --nevada --horizons 1 2 3 --per-period --warranty 12",
+    "returns.xlsx --nevada --model lognormal --horizons 12 --sales 1=500 2=650",
 ]
 
 
@@ -37,7 +37,9 @@ def add(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--count", metavar="COL", help="how many units each of those rows is")
     group = parser.add_argument_group("a Nevada chart (detected unless given)")
     group.add_argument(
-        "--nevada", action="store_true", help="FILE has shipments, and their returns by period"
+        "--nevada",
+        action="store_true",
+        help="FILE has shipments, and their returns by period; the default model is then weibull",
     )
     group.add_argument("--lot", metavar="COL", help="when each lot was shipped")
     group.add_argument("--shipped", metavar="COL", help="how many units it had")

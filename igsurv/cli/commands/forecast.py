@@ -40,6 +40,9 @@ def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
         raise DataError("The chart has no returns, so no lifetime can be estimated from it.")
     args.duration, args.upper, args.weights = "lower", "upper", "count"
     args.formula = args.formula or "1"
+    if not args.mixture:
+        # Returns come early in life, where an inverse Gaussian has almost none.
+        args.model = args.model or "weibull"
     return models.fitted(args, {}, frame=rows), list(filter(None, [rows.attrs["sales"]]))
 
 

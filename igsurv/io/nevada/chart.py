@@ -190,13 +190,15 @@ def _check_total(given: Sequence[float | None], sums: Array, places: Sequence[An
 
 
 def _drop_totals(cells: _Cells, lot: int, counted: list[int], notes: list[str]) -> None:
-    """Rows of sums, and of rates, go. A last row without a label is one if it sums the rest."""
+    """Rows of sums, and of rates, go. A last row that names no period is one if it sums the rest."""
     words = [" ".join(folded(x) for x in row[: lot + 1] if not _is_blank(x)) for row in cells.rows]
     table = np.array([cells.numbers(j) for j in counted], dtype=float).T
     summary = np.array([bool(_TOTAL.fullmatch(x) or _DERIVED.search(x)) for x in words])
-    summary &= [label_of(row[lot]) is None for row in cells.rows]
+    undated = [label_of(row[lot]) is None for row in cells.rows]
+    summary &= undated
     sums = np.nansum(table[:-1][~summary[:-1]], axis=0)
-    summary[-1] |= not words[-1] and bool((np.nan_to_num(table[-1]) == sums)[1:].all())
+    adds_up = (np.nan_to_num(table[-1], nan=np.r_[sums[0], 0 * sums[1:]]) == sums).all()
+    summary[-1] |= undated[-1] and len(table) > 2 and adds_up
     grand = [i for i in np.flatnonzero(summary) if _TOTAL.fullmatch(words[i])]
     if len(grand) == 1:
         places = [cells.titles[j] for j in counted]

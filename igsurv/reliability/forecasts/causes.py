@@ -24,6 +24,25 @@ from igsurv.reliability.forecasts.periods import Period
 from igsurv.reliability.forecasts.profiles import CERTAIN
 
 _LEVELS = 9  # of confidence, at which a sparse cause's bounds are found
+_NODES, _WEIGHTS = special.roots_sh_legendre(12)
+_ACCURATE = 1e-6  # as a share of an integral
+
+
+def _by_gauss(system: Series, k: int, start: Array, end: Array) -> Array:
+    """Incidences from ``start``, by one rule in log time, which is far quicker than an adaptive one.
+
+    They are NaN where it misses either of two like integrals that are known.
+    """
+    width = np.log(end / start)
+    times = start * np.exp(_NODES[:, None] * width)
+    steps, own, before = _WEIGHTS[:, None] * width * times, system.dists[k], system.logsf(start)
+    hazard, survival = own.hazard(times), np.exp(system.logsf(times) - before)
+    spent = (steps * hazard).sum(axis=0) / (own.logsf(start) - own.logsf(end))
+    failed = (steps * system.hazard(times) * survival).sum(axis=0) / -np.expm1(
+        system.logsf(end) - before
+    )
+    accurate = np.abs(spent - 1) + np.abs(failed - 1) < _ACCURATE
+    return np.where(accurate, (steps * hazard * survival).sum(axis=0), np.nan)
 
 
 @dataclass(frozen=True)
@@ -46,9 +65,13 @@ class CausePeriod(Period):
         predictors, k = Predictors.of(fleet.designs), model.position(self.cause)
         for row, values in zip(found, map(predictors.at, coefficients), strict=True):
             system = model.distribution(values)
-            logs = log_incidence(model, values, k, start, (end - start)[:, None])[0][:, 0]
-            reached = system.logsf(start) - system.logsf(now)
-            row[:] = np.where(reached == -np.inf, 0.0, np.exp(logs + reached))
+            row[:] = _by_gauss(system, k, start, end)
+            if (hard := np.flatnonzero(np.isnan(row))).size:
+                own = {name: x[hard] if np.ndim(x) else x for name, x in values.items()}
+                logs = log_incidence(model, own, k, start[hard], (end - start)[hard, None])[0]
+                row[hard] = np.exp(logs[:, 0])
+            reached = np.exp(system.logsf(start) - system.logsf(now))
+            row[:] = np.where(reached == 0, 0.0, row * reached)
         return found
 
     def target(self, nodes: Terms, age: Array, u: Array) -> Target:

@@ -1,6 +1,6 @@
 """Forecast the number of failures among units in service."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ _ADVICE = {
     features.FRAILTY: "The units of a group fail together, which its bounds would not allow for.",
     features.SPARSE_CAUSE: _WHOLE,
     features.UNKNOWN_CAUSE: _WHOLE,
+    features.WEAR: "Each unit's risk depends on its own readings: use predict_remaining.",
     features.BACKGROUND: "The model describes only the excess hazard.",
 }
 
@@ -37,7 +38,7 @@ _ADVICE = {
 def _lifetime_fit(model: Fitter) -> Fit:
     """The model's fit, if a forecast can be made from it."""
     fit = fit_of(model)
-    if not isinstance(model, LifetimeFitter):
+    if not isinstance(model, LifetimeFitter) and features.WEAR not in fit.features:
         raise DataError(
             f"A forecast needs a model of single units' failure times, which a "
             f"{type(model).__name__} is not."
@@ -49,13 +50,23 @@ def _lifetime_fit(model: Fitter) -> Fit:
     fit.require("A forecast of failures", _SUPPORTED | joint, _ADVICE)
     if fit.status == "not converged":
         raise DataError("The fit did not converge, so it cannot be used for a forecast.")
-    if fit.schema.cluster is not None:
-        warn(
-            "A forecast takes units to fail independently. If those of a cluster fail together, "
-            "its bounds are too narrow.",
-            StatisticalWarning,
-        )
     return fit
+
+
+def _cautions(fit: Fit) -> Iterator[str]:
+    """What the bounds do not allow for."""
+    if fit.better_families:
+        yield (
+            f"The {fit.better_families[0][0]} model fits these data much better, so this forecast "
+            "and its bounds may be far off. Forecast with that model."
+        )
+    if fit.status == "ridge":
+        yield "The fit has no maximum, so the expected counts are not to be relied on."
+    if fit.schema.cluster is not None:
+        yield (
+            "A forecast takes units to fail independently. If those of a cluster fail together, "
+            "its bounds are too narrow."
+        )
 
 
 def _periods(horizons: Array, warranty: Any, per_period: bool) -> list[Period]:
@@ -155,6 +166,8 @@ def forecast_failures(
     if cause is not None:
         periods = _of_cause(fit, periods, cause)
     fleet = _fleet(fit, at_risk, sales, age_col, count_col)
+    for caution in _cautions(fit):
+        warn(caution, StatisticalWarning)
     expected, bounds, method = predict_counts(fit, fleet, periods, alpha, method)
     if not per_period:
         widen_to_monotone([expected, None, *bounds], horizons, rising=True)

@@ -18,7 +18,8 @@ from igsurv.inference.fit import Fit
 from igsurv.inputs import times_array
 from igsurv.reliability.forecasts.thinning import distinct
 
-# Names of columns that would be counts, if anything said so.
+# Names of columns that would be outcomes or counts, if anything said so.
+_LIKE_OUTCOMES = {"e", "event", "failed", "failure", "censored", "status", "cause", "upper"}
 _LIKE_COUNTS = {"n", "w", "count", "counts", "number", "qty", "quantity", "units", "weights"}
 
 
@@ -81,6 +82,12 @@ def _named(schema: Schema, frame: pd.DataFrame, *names: Hashable) -> Hashable:
     return next(usable, None)
 
 
+def _unused(schema: Schema, frame: pd.DataFrame, names: set[str]) -> list[Hashable]:
+    """The columns with such names to which the model gives no meaning."""
+    known = {*schema.covariates, *schema.reserved}
+    return [x for x in frame if x not in known and str(x).casefold() in names]
+
+
 def _not_negative(frame: pd.DataFrame, name: Hashable) -> Array:
     values = numbers(column(frame, name))
     refuse(frame[name], values < 0, "negative values", "Correct them.")
@@ -92,8 +99,7 @@ def _counts(schema: Schema, frame: pd.DataFrame, name: Hashable) -> Array:
         name = _named(schema, frame, schema.weight, "count")
     if name is not None:
         return _not_negative(frame, name)
-    others = [x for x in frame if x not in schema.covariates and x not in schema.reserved]
-    if alike := [x for x in others if str(x).casefold() in _LIKE_COUNTS]:
+    if alike := _unused(schema, frame, _LIKE_COUNTS):
         warn(
             f"Each row is taken as one unit. If column {alike[0]!r} counts them, pass "
             f"count_col={alike[0]!r}.",
@@ -116,6 +122,12 @@ def _still_running(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
     """If rows say what became of their units, as the training rows do, those that have not failed."""
     outcome = [name for name in (schema.upper, schema.event) if name is not None]
     if not any(name in frame for name in outcome):
+        if mixed := [x for x in _unused(schema, frame, _LIKE_OUTCOMES) if frame[x].nunique() > 1]:
+            warn(
+                f"Every row of at_risk is taken as working. If column {mixed[0]!r} marks some as "
+                "failed, leave those out.",
+                DataWarning,
+            )
         return frame
     if features.COMPETING in schema.features:
         raise DataError(
@@ -139,7 +151,7 @@ def in_service(schema: Schema, at_risk: Any, age_col: Hashable, count_col: Hasha
         )
     if isinstance(at_risk, list | tuple | range | np.ndarray | pd.Series | pd.Index):
         ages = times_array(at_risk, "at_risk")
-        if not len(ages) and schema.covariates:
+        if not ages.size:
             return Fleet({}, ages, ages)
         at_risk, age_col = _with_covariates(schema, "at_risk", {"age": ages}), "age"
     frame = _still_running(schema, as_frame(at_risk))
