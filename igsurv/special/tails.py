@@ -23,6 +23,7 @@ _DROP = 42.0
 _SEARCH = np.linspace(0, 1, 11)[1:-1]
 _BATCH = 256
 _FEWEST_SHARED = 62  # points on one side: fewer would not repay the nodes of an interpolant
+_FEWEST_IN_GROUP = 400  # points with the same shapes among others, which repay a call of their own
 
 
 @cache
@@ -130,6 +131,21 @@ class _Tails:
             table[:, left] = self._direct(order, w[left[first]], side[left[first]], shapes)[:, back]
         return table
 
+    def _by_shapes(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
+        """Shapes that differ, but perhaps only between large groups, such as a bootstrap's samples."""
+        full = np.array(np.broadcast_arrays(*shapes))
+        ranked = np.lexsort(full)
+        edges = np.r_[0, 1 + np.flatnonzero(np.diff(full[:, ranked]).any(axis=0)), len(w)]
+        table = np.empty((len(layout(1 + len(shapes), order)), len(w)))
+        left = np.ones(len(w), dtype=bool)
+        for group in np.flatnonzero(np.diff(edges) >= _FEWEST_IN_GROUP):
+            rows = ranked[edges[group] : edges[group + 1]]
+            table[:, rows] = self._shared(order, w[rows], side[rows], list(full[:, rows[0]]))
+            left[rows] = False
+        own = [s[left] if np.ndim(s) else s for s in shapes]
+        table[:, left] = self._direct(order, w[left], side[left], own)
+        return table
+
     def table(self, order: int, w: Array, *given: Array) -> list[Array]:
         """The table of the log of the upper tail at ``w``."""
         shape = np.broadcast_shapes(np.shape(w), *map(np.shape, given))
@@ -139,8 +155,10 @@ class _Tails:
             for s in given
         ]
         side = np.where(w >= 0, 1.0, -1.0)
-        if len(w) <= _FEWEST_SHARED or any(np.ndim(s) for s in shapes):
+        if len(w) <= _FEWEST_SHARED:
             rows = self._direct(order, w, side, shapes)
+        elif any(np.ndim(s) for s in shapes):
+            rows = self._by_shapes(order, w, side, shapes)
         else:
             rows = self._shared(order, w, side, shapes)
         constants = self._constant[order](np.float64(0), *shapes)

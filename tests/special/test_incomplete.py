@@ -132,6 +132,13 @@ def test_many_points_with_shared_shapes_equal_single_points(shapes):
     assert_allclose(together, alone, rtol=1e-8, atol=1e-9)
 
 
+def test_groups_of_points_with_their_own_shapes_equal_single_points():
+    function, generator = Derivatives(tails.log_f_sf, 0, 2), np.random.default_rng(0)
+    w, q = generator.normal(size=1000), generator.choice([-1, 0.5, 2], 1000, p=[0.48, 0.48, 0.04])
+    together, alone = (np.array(function(w[:n], q[:n], np.float64(0.7))) for n in (1000, 60))
+    assert_allclose(together[:, :60], alone, rtol=1e-8, atol=1e-9)
+
+
 def test_plain_autograd_works_on_them():
     # d/da log Q(a, x) at a = 1 is exp(x) E1(x) + log(x) + Euler's constant.
     assert grad(log_gammaincc)(1.0, 2.0) == pytest.approx(
