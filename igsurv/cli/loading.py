@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -99,10 +99,10 @@ def finish(
 
 def _without_upper(args: Namespace, table: Table, kinds: set[str]) -> None:
     """Left and Right say which bound a row's one time is. An interval needs both."""
-    if args.command == "standby":
+    if args.command in ("standby", "competing"):
         raise DataError(
             f"Column {args.event!r} marks failures whose times are not exact, "
-            "which a standby fit cannot use."
+            f"which a {args.command} fit cannot use."
         )
     if "interval" in kinds:
         raise DataError(
@@ -175,6 +175,7 @@ def data(
     keep_text: Iterable[Hashable] = (),
     also: str | None = None,
     without_event: str = "failure",
+    code_causes: Callable[[Table], None] | None = None,
 ) -> pd.DataFrame:
     """``others`` are the columns with roles, and ``also`` is a second formula."""
     dated = args.start is not None
@@ -190,12 +191,16 @@ def data(
     bounds = []
     if bounded:
         bounds = _open_bounds(args, table)
+    elif code_causes and args.event is None:
+        pass  # the causes tell which units failed
     elif args.event is None:
         spare = [table.frame[name] for name in table.frame if name not in roles]
         if any(series.nunique() == 2 or inspections.kinds_in(series) for series in spare):
             table.notes.append(f"Without --event, every row counts as a {without_event}.")
     elif kinds := inspections.kinds_in(table.frame[args.event]):
         _without_upper(args, table, kinds)
+    if code_causes:
+        code_causes(table)
     columns = table.frame.columns
     covariates = columns if formula is None else syntax.variables(formula, columns)
     covariates = [*covariates, *syntax.variables(also or "1", columns)]

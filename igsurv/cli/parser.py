@@ -17,6 +17,7 @@ COMMANDS = [
     "predict",
     "forecast",
     "standby",
+    "competing",
     "wear",
     "zero-failures",
     "demonstrate",

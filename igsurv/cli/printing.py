@@ -11,6 +11,7 @@ import pandas as pd
 from igsurv.cli.wording import with_flags
 from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import name_of
+from igsurv.fitters.on_frames import AnyFitter
 from igsurv.io import output
 
 
@@ -36,6 +37,29 @@ def summary(model: Fitter) -> None:
         model.print_summary(decimals=4, style="ascii")
     for line in text.getvalue().splitlines():
         print(with_flags(line) if line.lstrip().startswith("caution") else line)
+
+
+def coefficients_and_answers(
+    args: Namespace, model: AnyFitter, answers: pd.DataFrame | None
+) -> None:
+    """CSV holds one table: the answers, if any were asked for."""
+    estimates = model.summary
+    if estimates.index.nlevels == 1:
+        estimates = estimates.rename_axis("param")
+    bounds = model.profile_ci().add_prefix("profile ") if args.profile else estimates[[]]
+    table = estimates.join(bounds.set_axis(estimates.index)).reset_index()
+    if args.format == "json":
+        predictions = {} if answers is None else {"predictions": answers}
+        emit(args, table, facts(model) | predictions, "coefficients")
+    elif args.format == "csv":
+        emit(args, table if answers is None else answers)
+    else:
+        summary(model)
+        if args.profile:
+            emit(args, table[[*estimates.index.names, "coef", *bounds]])
+            print()
+        if answers is not None:
+            emit(args, answers)
 
 
 def note(args: Namespace, text: str) -> None:

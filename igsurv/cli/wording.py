@@ -7,6 +7,7 @@ from igsurv.fitters.catalogue import MODELS
 _COLUMNS = "weights|event|entry|cluster|group|background"
 _CHARTS = "at_risk|as_of|warranty|layout|shipped_at|shipped|lot"
 _OPTIONS = "formula|method|kind|hot|warm|rounding|resolution|n_boot|fixed|bins|alpha|units"
+_OPTIONS += "|censored|unknown|cause"
 # The short name of each class, or of a class with a family, as a message would write it.
 _MODELS = {
     f"{fitter}({family[0]})" if family else fitter: name
@@ -50,6 +51,9 @@ _RULES = [
     (r"\b(at_risk|as_of|age_col)\b(?![='])", r"\1="),
     (r"\bage_col=", "--age"),
     (r"future ones as sales", "future ones as --sales"),
+    (r"censored=None", "--all-failed"),
+    (r"give it as censored;", "give it as --censored;"),
+    (r"\buse without\(\)", "use --without"),
     (r"robust=True", "--robust"),
     (r"random_effect=True", "--random-effect"),
     (r"power=None", "--power estimate"),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
+from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, held_warnings, warn
@@ -124,6 +125,7 @@ def cross_validate(
     fitter, at = copy(any_fitter(model)), times_array([] if times is None else times)
     fit_to_frame(fitter, as_frame(df), duration_col, event_col, upper_bound_col, options)
     whole, schema = fit_of(fitter), fit_of(fitter).schema
+    whole.require("cross_validate", whole.features - {features.COMPETING})
     if at.size:
         brier_score(fitter, None, at)  # so that what it refuses is refused before any refit
     options = options | {"weights_col": schema.weight, "entry_col": schema.entry}

@@ -23,6 +23,10 @@ _MEANS_CENSORED = re.compile(
 _MEANS_UNKNOWN = re.compile(r"unk(nown)?|masked|undetermined|not.known|n/?a|\?+|")
 
 
+def _read(codes: pd.Series, _: Outcomes) -> Array:
+    return codes.to_numpy(dtype=int)
+
+
 def _by_cause(terms: Iterable[Term], codes: Array, _: Outcomes) -> Iterator[Term]:
     for term in terms:
         if term.kind == "right":
@@ -36,7 +40,7 @@ def _by_cause(terms: Iterable[Term], codes: Array, _: Outcomes) -> Iterator[Term
                 yield term._replace(kind="failed of one", rows=rows, part=code)
 
 
-CAUSES = RowInput("cause", features.COMPETING, lambda x, _: x.to_numpy(dtype=int), _by_cause)
+CAUSES = RowInput("cause", features.COMPETING, _read, _by_cause)
 
 
 def has_label(series: pd.Series, labels: object) -> Array:
@@ -81,7 +85,7 @@ def names_of(
             f"be a cause of failure. Give censored={suspects[0]!r}, or censored=None if all failed."
         )
     messages = near_duplicates(series.name, names)
-    if censored is not None and failed.all():
+    if censored is not None and names and failed.all():
         messages.append(
             f"No row of column {series.name!r} has the label {censored!r}, so every unit is taken "
             f"to have failed, of {listing(names)}. If one of those marks survivors, give it as "

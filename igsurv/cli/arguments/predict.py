@@ -2,7 +2,7 @@
 
 import argparse
 
-from igsurv.cli.arguments import shared
+from igsurv.cli.arguments import competing, shared
 
 PURPOSE = "predict from a saved model, with intervals"
 EXAMPLES = [
@@ -33,6 +33,7 @@ def add(parser: argparse.ArgumentParser) -> None:
             "quantile",
             "mean",
             "cured",
+            "incidence",
         ],
         help="by default survival at the times given, or else the median",
     )
@@ -41,6 +42,8 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--id", metavar="COL", help="names the subjects; by default they are numbered from 1"
     )
+    parser.add_argument("--cause", help="of a competing-risks model, for its incidence or hazard")
+    competing.without(parser)
     shared.units(parser)
     shared.method(parser)
     shared.reading(parser)

@@ -21,27 +21,6 @@ def _answers(model: AnyFitter, subjects: pd.DataFrame, times: list[float] | None
     return table[["subject", "kind", "at", "estimate", "se", "lower", "upper"]]
 
 
-def _print(args: Namespace, model: AnyFitter, answers: pd.DataFrame | None) -> None:
-    """CSV holds one table: the answers, if any were asked for."""
-    summary = model.summary
-    if summary.index.nlevels == 1:
-        summary = summary.rename_axis("param")
-    bounds = model.profile_ci().add_prefix("profile ") if args.profile else summary[[]]
-    table = summary.join(bounds.set_axis(summary.index)).reset_index()
-    if args.format == "json":
-        predictions = {} if answers is None else {"predictions": answers}
-        printing.emit(args, table, printing.facts(model) | predictions, "coefficients")
-    elif args.format == "csv":
-        printing.emit(args, table if answers is None else answers)
-    else:
-        printing.summary(model)
-        if args.profile:
-            printing.emit(args, table[[*summary.index.names, "coef", *bounds]])
-            print()
-        if answers is not None:
-            printing.emit(args, answers)
-
-
 def run(args: Namespace) -> int:
     """Fit one model."""
     penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
@@ -57,7 +36,7 @@ def run(args: Namespace) -> int:
     assessment = Assessment(model, at=use, times=models.points(args))
     if args.report:
         reports.write(args, assessment)
-    _print(args, model, answers)
+    printing.coefficients_and_answers(args, model, answers)
     if args.verdict:
         printing.verdict(assessment.sentences)
     return 0 if model.converged_ else 1

@@ -6,10 +6,11 @@ from argparse import Namespace
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
-from igsurv.cli import conditions, loading, models, printing
+from igsurv.cli import causes, conditions, loading, models, printing
 from igsurv.cli.commands import standby
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import fit_of
+from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.saving import from_json
 from igsurv.fitters.standby import StandbySystemFitter
 from igsurv.frames.columns import numbers
@@ -38,6 +39,16 @@ def run(args: Namespace) -> int:
             "so its predictions are not to be relied on.",
             ConvergenceWarning,
         )
+    options = models.alpha(args)
+    if isinstance(model, CompetingRisksFitter):
+        model = causes.designed_out(args, model) if args.without else model
+        if args.cause is not None:
+            kind, options["cause"] = (
+                args.kind or "incidence",
+                causes.named(args.cause, model.causes_),
+            )
+    elif args.cause is not None or args.without or kind == "incidence":
+        raise DataError("--cause, --without and incidences need a model from igsurv competing.")
     if isinstance(model, StandbySystemFitter):
         conditions.parse(args.use, {})
         printing.emit(args, standby.systems(args, model, kind))
@@ -64,7 +75,7 @@ def run(args: Namespace) -> int:
     elif args.use:
         frame = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
     result = model.predict_with_ci(
-        frame, kind, models.points(args), after, method=args.method, **models.alpha(args)
+        frame, kind, models.points(args), after, method=args.method, **options
     )
     printing.say_method(result)
     if frame is not None and args.file is not None:

@@ -19,6 +19,7 @@ from igsurv.fitters.training import FitOptions
 from igsurv.frames.schema import Schema
 from igsurv.inference.competing import predictions
 from igsurv.inference.competing.joint import marginal, model_of, unknown_failures
+from igsurv.inference.competing.sparse import with_sparse_known
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import long_frame
 from igsurv.inference.predictions import KINDS
@@ -243,6 +244,10 @@ class CompetingRisksFitter(RegressionFitter):
         if kind == "incidence" or cause is not None:
             self._check_cause(cause, kind)
         if cause is not None and kind != "incidence":
+            if not self.failures_[cause]:
+                raise DataError(
+                    f"Cause {cause!r} has no failures, so only its incidence is bounded."
+                )
             fit = self.without(*(name for name in self.causes_ if name != cause))._fit
         frame = self._subjects(df, conditional_after)
         shown, points = self._points("cdf" if kind == "incidence" else kind, at)
@@ -255,7 +260,7 @@ class CompetingRisksFitter(RegressionFitter):
 
     def _check_cause(self, cause: Hashable, kind: str = "incidence") -> None:
         if cause is None:
-            raise ValueError(f"An incidence needs a cause: one of {listing(self.causes_, 20)}.")
+            raise ValueError(f"An incidence needs cause= one of {listing(self.causes_, 20)}.")
         require_choice("cause", cause, self.causes_)
         if kind not in _OF_ONE_CAUSE:
             raise ValueError(
@@ -296,6 +301,11 @@ class CompetingRisksFitter(RegressionFitter):
         system = super().distribution(df)
         assert isinstance(system, Series)
         return Series(tuple(system.acting))
+
+    def profile_ci(self, *args: Any, **options: Any) -> pd.Series | pd.DataFrame:
+        """See `RegressionFitter.profile_ci`. A cause with too few failures for its model has NaN."""
+        rest = copy(self)._adopt(with_sparse_known(self._fit), review=False)
+        return RegressionFitter.profile_ci(rest, *args, **options)
 
     def _by_cause(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available for the system; each of `fitters_` has its own."""

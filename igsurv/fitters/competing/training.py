@@ -226,8 +226,6 @@ def fit_causes(
     known, frame = known[frame.index], frame.set_axis(index[frame.index])
     frame[event] = frame[event].astype(int)
     seen = schema.outcomes(frame)
-    if is_robust(options):  # sampling weights are no counts
-        seen = replace(seen, weight=seen.weight / seen.weight[seen.weight > 0].mean())
 
     fitted: Fitters = {}
     warned: _Warned = {}
@@ -237,7 +235,8 @@ def fit_causes(
         rows = frame.copy(deep=False)
         rows[event] = (known == name).to_numpy(dtype=int)
         if weight.any():
-            count = float(max(weight.sum(), np.count_nonzero(weight)))
+            # Sampling weights are no counts.
+            count = max(0.0 if is_robust(options) else weight.sum(), float(np.sum(weight > 0)))
             given_options = _options_of(name, list(fitters), options)
             own, caught = _fit_own(fitters[name], rows, schema, given_options, count)
             for warning in caught:

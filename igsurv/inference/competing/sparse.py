@@ -17,6 +17,7 @@ from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.competing.joint import coefficients_of, model_of, unknown_failures
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast
+from igsurv.inference.intervals.causes import unit_weight
 from igsurv.model.competing.model import Competing, block_name
 from igsurv.model.model import Model, template
 
@@ -94,10 +95,14 @@ def _extremes(forecast: Forecast, cause: Hashable, z: float) -> Iterator[Forecas
     }
     labels = [x for x, keep in zip(fit.labels, kept, strict=True) if keep]
     fit = replace(fit, model=changed, labels=labels + [(name, INTERCEPT) for name in own])
-    least = stats.gamma.ppf(tail, record.failures) if record.failures else 0.0
-    for count in (max(least, _LEAST_COUNT), stats.gamma.isf(tail, record.failures + 1)):
+    failures = record.failures / unit_weight(fit)
+    least = stats.gamma.ppf(tail, failures) if failures else 0.0
+    for count in (max(least, _LEAST_COUNT), stats.gamma.isf(tail, failures + 1)):
         for shape, exposure in zip(SHAPES, record.exposures, strict=True):
-            links = [min((exposure - np.log(count)) / shape, 700.0), np.log(shape)]
+            links = [
+                min((exposure - np.log(count * unit_weight(fit))) / shape, 700.0),
+                np.log(shape),
+            ]
             moved = replace(fit, coefficients=np.r_[fit.coefficients[kept], links])
             yield Forecast(moved, designs, forecast.age)
 

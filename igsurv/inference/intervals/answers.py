@@ -9,7 +9,7 @@ from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.inference.intervals.calibration import critical_values
-from igsurv.inference.intervals.choice import choose, spread_out
+from igsurv.inference.intervals.choice import MOST_FAILURES, choose, spread_out
 from igsurv.inference.intervals.groups import group_counts
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Goal, Region
@@ -23,7 +23,6 @@ _CANDIDATES = 200  # cells, among which the anchors are chosen
 _SMOOTHING = (
     0.01  # the variance of a simulated critical value, as a share of theirs over directions
 )
-_MOST_FAILURES = 3000  # with more, the signed root is nearer to normal than a simulation can tell
 _MOST_CELLS = 200  # in one batch
 _MOST_TERMS = 200_000
 
@@ -49,7 +48,7 @@ def calibrate(region: Region, question: Question, cells: Array, sides: Array, z:
     rerun = question.experiment()
     if region.fit.corners and not rerun:
         return Goal(sides, np.full(len(sides), edge_radius(z)))
-    if min(region.fit.totals.failures, group_counts(region.fit)[0]) > _MOST_FAILURES and not rerun:
+    if min(region.fit.totals.failures, group_counts(region.fit)[0]) > MOST_FAILURES and not rerun:
         # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
         eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")
         return Goal(sides, np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z))

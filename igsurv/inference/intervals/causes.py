@@ -1,7 +1,5 @@
 """What intervals need to know of competing causes: how few failures each has, and how to redraw them."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from igsurv.arrays import Array
@@ -13,15 +11,22 @@ from igsurv.inference.fit import Fit
 from igsurv.model.competing.model import Competing, block_name
 
 
-def failures_by_cause(fit: Fit) -> Iterator[tuple[str, float, int]]:
-    """For each competing cause that is estimated: its name, failures and free coefficients."""
+def unit_weight(fit: Fit) -> float:
+    """The weight of one independent unit, which is not 1 for sampling weights."""
+    return fit.totals.weight / fit.totals.rows if fit.settings.robust else 1.0
+
+
+def failures_by_cause(fit: Fit) -> list[tuple[float, int, str]]:
+    """For each competing cause that is uncertain, rarest first: its failures, coefficients and name."""
     if not isinstance(model := fit.model, Competing):
-        return
+        return []
+    found = []
     for name in model.acting:
         own = [block_name(name, x) for x in model.parts[name].blocks] if name in model.parts else []
         free = sum(label[0] in own and label not in fit.settings.fixed for label in fit.labels)
         if free or model.causes[name].exposures:
-            yield repr(name), model.causes[name].failures, max(free, 1)
+            found.append((model.causes[name].failures / unit_weight(fit), free, repr(name)))
+    return sorted(found)
 
 
 def drawn_causes(system: Distribution, times: Array, data: Data) -> Array:

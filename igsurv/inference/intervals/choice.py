@@ -44,6 +44,7 @@ _MOST_RANKED = 10_000
 # Cells times terms. Beyond this, likelihood-ratio bounds take more than about half a minute.
 _MOST_WORK = 3e6
 _FEWEST_CLUSTERS = 30
+MOST_FAILURES = 3000  # with more, the signed root is nearer to normal than a simulation can tell
 
 
 class Need(NamedTuple):
@@ -116,6 +117,21 @@ def _near_edge(fit: Fit) -> str:
     return ""
 
 
+def _scarce_cause(fit: Fit) -> str:
+    """A clause on the rarest competing cause that has few failures, if any has."""
+    for failures, coefficients, cause in failures_by_cause(fit):
+        if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * coefficients):
+            return f"cause {cause} has few failures ({failures:.6g})"
+    return ""
+
+
+def _obstacle(fit: Fit) -> str:
+    """What keeps a fit with whole weights from being simulated; empty if nothing does."""
+    if fit.totals.failures > MOST_FAILURES and _scarce_cause(fit):
+        return f"over {MOST_FAILURES:,} failures of all causes"
+    return why_not_simulated(fit)
+
+
 def _assess(fit: Fit) -> tuple[Need, bool]:
     """What a fit needs, and whether it is so large that no question need be measured."""
     failures, free = fit.totals.failures, int(np.sum(~fit.held | fit.undetermined))
@@ -126,9 +142,8 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
     if fit.settings.robust and isinstance(fit.source, Data):
         # Sampling weights are no counts.
         failures = float(np.count_nonzero(fit.data.outcomes.weight[fit.data.outcomes.failed]))
-    for cause, own, coefficients in failures_by_cause(fit):
-        if own < max(_FEWEST_FAILURES, _FAILURES_EACH * coefficients):
-            return Need("calibrated", f"cause {cause} has few failures ({own:.6g})"), False
+    if scarce := _scarce_cause(fit):
+        return Need("calibrated", scarce), False
     if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * free):
         noun = "failure" if failures == 1 else "failures"
         reason = f"it has only {failures:.6g} {noun} for {fit.free} parameters"
@@ -174,7 +189,7 @@ def _ratio_holds(fit: Fit) -> bool:
 
 def _can_simulate(fit: Fit) -> bool:
     weight = fit.data.outcomes.weight
-    if why_not_simulated(fit):
+    if _obstacle(fit):
         return False
     return fit.features <= _SIMULATED and bool((weight == np.round(weight)).all())
 
@@ -243,7 +258,7 @@ def _check(fit: Fit, method: str) -> None:
     if method == "calibrated":
         advice = dict.fromkeys(fit.features, "Use method='profile', or leave the method to 'auto'.")
         fit.require("Calibrated bounds", _SIMULATED, advice)
-        if obstacle := why_not_simulated(fit):
+        if obstacle := _obstacle(fit):
             raise DataError(
                 f"Calibrated bounds cannot be used with {obstacle}. Use method='profile'."
             )
@@ -262,6 +277,13 @@ def _best_ratio_method(fit: Fit) -> str:
         warn(
             f"These are plain likelihood-ratio bounds, which may be too narrow with only {groups} "
             f"groups. They cannot be calibrated with {obstacle}. method='profile' silences this warning.",
+            StatisticalWarning,
+        )
+    if (scarce := _scarce_cause(fit)) and (obstacle := _obstacle(fit)):
+        warn(
+            f"These are plain likelihood-ratio bounds. Any that rest on a rare cause may be too narrow, "
+            f"and {scarce}. They cannot be calibrated with {obstacle}. method='profile' silences "
+            "this warning.",
             StatisticalWarning,
         )
     return "calibrated" if simulated and _can_simulate(fit) else "profile"

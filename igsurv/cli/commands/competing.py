@@ -1,0 +1,115 @@
+"""``igsurv competing``."""
+
+from argparse import Namespace
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from igsurv.cli import causes, conditions, fixed, loading, models, printing
+from igsurv.errors import DataError
+from igsurv.fitters.base import fit_of
+from igsurv.fitters.catalogue import fitter_for
+from igsurv.fitters.competing import CompetingRisksFitter
+from igsurv.fitters.on_frames import blocks_of
+from igsurv.frames.causes import names_of, read_causes
+
+_LIVES = [0.1, 0.5]
+
+
+def _by_cause(words: list[str] | None, flag: str) -> dict[str | None, str]:
+    """Words such as ``wear=weibull``. One without a cause is under None."""
+    given: dict[str | None, str] = {}
+    for word in words or []:
+        cause, equals, value = word.partition("=")
+        if (key := cause if equals else None) in given:
+            raise DataError(f"{flag} has two values for {'every cause' if key is None else key}.")
+        given[key] = value if equals else word
+    return given
+
+
+def _held(args: Namespace, fitters: dict[Hashable, Any], frame: pd.DataFrame) -> dict[Any, Any]:
+    typed: dict[Hashable, dict[str, float]] = {}
+    for word, value in fixed.typed(args).items():
+        cause, colon, name = word.partition(":")
+        if not colon:
+            raise DataError(f"--fixed needs the cause too, as in {next(iter(fitters))}:{word}=...")
+        typed.setdefault(causes.named(cause, fitters), {})[name] = value
+    return {
+        cause: fixed.coefficients(values, blocks_of(fitters[cause]), frame.columns)
+        for cause, values in typed.items()
+    }
+
+
+def _fitted(args: Namespace) -> CompetingRisksFitter:
+    names, own = _by_cause(args.model, "--model"), _by_cause(args.cause_formula, "--cause-formula")
+    if None in own:
+        raise DataError(f"--cause-formula needs cause=formula; got {own[None]!r}.")
+    labels, roles = causes.labels(args), [args.cause, args.entry, args.cluster]
+    also, code = " + ".join(own.values()), partial(causes.code, args)
+    frame = loading.data(args, roles, args.formula, [args.cause], also, code_causes=code)
+    frame = frame.drop(columns=[args.event] if args.event else [])
+    column = frame[args.cause]
+    seen = names_of(column, *read_causes(column, **labels), labels["censored"])
+    every = dict.fromkeys([*seen, *filter(None, names)])
+    usual = names.get(None, "ig-aft")
+    fitters: dict[Hashable, Any] = {x: fitter_for(names.get(str(x), usual)) for x in every}
+    formulas = dict.fromkeys(every, args.formula)
+    formulas |= {causes.named(str(cause), every): text for cause, text in own.items()}
+    return CompetingRisksFitter(fitters or usual, **models.alpha(args)).fit(
+        frame,
+        args.duration,
+        args.cause,
+        formula=formulas,
+        fixed=_held(args, fitters, frame) or None,
+        weights_col=args.weights,
+        entry_col=args.entry,
+        robust=args.robust,
+        cluster_col=args.cluster,
+        **labels,
+    )
+
+
+def _answers(args: Namespace, model: CompetingRisksFitter) -> pd.DataFrame:
+    fit = fit_of(model)
+    subjects = conditions.subjects(args, fit.schema.covariates, fit.typical)
+    times = models.points(args) or [fit.totals.latest]
+    systems = {"system": model}
+    if args.without:
+        systems[f"without {', '.join(args.without)}"] = causes.designed_out(args, model)
+    parts = [
+        model.predict_with_ci(subjects, "incidence", times, cause=x, method=args.method).assign(
+            of=x, kind="incidence"
+        )
+        for x in model.causes_
+    ]
+    for name, system in systems.items():
+        for kind, at in (("survival", times), ("quantile", _LIVES)):
+            found = system.predict_with_ci(subjects, kind, at, method=args.method)
+            parts.append(found.assign(of=name, kind=kind))
+    printing.say_method(*parts)
+    table = pd.concat(parts).set_index("subject").loc[subjects.index].rename_axis("subject")
+    return table.reset_index()[["subject", "of", "kind", "at", "estimate", "se", "lower", "upper"]]
+
+
+def _plot(args: Namespace, model: CompetingRisksFitter) -> None:
+    from matplotlib.figure import Figure
+
+    from igsurv.plotting import plot_incidence
+
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    plot_incidence(model, ax=figure.subplots(), method=args.method)
+    figure.savefig(args.plot, dpi=150)
+
+
+def run(args: Namespace) -> int:
+    """Fit each cause, and predict for the causes and the system."""
+    model = _fitted(args)
+    answers = _answers(args, model)
+    if args.save:
+        model.to_json(args.save, keep_rows=args.keep_rows)
+    if args.plot:
+        _plot(args, model)
+    printing.coefficients_and_answers(args, model, answers)
+    return 0 if model.converged_ else 1
