@@ -38,6 +38,7 @@ nav:
       - contrasts-and-validation.md
       - goodness-of-fit.md
       - forecasts.md
+      - competing.md
       - standby.md
       - small-samples.md
       - mixtures.md

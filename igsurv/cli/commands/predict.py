@@ -43,10 +43,8 @@ def run(args: Namespace) -> int:
     if isinstance(model, CompetingRisksFitter):
         model = causes.designed_out(args, model) if args.without else model
         if args.cause is not None:
-            kind, options["cause"] = (
-                args.kind or "incidence",
-                causes.named(args.cause, model.causes_),
-            )
+            kind = args.kind or "incidence"
+            options["cause"] = causes.named(args.cause, model.causes_)
     elif args.cause is not None or args.without or kind == "incidence":
         raise DataError("--cause, --without and incidences need a model from igsurv competing.")
     if isinstance(model, StandbySystemFitter):
