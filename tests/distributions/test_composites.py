@@ -23,6 +23,33 @@ def test_an_exponential_with_a_gamma_rate_is_pareto():
     )
 
 
+@pytest.mark.parametrize("kappa", [0.01, 2.5])
+def test_a_compound_is_right_where_only_its_rarest_members_survive(kappa):
+    compound = d.Compound(d.Exponential(1), "scale", d.Gamma(0.5, kappa), reciprocal=True)
+    pareto, t = d.Pareto(0.5, kappa), np.array([1.0, 1e65, 1e70, 1e200, 1e290])
+    for method in ("logpdf", "logsf", "hazard"):
+        assert_allclose(getattr(compound, method)(t), getattr(pareto, method)(t), rtol=1e-8)
+
+
+def test_a_compound_is_right_far_in_both_tails():
+    compound, same = d.Compound(d.LogNormal(0, 0.3), "mu", d.LogNormal(1, 0.4)), d.LogNormal(1, 0.5)
+    t = np.array([1e-200, 1e-20, 1e20, 1e200])
+    for method in ("logpdf", "logcdf", "logsf", "hazard"):
+        assert_allclose(getattr(compound, method)(t), getattr(same, method)(t), rtol=1e-8)
+
+
+def test_a_compound_hazard_follows_laplaces_method_where_its_logs_are_huge():
+    # The best scale minimises (t / scale) ** 4 + scale, which is then 1.25 * (4 * t**4) ** 0.2.
+    compound, t = d.Compound(d.Weibull(1, 4), "scale", d.Gamma(1, 2)), np.array([1e12, 1e20, 1e200])
+    assert_allclose(compound.hazard(t), (4 / t) ** 0.2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("wear", [d.UniformWear(0, 1, 1), d.NormalWear(1, 1, 1)], ids=repr)
+def test_wear_from_right_at_the_threshold_fails_as_the_root_of_time(wear):
+    t = np.array([1e-60, 1e-140, 1e-290])
+    assert_allclose(wear.cdf(t), 2 * t * wear.pdf(t), rtol=1e-8)
+
+
 def test_a_lognormal_with_a_lognormal_median_is_lognormal():
     assert_allclose(
         d.Compound(d.LogNormal(0, 0.03), "mu", d.LogNormal(1, 2)).logsf(T),

@@ -11,10 +11,58 @@ from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import complement, entry, layout
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.numerical import in_batches, log_power_tail
-from igsurv.special.quadrature import integrate
+from igsurv.special.quadrature import Integral, integrate
 
 _OPPOSITE = {"log_survival": "log_cdf", "log_cdf": "log_survival"}
 _ROWS = 256
+_Integrand = Callable[[Array, Array], Array]
+_NEGLIGIBLE = -28.0  # the log of an integrand's share of its integral: about 1e-12
+_FAR_EDGES = np.linspace(-705, 705, 31)  # as far as a float holds the exponential of s
+# Below this log, a peak can be too narrow for the quadrature to find. Each zoom is eightfold.
+_HUGE, _ZOOMS = -1e7, 14
+_AROUND_PEAK = np.outer([-1, 1], 10.0 ** -np.arange(0, 11, 2)).ravel()
+_BOTH_WAYS = (0, -1), (-1, 0)
+
+
+def _peak(log_f: _Integrand, edges: Array) -> Array:
+    """Where each row's integrand is highest, by ever finer grids. It is taken to have one peak."""
+    rows, grid = np.arange(len(edges))[:, None], edges
+    for _ in range(_ZOOMS):
+        best = np.take_along_axis(grid, log_f(grid, rows).argmax(axis=1)[:, None], axis=1)
+        low = np.where(grid < best, grid, grid[:, :1]).max(axis=1)
+        high = np.where(grid > best, grid, grid[:, -1:]).min(axis=1)
+        grid = np.linspace(low, high, 17, axis=1)
+    return best
+
+
+def _integral(log_f: _Integrand, edges: Array, wanted: Array) -> tuple[Integral, Array]:
+    """An integral and its log total, which is NaN if its mass lies beyond even `_FAR_EDGES`.
+
+    At an extreme time, the only members that matter lie far out in a tail of the mixing law.
+    """
+
+    def cut_off(edges: Array, integral: Integral) -> Array:
+        at_ends = log_f(edges[:, [0, -1]], np.arange(len(edges))[:, None]).T
+        return (at_ends > -np.inf) & (at_ends >= integral.log_total + _NEGLIGIBLE)
+
+    integral = integrate(log_f, edges)
+    total = integral.log_total
+    extreme = wanted & (cut_off(edges, integral).any(axis=0) | (total < _HUGE))
+    if not extreme.any():
+        return integral, total
+    edges = np.sort(
+        np.hstack([edges, np.where(extreme[:, None], _FAR_EDGES, edges[:, :1])]), axis=1
+    )
+    around = np.clip(_peak(log_f, edges) + _AROUND_PEAK, edges[:, :1], edges[:, -1:])
+    edges = np.sort(np.hstack([edges, np.where(extreme[:, None], around, edges[:, :1])]), axis=1)
+    integral = integrate(log_f, edges)
+    tails: Array = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in _BOTH_WAYS]
+    # Beside a huge log, the fall of the mixing law is lost in rounding, and an end looks level.
+    ends, rows = edges[:, [0, -1]], np.arange(len(edges))[:, None]
+    level = (log_f(ends, rows) == log_f(ends + np.array([1, -1]), rows)).T
+    tails = np.where(cut_off(edges, integral) & ~level, tails, -np.inf)
+    total = reduce(np.logaddexp, tails, integral.log_total)
+    return integral, np.where(total < np.inf, total, np.nan)
 
 
 class _Table:
@@ -41,14 +89,16 @@ class _Table:
                 s, t[rows], *(v[rows] if np.ndim(v) else v for v in values)
             )
 
-        edges = self._family.with_parameters(values)._edges()
-        integral = integrate(
-            lambda s, rows: np.nan_to_num(at(0, s, rows)[0], nan=-np.inf, neginf=-np.inf),
-            edges + np.zeros((len(t), 1)),
-        )
-        table = [np.where(np.isnan(t), np.nan, integral.log_total)]
+        def log_f(s: Array, rows: Array) -> Array:
+            return np.nan_to_num(at(0, s, rows)[0], nan=-np.inf, neginf=-np.inf)
+
+        edges = self._family.with_parameters(values)._edges() + np.zeros((len(t), 1))
+        integral, log_total = _integral(log_f, edges, ~np.isnan(t))
+        table = [np.where(np.isnan(t), np.nan, log_total)]
         if order:
+            # Huge logs round so much that the masses need not add up to 1.
             mass = integral.masses
+            mass = mass / np.bincount(integral.rows[:, 0], mass.sum(axis=1), len(t))[integral.rows]
             used = mass.sum(axis=1) > 1e-14
             mass, owner = mass[used], integral.rows[used]
             rows = at(order, integral.nodes[used], owner)
@@ -58,7 +108,7 @@ class _Table:
                 table.append(np.bincount(owner[:, 0], pieces, len(t)))
                 if len(index) == 1:
                     rows[1 + index[0]] = row - table[-1][owner]
-        return np.array(table)
+        return np.where(np.isnan(log_total), np.nan, table)
 
     def _batch(self, order: int, t: Array, *values: Array) -> Array:
         table = self.direct(order, t, *values)
@@ -128,7 +178,7 @@ class ContinuousMixture(Distribution):
                 return np.where(log_weight > -np.inf, log_weight + log_quantity(member), -np.inf)
 
             edges = part._edges() + np.zeros((max(part.batch_shape(), default=1), 1))
-            tails = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in ((0, -1), (-1, 0))]
+            tails = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in _BOTH_WAYS]
             return reduce(np.logaddexp, tails, integrate(log_f, edges).log_total)
 
         return in_batches(self, compute)
