@@ -107,7 +107,8 @@ def test_a_misfit_says_so():
 
 def test_a_period_at_the_peak_of_its_share():
     model = AFTFitter(Exponential).fit(FANS, "hours", "failed")
-    fleet, hours, (start, end) = {"hours": 0, "count": HUGE}, FANS["hours"].sum(), (25e3, 30e3)
+    fleet, hours = {"hours": 0, "count": HUGE}, FANS["hours"].sum()
+    start, end = np.array([1, 1.2]) * hours / 12 * np.log(1.2) / 0.2  # the estimate is the peak
     found = forecast_failures(model, [start, end], fleet, per_period=True, method="profile")
 
     def lost(rate):
@@ -118,6 +119,9 @@ def test_a_period_at_the_peak_of_its_share():
     )
     share = np.exp(-rates * start) - np.exp(-rates * end)
     assert bounds(found)[1] / HUGE == pytest.approx([share.min(), share.max()], rel=0.01)
+    fleet["count"] = 2000
+    found = forecast_failures(model, [start, end], fleet, per_period=True, method="profile")
+    assert found["upper"][1] == stats.binom.ppf(0.975, 2000, share.max())
 
 
 def test_sales_warranty_and_periods(fans):

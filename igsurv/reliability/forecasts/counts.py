@@ -4,6 +4,7 @@ At given chances it is the shifted binomial with the count's first three cumulan
 one cohort, and needs no more work for a million units than for ten.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,11 +61,12 @@ class Count:
         value = np.select([failed <= -1, left <= 0], [0.0, 1.0], inside)
         return np.where(variance < _TINY, count >= np.round(mean), value)
 
-    def _quantile(self, weights: Array, level: float, unknown: float) -> int:
+    def _least(self, enough: Callable[[Array], bool], unknown: float) -> int:
+        """The least count whose `cdf` is ``enough``, by bisection."""
         low, high = -1, int(np.ceil(round(self.units, 6)))
         while high - low > 1:
             middle = (low + high) // 2
-            if weights @ np.nan_to_num(self.cdf(middle), nan=unknown) >= level:
+            if enough(np.nan_to_num(self.cdf(middle), nan=unknown)):
                 high = middle
             else:
                 low = middle
@@ -72,4 +74,14 @@ class Count:
 
     def interval(self, weights: Array, alpha: float) -> tuple[int, int]:
         """With at most ``alpha / 2`` beyond each end. An unknown scenario counts against both."""
-        return self._quantile(weights, alpha / 2, 1.0), self._quantile(weights, 1 - alpha / 2, 0.0)
+        lower = self._least(lambda cdf: weights @ cdf >= alpha / 2, 1.0)
+        return lower, self._least(lambda cdf: weights @ cdf >= 1 - alpha / 2, 0.0)
+
+    def joint_upper(self, deviates: Array, z: float) -> int:
+        """The most failures for which a scenario's deviate and chance's add in squares to ``z``.
+
+        Where the chances can rise no further, this leaves all of ``z`` to chance. An average over
+        the scenarios would not, since half of them lie lower.
+        """
+        levels = np.where(np.abs(deviates) < z, special.ndtr(np.sqrt(z**2 - deviates**2)), 0.0)
+        return self._least(lambda cdf: (cdf >= levels).all(), 0.0)

@@ -136,4 +136,6 @@ def predict_counts(
         if features.SPARSE_CAUSE in fit.features:
             count = count.with_odds(with_sparse_doubt(fit, period, some, deviates, count.odds))
         expected[i], bounds[:, i] = whole.mean, count.interval(weights, alpha)
+        if period.start > 0:  # only a later period's share has a peak
+            bounds[1, i] = max(bounds[1, i], count.joint_upper(deviates, z_of(alpha)))
     return expected, bounds, method

@@ -44,17 +44,30 @@ class Shares(Question):
         return shares_failing(region, self.periods, self.fleets, cells)
 
 
-def _follow_again(
-    region: Region, target: Target, found: Bounds, rows: Array, starts: Array
-) -> None:
-    """Take some bounds from the best of their ``starts``, if that already lies beyond them."""
+def _root_at(region: Region, u: Array) -> float:
+    return float(region.signed_root(region.likelihood(u[None], np.zeros(1, int))[0][0]))
+
+
+def _stop_at_peaks(region: Region, target: Target, found: Bounds) -> bool:
+    """A search that could go no further because the share cannot has found its bound. Did any?"""
+    value, gradient, _ = target.at(found.u, found.cells)
+    level = np.linalg.norm(gradient @ region.root, axis=1) < _PEAK
+    peaks = level & (found.sides * found.x == np.inf)
+    found.x[peaks] = value[peaks]
+    return bool(peaks.any())
+
+
+def _follow_again(region: Region, target: Target, found: Bounds, starts: Array) -> None:
+    """Take each bound from the best of its radius's ``starts``, if that already lies beyond it."""
+    starts = np.tile(starts, (2, 1, 1))
     count, size = starts.shape[1:]
-    values = target.value(starts.reshape(-1, size), np.repeat(rows, count)).reshape(-1, count)
-    outward = np.nan_to_num(found.sides[rows, None] * values, nan=-np.inf, neginf=-np.inf)
-    beyond = outward.max(axis=1) > (found.sides * found.x)[rows] + _FURTHER
-    rows, starts = rows[beyond], starts[beyond, outward[beyond].argmax(axis=1)]
+    values = target.value(starts.reshape(-1, size), found.cells.repeat(count)).reshape(-1, count)
+    outward = np.nan_to_num(found.sides[:, None] * values, nan=-np.inf, neginf=-np.inf)
+    rows = np.flatnonzero(outward.max(axis=1) > found.sides * found.x + _FURTHER)
     if rows.size:
-        again = region.bounds(target, Goal(found.sides[rows], found.radius[rows]), rows, starts)
+        best = starts[rows, outward[rows].argmax(axis=1)]
+        again = region.bounds(target, Goal(found.sides[rows], found.radius[rows]), rows, best)
+        _stop_at_peaks(region, target, again)
         found.x[rows], found.u[rows] = again.x, again.u
 
 
@@ -70,18 +83,19 @@ def _bounds(region: Region, question: Shares, cell: int, knots: Array) -> tuple[
     """One period's lower bound at each of the knots, and then its upper."""
     sides, radius = np.repeat([-1.0, 1.0], len(knots)), np.tile(knots, 2)
     target, found = question.follow(region, np.full(len(sides), cell), Goal(sides, radius))
-    every, period = np.arange(len(sides)), question.periods[cell]
-    origin, size = target.value(region.start[None], every[:1])[0], len(region.start)
+    origin = target.value(region.start[None], np.zeros(1, int))[0]
+    period, size = question.periods[cell], len(region.start)
     if np.isinf(origin):
-        # A share of exactly 0 or 1 shows no way out, so look along each coordinate.
         found.x[:] = origin
+    if np.isinf(origin) or _stop_at_peaks(region, target, found):
+        # A share that has no slope shows no way out, so look along each coordinate.
         starts = _extremes(region, Linear(np.eye(size)), size, knots)
-        _follow_again(region, target, found, every, np.tile(starts, (2, 1, 1)))
-    elif period.start > 0:
+        _follow_again(region, target, found, starts)
+    if period.start > 0:
         # Few fail in a period if lives are long, but also if most have ended before it.
         whole = [replace(period, start=0.0)], [question.fleets[cell]], np.zeros(1, int)
         starts = _extremes(region, shares_failing(region, *whole), 1, knots)
-        _follow_again(region, target, found, every, np.tile(starts, (2, 1, 1)))
+        _follow_again(region, target, found, starts)
     return target, found
 
 
@@ -102,17 +116,12 @@ def _one_side(
     side, radius, x = found.sides[0], found.radius.copy(), found.x.copy()
     beyond = None
     if (endless := np.flatnonzero(side * x == np.inf)).size:
+        # The profile is known as far as the search went, and may do anything after that.
         last = endless[0]
-        u = found.u[last : last + 1]
-        value, gradient, _ = target.at(u, found.cells[last : last + 1])
-        if np.linalg.norm(gradient @ region.root) < _PEAK:
-            x[endless] = value
-        else:
-            # The profile is known as far as the search went, and may do anything after that.
-            radius[last] = region.signed_root(region.likelihood(u, np.zeros(1, int))[0][0])
-            radius, x, beyond = radius[: last + 1], np.r_[x[:last], value], CERTAIN
-    inner = region.signed_root(region.likelihood(region.start[None], np.zeros(1, int))[0])
-    radius = np.maximum.accumulate(np.r_[inner, radius])
+        radius[last] = _root_at(region, found.u[last])
+        x[last] = target.value(found.u[last][None], found.cells[:1])[0]
+        radius, x, beyond = radius[: last + 1], x[: last + 1], CERTAIN
+    radius = np.maximum.accumulate(np.r_[_root_at(region, region.start), radius])
     outward = np.maximum.accumulate(np.clip(side * np.r_[origin, x], -CERTAIN, CERTAIN))
     odds = np.interp(wanted, radius, outward, right=beyond)
     if beyond is None and radius[-1] > radius[-2]:
@@ -141,9 +150,8 @@ def profiled(
     found = _in_region(whole, question, cell, roots, z)
     for part in slices:
         other = _in_region(part, question, cell, roots, z)
-        further = (roots * (other.odds - found.odds) > 0) & (
-            np.abs(roots) > part.signed_root(part.likelihood(part.start[None], np.zeros(1, int))[0])
-        )
+        inside = np.abs(roots) > _root_at(part, part.start)
+        further = inside & (roots * (other.odds - found.odds) > 0)
         found.odds[further] = other.odds[further]
         found.coefficients[further] = other.coefficients[further]
     return found
