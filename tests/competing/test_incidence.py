@@ -174,6 +174,18 @@ def test_a_cause_with_hardly_any_failures_spoils_nothing_and_claims_little(model
     assert 0.25 * before.lower[0] < life.lower[0] < before.lower[0]
 
 
+def test_one_failure_of_each_cause_still_gives_bounds():
+    df = pd.DataFrame({"km": [5, 9, 20, 20], "mode": ["a", "b", "censored", "censored"]})
+    with pytest.warns(igsurv.DataWarning, match="has 1 failure"):
+        model = fitted(df, igsurv.RoystonParmarFitter())
+    found = model.without("b").predict_with_ci("cumulative_hazard", 20)
+    assert found.attrs["method"] == "poisson"
+    # Exact Poisson bounds, over the most and the least exposure that any shape gives.
+    exposure = [np.sum((df.km / 20) ** shape) for shape in (0.5, 10)]
+    expected = stats.chi2.ppf([0.025, 0.975], [2, 4]) / 2 / exposure
+    assert_allclose([found.lower[0], found.upper[0]], expected)
+
+
 def test_a_known_shape_needs_only_one_failure():
     df = SHOCKS.assign(mode=SHOCKS["mode"].mask(SHOCKS.index == 37, "rare"))
     model = fitted(df, fixed={"rare": {"shape_": np.log(2)}})

@@ -95,7 +95,12 @@ def _fit_own(
     """A cause's own fit and its warnings; None if ``count`` failures are too few for it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fitter = copy(fitter).fit(frame, schema.time, schema.event, **options)
+        try:
+            fitter = copy(fitter).fit(frame, schema.time, schema.event, **options)
+        except DataError:
+            if count >= _FEWEST:
+                raise
+            return None, []  # as where a spline finds no place for its knots
     fit = fit_of(fitter)
     if np.any(fit.distribution(fit.data.designs).support_bounds()[0] != 0):
         raise DataError("Competing causes need families without a threshold.")
@@ -197,6 +202,31 @@ def _rows(
     return kept
 
 
+def _coded(
+    fitter: Any,
+    frame: pd.DataFrame,
+    schema: Schema,
+    labels: tuple[object, object],
+    options: Mapping[str, Any],
+) -> tuple[Fitters, pd.DataFrame, pd.Series]:
+    """Each cause's fitter; the rows to fit, with an event for any failure; and their known causes."""
+    event, index, given = schema.event, frame.index, column(frame, schema.event)
+    # Unless they were given a meaning, blanks are missing values like any others.
+    blank = given.isna().to_numpy() & ~has_label(given, labels[0]) & ~has_label(given, labels[1])
+    usable = ~blank if options.get("missing") == "drop" else np.ones(len(frame), dtype=bool)
+    failed, known = read_causes(given[usable], *labels)
+    fitters = _chosen(fitter, names_of(given[usable], failed, known, labels[0]), event)
+    _check_options(options, fitters)
+    # The user's index may repeat, so rows go by position until some have been dropped.
+    frame = frame.reset_index(drop=True)
+    known = known.set_axis(frame.index[usable])
+    frame[event] = pd.Series(failed.astype(int), known.index)
+    frame = _rows(frame, schema, fitters, options)
+    known, frame = known[frame.index], frame.set_axis(index[frame.index])
+    frame[event] = frame[event].astype(int)
+    return fitters, frame, known
+
+
 def fit_causes(
     fitter: Any,
     df: Any,
@@ -204,29 +234,16 @@ def fit_causes(
     labels: tuple[object, object],
     options: Mapping[str, Any],
 ) -> tuple[Fit, Fitters]:
-    """The joint fit, and the causes' own where they stand. ``schema`` has the cause's column as its event.
+    """The joint fit, and those causes' own fits that it leaves standing.
 
-    ``labels`` are those of survivors and of failures whose cause is unknown.
+    ``schema`` has the cause's column as its event. ``labels`` are those of survivors and of
+    failures whose cause is unknown.
     """
     check_names(options)
-    frame, event = as_frame(df), schema.event
     roles: dict[str, Any] = {role: options.get(f"{name}_col") for role, name in _ROLES.items()}
-    schema, index, given = replace(schema, **roles), frame.index, column(frame, event)
-    # Unless they were given a meaning, blanks are missing values like any others.
-    blank = given.isna().to_numpy() & ~has_label(given, labels[0]) & ~has_label(given, labels[1])
-    usable = ~blank if options.get("missing") == "drop" else np.ones(len(frame), dtype=bool)
-    failed, known = read_causes(given[usable], *labels)
-    fitters = _chosen(fitter, names_of(given[usable], failed, known, labels[0]), event)
-    _check_options(options, fitters)
-
-    frame = frame.reset_index(drop=True)
-    known = known.set_axis(frame.index[usable])
-    frame[event] = pd.Series(failed.astype(int), known.index)
-    frame = _rows(frame, schema, fitters, options)
-    known, frame = known[frame.index], frame.set_axis(index[frame.index])
-    frame[event] = frame[event].astype(int)
+    schema, given, event = replace(schema, **roles), as_frame(df), schema.event
+    fitters, frame, known = _coded(fitter, given, schema, labels, options)
     seen = schema.outcomes(frame)
-
     fitted: Fitters = {}
     warned: _Warned = {}
     causes, masked = [], bool(np.any(seen.failed & known.isna()))
@@ -238,7 +255,10 @@ def fit_causes(
             # Sampling weights are no counts.
             count = max(0.0 if is_robust(options) else weight.sum(), float(np.sum(weight > 0)))
             given_options = _options_of(name, list(fitters), options)
-            own, caught = _fit_own(fitters[name], rows, schema, given_options, count)
+            try:
+                own, caught = _fit_own(fitters[name], rows, schema, given_options, count)
+            except DataError as error:
+                raise type(error)(f"Cause {name!r}: {error}") from None
             for warning in caught:
                 warned.setdefault((str(warning.message), warning.category), []).append(name)
             fitted[name] = own or _fit_stand_in(rows, schema, options, masked)
@@ -249,7 +269,7 @@ def fit_causes(
             f"Column {event!r} shows no failure of a known cause in the rows that count."
         )
     joint = joint_fit({name: fit_of(x) for name, x in fitted.items()}, causes, frame, known)
-    joint = replace(joint, dropped=len(index) - len(frame))
+    joint = replace(joint, dropped=len(given) - len(frame))
     _announce(joint, warned, sum(not cause.exposures for cause in causes))
     own_fits = [x.name for x in causes if not (masked or x.exposures)]
     return joint, {name: fitted[name] for name in own_fits}

@@ -19,6 +19,11 @@ def _sparse_known(forecast: Forecast) -> Forecast:
     return replace(forecast, fit=sparse.with_sparse_known(forecast.fit))
 
 
+def _method_used(forecast: Forecast, used: str) -> str:
+    """Where no cause has a model of its own, the bounds are the sparse causes' alone."""
+    return used if sparse.with_sparse_known(forecast.fit).free else "poisson"
+
+
 @quiet
 def of_system(forecast: Forecast, kind: str, at: Array, z: float, method: str) -> Answers:
     """Any ordinary kind of prediction, subjects by points."""
@@ -27,7 +32,8 @@ def of_system(forecast: Forecast, kind: str, at: Array, z: float, method: str) -
         return answers, used
     answers[1] = forecast.intervals(kind, at, z)[1]
     most = {"survival": 1.0, "cdf": 1.0, "rmst": at}.get(kind, np.inf)
-    return sparse.widened(answers, forecast, lambda x: x.values(kind, at), z, most), used
+    answers = sparse.widened(answers, forecast, lambda x: x.values(kind, at), z, most)
+    return answers, _method_used(forecast, used)
 
 
 @quiet
@@ -63,4 +69,4 @@ def of_incidence(
         answers[1] = Incidence(forecast, cause, at, z, shares).wald[1]
     answers = sparse.widened(answers, forecast, values, z, 1.0)
     widen_to_monotone(answers, at, rising=True)
-    return answers, used
+    return answers, _method_used(forecast, used)
