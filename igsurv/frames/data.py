@@ -171,6 +171,13 @@ class Data:
         weight = self.outcomes.weight
         return {name: Moments.of(x.slopes.values(), weight) for name, x in self.designs.items()}
 
+    @cached_property
+    def failure_bounds(self) -> tuple[Array, float]:
+        """The distinct times at or between which rows failed, and the end of observation."""
+        bounds = np.array([self.outcomes.lower, self.outcomes.upper])
+        counted = (self.outcomes.weight > 0) & (bounds > 0) & (bounds < np.inf)
+        return np.unique(bounds[counted & self.outcomes.failed]), bounds[counted].max()
+
     def terms(self) -> tuple[list[Term], Array]:
         """The terms of the log-likelihood, and the constant that each row adds to them."""
         outcomes, constants = self.outcomes, 0.0

@@ -16,13 +16,19 @@ from igsurv.threads import S, T, in_threads
 # Some rows' predictors, in whichever coordinates the caller works.
 Layout = Callable[[Designs, Array], Predictors]
 # Steps on so many rows last long enough for threads to run side by side. With more columns than
-# this, a chunk's temporaries would be too large.
+# this, most of the work is in matrix products, which BLAS shares out itself.
 _CHUNK_ROWS, _FEW_COLUMNS = 2**15, 32
 
 
-def _each(function: Callable[[S], T], items: Sequence[S], large: bool) -> list[T]:
+def _is_tall(data: Data) -> bool:
+    if len(data.outcomes) <= _CHUNK_ROWS:
+        return False
+    return sum(len(block.names) for block in data.designs.values()) <= _FEW_COLUMNS
+
+
+def _each(function: Callable[[S], T], items: Sequence[S], shared: bool) -> list[T]:
     # Censored rows cost the most and come last, so threads share the work best from the end.
-    return in_threads(function, items[::-1])[::-1] if large else list(map(function, items))
+    return in_threads(function, items[::-1])[::-1] if shared else list(map(function, items))
 
 
 class Sums(NamedTuple):
@@ -82,8 +88,7 @@ class Chunk:
 def chunks(data: Data, layout: Layout) -> tuple[list[Chunk], Array]:
     """The terms, cut into blocks of rows, and each row's constant."""
     terms, constants = data.terms()
-    columns = sum(len(block.names) for block in data.designs.values())
-    size = _CHUNK_ROWS if columns <= _FEW_COLUMNS else BLOCK_ROWS
+    size = _CHUNK_ROWS if _is_tall(data) else BLOCK_ROWS
 
     def chunk(part: tuple[Term, Array]) -> Chunk:
         term, rows = part
@@ -91,7 +96,7 @@ def chunks(data: Data, layout: Layout) -> tuple[list[Chunk], Array]:
         return Chunk(term.kind, term.part, rows, times, weight, layout(data.designs, rows))
 
     parts = [(t, rows) for t in terms for rows in np.array_split(t.rows, -(-len(t.rows) // size))]
-    return _each(chunk, parts, len(data.outcomes) > _CHUNK_ROWS), constants
+    return _each(chunk, parts, _is_tall(data)), constants
 
 
 class UnitLikelihood:
@@ -100,13 +105,15 @@ class UnitLikelihood:
     def __init__(self, data: Data, pieces: Iterable[Piece], constants: Array = 0.0) -> None:
         self._data, self._pieces, self._constants = data, list(pieces), constants
         self._constant = float(np.sum(constants))
+        # A piece may stand for more rows than it has, as binned ones do.
+        self._tall = _is_tall(data) and sum(np.size(x.rows) for x in self._pieces) > _CHUNK_ROWS
 
     def sums(self, model: Model, u: Array, order: int = 2) -> Sums:
         nothing = Sums(self._constant, 0.0, np.zeros(len(u)), np.zeros((len(u), len(u))))
         # A user's family may not be safe to run twice at once.
-        large = len(self._data.outcomes) > _CHUNK_ROWS and model.built_in
+        shared = self._tall and model.built_in
         with np.errstate(all="ignore"):
-            parts = _each(lambda piece: piece.sums(model, u, order), self._pieces, large)
+            parts = _each(lambda piece: piece.sums(model, u, order), self._pieces, shared)
             return Sums.total([nothing, *parts])
 
     def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:

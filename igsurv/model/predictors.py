@@ -22,7 +22,8 @@ from igsurv.model.model import Model, Predicted
 from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
 
-_PRODUCT_ROWS = 4096
+# A narrow matrix product over so few rows stays in cache, and wakes none of BLAS's own threads.
+PRODUCT_ROWS = 4096
 
 
 def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
@@ -118,10 +119,10 @@ def time_kernel(model: Model, kind: str) -> Derivatives:
 
 
 def _weighted_product(x: Array, weight: Array, y: Array) -> Array:
-    """``(x * weight) @ y.T``, over few enough rows at a time to stay in cache."""
-    total = (x[:, :_PRODUCT_ROWS] * weight[:_PRODUCT_ROWS]) @ y[:, :_PRODUCT_ROWS].T
-    for start in range(_PRODUCT_ROWS, len(weight), _PRODUCT_ROWS):
-        rows = slice(start, start + _PRODUCT_ROWS)
+    """``(x * weight) @ y.T``, some rows at a time."""
+    total = (x[:, :PRODUCT_ROWS] * weight[:PRODUCT_ROWS]) @ y[:, :PRODUCT_ROWS].T
+    for start in range(PRODUCT_ROWS, len(weight), PRODUCT_ROWS):
+        rows = slice(start, start + PRODUCT_ROWS)
         total += (x[:, rows] * weight[rows]) @ y[:, rows].T
     return total
 

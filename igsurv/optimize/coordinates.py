@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, lu_factor, lu_solve
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.frames.data import INTERCEPT, Columns, Designs, Moments
-from igsurv.model.predictors import Predictors
+from igsurv.model.predictors import PRODUCT_ROWS, Predictors
 
 _RAW_POWER = re.compile(r"\*\*|raw=True|np\.(?:power|square)|\b(\w+) \* \1\b")
 # Shares of the largest eigenvalue, and of a column's size, that rounding alone can leave.
@@ -101,7 +101,10 @@ class Basis:
         x -= self.centre[:, None]
         z = np.empty((self.size, x.shape[1]))
         z[: self._first_slope] = self.unit
-        np.matmul(self.unit * self.rotation.T, x, out=z[self._first_slope :])
+        rotation = self.unit * self.rotation.T
+        for start in range(0, x.shape[1], PRODUCT_ROWS):
+            part = slice(start, start + PRODUCT_ROWS)
+            np.matmul(rotation, x[:, part], out=z[self._first_slope :, part])
         return z, offset
 
 

@@ -103,11 +103,8 @@ def has_collapsed(model: Model, coordinates: Coordinates, data: Source, u: Array
     if not isinstance(data, Data) or any(block.arrays for block in data.designs.values()):
         return False
     member = model.baseline(coordinates.predictors(data.designs).at(u))
-    bounds = np.array([data.outcomes.lower, data.outcomes.upper])
-    counted = (data.outcomes.weight > 0) & (bounds > 0) & (bounds < np.inf)
-    times = np.unique(bounds[counted & data.outcomes.failed])
-    step = data.rounding.step if data.rounding else 0.0
-    return bool(member.has_collapsed(times, step, bounds[counted].max()))
+    times, last = data.failure_bounds
+    return bool(member.has_collapsed(times, data.rounding.step if data.rounding else 0.0, last))
 
 
 class Search:
