@@ -94,7 +94,7 @@ CASES = {
     "spline": Case(weibull(2, 57), igsurv.RoystonParmarFitter, YEAR, 100, (2, 24), 0.3),
     "one-cause": Case(
         lambda _: Causes(),
-        lambda: igsurv.CompetingRisksFitter(igsurv.AFTFitter(Weibull)),
+        lambda: igsurv.CompetingRisksFitter(dict.fromkeys([1, 2], igsurv.AFTFitter(Weibull))),
         LOTS,
         60,
         (2, 18),
