@@ -1,4 +1,4 @@
-"""The timing data: inverse Gaussian AFT lifetimes, ten normal covariates, 30% censored."""
+"""The timing data: inverse Gaussian AFT lifetimes, normal covariates, 30% censored."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,10 @@ import pandas as pd
 from igsurv.distributions import InverseGaussian
 
 
-def frame(n, seed=0):
+def frame(n, seed=0, covariates=10):
     rng = np.random.default_rng(seed)
-    x = rng.normal(size=(n, 10))
-    mu = np.exp(1 + x @ np.linspace(-0.3, 0.3, 10))
+    x = rng.normal(size=(n, covariates))
+    mu = np.exp(1 + x @ np.linspace(-0.3, 0.3, covariates))
     life, end = InverseGaussian(mu, 2 * mu).rvs(random_state=rng), rng.exponential(8, n)
     return (
         pd.DataFrame(x).add_prefix("x").assign(T=np.minimum(life, end), E=(life <= end).astype(int))
