@@ -85,9 +85,10 @@ def _followed_information(followed: Followed) -> Array:
         def log_density(x: Array, rows: Array, own: Array = own) -> Array:
             return x + samples.members(own[rows], 0).logpdf(np.exp(x))
 
-        integral = integrate(log_density, np.log(points[part]))
-        panels = np.exp(integral.log_panels) * staying[part]
-        information += gradient_moments(samples, integral, panels, own[integral.rows], 0)[1]
+        for some in blocks(staying.shape[1], NODES):  # one large sample is too much at once
+            integral = integrate(log_density, np.log(points[part, some.start : some.stop + 1]))
+            panels = np.exp(integral.log_panels) * staying[part, some]
+            information += gradient_moments(samples, integral, panels, own[integral.rows], 0)[1]
     return information
 
 
