@@ -1,15 +1,17 @@
 """``--model best``."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from igsurv.cli import printing
+from igsurv.errors import held_warnings
 from igsurv.fitters.on_frames import fit_to_frame
 from igsurv.fitters.regression import RegressionFitter
+from igsurv.progress import run_tasks
 
 _TIED = 2.0  # in AIC: the usual limit of what data cannot tell apart
 
@@ -22,17 +24,19 @@ def by_aic(
 ) -> RegressionFitter:
     """The candidate with the lowest AIC among those whose likelihood has a maximum."""
     scores, errors = {}, []
-    for name, model in candidates.items():
+
+    def score(name: str, model: RegressionFitter) -> None:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the one chosen is fitted again, and warns then
+            with held_warnings():  # the one chosen is fitted again, and warns then
                 outcome = args.duration, args.event, args.upper
                 fit_to_frame(model, frame, *outcome, options, args.left_censored)
         except ValueError as error:
             errors.append(error)
-            continue
+            return
         if model.converged_:
             scores[name] = model.AIC_
+
+    run_tasks("models", [partial(score, *item) for item in candidates.items()], n_jobs=1)
     if len(errors) == len(candidates):
         raise errors[0]
     if not scores:

@@ -76,6 +76,7 @@ _RULES = [
     (r"Use m=None, or arrhenius\(\)", "Write eyring(celsius, m=None), or arrhenius(celsius)"),
     (r"Pass the right one as rounding", "Give the right one as --rounding"),
     (r"\b(pass|Pass) n_boot\b", r"\1 --n-boot"),
+    (r"^n_jobs must", "--jobs must"),
     (r" \(r_upper_bound_\)|, and r_upper_bound_", ""),
     (r"\bpenalizer must(.*)l1_ratio", r"--penalizer must\1--l1-ratio"),
     (r"^(alpha|n_boot|bins|resolution|units) must", r"\1= must"),

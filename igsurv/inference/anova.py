@@ -17,6 +17,7 @@ from igsurv.inference.intervals.choice import doubt_of
 from igsurv.inference.intervals.groups import group_counts
 from igsurv.inference.ratio_tests import check_likelihood_ratio
 from igsurv.optimize.objective import Label
+from igsurv.progress import progress
 
 _HIGHER = 1e-3  # in log-likelihood: two fits of one maximum differ by less
 _SINGULAR = 1e-10  # an eigenvalue of the estimates' correlations below this is rounding
@@ -132,15 +133,17 @@ def anova(fit: Fit) -> pd.DataFrame:
         check_likelihood_ratio(fit, "anova")
     terms, deviances, rows = _terms(fit), _Deviances(fit), {}
     _check_intercepts(fit, terms)
-    for name, term in terms.items():
-        wider = (other for other in terms.values() if _contains(fit, other, term))
-        left_out: frozenset[Label] = frozenset().union(*(x.labels for x in wider))
-        if fit.settings.robust:
-            statistic = _wald(fit, left_out | term.labels) - _wald(fit, left_out)
-        else:
-            statistic = deviances[left_out | term.labels] - deviances[left_out]
-        statistic = max(statistic, 0.0) if statistic > -2 * _HIGHER else np.nan
-        rows[name] = len(term.labels), statistic, stats.chi2.sf(statistic, len(term.labels))
+    with progress("terms", len(terms)) as advance:
+        for name, term in terms.items():
+            wider = (other for other in terms.values() if _contains(fit, other, term))
+            left_out: frozenset[Label] = frozenset().union(*(x.labels for x in wider))
+            if fit.settings.robust:
+                statistic = _wald(fit, left_out | term.labels) - _wald(fit, left_out)
+            else:
+                statistic = deviances[left_out | term.labels] - deviances[left_out]
+            statistic = max(statistic, 0.0) if statistic > -2 * _HIGHER else np.nan
+            rows[name] = len(term.labels), statistic, stats.chi2.sf(statistic, len(term.labels))
+            advance(1)
     index = pd.Index(list(rows), name="term", tupleize_cols=False)
     table = pd.DataFrame(list(rows.values()), index, ["df", "statistic", "p"])
     if rows and (cautions := _cautions(fit, deviances, list(index[table.p.isna()]))):

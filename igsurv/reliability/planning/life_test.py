@@ -242,6 +242,7 @@ def plan_test(
     alpha: float = 0.05,
     n_simulations: int = 1000,
     random_state: RandomState = 0,
+    n_jobs: int | None = None,
 ) -> LifeTestPlan:
     """How precisely a life test will estimate a quantile in use, and how best to split its units.
 
@@ -274,6 +275,8 @@ def plan_test(
     n_simulations : int
         0 for no check.
     random_state : int or numpy.random.Generator, optional
+    n_jobs : int, optional
+        joblib's workers for the simulations. The result does not depend on it.
 
     Returns
     -------
@@ -315,7 +318,7 @@ def plan_test(
     errors = np.sqrt(np.sum(gradients @ np.linalg.inv(experiment.total(units)) * gradients, axis=1))
     failures, none = units * experiment.failing, (1 - experiment.failing) ** units
     if runs:
-        seen = rehearse(experiment, units, Simulation(runs, random_state))
+        seen = rehearse(experiment, units, Simulation(runs, random_state, n_jobs))
         names = [block if x == INTERCEPT else str(x) for block, x in truth.coefficients]
         empty = none[units > 0].max() if np.count_nonzero(units) > 1 else 0.0
         warning = _flattery(seen, z * errors, names, alpha, empty)
