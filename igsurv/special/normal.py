@@ -81,3 +81,13 @@ def normal_excess(order: int, z: Array) -> list[Array]:
     slope = np.where(z > 0, excess**2 - second, hazard * excess - 1)
     far = (2 * slope - second) * excess + third
     return [excess, slope, np.where(z > 0, far, hazard * (excess**2 + slope))]
+
+
+@tabled
+def normal_quantile(order: int, log_p: Array) -> list[Array]:
+    """The standard normal's quantile at a log probability of the lower tail, up to about a half."""
+    z = special.ndtri_exp(log_p)
+    if order == 0:
+        return [z]
+    mills, first = (m.reshape(np.shape(z)) for m in mills_moments(-np.ravel(z), 1))
+    return [z, mills, mills * first]

@@ -9,6 +9,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1p_ratio
+from igsurv.special.normal import normal_quantile
 
 Tails = tuple[Array, Array]
 
@@ -36,6 +37,14 @@ class Life(Distribution):
         early = log_cdf < -1
         small = log_cdf + anp.log(log1p_ratio(-anp.exp(anp.where(early, log_cdf, -1.0))))
         return anp.where(early, small, anp.log(-anp.where(early, -1.0, log_survival)))
+
+    def normal_score(self, t: Array) -> Array:
+        """The normal quantile of the CDF, which is nearly linear in the wear. In traceable code."""
+        log_cdf, log_survival = self.log_tails(t)
+        early = log_cdf < log_survival
+        return anp.where(early, 1.0, -1.0) * normal_quantile(
+            anp.where(early, log_cdf, log_survival)
+        )
 
     @quiet
     def never_fails(self) -> Array:

@@ -1,7 +1,7 @@
 """A passage over a distance that is normal: starting levels differ, or the last reading has an error."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -23,12 +23,18 @@ _AROUND_WEAR = np.array([-9.0, -2, 2, 9])
 _BELOW = 40.0  # how far the log of the distance is followed towards 0
 _FOR_EVER = 100.0  # the log of a multiple of the typical life that stands for the limit
 _BATCH = 128
+_ARGUMENTS = 7  # the time, a passage's four parameters, and our two
 # A subclass of `Passage`. Type checkers do not see that a class can be a cache's key.
 Family = Any
 
 
 def _spread(distance: Array, sd: Array) -> Array:
     return anp.sqrt(sd * sd + (_LEAST_SD * distance) ** 2)
+
+
+def _typical(mean: Array, sd: Array) -> Array:
+    """The mean distance while it is well clear of 0, and always positive."""
+    return (mean + anp.sqrt(mean * mean + sd * sd)) / 2
 
 
 def _log_integrand(
@@ -63,42 +69,50 @@ def _edges(family: Family, t: Array, *values: Array) -> Array:
     return np.hstack([z[:, :1] - _BELOW, z, z[:, -1:] + _BELOW])
 
 
-def _table(family: Family, density: bool, order: int, *args: Array) -> list[Array]:
-    """The table of the log integral, in ``(early, t, *parameters)``."""
-    shape = np.broadcast_shapes(*map(np.shape, args))
-    columns = np.array([np.broadcast_to(x, shape).ravel() for x in args])
-    indices = layout(len(args), order)
-    table = np.zeros((len(indices), columns.shape[1]))
-    known = np.isfinite(columns).all(axis=0)
-    table[:, ~known] = np.nan
-    for rows in np.array_split(np.flatnonzero(known), 1 + known.sum() // _BATCH):
-        if rows.size:
-            table[:, rows] = _batch(family, density, order, columns[:, rows])
-    return list(table.reshape(-1, *shape))
-
-
-def _batch(family: Family, density: bool, order: int, columns: Array) -> Array:
-    def log_f(z: Array, rows: Array) -> Array:
-        found = _log_integrand(family, density, z, *columns[:, rows])
-        return np.where(np.isnan(found), -np.inf, found)
-
-    integral = integrate(log_f, _edges(family, *columns[1:, :, None]))
-    if not order:
-        return integral.log_total
-    rows, nodes, masses = integral.weighty
-    lines = _integrand(family, density, order)(nodes, *columns[:, rows])
-    return log_integral(integral.log_total, lines, len(columns), rows, masses)
+def _is_early(t: Array, mean: Array, rate: Array, sd: Array) -> Array:
+    """1 where the CDF is about the smaller tail, and otherwise 0."""
+    return anp.where(rate * t < _typical(mean, sd), 1.0, 0.0)
 
 
 @cache
 def _integrand(family: Family, density: bool, order: int) -> Derivatives:
-    return Derivatives(partial(_log_integrand, family, density), 1, order)
+    return Derivatives(partial(_log_integrand, family, density), 2, order)
+
+
+@lru_cache(maxsize=4)
+def _batch(family: Family, density: bool, order: int, packed: bytes) -> Array:
+    """Kept for a moment, since autograd asks for each entry of a table in turn."""
+    columns = np.frombuffer(packed).reshape(_ARGUMENTS, -1)
+    t, mean, rate, *_, sd, _ = columns
+    early = _is_early(t, mean, rate, sd)
+
+    def log_f(z: Array, rows: Array) -> Array:
+        found = _log_integrand(family, density, z, early[rows], *columns[:, rows])
+        return np.where(np.isnan(found), -np.inf, found)
+
+    integral = integrate(log_f, _edges(family, *columns[:, :, None]))
+    if not order:
+        return integral.log_total
+    rows, nodes, masses = integral.weighty
+    lines = _integrand(family, density, order)(nodes, early[rows], *columns[:, rows])
+    return log_integral(integral.log_total, lines, _ARGUMENTS, rows, masses)
 
 
 @cache
 def _log_mixed(family: Family, density: bool) -> Callable[..., Array]:
+    """The log of the density or of the smaller tail, as a function of ``(t, *parameters)``."""
+
     def table(order: int, *args: Array) -> list[Array]:
-        return _table(family, density, order, *args)
+        shape = np.broadcast_shapes(*map(np.shape, args))
+        columns = np.array([np.broadcast_to(x, shape).ravel() for x in args])
+        # A first derivative is only ever wanted on the way to a second.
+        order = 2 if order else 0
+        lines = np.full((len(layout(_ARGUMENTS, order)), columns.shape[1]), np.nan)
+        known = np.flatnonzero(np.isfinite(columns).all(axis=0))
+        for first in range(0, len(known), _BATCH):
+            rows = known[first : first + _BATCH]
+            lines[:, rows] = _batch(family, density, order, columns[:, rows].tobytes())
+        return list(lines.reshape(len(lines), *shape))
 
     return tabled(table)
 
@@ -113,26 +127,22 @@ class UncertainDistance(Life):
     sd: Array = parameter()
     slope: Array = parameter(time_power=-1, default=0.0)
 
-    def _mixed(self, density: bool, early: Array, t: Array) -> Array:
+    def _mixed(self, density: bool, t: Array) -> Array:
         family: Family = type(self.life)
-        return _log_mixed(family, density)(early, t, *self.parameter_values())
+        return _log_mixed(family, density)(t, *self.parameter_values())
 
     def log_tails(self, t: Array) -> Tails:
-        early = anp.where(self.life.rate * t < self._typical_distance(), 1.0, 0.0)
+        early = _is_early(t, self.life.distance, self.life.rate, self.sd)
         # Rounding must not lift a probability that is all but 1 above it.
-        small = anp.minimum(self._mixed(False, early, t), -1e-300)
+        small = anp.minimum(self._mixed(False, t), -1e-300)
         large = log1mexp(small)
         return anp.where(early > 0, small, large), anp.where(early > 0, large, small)
 
     def log_density(self, t: Array) -> Array:
-        return self._mixed(True, 0.0, t)
-
-    def _typical_distance(self) -> Array:
-        """The mean while it is well clear of 0, and always positive."""
-        return (self.life.distance + anp.sqrt(self.life.distance**2 + self.sd**2)) / 2
+        return self._mixed(True, t)
 
     def stand_in(self) -> Life:
-        distance = self._typical_distance()
+        distance = _typical(self.life.distance, self.sd)
         variance = self.sd**2 * anp.abs(self.life.rate) / distance
         return self.life.changed(distance=distance).noisier(variance)
 
@@ -150,4 +160,4 @@ class UncertainDistance(Life):
 
     @quiet
     def hazard_limit(self) -> Array:
-        return self.life.changed(distance=self._typical_distance()).hazard_limit()
+        return self.life.changed(distance=_typical(self.life.distance, self.sd)).hazard_limit()

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.frames.wear.paths import Paths
@@ -11,12 +12,12 @@ from igsurv.inference.intervals.question import widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import RISING
 from igsurv.inference.intervals.targets import Target
-from igsurv.inference.predictions import KINDS
 from igsurv.inference.wear.fit import WearFit
 from igsurv.inference.wear.intervals import WearQuestion
 from igsurv.inference.wear.targets import Area, Curve, Quantile, Subjects
 from igsurv.likelihood.wear.terms import Term
 from igsurv.model.predictors import Predictors
+from igsurv.special.normal import log_normal_hazard, log_normal_pdf
 
 _LOGS = {"hazard": "log_hazard", "density": "log_density"}
 _FUNCTIONS = {"survival": "sf", "density": "pdf"}
@@ -74,16 +75,17 @@ class Lives(WearQuestion):
             median = life.time_at_hazard(-np.log1p(-life.cdf(np.inf) / 2))
             return Area(subjects, np.where(at < np.inf, at, _FAR_HORIZON * median), at < median)
         times = np.clip(at, _EARLIEST * span, _LATEST * span)
-        return Curve(subjects, _LOGS.get(self._kind, "log_cumulative_hazard"), times)
+        return Curve(subjects, _LOGS.get(self._kind, "normal_score"), times)
 
     def _natural(self, target: Target, x: Array) -> tuple[Array, Array]:
         """The answers at a target's values, and the size of their slopes."""
         if isinstance(target, Area):
             return target.time(x), np.exp(np.where(target.lost, -x, x))
-        if isinstance(target, Quantile):
-            return np.exp(x), np.exp(x)
-        estimate, slope, *_ = KINDS[self._kind].interval(x, 0.0, None)
-        return estimate, slope
+        if self._kind == "cumulative_hazard":
+            return -special.log_ndtr(-x), np.exp(log_normal_hazard(x))
+        if self._kind in ("cdf", "survival"):
+            return special.ndtr(x if self._kind == "cdf" else -x), np.exp(log_normal_pdf(x))
+        return np.exp(x), np.exp(x)
 
     def _endless(self, target: Area, u: Array, cells: Array, area: Array) -> Array:
         """Which of these are means with much of their mass beyond the horizon."""

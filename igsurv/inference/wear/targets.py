@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.autodiff.primitive import layout, log_integral
@@ -16,6 +17,7 @@ from igsurv.likelihood.batch import Stacked, Values
 from igsurv.likelihood.rows import Layout
 from igsurv.likelihood.wear.terms import Term, Units
 from igsurv.model.wear.process import Unit
+from igsurv.special.normal import log_normal_pdf
 from igsurv.special.quadrature import Integral, integrate
 
 _LEVELS = np.array([1e-9, 0.02, 0.7, 4, 20])  # cumulative hazards at the edges of an area's panels
@@ -78,7 +80,7 @@ class Subjects:
 
 @dataclass
 class Curve(Target):
-    """One of a life's log functions at each cell's time, or with a ``sign`` of -1 its negative."""
+    """A life's normal score, log hazard or log density at each cell's time, or with a ``sign`` of -1 its negative."""
 
     subjects: Subjects
     method: str
@@ -96,7 +98,7 @@ class Curve(Target):
 
 def _lasting(subjects: Subjects, times: Array) -> Target:
     """Lasting to the time that a quantile or a mean has, which holds that nearly as still."""
-    return Curve(subjects.stand_in, "log_cumulative_hazard", times, -1.0)
+    return Curve(subjects.stand_in, "normal_score", times, -1.0)
 
 
 @dataclass
@@ -106,17 +108,21 @@ class Quantile(Target):
     subjects: Subjects
     hazard: Array
 
+    def _score(self, cells: Array) -> Array:
+        return -special.ndtri_exp(-self.hazard[cells])
+
     def value(self, u: Array, cells: Array) -> Array:
         return np.log(self.subjects.life(u, cells).time_at_hazard(self.hazard[cells]))
 
     def gap(self, u: Array, cells: Array, x: Array) -> Values:
-        found = self.subjects.at_times("log_cumulative_hazard", u, cells, np.exp(x))
-        return np.log(self.hazard[cells]) - found[0], -found[1], -found[2]
+        found = self.subjects.at_times("normal_score", u, cells, np.exp(x))
+        return self._score(cells) - found[0], -found[1], -found[2]
 
     def at(self, u: Array, cells: Array) -> Values:
         """By implicit differentiation. Only `gap` is ever held at a value, so this needs no Hessian."""
         x = self.value(u, cells)
-        slope = np.exp(x) * self.subjects.life(u, cells).hazard(np.exp(x)) / self.hazard[cells]
+        log_density = self.subjects.life(u, cells).logpdf(np.exp(x))
+        slope = np.exp(x + log_density - log_normal_pdf(self._score(cells)))
         return x, self.gap(u, cells, x)[1] / slope[:, None], None
 
     def rough(self, u: Array) -> Target:

@@ -1,0 +1,148 @@
+"""Recovery and coverage for the processes of wear: python -m benchmarks.wear [--runs N] [--only CASE ...]
+
+Each unit is read ten times, unevenly, up to two thirds of the median life. Every run counts: one
+whose fit or interval fails is a miss.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import common
+from igsurv import arrhenius
+from igsurv.fitters.base import fit_of
+from tests.wear.simulated import COLUMNS, Truth
+
+ENERGY, USE, TESTED = 0.6, 40.0, np.array([60.0, 80.0, 100.0])
+# Calibration never takes a critical value below 1.56, so the default bounds hold whatever these
+# cheaper ones do, and need only be found for the other runs.
+SCREEN = {"method": "profile", "alpha": 0.125}
+# The truth, the units, what is asked, and the share of the runs that a slow case gets.
+CASES = {
+    "wiener": (Truth("wiener"), 5, "B10", 1),
+    "wiener-random": (Truth("wiener", variation=0.2), 5, "B10", 1),
+    "wiener-random-15": (Truth("wiener", variation=0.2), 15, "B10", 1),
+    "wiener-edge": (Truth("wiener", variation=1e-6), 8, "B10", 1),
+    "wiener-near-edge": (Truth("wiener", variation=0.1), 8, "B10", 1),
+    "ig-random": (Truth("ig", variation=0.2), 5, "B10", 1),
+    "gamma-random": (Truth("gamma", variation=0.2), 8, "B10", 0.5),
+    "error": (Truth("wiener", variation=0.2, noise=0.1, error=0.04), 8, "B10", 0.5),
+    "power": (Truth("ig", variation=0.15, power=0.7), 8, "B10", 0.5),
+    "starts": (Truth("wiener", variation=0.15, start_sd=0.15), 8, "B10", 0.5),
+    "stress": (Truth("wiener", variation=0.2, noise=0.05), 12, "B10 in use", 0.5),
+    "lifetimes": (Truth("wiener", variation=0.2), 5, "B10, with 5 lifetimes", 0.5),
+    "remaining": (Truth("ig", variation=0.2), 8, "median remaining", 0.5),
+    "three": (Truth("wiener", variation=0.2), 3, "B10", 0.5),
+}
+RECOVERED = {
+    "wiener": Truth("wiener", variation=0.2, error=0.04, power=0.7, start_sd=0.1),
+    "ig": Truth("ig", variation=0.2, power=1.4),
+    "gamma": Truth("gamma", variation=0.2, power=0.7),
+}
+
+
+def speed(celsius):
+    return np.exp(-ENERGY * (arrhenius(celsius) - arrhenius(TESTED[-1])))
+
+
+def at_truth(model, truth, stressed):
+    """The fitted model with the true coefficients. Its laws are checked against paths in the tests."""
+    fit, values = fit_of(model), truth.parameters | {"start_": 0.0}
+    logs = ("rate_", "sigma_", "lambda_", "kappa_", "start_sd_")
+    true = [np.log(values[block]) if block in logs else values[block] for block, _ in fit.labels]
+    if stressed:
+        true[:2] = true[0] + ENERGY * arrhenius(TESTED[-1]), -ENERGY
+    return truth.fitter()._adopt(replace(fit, coefficients=np.array(true)), review=False)
+
+
+def trial(rng, truth, units, asked):
+    """The fitted model, and the function that asks it the question."""
+    celsius, options = np.resize(TESTED, units), {}
+    stressed = asked == "B10 in use"
+    df = truth.readings(rng, units, uneven=True, speed=speed(celsius) if stressed else 1.0)
+    if stressed:
+        df, options = df.assign(celsius=celsius[df["unit"]]), {"formula": "arrhenius(celsius)"}
+    if "lifetimes" in asked:
+        lives = truth.new_lives(rng, 5)
+        more = {"unit": units + np.arange(5), "time": np.minimum(lives, 1.5), "failed": lives < 1.5}
+        df, options = (
+            pd.concat([df, pd.DataFrame(more)], ignore_index=True),
+            {"event_col": "failed"},
+        )
+    new = truth.readings(rng, 1).iloc[:6]
+
+    def ask(model, **how):
+        if asked == "median remaining":
+            return model.predict_remaining(new, **how).iloc[0]
+        return model.predict_with_ci({"celsius": USE}, "quantile", 0.1, **how).iloc[0]
+
+    return truth.fitter().fit(df, *COLUMNS, **options), ask
+
+
+def coverage(rng, truth, units, asked):
+    try:
+        model, ask = trial(rng, truth, units, asked)
+        true = ask(at_truth(model, truth, asked == "B10 in use"), method="wald")["estimate"]
+        wald, found = ask(model, method="wald"), ask(model, **SCREEN)
+        if not found["lower"] <= true <= found["upper"]:
+            found = ask(model)
+    except ValueError:
+        return {"edge": False, "wald": False, "low": True, "high": False, "error": np.nan}
+    return {
+        "edge": bool(model.at_boundary_),
+        "wald": wald["lower"] <= true <= wald["upper"],
+        "low": not found["lower"] <= true,
+        "high": not true <= found["upper"],
+        "error": wald["estimate"] / true - 1,
+    }
+
+
+def recovery(rng, truth):
+    model = truth.fitter().fit(truth.readings(rng, 50, 20, uneven=True), *COLUMNS)
+    table = model.summary.xs("Intercept", level=1).drop("start_", errors="ignore")
+    true = truth.parameters | {"start_sd_": np.hypot(truth.start_sd, truth.error)}
+    gap = table["coef"] - np.log([true[name] for name in table.index])
+    held = (gap.abs() < 1.96 * table["se(coef)"]).add_prefix("held ")
+    return {"converged": model.converged_, **np.expm1(gap), **held}
+
+
+def percent(share):
+    return f"{100 * share:.1f}"
+
+
+if __name__ == "__main__":
+    options = common.arguments(__doc__, 400)
+    runs = options.runs
+    if not options.only or "recovery" in options.only:
+        common.header("process", "runs", "converged", "bias, % (Wald's coverage, %)")
+        options.runs = runs // 2
+        for name, truth in RECOVERED.items():
+            mean = common.repeat(recovery, options, truth).mean()
+            blocks = [x for x in mean.index[1:] if not x.startswith("held")]
+            cells = (f"{x} {100 * mean[x]:+.1f} ({100 * mean['held ' + x]:.0f})" for x in blocks)
+            common.row(name, options.runs, percent(mean["converged"]), ", ".join(cells))
+    common.header(
+        "case",
+        "units",
+        "runs",
+        "at an edge",
+        "median error",
+        "Wald",
+        "default",
+        "lower too high",
+        "upper too low",
+    )
+    for number, (name, (truth, units, asked, share)) in enumerate(CASES.items()):
+        if name in common.chosen(CASES, options):
+            options.runs = int(runs * share)
+            found = common.repeat(coverage, options, truth, units, asked, first=10_000 * number)
+            covered = ~(found["low"] | found["high"])
+            shares = (
+                found["edge"].mean(),
+                found["error"].median(),
+                found["wald"].mean(),
+                covered.mean(),
+            )
+            shares += found["low"].mean(), found["high"].mean()
+            common.row(name, units, options.runs, *map(percent, shares))
