@@ -11,21 +11,28 @@ import pandas as pd
 
 from benchmarks import common
 from igsurv import arrhenius
-from igsurv.fitters.base import fit_of
+from igsurv.fitters.base import fit_of, z_of
+from igsurv.frames.wear.paths import Paths
+from igsurv.inference.wear.intervals import answer
+from igsurv.inference.wear.lives import Lives
+from igsurv.inference.wear.training import later_readings
+from igsurv.optimize.batch import maximise_many
 from tests.wear.simulated import COLUMNS, Truth
 
 ENERGY, USE, TESTED = 0.6, 40.0, np.array([60.0, 80.0, 100.0])
-# Calibration never takes a critical value below 1.56, so the default bounds hold whatever these
-# cheaper ones do, and need only be found for the other runs.
-SCREEN = {"method": "profile", "alpha": 0.125}
+# Calibration never takes a critical value below 1.56. So where the signed root at the truth is below
+# this, the default bounds hold it, and they need only be found for the other runs.
+INSIDE = 1.5
+Z = z_of(0.05)
+TRUE = {}
 # The truth, the units, what is asked, and the share of the runs that a slow case gets.
 CASES = {
     "wiener": (Truth("wiener"), 5, "B10", 1),
     "wiener-random": (Truth("wiener", variation=0.2), 5, "B10", 1),
-    "wiener-random-15": (Truth("wiener", variation=0.2), 15, "B10", 1),
-    "wiener-edge": (Truth("wiener", variation=1e-6), 8, "B10", 1),
-    "wiener-near-edge": (Truth("wiener", variation=0.1), 8, "B10", 1),
-    "ig-random": (Truth("ig", variation=0.2), 5, "B10", 1),
+    "wiener-random-15": (Truth("wiener", variation=0.2), 15, "B10", 0.75),
+    "wiener-edge": (Truth("wiener", variation=1e-6), 8, "B10", 0.75),
+    "wiener-near-edge": (Truth("wiener", variation=0.1), 8, "B10", 0.75),
+    "ig-random": (Truth("ig", variation=0.2), 5, "B10", 0.75),
     "gamma-random": (Truth("gamma", variation=0.2), 8, "B10", 0.5),
     "error": (Truth("wiener", variation=0.2, noise=0.1, error=0.04), 8, "B10", 0.5),
     "power": (Truth("ig", variation=0.15, power=0.7), 8, "B10", 0.5),
@@ -46,18 +53,18 @@ def speed(celsius):
     return np.exp(-ENERGY * (arrhenius(celsius) - arrhenius(TESTED[-1])))
 
 
-def at_truth(model, truth, stressed):
-    """The fitted model with the true coefficients. Its laws are checked against paths in the tests."""
-    fit, values = fit_of(model), truth.parameters | {"start_": 0.0}
+def at_truth(fit, truth):
+    """The fit with the true coefficients. Its laws are checked against paths in the tests."""
+    values = truth.parameters | {"start_": 0.0}
     logs = ("rate_", "sigma_", "lambda_", "kappa_", "start_sd_")
     true = [np.log(values[block]) if block in logs else values[block] for block, _ in fit.labels]
-    if stressed:
+    if fit.has_covariates:
         true[:2] = true[0] + ENERGY * arrhenius(TESTED[-1]), -ENERGY
-    return truth.fitter()._adopt(replace(fit, coefficients=np.array(true)), review=False)
+    return replace(fit, coefficients=np.array(true))
 
 
 def trial(rng, truth, units, asked):
-    """The fitted model, and the function that asks it the question."""
+    """A fitted model."""
     celsius, options = np.resize(TESTED, units), {}
     stressed = asked == "B10 in use"
     df = truth.readings(rng, units, uneven=True, speed=speed(celsius) if stressed else 1.0)
@@ -66,35 +73,52 @@ def trial(rng, truth, units, asked):
     if "lifetimes" in asked:
         lives = truth.new_lives(rng, 5)
         more = {"unit": units + np.arange(5), "time": np.minimum(lives, 1.5), "failed": lives < 1.5}
-        df, options = (
-            pd.concat([df, pd.DataFrame(more)], ignore_index=True),
-            {"event_col": "failed"},
-        )
-    new = truth.readings(rng, 1).iloc[:6]
+        df = pd.concat([df, pd.DataFrame(more)], ignore_index=True)
+        options = {"event_col": "failed"}
+    return truth.fitter().fit(df, *COLUMNS, **options)
 
-    def ask(model, **how):
-        if asked == "median remaining":
-            return model.predict_remaining(new, **how).iloc[0]
-        return model.predict_with_ci({"celsius": USE}, "quantile", 0.1, **how).iloc[0]
 
-    return truth.fitter().fit(df, *COLUMNS, **options), ask
+def question(fit, readings):
+    """What `predict_remaining` asks of these readings, or without any what B10 in use does."""
+    if readings is not None:
+        paths = later_readings(fit, readings)[1]
+        return Lives(fit, paths, "last reading", "quantile", -np.log([0.5]), Z)
+    paths = Paths.unread(1, fit.schema.columns(pd.DataFrame({"celsius": [USE]})))
+    return Lives(fit, paths, "start", "quantile", -np.log([0.9]), Z)
+
+
+def signed_root(asked, true):
+    region, only = asked.region(), np.zeros(1, dtype=int)
+    target = asked.target(region, only)
+    held = maximise_many(
+        region.likelihood,
+        region.start[None],
+        only,
+        lambda u, _: target.gap(u, only, np.log([true])),
+        1e-3,
+    )
+    return region.signed_root(held.value[0]) if held.converged[0] else np.inf
 
 
 def coverage(rng, truth, units, asked):
     try:
-        model, ask = trial(rng, truth, units, asked)
-        true = ask(at_truth(model, truth, asked == "B10 in use"), method="wald")["estimate"]
-        wald, found = ask(model, method="wald"), ask(model, **SCREEN)
-        if not found["lower"] <= true <= found["upper"]:
-            found = ask(model)
+        fit = fit_of(trial(rng, truth, units, asked))
+        readings = truth.readings(rng, 1).iloc[:6] if asked == "median remaining" else None
+        if readings is not None or (truth, asked) not in TRUE:
+            TRUE[truth, asked] = question(at_truth(fit, truth), readings).wald[0].item()
+        true, lives = TRUE[truth, asked], question(fit, readings)
+        lower = upper = true
+        if not signed_root(lives, true) < INSIDE:
+            lower, upper = (x.item() for x in answer(lives, Z, "auto")[0][2:])
     except ValueError:
         return {"edge": False, "wald": False, "low": True, "high": False, "error": np.nan}
+    estimate, _, *wald = (x.item() for x in lives.wald)
     return {
-        "edge": bool(model.at_boundary_),
-        "wald": wald["lower"] <= true <= wald["upper"],
-        "low": not found["lower"] <= true,
-        "high": not true <= found["upper"],
-        "error": wald["estimate"] / true - 1,
+        "edge": bool(fit.corners),
+        "wald": wald[0] <= true <= wald[1],
+        "low": not lower <= true,
+        "high": not true <= upper,
+        "error": estimate / true - 1,
     }
 
 

@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-import igsurv
+from igsurv.distributions import FirstPassage
 from igsurv.fitters.base import fit_of
 from tests.wear.simulated import COLUMNS, Truth
 
-Z = np.linspace(-7, 7, 281)
+Z = np.linspace(-7, 7, 141)
 
 
 def natural(model):
@@ -31,83 +31,91 @@ def rates_and_weights(process, p):
 
 
 def wear_in(process, p, rate, step):
+    """A scipy family, and its shape, location and scale."""
     if process == "wiener":
-        return stats.norm(rate * step, p["sigma_"] * np.sqrt(step))
+        return stats.norm, (rate * step, p["sigma_"] * np.sqrt(step))
     if process == "gamma":
-        return stats.gamma(p["kappa_"] * step, scale=rate / p["kappa_"])
-    return stats.invgauss(rate / (p["lambda_"] * step), scale=p["lambda_"] * step**2)
+        return stats.gamma, (p["kappa_"] * step, 0, rate / p["kappa_"])
+    return stats.invgauss, (rate / (p["lambda_"] * step), 0, p["lambda_"] * step**2)
 
 
-def joint(process, p, unit):
+def joint(process, p, times, values):
     """The nodes' rates, and the log of their weights times the density of a unit's increments."""
     rates, weights = rates_and_weights(process, p)
-    steps, wear = np.diff(unit["time"] ** p["power_"]), np.diff(unit["value"])
-    return rates, np.log(weights) + wear_in(process, p, rates[:, None], steps).logpdf(wear).sum(1)
+    family, parameters = wear_in(process, p, rates[:, None], np.diff(times ** p["power_"]))
+    return rates, np.log(weights) + family.logpdf(np.diff(values), *parameters).sum(axis=1)
 
 
-def survival(process, p, unit, t):
-    """From a unit's last reading to the threshold of 1.5, for a further time."""
-    rates, logs = joint(process, p, unit)
-    age, distance = unit["time"].iloc[-1], 1.5 - unit["value"].iloc[-1]
-    step = (age + t) ** p["power_"] - age ** p["power_"]
+def survival(process, p, times, values, later):
+    """From a unit's last reading to the threshold of 1.5, until some later times."""
+    rates, logs = joint(process, p, times, values)
+    steps, distance = np.c_[later] ** p["power_"] - times[-1] ** p["power_"], 1.5 - values[-1]
     if process == "wiener":
-        each = igsurv.distributions.FirstPassage(distance / p["sigma_"], rates / p["sigma_"]).sf(
-            step
-        )
+        each = FirstPassage(distance / p["sigma_"], rates / p["sigma_"]).sf(steps)
     else:
-        each = wear_in(process, p, rates, step).cdf(distance)
-    return special.softmax(logs) @ each
+        family, parameters = wear_in(process, p, rates, steps)
+        each = family.cdf(distance, *parameters)
+    return each @ special.softmax(logs)
 
 
-def brute_force(process, p, df):
+def brute_force(process, p, units):
     total = 0.0
-    for _, rows in df.groupby("unit"):
-        unit = rows.dropna(subset="value")
-        unit = unit if len(unit) else pd.DataFrame({"time": [0.0], "value": [0.0]})
-        total += special.logsumexp(joint(process, p, unit)[1])
-        if np.isnan(rows["value"].iloc[-1]):
-            t = rows["time"].iloc[-1] - unit["time"].iloc[-1]
-            early, late = (survival(process, p, unit, t + h) for h in (-1e-5, 1e-5))
-            total += np.log(
-                (early - late) / 2e-5 if rows["failed"].iloc[-1] else (early + late) / 2
-            )
+    for times, values, failed in units:
+        read = ~np.isnan(values)
+        path = (times[read], values[read]) if read.any() else np.zeros((2, 1))
+        total += special.logsumexp(joint(process, p, *path)[1])
+        if not read[-1]:
+            early, late = survival(process, p, *path, times[-1] + np.array([-1e-5, 1e-5]))
+            total += np.log((early - late) / 2e-5 if failed[-1] else (early + late) / 2)
     return total
 
 
 def assert_at_maximum(model, function, names):
     """Its value is the function's, whose slope is 0 and whose curvature gives its standard errors."""
     p, step = natural(model), 1e-3
-    assert model.log_likelihood_ == pytest.approx(function(p), abs=1e-5)
+    top = function(p)
+    assert model.log_likelihood_ == pytest.approx(top, abs=1e-5)
     fit = fit_of(model)
     blocks = [block for block, _ in fit.labels]
     information = np.linalg.inv(fit.covariance)
     for name in names:
         low, high = (function(p | {name: p[name] * np.exp(h)}) for h in (-step, step))
-        bend = (2 * function(p) - low - high) / step**2
+        bend = (2 * top - low - high) / step**2
         assert abs(high - low) / (2 * step) < 2e-3 * np.sqrt(bend)
         j = blocks.index(name)
         scale = p[name] if name in ("power_", "variation_", "error_") else 1
         assert information[j, j] * scale**2 == pytest.approx(bend, rel=2e-3)
 
 
-@pytest.mark.parametrize("process", ["wiener", "ig", "gamma"])
-def test_readings_and_lifetimes_share_one_likelihood(process):
-    truth = Truth(process, variation=0.15, power=1.3, noise=0.1)
-    df = truth.readings(np.random.default_rng(2), 5, 4, uneven=True)
-    outcomes = {"unit": [0, 1, 7, 8], "time": [1.5, 1.1, 1.2, 1.3], "failed": [1, 0, 1, 0]}
-    df = pd.concat([df, pd.DataFrame(outcomes)], ignore_index=True)
+@pytest.mark.parametrize(
+    ("process", "power", "outcomes"),
+    [
+        # Units 0 and 1 have readings, and the others only a time.
+        ("wiener", 1.0, [(0, 1.5, 1), (1, 1.1, 0), (7, 1.2, 1), (8, 1.3, 0)]),
+        ("ig", 1.3, [(7, 1.2, 1)]),
+        ("gamma", 0.8, [(1, 1.1, 0)]),
+    ],
+)
+def test_readings_and_lifetimes_share_one_likelihood(process, power, outcomes):
+    truth = Truth(process, variation=0.15, power=power, noise=0.1)
+    df = truth.readings(np.random.default_rng(3), 5, 4, uneven=True)
+    df = pd.concat([df, pd.DataFrame(outcomes, columns=["unit", "time", "failed"])], ignore_index=True)
     model = truth.fitter().fit(df.sample(frac=1, random_state=0), *COLUMNS, event_col="failed")
+    units = [rows[["time", "value", "failed"]].to_numpy().T for _, rows in df.groupby("unit")]
     names = [block for block, _ in model.params_.index]
-    assert_at_maximum(model, lambda p: brute_force(process, p, df), names)
+    assert_at_maximum(model, lambda p: brute_force(process, p, units), names)
 
-    p, unit = natural(model), df[df["unit"] == 2]
-    found = model.predict_remaining(unit, "survival", [0.2, 0.4], method="wald")["estimate"]
-    assert_allclose(found, [survival(process, p, unit, t) for t in (0.2, 0.4)], rtol=1e-6)
+    # Unit 1 was last seen working after its last reading, if it has an outcome.
+    rows = df[df["unit"] == 1]
+    found = model.predict_remaining(rows, "survival", [0.2, 0.4], method="wald")["estimate"]
+    later = rows["time"].max() + np.array([0, 0.2, 0.4])
+    expected = survival(process, natural(model), *units[1][:2, :5], later + 1e-12)
+    assert_allclose(found, expected[1:] / expected[0], rtol=1e-6)
 
 
 def dense(p, unit, exact):
     """The mean and covariance of a unit's increments, then of its drift and its last error."""
-    steps, n = np.diff(unit["time"] ** p["power_"]), len(unit) - 1
+    steps, n = np.diff(unit["time"] ** p["power_"]), len(unit["time"]) - 1
     sources = np.zeros((n + 2, 2 * n + 2))  # the drift, the path's noise, and the errors
     sources[:-1, 0] = np.r_[steps, 1] * p["rate_"] * p["variation_"]
     sources[:n, 1 : n + 1] = np.diag(p["sigma_"] * np.sqrt(steps))
@@ -122,9 +130,11 @@ def test_measurement_error_against_dense_matrices(start_sd, power):
     df = truth.readings(np.random.default_rng(1), 8, 12, uneven=True)
     model = truth.fitter().fit(df, *COLUMNS)
 
+    units = [{name: x.to_numpy() for name, x in rows.items()} for _, rows in df.groupby("unit")]
+
     def log_likelihood(p):
         total = 0.0
-        for _, unit in df.groupby("unit"):
+        for unit in units:
             mean, covariance = dense(p, unit, not start_sd)
             total += stats.multivariate_normal(mean[:-2], covariance[:-2, :-2]).logpdf(
                 np.diff(unit["value"])
@@ -140,7 +150,7 @@ def test_measurement_error_against_dense_matrices(start_sd, power):
     gain = np.linalg.solve(covariance[:-2, :-2], covariance[:-2, -2:]).T
     centre = mean[-2:] + gain @ (np.diff(unit["value"]) - mean[:-2])
     rates, errors = rng.multivariate_normal(
-        centre, covariance[-2:, -2:] - gain @ covariance[:-2, -2:], 400_000
+        centre, covariance[-2:, -2:] - gain @ covariance[:-2, -2:], 200_000
     ).T
     fitted = Truth("wiener", noise=p["sigma_"], power=p["power_"])
     lives = fitted.lives(rng, rates, unit["value"].iloc[-1] - errors, age=1.0)

@@ -97,7 +97,7 @@ def test_a_normal_drift_mixes_first_passages_and_some_never_fail():
 def test_an_uncertain_distance_is_a_mixture_cut_off_at_zero(life, sd, slope):
     times = life.distance * np.array([0.01, 0.4, 1.0, 2.5, 6])
     # The trapezoid rule, in a variable that crowds the nodes towards 0.
-    root = np.linspace(1e-4, np.sqrt(life.distance + 9 * sd), 1500)[:, None]
+    root = np.linspace(1e-4, np.sqrt(life.distance + 14 * sd), 1500)[:, None]
     each = life.changed(distance=root**2, rate=life.rate + slope * (root**2 - life.distance))
     weights = root[:, 0] * stats.norm.pdf(root[:, 0] ** 2, life.distance, sd)
     mixed = UncertainDistance(life, sd, slope)

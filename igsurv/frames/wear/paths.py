@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from igsurv.arrays import Array
 from igsurv.frames.data import Designs, rows_of
@@ -64,14 +65,17 @@ class Paths:
             ratio = np.log1p((self.before - self.after) / self.after)
         return np.log(self.after), np.maximum(ratio, _LOG_ZERO)
 
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        size = len(self.after)
+        parts = np.ones(size), np.arange(size), np.r_[self.first, size]
+        return sparse.csr_array(parts, shape=(self.units, size))
+
     def by_unit(self, values: Array) -> Array:
-        """Sums along the last axis, over each unit's increments."""
-        values = values + np.zeros((1, 1)) if np.ndim(values) < 2 else values
-        values = np.broadcast_to(values, (len(values), len(self.after)))
-        sums, read = np.zeros((len(values), self.units)), self.count > 0
-        if read.any():
-            sums[:, read] = np.add.reduceat(values, self.first[read], axis=1)
-        return sums
+        """Sums along the last axis, over each unit's increments. The result always has rows."""
+        if np.shape(values)[-1:] != self.after.shape:
+            return np.atleast_2d(values * self.count)
+        return np.atleast_2d((self._summing @ values.T).T)
 
     def spread(self, values: Array) -> Array:
         """Each unit's value at each of its increments. What all units share stays as it is."""

@@ -136,21 +136,28 @@ class Readings:
             setup = replace(setup, start=float(levels.mean()), origin="varied")
         usual = np.median(self.value[first]) if np.isnan(setup.start) else setup.start
         setup = replace(setup, sign=1.0 if setup.threshold > usual else -1.0)
-        if usual == setup.threshold:
-            raise DataError(
-                f"The units start at the threshold, {usual:g}. It is the reading at which a unit fails."
-            )
-        if start is None:
-            self._refuse(
-                setup.value,
-                first[setup.distance(self.value[first]) <= 0],
-                f"a first reading already at or past the threshold of {setup.threshold:g}",
-                "The threshold is on the scale of the readings, and every unit must start on the same "
-                "side of it. Check both, or leave out the units that were failed from the start.",
-            )
-        ends = self.time[self._read[np.roll(self._opens, -1)]]
-        span, step = np.median(ends[ends > 0]), len(first) / len(self._read)
+        last = self._read[np.roll(self._opens, -1)]
+        self._check_direction(setup, first, last)
+        span, step = np.median(self.time[last][self.time[last] > 0]), len(first) / len(self._read)
         return replace(self, setup=replace(setup, span=float(span), step=step))
+
+    def _check_direction(self, setup: Setup, first: Array, last: Array) -> None:
+        """Refuse units that start at or past the threshold, and wear that does not approach it."""
+        meaning = "The threshold is the reading at which a unit fails, above or below the start."
+        begin = setup.distance(setup.start if setup.origin == "given" else self.value[first])
+        if not np.any(begin):
+            raise DataError(f"The units start at the threshold of {setup.threshold:g}. {meaning}")
+        self._refuse(
+            setup.value,
+            first[np.broadcast_to(begin, first.shape) <= 0],
+            f"a first reading already at or past the threshold of {setup.threshold:g}",
+            f"{meaning} Check it, or leave out the units that had failed from the start.",
+        )
+        if not np.sum(begin - setup.distance(self.value[last])) > 0:
+            raise DataError(
+                f"On average the readings in {setup.value!r} do not move towards the threshold of "
+                f"{setup.threshold:g}: they stay level or move away, or start past it. {meaning}"
+            )
 
     @property
     def crossed(self) -> Array:

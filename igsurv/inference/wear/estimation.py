@@ -18,6 +18,8 @@ from igsurv.optimize.newton import Point, Result, maximise
 from igsurv.optimize.objective import Settings, labels
 
 _PILOT_UNITS, _PILOT_TERMS = 1000, 10_000  # the starts are compared on no more than these
+# With so many units, a pilot so many times as large saves more passes than it costs.
+_VERY_MANY, _LARGER = 100_000, 20
 _ROUGHLY, _PILOT_STEPS = 1e-4, 80  # in log-likelihood, and the steps allowed to get so near
 _GAIN_PER_TERM = 1e-11  # negligible, yet above the rounding of a log density
 _ROUNDING = 1e-13  # of the log-likelihood, for each term
@@ -55,22 +57,29 @@ class _Function:
         return np.zeros(len(u), dtype=bool)
 
 
-def pilot(paths: Paths) -> Paths:
+def pilot(paths: Paths, size: int = 1) -> Paths:
     """Few enough units, spread through the data, and few enough of their readings, to search on."""
-    if paths.units > _PILOT_UNITS:
+    if paths.units > (most := size * _PILOT_UNITS):
         read = np.flatnonzero(paths.count)
-        every = np.linspace(0, paths.units - 1, _PILOT_UNITS // 2).astype(int)
-        paths = paths.take(np.union1d(every, read[:: 1 + 2 * len(read) // _PILOT_UNITS]))
-    return paths.thinned(_PILOT_TERMS // paths.units)
+        every = np.linspace(0, paths.units - 1, most // 2).astype(int)
+        paths = paths.take(np.union1d(every, read[:: 1 + 2 * len(read) // most]))
+    return paths.thinned(size * _PILOT_TERMS // paths.units)
 
 
 def _search(study: Study, paths: Paths, coordinates: Coordinates, begun: Array) -> Result:
-    u = np.array([coordinates.position(x) for x in begun])
-    rough = study.likelihood(pilot(paths), coordinates, stand_in=True)
-    found = maximise_many(rough, u, np.zeros(len(u), int), None, _ROUGHLY, _PILOT_STEPS)
+    """From every start on the `pilot`, and then from the best on all paths."""
+
+    def climbed(u: Array, size: int) -> Array:
+        rough = study.likelihood(pilot(paths, size), coordinates, stand_in=True)
+        found = maximise_many(rough, u, np.zeros(len(u), int), None, _ROUGHLY, _PILOT_STEPS)
+        return found.u[np.argsort(-found.value)]
+
+    ends = climbed(np.array([coordinates.position(x) for x in begun]), 1)
+    if paths.units > _VERY_MANY:
+        ends[:1] = climbed(ends[:1], _LARGER)
     function = _Function(study.likelihood(paths, coordinates), coordinates.reach)
-    for best in np.argsort(-found.value):
-        if (point := function.at(found.u[best])) is not None:
+    for u in ends:
+        if (point := function.at(u)) is not None:
             return maximise(function, point, Settings().most_steps)
     raise DataError("The likelihood cannot be computed for these readings. Check their scale.")
 

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError
-from igsurv.frames.data import Designs, Moments
+from igsurv.frames.data import Data, Designs, Moments
 from igsurv.frames.wear.paths import Paths
 from igsurv.frames.wear.readings import Setup
 from igsurv.inference.fit import Fit
@@ -95,6 +96,10 @@ class WearFit(Fit):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
+
+    @property
+    def data(self) -> Data:
+        raise DataError(f"This needs lifetimes, and cannot be used with {features.WEAR}.")
 
     @property
     def paths(self) -> Paths:

@@ -139,5 +139,10 @@ class Lives(WearQuestion):
         )
 
     def complete(self, answers: list[Array]) -> None:
+        if self._kind == "quantile":
+            # An infinite estimate has no profile to follow, but lies above every earlier quantile.
+            order, earlier = np.argsort(self._at), np.empty_like(answers[2])
+            earlier[:, order] = np.fmax.accumulate(answers[2][:, order], axis=1)
+            answers[2] = np.where(np.isinf(answers[0]), earlier, answers[2])
         if self._kind in RISING:
             widen_to_monotone(answers, self._at, RISING[self._kind])

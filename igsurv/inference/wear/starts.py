@@ -17,7 +17,7 @@ _SLOWEST = 0.01  # as a share of the usual rate: a unit that is slower, or goes 
 # Of the squared scatter of the increments, the shares at which an error's variance starts.
 _ERROR_SHARES = (0.05, 0.9)
 _LEAST_VARIATION = 0.02
-_ROUNDING = 1e-20  # of the squared wear: the least scatter that a start is given
+_NO_SCATTER = 1e-9  # as a share of the largest increment: less is rounding
 
 
 def _regress(block: Columns, values: Array, weight: Array) -> tuple[Array, Array]:
@@ -33,12 +33,6 @@ def _at_power(study: Study, paths: Paths, power: float) -> tuple[list[dict[str, 
     """Starts by block, with and without the units' own rates; and the scatter of the increments."""
     process, step = study.process, np.exp(log_step(*paths.log_times, power))
     clock, wear = paths.by_unit(step)[0], paths.by_unit(paths.wear)[0]
-    if not wear.sum() > 0:
-        raise DataError(
-            f"On average the readings in {study.setup.value!r} do not move towards the threshold of "
-            f"{study.setup.threshold:g}: they stay level or move away, or the units start past it. The "
-            "threshold is the reading at which a unit fails, and may lie above or below the start."
-        )
     own = np.fmax(wear / clock, _SLOWEST * wear.sum() / clock.sum())
     coefficients, log_rate = _regress(paths.designs["rate_"], np.log(own), clock / clock.max())
     rate, starts = np.exp(log_rate), []
@@ -47,7 +41,7 @@ def _at_power(study: Study, paths: Paths, power: float) -> tuple[list[dict[str, 
     if process.random_effect and paths.count.max() > 1:
         rivals.append((own, max(spread, 2 * _LEAST_VARIATION)))
     for rates, variation in rivals:
-        squares = (paths.wear[0] - rates[paths.owner] * step) ** 2 + _ROUNDING * paths.wear[0] ** 2
+        squares = (paths.wear[0] - rates[paths.owner] * step) ** 2
         for share in _ERROR_SHARES if process.measurement_error else (0.0,):
             noise = process.log_noise(rate, (1 - share) * np.mean(squares / step))
             starts.append(
@@ -69,6 +63,11 @@ def starts(study: Study, paths: Paths) -> tuple[Study, Array]:
     powers = _POWERS if study.process.power == "estimated" else (study.power,)
     found, scatters = zip(*(_at_power(study, paths, power) for power in powers), strict=True)
     scales, shared = _SCALES | {"error_": min(scatters)}, {}
+    if min(scatters) < _NO_SCATTER * np.abs(paths.wear).max():
+        raise DataError(
+            f"The readings in {study.setup.value!r} lie exactly on smooth curves, so the noise of a path "
+            "cannot be estimated. Give the readings as they were measured, and not fitted values."
+        )
     if study.process.varied_start:
         scales["start_"] = float(np.nanstd(paths.start))
         shared = {"start_": np.nanmean(paths.start), "start_sd_": np.log(scales["start_"])}

@@ -99,8 +99,8 @@ def fit_readings(
     if setup.origin == "extrapolated":
         setup = replace(setup, start=review.extrapolated_start(fit))
         warn(
-            f"No unit was read at time 0, so lifetimes start from {setup.start:.4g}, where the paths "
-            "point back to. Their intervals take that level as known. If you know it, give start=.",
+            f"No unit was read at time 0, so all lifetimes start from {setup.start:.4g}, where the paths "
+            "point back to on average. Their intervals take that level as known. If you know it, give start=.",
             DataWarning,
         )
     study = replace(fit.study, setup=setup)

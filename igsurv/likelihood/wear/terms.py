@@ -5,7 +5,7 @@ carries the sums' derivatives through whatever a process makes of them.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from igsurv.arrays import Array
@@ -109,6 +109,7 @@ class Units:
         shape = tuple((name, table.by) for name, table in sums)
         inner = variables(self.process, {**fixed, **self.free})
         centre = {name: inner[name] for _, by in shape for name in by}
+        term = replace(term, stand_in=term.stand_in and self.process.has_stand_in)
         kernel = _kernel(self.process, term, tuple(fixed), shape, tuple(self.free))
         lines = (line for _, table in sums for line in table.lines)
         return kernel(*fixed.values(), *lines, *centre.values(), *self.free.values())
