@@ -39,6 +39,7 @@ nav:
       - goodness-of-fit.md
       - forecasts.md
       - competing.md
+      - wear.md
       - standby.md
       - small-samples.md
       - mixtures.md
@@ -49,6 +50,7 @@ nav:
   - Notebooks:
       - notebooks/clinical-trial.ipynb
       - notebooks/accelerated-test.ipynb
+      - notebooks/wear-readings.ipynb
   - Reference:
       - combining.md
       - parameterisations.md

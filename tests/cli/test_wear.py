@@ -10,8 +10,19 @@ from numpy.testing import assert_allclose
 import igsurv
 from tests.wear.simulated import COLUMNS, Truth
 
-DF = Truth("ig", variation=0.2).readings(np.random.default_rng(0), 8, 6)[list(COLUMNS)]
-DATA = ["wear", "wear.csv", "--unit", "unit", "--time", "time", "--value", "value", "--threshold", 1.5]
+DF = Truth("ig", variation=0.2).readings(np.random.default_rng(0), 8, 6, uneven=True)[list(COLUMNS)]
+DATA = [
+    "wear",
+    "wear.csv",
+    "--unit",
+    "unit",
+    "--time",
+    "time",
+    "--value",
+    "value",
+    "--threshold",
+    1.5,
+]
 MODEL = ["--process", "ig", "--random-effect"]
 QUICK = ["--method", "wald", "--format", "csv"]
 BOUNDS = ["estimate", "lower", "upper"]
@@ -28,7 +39,10 @@ def test_fit_save_plot_and_predict(command):
     found = command(*DATA, *MODEL, *QUICK, "--save", "m.json", "--plot", "paths.svg").table
     assert_allclose(found[BOUNDS], expected)
     assert "threshold" in Path("paths.svg").read_text()
-    assert_allclose(command("predict", "m.json", "--kind", "quantile", "--at", 0.1, 0.5, *QUICK).table[BOUNDS], expected)
+    assert_allclose(
+        command("predict", "m.json", "--kind", "quantile", "--at", 0.1, 0.5, *QUICK).table[BOUNDS],
+        expected,
+    )
     left = model.predict_remaining(DF, "cdf", 0.3, method="wald")[BOUNDS]
     for source in ([*DATA, *MODEL], ["predict", "m.json", "wear.csv"]):
         found = command(*source, "--remaining", "--kind", "cdf", "--times", 0.3, *QUICK).table

@@ -16,6 +16,7 @@ from igsurv.fitters.saving import VERSION, checksum
 from tests.catalogue import FAMILIES, lenient, simulate
 from tests.fitters.test_time_varying import NAMES, step_stress
 from tests.reliability.test_standby import trial
+from tests.wear.simulated import COLUMNS, Truth
 
 FOLDER = Path(__file__).with_name("saved_models")
 DF = simulate(d.InverseGaussian(2, 5), n=150).assign(
@@ -30,6 +31,11 @@ SHIFTED = d.Shifted(d.Weibull(2, 2.5), 1).rvs(100, 0)
 
 def regression(fitter, formula="x + z", **options):
     return lambda: fitter.fit(DF, "T", "E", formula=formula, **options)
+
+
+def wear(truth, formula=None):
+    df = truth.readings(np.random.default_rng(0), 8).assign(z=lambda rows: rows.unit % 2)
+    return truth.fitter().fit(df, *COLUMNS, formula)
 
 
 KINDS = {
@@ -95,6 +101,9 @@ KINDS = {
         f"wear-{k}": lambda k=k: igsurv.InitialQualityFitter(k).fit(MIXED)
         for k in ("two-level", "uniform", "normal")
     },
+    "process-wiener": lambda: wear(Truth("wiener", variation=0.2, error=0.04, start_sd=0.1)),
+    "process-ig": lambda: wear(Truth("ig", variation=0.2), "z"),
+    "process-gamma": lambda: wear(Truth("gamma", variation=0.2, power=0.7)),
     "standby": lambda: igsurv.StandbySystemFitter().fit(trial(), "T", "E"),
     "standby-cold": lambda: igsurv.StandbySystemFitter(d.Weibull).fit(
         trial().assign(E=lambda r: r.index < 50), "T", "E"

@@ -99,7 +99,9 @@ def assert_at_maximum(model, function, names):
 def test_readings_and_lifetimes_share_one_likelihood(process, power, outcomes):
     truth = Truth(process, variation=0.15, power=power, noise=0.1)
     df = truth.readings(np.random.default_rng(3), 5, 4, uneven=True)
-    df = pd.concat([df, pd.DataFrame(outcomes, columns=["unit", "time", "failed"])], ignore_index=True)
+    df = pd.concat(
+        [df, pd.DataFrame(outcomes, columns=["unit", "time", "failed"])], ignore_index=True
+    )
     model = truth.fitter().fit(df.sample(frac=1, random_state=0), *COLUMNS, event_col="failed")
     units = [rows[["time", "value", "failed"]].to_numpy().T for _, rows in df.groupby("unit")]
     names = [block for block, _ in model.params_.index]

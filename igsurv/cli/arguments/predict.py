@@ -42,6 +42,11 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--id", metavar="COL", help="names the subjects; by default they are numbered from 1"
     )
+    parser.add_argument(
+        "--remaining",
+        action="store_true",
+        help="for a model from igsurv wear: FILE holds readings, and each unit's remaining life is given",
+    )
     parser.add_argument("--cause", help="of a competing-risks model, for its incidence or hazard")
     competing.without(parser)
     shared.units(parser)

@@ -7,7 +7,7 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
 from igsurv.cli import causes, conditions, loading, models, printing
-from igsurv.cli.commands import standby
+from igsurv.cli.commands import standby, wear
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.competing import CompetingRisksFitter
@@ -57,6 +57,9 @@ def run(args: Namespace) -> int:
         kind, args.at = "survival", [[float("inf")]]
     if not args.at and kind not in ("quantile", "mean"):
         raise DataError(f"--kind {kind} needs --times.")
+    if args.remaining:
+        printing.emit(args, wear.remaining(args, model, kind))
+        return 0 if model.converged_ else 1
     frame = after = None
     if args.file is not None:
         covariates = fit_of(model).schema.covariates

@@ -1,37 +1,60 @@
 """``igsurv wear``."""
 
 from argparse import Namespace
-from typing import Any
+from collections.abc import Hashable
 
 import pandas as pd
 
 from igsurv.cli import conditions, loading, models, printing
 from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
-from igsurv.fitters.base import fit_of
+from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.wear.base import WearFitter
 from igsurv.fitters.wear.comparison import PROCESSES, compare_wear_models, name_of, wear_models
 from igsurv.frames.formulas import syntax
+from igsurv.frames.wear.readings import Setup
+from igsurv.inference.wear.fit import WearFit
 from igsurv.io import outcomes, time_columns
+from igsurv.io.roles import Table
 
 _OF_ONE_MODEL = ["process", "random_effect", "measurement_error", "remaining", "kind", "at"]
 _OF_ONE_MODEL += ["times", "use", "plot", "save"]
 
 
-def _readings(args: Namespace, columns: list[Any], covariates: list[Any]) -> pd.DataFrame:
-    """``columns`` are the unit's, the time's, the reading's and any event's. The last two may have blanks."""
-    unit, time, value, *event = columns
-    table = loading.read(args, [unit], columns)
-    table.find([*columns, *covariates])
-    table.refuse_labels([value])
-    if time_columns.read_times(table, time) is not None:
+def _readings(
+    args: Namespace, table: Table, setup: Setup, covariates: list[Hashable]
+) -> pd.DataFrame:
+    """Only the unit and the time must be there in every row."""
+    table.find([*setup.columns, *covariates])
+    table.refuse_labels([setup.value])
+    if time_columns.read_times(table, setup.time) is not None:
         raise DataError(
-            f"Column {time!r} marks times with + or >. Give such a unit a row with no reading, and "
-            "0 in an --event column."
+            f"Column {setup.time!r} marks times with + or >. Give such a unit a row with no reading, "
+            "and 0 in an --event column."
         )
-    for name in event:
-        table.frame[name] = outcomes.events(table.frame[name].dropna(), None, table.notes, False)
-    return loading.finish(args, table, [unit, time], may_be_blank=[value, *event, *covariates])
+    if setup.event is not None:
+        table.frame[setup.event] = outcomes.events(
+            table.frame[setup.event].dropna(), None, table.notes, False
+        )
+    return loading.finish(args, table, setup.columns[:2], [*setup.columns[2:], *covariates])
+
+
+def remaining(args: Namespace, model: Fitter, kind: str) -> pd.DataFrame:
+    """For ``igsurv predict``: what the units in a file of readings have left."""
+    if not isinstance(model, WearFitter):
+        raise DataError("--remaining needs a model from igsurv wear.")
+    if args.file is None or args.after or args.id:
+        raise DataError("--remaining needs a file of readings, and takes no --after or --id.")
+    fit = fit_of(model)
+    assert isinstance(fit, WearFit)
+    setup, covariates = fit.study.setup, fit.schema.covariates
+    words = [name for name, levels in covariates.items() if levels and isinstance(levels[0], str)]
+    table = loading.read(args, [setup.unit, *words], setup.columns[:3])
+    frame = _readings(args, table, setup.for_frame(table.frame), list(covariates))
+    points, options = models.points(args), models.alpha(args)
+    result = model.predict_remaining(frame, kind, points, method=args.method, **options)
+    printing.say_method(result)
+    return result
 
 
 def _model(args: Namespace) -> WearFitter:
@@ -80,9 +103,10 @@ def run(args: Namespace) -> int:
             )
     if args.remaining and args.use:
         raise DataError("--remaining takes each unit's own conditions, so it takes no --use.")
-    columns = [args.unit, args.time, args.value]
-    covariates = syntax.variables(" + ".join(filter(None, [args.formula, args.ancillary])) or "1")
-    frame = _readings(args, [*columns, *filter(None, [args.event])], list(covariates))
+    setup = Setup(args.unit, args.time, args.value, args.event, args.threshold)
+    table = loading.read(args, [args.unit], setup.columns)
+    terms = " + ".join(filter(None, [args.formula, args.ancillary])) or "1"
+    frame = _readings(args, table, setup, list(syntax.variables(terms, table.frame.columns)))
     options = {"formula": args.formula, "event_col": args.event, "start": args.start}
     options["ancillary"] = args.ancillary or False
     if args.compare:
@@ -96,12 +120,12 @@ def run(args: Namespace) -> int:
         model.to_json(args.save, keep_rows=args.keep_rows)
     if args.plot:
         _draw(model, args.plot)
-    table = _answers(args, model, frame)
+    answers = _answers(args, model, frame)
     if args.format == "table":
         printing.summary(model)
     facts = printing.facts(model) | {
         "model": name_of(model),
         "parameters": model.summary.reset_index(),
     }
-    printing.emit(args, table, facts, "remaining" if args.remaining else "life")
+    printing.emit(args, answers, facts, "remaining" if args.remaining else "life")
     return 0 if model.converged_ else 1

@@ -16,7 +16,7 @@ from igsurv.fitters.base import Facts, Fitter
 from igsurv.fitters.wear import tables
 from igsurv.frames.columns import as_frame
 from igsurv.frames.wear.paths import Paths
-from igsurv.frames.wear.readings import Setup
+from igsurv.frames.wear.readings import Readings, Setup
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.answers import Answers, long_frame
 from igsurv.inference.review import verdict
@@ -39,20 +39,7 @@ def _number(value: object, name: str) -> float:
 
 
 class WearFitter(Fitter, BaseFitter):
-    """A process of wear, fitted to repeated readings. A unit fails when its wear reaches a threshold.
-
-    Parameters
-    ----------
-    threshold : float
-        The reading at which a unit fails. It may lie above or below the starting level.
-    power : float or None
-        Wear grows on the clock ``time ** power``. None estimates it.
-    random_effect : bool
-        Whether each unit has a rate of its own. ``variation_`` is then their coefficient of variation.
-    alpha : float
-        One minus the level of the confidence intervals.
-    label : str, optional
-    """
+    """A process of wear, fitted to repeated readings. `WienerProcessFitter` describes the arguments."""
 
     _process: ClassVar[type[Process]]
     _fit: WearFit
@@ -112,6 +99,7 @@ class WearFitter(Fitter, BaseFitter):
         event_col: Hashable = None,
         start: float | None = None,
         ancillary: bool | str = False,
+        missing: str = "drop",
     ) -> Self:
         """Fit to readings in long format, given each unit's first.
 
@@ -120,7 +108,7 @@ class WearFitter(Fitter, BaseFitter):
         df : DataFrame
             A row for each reading, in any order.
         unit_col, time_col, value_col : str
-            The unit's label, its age, and the reading. A blank reading counts as missed.
+            The unit's label, its age, and the reading.
         formula : str, optional
             Acts on the log of the rate, such as ``"arrhenius(celsius)"``, whose coefficient is minus
             the activation energy. A unit's covariates must not change.
@@ -131,6 +119,8 @@ class WearFitter(Fitter, BaseFitter):
             The level of every unit at time 0, if the frame leaves that out.
         ancillary : bool or str
             A formula for the noise of the paths too; True takes the rate's.
+        missing : {"drop", "raise"}
+            Whether blank readings count as missed, with a warning, or are refused.
 
         Returns
         -------
@@ -156,9 +146,9 @@ class WearFitter(Fitter, BaseFitter):
             formulas = {"rate_": formula, process.noise: ancillary}
         setup = Setup(unit_col, time_col, value_col, event_col, float(self.threshold))
         level = None if start is None else _number(start, "start")
-        fit = training.fit_readings(
-            process, self.power or 1.0, as_frame(df), setup, level, formulas
-        )
+        readings = Readings.of(as_frame(df), setup).learnt(level)
+        readings.report_missed(missing)
+        fit = training.fit_readings(process, self.power or 1.0, readings, formulas)
         self._adopt(fit, review=False)
         tables.announce(fit)
         return self

@@ -41,7 +41,7 @@ def wear_models(
     Parameters
     ----------
     threshold, power, **options
-        As in `WearFitter`.
+        As in `WienerProcessFitter`.
     """
     models: list[WearFitter] = []
     for random_effect in (False, True):
@@ -80,7 +80,7 @@ def compare_wear_models(
     Parameters
     ----------
     df, unit_col, time_col, value_col, formula, **options
-        As in `WearFitter.fit`.
+        As in `WienerProcessFitter.fit`.
     models : list or dict, optional
         Fitters, which are left fitted. A dict supplies the names of the rows.
     threshold : float, optional

@@ -10,18 +10,22 @@ from igsurv.model.wear.wiener import Wiener
 class WienerProcessFitter(WearFitter):
     """Wear that may also go backwards: increments are Normal(rate * ds, sigma**2 * ds).
 
-    The random effect is a normal drift. The blocks are ``rate_`` and ``sigma_``; see `WearFitter`
-    for the methods.
+    It is fitted to repeated readings, and a unit fails when its wear reaches a threshold. The blocks
+    are ``rate_`` and ``sigma_``, and the random effect is a normal rate.
 
     Parameters
     ----------
-    threshold, power, random_effect
-        As in `WearFitter`.
+    threshold : float
+        The reading at which a unit fails. It may lie above or below the starting level.
+    power : float or None
+        Wear grows on the clock ``s = time ** power``. None estimates it.
+    random_effect : bool
+        Whether each unit has a rate of its own. ``variation_`` is then its coefficient of variation.
     measurement_error : bool
         Whether each reading has an independent normal error, whose standard deviation is ``error_``.
         A unit fails when its true wear reaches the threshold.
     **options
-        ``alpha`` and ``label``.
+        ``alpha``, which is one minus the level of the intervals, and ``label``.
     """
 
     _process = Wiener
@@ -42,7 +46,7 @@ class IGProcessFitter(WearFitter):
     """Wear that only grows: increments are inverse Gaussian, IG(rate * ds, lambda * ds**2).
 
     The random effect is a normal ``1 / rate``, which is not truncated at 0. The blocks are ``rate_``
-    and ``lambda_``; see `WearFitter` for the arguments and methods.
+    and ``lambda_``; see `WienerProcessFitter` for the arguments and methods.
     """
 
     _process = InverseGaussianProcess
@@ -52,7 +56,7 @@ class GammaProcessFitter(WearFitter):
     """Wear that only grows: increments are gamma, with mean ``rate * ds`` and shape ``kappa * ds``.
 
     The random effect is a gamma ``1 / rate``. The blocks are ``rate_`` and ``kappa_``; see
-    `WearFitter` for the arguments and methods.
+    `WienerProcessFitter` for the arguments and methods.
     """
 
     _process = GammaProcess

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from igsurv.arrays import Array
-from igsurv.errors import DataError, listing
+from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
 from igsurv.frames.columns import column, indicator, numbers, refuse, refuse_missing
 from igsurv.frames.data import Designs
+from igsurv.frames.screening.missing import CHOICES
 from igsurv.frames.wear.paths import Paths
 
 _NOT_MONOTONE = (
@@ -44,6 +45,10 @@ class Setup:
     @property
     def columns(self) -> list[Hashable]:
         return [x for x in (self.unit, self.time, self.value, self.event) if x is not None]
+
+    def for_frame(self, frame: pd.DataFrame) -> "Setup":
+        """Later readings may come without events."""
+        return self if self.event in frame else replace(self, event=None)
 
     def distance(self, level: Array) -> Array:
         """How much wear is left before the threshold."""
@@ -111,9 +116,22 @@ class Readings:
         return np.diff(self.unit[self._read], prepend=-1) > 0
 
     @property
-    def missed(self) -> int:
-        """The rows that hold neither a reading nor an event."""
-        return int(np.sum(np.isnan(self.value) & np.isnan(self.event)))
+    def missed(self) -> Array:
+        """The positions that hold neither a reading nor an event."""
+        return np.flatnonzero(np.isnan(self.value) & np.isnan(self.event))
+
+    def report_missed(self, missing: str) -> None:
+        """Warn of them, or if ``missing`` is "raise" refuse them."""
+        require_choice("value of missing", missing, CHOICES)
+        remedy = "If a unit had failed by then, say so with event_col."
+        if missing == "raise":
+            self._refuse(self.setup.value, self.missed, "missing values", remedy)
+        if self.missed.size:
+            warn(
+                f"{self.missed.size:,} of {len(self.row):,} rows have no value in {self.setup.value!r}, "
+                f"and are taken as missed readings. {remedy}",
+                DataWarning,
+            )
 
     def learnt(self, start: float | None) -> "Readings":
         """With the direction of wear and its starting level, as these readings show them."""

@@ -75,26 +75,14 @@ def _typical(readings: Readings, schema: Schema) -> pd.DataFrame:
 
 
 def fit_readings(
-    process: Process,
-    power: float,
-    frame: pd.DataFrame,
-    setup: Setup,
-    start: float | None,
-    formulas: Mapping[str, str | None],
+    process: Process, power: float, readings: Readings, formulas: Mapping[str, str | None]
 ) -> WearFit:
-    """``formulas`` are by block. ``start`` is the level of all units at time 0, if it is known."""
-    readings = Readings.of(frame, setup).learnt(start)
-    setup = readings.setup
+    """``formulas`` are by block, and the readings have `Readings.learnt` their setup."""
+    frame, setup = readings.frame, readings.setup
     study = Study(replace(process, varied_start=setup.origin == "varied"), setup, power)
     schema = _schema(readings, study.process.blocks, formulas)
-    paths = _paths(readings, schema, process, start is not None)
+    paths = _paths(readings, schema, process, setup.origin == "given")
     _check(study, paths)
-    if readings.missed:
-        warn(
-            f"{readings.missed:,} of {len(frame):,} rows have no value in {setup.value!r}, and are taken "
-            "as missed readings. If a unit had failed by then, say so with event_col.",
-            DataWarning,
-        )
     fit = estimate(study, paths)
     if setup.origin == "extrapolated":
         setup = replace(setup, start=review.extrapolated_start(fit))
@@ -112,7 +100,7 @@ def fit_readings(
         schema=schema,
         frame=frame[list(dict.fromkeys([*setup.columns, *schema.covariates]))].copy(),
         stored={"typical": _typical(readings, schema)},
-        dropped=readings.missed,
+        dropped=len(readings.missed),
         caveat=review.caveat(fit),
     )
 
@@ -146,6 +134,6 @@ def reopened(saved: Fit, power: float, frame: pd.DataFrame | None) -> WearFit:
 def later_readings(fit: WearFit, frame: pd.DataFrame) -> tuple[Readings, Paths]:
     """Of units to predict for. They start where all of the fit's did, if those started alike."""
     setup = fit.study.setup
-    readings = Readings.of(frame, setup if setup.event in frame else replace(setup, event=None))
+    readings = Readings.of(frame, setup.for_frame(frame))
     shared = setup.origin in ("given", "common")
     return readings, _paths(readings, fit.schema, fit.study.process, shared)

@@ -132,7 +132,9 @@ class Process(Effect):
     @property
     def has_stand_in(self) -> bool:
         """Whether any of its lives is too costly to stand for itself."""
-        return self.varied_start or self.measurement_error or self.family.stand_in is not Life.stand_in
+        return (
+            self.varied_start or self.measurement_error or self.family.stand_in is not Life.stand_in
+        )
 
     def start_sd(self, x: Unit) -> Array:
         """The standard deviation of the true starting levels: their readings', less any error."""
