@@ -21,7 +21,7 @@ DATA = [
     "--value",
     "value",
     "--threshold",
-    1.5,
+    1.7,
 ]
 MODEL = ["--process", "ig", "--random-effect"]
 QUICK = ["--method", "wald", "--format", "csv"]
@@ -34,7 +34,7 @@ def readings(command):
 
 
 def test_fit_save_plot_and_predict(command):
-    model = igsurv.IGProcessFitter(1.5, random_effect=True).fit(DF, *COLUMNS)
+    model = igsurv.IGProcessFitter(1.7, random_effect=True).fit(DF, *COLUMNS)
     expected = model.predict_with_ci("quantile", [0.1, 0.5], method="wald")[BOUNDS]
     found = command(*DATA, *MODEL, *QUICK, "--save", "m.json", "--plot", "paths.svg").table
     assert_allclose(found[BOUNDS], expected)
@@ -54,7 +54,7 @@ def test_units_with_only_a_time_and_words_for_events(command):
     df = pd.concat([DF, more], ignore_index=True)
     df.to_csv("wear.csv", index=False)
     df["state"] = df["state"].map({"failed": 1, "censored": 0})
-    model = igsurv.WienerProcessFitter(1.5, random_effect=True).fit(df, *COLUMNS, event_col="state")
+    model = igsurv.WienerProcessFitter(1.7, random_effect=True).fit(df, *COLUMNS, event_col="state")
     found = command(*DATA, "--random-effect", "--event", "state", *QUICK).table
     assert_allclose(found["estimate"], model.distribution().ppf([0.1, 0.5]))
 
@@ -68,7 +68,7 @@ def test_compare_ranks_the_processes(command):
 @pytest.mark.parametrize(
     ("words", "code", "message"),
     [
-        (QUICK, 0, "Refit with --random-effect"),
+        (["--process", "ig", *QUICK], 0, "Refit with --random-effect"),
         (["--process", "ig", "--measurement-error"], 2, "needs --process wiener"),
         (["--compare", "--save", "m.json"], 2, "takes no --save"),
         (["--start", 1], 2, "Leave --start out"),
