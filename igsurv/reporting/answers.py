@@ -108,20 +108,20 @@ class Answers:
             "".join(mark for mark in marks if marks[mark]),
         )
 
-    def cells(self, bounded: bool) -> tuple[list[list[Cell]], list[str]]:
-        """A list for each condition; and the notes on their bounds."""
+    def cells(self, method: str | None) -> tuple[list[list[Cell]], list[str]]:
+        """A list for each condition; and the notes on their bounds, which need a ``method``."""
         bounds, notes = None, []
-        if bounded:
+        if method is not None:
             try:
                 with wording.overheard() as caught:
-                    found = self.study.predict(self.rows.frame, self.ask, "auto")
+                    found = self.study.predict(self.rows.frame, self.ask, method)
             except ValueError as error:
                 bounds, notes = np.full((*self.values.shape, 2), np.nan), [wording.cause(error)]
             else:
                 bounds = found[["lower", "upper"]].to_numpy().reshape(*self.values.shape, 2)
-                level, method = percent(self.study.model.alpha), found.attrs["method"]
+                level, used = percent(self.study.model.alpha), found.attrs["method"]
                 notes = [
-                    f"Below each estimate are its {level} confidence bounds, by {METHODS.get(method, method)}."
+                    f"Below each estimate are its {level} confidence bounds, by {METHODS.get(used, used)}."
                 ]
                 notes += [wording.plain(warning.message) for warning in caught]
         count, points = self.values.shape
@@ -133,13 +133,15 @@ def _row(condition: Condition, cells: list[Cell]) -> Row:
     return Row(label, cells, condition.detail)
 
 
-def _table(topic: Topic, parts: list[Answers], unit: str, bounded: bool, said: set[str]) -> Table:
+def _table(
+    topic: Topic, parts: list[Answers], unit: str, method: str | None, said: set[str]
+) -> Table:
     study, conditions = parts[0].study, parts[0].rows.each
     headings = [heading for ask in topic.asks for heading in ask.headings]
     if study.fit.status == "not converged":
         nothing = [because("the fit did not converge, so there is no estimate", len(headings))]
         return Table(topic.title, ["For", *headings], [_row(x, nothing) for x in conditions])
-    found = [part.cells(bounded) for part in parts]
+    found = [part.cells(method) for part in parts]
     rows = [
         _row(condition, [cell for cells, _ in found for cell in cells[i]])
         for i, condition in enumerate(conditions)
@@ -161,7 +163,9 @@ def _table(topic: Topic, parts: list[Answers], unit: str, bounded: bool, said: s
     return Table(title, ["For", *headings], rows, list(filter(None, [prose, legend])))
 
 
-def tables(topics: Iterable[tuple[Topic, list[Answers]]], unit: str, bounded: bool) -> list[Table]:
+def tables(
+    topics: Iterable[tuple[Topic, list[Answers]]], unit: str, method: str | None
+) -> list[Table]:
     """``unit`` is that of time, if it is known. No table repeats an earlier one's note."""
     said: set[str] = set()
-    return [_table(topic, parts, unit, bounded, said) for topic, parts in topics]
+    return [_table(topic, parts, unit, method, said) for topic, parts in topics]

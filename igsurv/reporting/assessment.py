@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from igsurv import features
+from igsurv.errors import require_choice
+from igsurv.inference.intervals.choice import METHODS
 from igsurv.inference.resampling import Simulation
 from igsurv.inputs import times_array
-from igsurv.reporting import answers, calls, comparison, pictures, record, verdict, wording
+from igsurv.reporting import answers, calls, comparison, cost, pictures, record, verdict, wording
 from igsurv.reporting.answers import Answers
 from igsurv.reporting.checks import Check
 from igsurv.reporting.content import Finding, Picture, Table
@@ -55,11 +57,14 @@ class Assessment:
         by: Hashable = None,
         rivals: Any = None,
         n_boot: int | None = None,
+        method: str | None = None,
         time_unit: str | None = None,
         comparison: pd.DataFrame | None = None,
     ) -> None:
         Simulation(n_boot)  # refuses a bad count
         self.study = study_of(model)
+        self.method = cost.table_method(self.study.fit) if method is None else method
+        require_choice("method", self.method, METHODS)
         self.rows = self.study.conditions(at, by)
         if times is not None:
             times = np.unique(times_array(times))
@@ -74,6 +79,7 @@ class Assessment:
             by=by,
             rivals=rivals,
             n_boot=n_boot,
+            method=method,
             time_unit=time_unit,
         )
         named = _UNITS.search(str(self.study.time_column).lower())
@@ -120,6 +126,7 @@ class Assessment:
             if study.has_maximum:
                 found += verdict.on_spread([part for part in parts if part.ask.is_life])
             found += verdict.on_evidence(study, self.rows)
+            found += verdict.on_bounds(study.fit, self.method)
             found += verdict.on_conditions(study, self.rows)
             return [*found, *verdict.on_follow_up(self.rows, parts, self.unit)]
 
@@ -129,13 +136,13 @@ class Assessment:
 
     def answers(self, bounded: bool = True, most: int | None = None) -> list[Table]:
         """The tables of lives and probabilities."""
-        return answers.tables(self._topics[:most], self.unit, bounded)
+        return answers.tables(self._topics[:most], self.unit, self.method if bounded else None)
 
     def pictures(self) -> list[Picture]:
         """Those that suit the data."""
         with wording.overheard():
             sketches = self.study.sketches(self.rows, self.ranking.equals)
-        return list(map(pictures.drawn, sketches))
+        return [pictures.drawn(sketch, self.method) for sketch in sketches]
 
     def comparison(self) -> Table:
         """The model among its rivals."""

@@ -4,6 +4,7 @@ from igsurv import features
 from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
 from igsurv.distributions.machinery.log_f import LogF
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.choice import best_method
 
 _MOST_PARAMETERS = 2  # of a family whose refits seldom need the full search
 _MOST_SIMULATED = 2000  # units
@@ -17,14 +18,22 @@ def can_simulate(fit: Fit, own: bool) -> bool:
     return fit.totals.weight <= _MOST_SIMULATED and parameters <= _MOST_PARAMETERS + own
 
 
-def band_method(fit: Fit) -> str:
-    """Wald's, where better bands would take many seconds each."""
+def _by_quadrature(fit: Fit) -> bool:
+    return isinstance(fit.model.family, LogF | ContinuousMixture)
+
+
+def table_method(fit: Fit) -> str:
+    """Plain likelihood ratios, where it would take minutes to calibrate them."""
+    slow = _by_quadrature(fit) and len(fit.model.parameters) > _MOST_PARAMETERS + 1
+    return "profile" if slow and best_method(fit) == "calibrated" else "auto"
+
+
+def band_method(fit: Fit, method: str) -> str:
+    """That of the tables; or Wald's, where those bands would take many seconds each."""
     model = fit.model
-    in_closed_form = not isinstance(model.family, LogF | ContinuousMixture)
-    simple = len(model.parameters) <= _MOST_PARAMETERS and not model.outer and fit.converged
-    usual = fit.features <= features.STANDARD - {features.TIME_VARYING}
-    small = fit.totals.rows <= _MOST_PROFILED
-    return "auto" if in_closed_form and simple and usual and small else "wald"
+    simple = len(model.parameters) <= _MOST_PARAMETERS and not (model.outer or _by_quadrature(fit))
+    usual = fit.features <= features.STANDARD - {features.TIME_VARYING, features.NO_MAXIMUM}
+    return method if simple and usual and fit.totals.rows <= _MOST_PROFILED else "wald"
 
 
 def is_large(fit: Fit) -> bool:

@@ -196,18 +196,18 @@ def _differences(fit: Fit, before: pd.DataFrame, after: pd.DataFrame) -> Array:
     return moves
 
 
-def _ratios(fit: Fit, changes: list[_Change], z: float) -> tuple[str, pd.DataFrame]:
+def _ratios(fit: Fit, changes: list[_Change], z: float, method: str) -> tuple[str, pd.DataFrame]:
     """The model's own kind of ratio if that holds for every change, and otherwise one of lives."""
     before, after = (_subjects(fit, changes, side) for side in ("before", "after"))
     moves, first = _differences(fit, before, after), fit.model.first
     if first.ratio and not moves[:, ~fit.in_block(first.name)].any():
-        return first.ratio, table(answer(_Ratios(fit, moves, z), z, "auto"), before.index)
+        return first.ratio, table(answer(_Ratios(fit, moves, z), z, method), before.index)
     lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
     kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
-    return kind, contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, "auto")
+    return kind, contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
 
 
-def effects_of(model: Any) -> list[Effects]:
+def effects_of(model: Any, method: str) -> list[Effects]:
     """None if the model has no covariates, or no estimates."""
     fit = fit_of(model)
     names = [x for design in fit.schema.designs.values() if design.names for x in design.levels]
@@ -219,7 +219,7 @@ def effects_of(model: Any) -> list[Effects]:
     ):
         return []
     with wording.overheard() as caught:
-        kind, found = _ratios(fit, changes[:_MOST], z_of(model.alpha))
+        kind, found = _ratios(fit, changes[:_MOST], z_of(model.alpha), method)
     ratios = found["estimate"].where(np.isfinite(found["se"]))
     each = [
         Effect(change.label, change.phrase, *values)

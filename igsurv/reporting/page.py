@@ -80,7 +80,7 @@ def page(
         answers=assessment.answers(),
         held=assessment.rows.note,
         time_column=None if assessment.unit else study.time_column,
-        effects=study.effects(),
+        effects=study.effects(assessment.method),
         pictures=assessment.pictures(),
         comparison=assessment.comparison(),
         facts=study.facts(),
@@ -124,6 +124,7 @@ def report(
     by: Hashable = None,
     rivals: Any = None,
     n_boot: int | None = None,
+    method: str | None = None,
     time_unit: str | None = None,
 ) -> Report:
     """Write one self-contained HTML page on a fit, for a reader who did not run it.
@@ -151,6 +152,9 @@ def report(
     n_boot : int, optional
         Bootstrap samples for every test of fit. By default one is run only where it is both
         needed and quick.
+    method : {"auto", "wald", "profile", "calibrated"}, optional
+        Of the bounds, as in ``predict_with_ci``. By default "auto", unless that would take minutes.
+        The verdict says so if the fit needs a better one.
     time_unit : str, optional
         Such as ``"days"``, for the headings. By default it is read from the name of the time column.
 
@@ -159,7 +163,14 @@ def report(
     Report
     """
     assessment = Assessment(
-        model, at=at, times=times, by=by, rivals=rivals, n_boot=n_boot, time_unit=time_unit
+        model,
+        at=at,
+        times=times,
+        by=by,
+        rivals=rivals,
+        n_boot=n_boot,
+        method=method,
+        time_unit=time_unit,
     )
     html = page(assessment, title)
     if path is not None:

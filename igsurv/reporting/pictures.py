@@ -16,7 +16,7 @@ from igsurv import plotting
 from igsurv.arrays import Array
 from igsurv.fitters.base import fit_of
 from igsurv.frames.formulas.stress import TERMS
-from igsurv.inference.intervals.choice import need_of
+from igsurv.inference.intervals.choice import shortcoming
 from igsurv.reporting import cost, names, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Picture
@@ -42,11 +42,15 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 class Sketch(NamedTuple):
-    """A picture that is still to be drawn, by a function that takes ``ax``."""
+    """A picture that is still to be drawn, by a function that takes ``ax``.
+
+    If it has the ``bands`` of some model, the function also takes their ``method``.
+    """
 
     title: str
     caption: str
     draw: Callable[..., object]
+    bands: Any = None
 
 
 def _short(text: str) -> str:
@@ -66,29 +70,26 @@ def _tidy(ax: Axes) -> None:
         line.set_rasterized(len(line.get_xydata()) > _MOST_POINTS)  # type: ignore[arg-type]
 
 
-def drawn(sketch: Sketch) -> Picture:
+def drawn(sketch: Sketch, method: str) -> Picture:
     """The picture, or the reason why there is none. The user's own style of plots is left alone."""
-    file = io.StringIO()
+    file, caption, draw = io.StringIO(), sketch.caption, sketch.draw
+    if sketch.bands is not None:
+        fit = fit_of(sketch.bands)
+        quick = cost.band_method(fit, method)
+        draw = partial(draw, method=quick)
+        if quick != method and shortcoming(fit, quick):
+            caption += " The bands are rough (Wald's), and may be too narrow: go by the tables."
     with style.context(["default", _STYLE]), wording.overheard():
         figure = Figure(figsize=_SIZE, layout="constrained")
         try:
-            sketch.draw(ax=figure.subplots())
+            draw(ax=figure.subplots())
         except ValueError as error:
             return Picture(sketch.title, f"Not drawn. {wording.cause(error)}")
         for ax in figure.axes:
             _tidy(ax)
         figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     image = base64.b64encode(_NOT_XML.sub(" ", file.getvalue()).encode(errors="replace")).decode()
-    return Picture(sketch.title, sketch.caption, f"data:image/svg+xml;base64,{image}")
-
-
-def banded(title: str, caption: str, draw: Callable[..., object], model: Any) -> Sketch:
-    """A plot that has bands, by a method that is quick for this model."""
-    fit = fit_of(model)
-    method = cost.band_method(fit)
-    if method == "wald" and need_of(fit).method != "wald":
-        caption += " The bands are rough (Wald's), and may be too narrow: go by the tables."
-    return Sketch(title, caption, partial(draw, method=method))
+    return Picture(sketch.title, caption, f"data:image/svg+xml;base64,{image}")
 
 
 def fit_over_data(model: Any, by: Hashable) -> Sketch:
@@ -97,7 +98,7 @@ def fit_over_data(model: Any, by: Hashable) -> Sketch:
         "Smooth curves and their bands are the model. Dashed steps are the data, with no model "
         "assumed. If the model fits, the steps wander about the curves and do not drift away."
     )
-    return banded("The fit over the data", caption, partial(plotting.plot_fit, model, by), model)
+    return Sketch("The fit over the data", caption, partial(plotting.plot_fit, model, by), model)
 
 
 def probability(model: Any, rows: Conditions) -> Sketch:
@@ -110,7 +111,7 @@ def probability(model: Any, rows: Conditions) -> Sketch:
     if rows.each[0].outside and list(rows.asked) == [rows.by]:
         use = rows.asked[rows.by].iloc[0]
     draw = partial(plotting.plot_probability, model, by=rows.by, use=use)
-    return banded("Probability plot", caption, draw, model)
+    return Sketch("Probability plot", caption, draw, model)
 
 
 def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
@@ -130,7 +131,7 @@ def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
         if use is not None:
             caption += f" The dotted line is at {wording.given(use)}."
         draw = partial(plotting.plot_life_stress, model, stress, use)
-        found.append(banded(f"Life against {stress}", caption, draw, model))
+        found.append(Sketch(f"Life against {stress}", caption, draw, model))
     return found
 
 

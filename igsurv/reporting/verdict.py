@@ -7,9 +7,9 @@ import numpy as np
 
 from igsurv import features
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.choice import wald_doubt
+from igsurv.inference.intervals.choice import best_method, shortcoming
 from igsurv.reporting import names
-from igsurv.reporting.answers import Answers
+from igsurv.reporting.answers import METHODS, Answers
 from igsurv.reporting.checks import LEVEL, Check
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Finding, Tone
@@ -158,7 +158,7 @@ def _lower(heading: str) -> str:
 
 
 def on_evidence(study: Study, rows: Conditions) -> Iterator[Finding]:
-    """Too few failures, in all or in a group; and bounds that may claim too much."""
+    """Too few failures, in all or in a group."""
     count, noun = study.evidence
     if count < max(_FEW, _FEW_EACH * study.parameters):
         text = (
@@ -169,8 +169,13 @@ def on_evidence(study: Study, rows: Conditions) -> Iterator[Finding]:
     if empty := [row.label for row in rows.each if row.no_failures]:
         text = f"No unit failed at {joined(empty)}, so the figures there come from the model and the other units."
         yield Finding("No failures", text, "caution")
-    if doubt := wald_doubt(study.fit):
-        text = f"This fit allows only approximate (Wald) bounds. They may be too narrow, since {doubt}."
+
+
+def on_bounds(fit: Fit, method: str) -> Iterator[Finding]:
+    """Bounds that may claim too much."""
+    if doubt := shortcoming(fit, method):
+        used = METHODS[best_method(fit) if method == "auto" else method]
+        text = f"The bounds come from {used}. For this fit they may be too narrow, since {doubt}."
         yield Finding("Bounds", text, "caution")
 
 

@@ -224,9 +224,21 @@ def _any_doubt(fit: Fit) -> str:
     return doubt_of(fit) or mild
 
 
-def wald_doubt(fit: Fit) -> str:
-    """If the fit allows no bounds but Wald's: why those may be too narrow. Otherwise empty."""
-    return _any_doubt(fit) if fit.status != "not converged" and _only_wald(fit) else ""
+def best_method(fit: Fit) -> str:
+    """The most that ``method="auto"`` would do for this fit."""
+    if fit.status == "not converged" or _only_wald(fit):
+        return "wald"
+    return "calibrated" if need_of(fit).method == "calibrated" and _can_simulate(fit) else "profile"
+
+
+def shortcoming(fit: Fit, method: str) -> str:
+    """Why bounds by this method may be too narrow for the fit; empty if nothing was found."""
+    method = best_method(fit) if method == "auto" else method
+    if fit.status == "not converged" or method == "calibrated":
+        return ""
+    if method == "wald":
+        return _any_doubt(fit)
+    return need_of(fit).reason if need_of(fit).method == "calibrated" else ""
 
 
 def caution(fit: Fit, remedy: str) -> str:

@@ -175,9 +175,9 @@ class Study:
         at = None if ask.kind == "mean" else ask.points
         return self.model.predict_with_ci(frame, ask.kind, at, method=method, **ask.options)
 
-    def effects(self) -> list[Effects]:
+    def effects(self, method: str) -> list[Effects]:
         """What the covariates do."""
-        return effects_of(self.model)
+        return effects_of(self.model, method)
 
     def sketches(self, rows: Conditions, equals: Mapping[str, "Study"]) -> list[Sketch]:
         """The pictures that suit the data, given the rivals that fit as well."""

@@ -65,7 +65,7 @@ class Causes(Study):
 
     def summary(self) -> str:
         counts = [
-            f"{wording.amount(cause.failures)} of {wording.quoted(name)}"
+            f"{wording.amount(cause.failures)} of cause {wording.quoted(name)}"
             for name, cause in self._joint.causes.items()
         ]
         if unknown := joint.unknown_failures(self.fit):
@@ -159,13 +159,13 @@ class Causes(Study):
         ]
         return [life._replace(title="Life, whatever the cause"), survival, *incidences]
 
-    def effects(self) -> list[Effects]:
+    def effects(self, method: str) -> list[Effects]:
         note = "These describe that cause alone, as if the others did not occur."
         return [
             replace(x, of=f"for {wording.quoted(cause)}", note=f"{x.note} {note}")
             for cause, part in self._parts.items()
             if cause in self._joint.acting
-            for x in effects_of(part.model)
+            for x in effects_of(part.model, method)
         ]
 
     def sketches(self, rows: Conditions, equals: Mapping[str, Study]) -> list[Sketch]:
@@ -174,7 +174,7 @@ class Causes(Study):
             "are the data with no model assumed."
         )
         draw = partial(plotting.plot_incidence, self.model)
-        found = [pictures.banded("Incidence of each cause", caption, draw, self.model)]
+        found = [Sketch("Incidence of each cause", caption, draw, self.model)]
         acting = {x: own for x, own in self.model.fitters_.items() if x in self._joint.acting}
         hazards = pictures.first_hazards({str(x): own for x, own in acting.items()}, rows, False)
         found.append(hazards._replace(title="Hazard of each cause"))

@@ -118,14 +118,14 @@ class Standby(Study):
         table.attrs = parts[-1].attrs
         return table
 
-    def effects(self) -> list[Effects]:
-        return [] if self.fit.worst_case else effects_of(self.model)
+    def effects(self, method: str) -> list[Effects]:
+        return [] if self.fit.worst_case else effects_of(self.model, method)
 
     def sketches(self, rows: Conditions, equals: Mapping[str, Study]) -> list[Sketch]:
         most = int(rows.frame["units"].max())
         caption = "The share of systems of each size that still work."
         draw = partial(self.model.plot, most)
-        systems = pictures.banded("Survival of systems", caption, draw, self.model)
+        systems = Sketch("Survival of systems", caption, draw, self.model)
         units = {
             name: x.model.distribution().dist for name, x in {self.name: self, **equals}.items()
         }
