@@ -21,7 +21,6 @@ from igsurv.reporting.rivals import Ranking, rank
 from igsurv.reporting.studies.base import Study, Topic
 from igsurv.reporting.studies.kinds import study_of
 
-_MOST_TIMES = 24
 _MOST_COLUMNS = 4  # of answers in one table: more would not fit on paper
 _UNITS = re.compile(
     r"(?<![a-z])(seconds|minutes|hours|days|weeks|months|years|cycles|miles|kilometres|kilometers|km)(?![a-z])"
@@ -32,12 +31,11 @@ def _in_columns(topic: Topic) -> list[Topic]:
     """As several tables, if it is too wide for one."""
     if sum(len(ask.points) for ask in topic.asks) <= _MOST_COLUMNS:
         return [topic]
-    parts = [slice(i, i + _MOST_COLUMNS) for i in range(0, _MOST_TIMES, _MOST_COLUMNS)]
     return [
         topic._replace(asks=[ask._replace(points=ask.points[part], headings=ask.headings[part])])
         for ask in topic.asks
-        for part in parts
-        if len(ask.points[part])
+        for start in range(0, len(ask.points), _MOST_COLUMNS)
+        for part in [slice(start, start + _MOST_COLUMNS)]
     ]
 
 
@@ -68,8 +66,8 @@ class Assessment:
         self.rows = self.study.conditions(at, by)
         if times is not None:
             times = np.unique(times_array(times))
-            if not (0 < len(times) <= _MOST_TIMES and np.isfinite(times).all()):
-                raise ValueError(f"A report takes from 1 to {_MOST_TIMES} finite times.")
+            if not times.size:
+                raise ValueError("times is empty. Leave it out for the default.")
         if not (rivals is None or isinstance(rivals, str | dict)):
             rivals = list(rivals)
         self._times, self._rivals, self._n_boot, self._table = times, rivals, n_boot, comparison
@@ -107,7 +105,8 @@ class Assessment:
     def _topics(self) -> list[tuple[Topic, list[Answers]]]:
         study, equals = self.study, list(self.ranking.equals.values())
         with wording.overheard():
-            topics = study.topics(study.times(self.rows) if self._times is None else self._times)
+            times = study.times(self.rows) if self._times is None else self._times
+            topics = study.topics(self.rows, times)
         return [
             (topic, [Answers(study, self.rows, ask, equals) for ask in topic.asks])
             for whole in topics
@@ -126,7 +125,7 @@ class Assessment:
             if study.has_maximum:
                 found += verdict.on_spread([part for part in parts if part.ask.is_life])
             found += verdict.on_evidence(study, self.rows)
-            found += verdict.on_bounds(study.fit, self.method)
+            found += verdict.on_bounds(study, self.method)
             found += verdict.on_conditions(study, self.rows)
             return [*found, *verdict.on_follow_up(self.rows, parts, self.unit)]
 
@@ -142,7 +141,9 @@ class Assessment:
         """Those that suit the data."""
         with wording.overheard():
             sketches = self.study.sketches(self.rows, self.ranking.equals)
-        return [pictures.drawn(sketch, self.method) for sketch in sketches]
+        method = cost.band_method(self.study.fit, self.method)
+        rough = method != self.method and bool(self.study.shortcoming(method)[1])
+        return [pictures.drawn(sketch, method, rough) for sketch in sketches]
 
     def comparison(self) -> Table:
         """The model among its rivals."""
@@ -151,8 +152,9 @@ class Assessment:
     def code(self, title: str | None) -> str:
         """Python that fits the model again and writes the same page."""
         call = calls.Call("report", ("report.html",), calls.present(title=title) | self._options)
-        fit = self.study.fit
-        loaded = fit.source is None and features.ALL_CAUSE not in fit.features
+        loaded = (
+            "span" in self.study.fit.stored and features.ALL_CAUSE not in self.study.fit.features
+        )
         lines = record.LOADING if loaded else self.study.code()
         text = "\n".join([*lines, call.text("igsurv", "model")])
         return (

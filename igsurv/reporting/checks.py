@@ -16,7 +16,6 @@ from igsurv.inference.resampling import DEFAULT_SAMPLES, Simulation
 from igsurv.reporting import cost, wording
 
 LEVEL = 0.05
-NO_ROWS = "The model does not hold its data, having been saved without them or fitted on Dask."
 _TOO_SLOW = "It would need a long simulation."
 _SAMPLES = 199
 # Two standard errors of so few samples either side of the level: more are then drawn.
@@ -58,7 +57,7 @@ def check_fit(model: Fitter, n_boot: int | None, own: bool = True) -> Check:
     """``n_boot`` forces a bootstrap. For the report's ``own`` model, a close call is refined."""
     fit = fit_of(model)
     if fit.frame is None:
-        return Check(remark=NO_ROWS)
+        return Check(remark=wording.NO_ROWS)
     quick = cost.can_simulate(fit, own)
     simulation = Simulation(n_boot, show_progress=False, default=_SAMPLES)
     try:

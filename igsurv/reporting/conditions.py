@@ -10,11 +10,12 @@ import pandas as pd
 from igsurv import features
 from igsurv.errors import DataError, require_choice
 from igsurv.frames.columns import as_frame, numbers
+from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
 from igsurv.reporting.wording import given, joined
 
 _FEW_GROUPS = 6  # a covariate with no more values defines groups unasked
-_MOST_ROWS = 24
+_MOST_GROUPS = 12
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def values_of(fit: Fit, name: Hashable) -> list[Any] | None:
     """A covariate's categories, or the numbers that it took; None if those were not kept."""
     if levels := fit.schema.covariates[name]:
         return list(levels)
-    return None if fit.frame is None else list(np.unique(numbers(fit.frame[name])))
+    return None if fit.frame is None else list(np.unique(numbers(fit.frame[name].dropna())))
 
 
 def _grouping(fit: Fit, asked: pd.DataFrame) -> Hashable:
@@ -92,10 +93,14 @@ def _outside(fit: Fit, values: dict[Hashable, Any]) -> tuple[str, ...]:
     return tuple(found)
 
 
+def _has_lifetimes(fit: Fit) -> bool:
+    return fit.frame is not None and isinstance(fit.source, Data)
+
+
 def _condition(fit: Fit, values: dict[Hashable, Any], by: Hashable, whole: str) -> Condition:
     label, outside = described(values) or whole, _outside(fit, values)
-    if fit.frame is not None and by in values and features.TIME_VARYING not in fit.features:
-        rows = np.flatnonzero((fit.frame[by] == values[by]).to_numpy(dtype=bool))
+    if by in values and _has_lifetimes(fit) and features.TIME_VARYING not in fit.features:
+        rows = np.flatnonzero((fit.rows[by] == values[by]).to_numpy(dtype=bool))
         seen = fit.data.outcomes.take(rows)
         if (units := float(seen.weight.sum())) > 0:
             failures = float(seen.weight @ seen.failed)
@@ -106,7 +111,7 @@ def _condition(fit: Fit, values: dict[Hashable, Any], by: Hashable, whole: str) 
 
 def last_time(fit: Fit) -> float:
     """The end of the follow-up."""
-    return fit.totals.latest if fit.frame is None else float(fit.data.outcomes.last.max())
+    return float(fit.data.outcomes.last.max()) if _has_lifetimes(fit) else fit.totals.latest
 
 
 def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
@@ -121,11 +126,12 @@ def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
             raise DataError(
                 f"The model does not hold its rows, so the values of {by!r} are unknown."
             )
+        if len(levels) > _MOST_GROUPS:
+            raise DataError(
+                f"{by!r} has {len(levels):,} values, and a report takes up to {_MOST_GROUPS} groups. "
+                "Give the values that matter as conditions of use."
+            )
         frame = asked.merge(pd.DataFrame({by: levels}), how="cross")
-    if len(frame) > _MOST_ROWS:
-        raise DataError(
-            f"A report takes at most {_MOST_ROWS} groups or conditions; these are {len(frame):,}."
-        )
     rest = {name: column.iloc[0] for name, column in fit.typical.items() if name not in frame}
     full = pd.DataFrame({**frame, **rest}, frame.index)
     if lacking := [name for name in fit.schema.covariates if name not in full]:

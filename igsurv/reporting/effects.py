@@ -1,7 +1,8 @@
 """What each covariate does, as a ratio between two of its values."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _KINDS = {
     "time": ("Time ratios", "life", "longer life"),
     "hazard": ("Hazard ratios", "the hazard (the risk of failing now)", "higher risk"),
     "odds": ("Odds ratios", "the odds of having failed", "higher risk"),
+    "rate": ("Ratios of the rate of wear", "the rate of wear", "faster wear"),
     "median": ("Ratios of median life", "the median life", "longer life"),
     "early": ("Ratios of B10 life", "the B10 life", "longer life"),
 }
@@ -44,6 +46,16 @@ class _Change(NamedTuple):
     after: Any
     label: str
     phrase: str
+
+
+class Ratios(NamedTuple):
+    """One for each change. An estimate that the data do not determine is NaN."""
+
+    kind: str
+    estimates: Array
+    lower: Array
+    upper: Array
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -159,7 +171,7 @@ def _changes(fit: Fit, name: Hashable) -> Iterator[_Change]:
         return
     low = high = typical = float(fit.typical[name].iloc[0])
     if values is not None:
-        low, high = np.quantile(numbers(fit.rows[name]), [0.25, 0.75], method="nearest")
+        low, high = np.quantile(numbers(fit.rows[name].dropna()), [0.25, 0.75], method="nearest")
         if low == high:
             low, high = values[0], values[-1]
     columns = {
@@ -196,38 +208,45 @@ def _differences(fit: Fit, before: pd.DataFrame, after: pd.DataFrame) -> Array:
     return moves
 
 
-def _ratios(fit: Fit, changes: list[_Change], z: float, method: str) -> tuple[str, pd.DataFrame]:
+def _ratios(
+    model: Any, method: str, before: pd.DataFrame, after: pd.DataFrame, moves: Array
+) -> Ratios:
     """The model's own kind of ratio if that holds for every change, and otherwise one of lives."""
-    before, after = (_subjects(fit, changes, side) for side in ("before", "after"))
-    moves, first = _differences(fit, before, after), fit.model.first
-    if first.ratio and not moves[:, ~fit.in_block(first.name)].any():
-        return first.ratio, table(answer(_Ratios(fit, moves, z), z, method), before.index)
-    lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
-    kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
-    return kind, contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
+    fit, z = fit_of(model), z_of(model.alpha)
+    kind = fit.model.first.ratio
+    if kind and not moves[:, ~fit.in_block(fit.model.first.name)].any():
+        found = table(answer(_Ratios(fit, moves, z), z, method), before.index)
+    else:
+        lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
+        kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
+        found = contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
+    ratios = found["estimate"].where(np.isfinite(found["se"]))
+    return Ratios(kind, ratios, found["lower"], found["upper"])
 
 
-def effects_of(model: Any, method: str) -> list[Effects]:
-    """None if the model has no covariates, or no estimates."""
+def effects_of(
+    model: Any, method: str, ratios: Callable[..., Ratios] | None = None
+) -> list[Effects]:
+    """None if the model has no covariates, or no estimates.
+
+    ``ratios`` takes the subjects before and after the changes, and how those move each coefficient's column.
+    """
     fit = fit_of(model)
     names = [x for design in fit.schema.designs.values() if design.names for x in design.levels]
     changes = [change for name in dict.fromkeys(names) for change in _changes(fit, name)]
-    if (
-        not changes
-        or fit.status == "not converged"
-        or len(fit.typical.columns) < len(fit.schema.covariates)
-    ):
+    no_typical = len(fit.typical.columns) < len(fit.schema.covariates)
+    if not changes or no_typical or fit.status == "not converged":
         return []
+    sides = [_subjects(fit, changes[:_MOST], side) for side in ("before", "after")]
     with wording.overheard() as caught:
-        kind, found = _ratios(fit, changes[:_MOST], z_of(model.alpha), method)
-    ratios = found["estimate"].where(np.isfinite(found["se"]))
+        found = (ratios or partial(_ratios, model, method))(*sides, _differences(fit, *sides))
     each = [
         Effect(change.label, change.phrase, *values)
-        for change, *values in zip(changes, ratios, found["lower"], found["upper"], strict=False)
+        for change, *values in zip(changes, found.estimates, found.lower, found.upper, strict=False)
     ]
-    notes = [wording.plain(warning.message) for warning in caught]
+    notes = [found.note, *(wording.plain(warning.message) for warning in caught)]
     if len(fit.schema.covariates) > 1:
         notes.append("The other covariates are held at typical values.")
     if len(changes) > _MOST:
         notes.append(f"These are the first {_MOST} of {len(changes):,}.")
-    return [Effects(kind, each, " ".join(dict.fromkeys(notes)))]
+    return [Effects(found.kind, each, " ".join(filter(None, dict.fromkeys(notes))))]

@@ -96,7 +96,9 @@ def model_name(model: Model, covariates: bool) -> str:
 
 def brief(name: str) -> str:
     """A model's name for a table or a legend, where the usual kind of regression goes unsaid."""
-    return name.replace(f" {USUAL_REGRESSION}", "").replace(" model", "")
+    for words in (f" {USUAL_REGRESSION}", " model", " wear process", " for each competing cause"):
+        name = name.replace(words, "")
+    return name
 
 
 def premises(fit: Fit) -> list[str]:

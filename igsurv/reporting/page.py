@@ -9,7 +9,6 @@ import jinja2
 
 from igsurv.fitters.saving import FilePath, write_atomically
 from igsurv.fitters.tables import percent
-from igsurv.inference.intervals.choice import need_of
 from igsurv.reporting import record, verdict, wording
 from igsurv.reporting.assessment import Assessment, Glance
 from igsurv.reporting.content import Finding
@@ -102,7 +101,7 @@ def short_form(model: Any) -> str | None:
         return None
     study = glance.study
     # Any other bounds take too long, and Wald's would claim too much.
-    bounded = need_of(study.fit).method == "wald"
+    bounded = study.wald_will_do
     return _render(
         "short.html",
         model=wording.capital(study.name),
@@ -110,7 +109,7 @@ def short_form(model: Any) -> str | None:
         life=glance.answers(bounded, most=1)[0],
         held=glance.rows.note,
         bounded=bounded,
-        estimates=study.estimates() if study.parameters <= _MOST_AT_A_GLANCE else [],
+        estimates=study.estimates() if study.parameters <= _MOST_AT_A_GLANCE else None,
     )
 
 

@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 from igsurv import plotting
 from igsurv.arrays import Array
 from igsurv.fitters.base import fit_of
+from igsurv.fitters.plots import literal
 from igsurv.frames.formulas.stress import TERMS
-from igsurv.inference.intervals.choice import shortcoming
-from igsurv.reporting import cost, names, wording
+from igsurv.plotting.curves import time_label
+from igsurv.reporting import names, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Picture
 
@@ -38,19 +39,21 @@ _STYLE: dict[Any, Any] = {
 }
 _MOST_POINTS = 1000  # a line with more is drawn as pixels, which keeps the page small
 _LONGEST_LABEL = 48
+_POINTS = 200  # of a curve
+_EQUALS = " The first is this report's model; the others fit about as well as the best."
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 class Sketch(NamedTuple):
     """A picture that is still to be drawn, by a function that takes ``ax``.
 
-    If it has the ``bands`` of some model, the function also takes their ``method``.
+    If it has ``bands``, the function also takes their ``method``.
     """
 
     title: str
     caption: str
     draw: Callable[..., object]
-    bands: Any = None
+    bands: bool = False
 
 
 def _short(text: str) -> str:
@@ -70,14 +73,15 @@ def _tidy(ax: Axes) -> None:
         line.set_rasterized(len(line.get_xydata()) > _MOST_POINTS)  # type: ignore[arg-type]
 
 
-def drawn(sketch: Sketch, method: str) -> Picture:
-    """The picture, or the reason why there is none. The user's own style of plots is left alone."""
+def drawn(sketch: Sketch, method: str, rough: bool) -> Picture:
+    """The picture, or the reason why there is none. The user's own style of plots is left alone.
+
+    Bands are by ``method``, which is ``rough`` if it falls short of the tables'.
+    """
     file, caption, draw = io.StringIO(), sketch.caption, sketch.draw
-    if sketch.bands is not None:
-        fit = fit_of(sketch.bands)
-        quick = cost.band_method(fit, method)
-        draw = partial(draw, method=quick)
-        if quick != method and shortcoming(fit, quick):
+    if sketch.bands:
+        draw = partial(draw, method=method)
+        if rough:
             caption += " The bands are rough (Wald's), and may be too narrow: go by the tables."
     with style.context(["default", _STYLE]), wording.overheard():
         figure = Figure(figsize=_SIZE, layout="constrained")
@@ -98,7 +102,9 @@ def fit_over_data(model: Any, by: Hashable) -> Sketch:
         "Smooth curves and their bands are the model. Dashed steps are the data, with no model "
         "assumed. If the model fits, the steps wander about the curves and do not drift away."
     )
-    return Sketch("The fit over the data", caption, partial(plotting.plot_fit, model, by), model)
+    return Sketch(
+        "The fit over the data", caption, partial(plotting.plot_fit, model, by), bands=True
+    )
 
 
 def probability(model: Any, rows: Conditions) -> Sketch:
@@ -111,7 +117,7 @@ def probability(model: Any, rows: Conditions) -> Sketch:
     if rows.each[0].outside and list(rows.asked) == [rows.by]:
         use = rows.asked[rows.by].iloc[0]
     draw = partial(plotting.plot_probability, model, by=rows.by, use=use)
-    return Sketch("Probability plot", caption, draw, model)
+    return Sketch("Probability plot", caption, draw, bands=True)
 
 
 def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
@@ -131,8 +137,19 @@ def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
         if use is not None:
             caption += f" The dotted line is at {wording.given(use)}."
         draw = partial(plotting.plot_life_stress, model, stress, use)
-        found.append(Sketch(f"Life against {stress}", caption, draw, model))
+        found.append(Sketch(f"Life against {stress}", caption, draw, bands=True))
     return found
+
+
+def _legend(models: Mapping[str, Any]) -> Mapping[str, Any]:
+    if len(models) == 1:
+        return {"fitted": next(iter(models.values()))}
+    brief = dict(zip(map(names.brief, models), models.values(), strict=True))
+    return brief if len(brief) == len(models) else models
+
+
+def _whose(rows: Conditions) -> str:
+    return rows.each[0].label if rows.named else rows.each[0].label.lower()
 
 
 def hazards(
@@ -141,21 +158,35 @@ def hazards(
     """The model's and then those of its equals; or of any models that are no ``rivals``."""
     caption = f"The risk of failing now, at each age, for {whose}. A rising hazard means wear-out."
     if rivals and len(models) > 1:
-        caption += " The first is this report's model; the others fit about as well as the best."
-        brief = dict(zip(map(names.brief, models), models.values(), strict=True))
-        models = brief if len(brief) == len(models) else models
-    elif rivals:
-        models = {"fitted": next(iter(models.values()))}
-    return Sketch("Hazard", caption, partial(plotting.plot_hazards, models, subject, times))
+        caption += _EQUALS
+    draw = partial(plotting.plot_hazards, _legend(models) if rivals else models, subject, times)
+    return Sketch("Hazard", caption, draw)
 
 
-def first_hazards(models: Mapping[str, Any], rows: Conditions, rivals: bool = True) -> Sketch:
-    """For the first of the conditions, through the follow-up or, beyond the data, to its median."""
+def first_hazards(
+    models: Mapping[str, Any], rows: Conditions, rivals: bool = True, end: float | None = None
+) -> Sketch:
+    """For the first of the conditions: by default through the follow-up or, beyond the data, to its median."""
     first, subject = rows.each[0], rows.frame.head(1)
-    median = np.ravel(next(iter(models.values())).distribution(subject).ppf(0.5))[0]
-    end = median if first.outside and median < np.inf else first.last
-    whose = first.label if rows.named else first.label.lower()
-    return hazards(models, whose, np.linspace(0, end, 401)[1:], subject, rivals)
+    if end is None:
+        median = np.ravel(next(iter(models.values())).distribution(subject).ppf(0.5))[0]
+        end = median if first.outside and median < np.inf else first.last
+    return hazards(models, _whose(rows), np.linspace(0, end, _POINTS)[1:], subject, rivals)
+
+
+def survival(models: Mapping[str, Any], rows: Conditions, end: float) -> Sketch:
+    """Of the model and its equals, where there are no lifetimes to draw them over."""
+
+    def draw(ax: Axes) -> None:
+        times = np.linspace(0, end, _POINTS)
+        for name, model in _legend(models).items():
+            ax.plot(times, model.distribution(rows.frame.head(1)).sf(times), label=literal(name))
+        ax.axvline(rows.each[0].last, color="0.4", linestyle=":", label="end of the data")
+        ax.set(xlabel=time_label(model), ylabel="survival", ylim=(-0.02, 1.02))
+        ax.legend()
+
+    caption = f"The share that has not failed yet, for {_whose(rows)}."
+    return Sketch("Survival", caption + (_EQUALS if len(models) > 1 else ""), draw)
 
 
 def residuals(model: Any) -> Sketch:

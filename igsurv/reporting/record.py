@@ -1,6 +1,7 @@
 """What was read, assumed and estimated."""
 
 import platform
+from collections.abc import Container, Hashable, Iterable
 from importlib.metadata import version
 from textwrap import fill
 from typing import Any
@@ -10,7 +11,6 @@ import numpy as np
 from igsurv import __version__, features
 from igsurv.fitters.base import fit_of
 from igsurv.frames.data import INTERCEPT, Data
-from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.reporting import names
 from igsurv.reporting.content import Cell, Facts, Row, Table, because
@@ -92,11 +92,19 @@ def facts(fit: Fit) -> Facts:
         )
     )
     found += [(role, f"column {quoted(name)}") for role, name in roles.items() if name is not None]
-    for block, design in schema.designs.items():
-        if design.levels and design.names:
-            terms = design.formula.text if design.formula else joined(design.levels, 30)
-            found.append((f"Terms in {names.parameter_name(block)}", terms))
-    return [*found, ("Fitted", fit.when)]
+    return [*found, *terms(fit), ("Fitted", fit.when)]
+
+
+def terms(fit: Fit) -> Facts:
+    """Those of each block that has covariates."""
+    return [
+        (
+            f"Terms in {names.parameter_name(block)}",
+            x.formula.text if x.formula else joined(x.levels, 30),
+        )
+        for block, x in fit.schema.designs.items()
+        if x.levels and x.names
+    ]
 
 
 def on_sampling(fit: Fit) -> list[str]:
@@ -141,8 +149,8 @@ def assumptions(fit: Fit) -> list[str]:
     return [shape, *names.premises(fit), *on_sampling(fit), *on_features(fit)]
 
 
-def estimates(model: Any) -> Table:
-    """The parameters of a sample, or the coefficients of a regression."""
+def estimates(model: Any, logs: Container[str]) -> Table:
+    """The parameters of a sample, or the coefficients of a regression, whose blocks may be ``logs``."""
     fit, summary = fit_of(model), model.summary
     regression, rows = summary.index.nlevels > 1, []
     for key, value, error in zip(summary.index, summary["coef"], summary["se(coef)"], strict=True):
@@ -155,21 +163,17 @@ def estimates(model: Any) -> Table:
             spread = because("at a limit of its range, or set by the others")
         else:
             spread = Cell(number(error))
-        logged = regression and fit.model.blocks[label[0]].link == "log"
+        logged = regression and label[0] in logs
         name = ("log " if logged else "") + names.coefficient_name(label)
         shown = because("no value") if np.isnan(value) else Cell(number(value, 4))
         rows.append(Row(name, [shown, spread]))
     return Table("Fitted parameters", ["Parameter", "Estimate", "Standard error"], rows)
 
 
-def columns_comment(schema: Schema) -> str:
-    """The comment that tells which data the code needs."""
-    columns = list(dict.fromkeys([*schema.reserved, *schema.covariates]))
-    return comment(f"df is the table of data, with the columns {joined(map(repr, columns), 12)}.")
-
-
-def comment(text: str) -> str:
-    """As lines of Python."""
+def columns_comment(columns: Iterable[Hashable]) -> str:
+    """The lines of Python that tell which data the code needs."""
+    listed = joined(map(repr, dict.fromkeys(columns)), 12)
+    text = f"df is the table of data, with the columns {listed}."
     return fill(text, 80, initial_indent="# ", subsequent_indent="# ")
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from igsurv import features
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.choice import best_method, shortcoming
 from igsurv.reporting import names
 from igsurv.reporting.answers import METHODS, Answers
 from igsurv.reporting.checks import LEVEL, Check
@@ -61,7 +60,7 @@ def on_ending(fit: Fit) -> Iterator[Finding]:
         text = "Quite different parameters fit the data about as well, and the bounds may not cover them."
         yield Finding("Other solutions", text, "caution")
     if fit.caveat:
-        yield Finding("Irregular curve", f"In this fit {fit.caveat}.", "caution")
+        yield Finding("Doubt", f"In this fit {fit.caveat}.", "caution")
 
 
 def _reading(p: float, count: float, noun: str) -> tuple[str, Tone]:
@@ -96,7 +95,7 @@ def _recorded_rival(study: Study) -> Finding | None:
     """One that the fit itself came upon."""
     for family, gain in study.fit.better_families:
         text = f"The {family} model is clearly better (its AIC is lower by {gain:,.0f})."
-        return Finding("Rivals", f"{text} Use that instead.", "bad")
+        return Finding("Rivals", f"{text} Prefer it, and check its fit.", "bad")
     return None
 
 
@@ -107,7 +106,7 @@ def _standing(ranking: Ranking) -> tuple[str, Tone]:
         return f"{tried} with a maximum, the best is the {name}.", "plain"
     lead = f"its AIC is lower by {gain:,.1f}"
     if gain > CLEARLY_BETTER:
-        return f"The {name} is clearly better ({lead}). Use that instead.", "bad"
+        return f"The {name} is clearly better ({lead}). Prefer it, and check its fit.", "bad"
     if gain > AS_GOOD:
         return f"The {name} fits better, though not decisively ({lead}).", "caution"
     text = f"{tried}, none fits as well (the nearest is {-gain:,.1f} behind in AIC)."
@@ -171,11 +170,11 @@ def on_evidence(study: Study, rows: Conditions) -> Iterator[Finding]:
         yield Finding("No failures", text, "caution")
 
 
-def on_bounds(fit: Fit, method: str) -> Iterator[Finding]:
+def on_bounds(study: Study, method: str) -> Iterator[Finding]:
     """Bounds that may claim too much."""
-    if doubt := shortcoming(fit, method):
-        used = METHODS[best_method(fit) if method == "auto" else method]
-        text = f"The bounds come from {used}. For this fit they may be too narrow, since {doubt}."
+    used, doubt = study.shortcoming(method)
+    if doubt:
+        text = f"The bounds come from {METHODS[used]}. They may be too narrow for this fit, since {doubt}."
         yield Finding("Bounds", text, "caution")
 
 
@@ -204,14 +203,14 @@ def on_follow_up(rows: Conditions, parts: Sequence[Answers], unit: str) -> Itera
             shares |= bool(late.any())
     figures = [f"the {joined(lives)} life"] if lives else []
     if shares:
-        figures.append("the shares at later times")
+        figures.append("survival at the later times")
     if not figures:
         return
-    last, ends = max(row.last for row in rows.each), {row.last for row in rows.each}
-    end = f"{number(last, 4, trim=True)} {unit}".strip()
+    ends = {row.last for row in rows.each}
+    end = f"{number(max(ends), 4, trim=True)} {unit}".strip()
     text = (
-        f"The data reach to {end}{', and less far in some rows' if len(ends) > 1 else ''}. "
-        f"{'F' if everywhere else 'In some rows, f'}igures for {', and for '.join(figures)} "
-        "rest on extrapolation beyond that."
+        f"The data end at {end}{', or sooner in some rows' if len(ends) > 1 else ''}. "
+        f"{'These' if everywhere else 'Some'} figures rest on extrapolation beyond that: "
+        f"{', and '.join(figures)}."
     )
     yield Finding("Beyond follow-up", text, "caution")

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+NO_ROWS = "The model does not hold its data, having been saved without them or fitted on Dask."
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # What marks a sentence as advice to a programmer: a call, a keyword, a block or a class.
 _CODE = re.compile(r"\w\(\)|\w=|[a-z0-9]_(\b|[a-z])|Fitter\b|^(Pass|Use|Try) ")
@@ -84,6 +85,8 @@ def plain(message: object) -> str:
 def cause(error: Exception) -> str:
     """Why something could not be done: the first sentence of the error."""
     first = re.split(r"(?<=\.) +", str(error))[0]
+    if "loaded from JSON" in first or "saved model does not hold" in first:
+        return NO_ROWS
     return plain(first) or "This model does not support it."
 
 

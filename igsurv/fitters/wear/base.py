@@ -66,9 +66,6 @@ class WearFitter(Fitter, BaseFitter):
         name, fit = type(self).__name__, self._fit
         return f"<igsurv.{name}: {fit.unit_count} units; {verdict.headline(fit)}>"
 
-    def _repr_html_(self) -> None:
-        """A notebook shows the text."""
-
     def _specified(self) -> Process:
         power = "linear" if self.power == 1 else "fixed"
         if self.power is None:

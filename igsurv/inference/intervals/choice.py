@@ -233,7 +233,6 @@ def best_method(fit: Fit) -> str:
 
 def shortcoming(fit: Fit, method: str) -> str:
     """Why bounds by this method may be too narrow for the fit; empty if nothing was found."""
-    method = best_method(fit) if method == "auto" else method
     if fit.status == "not converged" or method == "calibrated":
         return ""
     if method == "wald":

@@ -19,6 +19,7 @@ from igsurv.distributions import (
 )
 from igsurv.fitters.base import fit_of, model_of
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals import choice
 from igsurv.reporting import checks, conditions, cost, names, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding, Table
@@ -136,7 +137,7 @@ class Study:
 
     def why_no_rivals(self) -> str:
         """Empty if rivals can be fitted."""
-        return checks.NO_ROWS if self.fit.frame is None else ""
+        return wording.NO_ROWS if self.fit.frame is None else ""
 
     def rivals(self) -> list[Any]:
         """The usual ones, as fitters that are not fitted yet."""
@@ -160,11 +161,21 @@ class Study:
         """The rows of the answers."""
         return conditions.of_covariates(self.fit, at, by)
 
+    @property
+    def wald_will_do(self) -> bool:
+        """Whether the fit's coefficients need no better bounds than Wald's."""
+        return choice.need_of(self.fit).method == "wald"
+
+    def shortcoming(self, method: str) -> tuple[str, str]:
+        """The most that this method of bounds comes to; and why that may be too narrow, if it may."""
+        used = choice.best_method(self.fit) if method == "auto" else method
+        return used, choice.shortcoming(self.fit, used)
+
     def times(self, rows: Conditions) -> Array:
         """Three round times within the follow-up."""
         return round_times(max(row.last for row in rows.each))
 
-    def topics(self, times: Array) -> list[Topic]:
+    def topics(self, rows: Conditions, times: Array) -> list[Topic]:
         """The tables of answers."""
         headings = [f"At {wording.given(time)}" for time in times]
         note = "The share that is still running at each time."
@@ -193,9 +204,14 @@ class Study:
         """What the answers take for granted."""
         return record.assumptions(self.fit)
 
-    def estimates(self) -> list[Table]:
+    def estimates(self) -> Table:
         """The fitted parameters."""
-        return [record.estimates(self.model)]
+        blocks = self.fit.model.blocks
+        return record.estimates(self.model, {x for x in blocks if blocks[x].link == "log"})
+
+    def columns_comment(self) -> str:
+        """What the code needs as its data."""
+        return record.columns_comment([*self.fit.schema.reserved, *self.fit.schema.covariates])
 
     def code(self) -> list[str]:
         """Lines that leave the same fit in ``model``, given the data as ``df``."""

@@ -145,8 +145,8 @@ class Causes(Study):
         rival = call.run(CompetingRisksFitter(fitters, self.model.alpha), frame)
         return rival.without(*self._removed) if self._removed else rival
 
-    def topics(self, times: Array) -> list[Topic]:
-        life, survival = super().topics(times)
+    def topics(self, rows: Conditions, times: Array) -> list[Topic]:
+        life, survival = super().topics(rows, times)
         headings = survival.asks[0].headings
         note = "The incidence is the share that has failed of that cause, while the others act too."
         incidences = [
@@ -174,7 +174,7 @@ class Causes(Study):
             "are the data with no model assumed."
         )
         draw = partial(plotting.plot_incidence, self.model)
-        found = [Sketch("Incidence of each cause", caption, draw, self.model)]
+        found = [Sketch("Incidence of each cause", caption, draw, bands=True)]
         acting = {x: own for x, own in self.model.fitters_.items() if x in self._joint.acting}
         hazards = pictures.first_hazards({str(x): own for x, own in acting.items()}, rows, False)
         found.append(hazards._replace(title="Hazard of each cause"))
@@ -203,7 +203,7 @@ class Causes(Study):
         if options is None:
             return record.LOADING
         call = calls.Call("fit", (schema.time, schema.event), options)
-        comment = record.columns_comment(replace(schema, extras={}))
+        comment = record.columns_comment([*replace(schema, extras={}).reserved, *schema.covariates])
         lines = [comment, f"model = {calls.source(self.model)}", call.text("model", "df")]
         if self._removed:
             lines.append("model = " + calls.Call("without", tuple(self._removed), {}).text("model"))

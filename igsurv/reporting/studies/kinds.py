@@ -5,15 +5,18 @@ from typing import Any
 from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.fitters.wear.base import WearFitter
 from igsurv.reporting.studies.base import Study
 from igsurv.reporting.studies.competing import Causes
 from igsurv.reporting.studies.lifetimes import Lifetimes
 from igsurv.reporting.studies.standby import Standby
+from igsurv.reporting.studies.wear import Wear
 
 # The first that matches is used.
 _STUDIES: dict[type, type[Study]] = {
     CompetingRisksFitter: Causes,
     StandbySystemFitter: Standby,
+    WearFitter: Wear,
     LifetimeFitter: Lifetimes,
 }
 

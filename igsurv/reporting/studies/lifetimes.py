@@ -16,7 +16,8 @@ from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.wrappers.base import Wrapper, follow_up_note, outer_blocks
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.review.follow_up import shortfall
-from igsurv.reporting import calls, checks, pictures, record
+from igsurv.plotting.curves import rows_for_plot
+from igsurv.reporting import calls, checks, pictures
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Finding
 from igsurv.reporting.pictures import Sketch
@@ -118,9 +119,11 @@ class Lifetimes(Study):
             call = replace(call, options={**call.options, "group_col": None})
         return call.run(fitter, fit.rows)
 
-    def topics(self, times: Array) -> list[Topic]:
-        life, survival = super().topics(times)
-        if self.fit.specified.distribution(self.fit.predictors()).log_never_fails() > -np.inf:
+    def topics(self, rows: Conditions, times: Array) -> list[Topic]:
+        life, survival = super().topics(rows, times)
+        fit = self.fit
+        lives = fit.specified.distribution(fit.predictors(fit.schema.columns(rows.frame)))
+        if np.any(lives.log_never_fails() > -np.inf):
             ever = Ask("survival", [np.inf], ["Never fails"])
             survival = survival._replace(asks=[*survival.asks, ever])
         return [life, survival]
@@ -128,8 +131,12 @@ class Lifetimes(Study):
     def sketches(self, rows: Conditions, equals: Mapping[str, Study]) -> list[Sketch]:
         model, fit = self.model, self.fit
         found = [pictures.fit_over_data(model, rows.by), pictures.probability(model, rows)]
-        found += pictures.life_against_stress(model, rows)
         models = {self.name: model} | {name: x.model for name, x in equals.items()}
+        try:
+            rows_for_plot(model)
+        except DataError:  # the data cannot be shown as survival, so the model is shown alone
+            found.append(pictures.survival(models, rows, rows.each[0].last))
+        found += pictures.life_against_stress(model, rows)
         found.append(pictures.first_hazards(models, rows))
         if fit.schema.covariates:
             found.append(pictures.residuals(model))
@@ -144,4 +151,4 @@ class Lifetimes(Study):
             call = calls.of_regression(fit).text("model", "df")
         else:
             call = calls.of_sample(fit).text("model")
-        return [record.columns_comment(fit.schema), f"model = {calls.source(self.model)}", call]
+        return [self.columns_comment(), f"model = {calls.source(self.model)}", call]

@@ -125,7 +125,7 @@ class Standby(Study):
         most = int(rows.frame["units"].max())
         caption = "The share of systems of each size that still work."
         draw = partial(self.model.plot, most)
-        systems = Sketch("Survival of systems", caption, draw, self.model)
+        systems = Sketch("Survival of systems", caption, draw, bands=True)
         units = {
             name: x.model.distribution().dist for name, x in {self.name: self, **equals}.items()
         }
@@ -146,7 +146,5 @@ class Standby(Study):
         return [*record.on_sampling(self.fit), *own]
 
     def code(self) -> list[str]:
-        comment = (
-            record.columns_comment(self.fit.schema) + "\n# The last is True for a unit tested warm."
-        )
+        comment = self.columns_comment() + "\n# The last is True for a unit tested warm."
         return [comment, f"model = {calls.source(self.model)}", self._call().text("model", "df")]
