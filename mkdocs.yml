@@ -43,6 +43,7 @@ nav:
       - standby.md
       - small-samples.md
       - mixtures.md
+      - report.md
       - files.md
       - pipelines.md
       - large-data.md

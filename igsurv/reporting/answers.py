@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ LATE, RARE, OUTSIDE = "†", "‡", "§"
 _MARKS = {
     LATE: "Rests on the model's tail, beyond the last time seen.",
     RARE: "So small a share is less than one of the units that were observed.",
-    OUTSIDE: "At conditions outside the range of the data.",
+    OUTSIDE: "At conditions beyond those at which failures were seen.",
 }
 METHODS = {
     "wald": "the normal approximation (Wald)",
@@ -133,6 +133,17 @@ def _row(condition: Condition, cells: list[Cell]) -> Row:
     return Row(label, cells, condition.detail)
 
 
+def _lead(part: Answers, cells: list[Cell], unit: str) -> str:
+    """The first row's B10 life as a sentence, which also shows how to read the rest."""
+    if part.ask.kind != "quantile" or not np.isfinite(part.values[0, 1]):
+        return ""
+    cell, where = cells[1], f"For {part.rows.each[0].label}, an" if part.rows.named else "An"
+    text = f"{where} estimated 10% fail by {cell.text} {unit}".strip()
+    if not cell.detail[:1].isdigit():
+        return f"{text}."
+    return f"{text} (with {percent(part.study.model.alpha)} confidence: {cell.detail})."
+
+
 def _table(
     topic: Topic, parts: list[Answers], unit: str, method: str | None, said: set[str]
 ) -> Table:
@@ -159,13 +170,15 @@ def _table(
     legend = " ".join(
         f"{mark}\N{NO-BREAK SPACE}{text}" for mark, text in _MARKS.items() if mark in used
     )
+    lead = _lead(parts[0], found[0][0][0], unit)
     title = f"{topic.title} (times in {unit})" if unit else topic.title
-    return Table(title, ["For", *headings], rows, list(filter(None, [prose, legend])))
+    return Table(title, ["For", *headings], rows, list(filter(None, [prose, legend])), lead)
 
 
 def tables(
     topics: Iterable[tuple[Topic, list[Answers]]], unit: str, method: str | None
 ) -> list[Table]:
-    """``unit`` is that of time, if it is known. No table repeats an earlier one's note."""
+    """``unit`` is that of time, if it is known. No table repeats an earlier one's note, or the groups' counts."""
     said: set[str] = set()
-    return [_table(topic, parts, unit, method, said) for topic, parts in topics]
+    first, *rest = (_table(topic, parts, unit, method, said) for topic, parts in topics)
+    return [first, *(replace(x, rows=[replace(row, detail="") for row in x.rows]) for x in rest)]

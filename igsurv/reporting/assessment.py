@@ -1,6 +1,5 @@
 """All that a verdict or a page says of a fit. Each part is worked out once, and only if it is needed."""
 
-import re
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
@@ -22,9 +21,6 @@ from igsurv.reporting.studies.base import Study, Topic
 from igsurv.reporting.studies.kinds import study_of
 
 _MOST_COLUMNS = 4  # of answers in one table: more would not fit on paper
-_UNITS = re.compile(
-    r"(?<![a-z])(seconds|minutes|hours|days|weeks|months|years|cycles|miles|kilometres|kilometers|km)(?![a-z])"
-)
 
 
 def _in_columns(topic: Topic) -> list[Topic]:
@@ -80,8 +76,7 @@ class Assessment:
             method=method,
             time_unit=time_unit,
         )
-        named = _UNITS.search(str(self.study.time_column).lower())
-        self.unit = time_unit or (named[0] if named else "")
+        self.unit = time_unit or wording.unit_in(self.study.time_column)
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -143,7 +138,7 @@ class Assessment:
             sketches = self.study.sketches(self.rows, self.ranking.equals)
         method = cost.band_method(self.study.fit, self.method)
         rough = method != self.method and bool(self.study.shortcoming(method)[1])
-        return [pictures.drawn(sketch, method, rough) for sketch in sketches]
+        return [pictures.drawn(sketch, method, rough, self.unit) for sketch in sketches]
 
     def comparison(self) -> Table:
         """The model among its rivals."""

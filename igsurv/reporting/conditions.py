@@ -22,7 +22,7 @@ _MOST_GROUPS = 12
 class Condition:
     """``last`` is the latest time seen among its ``units``: its group's, or all of them.
 
-    ``outside`` has a phrase for each of its values that lies beyond the data.
+    ``outside`` has a clause for each of its values that lies beyond the data.
     """
 
     label: str
@@ -83,23 +83,35 @@ def _asked(fit: Fit, at: Any) -> pd.DataFrame:
     return frame[[name for name in frame if name in fit.schema.covariates]].reset_index(drop=True)
 
 
-def _outside(fit: Fit, values: dict[Hashable, Any]) -> tuple[str, ...]:
-    found = []
-    for name, value in values.items():
-        seen = None if fit.schema.covariates[name] else values_of(fit, name)
-        if seen and not seen[0] <= float(value) <= seen[-1]:
-            reach = f"{given(seen[0])} to {given(seen[-1])}"
-            found.append(f"{name} = {given(value)} lies outside the data ({reach})")
-    return tuple(found)
+def _outside(fit: Fit, name: Hashable, value: Any) -> str:
+    """A clause, if a number lies beyond the data or beyond their failures."""
+    seen = None if fit.schema.covariates[name] else values_of(fit, name)
+    if not seen:
+        return ""
+    if not seen[0] <= float(value) <= seen[-1]:
+        reach = f"{given(seen[0])} to {given(seen[-1])}"
+        return f"{name} = {given(value)} lies outside the data ({reach})"
+    if _has_lifetimes(fit):
+        failed = numbers(fit.rows[name])[fit.data.outcomes.failed]
+        if float(value) < failed.min():
+            return f"no unit failed below {name} = {given(failed.min())}"
+        if float(value) > failed.max():
+            return f"no unit failed above {name} = {given(failed.max())}"
+    return ""
 
 
 def _has_lifetimes(fit: Fit) -> bool:
-    return fit.frame is not None and isinstance(fit.source, Data)
+    """Whether it holds its rows, and each of them is one lifetime."""
+    periods = features.TIME_VARYING in fit.features
+    return fit.frame is not None and isinstance(fit.source, Data) and not periods
 
 
-def _condition(fit: Fit, values: dict[Hashable, Any], by: Hashable, whole: str) -> Condition:
-    label, outside = described(values) or whole, _outside(fit, values)
-    if by in values and _has_lifetimes(fit) and features.TIME_VARYING not in fit.features:
+def _condition(
+    fit: Fit, values: dict[Hashable, Any], by: Hashable, asked: pd.DataFrame
+) -> Condition:
+    label = described(values) or ("A typical unit" if fit.schema.covariates else "All units")
+    outside = tuple(filter(None, (_outside(fit, name, values[name]) for name in asked)))
+    if by in values and _has_lifetimes(fit):
         rows = np.flatnonzero((fit.rows[by] == values[by]).to_numpy(dtype=bool))
         seen = fit.data.outcomes.take(rows)
         if (units := float(seen.weight.sum())) > 0:
@@ -137,10 +149,9 @@ def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
     if lacking := [name for name in fit.schema.covariates if name not in full]:
         raise DataError(f"The conditions of use must give {joined(map(repr, lacking))}.")
     fit.schema.columns(full)  # refuses an unknown category or a missing value, by name
-    whole = "A typical unit" if rest else "All units"
     rows = [{name: frame[name].iloc[i] for name in frame} for i in range(len(frame))]
     note = ""
     if rest:
         held = joined((described({name: value}) for name, value in rest.items()), 20)
         note = f"Held at typical values (the median, or the commonest category): {held}."
-    return Conditions(full, [_condition(fit, row, by, whole) for row in rows], by, asked, note)
+    return Conditions(full, [_condition(fit, row, by, asked) for row in rows], by, asked, note)

@@ -51,6 +51,8 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Row]
     notes: Sequence[str] = ()
+    # A sentence above it.
+    lead: str = ""
 
 
 @dataclass(frozen=True)

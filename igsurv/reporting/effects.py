@@ -1,6 +1,7 @@
 """What each covariate does, as a ratio between two of its values."""
 
-from collections.abc import Callable, Hashable, Iterator
+import re
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,7 +29,7 @@ _FEW_VALUES = 4  # with no more, each value of a number is compared with the lea
 # For each kind of ratio: its title, what it multiplies, and what a ratio above 1 means.
 _KINDS = {
     "time": ("Time ratios", "life", "longer life"),
-    "hazard": ("Hazard ratios", "the hazard (the risk of failing now)", "higher risk"),
+    "hazard": ("Hazard ratios", "the risk of failing", "higher risk"),
     "odds": ("Odds ratios", "the odds of having failed", "higher risk"),
     "rate": ("Ratios of the rate of wear", "the rate of wear", "faster wear"),
     "median": ("Ratios of median life", "the median life", "longer life"),
@@ -123,6 +124,10 @@ class Effects:
             return round(float(np.interp(np.log(ratio), self._ends, [0, 100])), 1)
 
     @property
+    def runs_off(self) -> bool:
+        return any(self.place(x.lower) == 0 or self.place(x.upper) == 100 for x in self.each)
+
+    @property
     def ticks(self) -> list[tuple[float, str]]:
         """The finest round ratios that stand clear of each other."""
         for ticks in (*_TICKS, _TICKS[-1][::2]):
@@ -164,33 +169,30 @@ def _between(name: Hashable, before: Any, after: Any) -> _Change:
     return _Change(name, before, after, label, f"Going from {given(before)} to {given(after)}")
 
 
-def _changes(fit: Fit, name: Hashable) -> Iterator[_Change]:
-    values = values_of(fit, name)
-    if values is not None and (fit.schema.covariates[name] or len(values) <= _FEW_VALUES):
-        yield from (_between(name, values[0], value) for value in values[1:])
-        return
-    low = high = typical = float(fit.typical[name].iloc[0])
+def _is_plain(fit: Fit, name: Hashable) -> bool:
+    """Whether a number enters the model only as it is."""
+    columns = {x for _, x in fit.labels if x != INTERCEPT} - fit.schema.covariates.keys()
+    return not any(re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(x)) for x in columns)
+
+
+def _changes(fit: Fit, name: Hashable) -> list[_Change]:
+    """None for a transformed number whose values were not kept."""
+    values, typical = values_of(fit, name), fit.typical[name].iloc[0]
+    step, per_step = 1.0, _is_plain(fit, name) and fit.model.first.ratio
+    few = 2 if per_step else _FEW_VALUES
+    if values is not None and (fit.schema.covariates[name] or len(values) <= few):
+        return [_between(name, values[0], value) for value in values[1:]]
     if values is not None:
         low, high = np.quantile(numbers(fit.rows[name].dropna()), [0.25, 0.75], method="nearest")
         if low == high:
             low, high = values[0], values[-1]
-    columns = {
-        str(x) for _, x in fit.labels if str(name) in str(x) and x not in fit.schema.covariates
-    }
-    if values is None or (not columns and fit.model.first.ratio):
-        step = 10.0 ** np.floor(np.log10(high - low)) if high > low else 1.0
-        if columns or not fit.model.first.ratio:
-            yield _between(name, typical, typical + step)
-        else:
-            yield _Change(
-                name,
-                typical,
-                typical + step,
-                f"{name}: {given(step)} more",
-                f"Each rise of {given(step)}",
-            )
-    else:
-        yield _between(name, float(low), float(high))
+        if not per_step:
+            return [_between(name, low, high)]
+        step = 10.0 ** np.floor(np.log10(high - low))
+    if not _is_plain(fit, name):
+        return []
+    label, phrase = f"{name}: {given(step)} more", f"A rise of {given(step)}"
+    return [_Change(name, typical, typical + step, label, phrase)]
 
 
 def _subjects(fit: Fit, changes: list[_Change], side: str) -> pd.DataFrame:
@@ -233,10 +235,14 @@ def effects_of(
     """
     fit = fit_of(model)
     names = [x for design in fit.schema.designs.values() if design.names for x in design.levels]
-    changes = [change for name in dict.fromkeys(names) for change in _changes(fit, name)]
-    no_typical = len(fit.typical.columns) < len(fit.schema.covariates)
-    if not changes or no_typical or fit.status == "not converged":
+    if len(fit.typical.columns) < len(fit.schema.covariates) or fit.status == "not converged":
         return []
+    by_name = {name: _changes(fit, name) for name in dict.fromkeys(names)}
+    changes = [change for own in by_name.values() for change in own]
+    lacking = wording.joined(name for name, own in by_name.items() if not own)
+    left_out = lacking and f"There is no ratio for {lacking}, whose range the model does not hold."
+    if not changes:
+        return [Effects(fit.model.first.ratio or "median", [], left_out)] if left_out else []
     sides = [_subjects(fit, changes[:_MOST], side) for side in ("before", "after")]
     with wording.overheard() as caught:
         found = (ratios or partial(_ratios, model, method))(*sides, _differences(fit, *sides))
@@ -244,7 +250,7 @@ def effects_of(
         Effect(change.label, change.phrase, *values)
         for change, *values in zip(changes, found.estimates, found.lower, found.upper, strict=False)
     ]
-    notes = [found.note, *(wording.plain(warning.message) for warning in caught)]
+    notes = [found.note, left_out, *(wording.plain(warning.message) for warning in caught)]
     if len(fit.schema.covariates) > 1:
         notes.append("The other covariates are held at typical values.")
     if len(changes) > _MOST:

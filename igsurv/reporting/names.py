@@ -1,5 +1,7 @@
 """Models in the words of the field. What is not listed here gets a name made from its own."""
 
+import re
+
 from igsurv.distributions import Compound, Distribution, Mixture, Shifted
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
@@ -118,9 +120,12 @@ def parameter_name(name: str) -> str:
 
 
 def coefficient_name(label: Label) -> str:
-    """Such as "mu", or "mu: age"."""
+    """Such as "mu", "mu: age" or "mu: arm = new"."""
     block, name = label
-    return parameter_name(block) if name == INTERCEPT else f"{parameter_name(block)}: {name}"
+    if name == INTERCEPT:
+        return parameter_name(block)
+    term = re.sub(r"(?:\bC\((\w+)\))?\[T\.([^\]]*)\]", r"\1 = \2", str(name))
+    return f"{parameter_name(block)}: {term}"
 
 
 def with_article(name: str) -> str:

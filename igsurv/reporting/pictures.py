@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "igsurv",
 }
 _MOST_POINTS = 1000  # a line with more is drawn as pixels, which keeps the page small
-_LONGEST_LABEL = 48
+_LONGEST_LINE = 42
 _POINTS = 200  # of a curve
 _EQUALS = " The first is this report's model; the others fit about as well as the best."
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -56,16 +57,21 @@ class Sketch(NamedTuple):
     bands: bool = False
 
 
-def _short(text: str) -> str:
-    if len(text) <= _LONGEST_LABEL:
-        return text
-    half = _LONGEST_LABEL // 2
+def _shortened(word: re.Match[str]) -> str:
+    half = _LONGEST_LINE // 3
     # The cut must not part a dollar sign from its backslash.
-    head, tail = text[:half].rstrip("\\"), text[-half:].lstrip("$")
-    return f"{head}…{tail}"
+    return word[0][:half].rstrip("\\") + "…" + word[0][-half:].lstrip("$")
 
 
-def _tidy(ax: Axes) -> None:
+def _short(text: str) -> str:
+    """On two lines at most."""
+    text = re.sub(rf"\S{{{_LONGEST_LINE - 4},}}", _shortened, text)
+    return fill(text, _LONGEST_LINE, max_lines=2, placeholder=" …")
+
+
+def _tidy(ax: Axes, unit: str) -> None:
+    if unit and ax.get_xlabel() == "time":
+        ax.set_xlabel(literal(unit))
     legend = ax.get_legend()
     for text in [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else [])]:
         text.set_text(_short(re.sub(r"^fitted \w+$", "fitted", text.get_text())))
@@ -73,7 +79,7 @@ def _tidy(ax: Axes) -> None:
         line.set_rasterized(len(line.get_xydata()) > _MOST_POINTS)  # type: ignore[arg-type]
 
 
-def drawn(sketch: Sketch, method: str, rough: bool) -> Picture:
+def drawn(sketch: Sketch, method: str, rough: bool, unit: str) -> Picture:
     """The picture, or the reason why there is none. The user's own style of plots is left alone.
 
     Bands are by ``method``, which is ``rough`` if it falls short of the tables'.
@@ -90,7 +96,7 @@ def drawn(sketch: Sketch, method: str, rough: bool) -> Picture:
         except ValueError as error:
             return Picture(sketch.title, f"Not drawn. {wording.cause(error)}")
         for ax in figure.axes:
-            _tidy(ax)
+            _tidy(ax, unit)
         figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     image = base64.b64encode(_NOT_XML.sub(" ", file.getvalue()).encode(errors="replace")).decode()
     return Picture(sketch.title, caption, f"data:image/svg+xml;base64,{image}")
@@ -156,7 +162,7 @@ def hazards(
     models: Mapping[str, Any], whose: str, times: Array, subject: Any = None, rivals: bool = True
 ) -> Sketch:
     """The model's and then those of its equals; or of any models that are no ``rivals``."""
-    caption = f"The risk of failing now, at each age, for {whose}. A rising hazard means wear-out."
+    caption = f"The risk of failing now, at each age, for {whose}. If it rises, units are ageing."
     if rivals and len(models) > 1:
         caption += _EQUALS
     draw = partial(plotting.plot_hazards, _legend(models) if rivals else models, subject, times)

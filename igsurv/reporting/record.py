@@ -53,7 +53,7 @@ def failures(fit: Fit) -> float:
 
 
 def units(fit: Fit) -> str:
-    """Such as "40 units, of which 17 failed and 23 were still running when last seen"."""
+    """Such as "40 units, of which 17 failed and 23 had not when last seen"."""
     totals = fit.totals
     if _sampled(fit) and not isinstance(fit.source, Data):
         return f"{counted(totals.rows, 'unit')} with sampling weights"
@@ -62,15 +62,15 @@ def units(fit: Fit) -> str:
     if failed == count:
         text += ", all of which failed"
     else:
-        verb = "was" if count - failed == 1 else "were"
-        text += f", of which {amount(failed)} failed and {amount(count - failed)} {verb} still running when last seen"
+        rest = amount(count - failed)
+        text += f", of which {amount(failed)} failed and {rest} had not when last seen"
     if totals.exact < totals.failures and not _sampled(fit):
         text += f" ({amount(totals.failures - totals.exact)} of the failure times are known only within bounds)"
     return text
 
 
-def facts(fit: Fit) -> Facts:
-    """The rows, and the column that played each role."""
+def facts(fit: Fit, columns: bool = True) -> Facts:
+    """The rows; and the column that played each role, if the data came as ``columns``."""
     schema, totals = fit.schema, fit.totals
     roles = {
         "Time" if schema.upper is None else "Lower bound": schema.time,
@@ -91,7 +91,8 @@ def facts(fit: Fit) -> Facts:
             f"{fit.dropped:,}, for missing values" if fit.dropped else "none",
         )
     )
-    found += [(role, f"column {quoted(name)}") for role, name in roles.items() if name is not None]
+    if columns:
+        found += [(role, f"column {quoted(x)}") for role, x in roles.items() if x is not None]
     return [*found, *terms(fit), ("Fitted", fit.when)]
 
 
@@ -164,7 +165,7 @@ def estimates(model: Any, logs: Container[str]) -> Table:
         else:
             spread = Cell(number(error))
         logged = regression and label[0] in logs
-        name = ("log " if logged else "") + names.coefficient_name(label)
+        name = names.coefficient_name(label) + (" (log)" if logged else "")
         shown = because("no value") if np.isnan(value) else Cell(number(value, 4))
         rows.append(Row(name, [shown, spread]))
     return Table("Fitted parameters", ["Parameter", "Estimate", "Standard error"], rows)

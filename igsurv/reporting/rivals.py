@@ -96,10 +96,10 @@ def rank(own: Study, rivals: Iterable[Any] | Mapping[str, Any] | None) -> Rankin
         named = [(None, own.fitter_for(rival)) for rival in listed]
     if absent := own.why_no_rivals():
         return Ranking(own, absent=absent)
-    if rivals is None:
-        named = [(None, fitter) for fitter in own.rivals()]
     found: list[Rival] = []
     with wording.overheard() as caught:
+        if rivals is None:
+            named = [(None, fitter) for fitter in own.rivals()]
         for name, fitter in named:
             rival = _rival(own, fitter, name)
             earlier = [Rival(own.name, own), *found]

@@ -11,6 +11,19 @@ NO_ROWS = "The model does not hold its data, having been saved without them or f
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # What marks a sentence as advice to a programmer: a call, a keyword, a block or a class.
 _CODE = re.compile(r"\w\(\)|\w=|[a-z0-9]_(\b|[a-z])|Fitter\b|^(Pass|Use|Try) ")
+_UNITS = {
+    "seconds",
+    "minutes",
+    "hours",
+    "days",
+    "weeks",
+    "months",
+    "years",
+    "cycles",
+    "miles",
+    "km",
+}
+_BESIDE_UNITS = {"time", "duration", "age", "life", "in", "from", "start", "to", "end", "failure"}
 _QUOTED = re.compile(r"'[^']*'")
 
 
@@ -69,6 +82,12 @@ def joined(items: Iterable[object], most: int = 8) -> str:
 def quoted(name: object) -> str:
     """A column's name."""
     return f"“{name}”"
+
+
+def unit_in(name: object) -> str:
+    """The unit of time that a column's name states. Any other word, such as "thousand", may change it."""
+    words = set(re.findall(r"[^\W_]+", str(name).lower())) - _BESIDE_UNITS
+    return words.pop() if len(words) == 1 and words <= _UNITS else ""
 
 
 def capital(text: str) -> str:

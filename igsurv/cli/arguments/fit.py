@@ -25,9 +25,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--penalizer", type=float, default=0.0, help="strength of an elastic-net penalty"
     )
     parser.add_argument("--l1-ratio", type=float, default=0.0, help="the lasso's share of it")
-    parser.add_argument(
-        "--report", metavar="HTML", help="write a page with the verdict, answers and plots"
-    )
+    shared.report(parser)
     parser.add_argument(
         "--profile", action="store_true", help="add likelihood-ratio bounds for the coefficients"
     )

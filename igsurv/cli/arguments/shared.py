@@ -219,6 +219,13 @@ def method(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def report(parser: argparse.ArgumentParser) -> None:
+    """Where the page goes."""
+    parser.add_argument(
+        "--report", metavar="HTML", help="write a page with the verdict, answers and plots"
+    )
+
+
 def saving(parser: argparse.ArgumentParser) -> None:
     """Where the fitted model goes."""
     parser.add_argument("--save", metavar="JSON", help="write the fitted model")

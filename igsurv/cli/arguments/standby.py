@@ -25,5 +25,6 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     shared.units(parser)
     shared.method(parser)
+    shared.report(parser)
     shared.saving(parser)
     shared.reading(parser)

@@ -69,5 +69,6 @@ def add(parser: argparse.ArgumentParser) -> None:
     shared.use(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the paths, as png, svg or pdf")
     shared.method(parser)
+    shared.report(parser)
     shared.saving(parser)
     shared.reading(parser)

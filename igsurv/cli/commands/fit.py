@@ -7,7 +7,6 @@ import pandas as pd
 from igsurv.cli import conditions, models, printing, reports
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.on_frames import AnyFitter
-from igsurv.reporting.assessment import Assessment
 
 
 def _answers(model: AnyFitter, subjects: pd.DataFrame, times: list[float] | None) -> pd.DataFrame:
@@ -25,15 +24,13 @@ def run(args: Namespace) -> int:
     """Fit one model."""
     penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
     model = models.fitted(args, penalty, args.robust, args.cluster)
-    answers = use = None
+    answers = None
     if args.use or args.at:
         subjects = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
         answers = _answers(model, subjects, models.points(args))
-        if args.use:
-            use = subjects[list(conditions.parse(args.use, fit_of(model).schema.covariates))]
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
-    assessment = Assessment(model, at=use, times=models.points(args))
+    assessment = reports.assessed(args, model, models.points(args))
     if args.report:
         reports.write(args, assessment)
     printing.coefficients_and_answers(args, model, answers)

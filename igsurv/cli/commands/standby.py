@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from igsurv.cli import loading, models, printing
+from igsurv.cli import loading, models, printing, reports
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.reporting.assessment import Assessment
 
 
 def systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFrame:
@@ -56,6 +57,11 @@ def run(args: Namespace) -> int:
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
     table = systems(args, model, "survival" if args.at else "mean")
+    if args.report:
+        sizes = {"units": list(range(1, args.units + 1))}
+        reports.write(
+            args, Assessment(model, at=sizes, times=models.points(args), method=args.method)
+        )
     if args.format == "table":
         model.print_summary(decimals=4, style="ascii")
     facts = printing.facts(model) | {"parameters": model.summary.rename_axis("param").reset_index()}

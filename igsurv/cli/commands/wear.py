@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from igsurv.cli import conditions, loading, models, printing
+from igsurv.cli import conditions, loading, models, printing, reports
 from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
@@ -18,7 +18,7 @@ from igsurv.io import outcomes, time_columns
 from igsurv.io.roles import Table
 
 _OF_ONE_MODEL = ["process", "random_effect", "measurement_error", "remaining", "kind", "at"]
-_OF_ONE_MODEL += ["times", "use", "plot", "save"]
+_OF_ONE_MODEL += ["times", "use", "plot", "report", "save"]
 
 
 def _readings(
@@ -121,6 +121,9 @@ def run(args: Namespace) -> int:
     if args.plot:
         _draw(model, args.plot)
     answers = _answers(args, model, frame)
+    if args.report:
+        times = [x for word in args.times or [] for x in word]
+        reports.write(args, reports.assessed(args, model, times or None))
     if args.format == "table":
         printing.summary(model)
     facts = printing.facts(model) | {

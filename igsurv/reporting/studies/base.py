@@ -104,15 +104,23 @@ class Study:
 
     @property
     def time_column(self) -> Hashable:
+        """None if the times came without a name."""
         return self.fit.schema.time
 
     # The verdict.
 
     def summary(self) -> str:
         """What was fitted to what."""
-        covariates = list(self.fit.schema.covariates)
-        depends = f" It lets life depend on {wording.joined(covariates)}." if covariates else ""
-        return f"{names.with_article(self.name)} was fitted to {record.units(self.fit)}.{depends}"
+        fit = self.fit
+        text = f"{names.with_article(self.name)} was fitted to {record.units(fit)}."
+        if fit.dropped:
+            text += f" That leaves out {wording.counted(fit.dropped, 'row')} with missing values."
+        return f"{text} {self.description()}".strip()
+
+    def description(self) -> str:
+        """What else there is to say of the model at the outset."""
+        covariates = wording.joined(self.fit.schema.covariates)
+        return covariates and f"The model lets life depend on {covariates}."
 
     def cautions(self) -> list[Finding]:
         """What only this kind of model has to warn of."""
@@ -172,13 +180,14 @@ class Study:
         return used, choice.shortcoming(self.fit, used)
 
     def times(self, rows: Conditions) -> Array:
-        """Three round times within the follow-up."""
-        return round_times(max(row.last for row in rows.each))
+        """Three round times within the follow-up: that of every group, if theirs are alike."""
+        ends = [row.last for row in rows.each]
+        return round_times(min(ends) if min(ends) > max(ends) / 2 else max(ends))
 
     def topics(self, rows: Conditions, times: Array) -> list[Topic]:
         """The tables of answers."""
         headings = [f"At {wording.given(time)}" for time in times]
-        note = "The share that is still running at each time."
+        note = "The share that has not failed by each time."
         return [LIFE, Topic("Survival", [Ask("survival", times, headings)], note)]
 
     def predict(self, frame: pd.DataFrame, ask: Ask, method: str) -> pd.DataFrame:

@@ -63,14 +63,14 @@ class Causes(Study):
         own = fitter.fitter if isinstance(fitter.fitter, dict) else {"": fitter.fitter}
         return self._named({x: names.model_name(model_of(f), False) for x, f in own.items()})
 
-    def summary(self) -> str:
+    def description(self) -> str:
         counts = [
             f"{wording.amount(cause.failures)} of cause {wording.quoted(name)}"
             for name, cause in self._joint.causes.items()
         ]
         if unknown := joint.unknown_failures(self.fit):
             counts.append(f"{wording.amount(unknown)} of unknown cause")
-        return f"{super().summary()} The failures were {wording.joined(counts, 21)}."
+        return f"Of the failures, there were {wording.joined(counts, 21)}. {super().description()}"
 
     def cautions(self) -> list[Finding]:
         found = [Finding("Rare cause", note, "caution") for note in sparse_notes(self.fit)]

@@ -1,6 +1,6 @@
 """The report on lifetimes, of one sample or with covariates."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +17,9 @@ from igsurv.fitters.wrappers.base import Wrapper, follow_up_note, outer_blocks
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.review.follow_up import shortfall
 from igsurv.plotting.curves import rows_for_plot
-from igsurv.reporting import calls, checks, pictures
+from igsurv.reporting import calls, checks, pictures, record
 from igsurv.reporting.conditions import Conditions
-from igsurv.reporting.content import Finding
+from igsurv.reporting.content import Facts, Finding
 from igsurv.reporting.pictures import Sketch
 from igsurv.reporting.studies.base import Ask, Study, Topic
 
@@ -38,6 +38,13 @@ def _unfitted(fitter: Any) -> Any:
 
 class Lifetimes(Study):
     """Every fitter of single units' lifetimes."""
+
+    @property
+    def time_column(self) -> Hashable:
+        return super().time_column if isinstance(self.model, RegressionFitter) else None
+
+    def facts(self) -> Facts:
+        return record.facts(self.fit, columns=isinstance(self.model, RegressionFitter))
 
     def cautions(self) -> list[Finding]:
         found = []

@@ -39,11 +39,11 @@ class Standby(Study):
         """The column that says which units were tested warm."""
         return next(iter(self.fit.schema.covariates))
 
-    def summary(self) -> str:
-        text = f"{names.with_article(self.name)} was fitted to {record.units(self.fit)}."
+    def description(self) -> str:
         if self.fit.worst_case:
-            return text
-        return f"{text} A spare ages at {wording.number(self.model.r_)} times the rate of a working unit."
+            return ""
+        rate = wording.number(self.model.r_)
+        return f"A spare is estimated to age at {rate} times the rate of a working unit."
 
     def cautions(self) -> list[Finding]:
         text = (

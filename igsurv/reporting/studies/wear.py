@@ -52,7 +52,7 @@ class Wear(Study):
         added = {
             "varying rates": process.random_effect,
             "measurement error": process.measurement_error,
-            "an estimated power of time": process.power == "estimated",
+            "a fitted power of time": process.power == "estimated",
             f"time to the power {given(fitter.power)}": process.power == "fixed",
         }
         extras = wording.joined(words for words, present in added.items() if present)
@@ -175,9 +175,9 @@ class Wear(Study):
         fit, setup = self.fit, self.fit.study.setup
         found = [("Units", wording.amount(self.fit.unit_count))]
         if fit.frame is not None:
-            found.append(("Units that reached the threshold", f"{self._failures():,}"))
+            found.append(("Reached the threshold", f"{self._failures():,}"))
             found.append(("Readings", f"{fit.frame[setup.value].count():,}"))
-        found.append(("Rows without a reading, left out", f"{fit.dropped:,}"))
+        found.append(("Missed readings", f"{fit.dropped:,}"))
         roles = zip(("Unit", "Time", "Reading", record.EVENT), setup.columns, strict=False)
         found += [(role, f"column {quoted(name)}") for role, name in roles]
         return [*found, *record.terms(fit), ("Fitted", fit.when)]
