@@ -33,7 +33,10 @@ def estimates(study: Study, rows: Conditions, ask: Ask) -> Array:
     """Conditions by points; NaN if the model cannot give them."""
     shape = len(rows.each), len(ask.points)
     with suppress(ValueError), wording.overheard():
-        return study.predict(rows.frame, ask, "wald")["estimate"].to_numpy().reshape(shape)
+        found = study.predict(rows.frame, ask, "wald")
+        # Without a maximum, what has no standard error is only where the search stopped.
+        determined = found["se"].notna() | study.has_maximum
+        return found["estimate"].where(determined).to_numpy().reshape(shape)
     return np.full(shape, np.nan)
 
 
@@ -85,17 +88,13 @@ class Answers:
         return ends[0] if ends[0] == ends[1] else " to ".join(ends)
 
     def _cell(self, i: int, j: int, bounds: Array) -> Cell:
-        value = self.values[i, j]
-        if np.isnan(value):
-            return because("the model gives no value")
-        detail = ""
+        value, detail = self.values[i, j], ""
         if bounds is not None:
             lower, upper = bounds[i, j]
-            detail = (
-                "no bounds could be found"
-                if np.isnan(lower + upper)
-                else self.between(lower, upper)
-            )
+            found = not np.isnan(lower + upper)
+            detail = self.between(lower, upper) if found else "no bounds could be found"
+        if np.isnan(value):
+            return because("; ".join(filter(None, ["not determined", detail])))
         text = self.show(value)
         if value == np.inf:
             text = "infinite" if self.ask.kind == "mean" else "never"

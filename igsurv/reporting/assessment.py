@@ -76,7 +76,7 @@ class Assessment:
             method=method,
             time_unit=time_unit,
         )
-        self.unit = time_unit or wording.unit_in(self.study.time_column)
+        self.unit = time_unit or self.study.time_unit
 
     @cached_property
     def ranking(self) -> Ranking:

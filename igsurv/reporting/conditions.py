@@ -80,7 +80,8 @@ def _asked(fit: Fit, at: Any) -> pd.DataFrame:
             require_choice("covariate", name, fit.schema.covariates)
     if not len(frame):
         raise DataError("The conditions of use have no rows.")
-    return frame[[name for name in frame if name in fit.schema.covariates]].reset_index(drop=True)
+    used = frame[[name for name in frame if name in fit.schema.covariates]]
+    return used.drop_duplicates().reset_index(drop=True)
 
 
 def _outside(fit: Fit, name: Hashable, value: Any) -> str:
@@ -128,7 +129,8 @@ def last_time(fit: Fit) -> float:
 
 def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
     """Each of the user's conditions, for each group; the other covariates are typical."""
-    asked = frame = _asked(fit, at)
+    asked = _asked(fit, at)
+    rows = [{name: asked[name].iloc[i] for name in asked} for i in range(len(asked))]
     if by is None:
         by = _grouping(fit, asked)
     else:
@@ -143,13 +145,12 @@ def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
                 f"{by!r} has {len(levels):,} values, and a report takes up to {_MOST_GROUPS} groups. "
                 "Give the values that matter as conditions of use."
             )
-        frame = asked.merge(pd.DataFrame({by: levels}), how="cross")
-    rest = {name: column.iloc[0] for name, column in fit.typical.items() if name not in frame}
-    full = pd.DataFrame({**frame, **rest}, frame.index)
+        rows = [row | {by: level} for row in rows for level in levels]
+    rest = {name: column.iloc[0] for name, column in fit.typical.items() if name not in rows[0]}
+    full = pd.DataFrame([row | rest for row in rows])
     if lacking := [name for name in fit.schema.covariates if name not in full]:
         raise DataError(f"The conditions of use must give {joined(map(repr, lacking))}.")
     fit.schema.columns(full)  # refuses an unknown category or a missing value, by name
-    rows = [{name: frame[name].iloc[i] for name in frame} for i in range(len(frame))]
     note = ""
     if rest:
         held = joined((described({name: value}) for name, value in rest.items()), 20)

@@ -78,7 +78,7 @@ class Effect:
         if np.isnan(self.lower + self.upper):
             return "no bounds could be found"
         if self.lower == self.upper:
-            return "held fixed, not estimated"
+            return "held there, so no bounds"
         if self.upper == np.inf:
             return f"{number(self.lower)} or more" if self.lower else "not bounded by the data"
         return f"{number(self.lower)} to {number(self.upper)}"

@@ -4,13 +4,15 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 
 import numpy as np
 
 NO_ROWS = "The model does not hold its data, having been saved without them or fitted on Dask."
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-# What marks a sentence as advice to a programmer: a call, a keyword, a block or a class.
-_CODE = re.compile(r"\w\(\)|\w=|[a-z0-9]_(\b|[a-z])|Fitter\b|^(Pass|Use|Try) ")
+# What marks a sentence as advice to a programmer: a call, a keyword, a function or a class.
+_CODE = re.compile(r"\w\(\)|\w=|[a-z]_[a-z]+\b(?!\])|Fitter\b|penalizer|^(Pass|Use|Try) ")
+_BLOCK = re.compile(r"(?<=[a-z0-9])_(?![\w'])")  # the underscore that ends a block's name
 _UNITS = {
     "seconds",
     "minutes",
@@ -96,9 +98,9 @@ def capital(text: str) -> str:
 
 
 def plain(message: object) -> str:
-    """One of igsurv's messages, without the sentences that only a programmer can follow."""
-    sentences = re.split(r"(?<=\.) +", str(message))
-    return " ".join(x for x in sentences if not _CODE.search(_QUOTED.sub("", x)))
+    """One of igsurv's messages, up to its first sentence that only a programmer can follow."""
+    sentences = re.split(r"(?<=\.) +", _BLOCK.sub("", str(message)))
+    return " ".join(takewhile(lambda x: not _CODE.search(_QUOTED.sub("", x)), sentences))
 
 
 def cause(error: Exception) -> str:

@@ -25,6 +25,11 @@ CASES = {
         "--duration T --family weibull --units 2 --times 1.5 --method wald",
         ["2 units 1 working, 1 spare", "At 1.5"],
     ),
+    "competing": (
+        pages.AML.assign(mode=pages.AML.relapsed * ([1, 2] * 12)[:23]),
+        "--duration weeks --cause mode --formula 1 --model exponential --without 2 --method wald",
+        ["a system without “2”", "Incidence of “1”"],
+    ),
     "wear": (
         pages.readings(),
         "--unit unit --time hours --value wear --threshold 10 --formula load --use load=1.5 "
@@ -38,6 +43,8 @@ CASES = {
 def test_the_page_follows_the_flags_and_shows_its_command(name, command, tmp_path, monkeypatch):
     monkeypatch.setattr("igsurv.reporting.studies.base.FAMILIES", [LogNormal])
     monkeypatch.setattr("igsurv.reporting.studies.base.Study.tries_flexible", False)
+    monkeypatch.setattr("igsurv.reporting.studies.wear.wear_models", lambda *_, **__: {})
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     df, flags, expected = CASES[name]
     df.to_csv("my data.csv", index=False)
     words = [name, "my data.csv", *shlex.split(flags), "--report", "out.html"]

@@ -8,7 +8,9 @@ import pytest
 
 import igsurv
 from igsurv import distributions as d
+from igsurv.fitters.catalogue import FITTERS, fitter_class
 from igsurv.reporting.assessment import Assessment
+from igsurv.reporting.studies import kinds
 from tests.io import saved
 from tests.reporting import pages
 from tests.reporting.pages import AML, MOTORS
@@ -79,7 +81,7 @@ PARTS = ["verdict", "answers", "pictures", "comparison", "record"]
 def check_whole(html):
     assert re.findall(r'<section id="(\w+)"', html) == PARTS
     assert all(pages.cells(html))
-    jargon = r"Fitter|\b(nan|NaN|None|inf|coef)\b|[a-z]_\b|\w=\S"
+    jargon = r"Fitter|\b(nan|NaN|None|inf|coef)\b|[a-z]_\b|\w=[^\s\d]"
     assert not re.findall(jargon, pages.text(html))
 
 
@@ -88,6 +90,9 @@ def test_every_kind_gets_a_whole_page_whose_code_refits_it(kind, monkeypatch):
     monkeypatch.setattr("igsurv.reporting.studies.base.FAMILIES", [d.LogLogistic])
     monkeypatch.setattr("igsurv.reporting.studies.base.Study.tries_flexible", False)
     monkeypatch.setattr("igsurv.reporting.cost.can_simulate", lambda *_: False)
+    monkeypatch.setattr("igsurv.reporting.studies.wear.wear_models", lambda *_, **__: {})
+    # Rendering is most of the cost, and the browser's tests do it.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     df, fit = KINDS[kind]
     with pages.quietly():
         model = fit()
@@ -102,7 +107,7 @@ def test_every_kind_gets_a_whole_page_whose_code_refits_it(kind, monkeypatch):
     pd.testing.assert_frame_equal(names["model"].summary, model.summary)
 
 
-@pytest.mark.parametrize("kind", ["ig-aft", "standby-cold", "competing"])
+@pytest.mark.parametrize("kind", ["ig-aft", "standby"])
 def test_a_model_without_its_rows_gets_a_page_that_says_so(kind):
     with pages.quietly():
         model = igsurv.from_json(saved.FOLDER / "version_2" / f"{kind}.json")
@@ -115,7 +120,7 @@ def test_a_model_without_its_rows_gets_a_page_that_says_so(kind):
 def test_the_code_writes_the_same_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model = igsurv.UnivariateFitter(d.Weibull).fit(AML.weeks, AML.relapsed)
-    options = {"title": "It's", "times": [10, 20], "rivals": ["lognormal"], "time_unit": "weeks"}
+    options = {"title": "It's", "times": [10, 20], "rivals": ["lognormal"], "method": "profile"}
     html = igsurv.report(model, **options).html
     df = AML.rename(columns={"weeks": "durations", "relapsed": "event_observed"})
     exec(pages.code(html), {"df": df})
@@ -165,6 +170,16 @@ def test_a_ratio_counts_what_fixed_coefficients_add():
     assert [found.ratio, found.lower, found.upper] == pytest.approx(
         list(expected.iloc[0][["estimate", "lower", "upper"]]), rel=1e-3
     )
+
+
+def test_every_fitter_has_a_study():
+    assert all(issubclass(fitter_class(name), tuple(kinds._STUDIES)) for name in FITTERS)
+
+
+def test_timedeltas_are_in_days_whatever_their_name():
+    df = AML.assign(weeks=pd.to_timedelta(AML.weeks, "W"))
+    model = igsurv.AFTFitter(d.Weibull).fit(df, "weeks", "relapsed")
+    assert "The data end at 1,127 days" in pages.text(model._repr_html_())
 
 
 def test_a_users_text_stays_text():

@@ -1,5 +1,7 @@
 """What the verdict says, and what it must not."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,8 +70,8 @@ def test_a_boundary_is_named_with_the_rivals_disagreement():
         model = igsurv.InverseGaussianFitter().fit(FANS.hours, FANS.failed)
     said = verdict(model, rivals=["weibull"])[1]
     assert "lies on a boundary" in said and "Fitter" not in said
-    # Meeker and Escobar's Weibull has the scale 26,297 and the shape 1.0584, so the median 18,600.
-    assert "median life anywhere from 18,600 to" in said
+    # Meeker and Escobar's Weibull has the scale 26,297 and the shape 1.0584, so a B1 life of 341.
+    assert "B1 life anywhere from 341 to" in said
 
 
 @pytest.mark.parametrize(
@@ -85,6 +87,7 @@ def test_a_fit_without_a_maximum_is_not_to_be_acted_on(options, words):
     report = igsurv.report(model, rivals=[], method="wald")
     assert report.verdict[0] == DO_NOT
     assert words in str(report) and "no evidence" not in str(report)
+    assert re.match("not determined|the fit did not converge", cells(report.html)[0])
     assert all(cells(report.html)) and " nan" not in text(report.html).lower()
 
 

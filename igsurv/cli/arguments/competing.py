@@ -63,5 +63,6 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--plot", metavar="PNG", help="draw the incidences over Aalen-Johansen")
     shared.method(parser)
+    shared.report(parser)
     shared.saving(parser)
     shared.reading(parser)

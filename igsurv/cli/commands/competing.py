@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.cli import causes, conditions, fixed, loading, models, printing
+from igsurv.cli import causes, conditions, fixed, loading, models, printing, reports
 from igsurv.errors import DataError
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import fitter_for
@@ -109,6 +109,9 @@ def run(args: Namespace) -> int:
     answers = _answers(args, model)
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
+    if args.report:
+        system = causes.designed_out(args, model) if args.without else model
+        reports.write(args, reports.assessed(args, system, models.points(args)))
     if args.plot:
         _plot(args, model)
     printing.coefficients_and_answers(args, model, answers)

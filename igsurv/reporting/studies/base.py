@@ -28,6 +28,7 @@ from igsurv.reporting.pictures import Sketch
 
 FAMILIES = (Weibull, LogNormal, InverseGaussian, LogLogistic, Exponential)
 _QUICK_FAMILIES = 3
+_FEWEST_FOR_FLEXIBLE = 10  # failures
 
 
 class Ask(NamedTuple):
@@ -107,6 +108,15 @@ class Study:
         """None if the times came without a name."""
         return self.fit.schema.time
 
+    @property
+    def time_unit(self) -> str:
+        """Empty if it is not known. Timedeltas are read as days, whatever their column is called."""
+        if self.fit.frame is None:
+            return ""
+        if self.fit.rows[self.fit.schema.time].dtype.kind == "m":
+            return "days"
+        return wording.unit_in(self.time_column)
+
     # The verdict.
 
     def summary(self) -> str:
@@ -134,8 +144,8 @@ class Study:
 
     @property
     def tries_flexible(self) -> bool:
-        """Whether a rival with a second shape is worth its cost: beside a cure it seldom has a maximum."""
-        return not self.fit.model.outer
+        """Whether a rival with a second shape is worth its cost, which is high if it has no maximum."""
+        return not self.fit.model.outer and self.fit.totals.failures >= _FEWEST_FOR_FLEXIBLE
 
     def families(self) -> Sequence[Any]:
         """Those to try as rivals."""
