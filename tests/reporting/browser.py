@@ -47,6 +47,6 @@ if __name__ == "__main__":
     shot = Image.new("RGB", (2000, height))
     shot.paste(whole, (0, 0))
     shot.paste(whole, (1000, 30 - round(pictures)))
-    shot.quantize(64, dither=Image.Dither.NONE).save(
+    shot.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(
         Path(__file__).parents[2] / "docs" / "report.png", optimize=True
     )
