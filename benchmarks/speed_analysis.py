@@ -15,7 +15,7 @@ from functools import cache, partial
 
 import numpy as np
 from common import header, row
-from speed_data import frame
+from speed_data import frame, wide_frame
 
 import igsurv
 from igsurv import gof
@@ -54,6 +54,19 @@ def bootstrap(df):
     return partial(gof.edf_test, model, n_boot=1000)
 
 
+def report(df):
+    return partial(igsurv.report, igsurv.IGAFTFitter().fit(df, "T", "E"))
+
+
+def lasso(penalizer, _):
+    model = igsurv.IGAFTFitter(penalizer=penalizer, l1_ratio=1)
+    return partial(model.fit, wide_frame(), "T", "E")
+
+
+def lasso_path(_):
+    return partial(igsurv.evaluation.lasso_path, "ig-aft", wide_frame(), "T", "E")
+
+
 # Each job's rows, its target in units, and a function of those rows that returns the call to time.
 JOBS = {
     "compare": (MEDIUM, 4, comparison),
@@ -64,6 +77,10 @@ JOBS = {
     "ig-aft": (LARGE, 1 / 40, partial(fit, igsurv.IGAFTFitter)),
     "egeng": (LARGE, 1 / 15, partial(fit, igsurv.EGENGFitter)),
     "mixture": (LARGE, 1, mixture),
+    "report": (MEDIUM, 10, report),
+    "lasso": (MEDIUM, 3, partial(lasso, 0.2)),
+    "lasso-without-maximum": (MEDIUM, 3, partial(lasso, 0.05)),
+    "lasso-path": (MEDIUM, 60, lasso_path),
     "bootstrap": (MEDIUM, 0.4, bootstrap),
 }
 GROWTH = {"compare-100k": 100_000, "compare-1m": 1_000_000}
