@@ -19,10 +19,6 @@ from igsurv.inference.competing.observed import aalen_johansen
 
 # Each writes a frame of T, cause and x; and a time to predict at.
 SETS = {
-    "shock absorbers": (
-        "with(read.csv(shock), data.frame(T=km, cause=match(mode, c('mode1', 'mode2'), 0), x=0))",
-        20_000,
-    ),
     "Melanoma": ("with(MASS::Melanoma, data.frame(T=time, cause=c(1, 0, 2)[status], x=age))", 3000),
     "bmt": ("with(bmt, data.frame(T=t2, cause=ifelse(d2, 1, 2 * d3), x=z1))", 730),
     "mgus2": (
@@ -31,7 +27,7 @@ SETS = {
     ),
 }
 R = """
-library(survival); data(bmt, package="KMsurv"); shock <- "{shock}"
+library(survival); data(bmt, package="KMsurv")
 d <- {frame}; write.csv(d, "{path}", row.names=FALSE)
 first <- function(formula) {{
   fits <- lapply(1:2, function(k) {{ d$y <- Surv(d$T, d$cause == k); survreg(formula, d) }})
@@ -41,7 +37,7 @@ first <- function(formula) {{
 }}
 steps <- summary(survfit(Surv(T, factor(cause)) ~ 1, d), times={time})$pstate[2]
 gray <- cmprsk::timepoints(cmprsk::cuminc(d$T, d$cause), {time})
-cat(format(c(first(if (sd(d$x)) y ~ x else y ~ 1), steps, gray$est[1], sqrt(gray$var[1])), digits=15))
+cat(format(c(first(y ~ x), steps, gray$est[1], sqrt(gray$var[1])), digits=15))
 """
 SURPYVAL = """
 import json, sys, numpy as np, pandas as pd
@@ -63,12 +59,11 @@ def weibull(df, formula):
 
 
 def compare(name, frame, time, path):
-    shock = Path(__file__).parents[1] / "datasets" / "shock_absorbers.csv"
-    script = R.format(shock=shock, frame=frame, path=path, time=time)
+    script = R.format(frame=frame, path=path, time=time)
     likelihood, incidence, steps, gray, error = map(float, output("Rscript", "-e", script).split())
     peer = json.loads(output(sys.argv[1], "-c", SURPYVAL, path, time))
     df = pd.read_csv(path)
-    sloped, plain = weibull(df, "x" if df.x.any() else "1"), weibull(df, "1")
+    sloped, plain = weibull(df, "x"), weibull(df, "1")
     first = sloped.predict_incidence(df[:1], time, cause=1).iloc[0, 0]
     times, levels = aalen_johansen(fit_of(plain), fit_of(plain).data, 1)
     observed, ours = (

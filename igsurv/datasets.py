@@ -10,7 +10,6 @@ __all__ = [
     "load_lemeshko_simulated",
     "load_motorettes",
     "load_repair_times",
-    "load_shock_absorbers",
     "load_yang_lee_simulated",
 ]
 
@@ -30,11 +29,6 @@ def load_motorettes() -> pd.DataFrame:
 def load_fans() -> pd.DataFrame:
     """Seventy generator fans in service: ``hours`` and ``failed``."""
     return _load("fans")
-
-
-def load_shock_absorbers() -> pd.DataFrame:
-    """Thirty-eight shock absorbers: ``km``, and ``mode``, which is "mode1", "mode2" or "censored"."""
-    return _load("shock_absorbers")
 
 
 def load_bearings() -> pd.DataFrame:

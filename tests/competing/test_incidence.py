@@ -13,7 +13,16 @@ from igsurv.fitters.base import fit_of
 from igsurv.inference.competing.observed import aalen_johansen
 from tests.catalogue import lenient, numeric_gradient
 
-SHOCKS = igsurv.datasets.load_shock_absorbers()
+# Kilometres of 38 shock absorbers: O'Connor (1985), in Meeker and Escobar (1998).
+KM = {
+    "mode1": "6700 12200 14300 17520 22700 26510 27490",
+    "mode2": "9120 13150 20100 20900",
+    "censored": "6950 7820 8790 9660 9820 11310 11690 11850 11880 12140 12870 13330 13470 14040 17540 "
+    "17890 18450 18960 18980 19410 20100 20150 20320 23490 27410 27890 28100",
+}
+SHOCKS = pd.DataFrame(
+    [(int(km), mode) for mode in KM for km in KM[mode].split()], columns=["km", "mode"]
+).sort_values("km", kind="stable", ignore_index=True)
 TIMES = np.array([0, 1e-250, 1e-6, 0.3, 5, 1e80, np.inf])
 
 
