@@ -67,11 +67,19 @@ def lasso_path(_):
     return partial(igsurv.evaluation.lasso_path, "ig-aft", wide_frame(), "T", "E")
 
 
+def small_report(_):
+    df = igsurv.datasets.load_motorettes()
+    model = igsurv.IGAFTFitter().fit(df, "hours", "failed", formula="arrhenius(celsius)")
+    return partial(igsurv.report, model, at={"celsius": 130})
+
+
 # Each job's rows, its target in units, and a function of those rows that returns the call to time.
 JOBS = {
     "compare": (MEDIUM, 4, comparison),
     "compare-two-jobs": (MEDIUM, 4, partial(comparison, n_jobs=2)),
     "regression-test": (MEDIUM, 0.3, regression_test),
+    "report": (MEDIUM, 10, report),
+    "report-small": (MEDIUM, 10, small_report),
     "rmst": (MEDIUM, 0.5, partial(restricted_means, igsurv.IGAFTFitter)),
     "rmst-egeng": (MEDIUM, 1, partial(restricted_means, igsurv.EGENGFitter)),
     "ig-aft": (LARGE, 1 / 40, partial(fit, igsurv.IGAFTFitter)),

@@ -122,7 +122,7 @@ class Answers:
                 notes = [
                     f"Below each estimate are its {level} confidence bounds, by {METHODS.get(used, used)}."
                 ]
-                notes += [wording.plain(warning.message) for warning in caught]
+                notes += [wording.plain(message) for message, _ in caught]
         count, points = self.values.shape
         return [[self._cell(i, j, bounds) for j in range(points)] for i in range(count)], notes
 

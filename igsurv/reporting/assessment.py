@@ -162,8 +162,8 @@ class Glance(Assessment):
 
     @cached_property
     def ranking(self) -> Ranking:
-        return Ranking(self.study, absent="The full report does that.")
+        return Ranking(self.study, absent="This short form fits none.")
 
     @cached_property
     def check(self) -> Check:
-        return Check(remark="The full report does that.")
+        return Check(remark="This short form runs no test.")

@@ -74,7 +74,7 @@ def check_fit(model: Fitter, n_boot: int | None, own: bool = True) -> Check:
                 )
     except DataError as error:
         return Check(remark=wording.cause(error))
-    remark = " ".join(dict.fromkeys(wording.plain(warning.message) for warning in caught))
+    remark = " ".join(dict.fromkeys(wording.plain(message) for message, _ in caught))
     if np.isnan(result.p_value):
         return Check(remark=remark or _TOO_SLOW)
     return Check(result.p_value, remark, _method(result))

@@ -250,7 +250,7 @@ def effects_of(
         Effect(change.label, change.phrase, *values)
         for change, *values in zip(changes, found.estimates, found.lower, found.upper, strict=False)
     ]
-    notes = [found.note, left_out, *(wording.plain(warning.message) for warning in caught)]
+    notes = [found.note, left_out, *(wording.plain(message) for message, _ in caught)]
     if len(fit.schema.covariates) > 1:
         notes.append("The other covariates are held at typical values.")
     if len(changes) > _MOST:

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from textwrap import fill
@@ -89,7 +90,8 @@ def drawn(sketch: Sketch, method: str, rough: bool, unit: str) -> Picture:
         draw = partial(draw, method=method)
         if rough:
             caption += " The bands are rough (Wald's), and may be too narrow: go by the tables."
-    with style.context(["default", _STYLE]), wording.overheard():
+    with style.context(["default", _STYLE]), wording.overheard(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has more fonts
         figure = Figure(figsize=_SIZE, layout="constrained")
         try:
             draw(ax=figure.subplots())

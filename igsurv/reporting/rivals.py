@@ -109,7 +109,7 @@ def rank(own: Study, rivals: Iterable[Any] | Mapping[str, Any] | None) -> Rankin
                 rival = replace(rival, name=f"{rival.name} (rival {len(earlier)})")
             found.append(rival)
     ranked = [(x.name, x.study) for x in found if x.study and x.study.has_maximum]
-    doubts = (wording.plain(x.message) for x in caught if x.category is DataWarning)
+    doubts = (wording.plain(message) for message, category in caught if category is DataWarning)
     return Ranking(
         own,
         sorted(ranked, key=lambda pair: pair[1].aic),

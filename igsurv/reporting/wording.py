@@ -1,12 +1,13 @@
 """Numbers and lists as a sentence has them."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import takewhile
 
 import numpy as np
+
+from igsurv.errors import Held, held_warnings
 
 NO_ROWS = "The model does not hold its data, having been saved without them or fitted on Dask."
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -112,8 +113,7 @@ def cause(error: Exception) -> str:
 
 
 @contextmanager
-def overheard() -> Iterator[list[warnings.WarningMessage]]:
+def overheard() -> Iterator[Held]:
     """Keep warnings for the page, whose reader would never see them otherwise."""
-    with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-        warnings.simplefilter("always")
-        yield caught
+    with held_warnings() as held, np.errstate(all="ignore"):
+        yield held

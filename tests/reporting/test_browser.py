@@ -80,6 +80,13 @@ def test_nothing_sticks_out_on_a_desk_or_a_phone(opened):
     assert opened.locator("script, iframe, a, link").count() == 0
 
 
+def test_a_notebook_frames_the_whole_page(chromium, html):
+    page = chromium.new_page()
+    page.set_content(igsurv.Report(html, [])._repr_html_())
+    assert page.frame_locator("iframe").locator("section").count() == 5
+    page.close()
+
+
 def test_no_picture_clips_its_words(chromium, html):
     page = chromium.new_page()
     for title, svg in pages.figures(html).items():
