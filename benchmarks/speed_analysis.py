@@ -78,7 +78,6 @@ JOBS = {
     "compare": (MEDIUM, 4, comparison),
     "compare-two-jobs": (MEDIUM, 4, partial(comparison, n_jobs=2)),
     "regression-test": (MEDIUM, 0.3, regression_test),
-    "report": (MEDIUM, 10, report),
     "report-small": (MEDIUM, 10, small_report),
     "rmst": (MEDIUM, 0.5, partial(restricted_means, igsurv.IGAFTFitter)),
     "rmst-egeng": (MEDIUM, 1, partial(restricted_means, igsurv.EGENGFitter)),

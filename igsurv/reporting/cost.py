@@ -24,7 +24,9 @@ def _by_quadrature(fit: Fit) -> bool:
 
 def table_method(fit: Fit) -> str:
     """Plain likelihood ratios, where it would take minutes to calibrate them."""
-    slow = _by_quadrature(fit) and len(fit.model.parameters) > _MOST_PARAMETERS + 1
+    model = fit.model
+    flexible = _by_quadrature(fit) and len(model.parameters) > _MOST_PARAMETERS + 1
+    slow = flexible or isinstance(model.family, ContinuousMixture)
     return "profile" if slow and best_method(fit) == "calibrated" else "auto"
 
 
