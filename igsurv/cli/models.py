@@ -132,4 +132,5 @@ def fitted(
     if args.fixed:
         options["fixed"] = fixed.coefficients(fixed.typed(args), blocks_of(model), frame.columns)
     _fit(args, model, frame, options)
+    fixed.refuse_varying(fixed.typed(args), model)
     return model

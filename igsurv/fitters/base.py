@@ -303,7 +303,9 @@ class Fitter:
         if self._fit.model.blocks[block].link != "log":
             return f"{block}[{name}] = {value:g} (scale of params_)"
         natural = f"{block.rstrip('_')} =" if name == INTERCEPT else "a factor of"
-        return f"{block}[{name}] = {value:g} (log scale, so {natural} {np.exp(value):.3g})"
+        varies = name == INTERCEPT and sum(x == block for x, _ in self._fit.labels) > 1
+        where = " where its terms are 0" if varies else ""
+        return f"{block}[{name}] = {value:g} (log scale, so {natural} {np.exp(value):.3g}{where})"
 
     def _header(self, decimals: int) -> Facts:
         fit = self._fit

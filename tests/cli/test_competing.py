@@ -66,3 +66,10 @@ def test_bad_flags(command, flags, message):
     done = command(*DATA, *flags)
     assert done.code == 2
     assert message in done.err
+
+
+def test_a_parameter_with_terms_has_no_one_value_to_fix(command):
+    SHOCKS.assign(load=np.arange(38) % 3).to_csv("units.csv", index=False)
+    flags = [*DATA, "--censored", "censored", "--model", "weibull", *QUICK, "--fixed"]
+    assert "varies with 'load'" in command(*flags, "mode1:scale=30000").err
+    assert command(*flags, "mode1:shape=3").code == 0

@@ -167,3 +167,13 @@ def test_a_word_among_numbers_gets_no_pandas_advice(command):
 )
 def test_advice_is_given_in_flags(python, typed):
     assert with_flags(python) == typed
+
+
+@pytest.mark.parametrize("held", ["shape=2", "scale=2000"])
+def test_a_parameter_with_terms_has_no_one_value_to_fix(command, held):
+    words = *ON_MOTORS, "--model", "weibull", "--ancillary", "celsius", "--fixed"
+    result, name = command(*words, held), held.split("=")[0]
+    assert result.code == 2
+    assert "varies with 'celsius'" in result.err
+    assert command(*words, held, f"{name}:celsius=0").code == 0
+    assert "where its terms are 0" in command(*words, f"{name}:Intercept=1").out

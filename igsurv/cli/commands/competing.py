@@ -29,17 +29,14 @@ def _by_cause(words: list[str] | None, flag: str) -> dict[str | None, str]:
     return given
 
 
-def _held(args: Namespace, fitters: dict[Hashable, Any], frame: pd.DataFrame) -> dict[Any, Any]:
+def _typed(args: Namespace, fitters: dict[Hashable, Any]) -> dict[Hashable, dict[str, float]]:
     typed: dict[Hashable, dict[str, float]] = {}
     for word, value in fixed.typed(args).items():
         cause, colon, name = word.partition(":")
         if not colon:
             raise DataError(f"--fixed needs the cause too, as in {next(iter(fitters))}:{word}=...")
         typed.setdefault(causes.named(cause, fitters), {})[name] = value
-    return {
-        cause: fixed.coefficients(values, blocks_of(fitters[cause]), frame.columns)
-        for cause, values in typed.items()
-    }
+    return typed
 
 
 def _fitted(args: Namespace) -> CompetingRisksFitter:
@@ -57,18 +54,23 @@ def _fitted(args: Namespace) -> CompetingRisksFitter:
     fitters: dict[Hashable, Any] = {x: fitter_for(names.get(str(x), usual)) for x in every}
     formulas = dict.fromkeys(every, args.formula)
     formulas |= {causes.named(str(cause), every): text for cause, text in own.items()}
-    return CompetingRisksFitter(fitters or usual, **models.alpha(args)).fit(
+    typed = _typed(args, fitters)
+    held = {x: fixed.coefficients(typed[x], blocks_of(fitters[x]), frame.columns) for x in typed}
+    model = CompetingRisksFitter(fitters or usual, **models.alpha(args)).fit(
         frame,
         args.duration,
         args.cause,
         formula=formulas,
-        fixed=_held(args, fitters, frame) or None,
+        fixed=held or None,
         weights_col=args.weights,
         entry_col=args.entry,
         robust=args.robust,
         cluster_col=args.cluster,
         **labels,
     )
+    for cause in typed.keys() & model.fitters_.keys():
+        fixed.refuse_varying(typed[cause], model.fitters_[cause])
+    return model
 
 
 def _answers(args: Namespace, model: CompetingRisksFitter) -> pd.DataFrame:
