@@ -77,3 +77,14 @@ def test_one_cause(command, fans):
 def test_bad_input(command, words, message):
     found = command("forecast", *words, "--horizons", 1)
     assert found.code == 2 and message in found.err
+
+
+def test_a_saved_model_reads_its_own_data_as_the_fleet(command, fans):
+    expected = command("forecast", *FIT, "--horizons", 5000, "--save", "m.json", *WALD).out
+    marked = fans.hours.astype(str) + fans.failed.map({0: "+", 1: ""})
+    marked.to_frame("hours").to_csv("marked.csv", index=False)
+    fans.assign(failed=fans.failed + 1).to_csv("coded.csv", index=False)
+    words = "forecast", "m.json", "--horizons", 5000, *WALD, "--at-risk"
+    assert command(*words, "marked.csv").out == expected
+    assert "an event with --event-value" in command(*words, "coded.csv").err
+    assert command(*words, "coded.csv", "--event-value", 2).out == expected

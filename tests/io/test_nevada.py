@@ -171,3 +171,16 @@ def test_warnings(text, message):
 def test_errors(text, message):
     with pytest.raises(DataError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "chart",
+    [
+        "Lot,Shipped,2024-04,2024-05,2024-06\n2024Q1,1000,3,3,5\n",
+        "Lot,Shipped,MIS 1,MIS 2,MIS 3,MIS 4\n2024Q1,1000,3,3,5,1\n2024Q2,900,2,,,\n",
+        "Lot,Shipped,Month 1,Month 2\n2024-01-01,1000,3,3\n2024-01-08,900,2,1\n2024-01-15,900,2,\n",
+    ],
+)
+def test_lots_and_returns_in_periods_of_different_lengths(chart):
+    with pytest.raises(DataError, match="periods are both"):
+        read(chart)

@@ -293,3 +293,19 @@ def test_models_that_are_refused():
     ):
         with pytest.raises(ValueError, match=message):
             forecast_failures(model, 1, at_risk)
+
+
+def test_counts_by_age_are_not_taken_for_ages(cages):
+    running = FANS[FANS.failed == 0]
+    for tally in (running.hours.value_counts(), running.groupby("hours").size()):
+        with pytest.raises(DataError, match="counts by age"):
+            forecast_failures(cages, 300, tally)
+    assert forecast_failures(cages, 300, running.hours, method="wald").attrs["units"] == 58
+
+
+def test_split_histories_are_not_counted_twice_unnoticed():
+    halves = FANS.assign(start=0, hours=FANS.hours / 2, failed=0), FANS.assign(start=FANS.hours / 2)
+    model = AFTFitter(Weibull).fit(pd.concat(halves), "hours", "failed", entry_col="start")
+    with pytest.warns(DataWarning, match="split over several rows"):
+        forecast_failures(model, 300, method="wald")
+    assert forecast_failures(model, 300, halves[1], method="wald").attrs["units"] == 58

@@ -12,8 +12,10 @@ from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.saving import from_json
+from igsurv.io import time_columns
 from igsurv.io.nevada.chart import find_chart
 from igsurv.io.nevada.rows import chart_rows
+from igsurv.io.roles import Table
 from igsurv.reliability.forecasts.failures import forecast_failures
 
 _OF_CHARTS = "lot shipped layout shipped_at as_of cumulative"
@@ -51,7 +53,9 @@ def _model(args: Namespace) -> tuple[Any, list[Any]]:
         return _from_chart(args)
     _refuse(args, _OF_CHARTS, "needs --nevada")
     if args.file.casefold().endswith(".json"):
-        _refuse(args, f"{_OF_ROWS} {_OF_FITS}", "is for fitting, and this model is already fitted")
+        # The file of units in service may have the data's own codes for an event.
+        unused = _OF_ROWS.replace("event_value", "") if args.at_risk else _OF_ROWS
+        _refuse(args, f"{unused} {_OF_FITS}", "is for fitting, and this model is already fitted")
         if not isinstance(model := from_json(args.file), Fitter):
             raise DataError(f"{args.file!r} holds no fitted model. Use igsurv show.")
         return model, []
@@ -61,6 +65,17 @@ def _model(args: Namespace) -> tuple[Any, list[Any]]:
             "returns. A saved model's name ends in .json."
         )
     return models.fitted(args, {}), []
+
+
+def _read_ages(args: Namespace, table: Table, age: Hashable) -> None:
+    """As durations are read. Where some are marked as still running, the others have failed."""
+    running = time_columns.read_times(table, age, (), args.clock_unit)
+    if running is not None:
+        table.notes.append(
+            f"In column {age!r}, only the {running.sum():,} of {len(running):,} rows that are marked "
+            "with + or > are in service."
+        )
+        table.frame = table.frame[running]
 
 
 def _units(args: Namespace, model: Fitter, file: str, named: Iterable[Hashable]) -> pd.DataFrame:
@@ -73,6 +88,9 @@ def _units(args: Namespace, model: Fitter, file: str, named: Iterable[Hashable])
     table = loading.read(own, words)
     if schema.upper is None and schema.event in table.frame and not hasattr(model, "causes_"):
         table.code_events(schema.event, args.event_value)
+    age = args.age or (schema.time if schema.time in table.frame else "age")
+    if file == args.at_risk and (args.age or age in table.frame):
+        _read_ages(args, table, age)
     return loading.finish(own, table, [*covariates, *named])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.io.nevada.chart import Chart
-from igsurv.io.nevada.periods import Label, clock_of, is_dated, label_of
+from igsurv.io.nevada.periods import Label, clock_of, is_dated, label_of, unit_named
 
 _FIRST_YEAR = 1900  # a larger number is no age
 
@@ -106,6 +106,18 @@ def _by_age(chart: Chart, lots: list[Label] | None, ages: Array, as_of: Any) -> 
     return Lags(cells, now - clock.lots, clock.unit)
 
 
+def _check_lengths(chart: Chart, lags: Lags) -> None:
+    """A step from lot to lot is taken for a step from column to column."""
+    found = {unit_named(x): f"as in {str(x)!r}" for x in (*chart.lots, *chart.titles)[::-1]}
+    if lags.unit != "period" and lags.cells.any():
+        found.setdefault(lags.unit, "by their spacing")
+    if len(lengths := [f"a {unit} ({why})" for unit, why in found.items() if unit]) > 1:
+        raise DataError(
+            f"The chart's periods are both {lengths[0]} and {lengths[1]}. Lots and returns need "
+            "periods of the same length: add up the shorter ones, or list a lot for each."
+        )
+
+
 def lags_of(chart: Chart, layout: str, as_of: Any) -> tuple[Lags, str]:
     """With the layout, which "auto" detects."""
     if np.isnan(chart.returns).all():
@@ -123,7 +135,11 @@ def lags_of(chart: Chart, layout: str, as_of: Any) -> tuple[Lags, str]:
             "Mar 2024; or name the column that says so with lot=."
         )
     if layout == "calendar":
-        return _by_calendar(chart, lots, columns, as_of), layout
-    if any(map(is_dated, columns)):
+        lags = _by_calendar(chart, lots, columns, as_of)
+    elif any(map(is_dated, columns)):
         raise DataError("The columns of returns are named by the calendar, so they are no ages.")
-    return _by_age(chart, lots or None, np.array([x.value for x in columns]), as_of), layout
+    else:
+        lags = _by_age(chart, lots or None, np.array([x.value for x in columns]), as_of)
+    if lots and (layout == "calendar" or len(set(lots)) > 1):
+        _check_lengths(chart, lags)
+    return lags, layout

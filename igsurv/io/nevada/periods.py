@@ -32,6 +32,13 @@ _UNIT_WORDS = re.compile(
     r"(months?|weeks?|quarters?|years?|days?|periods?|age|in|service|after|mis|mop|mob|[mwqpty]"
     r"|st|nd|rd|th|\W|\d)*"
 )
+_NAMES = {
+    "quarter": r"quarter|(?<![a-z])q[1-4]",
+    "month": r"month|(?<![a-z])(mis|mop|mob)(?![a-z])",
+    "week": r"week|(?<![a-z])w\d",
+    "year": r"year",
+    "day": r"day",
+}
 _SHORTEST_MONTH = 28
 _UNITS = {
     ("month", 1): "month",
@@ -107,6 +114,12 @@ def label_of(cell: Any) -> Label | None:
             "age" if _AGE_WORDS.search(re.sub(r"\d", " ", words)) else "number", int(match[1])
         )
     return None
+
+
+def unit_named(cell: Any) -> str | None:
+    """The length of period that a label such as 2024Q1, Week 3 or MIS 2 states."""
+    text = str(cell).casefold()
+    return next((unit for unit, words in _NAMES.items() if re.search(words, text)), None)
 
 
 def is_dated(label: Label | None) -> bool:

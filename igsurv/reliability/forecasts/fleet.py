@@ -1,5 +1,6 @@
 """The units that may fail: those in service now, and those still to be sold."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -52,6 +53,12 @@ class Fleet:
         return np.maximum(np.clip(self.age + time, 0, warranty), self.age)
 
 
+def _continued(entries: Array, exits: Array) -> bool:
+    """Whether each late entry has a censored row of its own that it could carry on from."""
+    late = Counter(entries[entries > 0].tolist())
+    return bool(late) and late <= Counter(exits.tolist())
+
+
 def survivors(fit: Fit) -> Fleet:
     """The fit's right-censored units, at the ages at which they were last seen."""
     if not isinstance(fit.source, Data):
@@ -72,6 +79,13 @@ def survivors(fit: Fit) -> Fleet:
         raise DataError(
             "Some units in service have known labels, but a forecast takes every unit's component "
             "as unknown. To accept that, give their ages as at_risk."
+        )
+    if _continued(data.outcomes.entry, data.outcomes.lower[rows]):
+        warn(
+            "Every delayed entry is at a time at which another row is censored. If a unit's history "
+            "is split over several rows, each is counted as a unit in service: give only the last "
+            "row of each as at_risk.",
+            DataWarning,
         )
     return Fleet(rows_of(data.designs, rows), data.outcomes.lower[rows], data.outcomes.weight[rows])
 
@@ -142,12 +156,24 @@ def _still_running(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
     return frame[schema.bounds(frame)[1] == np.inf]
 
 
+def _is_tally(schema: Schema, series: pd.Series) -> bool:
+    """Whether it is like what ``value_counts`` or a ``groupby`` on the ages gives."""
+    ages = {schema.time, "age"}
+    counts = str(series.name).casefold() in _LIKE_COUNTS or series.index.name in ages
+    return counts and series.name not in ages
+
+
 def in_service(schema: Schema, at_risk: Any, age_col: Hashable, count_col: Hashable) -> Fleet:
     """From a frame of units, or their ages."""
     if isinstance(at_risk, int | float | np.number):
         raise TypeError(
             "at_risk lists the units in service, by their ages or in a frame. For 500 new units, "
             "pass {'age': 0, 'count': 500}."
+        )
+    if isinstance(at_risk, pd.Series) and _is_tally(schema, at_risk):
+        raise DataError(
+            "at_risk takes a Series as ages, but this one looks like counts by age. Pass "
+            "{'age': series.index, 'count': series.to_numpy()}."
         )
     if isinstance(at_risk, list | tuple | range | np.ndarray | pd.Series | pd.Index):
         ages = times_array(at_risk, "at_risk")
