@@ -9,7 +9,7 @@ import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import column
-from igsurv.io import cells, outcomes, sources
+from igsurv.io import cells, outcomes, sources, units
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
 from igsurv.io.labels import Labelled
@@ -47,7 +47,13 @@ class Table:
             self.frame = pd.DataFrame(typed, index=columns.lines)
             for name, written in columns.cells.items():
                 plain = self.frame[name].dtype.kind in "fiu"
-                self.origins[name] = Origin(None if plain else written, columns.units.get(name))
+                unit = columns.units.get(name)
+                self.origins[name] = Origin(None if plain else written, unit)
+                if unit and units.is_not_celsius(unit):
+                    self.origins[name].notes.append(
+                        f"Column {name!r} is in {unit}, and was not converted. arrhenius() and "
+                        "eyring() take degrees Celsius."
+                    )
         else:
             self.frame, self.notation = found.frame, Notation(decimal=decimal)
             for name, labels in found.labels.items():

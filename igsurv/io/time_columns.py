@@ -53,7 +53,7 @@ def read_times(
     # Timedeltas count as days everywhere, unless the user or a workbook's header says otherwise.
     if durations and not clock_unit and not (unit and table.origins[durations[0]].cells):
         unit = "days"
-    marks = None
+    marks, converted = None, list(durations)
     for name in names:
         if (written := _written(table, name)) is None:
             continue
@@ -67,10 +67,26 @@ def read_times(
             table.notes.append(_IN_DAYS.format(name=name))
         elif times.has_clocks(bare):
             _from_clocks(table, bare, unit, clock_unit is not None)
+            converted.append(name)
         elif marked.any():
             typed = table.notation.typed({str(name): list(bare)}, set(), table.notes)
             table.frame[name] = typed[str(name)]
+    _refuse_mixed_units(table, names, unit or "hours", converted)
     return marks
+
+
+def _refuse_mixed_units(
+    table: Table, names: list[Hashable], unit: str, converted: list[Hashable]
+) -> None:
+    """Plain numbers are not converted, so all must be in one unit, which is that of any clocks."""
+    stated = {name: unit if name in converted else _unit_of(table, name) for name in names}
+    by_unit = {unit: name for name, unit in stated.items() if unit}
+    if len(by_unit) > 1:
+        (one, first), (other, second), *_ = by_unit.items()
+        raise DataError(
+            f"Column {first!r} is in {one}, but {second!r} is in {other}. Put them in one unit, and "
+            "correct their names or the row of units."
+        )
 
 
 def _from_clocks(table: Table, bare: pd.Series, unit: str | None, given: bool) -> None:

@@ -24,6 +24,9 @@ _UNIT = re.compile(
     ),
     re.IGNORECASE,
 )
+_NOT_CELSIUS = re.compile(
+    r"(\u00b0|\u00ba|deg(rees?)?\.?)? ?([fk]|kelvin|fahrenheit)", re.IGNORECASE
+)
 _DURATION = re.compile(
     "|".join([*_TIME_UNITS.values(), _OTHER_TIMES, r"\w*time|duration|life|survival|t|ttf|os|pfs"])
 )
@@ -32,6 +35,11 @@ _DURATION = re.compile(
 def is_unit(cell: object) -> bool:
     """Whether a cell is a common unit, or anything in brackets."""
     return isinstance(cell, str) and bool(_UNIT.fullmatch(cell))
+
+
+def is_not_celsius(unit: str) -> bool:
+    """Whether a unit is another scale of temperature."""
+    return bool(_NOT_CELSIUS.fullmatch(unit.strip("()[] ")))
 
 
 def _words(title: object) -> list[str]:

@@ -65,6 +65,14 @@ def test_signs_of_kelvin(name, values, warns):
     assert bool(design.slips()) == warns
 
 
+def test_fahrenheit_is_known_by_its_name():
+    df = MOTORS.assign(temp_F=MOTORS.celsius * 1.8 + 32)
+    with pytest.warns(DataWarning, match="in Fahrenheit"):
+        fit("arrhenius(temp_F)", df)
+    converted = fit("arrhenius((temp_F - 32) / 1.8)", df)
+    assert converted.log_likelihood_ == pytest.approx(fit("arrhenius(celsius)", df).log_likelihood_)
+
+
 def test_kelvin_warns_once_for_a_fit():
     df = MOTORS.assign(kelvin=MOTORS.celsius + 273.15)
     for frame in (df, dd.from_pandas(df, 2)):

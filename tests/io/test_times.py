@@ -150,3 +150,16 @@ def test_entry_times_share_the_unit():
 def test_what_is_unclear_is_named(text, options, message):
     with pytest.raises(DataError, match=message):
         read(text, duration="t", **options)
+
+
+@pytest.mark.parametrize(
+    "text", ["t,start\nmin,h\n100,0\n200,1\n", "t,start\nh,min\n1:40:00,0\n3:20:00,1\n"]
+)
+def test_times_in_different_units_are_refused(text):
+    with pytest.raises(DataError, match="Put them in one unit"):
+        read(text, duration="t", other_times="start")
+
+
+@pytest.mark.parametrize(("unit", "noted"), [("degF", True), ("[K]", True), ("degC", False)])
+def test_a_temperature_that_is_not_in_celsius_is_noted(unit, noted):
+    assert ("take degrees Celsius" in notes(read(f"t,temp\nh,{unit}\n100,200\n"))) == noted

@@ -52,9 +52,13 @@ def _converted(values: Array) -> bool:
     )
 
 
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
 def _sign_of_kelvin(name: str, values: Array) -> str:
     """What suggests that the temperatures are in kelvin, if anything does."""
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    words = _words(name)
     if "kelvin" in name.lower():
         return "its name"
     if values.min() < _LEAST_KELVIN:
@@ -70,13 +74,19 @@ def _sign_of_kelvin(name: str, values: Array) -> str:
 
 
 def _watch_units(celsius: Array, state: State) -> None:
-    """At the fit, note any sign of kelvin. Later, warn of temperatures unlike the fit's."""
+    """At the fit, note any sign of another scale. Later, warn of temperatures unlike the fit's."""
     values = np.unique(celsius)
     if "hottest" not in state:
         state["hottest"] = float(values[-1])
         state["whole"] = bool((values % 1 == 0).all())
         name = getattr(celsius, "name", None) or ""
-        if sign := _sign_of_kelvin(name, values):
+        if _words(name) & {"f", "tf", "degf", "tempf", "fahrenheit"}:
+            state["slip"] = (
+                f"To judge by its name, the temperature {name!r} is in Fahrenheit, but arrhenius() "
+                "and eyring() take degrees Celsius. Subtract 32 and divide by 1.8. If it is in "
+                "Celsius, name the column 'celsius'."
+            )
+        elif sign := _sign_of_kelvin(name, values):
             state["slip"] = (
                 f"To judge by {sign}, the temperature {name or 'given'!r} is in kelvin, but "
                 "arrhenius() and eyring() take degrees Celsius. Subtract 273.15. If it is in "
