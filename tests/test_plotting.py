@@ -138,3 +138,28 @@ def test_a_plot_does_not_draw_over_the_last_one(model):
     )
     assert paper.figure is not residuals.figure
     assert residuals.get_xscale() == "linear"
+
+
+@pytest.fixture(scope="module")
+def two_stresses():
+    df = MOTORS.assign(volts=np.resize([200, 300], len(MOTORS)))
+    formula = "arrhenius(celsius) + inverse_power(volts)"
+    return igsurv.AFTFitter(d.Weibull).fit(df, "hours", "failed", formula=formula)
+
+
+def test_probability_by_two_stresses(two_stresses, ax):
+    by, use = ["celsius", "volts"], {"celsius": 130}
+    plotting.plot_probability(two_stresses, by=by, use=use, ax=ax, method="wald")
+    labels = ax.get_legend_handles_labels()[1]
+    assert labels[2:4] == ["celsius = 170, volts = 200", "celsius = 170, volts = 300"]
+    assert labels[8].startswith("use: celsius = 130, volts = 2")
+    assert ax.get_xlabel() == "hours"
+
+
+def test_life_against_one_stress_at_a_value_of_the_other(two_stresses, ax):
+    plotting.plot_life_stress(two_stresses, "celsius", 130, ax=ax, method="wald", at={"volts": 300})
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    median = two_stresses.distribution({"celsius": 130, "volts": 300}).ppf(0.5)
+    assert_allclose(lines["50% failed"][0], median)
+    assert len(lines["failed"]) == MOTORS.failed[1::2].sum()
+    assert ax.get_legend().get_title().get_text() == "lines at volts = 300"

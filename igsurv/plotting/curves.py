@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from igsurv import features
 from igsurv._moved import forward
 from igsurv.distributions import Distribution
-from igsurv.errors import DataError
+from igsurv.errors import DataError, listing
 from igsurv.fitters.base import Fitter, fit_of, z_of
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.plots import axes, band, literal
@@ -59,22 +59,37 @@ def condition_label(values: Mapping[Hashable, object]) -> str:
     return literal(", ".join(f"{name} = {x}" for name, x in shown.items()))
 
 
-def groups_of(frame: pd.DataFrame, by: Hashable, whole: str) -> list[tuple[str, pd.DataFrame]]:
-    """The rows with each value of a column, under a legend's labels; or all, labelled ``whole``."""
-    if by is None:
+def columns_in(by: Hashable | list[Hashable]) -> list[Hashable]:
+    """The columns that define groups."""
+    if isinstance(by, list):
+        return list(dict.fromkeys(by))
+    return [] if by is None else [by]
+
+
+def groups_of(
+    frame: pd.DataFrame, by: Hashable | list[Hashable], whole: str
+) -> list[tuple[str, pd.DataFrame]]:
+    """The rows that agree in these columns, under a legend's labels; or all, labelled ``whole``."""
+    if not (names := columns_in(by)):
         return [(whole, frame)]
-    refuse_missing(column(frame, by))
-    if frame[by].nunique() > _MOST_GROUPS:
+    for name in names:
+        refuse_missing(column(frame, name))
+    groups = frame.groupby([frame[name] for name in names], observed=True)
+    if groups.ngroups > _MOST_GROUPS:
+        if len(names) > 1:
+            raise DataError(
+                f"The columns {listing(names)} make more than {_MOST_GROUPS} groups. Pass some of "
+                "the rows as df."
+            )
         raise DataError(
-            f"Column {by!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
+            f"Column {names[0]!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
         )
-    groups = frame.groupby(frame[by], observed=True)
-    return [(condition_label({by: value}), rows) for value, rows in groups]
+    return [(condition_label(dict(zip(names, key, strict=True))), rows) for key, rows in groups]
 
 
 def plot_fit(
     model: Fitter,
-    by: Hashable = None,
+    by: Hashable | list[Hashable] = None,
     df: Any = None,
     ax: Axes | None = None,
     *,
@@ -86,8 +101,8 @@ def plot_fit(
     ----------
     model : a fitted fitter
         With covariates, the curve is the average over the subjects of each group.
-    by : str, optional
-        A column whose values define the groups.
+    by : str or list of str, optional
+        The columns whose values define the groups.
     df : DataFrame, optional
         By default the training data, of which only the columns in use were kept.
     ax : matplotlib.axes.Axes, optional

@@ -1,6 +1,7 @@
 """Life against a stress, on the axes that make the fitted relationship straight."""
 
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -18,7 +19,7 @@ from igsurv.inference.contrasts import conditions
 from igsurv.inference.fit import Fit
 from igsurv.inputs import as_times
 from igsurv.plotting import ticks
-from igsurv.plotting.curves import rows_for_plot, time_label
+from igsurv.plotting.curves import condition_label, rows_for_plot, time_label
 
 _Transform = Callable[[Array], Array]
 # Each scale rises with the stress: the transform, its inverse, and what the stress must exceed.
@@ -36,6 +37,7 @@ _NAMED = {"arrhenius": " (Arrhenius scale)", "reciprocal": " (reciprocal scale)"
 _STRAIGHT = 1e-4  # of a column's range; 273 written for 273.15 bends it by less
 # A bound further than this from every estimate and observation runs off the plot.
 _FURTHEST_BOUND = 100.0
+_MOST_NAMED = 2  # held covariates, so that the legend stays small
 
 
 def _scale_of(fit: Fit, stress: Hashable, low: float, high: float) -> str:
@@ -63,9 +65,12 @@ def _set_scale(ax: Axes, scale: str, low: float, high: float) -> None:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
 
 
-def _draw_data(ax: Axes, x: Array, seen: Outcomes, bottom: float) -> None:
-    between = seen.failed & ~seen.exact
-    for rows, marker, label in ((seen.exact, "x", "failed"), (~seen.failed, "^", "still running")):
+def _draw_data(ax: Axes, x: Array, seen: Outcomes, shown: Array, bottom: float) -> None:
+    between, exact = shown & seen.failed & ~seen.exact, shown & seen.exact
+    for rows, marker, label in (
+        (exact, "x", "failed"),
+        (shown & ~seen.failed, "^", "still running"),
+    ):
         if rows.any():
             ax.plot(x[rows], seen.lower[rows], marker, color="k", fillstyle="none", label=label)
     if between.any():
@@ -84,13 +89,14 @@ def plot_life_stress(
     *,
     method: str = "auto",
     scale: str = "auto",
+    at: dict[Hashable, Any] | None = None,
 ) -> Axes:
     """Plot the data and the fitted lives against a stress, with bands.
 
     Parameters
     ----------
     model : a fitted regression fitter
-        Its other covariates are held at typical values.
+        Its other covariates are held at ``at``, or else at typical values, as the legend says.
     stress : str
         A numeric column of the training data.
     use : float, optional
@@ -103,11 +109,16 @@ def plot_life_stress(
     scale : {"auto", "linear", "log", "arrhenius", "reciprocal"}
         Of the stress axis; by default the one that the formula implies. An Arrhenius axis is linear
         in 1 / kelvin and labelled in degrees Celsius; "reciprocal" is the same for kelvin.
+    at : dict, optional
+        Values of other covariates, such as a second stress. Only the rows with them are drawn.
     """
     fit = fit_of(model)
     require_choice("covariate", stress, fit.schema.covariates)
     require_choice("scale", scale, ["auto", *_SCALES])
-    x, seen = numbers(rows_for_plot(model)[stress]), fit.data.outcomes
+    rows, seen, at = rows_for_plot(model), fit.data.outcomes, at or {}
+    if not isinstance(at, dict) or stress in at or not all(map(np.isscalar, at.values())):
+        raise DataError(f"at must be a dict of one value for each column, without {stress!r}.")
+    x = numbers(rows[stress])
     span = np.r_[x, [] if use is None else as_times(use, "use")]
     low, high = span.min(), span.max()
     scale = _scale_of(fit, stress, low, high) if scale == "auto" else scale
@@ -115,7 +126,7 @@ def plot_life_stress(
     if low <= least:
         raise DataError(f"The {scale} scale needs {stress!r} above {least:g}; got {low:g}.")
     grid = np.r_[low, inverse(np.linspace(forward(low), forward(high), 60))[1:-1], high]
-    ax, subjects = axes(ax), conditions(fit, {stress: grid})
+    ax, subjects = axes(ax), conditions(fit, {stress: grid} | at)
     lives = [model.predict_with_ci(subjects, "quantile", p, method=method) for p in quantiles]
     bottom, top = _range(np.concatenate([seen.last, *(life.estimate for life in lives)]))
     bounds = np.ravel([life[["lower", "upper"]] for life in lives])
@@ -125,15 +136,23 @@ def plot_life_stress(
         # An infinite bound would leave a gap in the band, which reads as certainty.
         lower, upper = (np.clip(life[side], bottom, top) for side in ("lower", "upper"))
         band(ax, grid, life.estimate, lower, upper, f"{100 * fraction:g}% failed")
-    _draw_data(ax, x, seen, bottom)
+    shown = np.all([np.ones(len(x), bool), *(rows[name] == at[name] for name in at)], axis=0)
+    _draw_data(ax, x, seen, shown, bottom)
     if use is not None:
         ax.axvline(span[-1], color="0.4", linestyle=":", label="use")
     ax.set(xlabel=literal(stress) + _NAMED.get(scale, ""), ylabel=time_label(model), yscale="log")
     ax.set_ylim(bottom, top)
     _set_scale(ax, scale, low, high)
     ticks.plain_log(ax.yaxis)
-    ax.legend()
+    held = {name: subjects[name].iloc[0] for name in fit.schema.covariates if name != stress}
+    ax.legend(title=_held_label(held, at))
     return ax
+
+
+def _held_label(held: dict[Hashable, Any], at: dict[Hashable, Any]) -> str | None:
+    if len(held) <= _MOST_NAMED or len(held) == len(at):
+        return f"lines at {condition_label(held)}" if held else None
+    return "lines at " + ", ".join(filter(None, [condition_label(at), "typical other values"]))
 
 
 def _range(times: Array) -> tuple[float, float]:

@@ -21,7 +21,7 @@ from igsurv.inference.contrasts import conditions
 from igsurv.inference.residuals import hazard_scale
 from igsurv.model.model import Family
 from igsurv.plotting import ticks
-from igsurv.plotting.curves import condition_label, groups_of, rows_for_plot, time_label
+from igsurv.plotting.curves import columns_in, condition_label, groups_of, rows_for_plot, time_label
 from igsurv.plotting.diagnostics import plotting_positions
 
 _MARGIN = 1.1
@@ -70,9 +70,9 @@ class _Line:
         return times[np.isfinite(times) & (times > 0)]
 
 
-def _lines(model: LifetimeFitter, by: Hashable, use: Any, df: Any) -> list[_Line]:
+def _lines(model: LifetimeFitter, by: list[Hashable], use: Any, df: Any) -> list[_Line]:
     fit, name = fit_of(model), f"fitted {type(fit_of(model).model.family).__name__}"
-    if by is None and df is None:
+    if not by and df is None:
         lines = [_Line.of(model, name, fit.typical, fit.data)]
     else:
         frame, lines = rows_for_plot(model, df), []
@@ -83,11 +83,13 @@ def _lines(model: LifetimeFitter, by: Hashable, use: Any, df: Any) -> list[_Line
                 label += " (no failures)"
             lines.append(_Line.of(model, label, schema.typical(rows), data))
     if use is not None:
-        if by is not None and np.isscalar(use):
-            use = {by: use}
+        if len(by) == 1 and np.isscalar(use):
+            use = {by[0]: use}
         if not isinstance(use, dict) or not all(map(np.isscalar, use.values())):
             raise DataError("use must be one value of by, or a dict of one value for each column.")
-        lines.append(_Line.of(model, f"use: {condition_label(use)}", conditions(fit, use)))
+        subject = conditions(fit, use)
+        stated = {name: subject[name].iloc[0] for name in by if name in subject} | use
+        lines.append(_Line.of(model, f"use: {condition_label(stated)}", subject))
     return lines
 
 
@@ -110,7 +112,7 @@ def plot_probability(
     ax: Axes | None = None,
     *,
     method: str = "auto",
-    by: Hashable = None,
+    by: Hashable | list[Hashable] = None,
     use: Any = None,
     df: Any = None,
 ) -> Axes:
@@ -126,8 +128,8 @@ def plot_probability(
     ax : matplotlib.axes.Axes, optional
     method : str
         Of the bands; see ``predict_with_ci``.
-    by : str, optional
-        A column, such as a stress, whose values each get their own points, line and band. The
+    by : str or list of str, optional
+        Columns, such as stresses, whose combinations each get their own points, line and band. The
         lines of an AFT model are parallel. If a share never fails, the paper is Weibull's.
     use : value or dict, optional
         Conditions for one more line: a value of ``by``, or values by column.
@@ -136,6 +138,7 @@ def plot_probability(
     """
     if not isinstance(model, Fitter):
         model = UnivariateFitter(model).fit(durations, event_observed)
+    by = columns_in(by)
     lines = _lines(model, by, use, df)
     hazards = np.concatenate([line.hazards for line in lines])
     if not hazards.size:
@@ -161,12 +164,12 @@ def plot_probability(
         points = line.times, paper.time_at_hazard(line.hazards), marker
         if not line.times.size:
             drawn.set_linestyle("--")
-        elif by is None:
+        elif not by:
             ax.plot(*points, color="k", markersize=4, label="data")
         else:
             ax.plot(*points, color=drawn.get_color(), markersize=5, markeredgecolor="k", mew=0.5)
     fit, label = fit_of(model), time_label(model)
-    if set(fit.schema.covariates) - {by} or fit.data.outcomes.entry.any():
+    if set(fit.schema.covariates) - set(by) or fit.data.outcomes.entry.any():
         label += ", for a typical subject"
     ax.set(xscale="log", yscale="log", xlim=(left, right), ylim=(bottom, top), xlabel=label)
     ax.set_ylabel(f"fraction failed, with {percent(model.alpha)} band")
