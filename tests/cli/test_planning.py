@@ -101,3 +101,14 @@ def test_errors_name_flags(command, words, message):
 def test_a_time_without_its_plus_is_a_failure(command):
     Path("running.csv").write_text("hours\n500+\n1000\n1500+\n")
     assert "shows failures (1)" in command("zero-failures", *COLUMNS[:3], *WEIBULL).err
+
+
+def test_errors_name_flags_and_a_saved_bound_is_no_estimate(command):
+    survived = "zero-failures", "--survived", 500, *WEIBULL
+    assert "--confidence must" in command(*survived, "--confidence", 95).err
+    assert (
+        "--product must"
+        in command("demonstrate", *WEIBULL, *GOAL, "--units", 5, "--product", 99).err
+    )
+    command(*survived, "--save", "bound.json")
+    assert "lower bounds" in command("show", "bound.json").err

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.cli import planning
+from igsurv.cli import planning, printing
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, warn
 from igsurv.fitters.saving import from_json
@@ -16,6 +16,11 @@ def run(args: Namespace) -> int:
     """Print a saved result as the command that made it did."""
     result = from_json(args.saved)
     if isinstance(result, Distribution):
+        printing.note(
+            args,
+            "If igsurv zero-failures saved this distribution, the values are lower bounds at the "
+            "confidence given there, and no estimates.",
+        )
         planning.print_distribution(args, result)
     elif not isinstance(result, DemonstrationPlan | LifeTestPlan):
         raise DataError(f"{args.saved!r} holds a fitted model. Use igsurv predict.")

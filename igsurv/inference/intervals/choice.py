@@ -146,7 +146,8 @@ def _assess(fit: Fit) -> tuple[Need, bool]:
         return Need("calibrated", scarce), False
     if failures < max(_FEWEST_FAILURES, _FAILURES_EACH * free):
         noun = "failure" if failures == 1 else "failures"
-        reason = f"it has only {failures:.6g} {noun} for {fit.free} parameters"
+        fitted = "parameter" if fit.free == 1 else "parameters"
+        reason = f"it has only {failures:.6g} {noun} for {fit.free} {fitted}"
         return Need("calibrated", reason), False
     # Only groups tell of what differs between them, so for that they count as failures do.
     groups, between = group_counts(fit)
