@@ -94,7 +94,7 @@ class Hypothesis:
             raise DataError("The tests of fit need weights that are whole counts.")
         if self.events < needed:
             raise DataError(
-                f"With {self.events:g} events there are too few to test the fit; it takes {needed}."
+                f"The events are too few to test the fit: it takes {needed}, not {self.events:g}."
             )
         if not seen.right_censored_only and not seen.exact.any():
             bounds, kind = np.r_[seen.lower, seen.upper], np.tile(conditions(self.data), 2)
