@@ -78,6 +78,14 @@ def trial(rng, truth, units, asked):
     return truth.fitter().fit(df, *COLUMNS, **options)
 
 
+def half_worn(rng, truth):
+    """A new unit's readings up to half of the test, which it has survived."""
+    while True:
+        readings = truth.readings(rng, 1).iloc[:6]
+        if readings["value"].max() < truth.threshold:
+            return readings
+
+
 def question(fit, readings):
     """What `predict_remaining` asks of these readings, or without any what B10 in use does."""
     if readings is not None:
@@ -103,7 +111,7 @@ def signed_root(asked, true):
 def coverage(rng, truth, units, asked):
     try:
         fit = fit_of(trial(rng, truth, units, asked))
-        readings = truth.readings(rng, 1).iloc[:6] if asked == "median remaining" else None
+        readings = half_worn(rng, truth) if asked == "median remaining" else None
         if readings is not None or (truth, asked) not in TRUE:
             TRUE[truth, asked] = question(at_truth(fit, truth), readings).wald[0].item()
         true, lives = TRUE[truth, asked], question(fit, readings)
