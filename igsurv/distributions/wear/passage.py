@@ -71,5 +71,5 @@ class Passage(Life):
         return self.unchecked(**vars(self) | values)
 
     def log_typical_time(self) -> Array:
-        speed = np.abs(self.rate) + self.wear_variance(1.0) / self.distance * (self.rate == 0)
-        return np.log(self.distance / speed)
+        by_noise = self.wear_variance(1.0) / self.distance
+        return np.log(self.distance / np.where(self.rate == 0, by_noise, np.abs(self.rate)))

@@ -21,11 +21,10 @@ from igsurv.model.wear.process import SIGNED
 # The signed root's bias is about 1.2 / sqrt(n) for B10, where n counts the units if they differ and
 # otherwise the increments. Below so many for each coefficient it can lift a 2.5% tail above 3.2%.
 _ENOUGH_EACH = 75
-_PLENTY = (
-    5000  # with so many, and every spread known to the next share, the likelihood is quadratic
-)
-_SURE = 0.05
-_FEWEST_SPARE = 3  # units beyond the rate's coefficients: with fewer, calibration cannot be trusted
+# With so many, and every standard deviation known to this share, the likelihood is quadratic.
+_PLENTY, _SURE = 5000, 0.05
+# Units beyond the rate's coefficients. Calibration was measured to hold down to so few.
+_FEWEST_SPARE = 2
 _MOST_SIMULATED = 2000  # units
 _MOST_WORK = 3e6  # cells times terms: beyond it, likelihood-ratio bounds take minutes
 _FEW_CELLS = 8

@@ -41,17 +41,13 @@ class Lives(WearQuestion):
         self, fit: WearFit, paths: Paths, since: str, kind: str, at: Array, z: float, **more: Array
     ) -> None:
         self.fit, self._kind, self._at = fit, kind, at
-        unit, term = (
-            np.repeat(np.arange(paths.units), len(at)),
-            Term("", since, survivor="survived" in more),
-        )
+        unit = np.repeat(np.arange(paths.units), len(at))
+        term = Term("log_survival", since, survivor="survived" in more)
         self._subjects = Subjects(fit.study, Predictors.of, paths, unit, term, more)
         self._points = np.tile(at, paths.units)
         limits = self._limits()
-        self._free, found = (
-            np.isnan(limits),
-            np.array([limits, np.zeros(len(unit)), limits, limits]),
-        )
+        self._free = np.isnan(limits)
+        found = np.array([limits, np.zeros(len(unit)), limits, limits])
         free = np.flatnonzero(self._free)
         for first in range(0, len(free), _BATCH):
             cells = free[first : first + _BATCH]

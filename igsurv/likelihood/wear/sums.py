@@ -12,7 +12,7 @@ from igsurv.frames.wear.paths import Paths
 from igsurv.model.wear.process import Process, Summand, Unit, log_step
 from igsurv.special.tridiagonal import whitened
 
-# For central differences of the filter: a slope errs by about 1e-8, and a curvature by 1e-9.
+# For central differences of the filter: truncation and rounding each leave about 1e-8.
 _STEP = 2e-4
 _FORMS = ("clock", "wear", "squares", "log_determinant", "last_clock", "last_wear", "last_last")
 
