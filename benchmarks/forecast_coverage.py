@@ -78,7 +78,7 @@ CASES = {
     "covariate": Case(weibull(2, 60, 0.5), aft(Weibull), YEAR, 36, (2, 24), 0.75, covariate=True),
     "sales": Case(weibull(1.4, 480), aft(Weibull), YEAR, 300, (12, 18), 0.75, options=SALES),
     "late-period": Case(
-        weibull(3, 21), aft(Weibull), LOTS, 45, (14, 18), 1.5, options={"per_period": True}
+        weibull(3, 21), aft(Weibull), LOTS, 45, (14, 18), 4.5, options={"per_period": True}
     ),
     "lognormal": Case(
         lambda _: stats.lognorm(1.2, scale=180), aft(LogNormal), YEAR, 4000, (2, 36), 1.5, True

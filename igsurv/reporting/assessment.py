@@ -12,6 +12,7 @@ from igsurv.errors import require_choice
 from igsurv.inference.intervals.choice import METHODS
 from igsurv.inference.resampling import Simulation
 from igsurv.inputs import times_array
+from igsurv.progress import progress
 from igsurv.reporting import answers, calls, comparison, cost, pictures, record, verdict, wording
 from igsurv.reporting.answers import Answers
 from igsurv.reporting.checks import Check
@@ -124,6 +125,7 @@ class Assessment:
             found += verdict.on_conditions(study, self.rows)
             return [*found, *verdict.on_follow_up(self.rows, parts, self.unit)]
 
+    @progress("verdict")
     def sentences(self) -> list[str]:
         """The verdict as text: its headline, and then a sentence or two for each finding."""
         return [x.text for x in (verdict.headline(self.findings), *self.findings)]

@@ -9,6 +9,7 @@ import jinja2
 
 from igsurv.fitters.saving import FilePath, write_atomically
 from igsurv.fitters.tables import percent
+from igsurv.progress import progress
 from igsurv.reporting import record, verdict, wording
 from igsurv.reporting.assessment import Assessment, Glance
 from igsurv.reporting.content import Finding
@@ -54,6 +55,7 @@ def _render(template: str, **content: Any) -> str:
     return _templates().get_template(template).render(content).encode(errors="replace").decode()
 
 
+@progress("report")
 def page(
     assessment: Assessment,
     title: str | None = None,

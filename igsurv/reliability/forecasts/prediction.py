@@ -21,6 +21,7 @@ from igsurv.inference.intervals.answers import critical_radii
 from igsurv.inference.intervals.choice import choose, spread_out
 from igsurv.inference.intervals.region import Region
 from igsurv.model.model import Model
+from igsurv.progress import progress
 from igsurv.reliability.forecasts.causes import with_sparse_doubt
 from igsurv.reliability.forecasts.counts import Count
 from igsurv.reliability.forecasts.fleet import Fleet
@@ -116,6 +117,7 @@ def _count(period: Period, some: Fleet, found: Scenarios, exact: Count) -> Count
     return replace(count, units=exact.units).with_odds(found.odds + shift)
 
 
+@progress("forecast")
 def predict_counts(
     fit: Fit, fleet: Fleet, periods: Sequence[Period], alpha: float, method: str
 ) -> tuple[Array, Array, str]:
