@@ -337,3 +337,14 @@ def test_a_threshold_at_the_first_failure_gets_the_critical_value_of_two_degrees
     # The first failure's distance from the threshold, over the mean excess, has an F distribution.
     exact = (t.mean() - t.min()) / 39 * stats.f.ppf(0.95, 2, 78)
     assert t.min() - model.threshold_interval().lower == pytest.approx(exact, rel=0.05)
+
+
+def test_a_quantile_is_surely_never_reached_only_if_so_many_surely_never_fail():
+    motors, use = igsurv.datasets.load_motorettes(), {"celsius": 130}
+    model = igsurv.FirstPassageFitter().fit(motors, "hours", "failed", formula="arrhenius(celsius)")
+    most = model.predict_with_ci(use, "cdf", np.inf).upper[0]
+    lower = model.predict_with_ci(use, "quantile", [0.8 * most, 1.2 * most]).lower
+    assert lower[1] == np.inf
+    assert model.predict_with_ci(use, "cdf", lower[0]).upper[0] == pytest.approx(
+        0.8 * most, rel=0.3
+    )

@@ -4,8 +4,9 @@ import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals.answers import Answers, answer, by_ratio
+from igsurv.inference.intervals.answers import Answers, answer, by_ratio, critical_radii
 from igsurv.inference.intervals.choice import need_of
+from igsurv.inference.intervals.question import widen_to_monotone
 from igsurv.inference.intervals.subjects import Predictions
 
 _NO_POINT = np.array([np.nan])
@@ -60,6 +61,21 @@ def _allow_for_cure(forecast: Forecast, at: Array, upper: Array, z: float, metho
         upper[doubtful] = np.where(by_ratio(ever, z, method)[2] <= at, np.inf, upper[doubtful])
 
 
+def _calibrate_unreached(forecast: Forecast, at: Array, answers: list[Array], z: float) -> None:
+    """An infinite lower bound has no critical value, so it takes that of the share that ever fails."""
+    unreached = (answers[2] == np.inf) & (at < np.inf)
+    if not (rows := np.flatnonzero(unreached.any(axis=1))).size:
+        return
+    ever = Predictions(forecast.take(rows), "cumulative_hazard", np.array([np.inf]), z)
+    radius = critical_radii(ever.region(), ever, np.arange(len(rows)), z)[:, 1].max()
+    if radius > z:
+        wider = by_ratio(
+            Predictions(forecast.take(rows), "quantile", at, z), radius, "profile", [-1]
+        )
+        answers[2][rows] = np.where(unreached[rows], wider[2], answers[2][rows])
+        widen_to_monotone(answers, at, rising=True)
+
+
 def _bound_by_area(forecast: Forecast, lower: Array, z: float, method: str) -> None:
     """A mean's profile is lost where a cured share vanishes, and a restricted mean's is not."""
     if (lost := np.flatnonzero(lower[:, 0] == 0)).size:
@@ -73,6 +89,8 @@ def of_predictions(forecast: Forecast, kind: str, at: Array, z: float, method: s
     answers, used = answer(Predictions(forecast, kind, at, z), z, method)
     if kind == "quantile" and used != "wald" and forecast.fit.model.outer:
         _allow_for_cure(forecast, at, answers[3], z, used)
+    if kind == "quantile" and used == "calibrated":
+        _calibrate_unreached(forecast, at, answers, z)
     if kind == "mean" and used != "wald" and forecast.fit.model.outer:
         _bound_by_area(forecast, answers[2], z, used)
     if (
