@@ -6,14 +6,16 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
 
 from igsurv.cli import printing
-from igsurv.errors import held_warnings
+from igsurv.errors import held_warnings, warn
 from igsurv.fitters.on_frames import fit_to_frame
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.progress import run_tasks
 
 _TIED = 2.0  # in AIC: the usual limit of what data cannot tell apart
+_DECISIVE = 10.0  # and that at which the worse model has next to no support
 
 
 def by_aic(
@@ -23,7 +25,7 @@ def by_aic(
     options: Mapping[str, Any],
 ) -> RegressionFitter:
     """The candidate with the lowest AIC among those whose likelihood has a maximum."""
-    scores, errors = {}, []
+    scores, unfinished, errors = {}, {}, []
 
     def score(name: str, model: RegressionFitter) -> None:
         try:
@@ -35,6 +37,8 @@ def by_aic(
             return
         if model.converged_:
             scores[name] = model.AIC_
+        else:
+            unfinished[name] = model.AIC_
 
     run_tasks("models", [partial(score, *item) for item in candidates.items()], n_jobs=1)
     if len(errors) == len(candidates):
@@ -52,6 +56,13 @@ def by_aic(
     ]
     if others := [other for other in candidates if other not in scores]:
         said.append(f"Left out, with no maximum or no fit: {', '.join(others)}.")
+    if better := [x for x in unfinished if scores[name] - unfinished[x] > _DECISIVE]:
+        warn(
+            f"Even without a maximum, {min(better, key=unfinished.__getitem__)} has an AIC more than "
+            f"{_DECISIVE:g} below that of {name}, which --model best chose. Fit it to see why it has "
+            "none, before you rely on this choice.",
+            StatisticalWarning,
+        )
     if tied := [other for other in rest if scores[other] - scores[name] < _TIED]:
         said.append(f"Within {_TIED:g} of it, and so about as good: {', '.join(tied)}.")
     said.append("The intervals and the test of fit do not allow for this choice.")

@@ -46,6 +46,7 @@ _RULES = [
     (r"^(at|horizons|warranty) must", r"--\1 must"),
     (r"(quantile,|takes no) 'at'", r"\1 --at"),
     (r"\(event_value, or --event-value\)", "with --event-value"),
+    (r"\bparameter in known\b", "parameter in --known:"),
     (r"name a slope as known", "name a slope after --known"),
     (r"^This model has covariates, so pass .*", "Only a model without covariates has one shape."),
     (r" To forecast for it, pass sales=.*", ""),

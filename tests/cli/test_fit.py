@@ -177,3 +177,9 @@ def test_a_parameter_with_terms_has_no_one_value_to_fix(command, held):
     assert "varies with 'celsius'" in result.err
     assert command(*words, held, f"{name}:celsius=0").code == 0
     assert "where its terms are 0" in command(*words, f"{name}:Intercept=1").out
+
+
+def test_best_warns_if_a_fit_without_a_maximum_is_far_better(command):
+    # Nothing failed at 150 degrees, so a Weibull's coefficient for that level is infinite.
+    words = "--formula", "C(celsius)", "--model", "best", "--models", "weibull", "cox-ig"
+    assert "Even without a maximum, weibull" in command(*ON_MOTORS, *words).err
