@@ -47,6 +47,8 @@ _RULES = [
     (r"(quantile,|takes no) 'at'", r"\1 --at"),
     (r"\(event_value, or --event-value\)", "with --event-value"),
     (r"\bparameter in known\b", "parameter in --known:"),
+    (r"\(day_first, or (--.*?)\)", r"with \1"),
+    (r"Fit a CompetingRisksFitter", "Save one with igsurv competing --save"),
     (r"name a slope as known", "name a slope after --known"),
     (r"^This model has covariates, so pass .*", "Only a model without covariates has one shape."),
     (r" To forecast for it, pass sales=.*", ""),

@@ -183,3 +183,9 @@ def test_best_warns_if_a_fit_without_a_maximum_is_far_better(command):
     # Nothing failed at 150 degrees, so a Weibull's coefficient for that level is infinite.
     words = "--formula", "C(celsius)", "--model", "best", "--models", "weibull", "cox-ig"
     assert "Even without a maximum, weibull" in command(*ON_MOTORS, *words).err
+
+
+def test_an_unclear_date_names_only_flags(command, tmp_path):
+    (tmp_path / "dates.csv").write_text("in,out\n01/02/2024,03/04/2024\n")
+    error = command("fit", "dates.csv", "--start", "in", "--end", "out").err
+    assert "Say which with --day-first or --month-first." in error
