@@ -44,7 +44,10 @@ def test_one_sample_fitters_are_compared_on_the_same_rows():
     del models["mixture"]
     table = igsurv.compare_models(DF, "t", "status", models, "Rx")
     assert "takes no formula" in table.note["class"]
-    with pytest.raises(igsurv.DataError, match="different rows"):
+    with (
+        pytest.warns(igsurv.DataWarning, match="Dropped 1 of 42"),
+        pytest.raises(igsurv.DataError, match="different rows"),
+    ):
         igsurv.compare_models(
             DF.replace({"logWBC": {1.45: None}}), "t", "status", models, missing="drop"
         )
