@@ -80,3 +80,11 @@ def test_messages_name_flags(command, words, code, message):
     result = command(*DATA, *words)
     assert result.code == code
     assert message in result.err
+
+
+def test_the_summarys_advice_names_a_flag_that_gives_the_better_bounds(command):
+    expected = igsurv.IGProcessFitter(1.7, random_effect=True).fit(DF, *COLUMNS).profile_ci()
+    said = command(*DATA, *MODEL, "--method", "wald", "--profile").out
+    assert "use --profile" in said
+    rows = said.split("profile upper")[1].splitlines()[1:4]
+    assert_allclose([list(map(float, row.split()[-2:])) for row in rows], expected, rtol=1e-4)

@@ -56,6 +56,9 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--remaining", action="store_true", help="each unit's remaining life, not a new unit's life"
     )
     group.add_argument(
+        "--profile", action="store_true", help="add likelihood-ratio bounds for the coefficients"
+    )
+    group.add_argument(
         "--kind",
         choices=["survival", "cdf", "hazard", "cumulative_hazard", "rmst", "quantile", "mean"],
         help="by default a quantile, or survival with --times",

@@ -18,7 +18,7 @@ from igsurv.io import outcomes, time_columns
 from igsurv.io.roles import Table
 
 _OF_ONE_MODEL = ["process", "random_effect", "measurement_error", "remaining", "kind", "at"]
-_OF_ONE_MODEL += ["times", "use", "plot", "report", "save"]
+_OF_ONE_MODEL += ["times", "use", "plot", "report", "save", "profile"]
 
 
 def _readings(
@@ -124,11 +124,13 @@ def run(args: Namespace) -> int:
     if args.report:
         times = [x for word in args.times or [] for x in word]
         reports.write(args, reports.assessed(args, model, times or None))
+    bounds = model.profile_ci().add_prefix("profile ") if args.profile else model.summary[[]]
+    table = model.summary.join(bounds)
     if args.format == "table":
         printing.summary(model)
-    facts = printing.facts(model) | {
-        "model": name_of(model),
-        "parameters": model.summary.reset_index(),
-    }
+        if args.profile:
+            printing.emit(args, table[["coef", *bounds]].reset_index())
+            print()
+    facts = printing.facts(model) | {"model": name_of(model), "parameters": table.reset_index()}
     printing.emit(args, answers, facts, "remaining" if args.remaining else "life")
     return 0 if model.converged_ else 1
