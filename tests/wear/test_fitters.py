@@ -60,6 +60,23 @@ def test_without_readings_at_time_0_the_start_is_given_or_extrapolated():
     assert model.distribution().distance == pytest.approx(1.5, abs=0.03)
 
 
+def test_starts_that_the_lifetime_does_not_allow_for_are_doubted():
+    df = TRUTH.readings(np.random.default_rng(1), 30, 6)
+    odd, value = df["unit"] % 2, df["value"]
+    apart = df.assign(value=value + 0.4 * odd + 0.001 * df["unit"], lot=odd)
+    with pytest.warns(DataWarning), pytest.warns(StatisticalWarning, match="point back to start"):
+        fitted(apart[df["time"] > 0], 2.5)
+    # One reading at time 0 does not show that all units start alike.
+    with pytest.warns(StatisticalWarning, match="point back to start"):
+        fitted(apart[(df["time"] > 0) | (df["unit"] == 0)], 2.5)
+    with pytest.warns(StatisticalWarning, match="differ with the covariates"):
+        fitted(apart, 2.5, "lot")
+    with pytest.warns(StatisticalWarning, match="nearer the threshold also wear faster"):
+        fitted(df.assign(value=-value - df["rate"]), -4)
+    for sound in (apart, df.assign(value=value - df["rate"])):
+        assert fitted(sound, 2.5).status_ == "converged"
+
+
 def test_a_stress_acts_on_the_log_rate():
     celsius, truth = np.resize([60.0, 80.0, 100.0], 60), Truth("ig", variation=0.1, noise=0.05)
     speed = np.exp(-0.6 * (igsurv.arrhenius(celsius) - igsurv.arrhenius(100)))

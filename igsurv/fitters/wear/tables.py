@@ -80,9 +80,4 @@ def announce(fit: WearFit) -> None:
     """Warn of how the search ended, and apart from that, of a model that does not suit the data."""
     verdict.announce(replace(fit, caveat=""))
     if fit.caveat:
-        remedy = "Refit with random_effect=True."
-        if fit.study.process.random_effect:
-            remedy = (
-                "A covariate may explain the difference, and the gamma process has no such units."
-            )
-        warn(f"In this fit {fit.caveat}. {remedy}", StatisticalWarning)
+        warn(f"In this fit {fit.caveat}. {fit.remedy}", StatisticalWarning)

@@ -93,6 +93,8 @@ class WearFit(Fit):
     study: Study
     # None for a model that was saved without its rows.
     held_paths: Paths | None = None
+    # What to do about the caveat. It is said once, and not saved.
+    remedy: str = ""
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)

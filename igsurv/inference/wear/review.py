@@ -7,8 +7,10 @@ from scipy import special
 
 from igsurv.frames.data import INTERCEPT, Columns
 from igsurv.frames.wear.paths import Paths
+from igsurv.inference.wear import origins
 from igsurv.inference.wear.estimation import pilot
 from igsurv.inference.wear.fit import Study, WearFit
+from igsurv.inference.wear.origins import Doubt
 from igsurv.optimize.batch import maximise_many
 from igsurv.optimize.objective import labels
 
@@ -31,34 +33,30 @@ def _best(fit: WearFit, study: Study, few: Paths) -> float:
     return float(maximise_many(likelihood, u[None], np.zeros(1, int), None, _ROUGHLY).value[0])
 
 
-def caveat(fit: WearFit) -> str:
-    """A clause on what makes the fitted lifetimes doubtful; empty if nothing was found."""
+def _on_rates(fit: WearFit) -> Doubt | None:
     study, process = fit.study, fit.study.process
-    if not fit.converged:
-        return ""
     if process.random_effect:
         variation = fit.coefficients[fit.labels.index(("variation_", INTERCEPT))]
         share = special.ndtr(-1 / variation)
         if process.signed_effect and share > _NOTICEABLE:
-            return (
+            return Doubt(
                 f"the units differ so much that the normal random effect is negative for {share:.0%} "
-                "of them, which distorts the tails of the lifetime"
+                "of them, which distorts the tails of the lifetime",
+                "A covariate may explain the difference, and the gamma process has no such units.",
             )
-        return ""
+        return None
     few, richer = pilot(fit.paths), replace(study, process=replace(process, random_effect=True))
     if _best(fit, richer, few) - _best(fit, study, few) > _CLEAR_GAIN:
-        return (
+        return Doubt(
             "the units clearly wear at different rates, so without a random effect early failures "
-            "are understated and intervals are too narrow"
+            "are understated and intervals are too narrow",
+            "Refit with random_effect=True.",
         )
-    return ""
+    return None
 
 
-def extrapolated_start(fit: WearFit) -> float:
-    """The mean level at time 0, going back from each unit's readings at its own rate."""
-    paths, setup, process = fit.paths, fit.study.setup, fit.study.process
-    x, read = fit.at(paths), paths.count > 0
-    rate = process.passage(x, 1.0).rate + np.zeros(paths.units)
-    first = (paths.distance + paths.by_unit(paths.wear)[0])[read]
-    distance = first + rate[read] * paths.before[paths.first[read]] ** x["power_"]
-    return float(setup.threshold - setup.sign * distance.mean())
+def reviewed(fit: WearFit) -> WearFit:
+    """With the first thing found that makes its lifetimes doubtful, as its caveat."""
+    if fit.converged and (doubt := _on_rates(fit) or origins.doubt(fit)):
+        return replace(fit, caveat=doubt.clause, remedy=doubt.remedy)
+    return fit

@@ -14,7 +14,7 @@ from igsurv.frames.schema import Schema
 from igsurv.frames.wear.paths import Paths
 from igsurv.frames.wear.readings import Readings, Setup
 from igsurv.inference.fit import Fit
-from igsurv.inference.wear import review
+from igsurv.inference.wear import origins, review
 from igsurv.inference.wear.estimation import estimate
 from igsurv.inference.wear.fit import Study, WearFit
 from igsurv.model.model import Model
@@ -85,15 +85,16 @@ def fit_readings(
     _check(study, paths)
     fit = estimate(study, paths)
     if setup.origin == "extrapolated":
-        setup = replace(setup, start=review.extrapolated_start(fit))
+        setup = replace(setup, start=origins.extrapolated_start(fit))
         warn(
             f"No unit was read at time 0, so all lifetimes start from {setup.start:.4g}, where the paths "
-            "point back to on average. Their intervals take that level as known. If you know it, give start=.",
+            "point back to on average. Their intervals take that level as known, and as the same for "
+            "every unit. If you know it, give start=.",
             DataWarning,
         )
     study = replace(fit.study, setup=setup)
     learnt = {"setup": asdict(setup), "scales": dict(study.scales), "units": paths.units}
-    return replace(
+    fit = replace(
         fit,
         model=replace(fit.model, learnt=(learnt,)),
         study=study,
@@ -101,8 +102,8 @@ def fit_readings(
         frame=frame[list(dict.fromkeys([*setup.columns, *schema.covariates]))].copy(),
         stored={"typical": _typical(readings, schema)},
         dropped=len(readings.missed),
-        caveat=review.caveat(fit),
     )
+    return review.reviewed(fit)
 
 
 def saved_model(process: Process, learnt: list[Any]) -> Model:
