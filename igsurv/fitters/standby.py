@@ -40,6 +40,11 @@ if TYPE_CHECKING:
 _WARM = "in warm standby"
 
 
+def condition_of(model: "StandbySystemFitter") -> tuple[Hashable, Any, Any] | None:
+    """The column and the hot and warm labels that `fit` was given; None for a loaded model."""
+    return getattr(model, "_condition", None)
+
+
 def _is_warm(series: pd.Series, hot: Any, warm: Any) -> Array:
     refuse_missing(series)
     text = series.astype(str).str.strip().str.casefold()
@@ -147,6 +152,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
             fit = without_warm_failures(fit, self.alpha)
         self._adopt(replace(fit, dropped=dropped))
+        self._condition = condition_col, hot, warm
         if fit.worst_case:
             message = (
                 f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "

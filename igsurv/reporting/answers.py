@@ -62,7 +62,7 @@ class Answers:
     @cached_property
     def late(self) -> Array:
         """Which lie beyond the follow-up, or rest on what does."""
-        last = np.array([[row.last] for row in self.rows.each])
+        last = np.array([[row.last * row.reach] for row in self.rows.each])
         if self.ask.kind == "mean":
             most = Ask("quantile", [1 - _SURVIVORS], [""])
             return estimates(self.study, self.rows, most) > last

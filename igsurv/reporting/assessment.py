@@ -123,6 +123,7 @@ class Assessment:
             found += verdict.on_evidence(study, self.rows)
             found += verdict.on_bounds(study, self.method)
             found += verdict.on_conditions(study, self.rows)
+            found += verdict.on_entry(study, self.unit)
             return [*found, *verdict.on_follow_up(self.rows, parts, self.unit)]
 
     @progress("verdict")

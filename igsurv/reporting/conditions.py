@@ -11,6 +11,7 @@ from igsurv import features
 from igsurv.errors import DataError, require_choice
 from igsurv.frames.columns import as_frame, numbers
 from igsurv.frames.data import Data
+from igsurv.frames.formulas import syntax
 from igsurv.inference.fit import Fit
 from igsurv.reporting.wording import given, joined
 
@@ -22,7 +23,8 @@ _MOST_GROUPS = 12
 class Condition:
     """``last`` is the latest time seen among its ``units``: its group's, or all of them.
 
-    ``outside`` has a clause for each of its values that lies beyond the data.
+    ``outside`` has a clause for each of its values that lies beyond the data. The data speak for
+    times up to ``reach`` times the last.
     """
 
     label: str
@@ -31,6 +33,7 @@ class Condition:
     detail: str = ""
     outside: tuple[str, ...] = ()
     no_failures: bool = False
+    reach: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,13 @@ def values_of(fit: Fit, name: Hashable) -> list[Any] | None:
     return None if fit.frame is None else list(np.unique(numbers(fit.frame[name].dropna())))
 
 
+def is_category(fit: Fit, name: Hashable) -> bool:
+    """Numbers are too, if a formula takes them as labels."""
+    formulas = [x.formula.text for x in fit.schema.designs.values() if x.formula]
+    labelled = any(name in syntax.made_categorical(text) for text in formulas)
+    return labelled or bool(fit.schema.covariates[name])
+
+
 def _grouping(fit: Fit, asked: pd.DataFrame) -> Hashable:
     """The first covariate with a few values, if possible one that the user did not set."""
     if features.TIME_VARYING in fit.features:
@@ -86,7 +96,7 @@ def _asked(fit: Fit, at: Any) -> pd.DataFrame:
 
 def _outside(fit: Fit, name: Hashable, value: Any) -> str:
     """A clause, if a number lies beyond the data or beyond their failures."""
-    seen = None if fit.schema.covariates[name] else values_of(fit, name)
+    seen = None if is_category(fit, name) else values_of(fit, name)
     if not seen:
         return ""
     if not seen[0] <= float(value) <= seen[-1]:
@@ -125,6 +135,14 @@ def _condition(
 def last_time(fit: Fit) -> float:
     """The end of the follow-up."""
     return float(fit.data.outcomes.last.max()) if _has_lifetimes(fit) else fit.totals.latest
+
+
+def first_time(fit: Fit) -> float:
+    """The earliest age at which any unit was under observation; 0 if that is not known."""
+    if fit.frame is None or fit.schema.entry is None:
+        return 0.0
+    seen = fit.schema.outcomes(fit.rows)
+    return float(seen.entry[seen.weight > 0].min())
 
 
 def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:

@@ -1,7 +1,7 @@
 """What each covariate does, as a ratio between two of its values."""
 
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,32 +21,41 @@ from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Linear, Target
 from igsurv.reporting import wording
-from igsurv.reporting.conditions import values_of
+from igsurv.reporting.conditions import described, is_category, values_of
 from igsurv.reporting.wording import given, number
 
 _MOST = 30  # ratios on a page
+_MOST_CASES = 6  # of one change, at the values of a covariate that alters its effect
 _FEW_VALUES = 4  # with no more, each value of a number is compared with the least
 # For each kind of ratio: its title, what it multiplies, and what a ratio above 1 means.
 _KINDS = {
     "time": ("Time ratios", "life", "longer life"),
-    "hazard": ("Hazard ratios", "the risk of failing", "higher risk"),
+    "hazard": ("Hazard ratios", "the risk of failing at any one age", "higher risk"),
     "odds": ("Odds ratios", "the odds of having failed", "higher risk"),
     "rate": ("Ratios of the rate of wear", "the rate of wear", "faster wear"),
     "median": ("Ratios of median life", "the median life", "longer life"),
     "early": ("Ratios of B10 life", "the B10 life", "longer life"),
 }
+_ONE_AGE = (
+    "The effect is not the same at every age: at others it may differ, or even reverse. Compare the "
+    "whole curves."
+)
 _TICKS = ((0.5, 0.8, 0.9, 1, 1.1, 1.25, 2), (0.1, 0.2, 0.5, 1, 2, 5, 10), 10.0 ** np.arange(-6, 7))
 _FURTHEST = 1e4  # a ratio beyond this, either way, runs off the plot
 
 
 class _Change(NamedTuple):
-    """From one value of a covariate to another. ``phrase`` can begin a sentence."""
+    """From one value of a covariate to another. ``phrase`` can begin a sentence.
+
+    ``where`` has the values of the other covariates that alter its effect.
+    """
 
     name: Hashable
     before: Any
     after: Any
     label: str
     phrase: str
+    where: Mapping[Hashable, Any] = {}
 
 
 class Ratios(NamedTuple):
@@ -169,10 +178,14 @@ def _between(name: Hashable, before: Any, after: Any) -> _Change:
     return _Change(name, before, after, label, f"Going from {given(before)} to {given(after)}")
 
 
+def _mentions(column: Hashable, name: Hashable) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(column)))
+
+
 def _is_plain(fit: Fit, name: Hashable) -> bool:
     """Whether a number enters the model only as it is."""
     columns = {x for _, x in fit.labels if x != INTERCEPT} - fit.schema.covariates.keys()
-    return not any(re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(x)) for x in columns)
+    return not any(_mentions(x, name) for x in columns)
 
 
 def _changes(fit: Fit, name: Hashable) -> list[_Change]:
@@ -180,7 +193,7 @@ def _changes(fit: Fit, name: Hashable) -> list[_Change]:
     values, typical = values_of(fit, name), fit.typical[name].iloc[0]
     step, per_step = 1.0, _is_plain(fit, name) and fit.model.first.ratio
     few = 2 if per_step else _FEW_VALUES
-    if values is not None and (fit.schema.covariates[name] or len(values) <= few):
+    if values is not None and (is_category(fit, name) or len(values) <= few):
         return [_between(name, values[0], value) for value in values[1:]]
     if values is not None:
         low, high = np.quantile(numbers(fit.rows[name].dropna()), [0.25, 0.75], method="nearest")
@@ -195,9 +208,32 @@ def _changes(fit: Fit, name: Hashable) -> list[_Change]:
     return [_Change(name, typical, typical + step, label, phrase)]
 
 
+def _partners(fit: Fit, name: Hashable) -> list[Hashable]:
+    """The other covariates that share a term with it."""
+    terms = {
+        re.sub(r"\[.*?\]", "", str(x)) for _, x in fit.labels if x not in fit.schema.covariates
+    }
+    shared = [term for term in terms if _mentions(term, name)]
+    # A name may be a word of another name, which shares nothing with it.
+    others = [x for x in fit.typical if not (_mentions(x, name) or _mentions(name, x))]
+    return [x for x in others if any(_mentions(term, x) for term in shared)]
+
+
+def _in_cases(
+    fit: Fit, change: _Change, by_name: Mapping[Hashable, list[_Change]]
+) -> list[_Change]:
+    """With an interaction no one ratio will do: one for each value that the first partner is compared at."""
+    if not (partners := _partners(fit, change.name)):
+        return [change]
+    typical, first = {x: fit.typical[x].iloc[0] for x in partners}, partners[0]
+    values = dict.fromkeys(x for own in by_name.get(first, []) for x in (own.before, own.after))
+    cases = [typical | {first: x} for x in list(values)[:_MOST_CASES]] or [typical]
+    return [change._replace(label=f"{change.label}, where {described(x)}", where=x) for x in cases]
+
+
 def _subjects(fit: Fit, changes: list[_Change], side: str) -> pd.DataFrame:
     typical = {name: column.iloc[0] for name, column in fit.typical.items()}
-    return pd.DataFrame([typical | {x.name: getattr(x, side)} for x in changes])
+    return pd.DataFrame([{**typical, **x.where, x.name: getattr(x, side)} for x in changes])
 
 
 def _differences(fit: Fit, before: pd.DataFrame, after: pd.DataFrame) -> Array:
@@ -215,15 +251,16 @@ def _ratios(
 ) -> Ratios:
     """The model's own kind of ratio if that holds for every change, and otherwise one of lives."""
     fit, z = fit_of(model), z_of(model.alpha)
-    kind = fit.model.first.ratio
+    kind, note = fit.model.first.ratio, ""
     if kind and not moves[:, ~fit.in_block(fit.model.first.name)].any():
         found = table(answer(_Ratios(fit, moves, z), z, method), before.index)
     else:
         lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
         kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
         found = contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
+        note = _ONE_AGE
     ratios = found["estimate"].where(np.isfinite(found["se"]))
-    return Ratios(kind, ratios, found["lower"], found["upper"])
+    return Ratios(kind, ratios, found["lower"], found["upper"], note)
 
 
 def effects_of(
@@ -238,7 +275,9 @@ def effects_of(
     if len(fit.typical.columns) < len(fit.schema.covariates) or fit.status == "not converged":
         return []
     by_name = {name: _changes(fit, name) for name in dict.fromkeys(names)}
-    changes = [change for own in by_name.values() for change in own]
+    changes = [
+        x for own in by_name.values() for change in own for x in _in_cases(fit, change, by_name)
+    ]
     lacking = wording.joined(name for name, own in by_name.items() if not own)
     left_out = lacking and f"There is no ratio for {lacking}, whose range the model does not hold."
     if not changes:

@@ -21,7 +21,7 @@ from igsurv.fitters.plots import literal
 from igsurv.frames.formulas.stress import TERMS
 from igsurv.plotting.curves import time_label
 from igsurv.reporting import names, wording
-from igsurv.reporting.conditions import Conditions
+from igsurv.reporting.conditions import Conditions, is_category, values_of
 from igsurv.reporting.content import Picture
 
 _SIZE = (5.0, 3.7)  # in inches: the text can still be read on a phone
@@ -110,6 +110,8 @@ def fit_over_data(model: Any, by: Hashable) -> Sketch:
         "Smooth curves and their bands are the model. Dashed steps are the data, with no model "
         "assumed. If the model fits, the steps wander about the curves and do not drift away."
     )
+    if fit_of(model).schema.covariates.keys() - {by}:
+        caption += " Each curve is an average over its units' covariates, so it may differ from the tables."
     return Sketch(
         "The fit over the data", caption, partial(plotting.plot_fit, model, by), bands=True
     )
@@ -130,14 +132,17 @@ def probability(model: Any, rows: Conditions) -> Sketch:
 
 def life_against_stress(model: Any, rows: Conditions) -> list[Sketch]:
     """For the number that the conditions of use set, or that a life-stress law is about."""
-    schema = fit_of(model).schema
+    fit = fit_of(model)
+    schema = fit.schema
     formulas = " ".join(x.formula.text for x in schema.designs.values() if x.formula)
-    numeric = [name for name, levels in schema.covariates.items() if levels is None]
+    numeric = [name for name in schema.covariates if not is_category(fit, name)]
     laws = "|".join(TERMS)
     stresses = [
         x for x in numeric if re.search(rf"\b({laws})\(\W*{re.escape(str(x))}(?!\w)", formulas)
     ]
-    stresses += [x for x in numeric if x in rows.asked or len(schema.covariates) == 1]
+    stresses += [x for x in numeric if x in rows.asked]
+    if len(schema.covariates) == 1:  # two values are usually codes, with nothing between them
+        stresses += [x for x in numeric if len(values_of(fit, x) or []) != 2]
     found = []
     for stress in list(dict.fromkeys(stresses))[:2]:
         use = float(rows.asked[stress].iloc[0]) if stress in rows.asked else None

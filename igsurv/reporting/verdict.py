@@ -10,7 +10,7 @@ from igsurv.inference.fit import Fit
 from igsurv.reporting import names
 from igsurv.reporting.answers import METHODS, Answers
 from igsurv.reporting.checks import LEVEL, Check
-from igsurv.reporting.conditions import Conditions
+from igsurv.reporting.conditions import Conditions, first_time
 from igsurv.reporting.content import Finding, Tone
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER, Ranking
 from igsurv.reporting.studies.base import Study
@@ -23,6 +23,7 @@ _KEEN_TEST = 2000  # and above this many, it finds departures that may not matte
 _FEW = 20  # failures: their rate is then known to no better than about a half
 _FEW_EACH = 10  # failures for each parameter
 _DISAGREE = 1.25  # a ratio between two models' lives that is worth a sentence
+_UNSEEN = 0.05  # a share of the follow-up that is worth one, if no unit was observed in it
 _HEADLINES: dict[Tone, str] = {
     "bad": "Do not act on these figures as they stand.",
     "caution": "Use these figures with care.",
@@ -189,6 +190,17 @@ def on_conditions(study: Study, rows: Conditions) -> Iterator[Finding]:
     elif study.fit.frame is None and any(x in study.fit.schema.covariates for x in rows.asked):
         text = "The model does not hold its data, so the conditions of use may lie outside them."
         yield Finding("Outside the data", text, "caution")
+
+
+def on_entry(study: Study, unit: str) -> Iterator[Finding]:
+    """Early ages that no unit was observed at. Every share from age 0 depends on them."""
+    if (first := first_time(study.fit)) > _UNSEEN * study.fit.totals.latest:
+        age = f"{number(first, 4, trim=True)} {unit}".strip()
+        text = (
+            f"No unit was observed before the age of {age}. All lives and survival count from age 0, "
+            "so they rest on the model's share of earlier failures, which these data cannot check."
+        )
+        yield Finding("Before follow-up", text, "caution")
 
 
 def on_follow_up(rows: Conditions, parts: Sequence[Answers], unit: str) -> Iterator[Finding]:

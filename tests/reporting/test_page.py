@@ -24,7 +24,7 @@ DF = saved.DF.head(70).assign(
     gap=np.r_[np.nan, np.arange(69) % 5],
 )
 HISTORIES = saved.step_stress(40)
-TRIAL = saved.trial().assign(**{"in warm standby": lambda x: x.condition == "warm"})
+TRIAL = saved.trial()
 SAMPLE = pd.DataFrame({"durations": saved.SHIFTED[:50], "weights": np.resize([1, 2], 50)})
 
 
@@ -159,7 +159,37 @@ def test_a_covariate_that_also_changes_the_shape_gets_a_ratio_of_medians():
     (effects,) = Assessment(model).study.effects("wald")
     medians = model.predict_median(AML.iloc[[0, -1]]).to_numpy()
     assert effects.title == "Ratios of median life"
+    assert "not the same at every age" in effects.note
     assert effects.each[0].ratio == pytest.approx(medians[1] / medians[0])
+
+
+def test_an_interaction_gets_a_ratio_for_each_case():
+    df = DF.assign(arm=np.resize(["a", "b"], 70), dose=np.resize([0, 0, 1, 1], 70))
+    model = igsurv.AFTFitter(d.Weibull).fit(df, "T", "E", formula="arm * dose")
+    (effects,) = Assessment(model).study.effects("wald")
+    slopes = model.params_["scale_"]
+    arm, dose, both = slopes["arm[T.b]"], slopes["dose"], slopes["arm[T.b]:dose"]
+    assert {x.label: np.log(x.ratio) for x in effects.each} == pytest.approx(
+        {
+            "arm: b against a, where dose = 0": arm,
+            "arm: b against a, where dose = 1": arm + both,
+            "dose: 1 against 0, where arm = a": dose,
+            "dose: 1 against 0, where arm = b": dose + both,
+        }
+    )
+
+
+def test_numbers_that_a_formula_takes_as_labels_are_categories():
+    df = DF.assign(site=np.resize([1, 2, 3, 4, 5], 70))
+    model = igsurv.AFTFitter(d.Weibull).fit(df, "T", "E", formula="C(site)")
+    assessment = Assessment(model)
+    (effects,) = assessment.study.effects("wald")
+    assert [np.log(x.ratio) for x in effects.each] == pytest.approx(
+        list(model.params_["scale_"])[1:]
+    )
+    assert "Life against site" not in [
+        x.title for x in assessment.study.sketches(assessment.rows, {})
+    ]
 
 
 def test_a_ratio_counts_what_fixed_coefficients_add():

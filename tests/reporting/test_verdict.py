@@ -166,3 +166,21 @@ def test_a_notebook_shows_a_short_form_that_says_what_it_lacks(monkeypatch):
 )
 def test_the_wording_misleads_nobody(shown, expected):
     assert shown == expected
+
+
+def test_ages_before_any_unit_was_observed_are_a_caution():
+    late = LIVES[LIVES > 6]
+    model = igsurv.UnivariateFitter(d.Weibull).fit(late, entry=np.full(len(late), 6.0))
+    assert "No unit was observed before the age of 6." in verdict(model, rivals=[])[1]
+
+
+def test_a_system_beyond_a_censored_test_is_an_extrapolation():
+    lives, warm = LIVES[:60] * np.repeat([1, 4], 30), np.repeat([False, True], 30)
+    ends = np.where(warm, 24.0, 8.0)  # the warm test is longer, yet its units age less
+    df = pd.DataFrame({"T": np.minimum(lives, ends), "E": lives < ends})
+    model = igsurv.StandbySystemFitter(d.Weibull)
+    model.fit(df.assign(condition=np.where(warm, "warm", "hot")), "T", "E")
+    assessment = Assessment(model, rivals=[], times=[7, 12])
+    assert "The data end at 8." in " ".join(assessment.sentences())
+    marks = [[cell.mark for cell in row.cells] for row in assessment.answers(False)[1].rows]
+    assert marks == [["", "†"]] * 3

@@ -1,6 +1,7 @@
 """The report on a standby system."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError, require_choice
 from igsurv.fitters.base import model_of
 from igsurv.fitters.catalogue import fitter_for
-from igsurv.fitters.standby import StandbySystemFitter
+from igsurv.fitters.standby import StandbySystemFitter, condition_of
 from igsurv.fitters.tables import percent
 from igsurv.reporting import calls, names, pictures, record, wording
 from igsurv.reporting.conditions import Condition, Conditions, last_time
@@ -22,6 +23,7 @@ from igsurv.reporting.pictures import Sketch
 from igsurv.reporting.studies.base import Ask, Study, round_times
 
 _SIZES = (1, 2, 3)
+_FEW_LEFT = 0.05  # if no greater share outlives the test, it has shown nearly the whole of a life
 
 
 class Standby(Study):
@@ -74,14 +76,22 @@ class Standby(Study):
             return rival
         return StandbySystemFitter(fitter_for(rival).family, self.model.alpha)
 
-    def _call(self) -> calls.Call:
-        schema = self.fit.schema
+    def _call(self, condition: tuple[Hashable, Any, Any] | None = None) -> calls.Call:
+        """By default for the fit's own rows."""
+        schema, (column, hot, warm) = self.fit.schema, condition or (self._warm, False, True)
         options = calls.present(weights_col=schema.weight, entry_col=schema.entry)
-        options |= {"hot": False, "warm": True} | calls.settings(self.fit)
-        return calls.Call("fit", (schema.time, schema.event, self._warm), options)
+        options |= {"hot": hot, "warm": warm} | calls.settings(self.fit)
+        return calls.Call("fit", (schema.time, schema.event, column), options)
 
     def refitted(self, fitter: Any) -> Any:
         return self._call().run(StandbySystemFitter(**fitter.get_params()), self.fit.rows)
+
+    def _last(self) -> float:
+        """The end of the follow-up as a working unit's age, to which a warm unit's time adds slowly."""
+        if self.fit.frame is None or not self.has_maximum:
+            return last_time(self.fit)
+        warm = self.fit.rows[self._warm].to_numpy(dtype=bool)
+        return float(np.max(self.fit.data.outcomes.last * np.where(warm, self.model.r_, 1.0)))
 
     def conditions(self, at: Any, by: Hashable) -> Conditions:
         if by is not None or not isinstance(at, dict | None):
@@ -89,14 +99,17 @@ class Standby(Study):
         for name in at or {}:
             require_choice("condition of a standby system", name, ["units"])
         sizes = list(map(check_units, np.ravel(at["units"]) if at else _SIZES))
-        # A system's life is a sum of units' lives, so the data reach as many times further.
-        last, units = last_time(self.fit), self.fit.totals.weight
+        last, units = self._last(), self.fit.totals.weight
+        # A system's life is a sum of units' lives. If those were seen whole, the data reach as many
+        # times further; if not, a system's survival beyond the test depends on a unit's unseen tail.
+        whole = self.has_maximum and self.model.distribution().dist.sf(last) <= _FEW_LEFT
         each = [
             Condition(
                 "1 unit" if size == 1 else f"{size} units",
-                last * size,
+                last,
                 units,
                 "no spare" if size == 1 else f"1 working, {wording.counted(size - 1, 'spare')}",
+                reach=size if whole else 1,
             )
             for size in sizes
         ]
@@ -104,8 +117,9 @@ class Standby(Study):
         return Conditions(frame, each, asked=frame if at else frame[[]])
 
     def times(self, rows: Conditions) -> Array:
-        system = self.model.distribution(int(rows.frame["units"].max()))
-        return round_times(min(float(system.ppf(0.5)), rows.each[-1].last))
+        most = int(rows.frame["units"].max())
+        median = float(self.model.distribution(most).ppf(0.5))
+        return round_times(min(median, most * rows.each[0].last))
 
     def predict(self, frame: pd.DataFrame, ask: Ask, method: str) -> pd.DataFrame:
         predict = {
@@ -119,7 +133,11 @@ class Standby(Study):
         return table
 
     def effects(self, method: str) -> list[Effects]:
-        return [] if self.fit.worst_case else effects_of(self.model, method)
+        words: dict[str, Any] = {"label": "warm against hot", "phrase": "Waiting as a warm spare"}
+        return [
+            replace(found, each=[replace(x, **words) for x in found.each])
+            for found in ([] if self.fit.worst_case else effects_of(self.model, method))
+        ]
 
     def sketches(self, rows: Conditions, equals: Mapping[str, Study]) -> list[Sketch]:
         most = int(rows.frame["units"].max())
@@ -129,7 +147,7 @@ class Standby(Study):
         units = {
             name: x.model.distribution().dist for name, x in {self.name: self, **equals}.items()
         }
-        times = np.linspace(0, last_time(self.fit), 401)[1:]
+        times = np.linspace(0, rows.each[0].last, 401)[1:]
         hazards = pictures.hazards(units, "a working unit", times)
         return [
             pictures.fit_over_data(self.model, self._warm),
@@ -146,5 +164,8 @@ class Standby(Study):
         return [*record.on_sampling(self.fit), *own]
 
     def code(self) -> list[str]:
+        call = self._call(condition := condition_of(self.model))
         comment = self.columns_comment() + "\n# The last is True for a unit tested warm."
-        return [comment, f"model = {calls.source(self.model)}", self._call().text("model", "df")]
+        if condition:
+            comment = record.columns_comment([*self.fit.schema.reserved, condition[0]])
+        return [comment, f"model = {calls.source(self.model)}", call.text("model", "df")]

@@ -77,10 +77,17 @@ class Wear(Study):
         return int(np.sum(paths.failed[0] | (paths.distance <= 0)))
 
     def cautions(self) -> list[Finding]:
-        if self.fit.held_paths is None or self._failures():
-            return []
-        text = "No unit reached the threshold, so every life comes from extending the paths."
-        return [Finding("No failures", text, "caution")]
+        found, setup = [], self.fit.study.setup
+        if self.fit.held_paths is not None and not self._failures():
+            text = "No unit reached the threshold, so every life comes from extending the paths."
+            found.append(Finding("No failures", text, "caution"))
+        if setup.origin == "extrapolated":
+            text = (
+                f"No unit was read at time 0. Every life starts from {wording.number(setup.start, 4)}, "
+                "where the paths point back to on average, and the bounds take that level as known."
+            )
+            found.append(Finding("Starting level", text, "caution"))
+        return found
 
     def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
         return checks.Check(remark="There is no test of fit for wear paths.")
