@@ -134,6 +134,7 @@ def test_a_power_of_time_and_a_survived_age_change_the_clock():
         WienerPassage(2, 1, 0.5, 0.5),
         OnPower(GammaPassage(2, 1, 8, 0.3), 0.7),
         UncertainDistance(IGPassage(2, 1, 30, 0.3), 0.3),
+        OnPower(UncertainDistance(GammaPassage(2, 1, 8, 0.3), 0.3), 1.2),
     ],
     ids=lambda life: type(life).__name__,
 )

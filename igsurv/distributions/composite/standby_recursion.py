@@ -53,6 +53,7 @@ class Recursion:
         self.edges = np.unique(np.r_[marks, marks[4] + np.log(2) * np.arange(1, 8), marks[-1] + 5])
         self.edges = self.edges[np.r_[True, np.diff(self.edges) > 1e-3 * (marks[4] - marks[3])]]
         self._tables: dict[int, Piecewise] = {}
+        self._of_costly_unit: dict[str, Piecewise] = {}
         self._warm = None
         if warm is not None:
             span = np.clip(np.log(landmarks(warm, _LEVELS)[0]), -700, 700)
@@ -67,8 +68,22 @@ class Recursion:
     def _age(self, y: Array) -> Array:
         return self._r * y if self._warm is None else np.exp(self._warm(np.log(y))[0])
 
+    def _value(self, method: str, t: Array) -> Array:
+        """A unit whose every value is an integral is tabulated too, within the edges."""
+        exact = getattr(self._unit, method)
+        if not self._unit._costly:
+            return exact(t)
+        if method not in self._of_costly_unit:
+            self._of_costly_unit[method] = Piecewise(lambda x: exact(np.exp(x))[None], self.edges)
+        x = np.log(t)
+        value = self._of_costly_unit[method](x)[0]
+        outside = ~((x >= self.edges[0]) & (x <= self.edges[-1]))
+        if outside.any():
+            value[outside] = exact(t[outside])
+        return value
+
     def _of_unit(self, method: str, t: Array, by_log_r: Array = 0.0, full: bool = True) -> Array:
-        value = getattr(self._unit, method)(t)
+        value = self._value(method, t)
         if self._slopes is None or not full:
             return value[None]
         in_time, *others = self._slopes(method, t)

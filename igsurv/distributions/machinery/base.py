@@ -43,6 +43,8 @@ class Distribution(Record):
 
     # Whether the hazard can be trusted where survival is below the smallest float.
     exact_far_out = True
+    # Whether each value takes an integral, so that what needs thousands should tabulate them.
+    _costly = False
     # If lifelines has this family: its names for the parameters, and ours.
     lifelines_names: ClassVar[dict[str, str]] = {}
 

@@ -20,6 +20,10 @@ class OnPower(Life):
     power: Array = parameter("log")
     age: Array = parameter(time_power=1, default=0.0)
 
+    @property
+    def _costly(self) -> bool:  # type: ignore[override]
+        return self.life._costly
+
     def _log_clock(self, t: Array) -> tuple[Array, Array]:
         """The log of the advance, and of the time since 0."""
         new, log_now = self.age == 0, anp.log(self.age + t)

@@ -126,6 +126,7 @@ class UncertainDistance(Life):
     life: Passage
     sd: Array = parameter()
     slope: Array = parameter(time_power=-1, default=0.0)
+    _costly = True
 
     def _mixed(self, density: bool, t: Array) -> Array:
         family: Family = type(self.life)
