@@ -4,7 +4,6 @@
 """
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from igsurv.arrays import Array
 from igsurv.optimize.objective import Objective
@@ -22,8 +21,9 @@ def _quadratic_lasso(curvature: Array, target: Array, penalty: Array, x: Array) 
     # Each pass lowers the value or shrinks the set, so only rounding could use up this many.
     for _ in range(10 * len(x)):
         end = np.zeros_like(x)
-        factor = cho_factor(curvature[np.ix_(active, active)], check_finite=False)
-        end[active] = cho_solve(factor, (target - penalty * signs)[active], check_finite=False)
+        end[active] = np.linalg.solve(
+            curvature[np.ix_(active, active)], (target - penalty * signs)[active]
+        )
         crossing = np.flatnonzero((penalty > 0) & (end * signs < 0))
         if crossing.size:
             shares = x[crossing] / (x - end)[crossing]
@@ -51,8 +51,9 @@ def approach(objective: Objective, u: Array) -> tuple[Array, bool]:
         while damping < _MOST_DAMPING:
             damped = curvature + damping * unit * identity
             try:
+                np.linalg.cholesky(damped)  # not scipy's, whose threads would contend with numpy's
                 trial = _quadratic_lasso(damped, slope + damped @ u, lasso, u)
-            except LinAlgError:
+            except np.linalg.LinAlgError:
                 damping = max(4 * damping, _FIRST_DAMPING)
                 continue
             step = trial - u
