@@ -13,9 +13,7 @@ from igsurv.errors import held_warnings, warn
 from igsurv.fitters.on_frames import fit_to_frame
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.progress import run_tasks
-
-_TIED = 2.0  # in AIC: the usual limit of what data cannot tell apart
-_DECISIVE = 10.0  # and that at which the worse model has next to no support
+from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER
 
 
 def by_aic(
@@ -56,15 +54,15 @@ def by_aic(
     ]
     if others := [other for other in candidates if other not in scores]:
         said.append(f"Left out, with no maximum or no fit: {', '.join(others)}.")
-    if better := [x for x in unfinished if scores[name] - unfinished[x] > _DECISIVE]:
+    if better := [x for x in unfinished if scores[name] - unfinished[x] > CLEARLY_BETTER]:
         warn(
             f"Even without a maximum, {min(better, key=unfinished.__getitem__)} has an AIC more than "
-            f"{_DECISIVE:g} below that of {name}, which --model best chose. Fit it to see why it has "
+            f"{CLEARLY_BETTER:g} below that of {name}, which --model best chose. Fit it to see why it has "
             "none, before you rely on this choice.",
             StatisticalWarning,
         )
-    if tied := [other for other in rest if scores[other] - scores[name] < _TIED]:
-        said.append(f"Within {_TIED:g} of it, and so about as good: {', '.join(tied)}.")
+    if tied := [other for other in rest if scores[other] - scores[name] < AS_GOOD]:
+        said.append(f"Within {AS_GOOD:g} of it, and so about as good: {', '.join(tied)}.")
     said.append("The intervals and the test of fit do not allow for this choice.")
     printing.note(args, " ".join(said))
     return candidates[name]
