@@ -56,6 +56,11 @@ def parse(words: Iterable[str], covariates: Covariates) -> dict[Hashable, list[H
     return given
 
 
+def combinations(given: Mapping[Hashable, Sequence[Hashable]]) -> list[dict[Hashable, Hashable]]:
+    """Every way to take one value of each covariate."""
+    return [dict(zip(given, values, strict=True)) for values in product(*given.values())]
+
+
 def _typed(values: Mapping[Hashable, Hashable]) -> str:
     return " ".join(
         f"{k}={x:.10g}" if isinstance(x, float) else f"{k}={x}" for k, x in values.items()
@@ -65,7 +70,7 @@ def _typed(values: Mapping[Hashable, Hashable]) -> str:
 def subjects(args: Namespace, covariates: Covariates, typical: pd.DataFrame) -> pd.DataFrame:
     """A row for each combination of the values in --use, labelled as it would be typed."""
     given = parse(args.use or [], covariates)
-    rows = [dict(zip(given, values, strict=True)) for values in product(*given.values())]
+    rows = combinations(given)
     rest = {name: typical[name].iloc[0] for name in covariates if name not in given}
     if rest:
         printing.note(

@@ -2,7 +2,6 @@
 
 import shlex
 from argparse import Namespace
-from itertools import product
 from pathlib import Path
 
 from igsurv.cli import conditions
@@ -15,7 +14,7 @@ from igsurv.reporting.page import page
 def assessed(args: Namespace, model: Fitter, times: list[float] | None) -> Assessment:
     """At the conditions of --use, and with the bounds of any --method."""
     given = conditions.parse(args.use or [], fit_of(model).schema.covariates)
-    at = [dict(zip(given, row, strict=True)) for row in product(*given.values())] if given else None
+    at = conditions.combinations(given) if given else None
     return Assessment(model, at=at, times=times, method=getattr(args, "method", None))
 
 
