@@ -6,7 +6,6 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
-from numbers import Integral
 from typing import TypeVar
 
 from joblib import Parallel, delayed
@@ -14,6 +13,7 @@ from tqdm import tqdm
 
 from igsurv.arrays import quiet
 from igsurv.errors import Held, held_warnings, warn
+from igsurv.threads import worker_count, workers
 
 T = TypeVar("T")
 _DELAY, _INTERVAL = 2.0, 0.5  # in seconds: before a bar appears, and between its redrawings
@@ -82,6 +82,17 @@ def _on_worker(task: Callable[[], T]) -> tuple[T, Held]:
         return task(), held
 
 
+def _pool(tasks: int, threads: bool) -> Parallel:
+    return Parallel(
+        worker_count() if tasks > 1 else 1,
+        return_as="generator",
+        require="sharedmem" if threads else None,
+        # Ctrl-C reaches every process. Only this one answers it, so the others print no traceback.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
+
+
 def run_tasks(
     what: str,
     tasks: Sequence[Callable[[], T]],
@@ -93,25 +104,15 @@ def run_tasks(
     """The tasks' results in order, with `progress` by their ``sizes``, on ``n_jobs`` of joblib's workers.
 
     Their warnings reach the caller at the end, once each. An error or Ctrl-C stops the workers.
-    Those are processes, unless the tasks need ``threads``.
+    Those are processes, unless the tasks need ``threads``. Without ``n_jobs``, it is that of the
+    enclosing `workers`, if any.
     """
-    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
-        raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}."
-        )
     sizes = [1] * len(tasks) if sizes is None else sizes
     results, warned = [], []
-    workers = Parallel(
-        n_jobs,
-        return_as="generator",
-        require="sharedmem" if threads else None,
-        # Ctrl-C reaches every process. Only this one answers it, so the others print no traceback.
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )
     with (
+        workers(n_jobs),
         progress(what, sum(sizes), show) as advance,
-        closing(workers(delayed(_on_worker)(task) for task in tasks)) as finished,
+        closing(_pool(len(tasks), threads)(map(delayed(_on_worker), tasks))) as finished,
     ):
         for (result, held), size in zip(finished, sizes, strict=True):
             results.append(result)

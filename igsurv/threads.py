@@ -1,12 +1,14 @@
-"""Share blocks of rows among the cores. The blocks, and so the results, are the same for any number."""
+"""How many cores a job may use, and threads for blocks of rows. No result depends on their number."""
 
 import multiprocessing
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
+from numbers import Integral
 from typing import TypeVar
 
 import joblib
@@ -16,6 +18,26 @@ S = TypeVar("S")
 T = TypeVar("T")
 _MOST_THREADS = 4  # more would mostly wait for the interpreter's lock
 _KEPT_BYTES = 30 * 2**20  # just under the most that glibc adapts to
+_N_JOBS: ContextVar[int | None] = ContextVar("n_jobs", default=None)
+
+
+@contextmanager
+def workers(n_jobs: int | None) -> Iterator[None]:
+    """Give the block, however deep its calls, a caller's ``n_jobs``. None keeps the one in force."""
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}."
+        )
+    token = _N_JOBS.set(_N_JOBS.get() if n_jobs is None else n_jobs)
+    try:
+        yield
+    finally:
+        _N_JOBS.reset(token)
+
+
+def worker_count() -> int:
+    """How many processes `run_tasks` may use: one, unless `workers` or joblib's settings give more."""
+    return int(joblib.effective_n_jobs(_N_JOBS.get()))
 
 
 @cache
@@ -38,6 +60,8 @@ def thread_count() -> int:
         return 1
     if multiprocessing.parent_process() is not None:
         return 1
+    if _N_JOBS.get() is not None:
+        return min(_cores(), worker_count())
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(_cores(), max(int(limit), 1) if limit.isdecimal() else _MOST_THREADS)
 
