@@ -2,9 +2,10 @@
 
 import inspect
 from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
 from types import SimpleNamespace
-from typing import Any, Self, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,9 @@ from igsurv.inference.review import misfit, verdict
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
+from igsurv.threads import workers
 
+P = ParamSpec("P")
 T = TypeVar("T")
 Facts = list[tuple[str, object]]
 
@@ -37,6 +40,19 @@ def z_of(alpha: float) -> float:
             f"alpha must lie between 0 and 1, such as 0.05 for 95% intervals; got {alpha!r}."
         )
     return float(-special.ndtri(alpha / 2))
+
+
+def takes_n_jobs(function: Callable[P, T]) -> Callable[P, T]:
+    """Put a function's keyword-only ``n_jobs`` in force while it runs. Its body need not read it."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        if (n_jobs := kwargs.get("n_jobs")) is None:
+            return function(*args, **kwargs)
+        with workers(cast(int, n_jobs)):
+            return function(*args, **kwargs)
+
+    return wrapper
 
 
 def fit_of(fitter: "Fitter") -> Fit:

@@ -9,7 +9,7 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import require_choice
-from igsurv.fitters.base import Fitter
+from igsurv.fitters.base import Fitter, takes_n_jobs
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference import residuals, simulation
@@ -27,6 +27,7 @@ class LifetimeFitter(Fitter):
     """A fitter of single units' lifetimes."""
 
     @quiet
+    @takes_n_jobs
     def predict_with_ci(
         self,
         df: Any = None,
@@ -36,6 +37,7 @@ class LifetimeFitter(Fitter):
         *,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Predictions with standard errors and confidence intervals.
 
@@ -55,6 +57,8 @@ class LifetimeFitter(Fitter):
         method : {"auto", "wald", "profile", "calibrated"}
             The delta method; likelihood-ratio bounds; or those calibrated by a simulation, which
             always gives the same result. "auto" takes the simplest that holds its level.
+        n_jobs : int, optional
+            The most cores to use, or -1 for all. The result does not depend on it.
 
         Returns
         -------
@@ -70,6 +74,7 @@ class LifetimeFitter(Fitter):
         return long_frame("subject", frame.index, shown, answers)
 
     @quiet
+    @takes_n_jobs
     def predict_draws(
         self,
         df: Any = None,
@@ -80,6 +85,7 @@ class LifetimeFitter(Fitter):
         *,
         conditional_after: Any = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Predictions under draws of the coefficients, for a probabilistic sensitivity analysis.
 
@@ -95,6 +101,8 @@ class LifetimeFitter(Fitter):
         method : {"auto", "wald", "profile", "calibrated"}
             "wald" takes ``params_`` as normal, on the link scale. The others follow the likelihood,
             as the intervals of those names do. "auto" takes the simplest that suits the fit.
+        n_jobs : int, optional
+            As in `predict_with_ci`.
 
         Returns
         -------
@@ -142,6 +150,7 @@ class LifetimeFitter(Fitter):
         return labels.index((block, covariate))
 
     @quiet
+    @takes_n_jobs
     def profile_ci(
         self,
         param: Hashable = None,
@@ -149,6 +158,7 @@ class LifetimeFitter(Fitter):
         *,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.Series | pd.DataFrame:
         """Likelihood-ratio bounds for a coefficient, on the scale of ``params_``.
 
@@ -162,6 +172,8 @@ class LifetimeFitter(Fitter):
         alpha : float, optional
         method : {"auto", "profile", "calibrated"}
             By default they are calibrated if failures are few.
+        n_jobs : int, optional
+            As in `predict_with_ci`.
 
         Returns
         -------

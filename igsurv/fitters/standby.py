@@ -16,7 +16,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import InverseGaussian, StandbySystem
 from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError, listing, warn
-from igsurv.fitters.base import Facts
+from igsurv.fitters.base import Facts, takes_n_jobs
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.plots import axes, literal
 from igsurv.fitters.tables import percent
@@ -93,6 +93,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         return {"r_": (anp.exp(-warm), "log"), **super()._natural(model, [scale, *shapes])}
 
     @quiet
+    @takes_n_jobs
     def fit(
         self,
         df: Any,
@@ -105,12 +106,13 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         hot: Any = "hot",
         warm: Any = "warm",
         missing: str = "raise",
+        n_jobs: int | None = None,
     ) -> Self:
         """Fit to units tested in either condition.
 
         Parameters
         ----------
-        df, duration_col, event_col, weights_col, missing
+        df, duration_col, event_col, weights_col, missing, n_jobs
             As in `RegressionFitter.fit`.
         condition_col : str
             Says whether each unit was tested hot or warm.
@@ -233,8 +235,15 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         return table(([np.exp(value), np.exp(value) * error, *np.exp(bounds)], method), index)
 
     @quiet
+    @takes_n_jobs
     def predict_cdf(
-        self, times: Any, units: int = 2, *, alpha: float | None = None, method: str = "auto"
+        self,
+        times: Any,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """The probability that a system has failed by each time, with its interval.
 
@@ -246,31 +255,53 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         alpha : float, optional
         method : {"auto", "wald", "profile", "calibrated"}
             As in `RegressionFitter.predict_with_ci`. The one used is in ``attrs["method"]``.
+        n_jobs : int, optional
+            As there.
         """
         return self._probabilities(times, units, 1.0, self._z(alpha), method)
 
     @quiet
+    @takes_n_jobs
     def predict_survival_function(
-        self, times: Any, units: int = 2, *, alpha: float | None = None, method: str = "auto"
+        self,
+        times: Any,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """The probability that a system still works; see `predict_cdf`."""
         return self._probabilities(times, units, -1.0, self._z(alpha), method)
 
     @quiet
+    @takes_n_jobs
     def predict_quantile(
-        self, p: Any = 0.5, units: int = 2, *, alpha: float | None = None, method: str = "auto"
+        self,
+        p: Any = 0.5,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
-        """The time by which fractions ``p`` of systems have failed: 0.1 is B10."""
+        """The time by which fractions ``p`` of systems have failed: 0.1 is B10. See `predict_cdf`."""
         fractions = times_array(p, "p")
         if (fractions > 1).any():
             raise ValueError("p is the fraction failed, between 0 and 1.")
         return self._lives("log_quantile", units, pd.Index(fractions, name="p"), alpha, method)
 
     @quiet
+    @takes_n_jobs
     def predict_mean(
-        self, units: int = 2, *, alpha: float | None = None, method: str = "auto"
+        self,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
-        """A system's mean life."""
+        """A system's mean life; see `predict_cdf`."""
         return self._lives(
             "log_mean", units, pd.Index([check_units(units)], name="units"), alpha, method
         )
@@ -286,6 +317,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         )
 
     @quiet
+    @takes_n_jobs
     def units_needed(
         self,
         time: float,
@@ -294,6 +326,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         *,
         most: int = 30,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> int:
         """The fewest units with which a system survives a mission.
 
@@ -307,7 +340,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             The level of the one-sided bound that must meet the requirement. None uses the estimate.
         most : int
             Give up beyond this many units.
-        method : str
+        method, n_jobs : optional
             Of the bound; see `predict_cdf`.
         """
         if not (0 < reliability < 1 and (confidence is None or 0.5 <= confidence < 1)):
@@ -328,8 +361,15 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             f"Even {most} units give a reliability of only {reached:.4g} at time {time:g}."
         )
 
+    @takes_n_jobs
     def plot(
-        self, units: int = 4, times: Any = None, ax: "Axes | None" = None, *, method: str = "auto"
+        self,
+        units: int = 4,
+        times: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        method: str = "auto",
+        n_jobs: int | None = None,
     ) -> "Axes":
         """Plot the survival of systems of 1 to ``units`` units with their bands, and return the axes."""
         if times is None:

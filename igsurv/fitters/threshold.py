@@ -8,6 +8,7 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import GETS, Shifted
 from igsurv.errors import require_choice
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.data import Data
 from igsurv.frames.rounding import Rounding
@@ -50,7 +51,10 @@ class _WithThreshold(UnivariateFitter):
         raise NotImplementedError
 
     @quiet
-    def threshold_interval(self, alpha: float | None = None, *, method: str = "auto") -> pd.Series:
+    @takes_n_jobs
+    def threshold_interval(
+        self, alpha: float | None = None, *, method: str = "auto", n_jobs: int | None = None
+    ) -> pd.Series:
         """Likelihood-ratio bounds for the threshold, ``lower`` and ``upper``.
 
         The lower bound is -inf if the data cannot rule out the embedded limit. The arguments are

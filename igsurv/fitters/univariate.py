@@ -13,7 +13,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import InverseGaussian
 from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import Fitter
+from igsurv.fitters.base import Fitter, takes_n_jobs
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.training import FitOptions, fit_source
@@ -164,7 +164,15 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         )
         return self._adopt(replace(fit, dropped=dropped), timeline)
 
-    def fit(self, durations: Any, event_observed: Any = None, *args: Any, **options: Any) -> Self:
+    @takes_n_jobs
+    def fit(
+        self,
+        durations: Any,
+        event_observed: Any = None,
+        *args: Any,
+        n_jobs: int | None = None,
+        **options: Any,
+    ) -> Self:
         """Fit to right-censored data.
 
         Parameters
@@ -182,7 +190,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
             Parameters to start from, or to hold, on their natural scale.
         robust : bool
             Whether to use the sandwich variance, which makes weights sampling weights.
-        missing : {"raise", "drop"}
+        missing, n_jobs
             As in `RegressionFitter.fit`.
 
         Returns
@@ -193,20 +201,28 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
             "right", {"durations": durations, "event_observed": event_observed}, *args, **options
         )
 
+    @takes_n_jobs
     def fit_left_censoring(
-        self, durations: Any, event_observed: Any = None, *args: Any, **options: Any
+        self,
+        durations: Any,
+        event_observed: Any = None,
+        *args: Any,
+        n_jobs: int | None = None,
+        **options: Any,
     ) -> Self:
         """Fit to data in which an event of 0 means failure at or before the time. Options as in `fit`."""
         return self._run(
             "left", {"durations": durations, "event_observed": event_observed}, *args, **options
         )
 
+    @takes_n_jobs
     def fit_interval_censoring(
         self,
         lower_bound: Any,
         upper_bound: Any,
         event_observed: Any = None,
         *args: Any,
+        n_jobs: int | None = None,
         **options: Any,
     ) -> Self:
         """Fit to failures known to lie between two bounds; 0 and inf are allowed. Options as in `fit`."""

@@ -11,7 +11,7 @@ from igsurv.arrays import quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.composite.series import Series
 from igsurv.errors import DataError, listing, require_choice
-from igsurv.fitters.base import Facts, Fitter
+from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
 from igsurv.fitters.catalogue import fitter_for, name_of
 from igsurv.fitters.competing.training import Fitters, fit_causes, sparse_notes, stand_in
 from igsurv.fitters.regression import RegressionFitter
@@ -105,6 +105,7 @@ class CompetingRisksFitter(RegressionFitter):
         }
         return Competing.of(parts, causes)
 
+    @takes_n_jobs
     def fit(  # type: ignore[override]
         self,
         df: Any,
@@ -112,6 +113,8 @@ class CompetingRisksFitter(RegressionFitter):
         cause_col: Hashable,
         censored: Any = 0,
         unknown: Any = None,
+        *,
+        n_jobs: int | None = None,
         **options: Any,
     ) -> Self:
         """Fit to exact and right-censored times.
@@ -130,6 +133,8 @@ class CompetingRisksFitter(RegressionFitter):
         unknown : label or list, optional
             What it holds for a failure whose cause is not known. Whether a cause gets recorded must
             not depend on which it is.
+        n_jobs : int, optional
+            As in `RegressionFitter.fit`.
         **options
             Those of `RegressionFitter.fit`, except ``truncation_col``, ``background_col`` and
             ``group_col``. ``formula``, ``ancillary``, ``regressors``, ``fit_intercept``,
@@ -207,6 +212,7 @@ class CompetingRisksFitter(RegressionFitter):
         return copy(self)._adopt(replace(self._fit, model=model), self._timeline, review=False)
 
     @quiet
+    @takes_n_jobs
     def predict_with_ci(
         self,
         df: Any = None,
@@ -217,6 +223,7 @@ class CompetingRisksFitter(RegressionFitter):
         cause: Hashable = None,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Predictions for the system or for one cause, with standard errors and intervals.
 
@@ -227,7 +234,7 @@ class CompetingRisksFitter(RegressionFitter):
         kind : str
             ``"incidence"`` is the chance of having failed of the ``cause`` while the others act
             too. The kinds of `RegressionFitter.predict_with_ci` describe the system.
-        at, conditional_after, alpha, method : optional
+        at, conditional_after, alpha, method, n_jobs : optional
             As there.
         cause : label, optional
             For ``"incidence"``, and for one cause's ``"hazard"`` or ``"cumulative_hazard"``.
@@ -302,10 +309,19 @@ class CompetingRisksFitter(RegressionFitter):
         assert isinstance(system, Series)
         return Series(tuple(system.acting))
 
-    def profile_ci(self, *args: Any, **options: Any) -> pd.Series | pd.DataFrame:
+    @takes_n_jobs
+    def profile_ci(
+        self,
+        param: Hashable = None,
+        covariate: Hashable = None,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.Series | pd.DataFrame:
         """See `RegressionFitter.profile_ci`. A cause with too few failures for its model has NaN."""
         rest = copy(self)._adopt(with_sparse_known(self._fit), review=False)
-        return RegressionFitter.profile_ci(rest, *args, **options)
+        return RegressionFitter.profile_ci(rest, param, covariate, alpha=alpha, method=method)
 
     def _by_cause(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available for the system; each of `fitters_` has its own."""

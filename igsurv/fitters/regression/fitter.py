@@ -16,7 +16,7 @@ from igsurv import features
 from igsurv.arrays import quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters import plots, tables
-from igsurv.fitters.base import Facts
+from igsurv.fitters.base import Facts, takes_n_jobs
 from igsurv.fitters.lifetime import CHECK_INSTEAD
 from igsurv.fitters.regression.predictions import CovariatePredictions
 from igsurv.fitters.training import FitOptions, check_names, fit_frame, with_positional
@@ -95,12 +95,14 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         fit = fit_frame(model, df, schema, options, (self.penalizer, self.l1_ratio))
         return self._adopt(fit, options.get("timeline"))
 
+    @takes_n_jobs
     def fit(
         self,
         df: Any,
         duration_col: Hashable,
         event_col: Hashable = None,
         *args: Any,
+        n_jobs: int | None = None,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to right-censored data.
@@ -160,6 +162,8 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         fit_options : dict
             ``{"maxiter": 200}`` limits the steps from each start. scipy's tolerances are
             accepted and have no effect, since a fit always goes on to rounding error.
+        n_jobs : int
+            The most cores to use, or -1 for all. The fit does not depend on it, and does not keep it.
 
         Returns
         -------
@@ -174,17 +178,20 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         """
         return self._run(df, Schema("right", duration_col, None, event_col), args, options)
 
+    @takes_n_jobs
     def fit_left_censoring(
         self,
         df: Any,
         duration_col: Hashable,
         event_col: Hashable = None,
         *args: Any,
+        n_jobs: int | None = None,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to data in which an event of 0 means failure at or before the time. Options as in `fit`."""
         return self._run(df, Schema("left", duration_col, None, event_col), args, options)
 
+    @takes_n_jobs
     def fit_interval_censoring(
         self,
         df: Any,
@@ -192,6 +199,7 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         upper_bound_col: Hashable,
         event_col: Hashable = None,
         *args: Any,
+        n_jobs: int | None = None,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to failures known to lie between two bounds. Options as in `fit`.
@@ -202,6 +210,7 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         schema = Schema("interval", lower_bound_col, upper_bound_col, event_col)
         return self._run(df, schema, args, options)
 
+    @takes_n_jobs
     def fit_time_varying(
         self,
         df: Any,
@@ -209,6 +218,8 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         start_col: Hashable,
         stop_col: Hashable,
         event_col: Hashable,
+        *,
+        n_jobs: int | None = None,
         **options: Unpack[FitOptions],
     ) -> Self:
         """Fit to covariates that change in steps, in lifelines' long format. Options as in `fit`.
@@ -313,8 +324,9 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         total = in_memory(fit.model, data).sums(fit.model, fit.coefficients, 0)
         return float(total.value / data.outcomes.weight.sum())
 
-    def log_likelihood_ratio_test(self) -> StatisticalResult:
-        """Test that every slope, in every block, is zero.
+    @takes_n_jobs
+    def log_likelihood_ratio_test(self, *, n_jobs: int | None = None) -> StatisticalResult:
+        """Test that every slope, in every block, is zero. ``n_jobs`` is as in `fit`.
 
         Returns
         -------
@@ -325,12 +337,13 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         gain = np.nan if self.status_ == "not converged" else self.log_likelihood_ - null
         return chi_squared_result(2 * gain, self._fit.free - free, name="log-likelihood ratio test")
 
-    def anova(self) -> pd.DataFrame:
+    @takes_n_jobs
+    def anova(self, *, n_jobs: int | None = None) -> pd.DataFrame:
         """Test each term of the formulas, with all of its columns together.
 
         The tests are by likelihood ratio; for a robust fit they are Wald's. A term is tested
         beside all others except the interactions that contain it (type II), so neither the order
-        of the terms nor the coding of categories matters.
+        of the terms nor the coding of categories matters. ``n_jobs`` is as in `fit`.
 
         Returns
         -------

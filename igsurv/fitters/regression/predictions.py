@@ -8,6 +8,7 @@ import pandas as pd
 
 from igsurv.arrays import quiet
 from igsurv.distributions.machinery.residual_life import remaining_quantile
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.training import join
 from igsurv.frames.columns import as_frame
@@ -117,6 +118,7 @@ class CovariatePredictions(LifetimeFitter):
         return float(self.predict_expectation(self._fit.typical).iloc[0])
 
     @quiet
+    @takes_n_jobs
     def predict_contrast(
         self,
         a: Any,
@@ -128,6 +130,7 @@ class CovariatePredictions(LifetimeFitter):
         conditional_after: float | None = None,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """A prediction for ``a`` against that for ``b``, such as a hazard ratio over time.
 
@@ -142,7 +145,7 @@ class CovariatePredictions(LifetimeFitter):
             ``a / b`` or ``a - b``.
         conditional_after : float, optional
             How long all are known to have survived. Times then count from there.
-        alpha, method : optional
+        alpha, method, n_jobs : optional
             As in `predict_with_ci`.
 
         Returns
@@ -161,6 +164,7 @@ class CovariatePredictions(LifetimeFitter):
         return long_frame("subject", index, shown, answers)
 
     @quiet
+    @takes_n_jobs
     def predict_standardized(
         self,
         df: Any,
@@ -172,6 +176,7 @@ class CovariatePredictions(LifetimeFitter):
         scale: str = "difference",
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Predictions for a population as if every subject had each value of a covariate, compared.
 
@@ -188,7 +193,7 @@ class CovariatePredictions(LifetimeFitter):
             As in `predict_with_ci`. All describe the population's averaged survival curve: the
             hazard is that among its survivors, and the median is when half of it has failed.
         scale : {"difference", "ratio"}
-        alpha, method : optional
+        alpha, method, n_jobs : optional
             As in `predict_with_ci`.
 
         Returns
@@ -203,6 +208,7 @@ class CovariatePredictions(LifetimeFitter):
         )
 
     @quiet
+    @takes_n_jobs
     def acceleration_factor(
         self,
         use: Any,
@@ -211,6 +217,7 @@ class CovariatePredictions(LifetimeFitter):
         *,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """How many times longer a unit lives in use than on test.
 
@@ -221,7 +228,7 @@ class CovariatePredictions(LifetimeFitter):
             left out of both dicts take their typical values.
         p : float
             The fraction failed at which lives are compared. It makes no difference in an AFT model.
-        alpha, method : optional
+        alpha, method, n_jobs : optional
             As in `predict_with_ci`.
 
         Returns
@@ -232,6 +239,7 @@ class CovariatePredictions(LifetimeFitter):
         hazard = self._points("quantile", float(p))[1]
         return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha), method)
 
+    @takes_n_jobs
     def predict_survival_along(
         self,
         path: Any,
@@ -242,6 +250,7 @@ class CovariatePredictions(LifetimeFitter):
         *,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Survival under covariates that change in steps, such as a duty cycle.
 
@@ -255,7 +264,7 @@ class CovariatePredictions(LifetimeFitter):
         id_col, start_col, stop_col : str, optional
             By default the columns of a time-varying fit, or else ``"start"`` and ``"stop"``.
             Without an id, the path is one subject's.
-        alpha, method : optional
+        alpha, method, n_jobs : optional
             As in `predict_with_ci`.
 
         Returns

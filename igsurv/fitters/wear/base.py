@@ -12,7 +12,7 @@ from lifelines.fitters import BaseFitter
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, warn
-from igsurv.fitters.base import Facts, Fitter
+from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
 from igsurv.fitters.wear import tables
 from igsurv.frames.columns import as_frame
 from igsurv.frames.wear.paths import Paths
@@ -168,7 +168,10 @@ class WearFitter(Fitter, BaseFitter):
         return self.summary["se(coef)"]
 
     @quiet
-    def profile_ci(self, *, alpha: float | None = None, method: str = "auto") -> pd.DataFrame:
+    @takes_n_jobs
+    def profile_ci(
+        self, *, alpha: float | None = None, method: str = "auto", n_jobs: int | None = None
+    ) -> pd.DataFrame:
         """Bounds for every coefficient that hold with few units, on the scale of `params_`.
 
         Parameters
@@ -176,6 +179,8 @@ class WearFitter(Fitter, BaseFitter):
         alpha : float, optional
         method : {"auto", "profile", "calibrated"}
             As in `predict_with_ci`. The one used is in ``attrs["method"]``.
+        n_jobs : int, optional
+            As in `predict_with_ci`.
         """
         return tables.bounds(self._fit, self._z(alpha), method)
 
@@ -247,6 +252,7 @@ class WearFitter(Fitter, BaseFitter):
         return long_frame("subject", units, at, answers)
 
     @quiet
+    @takes_n_jobs
     def predict_with_ci(
         self,
         df: Any = None,
@@ -257,6 +263,7 @@ class WearFitter(Fitter, BaseFitter):
         start: Any = None,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Predictions of a new unit's life, with standard errors and confidence intervals.
 
@@ -274,6 +281,8 @@ class WearFitter(Fitter, BaseFitter):
         alpha : float, optional
         method : {"auto", "wald", "profile", "calibrated"}
             As in `RegressionFitter.predict_with_ci`. With few units, "auto" calibrates.
+        n_jobs : int, optional
+            As there.
 
         Returns
         -------
@@ -292,6 +301,7 @@ class WearFitter(Fitter, BaseFitter):
         return self._table(kind, units, shown, intervals.answer(question, z, method))
 
     @quiet
+    @takes_n_jobs
     def predict_remaining(
         self,
         readings: Any,
@@ -300,6 +310,7 @@ class WearFitter(Fitter, BaseFitter):
         *,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Predictions of the life that units have left, given their own readings.
 
@@ -311,7 +322,7 @@ class WearFitter(Fitter, BaseFitter):
         ----------
         readings : DataFrame
             Laid out as in `fit`, for one unit or many. They need not be among the fit's.
-        kind, at, alpha, method
+        kind, at, alpha, method, n_jobs
             As in `predict_with_ci`. The default is the median.
 
         Returns

@@ -7,6 +7,7 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from igsurv.errors import DataError, require_choice
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.wrappers.base import Wrapper
 from igsurv.inference.intervals.answers import COLUMNS
 from igsurv.inference.ratio_tests import without_outer_effect
@@ -53,6 +54,7 @@ class CureFitter(Wrapper):
         self.kind = self.variant = kind
         self._effect = _KINDS[kind]
 
+    @takes_n_jobs
     def predict_cured(
         self,
         df: Any = None,
@@ -60,6 +62,7 @@ class CureFitter(Wrapper):
         *,
         alpha: float | None = None,
         method: str = "auto",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """The probability of never failing, with its interval.
 
@@ -71,7 +74,7 @@ class CureFitter(Wrapper):
             The subjects. A model without covariates needs none.
         conditional_after : float or array, optional
             How long each subject is known to have survived, which makes a cure more likely.
-        alpha, method : optional
+        alpha, method, n_jobs : optional
             As in `predict_with_ci`.
 
         Returns
@@ -84,12 +87,18 @@ class CureFitter(Wrapper):
         )
         return found.set_axis(self._subjects(df, conditional_after).index)[COLUMNS]
 
-    def cure_test(self) -> StatisticalResult:
+    @takes_n_jobs
+    def cure_test(self, *, n_jobs: int | None = None) -> StatisticalResult:
         """Test that no one is cured, by the likelihood ratio against the wrapped model.
 
         A share of 0 is on the boundary, so the law is the even mixture of 0 and chi-squared on
         1 df. The alternative has one share for all: covariates of ``cure_`` are left out of it.
         A small p-value can also mean that the wrapped family's tail is too light.
+
+        Parameters
+        ----------
+        n_jobs : int, optional
+            As in `fit`.
 
         Returns
         -------

@@ -11,7 +11,7 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import Facts
+from igsurv.fitters.base import Facts, takes_n_jobs
 from igsurv.fitters.training import FitOptions, check_names, is_robust, with_positional
 from igsurv.fitters.wrappers.base import Wrapper
 from igsurv.frames.schema import Schema
@@ -126,11 +126,17 @@ class FrailtyFitter(Wrapper):
         given._state = replace(fit, model=model)
         return Conditional(given, float(frailty))
 
-    def frailty_test(self) -> StatisticalResult:
+    @takes_n_jobs
+    def frailty_test(self, *, n_jobs: int | None = None) -> StatisticalResult:
         """Test that the groups do not differ, by the likelihood ratio against the wrapped model.
 
         A variance of 0 is on the boundary, so the law is the even mixture of 0 and chi-squared on
         1 df. The alternative has one variance for all: covariates of ``frailty_`` are left out of it.
+
+        Parameters
+        ----------
+        n_jobs : int, optional
+            As in `fit`.
 
         Returns
         -------
