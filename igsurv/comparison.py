@@ -1,6 +1,6 @@
 """Fit several models to the same data, and rank them."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, held_warnings, warn
-from igsurv.fitters.base import fit_of
+from igsurv.errors import DataError, Held, held_warnings, warn
+from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
 from igsurv.fitters.on_frames import (
     AnyFitter,
@@ -20,6 +20,7 @@ from igsurv.fitters.on_frames import (
     fit_to_frame,
     for_rival,
 )
+from igsurv.fitters.tables import ranking
 from igsurv.fitters.training import check_names, is_robust
 from igsurv.fitters.wrappers.base import follow_up_note
 from igsurv.frames.columns import is_dask
@@ -104,43 +105,75 @@ def _row(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> dict
 
 
 @dataclass(frozen=True)
-class _Entry:
-    """What a worker returns for one model. ``action`` is what its first predictor acts on."""
+class Entry:
+    """How one model's fit went. ``action`` is what its first predictor acts on.
+
+    ``warnings`` are all that the fit gave, for the caller to pass on or not.
+    """
 
     row: dict[str, object]
-    fitter: AnyFitter | None
+    warnings: Held
+    error: ValueError | None = None
     dropped: int | None = None
     action: str | None = None
-    data_error: DataError | None = None
 
 
-def _entry(
+def _fitted(
     given: AnyFitter,
     keep: bool,
-    outcome: tuple[Hashable, Hashable, Hashable],
-    row_of: Callable[[AnyFitter], dict[str, object]],
-    df: Any,
-    options: Mapping[str, Any],
-) -> _Entry:
+    fit: Callable[[AnyFitter], None],
+    row_of: Callable[[AnyFitter], dict[str, object]] | None,
+) -> tuple[AnyFitter | None, Entry]:
     """A fit holds a copy of the rows, so it is returned only if the caller will ``keep`` it."""
     fitter = copy(given)
     kept = fitter if keep else None
     try:
-        with held_warnings(*verdict.CATEGORIES):
-            fit_to_frame(fitter, df, *outcome, options)
-        row = row_of(fitter)
+        with held_warnings() as held:
+            fit(fitter)
+        row = row_of(fitter) if row_of else {}
     except Exception as error:  # a user's family may raise anything
-        row = {"status": "failed", "note": f"{type(error).__name__}: {error}"}
-        return _Entry(row, kept, data_error=error if isinstance(error, DataError) else None)
+        note = f"{type(error).__name__}: {error}"
+        # An error of another class may not survive the way back from a worker.
+        if not (isinstance(error, DataError) or type(error) is ValueError):
+            error = ValueError(note)
+        return kept, Entry({"status": "failed", "note": note}, held, error)
     first = fit_of(fitter).model.first
     action = "life" if first.log_life else first.ratio or first.name
-    return _Entry(row, kept, fit_of(fitter).dropped, action)
+    return kept, Entry(row, held, None, fit_of(fitter).dropped, action)
 
 
-def _check_comparable(entries: list[_Entry], options: Mapping[str, Any]) -> None:
-    fitted = [entry for entry in entries if entry.dropped is not None]
-    if entries and not fitted and entries[0].data_error:
-        raise entries[0].data_error
+def fit_each(
+    fitters: Mapping[str, AnyFitter],
+    df: Any,
+    outcome: tuple[Hashable, Hashable, Hashable],
+    options: Mapping[str, Any],
+    left: bool = False,
+    row_of: Callable[[AnyFitter], dict[str, object]] | None = None,
+    keep: Collection[str] | None = None,
+) -> dict[str, Entry]:
+    """Fit rivals to the same rows, on the workers in force. The arguments are `fit_to_frame`'s.
+
+    All are left fitted, or only those named in ``keep``.
+    """
+    (time, event, upper), tasks = outcome, []
+    for name, fitter in fitters.items():
+        frame, own = for_rival(fitter, fitters.values(), df, options)
+        fit = partial(
+            fit_to_frame, df=frame, time=time, event=event, upper=upper, options=own, left=left
+        )
+        tasks.append(partial(_fitted, fitter, keep is None or name in keep, fit, row_of))
+    # Only this process can reach a Dask cluster.
+    found = run_tasks("models", tasks, show=options.get("show_progress", True), threads=is_dask(df))
+    for fitter, (fitted, _) in zip(fitters.values(), found, strict=True):
+        if fitted is not None:
+            fitter.__dict__ = fitted.__dict__
+    return {name: entry for name, (_, entry) in zip(fitters, found, strict=True)}
+
+
+def _check_comparable(entries: list[Entry], options: Mapping[str, Any]) -> None:
+    fitted = [entry for entry in entries if entry.error is None]
+    if entries and not fitted and isinstance(entries[0].error, DataError):
+        raise entries[0].error
     if len({entry.dropped for entry in fitted}) > 1:
         raise DataError(
             "The models dropped different rows as missing, so their AICs cannot be compared. Drop "
@@ -161,6 +194,7 @@ def _check_comparable(entries: list[_Entry], options: Mapping[str, Any]) -> None
         )
 
 
+@takes_n_jobs
 def compare_models(
     df: Any,
     duration_col: Hashable,
@@ -208,26 +242,18 @@ def compare_models(
     """
     check_names(options)
     rounded_times.check(rounding, resolution)
-    if isinstance(models, Iterator):
+    if models is None:
+        models = list(COMPARED_BY_DEFAULT)
+    elif isinstance(models, Iterator):
         models = list(models)
-    fitters, tasks = named_fitters(models), []
+    fitters = named_fitters(models)
     given = models.values() if isinstance(models, Mapping) else models
+    instances = [name for name, fitter in fitters.items() if any(fitter is x for x in given)]
     row_of = partial(_row, n_boot=n_boot, rounded={"rounding": rounding, "resolution": resolution})
-    outcome = duration_col, event_col, upper_bound_col
-    for fitter in fitters.values():
-        keep = given is not None and any(fitter is model for model in given)
-        own = for_rival(fitter, fitters.values(), df, options | {"formula": formula})
-        tasks.append(partial(_entry, fitter, keep, outcome, row_of, *own))
-    show = options.get("show_progress", True)
-    # Only this process can reach a Dask cluster.
-    entries = run_tasks("models", tasks, n_jobs, show, threads=is_dask(df))
-    for fitter, entry in zip(fitters.values(), entries, strict=True):
-        if entry.fitter is not None:
-            fitter.__dict__ = entry.fitter.__dict__
-    _check_comparable(entries, options)
-    columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", "BIC", "gof_p", "status", "note"]
-    table = pd.DataFrame(
-        [entry.row for entry in entries], pd.Index(list(fitters), name="model"), columns
-    )
-    table["delta_AIC"] = table["AIC"] - np.min(table["AIC"])
-    return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")
+    outcome, options = (duration_col, event_col, upper_bound_col), options | {"formula": formula}
+    entries = fit_each(fitters, df, outcome, options, row_of=row_of, keep=instances)
+    for message, category in dict.fromkeys(x for entry in entries.values() for x in entry.warnings):
+        if not issubclass(category, verdict.CATEGORIES):  # which the status replaces
+            warn(message, category)
+    _check_comparable(list(entries.values()), options)
+    return ranking({name: entry.row for name, entry in entries.items()}, ["BIC", "gof_p"])

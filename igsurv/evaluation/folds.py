@@ -16,7 +16,7 @@ from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.rows import clusters_of
 from igsurv.evaluation.scores import brier_score, squared_errors
-from igsurv.fitters.base import fit_of
+from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.on_frames import AnyFitter, any_fitter, fit_to_frame
 from igsurv.frames.columns import as_frame
 from igsurv.inference.concordance import concordance_of
@@ -85,6 +85,7 @@ def _fold(
 
 
 @quiet
+@takes_n_jobs
 def cross_validate(
     model: Any,
     df: Any,
@@ -133,7 +134,7 @@ def cross_validate(
         partial(_fold, fitter, options, at, k, held)
         for k, held in enumerate(held_out(whole, folds, generator_of(random_state)), 1)
     ]
-    found = run_tasks("folds", tasks, n_jobs, options.get("show_progress", True))
+    found = run_tasks("folds", tasks, show=options.get("show_progress", True))
     rows = [scores for scores, _ in found]
     unfinished = [k for k, (_, converged) in enumerate(found, 1) if not converged]
     if unfinished:

@@ -15,7 +15,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.folds import held_out
-from igsurv.fitters.base import fit_of
+from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.on_frames import fit_to_frame
 from igsurv.frames.columns import as_frame
@@ -86,6 +86,7 @@ def _fold(fit: Fit, held: Array, penalizers: Array) -> Array:
 
 
 @quiet
+@takes_n_jobs
 def lasso_path(
     model: Any,
     df: Any,
@@ -132,7 +133,7 @@ def lasso_path(
     penalizers = _penalizers(fit, penalties) if counted else np.unique(given * 1.0)[::-1]
     tasks = [partial(_slopes_kept, fit, penalizers)]
     tasks += [partial(_fold, fit, held, penalizers) for held in shares]
-    slopes, *by_fold = run_tasks("paths", tasks, n_jobs, options.get("show_progress", True))
+    slopes, *by_fold = run_tasks("paths", tasks, show=options.get("show_progress", True))
     scores = np.array(by_fold)
     scores[:, np.isnan(slopes)] = np.nan
     table = pd.DataFrame(

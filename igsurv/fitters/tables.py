@@ -1,6 +1,6 @@
-"""The summary table, with lifelines' columns."""
+"""The summary table, with lifelines' columns, and the table of a comparison."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -62,3 +62,11 @@ def natural_summary(
         }
         rows.append(row | wald_columns(np.divide(centre, spread), back(0.0)))
     return pd.DataFrame(rows, index=params.index)
+
+
+def ranking(rows: Mapping[str, Mapping[str, object]], others: list[str]) -> pd.DataFrame:
+    """Models' rows in order of AIC. ``others`` are the columns between the AIC and the status."""
+    columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", *others, "status", "note"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
+    table["delta_AIC"] = table["AIC"] - table["AIC"].min()
+    return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")

@@ -1,6 +1,7 @@
 """The options of a competing-risks fit, its refusals, and saving."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import igsurv
+from igsurv.errors import held_warnings
 from tests.catalogue import lenient
 from tests.competing.test_incidence import SHOCKS, fitted
 
@@ -117,3 +119,13 @@ def test_a_saved_model_answers_as_it_did():
     assert bare.causes_ == ["mode1"]
     with pytest.warns(Warning, match="Wald intervals"):
         assert_allclose(ask(bare, "auto"), ask(model.without("mode2"), "wald"))
+
+
+def test_a_causes_warnings_are_the_same_within_a_long_job():
+    df = DF.assign(id=np.arange(38))[["km", "mode", "id"]]
+    fit = partial(igsurv.CompetingRisksFitter("weibull").fit, df, "km", "mode", "censored")
+    with pytest.warns(igsurv.DataWarning, match="identifier") as direct:
+        fit()
+    with held_warnings() as held:
+        fit()
+    assert held == [(str(warning.message), warning.category) for warning in direct]

@@ -176,6 +176,9 @@ def test_units_that_differ_are_pointed_out_and_win_by_aic():
     table = igsurv.compare_wear_models(DF, *COLUMNS, rivals)
     assert table.index[0] == "ig + random effect"
     assert table["AIC"].iloc[0] == fitted().AIC_
+    shared = igsurv.compare_wear_models(DF, *COLUMNS, rivals, n_jobs=2)
+    pd.testing.assert_frame_equal(shared, table)
+    assert rivals[2].AIC_ == fitted().AIC_
     assert (
         igsurv.compare_wear_models(noisy, *COLUMNS, rivals)["status"].tolist()[1:] == ["failed"] * 2
     )

@@ -1,6 +1,5 @@
 """From the arguments of ``fit`` to each cause's own fit, and the joint one."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -11,7 +10,7 @@ import pandas as pd
 
 from igsurv import features
 from igsurv.distributions import Weibull
-from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
+from igsurv.errors import DataError, DataWarning, Held, held_warnings, listing, require_choice, warn
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.named import AFTFitter
 from igsurv.fitters.regression import RegressionFitter
@@ -27,6 +26,7 @@ from igsurv.inference.competing.joint import joint_fit, unknown_failures
 from igsurv.inference.fit import Fit
 from igsurv.inference.review import verdict
 from igsurv.model.competing.model import Cause
+from igsurv.progress import progress
 
 Fitters = dict[Hashable, RegressionFitter]
 # Each warning's text and category, with the causes whose fits gave it.
@@ -45,7 +45,7 @@ _ALREADY_DICTS = ("regressors", "fixed", "initial_point")
 _ROLES = {"weight": "weights", "entry": "entry", "cluster": "cluster"}
 # Two failures that happen to lie close together would give a shape of 100, and bounds of no width.
 _FEWEST = 3
-# A likelihood without a top is put down to too few failures up to so many for each coefficient.
+# A likelihood without a maximum is put down to too few failures up to so many for each coefficient.
 _FEW_EACH = 2
 
 
@@ -91,10 +91,9 @@ def _refuse_event_column(frame: pd.DataFrame, covariates: list[Hashable], event:
 
 def _fit_own(
     fitter: RegressionFitter, frame: pd.DataFrame, schema: Schema, options: FitOptions, count: float
-) -> tuple[RegressionFitter | None, list[warnings.WarningMessage]]:
+) -> tuple[RegressionFitter | None, Held]:
     """A cause's own fit and its warnings; None if ``count`` failures are too few for it."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with held_warnings() as held:
         try:
             fitter = copy(fitter).fit(frame, schema.time, schema.event, **options)
         except DataError:
@@ -104,11 +103,11 @@ def _fit_own(
     fit = fit_of(fitter)
     if np.any(fit.distribution(fit.data.designs).support_bounds()[0] != 0):
         raise DataError("Competing causes need families without a threshold.")
-    topless = not np.isfinite(fit.covariance).all() and fit.status == "ridge"
+    unbounded = not np.isfinite(fit.covariance).all() and fit.status == "ridge"
     fewest = 0 if fit.free <= 1 else max(fit.free, _FEWEST)
-    if count < fewest or (topless and count <= _FEW_EACH * fit.free):
+    if count < fewest or (unbounded and count <= _FEW_EACH * fit.free):
         return None, []
-    return fitter, caught
+    return fitter, held
 
 
 def _fit_stand_in(
@@ -120,8 +119,7 @@ def _fit_stand_in(
     shared: dict[str, Any] = {k: x for k, x in options.items() if k not in (*_OWN, "missing")}
     if masked or shape in sparse.SHAPES[[0, -1]]:
         shared["fixed"] = {"shape_": np.log(shape)}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # of columns that it does not use
+    with held_warnings(DataWarning):  # of columns that it does not use
         return stand_in().fit(frame, schema.time, schema.event, formula="1", **shared)
 
 
@@ -192,8 +190,7 @@ def _rows(
 ) -> pd.DataFrame:
     """The columns that any cause uses, in the rows that are to be fitted."""
     used: dict[Hashable, None] = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # each fit gives them again
+    with held_warnings(DataWarning):  # each fit gives them again
         for name, fitter in fitters.items():
             own = _options_of(name, list(fitters), options)
             used |= dict.fromkeys(plan(fitter._model(), frame, schema, own)[2])
@@ -247,23 +244,25 @@ def fit_causes(
     fitted: Fitters = {}
     warned: _Warned = {}
     causes, masked = [], bool(np.any(seen.failed & known.isna()))
-    for name in fitters:
-        own, weight = None, seen.weight[(known == name).to_numpy()]
-        rows = frame.copy(deep=False)
-        rows[event] = (known == name).to_numpy(dtype=int)
-        if weight.any():
-            # Sampling weights are no counts.
-            count = max(0.0 if is_robust(options) else weight.sum(), float(np.sum(weight > 0)))
-            given_options = _options_of(name, list(fitters), options)
-            try:
-                own, caught = _fit_own(fitters[name], rows, schema, given_options, count)
-            except DataError as error:
-                raise type(error)(f"Cause {name!r}: {error}") from None
-            for warning in caught:
-                warned.setdefault((str(warning.message), warning.category), []).append(name)
-            fitted[name] = own or _fit_stand_in(rows, schema, options, masked)
-        fit = fit_of(fitted[name]) if name in fitted else None
-        causes.append(_described(name, fit, own is None, seen, known))
+    with progress("causes", len(fitters), show=not options.get("show_progress")) as advance:
+        for name, chosen in fitters.items():
+            own, of_cause = None, (known == name).to_numpy()
+            rows, weight = frame.copy(deep=False), seen.weight[of_cause]
+            rows[event] = of_cause.astype(int)
+            if weight.any():
+                # Sampling weights are no counts.
+                count = max(0.0 if is_robust(options) else weight.sum(), float(np.sum(weight > 0)))
+                own_options = _options_of(name, list(fitters), options)
+                try:
+                    own, held = _fit_own(chosen, rows, schema, own_options, count)
+                except DataError as error:
+                    raise type(error)(f"Cause {name!r}: {error}") from None
+                for warning in dict.fromkeys(held):
+                    warned.setdefault(warning, []).append(name)
+                fitted[name] = own or _fit_stand_in(rows, schema, options, masked)
+            fit = fit_of(fitted[name]) if name in fitted else None
+            causes.append(_described(name, fit, own is None, seen, known))
+            advance(1)
     if not fitted:
         raise DataError(
             f"Column {event!r} shows no failure of a known cause in the rows that count."

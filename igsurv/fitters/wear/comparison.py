@@ -1,20 +1,22 @@
 """Fit several processes to the same readings, and rank them."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from copy import copy
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
-from igsurv.errors import DataError, DataWarning, warn
+from igsurv.errors import DataError, held_warnings
 from igsurv.fitters.base import fit_of
+from igsurv.fitters.tables import ranking
 from igsurv.fitters.wear.base import WearFitter
 from igsurv.fitters.wear.named import GammaProcessFitter, IGProcessFitter, WienerProcessFitter
 from igsurv.inference.review import verdict
+from igsurv.progress import run_tasks
 
 PROCESSES = {"wiener": WienerProcessFitter, "ig": IGProcessFitter, "gamma": GammaProcessFitter}
-_COLUMNS = ["log_likelihood", "parameters", "AIC", "delta_AIC", "B10", "status", "note"]
 
 
 def name_of(model: WearFitter) -> str:
@@ -62,6 +64,32 @@ def _row(model: WearFitter) -> dict[str, object]:
     }
 
 
+def _fitted(
+    given: WearFitter, arguments: tuple[Any, ...], options: Mapping[str, Any]
+) -> tuple[WearFitter, dict[str, object] | DataError]:
+    """A fitted copy and its row, or why the readings rule the process out."""
+    model = copy(given)
+    try:
+        with held_warnings(StatisticalWarning, ConvergenceWarning):  # the row says as much
+            return model, _row(model.fit(*arguments, **options))
+    except DataError as error:
+        return model, error
+
+
+def _named(models: Iterable[WearFitter] | Mapping[str, WearFitter]) -> dict[str, WearFitter]:
+    fitters = list(models.values() if isinstance(models, Mapping) else models)
+    for model in fitters:
+        if not isinstance(model, WearFitter):
+            raise TypeError(f"Expected fitters such as WienerProcessFitter(10); got {model!r}.")
+    if isinstance(models, Mapping):
+        return dict(models)
+    named: dict[str, WearFitter] = {}
+    for model in fitters:
+        name = name_of(model)
+        named[f"{name} #{len(named) + 1}" if name in named else name] = model
+    return named
+
+
 def compare_wear_models(
     df: Any,
     unit_col: Hashable,
@@ -71,6 +99,7 @@ def compare_wear_models(
     formula: str | None = None,
     *,
     threshold: float | None = None,
+    n_jobs: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit several processes of wear and rank them by AIC.
@@ -85,6 +114,8 @@ def compare_wear_models(
         Fitters, which are left fitted. A dict supplies the names of the rows.
     threshold : float, optional
         In place of ``models``, which are then ``wear_models(threshold)``.
+    n_jobs : int, optional
+        joblib's workers, which share the models. The result does not depend on it.
 
     Returns
     -------
@@ -96,28 +127,15 @@ def compare_wear_models(
         models = wear_models(threshold)
     elif models is None or threshold is not None:
         raise TypeError("Give either threshold= or a list of models, which each have one.")
-    named = dict(models) if isinstance(models, Mapping) else {}
-    for model in named.values() or models:
-        if not isinstance(model, WearFitter):
-            raise TypeError(f"Expected fitters such as WienerProcessFitter(10); got {model!r}.")
-        if not isinstance(models, Mapping):
-            name = name_of(model)
-            named[f"{name} #{len(named) + 1}" if name in named else name] = model
+    named, arguments = _named(models), (df, unit_col, time_col, value_col, formula)
+    tasks = [partial(_fitted, model, arguments, options) for model in named.values()]
     rows, errors = {}, []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        for category in (StatisticalWarning, ConvergenceWarning):
-            warnings.simplefilter("ignore", category)
-        for name, model in named.items():
-            try:
-                rows[name] = _row(model.fit(df, unit_col, time_col, value_col, formula, **options))
-            except DataError as error:
-                rows[name] = {"status": "failed", "note": str(error)}
-                errors.append(error)
+    for name, (fitted, row) in zip(named, run_tasks("models", tasks, n_jobs), strict=True):
+        named[name].__dict__ = fitted.__dict__
+        if isinstance(row, DataError):
+            errors.append(row)
+            row = {"status": "failed", "note": str(row)}
+        rows[name] = row
     if errors and len(errors) == len(rows):
         raise errors[0]
-    for message, category in dict.fromkeys((str(x.message), x.category) for x in caught):
-        warn(message, category)
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), _COLUMNS)
-    table["delta_AIC"] = table["AIC"] - table["AIC"].min()
-    return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")
+    return ranking(rows, ["B10"])
