@@ -31,8 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Imported late, so that help and usage errors need no lifelines.
+        from igsurv.threads import workers
+
         command = module_of("commands", args.command)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), workers(getattr(args, "jobs", None)):
             warnings.showwarning = show
             code: int = command.run(args)
         sys.stdout.flush()

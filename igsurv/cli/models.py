@@ -1,8 +1,8 @@
 """From the flags to a fitted model."""
 
 from argparse import Namespace
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -25,6 +25,13 @@ _NOT_FOR_MIXTURES = [
     "group",
     "cluster",
 ]
+
+
+class Fitted(NamedTuple):
+    """A model; and after --model best, the fits from which it was chosen."""
+
+    model: AnyFitter
+    candidates: Sequence[AnyFitter] = ()
 
 
 def alpha(args: Namespace) -> dict[str, Any]:
@@ -97,40 +104,44 @@ def _fit(
     fit_to_frame(model, frame, args.duration, args.event, args.upper, options, args.left_censored)
 
 
+def _fitter(args: Namespace, name: str, settings: Mapping[str, object]) -> RegressionFitter:
+    return wrapped(args, fitter_for(name).set_params(**settings, **alpha(args)))
+
+
+def _candidates(args: Namespace, settings: Mapping[str, object]) -> dict[str, RegressionFitter]:
+    """Those of --model best, by their names."""
+    if args.fixed or settings.get("penalizer"):
+        flag = "--fixed" if args.fixed else "--penalizer"
+        raise DataError(
+            f"{flag} means something else in each model, so --model best cannot take it."
+        )
+    names = model_names(args) or list(COMPARED_BY_DEFAULT)
+    if "extrapolation" in names:
+        names = [*(name for name in names if name != "extrapolation"), *EXTRAPOLATION.values()]
+    return {name: _fitter(args, name, settings) for name in names}
+
+
 def fitted(
     args: Namespace,
     settings: Mapping[str, object],
     robust: bool = False,
     cluster: str | None = None,
     frame: pd.DataFrame | None = None,
-) -> AnyFitter:
+) -> Fitted:
     """The model that the flags describe, fitted to the file or to a frame made from it."""
     if args.mixture:
-        return _mixture(args, settings, robust, frame)
-
-    def named(model: Any) -> RegressionFitter:
-        return wrapped(args, fitter_for(model).set_params(**settings, **alpha(args)))
-
-    by_aic = args.model is not None and args.model.casefold() == "best"
-    if args.models and not by_aic:
+        return Fitted(_mixture(args, settings, robust, frame))
+    variance = {"robust": robust, "cluster_col": cluster}
+    if args.model is not None and args.model.casefold() == "best":
+        candidates = _candidates(args, settings)
+        frame, options = regression_data(args, cluster, frame)
+        return Fitted(*best.by_aic(args, candidates, frame, options | variance))
+    if args.models:
         raise DataError("--models lists the candidates of --model best.")
-    if by_aic and (args.fixed or settings.get("penalizer")):
-        flag = "--fixed" if args.fixed else "--penalizer"
-        raise DataError(
-            f"{flag} means something else in each model, so --model best cannot take it."
-        )
-    names = (model_names(args) or COMPARED_BY_DEFAULT) if by_aic else [args.model or "ig-aft"]
-    if by_aic and "extrapolation" in names:
-        names = [*(name for name in names if name != "extrapolation"), *EXTRAPOLATION.values()]
-    candidates = {name: named(name) for name in names}
+    model = _fitter(args, args.model or "ig-aft", settings)
     frame, options = regression_data(args, cluster, frame)
-    options |= {"robust": robust, "cluster_col": cluster}
-    if by_aic:
-        model = best.by_aic(args, candidates, frame, options)
-    else:
-        (model,) = candidates.values()
     if args.fixed:
         options["fixed"] = fixed.coefficients(fixed.typed(args), blocks_of(model), frame.columns)
-    _fit(args, model, frame, options)
+    _fit(args, model, frame, options | variance)
     fixed.refuse_varying(fixed.typed(args), model)
-    return model
+    return Fitted(model)

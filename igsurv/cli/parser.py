@@ -24,6 +24,7 @@ COMMANDS = [
     "plan",
     "show",
 ]
+_ALWAYS_QUICK = {"zero-failures", "demonstrate", "show"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -70,4 +71,8 @@ def build_parser() -> argparse.ArgumentParser:
             epilog=f"examples:\n{examples}",
         )
         flags.add(command)
+        if name not in _ALWAYS_QUICK:
+            command.add_argument(
+                "--jobs", type=int, help="processes to share the work; -1 for all cores"
+            )
     return parser

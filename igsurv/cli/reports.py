@@ -2,6 +2,7 @@
 
 import shlex
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from igsurv.cli import conditions
@@ -11,11 +12,14 @@ from igsurv.reporting.assessment import Assessment
 from igsurv.reporting.page import page
 
 
-def assessed(args: Namespace, model: Fitter, times: list[float] | None) -> Assessment:
+def assessed(
+    args: Namespace, model: Fitter, times: list[float] | None, candidates: Sequence[Fitter] = ()
+) -> Assessment:
     """At the conditions of --use, and with the bounds of any --method."""
     given = conditions.parse(args.use or [], fit_of(model).schema.covariates)
     at = conditions.combinations(given) if given else None
-    return Assessment(model, at=at, times=times, method=getattr(args, "method", None))
+    method = getattr(args, "method", None)
+    return Assessment(model, at=at, times=times, method=method, candidates=candidates)
 
 
 def write(args: Namespace, assessment: Assessment) -> None:

@@ -11,7 +11,7 @@ from igsurv import features
 from igsurv._moved import forward
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, listing
-from igsurv.fitters.base import Fitter, fit_of, z_of
+from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs, z_of
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
@@ -87,6 +87,7 @@ def groups_of(
     return [(condition_label(dict(zip(names, key, strict=True))), rows) for key, rows in groups]
 
 
+@takes_n_jobs
 def plot_fit(
     model: Fitter,
     by: Hashable | list[Hashable] = None,
@@ -94,6 +95,7 @@ def plot_fit(
     ax: Axes | None = None,
     *,
     method: str = "auto",
+    n_jobs: int | None = None,
 ) -> Axes:
     """Plot fitted survival and its band over the Kaplan-Meier (or Turnbull) estimate.
 
@@ -108,6 +110,8 @@ def plot_fit(
     ax : matplotlib.axes.Axes, optional
     method : str
         Of the band; see ``predict_with_ci``.
+    n_jobs : int, optional
+        joblib's workers, for likelihood-ratio bands. The result does not depend on it.
     """
     frame = rows_for_plot(model, df)
     groups = groups_of(frame, by, "fitted")

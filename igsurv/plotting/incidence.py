@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import fit_of, z_of
+from igsurv.fitters.base import fit_of, takes_n_jobs, z_of
 from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
@@ -20,6 +20,7 @@ _POINTS = 30
 _MOST_GROUPS = 4
 
 
+@takes_n_jobs
 def plot_incidence(
     model: CompetingRisksFitter,
     cause: Hashable = None,
@@ -27,6 +28,7 @@ def plot_incidence(
     ax: Axes | None = None,
     *,
     method: str = "auto",
+    n_jobs: int | None = None,
 ) -> Axes:
     """Plot each cause's fitted incidence and its band over the Aalen-Johansen estimate.
 
@@ -41,6 +43,8 @@ def plot_incidence(
     ax : matplotlib.axes.Axes, optional
     method : str
         Of the bands; see ``predict_with_ci``.
+    n_jobs : int, optional
+        joblib's workers, for likelihood-ratio bands. The result does not depend on it.
     """
     if not isinstance(model, CompetingRisksFitter):
         raise TypeError(f"Expected a fitted CompetingRisksFitter, not {type(model).__name__}.")

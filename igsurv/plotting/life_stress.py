@@ -10,7 +10,7 @@ from scipy.constants import zero_Celsius
 
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import fit_of
+from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.frames.columns import numbers
@@ -80,6 +80,7 @@ def _draw_data(ax: Axes, x: Array, seen: Outcomes, shown: Array, bottom: float) 
 
 
 @quiet
+@takes_n_jobs
 def plot_life_stress(
     model: RegressionFitter,
     stress: Hashable,
@@ -90,6 +91,7 @@ def plot_life_stress(
     method: str = "auto",
     scale: str = "auto",
     at: dict[Hashable, Any] | None = None,
+    n_jobs: int | None = None,
 ) -> Axes:
     """Plot the data and the fitted lives against a stress, with bands.
 
@@ -111,6 +113,8 @@ def plot_life_stress(
         in 1 / kelvin and labelled in degrees Celsius; "reciprocal" is the same for kelvin.
     at : dict, optional
         Values of other covariates, such as a second stress. Only the rows with them are drawn.
+    n_jobs : int, optional
+        joblib's workers, for likelihood-ratio bands. The result does not depend on it.
     """
     fit = fit_of(model)
     require_choice("covariate", stress, fit.schema.covariates)

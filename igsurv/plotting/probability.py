@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution, Exponential
 from igsurv.errors import DataError
-from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.plots import axes, band
 from igsurv.fitters.tables import percent
@@ -105,6 +105,7 @@ def _paper(model: LifetimeFitter, lines: list[_Line], hazards: Array) -> Distrib
 
 
 @quiet
+@takes_n_jobs
 def plot_probability(
     model: LifetimeFitter | Family,
     durations: Any = None,
@@ -115,6 +116,7 @@ def plot_probability(
     by: Hashable | list[Hashable] = None,
     use: Any = None,
     df: Any = None,
+    n_jobs: int | None = None,
 ) -> Axes:
     """Plot the data on the probability paper that makes the fitted distribution straight.
 
@@ -135,6 +137,8 @@ def plot_probability(
         Conditions for one more line: a value of ``by``, or values by column.
     df : DataFrame, optional
         By default the training data, of which only the columns in use were kept.
+    n_jobs : int, optional
+        joblib's workers, for likelihood-ratio bands. The result does not depend on it.
     """
     if not isinstance(model, Fitter):
         model = UnivariateFitter(model).fit(durations, event_observed)

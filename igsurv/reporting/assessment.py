@@ -1,11 +1,10 @@
 """All that a verdict or a page says of a fit. Each part is worked out once, and only if it is needed."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from igsurv import features
 from igsurv.errors import require_choice
@@ -39,8 +38,7 @@ def _in_columns(topic: Topic) -> list[Topic]:
 class Assessment:
     """The arguments are those of `igsurv.report`.
 
-    ``comparison`` is a table of `compare_models`, whose tests of fit are then not run again. Pass
-    the fitters that it left fitted as ``rivals``, and they are not fitted again either.
+    ``candidates`` are the fits from which the model was chosen, which join the usual rivals.
     """
 
     def __init__(
@@ -54,7 +52,7 @@ class Assessment:
         n_boot: int | None = None,
         method: str | None = None,
         time_unit: str | None = None,
-        comparison: pd.DataFrame | None = None,
+        candidates: Sequence[Any] = (),
     ) -> None:
         Simulation(n_boot)  # refuses a bad count
         self.study = study_of(model)
@@ -67,7 +65,8 @@ class Assessment:
                 raise ValueError("times is empty. Leave it out for the default.")
         if not (rivals is None or isinstance(rivals, str | dict)):
             rivals = list(rivals)
-        self._times, self._rivals, self._n_boot, self._table = times, rivals, n_boot, comparison
+        self._times, self._n_boot = times, n_boot
+        self._rivals, self._candidates = rivals, candidates
         self._options = calls.present(
             at=None if at is None else self.rows.asked.to_dict("list"),
             times=times,
@@ -81,7 +80,7 @@ class Assessment:
 
     @cached_property
     def ranking(self) -> Ranking:
-        return rank(self.study, self._rivals)
+        return rank(self.study, self._rivals, self._candidates)
 
     @cached_property
     def check(self) -> Check:
@@ -91,10 +90,6 @@ class Assessment:
     def _check_of(self, study: Study) -> Check:
         if study is self.study:
             return self.check
-        if self._table is not None:
-            same = self._table[self._table["log_likelihood"] == study.log_likelihood]
-            if len(same) and not np.isnan(same["gof_p"].iloc[0]):
-                return Check(float(same["gof_p"].iloc[0]))
         return study.check(self._n_boot, own=False)
 
     @cached_property
@@ -155,9 +150,8 @@ class Assessment:
         )
         lines = record.LOADING if loaded else self.study.code()
         text = "\n".join([*lines, call.text("igsurv", "model")])
-        return (
-            "import igsurv\nimport pandas as pd\n\n" if "pd." in text else "import igsurv\n\n"
-        ) + text
+        imports = "import igsurv\nimport pandas as pd" if "pd." in text else "import igsurv"
+        return f"{imports}\n\n{text}"
 
 
 class Glance(Assessment):

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.saving import FilePath, write_atomically
 from igsurv.fitters.tables import percent
 from igsurv.progress import progress
@@ -116,6 +117,7 @@ def short_form(model: Any) -> str | None:
     )
 
 
+@takes_n_jobs
 def report(
     model: Any,
     path: FilePath | None = None,
@@ -128,6 +130,7 @@ def report(
     n_boot: int | None = None,
     method: str | None = None,
     time_unit: str | None = None,
+    n_jobs: int | None = None,
 ) -> Report:
     """Write one self-contained HTML page on a fit, for a reader who did not run it.
 
@@ -159,6 +162,9 @@ def report(
         The verdict says so if the fit needs a better one.
     time_unit : str, optional
         Such as ``"days"``, for the headings. By default it is read from the name of the time column.
+    n_jobs : int, optional
+        joblib's workers, which share the rivals, the simulations and the bounds. The page does not
+        depend on it.
 
     Returns
     -------

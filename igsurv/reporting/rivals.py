@@ -1,12 +1,14 @@
 """Other models of the same data: which fit better, and which about as well."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from igsurv.errors import DataError, DataWarning, NotFittedError
+from igsurv.progress import run_tasks
 from igsurv.reporting import wording
 from igsurv.reporting.studies.base import Study
 from igsurv.reporting.studies.kinds import study_of
@@ -63,15 +65,17 @@ def _same_data(own: Study, other: Study) -> bool:
     return type(own) is type(other) and bool(np.allclose(ours, theirs, rtol=1e-9))
 
 
-def _rival(own: Study, fitter: Any, name: str | None) -> Rival:
-    if _is_fitted(fitter):
-        study = study_of(fitter)
-        if not _same_data(own, study):
-            raise DataError(
-                f"The rival {name or study.name!r} was fitted to other data, so its AIC cannot be "
-                "compared. Pass it unfitted, and it is fitted to the model's."
-            )
-        return Rival(name or study.name, study)
+def _given(own: Study, fitted: Any, name: str | None) -> Rival:
+    study = study_of(fitted)
+    if not _same_data(own, study):
+        raise DataError(
+            f"The rival {name or study.name!r} was fitted to other data, so its AIC cannot be "
+            "compared. Pass it unfitted, and it is fitted to the model's."
+        )
+    return Rival(name or study.name, study)
+
+
+def _refitted(own: Study, fitter: Any, name: str | None) -> Rival:
     try:
         study = study_of(own.refitted(fitter))
     except ValueError as error:
@@ -86,8 +90,22 @@ def _repeats(own: Study, other: Study) -> bool:
     return alike and abs(own.log_likelihood - other.log_likelihood) < _SAME
 
 
-def rank(own: Study, rivals: Iterable[Any] | Mapping[str, Any] | None) -> Ranking:
-    """Fit those that are not fitted yet, by default the usual ones. None of the caller's is changed."""
+def _rivals(own: Study, named: Sequence[tuple[str | None, Any]]) -> list[Rival]:
+    """In order. Only those that are still to be fitted go to the workers."""
+    fitted = {i: _given(own, x, name) for i, (name, x) in enumerate(named) if _is_fitted(x)}
+    tasks = [partial(_refitted, own, x, name) for name, x in named if not _is_fitted(x)]
+    refitted = iter(run_tasks("rivals", tasks))
+    return [fitted[i] if i in fitted else next(refitted) for i in range(len(named))]
+
+
+def rank(
+    own: Study, rivals: Iterable[Any] | Mapping[str, Any] | None, candidates: Sequence[Any] = ()
+) -> Ranking:
+    """Fit those that are not fitted yet, by default the usual ones. None of the caller's is changed.
+
+    ``candidates`` are fits from which the model was chosen. They join the usual rivals, and stand
+    in for those of the same name.
+    """
     named: list[tuple[str | None, Any]] = []
     if isinstance(rivals, Mapping):
         named = [(str(name), own.fitter_for(rival)) for name, rival in rivals.items()]
@@ -99,9 +117,10 @@ def rank(own: Study, rivals: Iterable[Any] | Mapping[str, Any] | None) -> Rankin
     found: list[Rival] = []
     with wording.overheard() as caught:
         if rivals is None:
-            named = [(None, fitter) for fitter in own.rivals()]
-        for name, fitter in named:
-            rival = _rival(own, fitter, name)
+            at_hand = {study_of(x).name for x in candidates}
+            usual = [x for x in own.rivals() if own.name_of(x) not in at_hand]
+            named = [(None, x) for x in (*candidates, *usual) if x is not own.model]
+        for rival in _rivals(own, named):
             earlier = [Rival(own.name, own), *found]
             if rival.study and any(x.study and _repeats(x.study, rival.study) for x in earlier):
                 continue

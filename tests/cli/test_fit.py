@@ -189,3 +189,31 @@ def test_an_unclear_date_names_only_flags(command, tmp_path):
     (tmp_path / "dates.csv").write_text("in,out\n01/02/2024,03/04/2024\n")
     error = command("fit", "dates.csv", "--start", "in", "--end", "out").err
     assert "Say which with --day-first or --month-first." in error
+
+
+def test_best_fits_each_model_once_and_the_verdict_ranks_them_all(command, monkeypatch):
+    fitted, fit = [], igsurv.RegressionFitter.fit
+    monkeypatch.setattr(
+        igsurv.RegressionFitter,
+        "fit",
+        lambda self, *args, **options: fitted.append(self.family) or fit(self, *args, **options),
+    )
+    said = command(*ON_FANS[:-1], "--model", "best", "--models", "ig-aft", "gamma").err
+    assert "chose gamma" in said
+    assert "boundary" not in said.split("verdict:")[0]  # the inverse Gaussian's warning
+    assert len(fitted) == len(set(fitted)) == 7
+    assert "Of 6 rival models" in said
+
+
+def test_best_gives_the_warnings_of_the_model_that_it_chose(command):
+    said = command(*ON_FANS, "--model", "best", "--models", "ig-aft").err
+    assert "warning: The likelihood is highest on a boundary" in said
+
+
+def test_jobs_reach_the_work_and_change_no_result(command, monkeypatch):
+    words = *ON_MOTORS, "--model", "best", "--models", "weibull", "lognormal", "--jobs"
+    counts, count = [], igsurv.progress.worker_count
+    monkeypatch.setattr("igsurv.progress.worker_count", lambda: counts.append(count()) or 1)
+    assert command(*words, 2, *CSV) == command(*words, 1, *CSV)
+    assert set(counts) == {1, 2}
+    assert "--jobs must" in command(*words, 0).err

@@ -245,3 +245,18 @@ def test_only_a_fitted_model_has_a_report():
         igsurv.report(igsurv.IGAFTFitter())
     with pytest.raises(TypeError, match="not DataFrame"):
         igsurv.report(AML)
+
+
+def test_workers_change_no_page():
+    model = igsurv.AFTFitter(d.Weibull).fit(AML, "weeks", "relapsed")
+    options = {"rivals": ["lognormal", "exponential"], "method": "wald"}
+    alone, shared = (igsurv.report(model, n_jobs=n, **options).html for n in (None, 2))
+    assert shared == alone
+    with pytest.raises(ValueError, match="n_jobs must"):
+        igsurv.report(model, n_jobs=0)
+
+
+@pytest.mark.parametrize("name", ["fit", "incidence", "life_stress", "probability"])
+def test_plots_with_bands_take_workers(name):
+    with pytest.raises(ValueError, match="n_jobs must"):
+        getattr(igsurv.plotting, f"plot_{name}")(None, None, n_jobs=0)

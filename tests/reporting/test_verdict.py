@@ -122,17 +122,6 @@ def test_rivals_get_the_same_data_and_terms():
         Assessment(motors(), rivals=[rival]).sentences()
 
 
-def test_a_comparison_that_is_given_is_not_run_again(monkeypatch):
-    fitters = [igsurv.AFTFitter(d.Weibull), igsurv.AFTFitter(d.LogLogistic)]
-    table = igsurv.compare_models(pd.DataFrame({"t": LIVES}), "t", models=fitters)
-    assessment = Assessment(fitters[0], rivals=fitters, comparison=table)
-    monkeypatch.delattr(Lifetimes, "refitted")
-    assessment.sentences()
-    monkeypatch.delattr(checks, "check_fit")
-    shown = [row.cells[2].text for row in assessment.comparison().rows]
-    assert shown == list(map(wording.p_value, table.gof_p))
-
-
 def test_the_tests_of_several_causes_allow_for_their_number():
     each = {"a": checks.Check(0.04), "b": checks.Check(0.5), "c": checks.Check(remark="Too few.")}
     check = checks.combined(each)

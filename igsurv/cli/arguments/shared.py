@@ -193,7 +193,6 @@ def use(parser: argparse.ArgumentParser) -> None:
 def test_of_fit(parser: argparse.ArgumentParser) -> None:
     """How a p-value is found."""
     parser.add_argument("--n-boot", type=int, help="bootstrap samples for the p-value")
-    parser.add_argument("--jobs", type=int, help="processes to share the work; -1 for all cores")
     parser.add_argument(
         "--rounding", choices=["up", "nearest", "down"], help="how the times were rounded"
     )

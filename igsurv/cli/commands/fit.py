@@ -23,14 +23,14 @@ def _answers(model: AnyFitter, subjects: pd.DataFrame, times: list[float] | None
 def run(args: Namespace) -> int:
     """Fit one model."""
     penalty = {"penalizer": args.penalizer, "l1_ratio": args.l1_ratio}
-    model = models.fitted(args, penalty, args.robust, args.cluster)
+    model, candidates = models.fitted(args, penalty, args.robust, args.cluster)
     answers = None
     if args.use or args.at:
         subjects = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
         answers = _answers(model, subjects, models.points(args))
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
-    assessment = reports.assessed(args, model, models.points(args))
+    assessment = reports.assessed(args, model, models.points(args), candidates)
     if args.report:
         reports.write(args, assessment)
     printing.coefficients_and_answers(args, model, answers)

@@ -45,7 +45,7 @@ def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
     if not args.mixture:
         # Returns come early in life, where an inverse Gaussian has almost none.
         args.model = args.model or "weibull"
-    return models.fitted(args, {}, frame=rows), list(filter(None, [rows.attrs["sales"]]))
+    return models.fitted(args, {}, frame=rows).model, list(filter(None, [rows.attrs["sales"]]))
 
 
 def _model(args: Namespace) -> tuple[Any, list[Any]]:
@@ -64,7 +64,7 @@ def _model(args: Namespace) -> tuple[Any, list[Any]]:
             "Give --duration for a file of lifetimes, or --nevada for a table of shipments and "
             "returns. A saved model's name ends in .json."
         )
-    return models.fitted(args, {}), []
+    return models.fitted(args, {}).model, []
 
 
 def _read_ages(args: Namespace, table: Table, age: Hashable) -> None:

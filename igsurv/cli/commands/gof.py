@@ -18,7 +18,7 @@ from igsurv.io import output
 @quiet
 def run(args: Namespace) -> int:
     """Test one's fit."""
-    model = models.fitted(args, {})
+    model = models.fitted(args, {}).model
     test, preset = (goodness_of_fit, {}) if args.test == "auto" else NAMED[args.test]
     if preset and args.bins is not None:
         raise DataError("--bins applies only to the chi-squared tests.")
@@ -29,7 +29,6 @@ def run(args: Namespace) -> int:
         resolution=args.resolution,
         n_boot=args.n_boot,
         random_state=args.seed,
-        n_jobs=args.jobs,
         **options,
     )
     facts = {

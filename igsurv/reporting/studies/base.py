@@ -158,7 +158,7 @@ class Study:
         return wording.NO_ROWS if self.fit.frame is None else ""
 
     def rivals(self) -> list[Any]:
-        """The usual ones, as fitters that are not fitted yet."""
+        """The usual ones, as fitters. Those that are not fitted yet go to `refitted`."""
         raise NotImplementedError
 
     def fitter_for(self, rival: Any) -> Any:

@@ -12,7 +12,6 @@ import pandas as pd
 from igsurv import plotting
 from igsurv.arrays import Array
 from igsurv.fitters.base import model_of
-from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.competing.fitter import INDEPENDENCE, CompetingRisksFitter, arguments_of
 from igsurv.fitters.competing.training import sparse_notes
 from igsurv.frames.causes import CAUSES
@@ -101,16 +100,17 @@ class Causes(Study):
 
     def rivals(self) -> list[Any]:
         """One family for all the causes; and for each cause its own best."""
-        best = {}
-        for cause, part in self._parts.items():
-            tried = [part]
-            for family in self.families():
-                with suppress(ValueError):
-                    tried.append(Lifetimes(part.refitted(fitter_for(family))))
-            best[cause] = min(tried, key=lambda x: x.aic if x.has_maximum else np.inf).model
-        usual = [self.fitter_for(family) for family in self.families()]
-        if len(best) < 2 or joint.unknown_failures(self.fit):
+        usual = []
+        for rival in map(self.fitter_for, self.families()):
+            with suppress(ValueError):  # it stays unfitted, and the ranking says why
+                rival = self.refitted(rival)
+            usual.append(rival)
+        if len(self._parts) < 2 or joint.unknown_failures(self.fit):
             return usual
+        fitted, best = [x.fitters_ for x in usual if hasattr(x, "status_")], {}
+        for cause, part in self._parts.items():
+            tried = [part, *(Lifetimes(fitters[cause]) for fitters in fitted)]
+            best[cause] = min(tried, key=lambda x: x.aic if x.has_maximum else np.inf).model
         rest = dict.fromkeys(self._joint.causes, next(iter(best.values())))
         return [*usual, CompetingRisksFitter(rest | best, self.model.alpha)]
 
