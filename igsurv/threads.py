@@ -40,6 +40,11 @@ def worker_count() -> int:
     return int(joblib.effective_n_jobs(_N_JOBS.get()))
 
 
+def for_each_worker(count: int) -> list[np.ndarray]:
+    """The numbers below ``count`` in even parts, for work that is quickest in few, large passes."""
+    return np.array_split(np.arange(count), max(1, min(worker_count(), count)))
+
+
 @cache
 def _cores() -> int:
     return int(joblib.cpu_count())

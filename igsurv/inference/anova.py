@@ -1,6 +1,7 @@
 """A test of each term of a model's formulas."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from igsurv.inference.intervals.choice import doubt_of
 from igsurv.inference.intervals.groups import group_counts
 from igsurv.inference.ratio_tests import check_likelihood_ratio
 from igsurv.optimize.objective import Label
-from igsurv.progress import progress
+from igsurv.progress import run_tasks
 
 _HIGHER = 1e-3  # in log-likelihood: two fits of one maximum differ by less
 _SINGULAR = 1e-10  # an eigenvalue of the estimates' correlations below this is rounding
@@ -66,8 +67,6 @@ def _check_intercepts(fit: Fit, terms: dict[Hashable, _Term]) -> None:
 
 def _wald(fit: Fit, labels: frozenset[Label]) -> float:
     """The statistic for all of these being 0; NaN if their covariance is unknown or singular."""
-    if not labels:
-        return 0.0
     chosen = np.array([label in labels for label in fit.labels])
     covariance = fit.variance_matrix[np.ix_(chosen, chosen)]
     spread = np.sqrt(np.diag(covariance))
@@ -77,23 +76,28 @@ def _wald(fit: Fit, labels: frozenset[Label]) -> float:
     return float(z @ np.linalg.solve(correlation, z))
 
 
-class _Deviances(dict[frozenset[Label], float]):
-    """Twice the log-likelihood that is lost with some coefficients at 0, fitted once each."""
-
-    def __init__(self, fit: Fit) -> None:
-        super().__init__({frozenset(): 0.0})
-        self.fit, self.statuses = fit, {fit.status}
-
-    def __missing__(self, labels: frozenset[Label]) -> float:
-        fit = self.fit
-        narrow = fit.refit(fixed={**fit.settings.fixed, **dict.fromkeys(labels, 0.0)})
-        self.statuses.add(narrow.status)
-        lost = fit.log_likelihood - narrow.log_likelihood
-        self[labels] = 2 * lost if narrow.status != "not converged" else np.nan
-        return self[labels]
+def _refit_without(fit: Fit, labels: frozenset[Label]) -> tuple[float, str]:
+    """Twice the log-likelihood that is lost with these coefficients at 0, and that fit's status."""
+    narrow = fit.refit(fixed={**fit.settings.fixed, **dict.fromkeys(labels, 0.0)})
+    lost = fit.log_likelihood - narrow.log_likelihood
+    return np.nan if narrow.status == "not converged" else 2 * lost, narrow.status
 
 
-def _cautions(fit: Fit, deviances: _Deviances, missing: list[Hashable]) -> list[str]:
+def _statistics(
+    fit: Fit, hypotheses: list[frozenset[Label]]
+) -> tuple[dict[frozenset[Label], float], set[str]]:
+    """For each set of coefficients, the statistic for all being 0; and how the fits ended."""
+    distinct = [labels for labels in dict.fromkeys(hypotheses) if labels]
+    if fit.settings.robust:
+        found = [(_wald(fit, labels), fit.status) for labels in distinct]
+    else:
+        refits = [partial(_refit_without, fit, labels) for labels in distinct]
+        found = run_tasks("terms", refits, threads=fit.on_dask)
+    statistics = {labels: value for labels, (value, _) in zip(distinct, found, strict=True)}
+    return {frozenset(): 0.0, **statistics}, {fit.status, *(status for _, status in found)}
+
+
+def _cautions(fit: Fit, statuses: set[str], missing: list[Hashable]) -> list[str]:
     found, robust = [], fit.settings.robust
     if missing:
         cause = (
@@ -106,7 +110,7 @@ def _cautions(fit: Fit, deviances: _Deviances, missing: list[Hashable]) -> list[
         if doubt := doubt_of(fit):
             found.append(f"These Wald p-values may be too small, since {doubt}.")
         return found
-    if "ridge" in deviances.statuses:
+    if "ridge" in statuses:
         found.append("Some likelihoods have no maximum, so these p-values are only a rough guide.")
     if fit.totals.failures < _FAILURES_EACH * fit.free:
         found.append(
@@ -131,22 +135,20 @@ def anova(fit: Fit) -> pd.DataFrame:
         features.require(penalty, "anova", set(), {features.PENALTY: "Refit without a penalty."})
     else:
         check_likelihood_ratio(fit, "anova")
-    terms, deviances, rows = _terms(fit), _Deviances(fit), {}
+    terms, left_out, rows = _terms(fit), {}, {}
     _check_intercepts(fit, terms)
-    with progress("terms", len(terms)) as advance:
-        for name, term in terms.items():
-            wider = (other for other in terms.values() if _contains(fit, other, term))
-            left_out: frozenset[Label] = frozenset().union(*(x.labels for x in wider))
-            if fit.settings.robust:
-                statistic = _wald(fit, left_out | term.labels) - _wald(fit, left_out)
-            else:
-                statistic = deviances[left_out | term.labels] - deviances[left_out]
-            statistic = max(statistic, 0.0) if statistic > -2 * _HIGHER else np.nan
-            rows[name] = len(term.labels), statistic, stats.chi2.sf(statistic, len(term.labels))
-            advance(1)
+    for name, term in terms.items():
+        wider = (other.labels for other in terms.values() if _contains(fit, other, term))
+        left_out[name] = frozenset[Label]().union(*wider)
+    also_term = {name: left_out[name] | term.labels for name, term in terms.items()}
+    statistics, statuses = _statistics(fit, [*left_out.values(), *also_term.values()])
+    for name, term in terms.items():
+        statistic = statistics[also_term[name]] - statistics[left_out[name]]
+        statistic = max(statistic, 0.0) if statistic > -2 * _HIGHER else np.nan
+        rows[name] = len(term.labels), statistic, stats.chi2.sf(statistic, len(term.labels))
     index = pd.Index(list(rows), name="term", tupleize_cols=False)
     table = pd.DataFrame(list(rows.values()), index, ["df", "statistic", "p"])
-    if rows and (cautions := _cautions(fit, deviances, list(index[table.p.isna()]))):
+    if rows and (cautions := _cautions(fit, statuses, list(index[table.p.isna()]))):
         warn(" ".join(cautions), StatisticalWarning)
     table.attrs["method"] = "wald" if fit.settings.robust else "likelihood ratio"
     return table

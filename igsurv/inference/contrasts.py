@@ -55,9 +55,9 @@ class _LifeRatios(Question):
         self.fit, self._forecasts, self._hazard = use.fit, (use, test), hazard
         lives, slopes = [], []
         for forecast in self._forecasts:
-            _, values, gradients = zip(*forecast.batches("quantile", hazard, True), strict=True)
-            lives.append(np.concatenate(values))
-            slopes.append(np.concatenate(gradients)[:, 0] / lives[-1])
+            life, gradient = forecast.working("quantile", hazard)
+            lives.append(life)
+            slopes.append(gradient[:, 0] / life)
         ratio, error = (lives[0] / lives[1])[:, 0], standard_error(self.fit, slopes[0] - slopes[1])
         self.wald = [ratio, ratio * error, ratio / np.exp(z * error), ratio * np.exp(z * error)]
 

@@ -103,6 +103,11 @@ class Fit:
         return self.status in ("converged", "boundary")
 
     @property
+    def on_dask(self) -> bool:
+        """Whether its rows are. A worker process would not get them, so tasks then need threads."""
+        return self.source is not None and not isinstance(self.source, Data)
+
+    @property
     def index(self) -> pd.MultiIndex:
         """The labels. Levels in order of appearance keep it sorted, for pandas' fast slicing."""
         parts = zip(*self.labels, strict=True)

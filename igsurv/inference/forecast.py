@@ -1,16 +1,15 @@
 """Predictions from an estimate, with delta-method intervals, in bounded memory."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.arrays import Array
+from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, warn
 from igsurv.frames.data import Designs, joined, rows_of
 from igsurv.inference.all_cause import net_designs
@@ -19,16 +18,30 @@ from igsurv.inference.predictions import KINDS, Subjects
 from igsurv.inputs import by_subject
 from igsurv.model.predictors import Predictors
 from igsurv.progress import progress
+from igsurv.threads import in_threads
 
+T = TypeVar("T")
 MOST_CELLS = 200_000_000
-_BATCH_CELLS = 2**16
-_QUICK_CELLS = (
-    200  # so few are often asked for in a loop, where a bar would cost as much as they do
-)
+_BATCH_CELLS, _BATCH_SLOPES = 2**16, 2**21  # at most, in one batch
+# So few are often asked for in a loop, where a bar would cost as much as they do.
+_QUICK_CELLS = 200
 # A sum this much smaller than its terms keeps only about three of a float's sixteen digits.
 _MOST_CANCELLATION = 1e12
 # A prediction is undetermined if one unit of a flat direction moves it by more than this share.
 _MOVED = 1e-3
+_EARLY_AND_MEDIAN = np.array([0.01, 0.7])  # as cumulative hazards
+
+
+def in_batches(work: Callable[[slice], T], count: int, step: int, show: bool = True) -> list[T]:
+    """A prediction's ``work`` on ``step`` rows at a time, in threads. One batch shows its time alone."""
+    with progress("prediction", count if count > step else None, show) as advance:
+
+        def run(start: int) -> T:
+            result = work(slice(start, start + step))
+            advance(min(step, count - start))
+            return result
+
+        return in_threads(run, range(0, count, step))
 
 
 def _quadratic_form(gradient: Array, matrix: Array) -> Array:
@@ -52,13 +65,17 @@ def _variance(fit: Fit, gradient: Array) -> Array:
     return np.where(lost, np.nan, variance)
 
 
+def _drift(fit: Fit, gradient: Array) -> Array:
+    """The most that one unit of a flat direction moves these functions."""
+    return np.abs(gradient @ fit.flat).max(axis=-1, initial=0.0)
+
+
 def standard_error(fit: Fit, gradient: Array, scale: Array = 1.0) -> Array:
     """Of functions with these gradients in the last axis; NaN where a flat direction moves them."""
     # A coefficient fixed at an infinite edge has no gradient, and needs none.
     gradient = np.where(fit.held, 0.0, gradient) if fit.held.any() else gradient
-    variance = _variance(fit, gradient)
-    drift = np.abs(gradient @ fit.flat).max(axis=-1, initial=0.0)
-    return np.where(drift > _MOVED * scale, np.nan, np.sqrt(np.maximum(variance, 0)))
+    error = np.sqrt(np.maximum(_variance(fit, gradient), 0))
+    return np.where(_drift(fit, gradient) > _MOVED * scale, np.nan, error)
 
 
 @dataclass(frozen=True)
@@ -86,34 +103,52 @@ class Forecast:
     def take(self, rows: Array) -> "Forecast":
         return Forecast(self.fit, rows_of(self.designs, rows), self.age[rows])
 
-    def batches(self, kind: str, at: Array, gradient: bool) -> Iterator[tuple[slice, Array, Array]]:
-        """Rows, their values on the working scale, and their gradients in the coefficients."""
-        step = max(1, min(_BATCH_CELLS, 2**21 // len(self.fit.labels)) // max(len(at), 1))
-        for start in range(0, len(self.age) if len(at) else 0, step):
-            rows = slice(start, start + step)
+    def by_batch(
+        self, kind: str, at: Array, use: Callable[[slice, Array, Array], T], gradient: bool = True
+    ) -> list[T]:
+        """``use`` some rows, their values on the working scale, and their gradients in the coefficients.
+
+        Batches may run side by side. The results are in their order.
+        """
+
+        def work(rows: slice) -> T:
             predictors, age = Predictors.of(self.designs, rows), self.age[rows]
             subjects = Subjects(self.fit.model, predictors.at(self.fit.coefficients), age, gradient)
             value, slopes = KINDS[kind].compute(subjects, at)
             shape, active = (len(age), len(at)), compress(slopes, predictors.active)
-            yield (
-                rows,
-                np.broadcast_to(value, shape),
-                predictors.gradient(active, shape) if gradient else None,
-            )
+            gradients = predictors.gradient(active, shape) if gradient else None
+            return use(rows, np.broadcast_to(value, shape), gradients)
+
+        if not len(at):
+            return []
+        step = max(1, min(_BATCH_CELLS, _BATCH_SLOPES // len(self.fit.labels)) // len(at))
+        return in_batches(work, len(self.age), step, len(self.age) * len(at) > _QUICK_CELLS)
+
+    def working(self, kind: str, at: Array) -> tuple[Array, Array]:
+        """All values on the working scale, and all their gradients."""
+        values = self._answer(at)
+        gradients = np.empty((*values.shape, len(self.fit.labels)))
+
+        def fill(rows: slice, value: Array, gradient: Array) -> None:
+            values[rows], gradients[rows] = value, gradient
+
+        self.by_batch(kind, at, fill)
+        return values, gradients
 
     def undetermined(self) -> Array:
         """The subjects whose distribution moves along a ridge, such as a group with no events.
 
         It is read off quantiles, since probabilities stop moving once they have saturated.
         """
-        moved = np.zeros(len(self.age), dtype=bool)
-        if self.fit.status == "ridge":
-            net = Forecast(self.fit, net_designs(self.designs), self.age)
-            for rows, value, gradient in net.batches("quantile", np.array([0.01, 0.7]), True):
-                drift = np.abs(np.where(self.fit.held, 0.0, gradient) @ self.fit.flat).max(
-                    axis=-1, initial=0.0
-                )
-                moved[rows] = (drift > _MOVED * np.abs(value)).any(axis=1) | np.isinf(value[:, 0])
+        fit, moved = self.fit, np.zeros(len(self.age), dtype=bool)
+
+        def mark(rows: slice, value: Array, gradient: Array) -> None:
+            drift = _drift(fit, np.where(fit.held, 0.0, gradient))
+            moved[rows] = (drift > _MOVED * np.abs(value)).any(axis=1) | np.isinf(value[:, 0])
+
+        if fit.status == "ridge":
+            net = Forecast(fit, net_designs(self.designs), self.age)
+            net.by_batch("quantile", _EARLY_AND_MEDIAN, mark)
         return moved
 
     def _may_last(self) -> Array:
@@ -139,51 +174,43 @@ class Forecast:
             )
         return np.empty((len(self.age), len(at)))
 
-    def _progress(self, at: Array) -> AbstractContextManager[Callable[[int], object]]:
-        """By subject; for a single batch the time alone, and for a small one nothing."""
-        cells = len(self.age) * len(at)
-        total = len(self.age) if cells > _BATCH_CELLS else None
-        return progress("prediction", total, show=cells > _QUICK_CELLS)
-
+    @quiet
     def values(self, kind: str, at: Array) -> Array:
         """Point estimates. A quantile's points are cumulative hazards."""
         answer = self._answer(at)
-        with np.errstate(all="ignore"), self._progress(at) as advance:
-            for rows, value, _ in self.batches(kind, at, False):
-                answer[rows] = KINDS[kind].interval(value, 0.0, at)[0]
-                advance(len(value))
+
+        def fill(rows: slice, value: Array, _gradient: None) -> None:
+            answer[rows] = KINDS[kind].interval(value, 0.0, at)[0]
+
+        self.by_batch(kind, at, fill, gradient=False)
         return answer
 
+    def _errors(self, kind: str, value: Array, gradient: Array) -> Array:
+        """On the working scale."""
+        error = standard_error(self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0)
+        # A limit such as S(0) = 1 is certain; an infinite life has no delta-method interval.
+        limit = (value == 0) if kind == "quantile" else np.isinf(value)
+        error = np.where(limit & np.isfinite(self.fit.covariance).all(), 0.0, error)
+        if kind in ("quantile", "mean", "rmst"):
+            return np.where(value == np.inf, np.nan, error)
+        return error
+
+    @quiet
     def intervals(self, kind: str, at: Array, z: float) -> list[Array]:
         """Estimates, standard errors, and lower and upper bounds."""
-        answers = [self._answer(at) for _ in range(4)]
-        with np.errstate(all="ignore"), self._progress(at) as advance:
-            moved = self.without_error(kind, at)
-            for rows, value, gradient in self.batches(kind, at, True):
-                error = standard_error(
-                    self.fit, gradient, np.abs(value) if kind == "quantile" else 1.0
-                )
-                # A limit such as S(0) = 1 is certain; an infinite life has no delta-method interval.
-                limit = (value == 0) if kind == "quantile" else np.isinf(value)
-                error = np.where(limit & np.isfinite(self.fit.covariance).all(), 0.0, error)
-                error = np.where(moved[rows], np.nan, error)
-                if kind in ("quantile", "mean", "rmst"):
-                    error = np.where(value == np.inf, np.nan, error)
-                estimate, slope, lower, upper = KINDS[kind].interval(value, z * error, at)
-                if kind == "quantile":  # the log scale suits only times that must be positive
-                    signed = (
-                        np.reshape(
-                            self.fit.distribution(self.take(rows).designs).support_bounds()[0],
-                            (-1, 1),
-                        )
-                        < 0
-                    )
-                    lower, upper = (
-                        np.where(signed, value - z * error, lower),
-                        np.where(signed, value + z * error, upper),
-                    )
-                columns = (estimate, np.where(error == 0, 0.0, slope * error), lower, upper)
-                for answer, column in zip(answers, columns, strict=True):
-                    answer[rows] = column
-                advance(len(value))
+        answers, moved = [self._answer(at) for _ in range(4)], self.without_error(kind, at)
+
+        def fill(rows: slice, value: Array, gradient: Array) -> None:
+            error = np.where(moved[rows], np.nan, self._errors(kind, value, gradient))
+            estimate, slope, lower, upper = KINDS[kind].interval(value, z * error, at)
+            if kind == "quantile":  # the log scale suits only times that must be positive
+                earliest = self.fit.distribution(self.take(rows).designs).support_bounds()[0]
+                signed = np.reshape(earliest, (-1, 1)) < 0
+                lower = np.where(signed, value - z * error, lower)
+                upper = np.where(signed, value + z * error, upper)
+            columns = estimate, np.where(error == 0, 0.0, slope * error), lower, upper
+            for answer, column in zip(answers, columns, strict=True):
+                answer[rows] = column
+
+        self.by_batch(kind, at, fill)
         return answers

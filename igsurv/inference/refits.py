@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from igsurv.optimize.batch import maximise_many, off_plateaus
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.objective import Objective
 from igsurv.optimize.search import can_collapse, has_collapsed
+from igsurv.progress import run_tasks
 
 # In log-likelihood. One more Newton step follows, which leaves about its square.
 _TOLERANCE = 1e-7
@@ -167,8 +168,10 @@ class Refitter:
         # Without a failure the likelihood rises to 1, which may pass for an edge.
         hopeless = ~samples.outcomes.failed.any(axis=1)
         found.u[hopeless] = found.log_likelihood[hopeless] = np.nan
-        for i in np.flatnonzero(np.isnan(found.log_likelihood) & ~hopeless):
-            if (one := self.alone(some_of(samples, i))) is not None:
+        left = np.flatnonzero(np.isnan(found.log_likelihood) & ~hopeless)
+        searches = [partial(self.alone, some_of(samples, i)) for i in left]
+        for i, one in zip(left, run_tasks("refits", searches), strict=True):
+            if one is not None:
                 found.u[i], found.directions[i] = one.u[0], one.directions[0]
                 found.log_likelihood[i] = one.log_likelihood[0]
         return found

@@ -18,7 +18,7 @@ from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.frames.data import rows_of
 from igsurv.inference.competing.joint import model_of
 from igsurv.inference.competing.quadrature import log_incidence
-from igsurv.inference.forecast import Forecast, standard_error
+from igsurv.inference.forecast import Forecast, in_batches, standard_error
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target, log_of, through
@@ -116,15 +116,17 @@ def incidences(
     fit, model = forecast.fit, model_of(forecast.fit)
     value = np.empty((len(forecast.age), len(at)))
     gradient = np.empty((*value.shape, order * len(fit.labels)))
-    step = max(1, _MOST_PANELS // (len(at) + Incidence.nodes))
-    for start in range(0, len(value) if len(at) else 0, step):
-        rows = slice(start, start + step)
+
+    def fill(rows: slice) -> None:
         predictors, age = Predictors.of(forecast.designs, rows), forecast.age[rows]
         at_fit, k = predictors.at(fit.coefficients), model.position(cause)
         value[rows], slopes = log_incidence(model, at_fit, k, age, at + 0 * age[:, None], order)
         if order:
             active = [x for x, used in zip(slopes, predictors.active, strict=True) if used]
             gradient[rows] = predictors.gradient(active, value[rows].shape)
+
+    if len(at):
+        in_batches(fill, len(value), max(1, _MOST_PANELS // (len(at) + Incidence.nodes)))
     return value, gradient
 
 

@@ -6,6 +6,7 @@ draws follow curved valleys, and those that meet no limit end at the edge.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -20,6 +21,8 @@ from igsurv.inference.intervals.targets import Linear, Target
 from igsurv.likelihood.batch import Values
 from igsurv.model.model import Model
 from igsurv.optimize.batch import maximise_many
+from igsurv.progress import run_tasks
+from igsurv.threads import for_each_worker
 
 _Z = 1.96  # the deviate at which signed roots are calibrated
 _ARRIVED = 0.03  # in the signed root: far less than the chance error of a thousand draws' tail
@@ -64,7 +67,7 @@ class _Axes(Coefficients):
         order = linalg.qr((rows @ region.root).T, mode="r", pivoting=True)[1]
         super().__init__(region.fit, free[order], _Z)
         self.rows, self.inverse = rows[order], np.linalg.inv(rows[order])
-        self._likelihood = region.likelihood
+        self._region = region
 
     def target(self, region: Region, cells: Array) -> Target:
         return Linear(self.rows[cells])
@@ -72,7 +75,7 @@ class _Axes(Coefficients):
     def likelihood(self, points: Array, first: int) -> Values:
         """With its derivatives along the axes from the ``first`` on."""
         which, along = np.zeros(len(points), dtype=int), self.inverse[:, first:]
-        value, gradient, hessian = self._likelihood(points @ self.inverse.T, which)
+        value, gradient, hessian = self._region.likelihood(points @ self.inverse.T, which)
         return value, gradient @ along, along.T @ hessian @ along
 
     def best(self, points: Array, first: int) -> tuple[Array, Array]:
@@ -133,6 +136,13 @@ def _follow(axes: _Axes, start: Array, k: int, signed_root: Array) -> Array:
     return points
 
 
+def _follow_later(axes: _Axes, points: Array, signed_roots: Array) -> Array:
+    """Along one axis after another, from the second on."""
+    for k in range(1, signed_roots.shape[1]):
+        points = _follow(axes, points, k, signed_roots[:, k])
+    return points
+
+
 def _signed_roots(region: Region, axes: _Axes, deviates: Array) -> Array:
     """Stretch each side of each axis as calibration stretches its bound."""
     count = deviates.shape[1]
@@ -163,8 +173,10 @@ def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
     far = np.abs(anchors[:, 0] - start[0]) >= _EDGE
     jump = far[np.floor(place).astype(int)] | far[np.ceil(place).astype(int)]
     points[jump] = anchors[nearest[jump]]
-    for k in range(1, followed):
-        anchors = points = _follow(axes, points, k, signed[:, k])
+    if followed > 1:
+        parts = for_each_worker(len(points))
+        tasks = [partial(_follow_later, axes, points[part], signed[part]) for part in parts]
+        anchors = points = np.vstack(run_tasks("draws", tasks, threads=fit.on_dask))
         nearest = np.arange(len(points))
     at_edge = (np.abs(points - start) > _EDGE / 2).any(axis=1)
     if followed < size:

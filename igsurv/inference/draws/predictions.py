@@ -16,6 +16,7 @@ from igsurv.inference.intervals.answers import by_ratio
 from igsurv.inference.intervals.choice import method_for_draws, spread_out
 from igsurv.inference.intervals.subjects import Predictions
 from igsurv.model.predictors import Predictors
+from igsurv.progress import progress
 
 _Z = 1.96
 # So many are always drawn, to check their tails: 25 belong beyond each bound of a 95% interval.
@@ -91,7 +92,8 @@ def of_predictions(
     if method == "wald":
         draws = coefficients.normal(fit, deviates)
     else:
-        draws = coefficients.by_ratio(fit, deviates, method == "calibrated")
+        with progress("draws"):
+            draws = coefficients.by_ratio(fit, deviates, method == "calibrated")
     wanted = Draws(draws.model, draws.coefficients[:count], draws.at_edge[:count])
     values = _values(forecast, wanted, kind, at)
     if method == "wald":

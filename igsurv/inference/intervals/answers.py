@@ -1,7 +1,9 @@
 """Turn a question into intervals, by the method that it needs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,18 +15,16 @@ from igsurv.inference.intervals.choice import MOST_FAILURES, choose, spread_out
 from igsurv.inference.intervals.groups import group_counts
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Goal, Region
-from igsurv.progress import progress
+from igsurv.progress import progress, run_tasks
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 Answers = tuple[list[Array], str]
 # Up to this many bounds are each calibrated. The critical values of more are interpolated.
 _ANCHORS = 12
 _CANDIDATES = 200  # cells, among which the anchors are chosen
-_SMOOTHING = (
-    0.01  # the variance of a simulated critical value, as a share of theirs over directions
-)
-_MOST_CELLS = 200  # in one batch
-_MOST_TERMS = 200_000
+# The variance of a simulated critical value, as a share of theirs over directions.
+_SMOOTHING = 0.01
+_MOST_CELLS, _MOST_TERMS = 200, 200_000  # in one batch
 
 
 def _directions(region: Region, question: Question, cells: Array, sides: Array) -> Array:
@@ -96,13 +96,31 @@ def critical_radii(region: Region, question: Question, cells: Array, z: float) -
     return np.nan_to_num(calibrate(region, question, both, sides, z).radius, nan=z).reshape(-1, 2)
 
 
-def _ends(region: Region, question: Question, cells: Array, goal: Goal) -> Array:
-    """The bounds in the region, and a further line for each of its slices."""
-    ends = []
+def _ends(
+    region: Region,
+    question: Question,
+    batch: Array,
+    sides: Sequence[int],
+    z: float,
+    calibrated: bool,
+    radii: _Radii | None,
+) -> tuple[Array, Array]:
+    """The least and the greatest bound of each of some cells, over the region and its slices."""
+    cells, towards = np.repeat(batch, len(sides)), np.tile(sides, len(batch))
+    goal = Goal(towards, np.full(len(cells), z))
+    if radii:
+        goal = Goal(towards, radii.at(cells, towards))
+    elif calibrated:
+        goal = calibrate(region, question, cells, towards, z)
+        goal = replace(goal, radius=np.nan_to_num(goal.radius, nan=z))
+    found = []
     for part in [region, *region.slices(goal.radius.min())]:
-        found = question.follow(part, cells, goal if part is region else replace(goal, near=None))
-        ends.append(question.natural(part, cells, found[1]))
-    return np.array(ends)
+        _, bounds = question.follow(
+            part, cells, goal if part is region else replace(goal, near=None)
+        )
+        found.append(question.natural(part, cells, bounds))
+    ends = np.reshape(found, (-1, len(batch), len(sides)))
+    return ends.min(axis=(0, 2)), ends.max(axis=(0, 2))
 
 
 @quiet
@@ -115,23 +133,18 @@ def by_ratio(
     if not (every.size and question.fit.free):
         return answers
     region, calibrated = question.region(), method == "calibrated"
+    radii = None
+    if calibrated and 2 * len(every) > _ANCHORS:
+        with progress("calibration"):
+            radii = _Radii(region, question, every, z)
     size = np.clip(_MOST_TERMS // (question.fit.totals.rows + question.nodes), 1, _MOST_CELLS)
-    with progress("intervals", len(every)) as advance:
-        many = calibrated and 2 * len(every) > _ANCHORS
-        radii = _Radii(region, question, every, z) if many else None
-        for batch in np.array_split(every, -(-len(every) // size)):
-            cells, towards = np.repeat(batch, len(sides)), np.tile(sides, len(batch))
-            goal = Goal(towards, np.full(len(cells), z))
-            if radii:
-                goal = Goal(towards, radii.at(cells, towards))
-            elif calibrated:
-                goal = calibrate(region, question, cells, towards, z)
-                goal = replace(goal, radius=np.nan_to_num(goal.radius, nan=z))
-            ends = _ends(region, question, cells, goal).reshape(-1, len(batch), len(sides))
-            estimate = answers[0].flat[batch]
-            np.put(answers[2], batch, np.minimum(ends.min(axis=(0, 2)), estimate))
-            np.put(answers[3], batch, np.maximum(ends.max(axis=(0, 2)), estimate))
-            advance(len(batch))
+    batches = np.array_split(every, math.ceil(len(every) / size))
+    tasks = [partial(_ends, region, question, x, sides, z, calibrated, radii) for x in batches]
+    counts = list(map(len, batches))
+    ends = run_tasks("intervals", tasks, sizes=counts, threads=question.fit.on_dask)
+    (least, greatest), estimate = np.hstack(ends), answers[0].flat[every]
+    np.put(answers[2], every, np.minimum(least, estimate))
+    np.put(answers[3], every, np.maximum(greatest, estimate))
     question.complete(answers)
     return answers
 

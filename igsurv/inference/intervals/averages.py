@@ -1,7 +1,6 @@
-"""Intervals for predictions averaged over subjects."""
+"""Intervals for a population's predictions that have an upper limit, on scales that keep to it."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,16 @@ from igsurv.frames.columns import numbers
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast, standard_error
 from igsurv.inference.intervals.answers import Answers, answer
-from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.populations import Populations
+from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
-from igsurv.inference.intervals.subjects import AREA_NODES, FAR_HORIZON, curve_of, typical_lives
+from igsurv.inference.intervals.subjects import FAR_HORIZON, typical_lives
 from igsurv.inference.intervals.targets import Average, Target, areas
 from igsurv.inference.predictions import KINDS
 
 _TO_WORKING_SCALE: dict[str, Callable[[Array], Array]] = {
-    "survival": lambda x: np.log(-np.log(np.minimum(x, 1))),
-    "cdf": lambda x: np.log(-np.log1p(-np.minimum(x, 1))),
+    "survival": lambda x: np.log(-np.log(x)),
+    "cdf": lambda x: np.log(-np.log1p(-x)),
     "rmst": np.log,
 }
 BOUNDED = tuple(_TO_WORKING_SCALE)
@@ -39,18 +39,6 @@ def _weights(fit: Fit, frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     return frame[weight > 0], weight[weight > 0] / weight.sum()
 
 
-def _average(forecast: Forecast, weight: Array, kind: str, at: Array) -> tuple[Array, Array]:
-    """The weighted mean of a prediction over subjects, and its gradient."""
-    mean, gradient = np.zeros(len(at)), np.zeros((len(at), len(forecast.fit.labels)))
-    gradient[forecast.without_error(kind, at).any(axis=0)] = np.nan
-    for rows, value, slopes in forecast.batches(kind, at, True):
-        estimate, slope = KINDS[kind].interval(value, 0.0, at)[:2]
-        slope = np.where(np.isinf(value), 0.0, -slope if kind == "survival" else slope)[..., None]
-        mean += weight[rows] @ estimate
-        gradient += np.tensordot(weight[rows], np.where(slope == 0, 0.0, slope * slopes), 1)
-    return mean, gradient
-
-
 def _band(fit: Fit, mean: Array, gradient: Array, kind: str, at: Array, z: float) -> list[Array]:
     error, working = standard_error(fit, gradient, mean), _TO_WORKING_SCALE[kind](mean)
     width = np.where(
@@ -62,19 +50,14 @@ def _band(fit: Fit, mean: Array, gradient: Array, kind: str, at: Array, z: float
 
 
 class Averages(Question):
-    """The average in each setting, by points.
+    """Each population's own prediction, of a kind that is `BOUNDED`."""
 
-    ``forecast`` has the same subjects, with these weights, in one setting after another.
-    """
-
-    def __init__(self, forecast: Forecast, weight: Array, kind: str, at: Array, z: float) -> None:
-        self.fit = fit = forecast.fit
-        self._forecast, self._weight, self._kind, self._at = forecast, weight, kind, at
-        self._settings = np.arange(len(forecast.age)).reshape(-1, len(weight))
-        self.nodes = len(weight) * (AREA_NODES if kind == "rmst" else 1)
-        averages = [_average(forecast.take(rows), weight, kind, at) for rows in self._settings]
-        lines = [_band(fit, *average, kind, at, z) for average in averages]
-        self.wald = list(np.swapaxes(lines, 0, 1).copy())
+    def __init__(self, populations: Populations, z: float) -> None:
+        self.fit, self.nodes = populations.forecast.fit, populations.nodes
+        self._populations, self._kind, self._at = populations, populations.kind, populations.at
+        logs, slopes = populations.estimates()
+        mean = np.minimum(np.exp(logs), self._at if self._kind == "rmst" else 1.0)
+        self.wald = _band(self.fit, mean, mean[..., None] * slopes, self._kind, self._at, z)
 
     def _horizons(self, region: Region, cells: Array) -> Array:
         at = self._at[cells % len(self._at)]
@@ -82,13 +65,11 @@ class Averages(Question):
         return np.minimum(at, FAR_HORIZON * region.fit.totals.latest)
 
     def target(self, region: Region, cells: Array) -> Target:
-        rows = self._settings[cells // len(self._at)].ravel()
-        owner = np.repeat(np.arange(len(cells)), len(self._weight))
-        times, forecast = self._horizons(region, cells)[owner], self._forecast
-        curve = curve_of(region, "survival", forecast.designs, rows, times, forecast.age[rows])
-        lives = typical_lives(region, curve) if self._kind == "rmst" else None
-        curve.nodes = replace(curve.nodes, owner=owner, weight=np.tile(self._weight, len(cells)))
-        return Average(curve if lives is None else areas(curve, times, *lives))
+        populations, times = self._populations, self._horizons(region, cells)
+        curve = populations.curve(region, "survival", cells // len(self._at), times)
+        if self._kind == "rmst":
+            curve = areas(curve, times[curve.nodes.owner], *typical_lives(region, curve))
+        return Average(curve)
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         share = special.expit(-found.x if self._kind == "cdf" else found.x)
@@ -98,6 +79,7 @@ class Averages(Question):
         return np.where(found.x == np.inf, at, share * self._horizons(region, cells))
 
     def complete(self, answers: list[Array]) -> None:
+        floor_infinite(answers)
         widen_to_monotone(answers, self._at, self._kind != "survival")
 
 
@@ -107,7 +89,8 @@ def average_band(
 ) -> Answers:
     """Survival averaged over subjects, as one line."""
     frame, weight = _weights(fit, frame)
-    return answer(Averages(Forecast.of(fit, frame, after), weight, "survival", at, z), z, method)
+    population = Populations(Forecast.of(fit, frame, after), weight, "survival", at)
+    return answer(Averages(population, z), z, method)
 
 
 def settings_of(

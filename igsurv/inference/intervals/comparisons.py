@@ -17,7 +17,7 @@ from igsurv.inference.intervals.answers import Answers, answer, by_ratio, long_f
 from igsurv.inference.intervals.choice import METHODS, choose
 from igsurv.inference.intervals.level import is_level
 from igsurv.inference.intervals.populations import Populations
-from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Combination, Target, through
 from igsurv.likelihood.batch import Values
@@ -133,10 +133,7 @@ class Levels(_OfPopulations):
 
     def complete(self, answers: list[Array]) -> None:
         if self._populations.kind == "quantile":
-            # No profile leaves an infinite quantile, but an earlier one's lower bound holds for it.
-            estimate, _, lower, _ = answers
-            earlier = np.where(np.isfinite(estimate), np.nan_to_num(lower), 0.0).max(axis=-1)
-            answers[2] = np.where(estimate == np.inf, np.maximum(lower, earlier[:, None]), lower)
+            floor_infinite(answers)
         if self._populations.kind in ("quantile", "cumulative_hazard"):
             widen_to_monotone(answers, self._populations.at, rising=True)
 
@@ -273,11 +270,8 @@ def standardized(
     names = pd.Index([*settings, *(f"{name} {_SIGNS[scale]} {reference}" for name in others)])
     populations = Populations(Forecast.joined(list(settings.values())), weight, kind, at)
     _warn_if_level(populations, method)
-    if kind in averages.BOUNDED:
-        levels: Question = averages.Averages(populations.forecast, weight, kind, at, z)
-    else:
-        levels = Levels(populations, z)
-    questions = [levels]
+    level = averages.Averages if kind in averages.BOUNDED else Levels
+    questions: list[Question] = [level(populations, z)]
     if others:
         later = np.arange(1, len(settings))
         questions.append(_contrasts(populations, np.array([later, 0 * later]), scale, z))

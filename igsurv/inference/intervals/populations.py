@@ -148,6 +148,12 @@ def _logs(kind: str, value: Array, gradient: Array) -> Sloped:
     return value, np.where(moving[..., None], slope[..., None] * gradient, 0.0)
 
 
+def _log_sum(logs: Array, gradients: Array) -> Sloped:
+    """Over the first axis, from the terms' logs and the gradients of those."""
+    total = special.logsumexp(logs, axis=0)
+    return total, np.einsum("st,stc->tc", np.nan_to_num(np.exp(logs - total)), gradients)
+
+
 @dataclass(frozen=True)
 class Populations:
     """``forecast`` holds one population after another, each with members of these ``weight``s.
@@ -170,14 +176,14 @@ class Populations:
         return len(self.weight) * (AREA_NODES if self.kind in _AREAS else 1)
 
     def _average(self, population: Forecast, kind: str, at: Array) -> Sloped:
-        total, slope = np.full(len(at), -np.inf), np.zeros((len(at), len(population.fit.labels)))
-        for rows, *working in population.batches(kind, at, True):
-            logs, gradient = _logs(kind, *working)
-            logs = logs + np.log(self.weight[rows, None])
-            before, total = total, np.logaddexp(total, special.logsumexp(logs, axis=0))
-            slope *= np.nan_to_num(np.exp(before - total))[:, None]
-            slope += np.einsum("st,stc->tc", np.nan_to_num(np.exp(logs - total)), gradient)
-        return total, slope
+        def of_batch(rows: slice, value: Array, gradient: Array) -> Sloped:
+            logs, gradient = _logs(kind, value, gradient)
+            return _log_sum(logs + np.log(self.weight[rows, None]), gradient)
+
+        if not len(at):
+            return np.empty(0), np.empty((0, len(population.fit.labels)))
+        logs, gradients = zip(*population.by_batch(kind, at, of_batch), strict=True)
+        return _log_sum(np.array(logs), np.array(gradients))
 
     def _cumulative_hazard(self, population: Forecast, at: Array) -> Sloped:
         (left, slope), (failed, _) = (self._average(population, k, at) for k in ("survival", "cdf"))
@@ -208,18 +214,17 @@ class Populations:
 
     def estimates(self) -> Sloped:
         """Populations by points. The gradient is NaN for a population that the data do not determine."""
-        forecast, shape = self.forecast, (len(self._members), len(self.at))
-        value, gradient = np.empty(shape), np.empty((*shape, len(forecast.fit.labels)))
+        forecast = self.forecast
         if len(self.weight) == 1:
-            for rows, *working in forecast.batches(self.kind, self.at, True):
-                value[rows], gradient[rows] = _logs(self.kind, *working)
+            value, gradient = _logs(self.kind, *forecast.working(self.kind, self.at))
         else:
-            for i, rows in enumerate(self._members):
-                value[i], gradient[i] = self._of_population(forecast.take(rows))
+            found = [self._of_population(forecast.take(rows)) for rows in self._members]
+            value, gradient = map(np.array, zip(*found, strict=True))
         gradient[forecast.without_error(self.kind, self.at)[self._members].any(axis=1)] = np.nan
         return value, gradient
 
-    def _curve(self, region: Region, kind: str, population: Array, times: Array) -> Curve:
+    def curve(self, region: Region, kind: str, population: Array, times: Array) -> Curve:
+        """With a cell for each of these populations at its time, and a node for each member."""
         rows, size = self._members[population].ravel(), len(self.weight)
         # The limit at infinity is reached long before this.
         times = np.repeat(np.fmin(times, 1e100), size)
@@ -232,10 +237,10 @@ class Populations:
         """With a cell for each of these populations, at its point."""
         kind, at, alone = self.kind, self.at[point], len(self.weight) == 1
         if kind == "hazard" and alone:
-            return self._curve(region, kind, population, at)
+            return self.curve(region, kind, population, at)
         if kind == "density":
-            return _LogSum(self._curve(region, kind, population, at))
-        curve = self._curve(region, "survival", population, at)
+            return _LogSum(self.curve(region, kind, population, at))
+        curve = self.curve(region, "survival", population, at)
         if kind == "quantile":
             return Quantile(curve, at) if alone else _PopulationQuantile(curve, at, self.weight)
         if kind in _AREAS:
@@ -245,7 +250,7 @@ class Populations:
             return _LogSum(areas(curve, horizon, *lives))
         survival = _LogSum(curve, shares=True)
         if kind == "hazard":
-            density = _LogSum(self._curve(region, "density", population, at))
+            density = _LogSum(self.curve(region, "density", population, at))
             return Combination([density, survival], np.tile([1, -1], (len(population), 1)))
         return survival if kind == "survival" else _FromSurvival(survival, kind == "cdf")
 

@@ -91,3 +91,13 @@ def widen_to_monotone(answers: list[Array], at: Array, rising: bool) -> None:
     for bound, way, widest in ((answers[2], order[::-1], np.fmin), (answers[3], order, np.fmax)):
         values = bound[..., way]
         bound[..., way] = np.where(np.isnan(values), np.nan, widest.accumulate(values, axis=-1))
+
+
+def floor_infinite(answers: list[Array]) -> None:
+    """Along a rising curve, a finite estimate's lower bound holds for an infinite one too.
+
+    The infinite one's own profile may have been lost, which would widen all the earlier bounds.
+    """
+    estimate, _, lower, _ = answers
+    earlier = np.where(np.isfinite(estimate), np.nan_to_num(lower), 0.0).max(axis=-1, keepdims=True)
+    answers[2] = np.where(estimate == np.inf, np.maximum(lower, earlier), lower)

@@ -79,6 +79,10 @@ class Region:
             self.coordinates = centred_coordinates(fit)
         self.regular = fit.status == "converged" and fit.worst_case is None
 
+    def __getstate__(self) -> dict[str, object]:
+        """Recorded kernels stay in their process."""
+        return {name: value for name, value in vars(self).items() if name != "likelihood"}
+
     @cached_property
     def likelihood(self) -> Batch:
         return of_source(self.model, self.fit.summable, self.coordinates.predictors)
@@ -111,17 +115,23 @@ class Region:
         values, vectors = np.linalg.eigh(np.nan_to_num(-hessian))
         return vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
 
-    def slices(self, radius: float) -> list["Region"]:
-        """Its parts along the likelihood's kinks, which Newton's method can follow but not cross."""
+    @cached_property
+    def _slices(self) -> list[tuple[float, "Region"]]:
+        """Each with the signed root of its best point."""
         fit, found = self.fit, []
         for label, value in fit.kinks.items():
             fixed = {**fit.settings.fixed, label: value}
             start = np.where([x == label for x in fit.labels], value, fit.coefficients)
             with suppress(DataError):
                 part = fit.refit(None, start, fixed=fixed, local=True)
-                if part.converged and self.signed_root(part.log_likelihood) < radius:
-                    found.append(Region(replace(part, log_likelihood=self._highest[1])))
+                if part.converged:
+                    region = Region(replace(part, log_likelihood=self._highest[1]))
+                    found.append((self.signed_root(part.log_likelihood), region))
         return found
+
+    def slices(self, radius: float) -> list["Region"]:
+        """Its parts along the likelihood's kinks, which Newton's method can follow but not cross."""
+        return [region for root, region in self._slices if root < radius]
 
     def stacked(self, designs: Designs, rows: int) -> Stacked:
         return Stacked(self.coordinates.predictors(designs), rows)

@@ -13,7 +13,7 @@ from igsurv.frames.data import Designs, rows_of
 from igsurv.inference.all_cause import population
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.level import is_level, steepest
-from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
 from igsurv.inference.predictions import KINDS, Subjects
@@ -235,5 +235,7 @@ class Predictions(Question):
                 answers[2] = np.maximum(answers[2], np.minimum(limit, answers[0]))
             else:
                 answers[3] = np.minimum(answers[3], np.maximum(limit, answers[0]))
+        if self._kind == "rmst":
+            floor_infinite(answers)
         if self._kind in RISING:
             widen_to_monotone(answers, self._at, RISING[self._kind])

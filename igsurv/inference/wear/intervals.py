@@ -37,7 +37,6 @@ class WearRegion(Region):
 
     def __init__(self, fit: WearFit) -> None:
         self.fit, self.coordinates, self.regular = fit, fit.coordinates, not fit.flat.size
-        self.still_working = lambda: None
 
     @cached_property
     def likelihood(self) -> WearLikelihood:

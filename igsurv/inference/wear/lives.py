@@ -7,8 +7,8 @@ from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.frames.wear.paths import Paths
-from igsurv.inference.forecast import standard_error
-from igsurv.inference.intervals.question import widen_to_monotone
+from igsurv.inference.forecast import in_batches, standard_error
+from igsurv.inference.intervals.question import floor_infinite, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import RISING
 from igsurv.inference.intervals.targets import Target
@@ -49,9 +49,11 @@ class Lives(WearQuestion):
         self._free = np.isnan(limits)
         found = np.array([limits, np.zeros(len(unit)), limits, limits])
         free = np.flatnonzero(self._free)
-        for first in range(0, len(free), _BATCH):
-            cells = free[first : first + _BATCH]
-            found[:, cells] = self._delta_method(cells, z)
+
+        def fill(batch: slice) -> None:
+            found[:, free[batch]] = self._delta_method(free[batch], z)
+
+        in_batches(fill, len(free), _BATCH)
         self.wald = list(found.reshape(4, paths.units, len(at)))
 
     def _of(self, cells: Array, region: Region | None = None) -> Subjects:
@@ -136,9 +138,6 @@ class Lives(WearQuestion):
 
     def complete(self, answers: list[Array]) -> None:
         if self._kind == "quantile":
-            # An infinite estimate has no profile to follow, but lies above every earlier quantile.
-            order, earlier = np.argsort(self._at), np.empty_like(answers[2])
-            earlier[:, order] = np.fmax.accumulate(answers[2][:, order], axis=1)
-            answers[2] = np.where(np.isinf(answers[0]), earlier, answers[2])
+            floor_infinite(answers)
         if self._kind in RISING:
             widen_to_monotone(answers, self._at, RISING[self._kind])
