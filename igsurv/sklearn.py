@@ -15,7 +15,7 @@ from igsurv.fitters.named import IGAFTFitter
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.frames.columns import as_frame
 from igsurv.inference.concordance import risk
-from igsurv.inputs import matched, times_array
+from igsurv.inputs import matched
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin, clone
@@ -192,7 +192,7 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         if isinstance(times, bool):  # scikit-survival has return_array in second place
             times, return_array = None, times
         if times is not None or return_array:
-            at = self.unique_times_ if times is None else times_array(times)
+            at = self.unique_times_ if times is None else fit_of(self.fitter_).schema.points(times)
             return getattr(dist, method)(at[:, None]).T
         functions = (getattr(dist.take_members(i), method) for i in range(len(frame)))
         return np.array([_Curve(f, self.unique_times_) for f in functions])

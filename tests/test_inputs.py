@@ -1,6 +1,7 @@
 """Times and labels are read by the same rules everywhere."""
 
 import datetime as dt
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,12 @@ from igsurv import distributions as d
 from tests.catalogue import lenient
 
 DF = load_gbsg2()[["time", "cens", "age", "pnodes", "horTh"]]
-MODEL = igsurv.IGAFTFitter().fit(DF, "time", "cens", formula="age + pnodes")
-ONE = igsurv.UnivariateFitter(d.Weibull).fit(DF.time, DF.cens)
+ELAPSED = pd.to_timedelta(DF.time, "D")
+MODEL = igsurv.IGAFTFitter().fit(DF.assign(time=ELAPSED), "time", "cens", formula="age + pnodes")
+ONE = igsurv.UnivariateFitter(d.Weibull).fit(ELAPSED, DF.cens)
 DAYS = [30.0, 45.5, 200.0, 365.0, 500.0, 900.0]
 DELTAS = pd.to_timedelta(DAYS, "D")
+LATE = pd.to_timedelta(np.arange(6) * 50 + 1e3, "D")
 FEW = DF[:6]
 
 # Each takes six times.
@@ -34,9 +37,9 @@ CALLS = {
     "at": lambda t: ONE.predict_with_ci("rmst", t, method="wald").upper,
     "times": lambda t: MODEL.predict_hazard(FEW, t),
     "ages": lambda t: MODEL.predict_median(FEW, t),
-    "timeline": lambda t: igsurv.InverseGaussianFitter().fit(DAYS, timeline=t).hazard_,
+    "timeline": lambda t: igsurv.InverseGaussianFitter().fit(DELTAS, timeline=t).hazard_,
     "durations": lambda t: igsurv.InverseGaussianFitter().fit(t).params_,
-    "entry": lambda t: igsurv.InverseGaussianFitter().fit(np.arange(6) * 50 + 1e3, entry=t).params_,
+    "entry": lambda t: igsurv.InverseGaussianFitter().fit(LATE, entry=t).params_,
     "censoring": lambda t: MODEL.simulate(FEW, 0, censoring=t).time,
     "bins": lambda t: gof.censored_chi_squared_test(ONE, bins=t, n_boot=0).test_statistic,
     "exact": lambda t: igsurv.exact_intervals(t),
@@ -83,6 +86,38 @@ def test_one_timedelta(call):
         wanted = SCALAR_CALLS[call](365)
         for year in (pd.Timedelta("365D"), dt.timedelta(365), np.timedelta64(365 * 24, "h")):
             assert_allclose(SCALAR_CALLS[call](year), wanted)
+
+
+MOTORS = igsurv.datasets.load_motorettes()
+HOT, LATER = {"celsius": 190}, pd.Timedelta(hours=48)
+ASKED_LATER = [
+    lambda model: model.predict_survival_function(HOT, LATER),
+    lambda model: model.predict_median(HOT, [LATER]),
+    lambda model: model.predict_with_ci(HOT, "cdf", LATER, method="wald"),
+    lambda model: model.predict_contrast(
+        HOT, HOT, "cdf", 9, conditional_after=LATER, method="wald"
+    ),
+    lambda model: model.simulate(MOTORS, 0, censoring=LATER),
+    lambda model: model.score(MOTORS.assign(hours=LATER)),
+    lambda model: setattr(copy(model), "timeline", LATER),
+    lambda model: igsurv.evaluation.brier_score(model, MOTORS, LATER),
+]
+
+
+def test_timedeltas_are_doubted_by_a_model_that_cannot_know_its_unit():
+    plain = igsurv.IGAFTFitter().fit(MOTORS, "hours", "failed")
+    timed = MOTORS.assign(hours=pd.to_timedelta(MOTORS.hours, "h"))
+    knowing = igsurv.from_json(igsurv.IGAFTFitter().fit(timed, "hours", "failed").to_json())
+    for ask in ASKED_LATER:
+        with pytest.warns(DataWarning, match="count as days, but the times in 'hours' were plain"):
+            ask(plain)
+        ask(knowing)
+    wanted = plain.predict_survival_function(HOT, 480)
+    assert_allclose(knowing.predict_survival_function(HOT, 10 * LATER), wanted)
+    with pytest.warns(DataWarning, match="timedeltas in column 'entry'"):
+        igsurv.IGAFTFitter().fit(MOTORS.assign(entry=LATER), "hours", "failed", entry_col="entry")
+    named = igsurv.IGAFTFitter().fit(MOTORS.rename(columns={"hours": "Days"}), "Days", "failed")
+    assert named.predict_hazard(HOT, LATER).index.tolist() == [2]
 
 
 def test_months_and_masked_times_are_refused():

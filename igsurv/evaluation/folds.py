@@ -128,7 +128,7 @@ def cross_validate(
     whole, schema = fit_of(fitter), fit_of(fitter).schema
     whole.require("cross_validate", whole.features - {features.COMPETING})
     if at.size:
-        brier_score(fitter, None, at)  # so that what it refuses is refused before any refit
+        brier_score(fitter, None, times)  # so that what it refuses is refused before any refit
     options = options | {"weights_col": schema.weight, "entry_col": schema.entry}
     tasks = [
         partial(_fold, fitter, options, at, k, held)

@@ -15,7 +15,6 @@ from igsurv.fitters.base import Fitter, fit_of, z_of
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.nonparametric import weight_from
-from igsurv.inputs import times_array
 
 _DIGITS = 12  # of a log risk: equal subjects' predictions may differ beyond
 
@@ -84,11 +83,8 @@ def calibration(
         the mean ``predicted`` risk, and the ``observed`` one by Kaplan-Meier with its ``lower`` and
         ``upper`` bounds. ``observed`` is NaN for a group whose follow-up ends sooner.
     """
-    fit, at, alpha = (
-        fit_of(model),
-        times_array(time, "time"),
-        model.alpha if alpha is None else alpha,
-    )
+    fit, alpha = fit_of(model), model.alpha if alpha is None else alpha
+    at = fit.schema.points(time, "time")
     z_of(alpha)
     if at.size != 1:
         raise ValueError("Calibration takes one time. Call it once for each.")

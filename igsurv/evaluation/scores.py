@@ -13,7 +13,6 @@ from igsurv.frames.outcomes import Outcomes
 from igsurv.inference import concordance as pairs
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.nonparametric import censoring_curve
-from igsurv.inputs import times_array
 
 
 def squared_errors(survival: Array, seen: Outcomes, everyone: Outcomes, times: Array) -> Array:
@@ -59,7 +58,8 @@ def brier_score(model: Fitter, df: Any, times: Any) -> pd.Series:
     Series
         By time.
     """
-    fit, at = fit_of(model), times_array(times)
+    fit = fit_of(model)
+    at = fit.schema.points(times)
     frame, seen = rows_of(fit, df, "The Brier score")
     scores = squared_errors(Forecast.of(fit, frame).values("survival", at), seen, seen, at)
     return pd.Series(scores, pd.Index(at, name="time"), name="brier_score")

@@ -125,6 +125,7 @@ class Fitter:
 
     def _adopt(self, fit: Fit, timeline: Any = None, review: bool = True) -> Self:
         self.timeline = timeline
+        fit.schema.check_unit(timeline, "timeline")
         self._results: dict[str, Any] = {}
         ordinary = fit.status == "converged" and not (
             fit.close_maxima or fit.higher_ridge or fit.caveat
@@ -211,9 +212,12 @@ class Fitter:
     @timeline.setter
     def timeline(self, times: Any) -> None:
         self._timeline = None if times is None else np.sort(times_array(times, "timeline"))
+        if self._state is not None:
+            self._state.schema.check_unit(times, "timeline")
 
     def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
         """The frame to predict for. A model without covariates needs none: each age is a subject."""
+        self._fit.schema.check_unit(ages, "conditional_after")
         if df is not None:
             return as_frame(df)
         if needed := list(self._fit.schema.covariates):
@@ -227,6 +231,7 @@ class Fitter:
     def _points(self, kind: str, at: Any) -> tuple[Array, Array]:
         if at is None and kind not in ("mean", "quantile"):
             at = self.timeline[-1:] if kind == "rmst" else self.timeline
+        self._fit.schema.check_unit(at, "at")
         return subjects.points(kind, at)
 
     @staticmethod

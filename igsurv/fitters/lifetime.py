@@ -237,6 +237,7 @@ class LifetimeFitter(Fitter):
             A copy with the outcome columns filled in, ready to be fitted in the same way. A
             unit that never fails and is not censored has the time inf.
         """
+        self._fit.schema.check_unit(censoring, "censoring")
         if isinstance(random_state, int | np.integer):
             # A stream of its own: the same seed may well have drawn the covariates.
             random_state = np.random.default_rng(random_state).spawn(1)[0]

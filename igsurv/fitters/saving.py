@@ -184,6 +184,7 @@ def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -
             **{role: getattr(schema, role) for role in ROLES},
             **{extra.name: name for extra, name in schema.extras.items()},
             "resolution": schema.rounding and schema.rounding.step,
+            "in_days": schema.in_days,
         },
         "designs": [_write_design(design) for design in schema.designs.values()],
         "learnt": list(fit.model.learnt),
@@ -211,6 +212,7 @@ def _read(body: dict[str, Any]) -> Any:
         extras={x: outcome[x.name] for x in ROW_INPUTS.values() if outcome.get(x.name) is not None},
         designs=dict(zip(model.blocks, designs, strict=True)),
         rounding=None if outcome["resolution"] is None else Rounding(float(outcome["resolution"])),
+        in_days=bool(outcome.get("in_days")),
     )
     fixed = {(block, name): float(value) for block, name, value in body["fixed"]}
     span = tuple(map(float, totals["range"]))

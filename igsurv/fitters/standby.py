@@ -219,7 +219,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
     def _probabilities(
         self, times: Any, units: int, sign: float, z: float, method: str
     ) -> pd.DataFrame:
-        at = times_array(times)
+        at = self._fit.schema.points(times)
         (value, error, *bounds), method = self._answer("logit", units, at, z, method)
         lower, upper = special.expit(bounds if sign > 0 else [-bounds[1], -bounds[0]])
         error = special.expit(value) * special.expit(-value) * error

@@ -250,7 +250,8 @@ def plan(
     model: Model, frame: pd.DataFrame, schema: Schema, options: FitOptions
 ) -> tuple[pd.DataFrame, dict[str, Terms], list[Hashable]]:
     """The frame with any ancillary columns, each block's terms, and all the columns to be read."""
-    reserved = [name for name in (*schema.reserved, options.get("offset_col")) if name is not None]
+    offset = options.get("offset_col")
+    reserved = [name for name in (*schema.reserved, offset) if name is not None]
     for name in reserved:
         column(frame, name)
     others, ancillary = [name for name in frame if name not in reserved], options.get("ancillary")
@@ -259,7 +260,7 @@ def plan(
         frame, options = join(frame, ancillary[extra]), options | {"ancillary": extra}
     terms = _block_terms(model, others, options)
     named = [n for t in terms.values() if t is not others for n in columns_read(t, frame.columns)]
-    for name in [*named, *filter(None, [options.get("offset_col")])]:
+    for name in [*named, *([] if offset is None else [offset])]:
         column(frame, name)
         if name in (schema.time, schema.upper, schema.event):
             raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
@@ -394,8 +395,9 @@ def fit_frame(
             raise DataError(
                 "On Dask, a separate ancillary frame is not available. Use df.compute()."
             )
-    frame = pd.DataFrame(columns=df.columns) if on_dask else as_frame(df)
+    frame = pd.DataFrame(columns=df.columns).astype(df.dtypes) if on_dask else as_frame(df)
     frame, terms, used = plan(model, frame, schema, options)
+    schema = schema.with_unit(frame)
     learn = partial(_learn, model, schema, terms, options)
     rule, dropped = options.get("missing", "raise"), 0
     if on_dask:

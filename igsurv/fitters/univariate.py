@@ -24,14 +24,14 @@ from igsurv.frames.screening.missing import from_frame
 from igsurv.frames.vectors import frame_of, schema_of
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.forecast import Forecast
-from igsurv.inputs import is_unlabelled, times_array
+from igsurv.inputs import is_unlabelled
 from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Label, Settings
 
 
 def _at_times(kind: str) -> Callable[..., pd.Series]:
     def method(self: "UnivariateFitter", times: Any, label: str | None = None) -> pd.Series:
-        at = times_array(times)
+        at = self._fit.schema.points(times)
         values = Forecast.of(self._fit, self._subjects(None)).values(kind, at)[0]
         return pd.Series(values, at, name=self.label if label is None else label)
 
@@ -146,7 +146,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         frame, model = frame_of(**data, entry=entry, weights=weights, **extra).copy(), self._model()
         if frame.empty:
             raise DataError("There are no rows to fit.")
-        roles = schema_of(frame, censoring)
+        roles = schema_of(frame, censoring).with_unit(frame)
         frame, dropped = from_frame(frame, roles, roles.reserved, missing)
         Fitter.__init__(self, self.alpha if alpha is None else alpha, label or self.label)
         self._band_names = ci_labels

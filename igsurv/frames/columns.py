@@ -104,6 +104,16 @@ def _holds_times(series: pd.Series) -> bool:
     return any(isinstance(value, kinds) for value in series.to_numpy(dtype=object))
 
 
+def holds_timedeltas(values: Any) -> bool:
+    """Whether a column, or any other times, have a unit of their own."""
+    if getattr(getattr(values, "dtype", None), "kind", "O") != "O":
+        return bool(values.dtype.kind == "m")
+    array = np.asarray(values)
+    if array.dtype != object:
+        return array.dtype.kind == "m"
+    return any(isinstance(value, timedelta | np.timedelta64) for value in array.flat)
+
+
 def numbers(series: pd.Series, infinite: bool = False) -> Array:
     """A column as floats (timedeltas as days), all present and, unless allowed, finite."""
     if series.dtype.kind in "fiub" and isinstance(series.dtype, np.dtype):

@@ -1,18 +1,28 @@
 """What was learnt about a frame's columns, which turns any later frame into data."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from igsurv import features
 from igsurv.arrays import Array
-from igsurv.errors import DataError
+from igsurv.errors import DataError, DataWarning, warn
 from igsurv.frames import histories, inspections
 from igsurv.frames.background import BACKGROUND
 from igsurv.frames.causes import CAUSES
-from igsurv.frames.columns import column, indicator, is_categorical, numbers, refuse, refuse_missing
+from igsurv.frames.columns import (
+    column,
+    holds_timedeltas,
+    indicator,
+    is_categorical,
+    numbers,
+    refuse,
+    refuse_missing,
+)
 from igsurv.frames.data import Data, Designs, RowInput
 from igsurv.frames.design import Design
 from igsurv.frames.formulas import syntax
@@ -21,6 +31,7 @@ from igsurv.frames.labels import LABELS
 from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
+from igsurv.inputs import times_array
 
 ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS, CAUSES)}
 ROLES = ("time", "upper", "event", "entry", "weight", "cluster", "subject")
@@ -55,7 +66,8 @@ def _typical(
 class Schema:
     """The column that plays each role, if any does, and each block's design.
 
-    With a ``subject`` the rows are periods in long format, from ``entry`` to ``time``.
+    With a ``subject`` the rows are periods in long format, from ``entry`` to ``time``. ``in_days``
+    says that the times were timedeltas, so that their unit is known.
     """
 
     censoring: str = "right"
@@ -69,6 +81,7 @@ class Schema:
     extras: Mapping[RowInput, Hashable] = field(default_factory=dict)
     designs: Mapping[str, Design] = field(default_factory=dict)
     rounding: Rounding | None = None
+    in_days: bool = False
 
     @property
     def reserved(self) -> list[Hashable]:
@@ -95,8 +108,39 @@ class Schema:
             found.add(features.OFFSET)
         return found
 
+    def check_unit(self, values: Any, what: str) -> None:
+        """Warn of timedeltas, which count as days, unless the fit's times are known to be days too."""
+        if self.in_days or not holds_timedeltas(values):
+            return
+        if not re.fullmatch(r"(.*[\W_])?days[\W_]*", str(self.time), re.IGNORECASE):
+            warn(
+                f"The timedeltas in {what} count as days, but the times in {self.time!r} were plain "
+                "numbers. Unless those are days, the result is wrong. Give numbers in their unit, as "
+                "with x / pandas.Timedelta(hours=1), or fit to timedeltas.",
+                DataWarning,
+            )
+
+    def check_units(self, frame: pd.DataFrame) -> None:
+        """`check_unit` for each of a frame's columns of times."""
+        for name in (self.time, self.upper, self.entry, self.extras.get(TRUNCATION)):
+            if name is not None and name in frame:
+                self.check_unit(frame[name], f"column {name!r}")
+
+    def with_unit(self, frame: pd.DataFrame) -> "Schema":
+        """Knowing whether the training times are timedeltas."""
+        known = replace(self, in_days=holds_timedeltas(column(frame, self.time)))
+        known.check_units(frame)
+        return known
+
+    def points(self, times: Any, what: str = "times") -> Array:
+        """The times at which a result is asked for, as `times_array` reads them."""
+        at = times_array(times, what)
+        self.check_unit(times, what)
+        return at
+
     def for_new_rows(self, frame: pd.DataFrame) -> "Schema":
         """As in lifelines, rows to be scored may come without weights or clusters."""
+        self.check_units(frame)
         extras = {k: name for k, name in self.extras.items() if name in frame or not k.optional}
         weight = self.weight if self.weight in frame else None
         return replace(self, weight=weight, cluster=None, extras=extras)
@@ -118,9 +162,8 @@ class Schema:
 
     def outcomes(self, frame: pd.DataFrame) -> Outcomes:
         """Check and read the columns of times, events and weights."""
-        series = column(frame, self.time)
-        lower, upper = self._bounds(frame, series)
-        last = series if self.upper is None else frame[self.upper]
+        lower, upper = self.bounds(frame)
+        last = frame[self.time if self.upper is None else self.upper]
         remedy = (
             "A lifetime must be positive, and a made-up small time can decide the fit. "
             "Give it as an interval, from 0 to the first time at which a failure could be seen."
@@ -142,14 +185,13 @@ class Schema:
 
     def times(self, frame: pd.DataFrame) -> Array:
         """The durations, or the lower bounds that were meant, not cut at the entry time."""
-        series = column(frame, self.time)
-        return self._bounds(frame, series)[0] if self.censoring == "interval" else numbers(series)
+        if self.censoring == "interval":
+            return self.bounds(frame)[0]
+        return numbers(column(frame, self.time))
 
     def bounds(self, frame: pd.DataFrame) -> tuple[Array, Array]:
         """The times between which each row fails, as they were given."""
-        return self._bounds(frame, column(frame, self.time))
-
-    def _bounds(self, frame: pd.DataFrame, series: pd.Series) -> tuple[Array, Array]:
+        series = column(frame, self.time)
         codes = None if self.event is None else column(frame, self.event)
         if self.censoring == "interval":
             return inspections.read_bounds(series, column(frame, self.upper), codes)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from igsurv.errors import DataError
 from igsurv.frames.schema import Schema
-from igsurv.inputs import as_times, matched
+from igsurv.inputs import matched
 
 _ROLES = {"upper": "upper_bound", "event": "event_observed", "entry": "entry", "weight": "weights"}
 
@@ -25,7 +25,8 @@ def frame_of(**given: Any) -> pd.DataFrame:
             if isinstance(values, pd.Series):
                 columns[name] = values.array
             elif isinstance(values, list | tuple) and np.asarray(values).dtype.kind == "m":
-                columns[name] = as_times(values, name).ravel()
+                # numpy would give a plain number in the list the unit of its neighbours.
+                columns[name] = np.array(values, dtype=object).ravel()
             else:
                 columns[name] = np.ravel(values)
     if len({len(values) for values in columns.values()}) > 1:

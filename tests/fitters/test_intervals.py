@@ -298,6 +298,7 @@ def test_a_profile_follows_a_ridge_as_far_as_it_goes():
     assert lower < 0.001
 
 
+@pytest.mark.filterwarnings("ignore:The timedeltas in")
 def test_timedeltas_are_days_everywhere():
     model = motor_fit(d.Weibull)
     days = model.predict_with_ci(

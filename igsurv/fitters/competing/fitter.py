@@ -23,7 +23,6 @@ from igsurv.inference.competing.sparse import with_sparse_known
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import long_frame
 from igsurv.inference.predictions import KINDS
-from igsurv.inputs import times_array
 from igsurv.model.competing.model import Cause, Competing
 from igsurv.model.model import Model
 
@@ -293,7 +292,7 @@ class CompetingRisksFitter(RegressionFitter):
         """
         self._check_cause(cause)
         frame = self._subjects(df, conditional_after)
-        at = self.timeline if times is None else times_array(times)
+        at = self.timeline if times is None else self._fit.schema.points(times)
         forecast = Forecast.of(self._fit, frame, conditional_after)
         return pd.DataFrame(predictions.incidence_values(forecast, cause, at).T, at, frame.index)
 

@@ -16,7 +16,7 @@ from igsurv.inference import contrasts
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals import comparisons
 from igsurv.inference.intervals.answers import long_frame
-from igsurv.inputs import matched, times_array
+from igsurv.inputs import matched
 
 
 class CovariatePredictions(LifetimeFitter):
@@ -24,7 +24,7 @@ class CovariatePredictions(LifetimeFitter):
 
     def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
         frame = join(self._subjects(df, after), ancillary)
-        at = self.timeline if times is None else times_array(times)
+        at = self.timeline if times is None else self._fit.schema.points(times)
         values = Forecast.of(self._fit, frame, after).values(kind, at)
         return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
 
@@ -156,6 +156,7 @@ class CovariatePredictions(LifetimeFitter):
             ``a``, or of ``b`` if only that has several rows.
         """
         shown, points = self._points(kind, at)
+        self._fit.schema.check_unit(conditional_after, "conditional_after")
         frames, _ = contrasts.paired(self._fit, {"a": a, "b": b})
         index = (frames[1] if len(frames[0]) == 1 != len(frames[1]) else frames[0]).index
         first, second = (Forecast.of(self._fit, frame, conditional_after) for frame in frames)
@@ -272,7 +273,7 @@ class CovariatePredictions(LifetimeFitter):
         DataFrame
             The columns ``subject, at, estimate, se, lower, upper``.
         """
-        frame, at, z = as_frame(path), times_array(times), self._z(alpha)
+        frame, at, z = as_frame(path), self._fit.schema.points(times), self._z(alpha)
         return contrasts.survival_along(
             self._fit, frame, at, id_col, start_col, stop_col, z, method
         )

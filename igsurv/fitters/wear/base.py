@@ -1,6 +1,7 @@
 """What the fitters of wear readings share."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -137,16 +138,17 @@ class WearFitter(Fitter, BaseFitter):
             The units clearly differ, and there is no random effect.
         """
         self._state, process = None, self._specified()
-        if not isinstance(ancillary, str):
-            formulas = {"rate_": formula, process.noise: formula if ancillary else None}
-        else:
-            formulas = {"rate_": formula, process.noise: ancillary}
+        noise = formula if ancillary else None
+        formulas = {
+            "rate_": formula,
+            process.noise: ancillary if isinstance(ancillary, str) else noise,
+        }
         setup = Setup(unit_col, time_col, value_col, event_col, float(self.threshold))
         level = None if start is None else _number(start, "start")
         readings = Readings.of(as_frame(df), setup).learnt(level)
         readings.report_missed(missing)
         fit = training.fit_readings(process, self.power or 1.0, readings, formulas)
-        self._adopt(fit, review=False)
+        self._adopt(replace(fit, schema=fit.schema.with_unit(readings.frame)), review=False)
         tables.announce(fit)
         return self
 
@@ -205,10 +207,8 @@ class WearFitter(Fitter, BaseFitter):
         """What new units' lives count from, and their starting levels if those are known."""
         if start is None:
             return "start", {}
-        levels, setup = (
-            np.ravel(matched(start, units, "start")).astype(float),
-            self._fit.study.setup,
-        )
+        levels = np.ravel(matched(start, units, "start")).astype(float)
+        setup = self._fit.study.setup
         if levels.size not in (1, len(units)):
             raise DataError(f"start has {levels.size:,} values for {len(units):,} units.")
         if not (np.isfinite(levels) & (setup.distance(levels) > 0)).all():
@@ -294,6 +294,7 @@ class WearFitter(Fitter, BaseFitter):
         (units, paths), z = self._new_units(df, after, start), self._z(alpha)
         (since, more), (shown, wanted) = self._origin(start, units), self._points(kind, at)
         if after is not None:
+            self._fit.schema.check_unit(after, "conditional_after")
             more["survived"] = by_subject(after, units, "conditional_after")
             if not np.isfinite(more["survived"]).all():
                 raise DataError("conditional_after must hold finite times of 0 or more.")
@@ -336,5 +337,6 @@ class WearFitter(Fitter, BaseFitter):
             Some units are already past the threshold. Their remaining life is 0.
         """
         (shown, wanted), frame = self._points(kind, at), as_frame(readings)
+        self._fit.schema.check_units(frame)
         units, answers = remaining(self._fit, frame, kind, wanted, self._z(alpha), method)
         return self._table(kind, units, shown, answers)
