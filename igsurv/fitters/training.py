@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from igsurv import features
-from igsurv.arrays import Array, quiet
-from igsurv.errors import DataError, DataWarning, listing, require_choice, suggestion, warn
+from igsurv.arrays import Array
+from igsurv.errors import DataError, DataWarning, require_choice, suggestion, warn
+from igsurv.fitters import by_coefficient, cautions
 from igsurv.frames import background
-from igsurv.frames.columns import as_frame, column, is_dask
-from igsurv.frames.data import INTERCEPT, Data, Source
+from igsurv.frames.columns import as_frame, column, is_dask, join
+from igsurv.frames.data import Data, Source
 from igsurv.frames.design import Design, Terms, columns_read
 from igsurv.frames.formulas.syntax import State
 from igsurv.frames.groups import GROUPS
@@ -24,9 +25,7 @@ from igsurv.frames.screening import missing, slips
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.frailties import checked_count
-from igsurv.inputs import is_unlabelled, matched
 from igsurv.model.model import Model
-from igsurv.model.predictors import Predictors
 from igsurv.optimize.objective import Label, Settings, labels
 from igsurv.progress import progress
 
@@ -70,10 +69,10 @@ class FitOptions(TypedDict, total=False):
 
 def check_names(options: Mapping[str, object]) -> None:
     """Refuse an unknown keyword."""
-    for name in options.keys() - FitOptions.__annotations__.keys():
-        raise TypeError(
-            f"fit has no option {name!r}. {suggestion(name, FitOptions.__annotations__)}"
-        )
+    known = FitOptions.__annotations__
+    for name in options:
+        if name not in known:
+            raise TypeError(f"fit has no option {name!r}. {suggestion(name, [*known, 'n_jobs'])}")
 
 
 def with_positional(args: Sequence[object], options: Any) -> FitOptions:
@@ -81,8 +80,8 @@ def with_positional(args: Sequence[object], options: Any) -> FitOptions:
     if len(args) > len(_BY_POSITION):
         raise TypeError(f"fit takes at most {len(_BY_POSITION)} options by position.")
     named = dict(zip(_BY_POSITION, args, strict=False))
-    for name in named.keys() & options.keys():
-        raise TypeError(f"fit got two values for {name!r}.")
+    if twice := [name for name in named if name in options]:
+        raise TypeError(f"fit got two values for {twice[0]!r}.")
     return named | options
 
 
@@ -115,89 +114,6 @@ def _block_terms(model: Model, others: list[Hashable], options: FitOptions) -> d
     return {name: chosen.get(name, ancillary) for name in model.blocks}
 
 
-def join(frame: pd.DataFrame, extra: pd.DataFrame | None) -> pd.DataFrame:
-    """Add the columns of an ancillary frame, row for row."""
-    if extra is None:
-        return frame
-    extra = as_frame(extra)
-    if len(extra) != len(frame):
-        raise DataError(f"ancillary has {len(extra):,} rows and the data have {len(frame):,}.")
-    matched(extra, frame.index, "ancillary", reorder=False)
-    joined = frame.copy(deep=False)
-    for name in extra.columns:
-        if name not in frame:
-            joined[name] = extra[name].array
-        elif not frame[name].reset_index(drop=True).equals(extra[name].reset_index(drop=True)):
-            raise DataError(f"Column {name!r} differs between the data and ancillary. Rename one.")
-    return joined
-
-
-def _has_labels(given: Any) -> bool:
-    if isinstance(given, pd.Series):
-        return not is_unlabelled(given.index)
-    return isinstance(given, Mapping)
-
-
-def _by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> dict[Label, float]:
-    """Values keyed by (block, covariate), by block, or by a covariate of the first block."""
-    if isinstance(given, pd.Series) and not given.index.is_unique:
-        raise DataError(f"{option} has repeated labels.")
-    values: dict[Label, Any] = {}
-    for key, value in given.items():
-        if (labels[0][0], key) in labels and all(key != block for block, _ in labels):
-            key = labels[0][0], key
-        block = key[0] if isinstance(key, tuple) else key
-        require_choice(f"block in {option}", block, dict.fromkeys(b for b, _ in labels))
-        own = [name for b, name in labels if b == block]
-        if isinstance(key, tuple):
-            values[key] = value
-        elif _has_labels(value):
-            values.update({(block, name): x for name, x in value.items()})
-        elif np.ndim(value) == 0:
-            values[block, INTERCEPT] = value
-        elif len(value) == len(own):
-            values.update({(block, name): x for name, x in zip(own, value, strict=True)})
-        else:
-            raise ValueError(
-                f"{option} gives {len(value)} values for {block!r}, which has {len(own)}."
-            )
-    for block, name in values:
-        require_choice(
-            f"covariate of {block!r} in {option}", name, [n for b, n in labels if b == block]
-        )
-    return {label: float(value) for label, value in values.items()}
-
-
-def _fixed(given: Mapping[Any, Array], model: Model, labels: list[Label]) -> dict[Label, float]:
-    fixed = _by_label(given, labels, "fixed")
-    # An edge is a legal value wherever a block is simply that parameter's logarithm.
-    edges = {
-        ((model.edge_block(j), INTERCEPT), np.inf if p.edge else -np.inf)
-        for j, p in model.edged.items()
-        if model.edge_block(j) == p.name.rstrip("_") + "_"
-    }
-    for label, value in fixed.items():
-        if not np.isfinite(value) and (label, value) not in edges:
-            raise ValueError(f"fixed gives {label} the value {value}, which is outside its domain.")
-    return fixed
-
-
-def _penalties(given: Any, labels: list[Label]) -> Array:
-    if _has_labels(given):
-        values = _by_label(given, labels, "penalizer")
-        if left_out := [k for k in labels if k not in values and k[1] != INTERCEPT]:
-            raise DataError(
-                f"penalizer has no value for {listing(left_out)}. Give 0 for no penalty."
-            )
-        given = [values.get(label, 0.0) for label in labels]
-    penalties = np.array(given, dtype=float)
-    if penalties.ndim and penalties.shape != (len(labels),):
-        raise ValueError(
-            f"penalizer needs one number, or one for each of the {len(labels)} coefficients."
-        )
-    return penalties
-
-
 def _settings(
     options: FitOptions,
     model: Model,
@@ -208,7 +124,10 @@ def _settings(
     tuning = dict(options.get("fit_options") or {})
     for name in tuning:
         require_choice("entry of fit_options", name, ["maxiter", "max_iter", *_SCIPY_OPTIONS])
-    penalizer, l1_ratio = _penalties(penalty[0], labels), penalty[1]
+    penalizer, l1_ratio = penalty
+    if not np.isscalar(penalizer):
+        penalizer = by_coefficient.penalties_of(penalizer, labels)
+    penalizer = np.array(penalizer, dtype=float)
     if not (np.isfinite(penalizer) & (penalizer >= 0)).all() or not 0 <= l1_ratio <= 1:
         raise ValueError("penalizer must be 0 or more, and l1_ratio must lie between 0 and 1.")
     formula, given = schema.designs[model.first.name].formula, options.get("fixed")
@@ -221,29 +140,13 @@ def _settings(
             "Eyring's power can be set only where covariates act on log life. Use m=None, or arrhenius()."
         )
     return Settings(
-        fixed=held if given is None else held | _fixed(given, model, labels),
+        fixed=held if given is None else held | by_coefficient.fixed_values(given, model, labels),
         penalizer=penalizer,
         l1_ratio=l1_ratio,
         robust=is_robust(options),
         most_steps=int(tuning.get("maxiter", tuning.get("max_iter", Settings.most_steps))),
         verbose=bool(options.get("show_progress") or tuning.get("disp")),
     )
-
-
-def _initial_point(given: Any, labels: list[Label], fixed: Mapping[Label, float]) -> Array:
-    """Starting coefficients in the order of ``labels``, or None."""
-    if given is None:
-        return None
-    if _has_labels(given):
-        values = _by_label(given, labels, "initial_point")
-        given = [values.get(label, 0.0) for label in labels]
-    start = np.array(given, dtype=float)
-    if start.shape != (len(labels),):
-        raise ValueError(f"initial_point needs {len(labels)} values, in the order of params_.")
-    start[[label in fixed for label in labels]] = 0.0
-    if not np.isfinite(start).all():
-        raise ValueError("initial_point must be finite, and inside each parameter's domain.")
-    return start
 
 
 def plan(
@@ -289,39 +192,6 @@ def _learn(
     return replace(schema, designs=designs)
 
 
-@quiet
-def _check_share_that_fails(model: Model, source: Source) -> None:
-    """Rows that were all bound to fail say nothing of the units that never do."""
-    members = (model.baseline(dict.fromkeys(model.blocks, np.float64(x))) for x in (-1, 1))
-    some_last = any(member.log_never_fails() > -np.inf for member in members)
-    if some_last and source.on_pilot(lambda data: np.isfinite(data.extras[TRUNCATION]).all()):
-        warn(
-            f"{type(model.family).__name__} can let some units never fail, and right-truncated rows "
-            "cannot show how many: very different shares may fit equally well. Do not use its "
-            "predictions. Choose a family in which every unit fails.",
-            DataWarning,
-        )
-
-
-def _check_penalty(model: Model, names: list[Label], settings: Settings) -> None:
-    """Where blocks add up to a function of log time, the first is its value at time 1."""
-    first, strengths = model.first.name, np.broadcast_to(settings.penalizer, len(names))
-    timed = {x for block, x in names if block not in model.effect_blocks and x != INTERCEPT}
-    shrunk = [x for (block, x), s in zip(names, strengths, strict=True) if s and block == first]
-    if both := [x for x in shrunk if x in timed]:
-        warn(
-            f"The effect of {listing(both)} changes with time, and the penalty on {first!r} shrinks "
-            "its value at time 1, so the fit depends on the unit of time. To avoid that, give those "
-            "coefficients a penalizer of 0, in a dict.",
-            DataWarning,
-        )
-
-
-def _caveat(model: Model, coefficients: Array, data: Data) -> str:
-    predictors = Predictors.of(data.designs).at(coefficients)
-    return "; ".join(filter(None, (effect.caveat(model, predictors) for effect in model.effects)))
-
-
 def _may_be_slow(model: Model, source: Source) -> bool:
     """Other fits take milliseconds, but for the wide search, which has a bar of its own."""
     simple = model.built_in and len(model.blocks) <= 2 and isinstance(source, Data)
@@ -345,21 +215,23 @@ def fit_source(
         features.require(others, "background_col", features.STANDARD)
         background.check_unit(source)
     if TRUNCATION in schema.extras:
-        _check_share_that_fails(model, source)
+        cautions.check_share_that_fails(model, source)
     if GROUPS in schema.extras:
         origin["stored"] = {**origin.get("stored", {}), "groups": checked_count(schema, source)}
     model, names = model.bind(source), labels(source.designs)
     settings = _settings(options, model, schema, names, penalty)
     infinite = [block for (block, _), value in settings.fixed.items() if np.isinf(value)]
     model = replace(model, pinned=tuple(j for j in model.edged if model.edge_block(j) in infinite))
-    start = _initial_point(options.get("initial_point"), names, settings.fixed)
-    with (
-        progress("fit", show=not settings.verbose) if _may_be_slow(model, source) else nullcontext()
-    ):
+    if (start := options.get("initial_point")) is not None:
+        start = by_coefficient.starting_point(start, names, settings.fixed)
+    slow = _may_be_slow(model, source)
+    with progress("fit", show=not settings.verbose) if slow else nullcontext():
         fit = estimator(model, source, settings, start)
     if any(effect.multipliers(model) for effect in model.effects):  # a curve of free form
-        _check_penalty(model, names, settings)
-        fit = replace(fit, caveat=source.on_pilot(partial(_caveat, fit.model, fit.coefficients)))
+        cautions.check_penalty(model, names, settings)
+        fit = replace(
+            fit, caveat=source.on_pilot(partial(cautions.caveat, fit.model, fit.coefficients))
+        )
     return replace(
         fit, settings=settings, totals=source.totals, source=source, schema=schema, **origin
     )

@@ -12,7 +12,7 @@ from pandas.api import types
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, MissingColumnError, listing, suggestion
-from igsurv.inputs import as_times
+from igsurv.inputs import as_times, matched
 
 _IN_NUMPY = (
     *(nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),
@@ -71,6 +71,23 @@ def column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
             f"There is no column {name!r}. {suggestion(name, frame.columns)}".strip()
         )
     return frame[name]
+
+
+def join(frame: pd.DataFrame, extra: pd.DataFrame | None) -> pd.DataFrame:
+    """Add the columns of an ancillary frame, row for row."""
+    if extra is None:
+        return frame
+    extra = as_frame(extra)
+    if len(extra) != len(frame):
+        raise DataError(f"ancillary has {len(extra):,} rows and the data have {len(frame):,}.")
+    matched(extra, frame.index, "ancillary", reorder=False)
+    joined = frame.copy(deep=False)
+    for name in extra.columns:
+        if name not in frame:
+            joined[name] = extra[name].array
+        elif not frame[name].reset_index(drop=True).equals(extra[name].reset_index(drop=True)):
+            raise DataError(f"Column {name!r} differs between the data and ancillary. Rename one.")
+    return joined
 
 
 def refuse(series: pd.Series, bad: Array, problem: str, remedy: str) -> None:

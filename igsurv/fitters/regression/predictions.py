@@ -10,8 +10,7 @@ from igsurv.arrays import quiet
 from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.lifetime import LifetimeFitter
-from igsurv.fitters.training import join
-from igsurv.frames.columns import as_frame
+from igsurv.frames.columns import as_frame, join
 from igsurv.inference import contrasts
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals import comparisons

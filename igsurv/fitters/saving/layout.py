@@ -1,27 +1,14 @@
-"""Write a fitted model as JSON, and read it back trusting nothing in the file.
+"""What a saved model holds, field by field, and how older versions are brought up to date."""
 
-The layout is described in the manual, under saved models.
-"""
-
-import hashlib
-import json
-import os
-import secrets
-from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from igsurv import __version__, distributions, features
 from igsurv.arrays import Array
-from igsurv.distributions import Distribution
-from igsurv.distributions.composite.mixture import NeverFails
-from igsurv.errors import DataError
-from igsurv.fitters.catalogue import FITTERS, fitter_class, result_class
-from igsurv.fitters.json_values import OWN, Families, hashable, plain, restore
+from igsurv.fitters.catalogue import fitter_class
+from igsurv.fitters.saving.values import hashable
 from igsurv.frames.data import INTERCEPT
 from igsurv.frames.design import Design
 from igsurv.frames.formulas import safety, syntax
@@ -31,42 +18,13 @@ from igsurv.frames.rounding import Rounding
 from igsurv.frames.schema import ROLES, ROW_INPUTS, Schema
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.review import verdict
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
 
-FilePath = str | os.PathLike[str]
-FORMAT, VERSION = "igsurv model", 2
-_SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
-_SUPPORTED |= {features.COMPETING, features.SPARSE_CAUSE, features.WEAR}
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 _STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")
 _SUMS = ("weight", "failures", "exact", "survivors", "sum_log_time")
-
-
-def write_atomically(path: FilePath, text: str) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise type(error)(f"Cannot write {os.fspath(path)!r}: {error.strerror or error}.") from None
-    finally:
-        if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
-
-
-def checksum(body: object) -> str:
-    """Of the content, so that reformatting the file does no harm."""
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
 def _write_design(design: Design) -> dict[str, Any]:
@@ -156,7 +114,7 @@ def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared
     )
 
 
-def _write_rows(frame: pd.DataFrame) -> list[Any]:
+def write_rows(frame: pd.DataFrame) -> list[Any]:
     """By column, without the index."""
     return [[name, [None if pd.isna(x) else x for x in values]] for name, values in frame.items()]
 
@@ -174,7 +132,10 @@ def reopened(fit: Fit, frame: pd.DataFrame | None) -> Fit:
     return replace(fit, frame=frame, source=data, totals=data.totals, stored={})
 
 
-def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -> dict[str, Any]:
+def write_model(
+    fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]
+) -> dict[str, Any]:
+    """The body of a model's file, without its rows."""
     schema, settings = fit.schema, fit.settings
     return {
         "fitter": type(fitter).__name__,
@@ -201,7 +162,8 @@ def _write(fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any]) -
     }
 
 
-def _read(body: dict[str, Any]) -> Any:
+def read_model(body: dict[str, Any]) -> Any:
+    """The fitted fitter that a body of the current version describes."""
     fitter = fitter_class(body["fitter"])(**body["arguments"])
     designs = list(map(_read_design, body["designs"]))
     outcome, totals = body["outcome"], body["totals"]
@@ -232,17 +194,6 @@ def _read(body: dict[str, Any]) -> Any:
     return fitter._adopt(fit, body["timeline"], review=False)
 
 
-def _read_result(saved: Any) -> Any:
-    """A distribution or a plan. Whatever is inconsistent shows on checking or printing it."""
-    if isinstance(saved, Distribution):
-        saved.__post_init__()
-        return saved
-    name, values = saved
-    result = result_class(name)(**values)
-    repr(result)
-    return result
-
-
 def _from_version_1(body: dict[str, Any]) -> None:
     """Version 1 wrote tuples as lists, and knew nothing of a fit's rivals or its covariance's root."""
     for estimate in body["estimates"]:
@@ -263,152 +214,4 @@ def _from_version_1(body: dict[str, Any]) -> None:
 
 
 # Each step changes a body of its own version into one of the next.
-_MIGRATIONS = {1: _from_version_1}
-
-
-def _load(text: str | bytes, families: Iterable[type[Distribution]]) -> Any:
-    """The fitter in a file's text, with no warning about its fit."""
-    try:
-        whole = json.loads(text)
-    except (ValueError, RecursionError):
-        raise DataError("The model file is damaged, or is not JSON.") from None
-    if not isinstance(whole, dict) or whole.get("format") != FORMAT:
-        raise DataError("This is not an igsurv model file.")
-    version = whole.get("format_version")
-    if type(version) is int and version > VERSION:
-        raise DataError(
-            f"The model file has format version {version}, newer than this igsurv reads. Upgrade igsurv."
-        )
-    by_name = {name: getattr(distributions, name) for name in distributions.__all__}
-    by_name["NeverFails"] = NeverFails
-    del by_name["parameter"]
-    for family in families:
-        by_name[OWN + family.__name__] = family
-        if version == 1:  # which did not mark a user's families
-            by_name[family.__name__] = family
-    try:
-        intact = whole.get("sha256") == checksum(whole.get("model"))
-        if not intact or type(version) is not int or version < 1:
-            raise ValueError("its checksum or version is wrong")
-        with np.errstate(all="ignore"):
-            body = restore(whole["model"], by_name)
-            for start in range(version, VERSION):
-                _MIGRATIONS[start](body)
-            return _read_result(body["result"]) if "result" in body else _read(body)
-    except DataError:
-        raise
-    except Exception as error:  # a file can be wrong in any way at all
-        raise DataError(f"The model file is damaged or was edited: {str(error)[:200]}.") from error
-
-
-def _meaning(fit: Fit) -> list[object]:
-    """What must come back equal for a model to read a frame, and name its results, as before."""
-    return [fit.labels, fit.schema.covariates, replace(fit.schema, designs={})]
-
-
-def _check_loads(fit: Fit, text: str, families: Families) -> None:
-    """Read the text back, so that a file that would not load is never written."""
-    try:
-        loaded = _load(text, families.values())._fit
-    except DataError as error:
-        reason = error.__cause__ or error
-        raise DataError(
-            f"This model cannot be saved as JSON, since it would not load again ({reason}). Use pickle."
-        ) from None
-    with np.errstate(all="ignore"):
-        before, after = (
-            np.hstack(list(each.predictors(each.schema.columns(each.typical)).values()))
-            for each in (fit, loaded)
-        )
-    if not np.allclose(before, after, atol=0, equal_nan=True) or _meaning(loaded) != _meaning(fit):
-        raise DataError(
-            "This model cannot be saved as JSON, since its columns or categories would come back "
-            "changed. Name them with text or numbers, or use pickle."
-        )
-
-
-def _text(body: dict[str, Any], families: Families) -> str:
-    body = plain(body, families)
-    whole = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "written_by": __version__,
-        "sha256": checksum(body),
-        "model": body,
-    }
-    return json.dumps(whole, allow_nan=False) + "\n"
-
-
-def dump(
-    fitter: Any, fit: Fit, timeline: Array, statistics: dict[str, Any], keep_rows: bool
-) -> str:
-    """The model as text, which is known to load."""
-    advice = {features.ALL_CAUSE: "Save the fitted model, and call all_cause after loading it."}
-    fit.require("Saving as JSON", _SUPPORTED, advice)
-    ours = [cls for cls in type(fitter).__mro__ if cls.__name__ in FITTERS]
-    own = next(cls for cls in ours if cls is fitter_class(cls.__name__))
-    if own is not type(fitter):
-        raise DataError(
-            f"A subclass cannot be saved as JSON. Use pickle, or {own.__name__} itself."
-        )
-    families: Families = {}
-    body = _write(fitter, fit, timeline, statistics)
-    if keep_rows:
-        body["rows"] = _write_rows(fit.rows)
-    text = _text(body, families)
-    _check_loads(fit, text, families)
-    return text
-
-
-def dump_result(result: Distribution | tuple[str, dict[str, Any]]) -> str:
-    """A distribution, or a plan's class and fields, as text that is known to load."""
-    families: Families = {}
-    text = _text({"result": result}, families)
-    try:
-        _load(text, families.values())
-    except DataError:
-        raise DataError("This distribution cannot be saved as JSON. Use pickle.") from None
-    return text
-
-
-def read_file(path: FilePath) -> bytes:
-    """A file's bytes, or an error that names it."""
-    try:
-        return Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise type(error)(f"Cannot read {os.fspath(path)[:200]!r}: {error.strerror}.") from None
-
-
-def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
-    """Load a model saved by ``to_json``.
-
-    Its estimates are exactly the original's. Unless it was saved with ``keep_rows=True``, its intervals
-    are Wald's, and whatever needs the rows (tests of fit, likelihood-ratio bounds) says so. Nothing
-    in the file is run except known formula transforms.
-
-    Parameters
-    ----------
-    source : str, path or file
-        The file, or its text.
-    families : list of type, optional
-        Your own families, if the model uses any.
-
-    Returns
-    -------
-    The fitted fitter; or the distribution or plan, if that is what was saved.
-
-    Raises
-    ------
-    DataError
-        If the file is damaged, or from a later version of igsurv.
-    """
-    if hasattr(source, "read"):
-        source = source.read()
-    elif not (isinstance(source, str) and source.lstrip().startswith("{")):
-        source = read_file(source)
-    fitter = _load(source, families)
-    if type(fitter).__name__ not in FITTERS:
-        return fitter
-    if not fitter.converged_ or fitter._fit.better_families:
-        verdict.announce(fitter._fit)
-    return fitter
+MIGRATIONS = {1: _from_version_1}
