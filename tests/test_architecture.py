@@ -10,7 +10,7 @@ import pytest
 
 import igsurv
 from igsurv import distributions, features, gof, plotting
-from igsurv.distributions.machinery.checks import check_units
+from igsurv.distributions.machinery.checks import check_time_units
 from igsurv.fitters.catalogue import FITTERS
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Effect
@@ -134,7 +134,7 @@ def test_the_dotted_paths_of_the_first_manual_still_work(style):
 
 @pytest.mark.parametrize("family", [*FAMILIES.values(), THRESHOLDS[1]], ids=repr)
 def test_our_families_declare_their_units_rightly(family):
-    assert check_units(family) is None
+    assert check_time_units(family) is None
 
 
 def test_an_unknown_effect_passes_no_use_of_a_fit_unchecked(ax):

@@ -32,6 +32,7 @@ class BirnbaumSaunders(Distribution):
         return 2 * anp.sinh(self._half_log(t)) / self.beta
 
     def _log_slope(self, t: Array) -> Array:
+        """The log of the derivative of z in time."""
         return anp.log(anp.cosh(self._half_log(t)) / self.beta) - anp.log(t)
 
     def log_density(self, t: Array) -> Array:
@@ -64,9 +65,8 @@ class BirnbaumSaunders(Distribution):
 
     @quiet
     def skewness(self) -> Array:
-        return 4 * self.beta * (11 * self.beta**2 + 6) / (5 * self.beta**2 + 4) ** 1.5 + np.zeros(
-            self.batch_shape()
-        )
+        value = 4 * self.beta * (11 * self.beta**2 + 6) / (5 * self.beta**2 + 4) ** 1.5
+        return value + np.zeros(self.batch_shape())
 
     @quiet
     def hazard_limit(self) -> Array:

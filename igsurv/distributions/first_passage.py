@@ -9,7 +9,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import log1mexp, log_add
+from igsurv.special.elementary import log1mexp, log1mexp_where, log_add
 from igsurv.special.normal import log_normal_pdf
 from igsurv.special.wiener import log_passage_cdf, log_passage_ratio, log_passage_sf
 
@@ -39,6 +39,17 @@ class FirstPassage(Distribution):
         """The first passage of ``start + drift * t + sigma * W(t)`` through ``threshold``.
 
         The threshold may lie on either side of the start.
+
+        Parameters
+        ----------
+        threshold, start : float or array
+            The level at which a unit fails, and its level at time 0.
+        drift, sigma : float or array
+            The mean and the standard deviation of the level's change in a unit of time.
+
+        Returns
+        -------
+        FirstPassage
         """
         gap = np.subtract(threshold, start, dtype=float)
         if not np.all(np.asarray(sigma) > 0):
@@ -48,7 +59,10 @@ class FirstPassage(Distribution):
         return cls(np.abs(gap) / sigma, np.sign(gap) * drift / sigma)
 
     def _reflected(self, t: Array) -> tuple[Array, Array, Array]:
-        """Units that fail do so as if the drift were positive; also the log of their share."""
+        """The m and h of `special.wiener` for the units that fail, and the log of their share.
+
+        They fail as if the drift were positive.
+        """
         root, away = anp.sqrt(t), self.drift < 0
         speed = anp.where(away, -self.drift, self.drift)
         log_share = anp.where(away, 2 * self.drift * self.distance, 0.0)
@@ -65,9 +79,13 @@ class FirstPassage(Distribution):
 
     def log_survival(self, t: Array) -> Array:
         m, h, log_share = self._reflected(t)
-        away, log_cdf, later = log_share < 0, self.log_cdf(t), log_share + log_passage_sf(m, h)
-        late = anp.where(away, log_add(log1mexp(anp.where(away, log_share, -1.0)), later), later)
-        return anp.where(log_cdf < -1, log1mexp(anp.where(log_cdf < -1, log_cdf, -1.0)), late)
+        away, log_cdf = log_share < 0, self.log_cdf(t)
+        # The survivors are those that will fail later, and those that never will.
+        later = log_share + log_passage_sf(m, h)
+        never = log1mexp(anp.where(away, log_share, -1.0))
+        survivors = anp.where(away, log_add(never, later), later)
+        # While few have failed, that sum is too close to 1 to keep the digits of its log.
+        return log1mexp_where(log_cdf < -1, log_cdf, survivors)
 
     def log_hazard(self, t: Array) -> Array:
         m, h, log_share = self._reflected(t)
@@ -79,6 +97,7 @@ class FirstPassage(Distribution):
         return [FirstPassage(np.sqrt(lambda_), np.sqrt(lambda_) / mu)]
 
     def _failing(self) -> InverseGaussian:
+        """The lifetime of the units that fail."""
         return InverseGaussian.unchecked(
             mu=self.distance / np.abs(self.drift), lambda_=self.distance**2
         )

@@ -28,6 +28,7 @@ class Gamma(LogF):
         return anp.log(self.theta) + anp.log(self.kappa), q, (q,)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
+        # The variance of log time is trigamma(kappa), or about 1 / kappa + 1 / kappa**2.
         kappa = (1 + np.sqrt(1 + 4 * spread**2)) / (2 * spread**2)
         return [Gamma(median * np.exp(-special.digamma(kappa)), kappa)]
 

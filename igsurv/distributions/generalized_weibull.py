@@ -5,9 +5,12 @@ import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.numerical import limit_by_power
 from igsurv.distributions.machinery.record import parameter
-from igsurv.distributions.weibull import Weibull, limit_by_power
-from igsurv.special.elementary import log1mexp, softplus
+from igsurv.distributions.weibull import Weibull
+from igsurv.special.elementary import log1mexp, log1mexp_where, softplus
+
+_LINEAR = -40  # the log of an x so small that log(1 + x) and exp(x) - 1 are x
 
 
 class GeneralizedWeibull(Distribution):
@@ -38,9 +41,10 @@ class GeneralizedWeibull(Distribution):
         return log_ratio - anp.log(t) - softplus(-z) + softplus(z) / self.theta1
 
     def log_cdf(self, t: Array) -> Array:
+        # Early on the CDF is (t / theta2) ** theta0 / theta1, whose log does not underflow.
         leading = self._z(t) - anp.log(self.theta1)
-        early = anp.logical_and(leading < -40, self._z(t) < -40)
-        return anp.where(early, leading, log1mexp(anp.where(early, -1.0, self.log_survival(t))))
+        early = anp.logical_and(leading < _LINEAR, self._z(t) < _LINEAR)
+        return log1mexp_where(anp.logical_not(early), self.log_survival(t), leading)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [GeneralizedWeibull(1 / spread, 1.0, median * np.exp(0.5 * spread))]

@@ -45,7 +45,16 @@ class GENF(LogF):
     def from_kappa_r(cls, mu: Array, sigma: Array, kappa: Array, r: Array) -> Self:
         """The law of ``exp(mu) * F ** sigma``, with F on ``2 * kappa`` and ``2 * r`` degrees of freedom.
 
-        One of ``kappa`` and ``r`` may be inf.
+        Parameters
+        ----------
+        mu, sigma : float or array
+            The location and scale of log time, in Meeker and Escobar's form.
+        kappa, r : float or array
+            Positive shapes, of which one may be inf.
+
+        Returns
+        -------
+        GENF
         """
         a, b = 1 / np.asarray(kappa, dtype=float), 1 / np.asarray(r, dtype=float)
         if not np.all((a >= 0) & (b >= 0) & (a + b > 0) & (a + b < np.inf)):
@@ -55,7 +64,17 @@ class GENF(LogF):
 
     @classmethod
     def burr_xii(cls, mu: Array, sigma: Array, r: Array) -> Self:
-        """Burr's type XII: survival ``(1 + (t / exp(mu)) ** (1 / sigma) / r) ** -r``."""
+        """Burr's type XII: survival ``(1 + (t / exp(mu)) ** (1 / sigma) / r) ** -r``.
+
+        Parameters
+        ----------
+        mu, sigma, r : float or array
+            As in `from_kappa_r`, with ``kappa = 1``.
+
+        Returns
+        -------
+        GENF
+        """
         return cls.from_kappa_r(mu, sigma, 1.0, r)
 
     @quiet
@@ -76,10 +95,14 @@ class GENF(LogF):
         return [GENF(np.log(median), 0.8 * spread, 0.0, 1.0)]
 
     def special_cases(self) -> SpecialCases:
+        def embed(d: EGENG) -> list[Distribution]:
+            # A larger p fattens the tails, so it goes with a smaller scale.
+            return [
+                GENF(d.mu, d.sigma * shrink, d.lambda_, p)
+                for shrink, p in ((1, 1e-10), (0.9, 0.5), (0.5, 8.0))
+            ]
+
         return {
-            EGENG: lambda d: [
-                GENF(d.mu, d.sigma * a, d.lambda_, p)
-                for a, p in ((1, 1e-10), (0.9, 0.5), (0.5, 8.0))
-            ],
+            EGENG: embed,
             LogLogistic: lambda d: [GENF(np.log(d.scale), np.sqrt(2) / d.shape, 0.0, 1.0)],
         }

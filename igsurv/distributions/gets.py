@@ -1,7 +1,7 @@
 """The generalized threshold-scale family."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -10,60 +10,16 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.composite.shifted import binomial_moment
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import in_batches
+from igsurv.distributions.machinery.numerical import in_batches, limit_by_power
 from igsurv.distributions.machinery.record import parameter
 from igsurv.errors import require_choice
 from igsurv.inputs import as_times
-from igsurv.special.elementary import log1mexp, log1p_ratio, log_sev_cdf, softplus
-from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
+from igsurv.special.elementary import log1p_ratio
 from igsurv.special.quadrature import integrate
+from igsurv.special.standard import LEV, LOGISTIC, NORMAL, SEV, StandardLaw
 
-
-class _Base(NamedTuple):
-    """A standard law. ``rates`` bound the s for which E exp(s W) exists."""
-
-    log_density: Callable[[Array], Array]
-    log_survival: Callable[[Array], Array]
-    log_cdf: Callable[[Array], Array]
-    log_hazard: Callable[[Array], Array]
-    at_hazard: Callable[[Array], Array]
-    rates: tuple[float, float]
-
-
-BASES = {
-    "sev": _Base(
-        lambda w: w - anp.exp(w),
-        lambda w: -anp.exp(w),
-        log_sev_cdf,
-        lambda w: w,
-        np.log,
-        (-1, np.inf),
-    ),
-    "normal": _Base(
-        log_normal_pdf,
-        log_normal_sf,
-        lambda w: log_normal_sf(-w),
-        log_normal_hazard,
-        lambda h: -special.ndtri_exp(-h),
-        (-np.inf, np.inf),
-    ),
-    "lev": _Base(
-        lambda w: -w - anp.exp(-w),
-        lambda w: log_sev_cdf(-w),
-        lambda w: -anp.exp(-w),
-        lambda w: -w - anp.exp(-w) - log_sev_cdf(-w),
-        lambda h: np.where(h > 36, h, -np.log(-log1mexp(-h))),
-        (-np.inf, 1),
-    ),
-    "logistic": _Base(
-        lambda w: -softplus(w) - softplus(-w),
-        lambda w: -softplus(w),
-        lambda w: -softplus(-w),
-        lambda w: -softplus(-w),
-        lambda h: h + log1mexp(-h),
-        (-1, 1),
-    ),
-}
+_BASES = {"sev": SEV, "normal": NORMAL, "lev": LEV, "logistic": LOGISTIC}
+# For moments, in the base variable. One edge is at 0, where odd powers change sign.
 _EDGES = np.sinh(np.linspace(-14, 14, 29))
 
 
@@ -90,8 +46,12 @@ class GETS(Distribution):
     base: str = "sev"
 
     def __post_init__(self) -> None:
-        require_choice("base", self.base, BASES)
+        require_choice("base", self.base, _BASES)
         super().__post_init__()
+
+    @property
+    def _law(self) -> StandardLaw:
+        return _BASES[self.base]
 
     @classmethod
     @quiet
@@ -138,6 +98,10 @@ class GETS(Distribution):
         above: float,
         per_time: bool = False,
     ) -> Array:
+        """A function of the base variable, or its values outside the support.
+
+        A log density or hazard is ``per_time``, and gains the log slope of that variable.
+        """
         z = (t - self.alpha) / self.varsigma
         outside = self.sigma * z <= -1
         inner = anp.where(outside, 0.0, z)
@@ -147,23 +111,23 @@ class GETS(Distribution):
         return anp.where(outside, anp.where(z < 0, below, above), value)
 
     def log_density(self, t: Array) -> Array:
-        return self._at(BASES[self.base].log_density, t, -np.inf, -np.inf, True)
+        return self._at(self._law.log_density, t, -np.inf, -np.inf, per_time=True)
 
     def log_survival(self, t: Array) -> Array:
-        return self._at(BASES[self.base].log_survival, t, 0.0, -np.inf)
+        return self._at(self._law.log_survival, t, 0.0, -np.inf)
 
     def log_cdf(self, t: Array) -> Array:
-        return self._at(BASES[self.base].log_cdf, t, -np.inf, 0.0)
+        return self._at(self._law.log_cdf, t, -np.inf, 0.0)
 
     def log_hazard(self, t: Array) -> Array:
-        return self._at(BASES[self.base].log_hazard, t, -np.inf, np.inf, True)
+        return self._at(self._law.log_hazard, t, -np.inf, np.inf, per_time=True)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         # The second has its threshold at 0, so that it can hold any positive data.
         return [GETS(median, sigma, median * spread, self.base) for sigma in (0.0, spread)]
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
-        w = BASES[self.base].at_hazard(hazard)
+        w = self._law.at_hazard(hazard)
         return self.alpha + self.varsigma * w * special.exprel(self.sigma * w)
 
     def support_bounds(self) -> tuple[Array, Array]:
@@ -171,24 +135,21 @@ class GETS(Distribution):
         return np.where(self.sigma > 0, end, -np.inf), np.where(self.sigma < 0, end, np.inf)
 
     def _standard_moment(self, k: float) -> Array:
-        """Of (T - alpha) / varsigma."""
+        """Of (T - alpha) / varsigma, which is (exp(sigma W) - 1) / sigma for the base variable W."""
 
-        def compute(part: Any, sigma: Array) -> Array:
+        def compute(_part: Self, sigma: Array) -> Array:
             def log_f(w: Array, rows: Array) -> Array:
                 x = sigma[rows] * w
                 size = np.log(np.abs(w)) + np.maximum(x, 0) + np.log(special.exprel(-np.abs(x)))
-                return k * size + BASES[self.base].log_density(w)
+                return k * size + self._law.log_density(w)
 
             panels = np.exp(integrate(log_f, np.tile(_EDGES, (len(sigma), 1))).log_panels)
             return panels @ np.sign(_EDGES[1:] + _EDGES[:-1]) ** k
 
-        low, high = BASES[self.base].rates
+        low, high = self._law.mgf_bounds
         value = in_batches(self, compute, self.sigma) if k else np.ones(self.batch_shape())
-        return np.where(
-            k * self.sigma >= high,
-            np.inf,
-            np.where(k * self.sigma <= low, (-1) ** k * np.inf, value),
-        )
+        value = np.where(k * self.sigma <= low, (-1) ** k * np.inf, value)
+        return np.where(k * self.sigma >= high, np.inf, value)
 
     @quiet
     def moment(self, k: float) -> Array:
@@ -204,20 +165,12 @@ class GETS(Distribution):
     @quiet
     def skewness(self) -> Array:
         first, second, third = (self._standard_moment(k) for k in (1, 2, 3))
-        return np.where(
-            np.isinf(third),
-            third,
-            (third - 3 * first * second + 2 * first**3) / (second - first**2) ** 1.5,
-        )
+        central = third - 3 * first * second + 2 * first**3
+        return np.where(np.isinf(third), third, central / (second - first**2) ** 1.5)
 
     @quiet
     def hazard_limit(self) -> Array:
-        # The trend of the log hazard far out in the base variable.
-        near, far = (
-            BASES[self.base].log_hazard(np.float64(w)) - self.sigma * w for w in (1e6, 2e6)
-        )
-        return np.where(
-            np.abs(far - near) < 1e-6,
-            np.exp(far) / self.varsigma,
-            np.where(far > near, np.inf, 0.0),
-        )
+        # The hazard is the base law's at w, times exp(-sigma w) / varsigma.
+        law = self._law
+        limit = limit_by_power(law.hazard_growth - self.sigma, law.hazard_level / self.varsigma)
+        return limit + np.zeros(self.batch_shape())

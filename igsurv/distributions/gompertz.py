@@ -9,12 +9,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import (
-    log1mexp,
-    log_add,
-    log_sev_cdf,
-    softplus,
-)
+from igsurv.special.elementary import log1mexp, log_add, log_sev_cdf, softplus
 
 _CONSTANT = 1.01  # a hazard that grows by a smaller factor over the data has not grown
 
@@ -47,6 +42,7 @@ class Gompertz(Distribution):
         return t / self.theta - self.psi - anp.log(self.theta)
 
     def _log_cumulative(self, t: Array) -> Array:
+        """The log of ``exp(-psi) * (exp(t / theta) - 1)``, which neither overflows nor cancels."""
         return t / self.theta - self.psi + log_sev_cdf(anp.log(t) - anp.log(self.theta))
 
     def log_survival(self, t: Array) -> Array:
@@ -55,14 +51,12 @@ class Gompertz(Distribution):
     def log_cdf(self, t: Array) -> Array:
         return log_sev_cdf(self._log_cumulative(t))
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def starts(self, median: float, spread: float) -> list[Distribution]:
         theta = median * spread * np.exp(spread)
         return [Gompertz(theta, median / theta + log1mexp(-median / theta) + 0.5)]
 
     def special_cases(self) -> SpecialCases:
+        # The exponential is the limit of ever slower ageing.
         return {Exponential: lambda e: [Gompertz(e.scale * x, -np.log(x)) for x in (1e9, 5.0)]}
 
     def ridge_advice(self, last: float) -> str:
@@ -140,9 +134,6 @@ class GompertzMakeham(Distribution):
 
     def log_survival(self, t: Array) -> Array:
         return self._ageing().log_survival(t) - self.eta / self.theta * t
-
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         ageing = [

@@ -9,6 +9,7 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
 from igsurv.distributions.composite.mixture import Mixture
+from igsurv.distributions.first_passage import FirstPassage
 from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
@@ -16,6 +17,14 @@ from igsurv.special.elementary import log_add, softplus
 from igsurv.special.normal import log_normal_pdf, log_normal_sf, normal_excess
 
 _ALIKE = "The units appear to start alike, so this is the plain inverse Gaussian."
+_LEAST_DRIFT = 1e-100  # at the edge of no drift, it keeps the mean and its derivatives finite
+_LEAST_VARIANCE = 1e-26  # of the distance, over its square: the edge of no spread, without 0 / 0
+# A range of distances, in the scale on which the density changes, below which two Gauss points err
+# by about 1e-13. The closed form loses about as much there.
+_NARROW = 4e-3
+# In the log distance, the edges that follow it down towards 0. The integrand is then exponential.
+_NEAREST, _NEARING = -170.0, np.array([-32, -10, -3])
+_WIDEST = 40  # standard deviations, beyond which the normal density underflows
 
 
 def _drift() -> Any:
@@ -25,13 +34,14 @@ def _drift() -> Any:
 
 
 def _passage(distance: Array, drift: Array) -> InverseGaussian:
-    return InverseGaussian.unchecked(mu=distance / (drift + 1e-100), lambda_=distance * distance)
+    return InverseGaussian.unchecked(
+        mu=distance / (drift + _LEAST_DRIFT), lambda_=distance * distance
+    )
 
 
-def _rough(median: float, spread: float) -> tuple[float, float]:
+def _rough(median: float, spread: float) -> list[float]:
     """A common distance and drift."""
-    mu, lambda_ = InverseGaussian.unchecked().starts(median, spread)[0].parameter_values()
-    return np.sqrt(lambda_), np.sqrt(lambda_) / mu
+    return FirstPassage.unchecked().starts(median, spread)[0].parameter_values()
 
 
 class _Wear(Distribution):
@@ -91,15 +101,13 @@ class TwoLevelWear(_Wear):
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         # With less diffusion, the two levels explain more of the spread.
-        rough = [
-            (*_rough(median, spread * share), near, odds)
-            for share in (0.8, 0.4)
-            for near, odds in ((0.3, 9.0), (0.5, 1.0), (0.8, 0.2))
-        ]
-        return [
-            TwoLevelWear(near * d, (1 - near) * d * (1 + 1 / odds), odds, v)
-            for d, v, near, odds in rough
-        ]
+        members: list[Distribution] = []
+        for share in (0.8, 0.4):
+            distance, drift = _rough(median, spread * share)
+            for near, odds in ((0.3, 9.0), (0.5, 1.0), (0.8, 0.2)):
+                gap = (1 - near) * distance * (1 + 1 / odds)  # which keeps the mean distance
+                members.append(TwoLevelWear(near * distance, gap, odds, drift))
+        return members
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return self._mixture().draw_lifetimes(generator, shape)
@@ -147,46 +155,43 @@ class UniformWear(_SpreadWear):
     drift: Array = _drift()
 
     def _at(self, s: Array) -> tuple[Array, Distribution]:
-        return -softplus(s) - softplus(-s), _passage(
-            self.near + self.width * anp.exp(-softplus(-s)), self.drift
-        )
+        # s is the logit of the distance's place in its range.
+        distance = self.near + self.width * anp.exp(-softplus(-s))
+        return -softplus(s) - softplus(-s), _passage(distance, self.drift)
 
     def _edges(self) -> Array:
-        return np.array([[-170.0, -32, -10, -3, 0, 3, 10, 32]])
+        return np.r_[_NEAREST, _NEARING, 0, -_NEARING[::-1]][None]
 
     def log_density(self, t: Array) -> Array:
+        """The mean of ``h * phi(h - travel) / t`` over the range of h, the distance over sqrt(t)."""
         root = anp.sqrt(t)
         travel, span = self.drift * root, self.width / root
         middle = self.near / root + span / 2
         # Across a narrow range the closed form cancels, and two Gauss points are exact enough.
-        narrow = span * (1 + anp.abs(middle - travel)) < 4e-3
+        narrow = span * (1 + anp.abs(middle - travel)) < _NARROW
         points = [middle + x * span / np.sqrt(12) for x in (-1, 1)]
         gauss = log_add(*(anp.log(h / 2) + log_normal_pdf(h - travel) for h in points)) - anp.log(t)
         # The partial mean of a normal, from whichever side keeps its tails small.
-        span, sign = anp.where(narrow, 1.0, span), anp.where(middle > travel, 1.0, -1.0)
+        span = anp.where(narrow, 1.0, span)
+        sign = anp.where(middle > travel, 1.0, -1.0)
         first = anp.where(middle > travel, self.near / root, self.near / root + span)
         ends = [(h, sign * (h - travel)) for h in (first, first + sign * span)]
         (tail, mean), (far_tail, far_mean) = (
             (log_normal_sf(z), h + sign * normal_excess(z)) for h, z in ends
         )
-        closed = (
-            tail + anp.log(mean - anp.exp(far_tail - tail) * far_mean) - anp.log(span) - anp.log(t)
-        )
-        return anp.where(narrow, gauss, closed)
+        log_partial_mean = tail + anp.log(mean - anp.exp(far_tail - tail) * far_mean)
+        return anp.where(narrow, gauss, log_partial_mean - anp.log(span) - anp.log(t))
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
-        return [
-            UniformWear(near * d, 2 * (1 - near) * d, v)
-            for (d, v), near in (
-                (_rough(median, spread * 0.8), 0.6),
-                (_rough(median, spread * 0.4), 0.2),
-            )
-        ]
+        members: list[Distribution] = []
+        for share, near in ((0.8, 0.6), (0.4, 0.2)):
+            distance, drift = _rough(median, spread * share)
+            members.append(UniformWear(near * distance, 2 * (1 - near) * distance, drift))
+        return members
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return _passage(
-            self.near + self.width * generator.random(shape), self.drift
-        ).draw_lifetimes(generator, shape)
+        distance = self.near + self.width * generator.random(shape)
+        return _passage(distance, self.drift).draw_lifetimes(generator, shape)
 
 
 class NormalWear(_SpreadWear):
@@ -206,29 +211,24 @@ class NormalWear(_SpreadWear):
     drift: Array = _drift()
 
     def _sd(self) -> Array:
-        return anp.sqrt(self.spread**2 + 1e-26 * self.centre**2)
+        return anp.sqrt(self.spread**2 + _LEAST_VARIANCE * self.centre**2)
 
     def _at(self, s: Array) -> tuple[Array, Distribution]:
         # Far from the threshold s is the standard normal variable; near it, a log distance.
         ratio = self.centre / self._sd()
-        log_weight = (
-            log_normal_pdf(s + softplus(-ratio - s)) - softplus(-ratio - s) - log_normal_sf(-ratio)
-        )
+        bend = softplus(-ratio - s)
+        log_weight = log_normal_pdf(s + bend) - bend - log_normal_sf(-ratio)
         return log_weight, _passage(self._sd() * softplus(ratio + s), self.drift)
 
     def _edges(self) -> Array:
         ratio = np.reshape(self.centre / self._sd(), (-1, 1))
-        low = np.where(ratio > 40, -40, -ratio - 170)
-        edges = np.hstack(
-            [
-                low,
-                -ratio + np.array([-32, -10, -3, 3]),
-                np.maximum(-ratio, 0) + np.array([-3, 0, 3, 9, 40]),
-            ]
-        )
-        return np.sort(np.maximum(edges, low), axis=1)
+        low = np.where(ratio > _WIDEST, -_WIDEST, _NEAREST - ratio)
+        by_threshold = np.r_[_NEARING, 3] - ratio
+        by_mode = np.maximum(-ratio, 0) + np.array([-3, 0, 3, 9, _WIDEST])
+        return np.sort(np.maximum(np.hstack([low, by_threshold, by_mode]), low), axis=1)
 
     def log_density(self, t: Array) -> Array:
+        """The wear's density at the threshold, times the partial mean of the distance given that, over t."""
         variance, total = self._sd() ** 2, t + self._sd() ** 2
         # Given the time, the distance is normal with this deviation, before truncation.
         deviation = anp.sqrt(variance * (t / total))
@@ -245,16 +245,14 @@ class NormalWear(_SpreadWear):
         )
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
-        return [
-            NormalWear(d, share * d, v)
-            for (d, v), share in (
-                (_rough(median, spread * 0.8), 0.25),
-                (_rough(median, spread * 0.4), 0.6),
-            )
-        ]
+        members: list[Distribution] = []
+        for share, variation in ((0.8, 0.25), (0.4, 0.6)):
+            distance, drift = _rough(median, spread * share)
+            members.append(NormalWear(distance, variation * distance, drift))
+        return members
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        z = -special.ndtri_exp(
-            special.log_ndtr(self.centre / self._sd()) - generator.standard_exponential(shape)
-        )
+        # The truncated normal, by inverting its upper tail in logs.
+        log_kept = special.log_ndtr(self.centre / self._sd())
+        z = -special.ndtri_exp(log_kept - generator.standard_exponential(shape))
         return _passage(self.centre + self._sd() * z, self.drift).draw_lifetimes(generator, shape)

@@ -26,6 +26,7 @@ class LogLinearHazard(Distribution):
     shape: Array = parameter(time_power=-1)
 
     def _log_cumulative(self, t: Array) -> Array:
+        """The log of ``rate * (exp(shape * t) - 1) / shape``."""
         # As it levels off, the rounding of log t would make it waver.
         late = self.shape * t < -1
         decay = anp.where(late, -self.shape, 1.0)

@@ -43,6 +43,7 @@ class LogLogistic(Distribution):
         return self.scale * np.exp((hazard + log1mexp(-hazard)) / self.shape)
 
     def log_moment(self, k: float) -> Array:
+        # scale**k * x / sin(x), for x = pi k / shape.
         return np.where(
             abs(k) < self.shape, k * np.log(self.scale) - np.log(np.sinc(k / self.shape)), np.inf
         )

@@ -44,11 +44,12 @@ class LogNormal(Distribution):
         return [LogNormal(np.log(median), spread)]
 
     def fit_complete(self, t: Array, unbiased: bool = False) -> Distribution | None:
+        if unbiased:
+            return None
         y = np.log(t)
-        fitted = LogNormal.unchecked(
+        return LogNormal.unchecked(
             mu=y.mean(axis=-1, keepdims=True), sigma=y.std(axis=-1, keepdims=True)
         )
-        return None if unbiased else fitted
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))

@@ -23,18 +23,21 @@ class Pareto(Distribution):
     theta: Array = parameter("log", time_power=-1)
     kappa: Array = parameter("log")
 
+    def _log_base(self, t: Array) -> Array:
+        """log(1 + theta * t), where the product may overflow."""
+        return softplus(anp.log(self.theta) + anp.log(t))
+
     def log_survival(self, t: Array) -> Array:
-        return -self.kappa * softplus(anp.log(self.theta) + anp.log(t))
+        return -self.kappa * self._log_base(t)
 
     def log_hazard(self, t: Array) -> Array:
-        return (
-            anp.log(self.kappa) + anp.log(self.theta) - softplus(anp.log(self.theta) + anp.log(t))
-        )
+        return anp.log(self.kappa) + anp.log(self.theta) - self._log_base(t)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         return [Pareto(1 / median, 1.0)]
 
     def special_cases(self) -> SpecialCases:
+        # The exponential is the limit of an ever larger kappa.
         return {Exponential: lambda e: [Pareto(1 / (k * e.scale), k) for k in (1e9, 3.0, 0.3)]}
 
     def multiplied_links(self, links: list[Array], log_ratio: Array) -> list[Array]:
@@ -44,6 +47,7 @@ class Pareto(Distribution):
         return np.expm1(hazard / self.kappa) / self.theta
 
     def log_moment(self, k: float) -> Array:
+        # k! gamma(kappa - k) / gamma(kappa), whose log gammas would cancel for a large kappa.
         unit = special.gammaln(1 + k) - np.log(special.poch(self.kappa - k, k))
         return np.where((k > -1) & (k < self.kappa), unit - k * np.log(self.theta), np.inf)
 

@@ -15,7 +15,9 @@ from igsurv.inputs import as_times
 from igsurv.special.elementary import log1mexp, softplus
 from igsurv.special.quadrature import integrate
 
-_MARKS = np.sinh(np.linspace(-5, 5, 9))
+_MARKS = np.sinh(np.linspace(-5, 5, 9))  # edges of the quadrature, in widths of the bulk
+# Past this s the kernels fall as exp(-s / 2) or faster, so 3e-20 is left after so much more.
+_TAIL, _TAIL_LENGTH = 15, 90
 
 
 def summarise(
@@ -32,8 +34,9 @@ def summarise(
         )
     t = as_times(sample, "The sample")
     t = t.ravel() if hasattr(sample, "columns") else np.atleast_1d(t)
-    if not (np.isfinite(t) & (t > 0)).all():
-        position = np.flatnonzero(~(np.isfinite(t) & (t > 0)))[0]
+    valid = np.isfinite(t) & (t > 0)
+    if not valid.all():
+        position = np.flatnonzero(~valid)[0]
         raise DataError(
             f"Lifetimes must be positive and finite, and the one at position {position} is {t.flat[position]:g}."
         )
@@ -50,10 +53,18 @@ def summarise(
     return t.shape[-1], mean, np.sum((t / mean[..., None] - 1) ** 2 / t, axis=-1)
 
 
+def _known_value(given: float, name: str) -> float:
+    value = float(as_times(given, name))
+    if not 0 < value < np.inf:
+        raise ValueError(f"{name} must be positive and finite.")
+    return value
+
+
 class _FromDensity(Distribution):
     """Tails by quadrature, on a scale s that maps the support to the whole line."""
 
     def _line(self, t: Array) -> Array:
+        """The s of a time."""
         raise NotImplementedError
 
     def _log_kernel(self, s: Array) -> Array:
@@ -69,9 +80,10 @@ class _FromDensity(Distribution):
 
         def compute(part: Self, start: Array, centre: Array, width: Array) -> Array:
             start, centre = side * start[:, None], side * centre[:, None]
-            end = np.maximum(start, np.maximum(centre, 15)) + 90
+            end = np.maximum(start, np.maximum(centre, _TAIL)) + _TAIL_LENGTH
             edges = np.hstack([start, start + 1, centre + width[:, None] * _MARKS, end])
             edges = np.sort(np.clip(edges, start, end), axis=1)
+            # A missing time gets a dummy panel, since the quadrature needs finite edges.
             edges = np.where(np.isnan(start), np.arange(edges.shape[1]) > 0, edges)
             total = integrate(
                 lambda x, rows: part.take_members(rows)._log_kernel(side * x), edges
@@ -132,10 +144,11 @@ class MLPD(_FromDensity):
             raise ValueError(
                 "With both parameters known there is nothing to estimate. Use InverseGaussian(mu, lambda_)."
             )
-        known = "mu" if mu is not None else None if lambda_ is None else "lambda_"
-        mu, lambda_ = (x if x is None else float(as_times(x, str(known))) for x in (mu, lambda_))
-        if known and not 0 < (lambda_ if mu is None else mu) < np.inf:  # type: ignore[operator]
-            raise ValueError(f"{known} must be positive and finite.")
+        known = None
+        if mu is not None:
+            known, mu = "mu", _known_value(mu, "mu")
+        if lambda_ is not None:
+            known, lambda_ = "lambda_", _known_value(lambda_, "lambda_")
         n, mean, spread = summarise(sample, event_observed, 1 if known else 2, varied=not known)
         if mu is not None:
             mean, spread = mu, spread + n * (mean / mu - 1) ** 2 / mean
@@ -154,6 +167,7 @@ class MLPD(_FromDensity):
         return np.log(t) - np.log(self.centre)
 
     def _bulk(self) -> tuple[Array, Array]:
+        # The mode of log time under the estimate, and its coefficient of variation.
         phi = self.shape / self.centre
         return -np.arcsinh(0.5 / phi), np.minimum(phi**-0.5, 1)
 
@@ -177,6 +191,7 @@ class MLPD(_FromDensity):
         return np.log(self.centre) + self._bulk()[0]
 
     def log_moment(self, k: float) -> Array:
+        # The powers of the two tails bound the orders that exist.
         highest = self.n / 2 + 1 if self.known == "mu" else 0.5
         lowest = -np.inf if self.known == "lambda_" else -self.n / 2
         return (
@@ -188,7 +203,17 @@ class MLPD(_FromDensity):
         return np.zeros(self.batch_shape())
 
     def prediction_limits(self, alpha: float = 0.05) -> tuple[Array, Array]:
-        """The central interval that holds the next lifetime with probability ``1 - alpha``."""
+        """The central interval that holds the next lifetime with probability ``1 - alpha``.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance that it falls outside.
+
+        Returns
+        -------
+        lower, upper : float or array
+        """
         return self.ppf(alpha / 2), self.isf(alpha / 2)
 
 
@@ -237,13 +262,15 @@ class MVUE(_FromDensity):
     def _bulk(self) -> tuple[Array, Array]:
         low, high, _ = self._ends()
         phi = self.lambda_ / self.mu_
-        peak = np.clip(
-            np.exp(-np.arcsinh(0.5 / phi)), low * (1 + 1e-3 * np.minimum(high - low, 1)), 1
-        )
+        # The inverse Gaussian's mode of log time, kept inside the support; then its spread in s.
+        just_inside = low * (1 + 1e-3 * np.minimum(high - low, 1))
+        peak = np.clip(np.exp(-np.arcsinh(0.5 / phi)), just_inside, 1)
         width = peak * phi**-0.5 * (1 / (peak - low) + 1 / (high - peak))
         return np.log((peak - low) / (high - peak)), np.minimum(width, 1)
 
     def _log_kernel(self, s: Array) -> Array:
+        # With x = t / mean, the density is a multiple of x**-1.5 (n - x)**-1.5 times
+        # ((x - low) (high - x) / (x (n - x))) ** (n / 2 - 2). Each factor is a sum, so none cancels.
         low, high, room = self._ends()
         above, below = special.expit(s) * (high - low), special.expit(-s) * (high - low)
         product = np.log(low + above) + np.log(room + below)

@@ -9,13 +9,9 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
+from igsurv.distributions.machinery.numerical import limit_by_power
 from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log_sev_cdf
-
-
-def limit_by_power(power: Array, level: Array) -> Array:
-    """The limit of a hazard that behaves like ``level * t**power``."""
-    return np.where(np.abs(power) < 1e-14, level, np.where(power > 0, np.inf, 0.0))
 
 
 class Weibull(Distribution):

@@ -28,9 +28,6 @@ class AllCause(Distribution):
     def log_hazard(self, t: Array) -> Array:
         return log_add(self.net.log_hazard(t), self.expected.log_hazard(t))
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def log_moment(self, k: float) -> Array:
         return log_moment_by_survival(self, k)
 

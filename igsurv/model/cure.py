@@ -23,6 +23,7 @@ _NO_SHARE = -40.0
 def _log_survival(dist: Distribution, t: Array) -> Array:
     """With derivatives that stay finite where nothing is left, so that they can count for nothing."""
     gone = dist.log_survival(t) < _GONE
+    # Where nothing is left, it is evaluated at a much earlier time instead, and the result dropped.
     earlier = anp.where(t < 1e6, 1e-6 * t, 1.0)
     return anp.where(gone, _GONE, dist.log_survival(anp.where(gone, earlier, t)))
 
@@ -51,6 +52,7 @@ class CureMixture(_WithCure):
         return -softplus(self.logit)
 
     def _mixed(self, log_survival: Array) -> Array:
+        """The log survival of all, from that of the uncured. Close to 1 it comes from the CDF."""
         failed = -anp.exp(self._log_rest) * anp.expm1(log_survival)
         early = failed < 0.5
         late = log_add(self._log_share, self._log_rest + log_survival)
@@ -91,9 +93,6 @@ class PromotionTime(_WithCure):
     def log_hazard(self, t: Array) -> Array:
         return anp.log(self._causes) + self.uncured.log_density(t)
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def log_never_fails(self) -> Array:
         return self._causes * np.expm1(self.uncured.log_never_fails())
 
@@ -115,6 +114,7 @@ class Cure(Outer):
 
     def sketch(self, seen: Outcomes) -> tuple[Array, float]:
         """As if follow-up were long, so that nearly all survivors are cured."""
+        # The power keeps the start below the share that survived, and the floor keeps it off the edge.
         surviving = np.average(~seen.failed, weights=seen.weight)
         return seen.failed, float(special.logit(max(surviving**1.5, 0.02)))
 

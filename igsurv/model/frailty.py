@@ -11,15 +11,15 @@ import numpy as np
 from scipy import special
 
 from igsurv import features
-from igsurv.arrays import Array, quiet
+from igsurv.arrays import Array
 from igsurv.distributions import Distribution, parameter
 from igsurv.model.model import Outer, Predicted, vanishing
-from igsurv.model.proportional_hazards import ProportionalHazards
+from igsurv.model.proportional_hazards import FromHazard, ProportionalHazards
 from igsurv.special.bessel import log_bessel_polynomial
 from igsurv.special.elementary import (
     LOG_ROOT_2PI,
     exp_remainder,
-    log1mexp,
+    log1mexp_where,
     log1p_ratio,
     stirling_error,
 )
@@ -82,8 +82,8 @@ class GammaLaw(Law):
         return events * (log1p_ratio(x) - 1) + (events - 0.5) * anp.log1p(x) + errors
 
     def log_density(self, s: Array, v: Array) -> Array:
-        bowl = exp_remainder(s * anp.exp(v / 2))
-        return -s * s * bowl - stirling_error(anp.exp(v)) - LOG_ROOT_2PI
+        kernel = -s * s * exp_remainder(s * anp.exp(v / 2))  # (1 + log z - z) / variance
+        return kernel - stirling_error(anp.exp(v)) - LOG_ROOT_2PI
 
     def draw(self, generator: np.random.Generator, hazard: Array, v: Array) -> Array:
         return generator.gamma(np.exp(-v), 1 / (np.exp(-v) + hazard))
@@ -107,6 +107,7 @@ class InverseGaussianLaw(Law):
         return log_bessel_polynomial(degree, v + self.log_surviving_mean(hazard, v))
 
     def log_density(self, s: Array, v: Array) -> Array:
+        # With y = log z, the exponent is -y / 2 - (cosh(y) - 1) / variance.
         y = s * anp.exp(v / 2)
         return -(y + s * s * (exp_remainder(y) + exp_remainder(-y))) / 2 - LOG_ROOT_2PI
 
@@ -114,7 +115,7 @@ class InverseGaussianLaw(Law):
         return generator.wald(np.exp(self.log_surviving_mean(hazard, v)), np.exp(-v))
 
 
-class Marginal(Distribution):
+class Marginal(FromHazard):
     """The lifetime of a unit from an unknown group. ``conditional`` is that at a frailty of 1."""
 
     conditional: Distribution
@@ -133,13 +134,9 @@ class Marginal(Distribution):
         mean = self.law.log_surviving_mean(-self.conditional.log_survival(t), self.log_variance)
         return self.conditional.log_hazard(t) + mean
 
-    def log_density(self, t: Array) -> Array:
-        return self.log_hazard(t) + self.log_survival(t)
-
     def log_cdf(self, t: Array) -> Array:
         plain = self.conditional.log_cdf(t)
-        early = plain < _EARLY
-        return anp.where(early, plain, log1mexp(anp.where(early, -1.0, self.log_survival(t))))
+        return log1mexp_where(plain >= _EARLY, self.log_survival(t), plain)
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return self.conditional.time_at_hazard(self.law.inverse(hazard, self.log_variance))
@@ -149,16 +146,6 @@ class Marginal(Distribution):
 
     def log_never_fails(self) -> Array:
         return self._averaged(self.conditional.log_never_fails())
-
-    @quiet
-    def logpdf(self, t: Array) -> Array:
-        """The survivors may outlast the range in which ``conditional`` can write its hazard."""
-        direct = super().logpdf(t)
-        if not np.isnan(direct).any():
-            return direct
-        log_survival = self.logsf(t)
-        late = np.where(log_survival == -np.inf, -np.inf, np.log(self.hazard(t)) + log_survival)
-        return np.where(np.isnan(direct), late, direct)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from igsurv.arrays import Array
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
 from igsurv.model.model import Block, Effect, Predicted
-from igsurv.special.elementary import log1mexp, log1p_ratio
+from igsurv.special.elementary import log1mexp_where, log1p_ratio
+
+_EARLY = -45.0  # a log CDF below which the bend changes it by less than rounding
 
 
 class GeneralizedHazards(Distribution):
@@ -28,7 +30,7 @@ class GeneralizedHazards(Distribution):
         return 1 - self.gamma if self.q == "power" else -self.gamma
 
     def _v(self, t: Array) -> tuple[Array, Array]:
-        """Also whether ``t`` lies before the end."""
+        """v, and whether ``t`` lies before the end."""
         used = -self.inner.log_survival(t)
         alive = anp.logical_not(anp.logical_or(self._c * used <= -1, used == np.inf))
         used = anp.where(alive, used, 0.0)
@@ -43,9 +45,7 @@ class GeneralizedHazards(Distribution):
 
     def log_cdf(self, t: Array) -> Array:
         plain = self.inner.log_cdf(t)
-        return anp.where(
-            plain < -45, plain, log1mexp(anp.where(plain < -45, -1.0, self.log_survival(t)))
-        )
+        return log1mexp_where(plain >= _EARLY, self.log_survival(t), plain)
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
         v = np.log1p(hazard) if self.q == "power" else hazard

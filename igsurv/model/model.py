@@ -40,6 +40,7 @@ class Block:
     """One linear predictor: the link of one of the family's parameters, or an effect's own."""
 
     name: str
+    # Its position among the family's parameters, or None for an effect's own block.
     parameter: int | None = None
     link: str = "identity"
     intercept: bool = True
@@ -49,6 +50,7 @@ class Block:
     runaway: float = np.inf
     # The parameters whose edge shows in this block.
     edges: tuple[int, ...] = ()
+    # Whether it is the log of a time, so that adding to it lengthens life.
     log_life: bool = False
     # What exp(coef) multiplies in the whole model, if that is one thing: "time", "hazard" or "odds".
     ratio: str | None = None
@@ -57,6 +59,7 @@ class Block:
 
     @classmethod
     def of(cls, j: int, p: Parameter) -> Self:
+        """The block of the family's parameter ``j``."""
         return cls(
             p.name.rstrip("_") + "_",
             j,
@@ -141,7 +144,7 @@ class Proportional(Effect):
 
 def vanishing(name: str, note: str) -> Parameter:
     """The declaration of an effect's own parameter, at whose edge of 0 the effect is gone."""
-    return Parameter(name, "log", 0.0, False, None, 0.0, note, np.inf)
+    return Parameter(name, "log", edge=0.0, edge_note=note)
 
 
 @dataclass(frozen=True)
@@ -231,6 +234,7 @@ class Model:
 
     @property
     def first(self) -> Block:
+        """The block that takes the covariates by default."""
         return next(iter(self.blocks.values()))
 
     @cached_property
@@ -245,6 +249,7 @@ class Model:
 
     @property
     def features(self) -> set[str]:
+        """What a use of the fit must know of; see `igsurv.features`."""
         return {feature for effect in self.effects for feature in effect.features}
 
     @cached_property
@@ -298,6 +303,7 @@ class Model:
         return links
 
     def _member(self, links: list[Array]) -> Distribution:
+        """A parameter at its edge takes that value, whatever its link."""
         at_edge = self.edges + self.pinned
         pairs = enumerate(zip(self.parameters, links, strict=True))
         return self.family.with_parameters(

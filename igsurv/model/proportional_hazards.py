@@ -9,17 +9,31 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
 from igsurv.model.model import Block, Model, Predicted, Proportional
-from igsurv.special.elementary import log_sev_cdf
+from igsurv.special.elementary import LOG_EPSILON, log_sev_cdf
 
 
 def log_cumulative_hazard(dist: Distribution, t: Array) -> Array:
     """The log cumulative hazard in traceable code, also where the CDF underflows."""
     log_cdf = dist.log_cdf(t)
-    early = log_cdf < -36
+    early = log_cdf < LOG_EPSILON  # where the two are equal
     return anp.where(early, log_cdf, anp.log(-anp.where(early, -1.0, dist.log_survival(t))))
 
 
-class ProportionalHazards(Distribution):
+class FromHazard(Distribution):
+    """A distribution whose density is made from another's hazard."""
+
+    @quiet
+    def logpdf(self, t: Array) -> Array:
+        """Its survivors may outlast the range in which the other can write its `log_hazard`."""
+        direct = super().logpdf(t)
+        if not np.isnan(direct).any():
+            return direct
+        log_survival = self.logsf(t)
+        late = np.where(log_survival == -np.inf, -np.inf, np.log(self.hazard(t)) + log_survival)
+        return np.where(np.isnan(direct), late, direct)
+
+
+class ProportionalHazards(FromHazard):
     """The distribution with hazard ``exp(log_ratio) * baseline.hazard(t)``."""
 
     baseline: Distribution
@@ -44,15 +58,6 @@ class ProportionalHazards(Distribution):
 
     def log_never_fails(self) -> Array:
         return np.exp(self.log_ratio) * self.baseline.log_never_fails()
-
-    @quiet
-    def logpdf(self, t: Array) -> Array:
-        log_survival = self.logsf(t)
-        direct = super().logpdf(t)
-        if not np.isnan(direct).any():
-            return direct
-        late = np.where(log_survival == -np.inf, -np.inf, np.log(self.hazard(t)) + log_survival)
-        return np.where(np.isnan(direct), late, direct)
 
     @quiet
     def hazard_derivative(self, t: Array) -> Array:

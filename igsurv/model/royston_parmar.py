@@ -1,56 +1,28 @@
 """Royston and Parmar's models: a transform of survival is a spline in log time, plus a predictor."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import autograd.numpy as anp
 import numpy as np
-from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
+from igsurv.distributions.machinery.numerical import limit_by_power
 from igsurv.distributions.machinery.record import Parameter
-from igsurv.distributions.weibull import limit_by_power
 from igsurv.frames.data import Source
 from igsurv.frames.knots import place_knots
 from igsurv.model.model import Block, Effect, Model, Predicted
-from igsurv.special.elementary import log1mexp, log_sev_cdf, softplus
-from igsurv.special.normal import log_normal_hazard, log_normal_sf
 from igsurv.special.roots import solve_increasing
 from igsurv.special.spline import RisingSpline
+from igsurv.special.standard import LOGISTIC, NORMAL, SEV
 
 _BETWEEN_KNOTS = 4  # points at which the basis is sampled: enough for a cubic
-
-
-class _Law(NamedTuple):
-    """The standard law of the spline's value at failure, and its standard deviation."""
-
-    log_survival: Callable[[Array], Array]
-    log_cdf: Callable[[Array], Array]
-    log_hazard: Callable[[Array], Array]
-    at_hazard: Callable[[Array], Array]
-    spread: float
-
-
-SCALES = {
-    "hazard": _Law(lambda z: -anp.exp(z), log_sev_cdf, lambda z: z, np.log, np.pi / np.sqrt(6)),
-    "odds": _Law(
-        lambda z: -softplus(z),
-        lambda z: -softplus(-z),
-        lambda z: -softplus(-z),
-        lambda hazard: hazard + log1mexp(-hazard),
-        np.pi / np.sqrt(3),
-    ),
-    "normal": _Law(
-        log_normal_sf,
-        lambda z: log_normal_sf(-z),
-        log_normal_hazard,
-        lambda hazard: -special.ndtri_exp(-hazard),
-        1.0,
-    ),
-}
+_SAME_KNOT = 1e-12  # in log time: a smaller gap is rounding
+# The law of the spline's value at failure.
+SCALES = {"hazard": SEV, "odds": LOGISTIC, "normal": NORMAL}
 
 
 class RoystonParmar(Distribution):
@@ -67,7 +39,7 @@ class RoystonParmar(Distribution):
 
     def parameter_items(self) -> Iterator[tuple[Parameter, Array]]:
         for j, value in enumerate(self.gammas):
-            yield Parameter(f"gamma{j}", "identity", 0.0, False, None, None, "", np.inf), value
+            yield Parameter(f"gamma{j}"), value
 
     def _rebuild(self, values: Iterator[Array]) -> Self:
         gammas = tuple(next(values) for _ in self.gammas)
@@ -81,7 +53,9 @@ class RoystonParmar(Distribution):
             return False
         # Without interior knots it is a line, whatever the boundary.
         theirs = other.spline.knots if len(other.gammas) > 2 else ()
-        return all(np.isclose(knot, self.spline.knots, rtol=0, atol=1e-12).any() for knot in theirs)
+        return all(
+            np.isclose(knot, self.spline.knots, rtol=0, atol=_SAME_KNOT).any() for knot in theirs
+        )
 
     def _value(self, x: Array) -> Array:
         return self.gammas[0] + self.spline.value(x, self.gammas[1:])
@@ -111,7 +85,7 @@ class RoystonParmar(Distribution):
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         law = SCALES[self.scale]
-        slope = law.spread / spread
+        slope = law.sd / spread
         line = [law.at_hazard(np.log(2)) - slope * np.log(median), slope]
         return [self.with_parameters(line + [0.0] * (len(self.gammas) - 2))]
 

@@ -9,9 +9,11 @@ from igsurv.autodiff.primitive import tabled
 # The terms are log-concave, with a variance below their mode. Those further from it than so many
 # standard deviations, and so many terms more, add less than 1e-17.
 _DEVIATIONS, _MARGIN = 9, 12
+_LARGEST_LOG = 300  # of x: the mode has long been the last term, and n**2 x stays finite
 
 
 def _log_factorial(k: Array) -> Array:
+    """From a table, where that has fewer entries than ``k``."""
     if k.max() < k.size:
         return special.gammaln(np.arange(k.max() + 1) + 1.0)[k]
     return special.gammaln(k + 1.0)
@@ -26,12 +28,14 @@ def log_bessel_polynomial(order: int, degree: Array, log_x: Array) -> list[Array
     """
     shape = np.broadcast_shapes(degree.shape, log_x.shape)
     n, log_half = (np.broadcast_to(x, shape).ravel() for x in (degree, log_x - np.log(2)))
-    product = np.nan_to_num(n * 2 * np.exp(np.minimum(log_half, 300)))
-    mode = np.floor(n * product / (1 + np.hypot(1, product)))
+    # The ratio of successive terms is about (n**2 - k**2) x / (2 k), which is 1 at the mode.
+    nx = np.nan_to_num(n * 2 * np.exp(np.minimum(log_half, _LARGEST_LOG)))
+    mode = np.floor(n * nx / (1 + np.hypot(1, nx)))
     reach = np.ceil(_DEVIATIONS * np.sqrt(mode) + _MARGIN)
     n, mode, reach = n.astype(int), mode.astype(int), reach.astype(int)
     low = np.maximum(mode - reach, 0)
     count = np.minimum(mode + reach, n) + 1 - low
+    # The terms of all the sums lie end to end, each with the number of the sum that owns it.
     first, owner = np.cumsum(count) - count, np.repeat(np.arange(len(n)), count)
     k = np.arange(len(owner)) + (low - first)[owner]
     above, below = n[owner] + k, n[owner] - k
@@ -43,12 +47,6 @@ def log_bessel_polynomial(order: int, degree: Array, log_x: Array) -> list[Array
     if order == 0:
         return [value]
     mean, square = (np.bincount(owner, terms * x) / total for x in (gap, gap * gap))
-    none = np.zeros(shape)
-    return [
-        value,
-        none,
-        (mode + mean).reshape(shape),
-        none,
-        none,
-        (square - mean**2).reshape(shape),
-    ]
+    slope, curvature = (mode + mean).reshape(shape), (square - mean**2).reshape(shape)
+    zero = np.zeros(shape)
+    return [value, zero, slope, zero, zero, curvature]

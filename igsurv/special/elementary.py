@@ -1,7 +1,12 @@
-"""Elementary functions whose obvious formulas cancel or overflow."""
+"""Elementary functions whose obvious formulas cancel or overflow.
+
+Where a formula cancels near 0, a power series takes over. Just beyond each series' radius, the
+formula keeps about 12 digits or more, and its second derivative 9.
+"""
 
 import math
 
+import autograd.numpy as anp
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
@@ -10,9 +15,13 @@ from igsurv.arrays import Array
 from igsurv.autodiff.primitive import complement, tabled
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+# Below this log, a number is lost in rounding beside 1.
+LOG_EPSILON = -36
+_LARGEST_LOG = 700  # the exponential of a little more overflows
 
 
 def _with_derivatives(coefficients: list[float]) -> list[Array]:
+    """A power series and its first two derivatives, highest power first for Horner's rule."""
     return [polynomial.polyder(coefficients, order)[::-1] for order in range(3)]
 
 
@@ -41,6 +50,14 @@ def log1mexp(order: int, x: Array) -> list[Array]:
     return complement([x, 1.0, 0.0][: order + 1], 1)
 
 
+def log1mexp_where(chosen: Array, x: Array, otherwise: Array) -> Array:
+    """`log1mexp` of x where ``chosen``, and ``otherwise`` elsewhere, in traceable code.
+
+    Elsewhere x may be 0, and the infinite derivative there must not reach the result.
+    """
+    return anp.where(chosen, log1mexp(anp.where(chosen, x, -1.0)), otherwise)
+
+
 @tabled
 def softplus(order: int, x: Array) -> list[Array]:
     """log(1 + exp(x))."""
@@ -66,14 +83,15 @@ def log_add(order: int, x: Array, y: Array) -> list[Array]:
 @tabled
 def log_sev_cdf(order: int, z: Array) -> list[Array]:
     """log(1 - exp(-exp(z))): the log CDF, given the log cumulative hazard."""
-    hazard = np.exp(np.minimum(z, 700))
-    value = np.where(z < -36, z, log1mexp(-hazard))
+    hazard = np.exp(np.minimum(z, _LARGEST_LOG))
+    value = np.where(z < LOG_EPSILON, z, log1mexp(-hazard))
     if order == 0:
         return [value]
     slope = 1 / special.exprel(hazard)
     return [value, slope, slope * (1 - hazard - slope)]
 
 
+_EXP_RADIUS = 0.25
 _EXP_SERIES = _with_derivatives([1 / math.factorial(k + 2) for k in range(12)])
 
 
@@ -87,7 +105,7 @@ def exp_remainder(order: int, x: Array) -> list[Array]:
         rows.append(rows[0] + (1 - 2 * rows[0]) * inverse)
     if order == 2:
         rows.append(rows[1] - (rows[1] * 3 - rows[0]) * inverse)
-    return _patch(rows, np.abs(x) < 0.25, x, _EXP_SERIES)
+    return _patch(rows, np.abs(x) < _EXP_RADIUS, x, _EXP_SERIES)
 
 
 _LOG_EXPREL_SERIES = _with_derivatives(
@@ -103,9 +121,10 @@ def log_exprel(order: int, x: Array) -> list[Array]:
     rows = [np.maximum(x, 0) + np.log(share) - np.log(size)]
     if order:
         rows += [-1 / np.expm1(-x) - 1 / x, 1 / size / size - np.exp(-size) / share**2]
-    return _patch(rows, size < 0.25, x, _LOG_EXPREL_SERIES)
+    return _patch(rows, size < _EXP_RADIUS, x, _LOG_EXPREL_SERIES)
 
 
+_LOG_RADIUS = 0.02
 _LOG_SERIES = _with_derivatives([(-1) ** k / (k + 1) for k in range(10)])
 
 
@@ -118,9 +137,10 @@ def log1p_ratio(order: int, x: Array) -> list[Array]:
         slope = 1 / (1 + x)
         rows.append((slope - rows[0]) * inverse)
         rows.append((-slope * slope - 2 * rows[1]) * inverse)
-    return _patch(rows, np.abs(x) < 0.02, x, _LOG_SERIES)
+    return _patch(rows, np.abs(x) < _LOG_RADIUS, x, _LOG_SERIES)
 
 
+_STIRLING_RADIUS = 0.08
 _STIRLING_SERIES = _with_derivatives(
     [0.0] + [b / (k * (k - 1)) for k, b in enumerate(special.bernoulli(16)) if k > 1]
 )
@@ -135,4 +155,4 @@ def stirling_error(order: int, z: Array) -> list[Array]:
         first = special.digamma(x) - np.log(x) + z / 2
         second = special.zeta(2, x) - z - z * z / 2
         rows += [-first * x * x, (second * x + 2 * first) * x**3]
-    return _patch(rows, z < 0.08, z, _STIRLING_SERIES)
+    return _patch(rows, z < _STIRLING_RADIUS, z, _STIRLING_SERIES)

@@ -10,6 +10,19 @@ from igsurv.arrays import Array
 _DEGREE = 15
 _NODES = chebyshev.chebpts1(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_MOST_HALVINGS = 10
+_UNDERFLOW = -745  # the log of the smallest float
+# The error allowed in the log. Beyond a log of this size it grows as the square, since the tails
+# weigh little and their values are noisier.
+_TOLERANCE, _TAIL = 2e-9, 30
+_ROUGH = 1e-3  # the relative error allowed in a log that has yet to rise above underflow
+
+
+def _is_resolved(series: Array, top: Array) -> Array:
+    """Whether each piece's last two terms are small, given the series of the log and its highest value."""
+    early = (top < _UNDERFLOW) & (series[:, 1] > 0)
+    allowed = np.where(early, _ROUGH * np.abs(top), _TOLERANCE * (1 + (top / _TAIL) ** 2))
+    return ~(np.abs(series[:, -2:]).max(axis=1) > allowed)
 
 
 class Piecewise:
@@ -31,17 +44,11 @@ class Piecewise:
         starts = self._edges[self._built : panels]
         halves = np.diff(self._edges[self._built : panels + 1]) / 2
         kept = [] if self._series is None else [(self._starts, self._halves, self._series)]
-        for halvings in range(11):
+        for halvings in range(_MOST_HALVINGS + 1):
             x = starts[:, None] + halves[:, None] * (_NODES + 1)
             values = np.nan_to_num(self._f(x.ravel()), nan=0.0, neginf=-1e300).reshape(-1, *x.shape)
-            series, top = values @ _TO_SERIES, values[0].max(axis=1)
-            # Early on, below the smallest float, only the rough size matters.
-            allowed = np.where(
-                (top < -745) & (series[0, :, 1] > 0),
-                1e-3 * np.abs(top),
-                2e-9 * (1 + (top / 30) ** 2),
-            )
-            split = (np.abs(series[0, :, -2:]).max(axis=1) > allowed) & (halvings < 10)
+            series = values @ _TO_SERIES
+            split = ~_is_resolved(series[0], values[0].max(axis=1)) & (halvings < _MOST_HALVINGS)
             kept.append((starts[~split], halves[~split], series[:, ~split].transpose(2, 0, 1)))
             if not split.any():
                 break
@@ -59,6 +66,7 @@ class Piecewise:
         x = np.clip(x, self._edges[0], self._edges[-1])
         self._grow(np.max(x, initial=self._edges[0]))
         piece = np.maximum(np.searchsorted(self._starts, x) - 1, 0)
+        # Clenshaw's recurrence, with each point's own coefficients.
         twice = 2 * ((x - self._starts[piece]) / self._halves[piece] - 1)
         series, b1, b2 = self._series[:, :lines], 0.0, 0.0
         for coefficients in series[:0:-1]:

@@ -15,14 +15,20 @@ from igsurv.arrays import Array
 _X, _W = legendre.leggauss(16)
 # The last two Legendre coefficients of a piece; the rule's error is about their square.
 _ROUGHNESS = (legendre.legvander(_X, 15)[:, 14:] * _W[:, None]) * 15
-_TOLERANCE = np.log(1e-8)
+_LOG_TOLERANCE = np.log(1e-8)  # of that roughness, as a share of the integral
+_ROUNDING = 1e-13  # of a log integrand, as a share of it: noise that no refinement removes
 _MOST_HALVINGS = 30
+_MOST_SPLITS = 64  # at once, for each panel: an integrand that needs more is noisy all over
 _NEGLIGIBLE = 1e-13  # a share of an integral
 
 
 @dataclass(frozen=True)
 class Integral:
-    """Accepted pieces: their nodes, and each node's share of the panel that it lies in."""
+    """The log integral over each panel, with a row for each integral; and the accepted pieces.
+
+    A panel lies between two edges, and is halved into pieces. Each piece has a line in the other
+    arrays: its row, its panel's flat position, its nodes, and each node's share of the panel.
+    """
 
     log_panels: Array
     rows: Array
@@ -55,6 +61,7 @@ class Integral:
 
 
 def _log_sums(panels: Array, logs: Array, size: int) -> Array:
+    """The log of the sum of ``exp(logs)`` in each of ``size`` panels."""
     top = np.full(size, -np.inf)
     np.maximum.at(top, panels, logs)
     top = np.where(np.isfinite(top), top, 0.0)
@@ -67,7 +74,7 @@ def integrate(
     """Integrate ``exp(log_f(x, rows))`` between consecutive ``edges``, one row per integral.
 
     ``log_f`` gets a 2-d ``x`` and a column of the rows that its lines belong to. Each row's total
-    is accurate, or with ``running`` each of its cumulative sums.
+    is accurate, or with ``running`` each of its cumulative sums. The rule is Gauss and Legendre's.
     """
     shape = (edges.shape[0], edges.shape[1] - 1)
     size = shape[0] * shape[1]
@@ -87,9 +94,9 @@ def integrate(
         totals = np.logaddexp(done, _log_sums(panel, piece, size)).reshape(shape)
         totals = np.logaddexp.accumulate(totals, axis=1)
         scale = totals.ravel()[panel] if running else totals[panel // shape[1], -1]
-        # A huge log carries rounding noise that no refinement removes.
-        split = (top + np.log(roughness) > scale + _TOLERANCE) & (roughness > 1e-13 * np.abs(top))
-        if halvings == _MOST_HALVINGS or split.sum() > 64 * size:
+        rough = top + np.log(roughness) > scale + _LOG_TOLERANCE
+        split = rough & (roughness > _ROUNDING * np.abs(top))
+        if halvings == _MOST_HALVINGS or split.sum() > _MOST_SPLITS * size:
             split[:] = False
         keep = ~split
         done = np.logaddexp(done, _log_sums(panel[keep], piece[keep], size))

@@ -17,6 +17,11 @@ from igsurv.autodiff.primitive import entry, layout
 _FEW = 8  # rows: as many as a recording is made and checked on
 
 
+def _stacked(columns: list[Array], x: Array) -> Array:
+    """Columns of the basis, some of them constants, as one array with a line like ``x`` for each."""
+    return np.array(np.broadcast_arrays(*columns, x))[:-1]
+
+
 @dataclass(frozen=True)
 class RisingSpline:
     """``knots`` ascend, and include the two at the boundary. A coefficient may be an array."""
@@ -39,15 +44,13 @@ class RisingSpline:
         return [1.0, *(3 * b for b in self._cubics(anp.minimum(x, self.knots[-1]), 2))]
 
     def basis(self, x: Array) -> list[Array]:
-        # Beyond the last knot the cubes would cancel.
+        """The columns at x. Beyond the last knot they are written as lines, since the cubes would cancel."""
         within = np.minimum(x, self.knots[-1])
-        ends = self._end_slopes[1:]
-        return [
-            x,
-            *(b + s * (x - within) for b, s in zip(self._cubics(within, 3), ends, strict=True)),
-        ]
+        pairs = zip(self._cubics(within, 3), self._end_slopes[1:], strict=True)
+        return [x, *(cubic + slope * (x - within) for cubic, slope in pairs)]
 
     def _bends(self, x: Array) -> list[Array]:
+        """The second derivatives of the basis."""
         return [0.0, *(6 * b for b in self._cubics(np.minimum(x, self.knots[-1]), 1))]
 
     @cached_property
@@ -58,17 +61,18 @@ class RisingSpline:
     def _quadratics(self) -> Array:
         """Each column's slope as c + b y + a y**2, for y from 0 to 1 between two knots."""
         knots = np.array(self.knots)
-        slope, bend = (
-            np.array(np.broadcast_arrays(*f(knots), knots))[:-1] for f in (self.slopes, self._bends)
-        )
+        slope, bend = _stacked(self.slopes(knots), knots), _stacked(self._bends(knots), knots)
         width = np.diff(knots)
-        return np.array([slope[:, :-1], bend[:, :-1] * width, np.diff(bend) * width / 2]).transpose(
-            0, 2, 1
-        )
+        c, b, a = slope[:, :-1], bend[:, :-1] * width, np.diff(bend) * width / 2
+        return np.array([c, b, a]).transpose(0, 2, 1)
 
     def slope(self, x: Array, coefficients: tuple[Array, ...]) -> Array:
         """The slope of the plain spline, which may be negative, in traceable code."""
         return sum(g * s for g, s in zip(coefficients, self.slopes(x), strict=True))
+
+    def _bend(self, x: Array, coefficients: Array) -> Array:
+        """The second derivative of the plain spline."""
+        return sum(g * b for g, b in zip(coefficients, self._bends(x), strict=True))
 
     def least_slope(self, coefficients: Array) -> Array:
         """Of the plain spline, for each column of a matrix of coefficients."""
@@ -82,6 +86,7 @@ class RisingSpline:
         Both have a column for each of a matrix of coefficients. Some pieces are empty.
         """
         c, b, a = self._quadratics @ coefficients
+        # The form of the quadratic formula that does not cancel.
         q = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
         roots = np.sort(np.clip(np.nan_to_num([q / a, c / q]), 0, 1), axis=0)
         knots = np.array(self.knots)[:, None]
@@ -91,9 +96,8 @@ class RisingSpline:
             [-np.inf * ends, *inner.transpose(1, 0, 2), knots[-1] * ends, np.inf * ends]
         )
         middle = np.clip(cuts[:-1] / 2 + cuts[1:] / 2, knots[0], knots[-1])
-        return cuts, (self.slope(middle, tuple(coefficients)) + 0 * middle < 0) & (
-            cuts[1:] > cuts[:-1]
-        )
+        falls = self.slope(middle, tuple(coefficients)) < 0
+        return cuts, falls & (cuts[1:] > cuts[:-1])
 
     def _levelled(self, x: Array, coefficients: Array, order: int) -> tuple[Array, Array]:
         """What the falling pieces take from the basis at x, and what their moving ends add to the Hessian."""
@@ -106,16 +110,15 @@ class RisingSpline:
             for total, end, begin in zip(lost, reached, self.basis(start), strict=True):
                 total += falls[i] * (end - begin)
         if order == 2:
+            # A root of the slope moves with the coefficients, by minus the basis' slopes over the bend.
             state = falls[0]
             for i in range(1, len(falls)):
                 turns = (falls[i] != state) & (cuts[i + 1] > cuts[i])
                 if turns.any():
                     state, root = state ^ turns, cuts[i]
-                    slopes = np.array(np.broadcast_arrays(*self.slopes(root), root))[:-1]
-                    bend = sum(g * b for g, b in zip(coefficients, self._bends(root), strict=True))
-                    weight = np.where(
-                        turns & (root < x) & (bend != 0), 1 / np.abs(bend + 0 * root), 0.0
-                    )
+                    slopes, bend = _stacked(self.slopes(root), root), self._bend(root, coefficients)
+                    passed = turns & (root < x) & (bend != 0)
+                    weight = np.where(passed, 1 / np.abs(bend + 0 * root), 0.0)
                     hessian += slopes[:, None] * slopes * weight
         return lost, hessian
 
@@ -128,6 +131,7 @@ class RisingSpline:
         )
 
     def table(self, order: int, x: Array, *coefficients: Array) -> list[Array]:
+        """The value and its derivatives, in x and then the coefficients; see `autodiff.primitive`."""
         size, given = len(coefficients), np.array(np.broadcast_arrays(*coefficients))
         basis: Array = self.basis(x)
         hessian = np.zeros((size, size))
@@ -149,7 +153,7 @@ class RisingSpline:
         slope = self.slope(x, coefficients)
         table = [value, np.maximum(slope, 0.0), *basis]
         if order == 2:
-            bend = sum(g * b for g, b in zip(coefficients, self._bends(x), strict=True))
+            bend = self._bend(x, coefficients)
             table += [(slope > 0) * line for line in (bend, *self.slopes(x))]
             table += [hessian[index] for index in layout(size)[1 + size :]]
         return table
@@ -165,6 +169,5 @@ def _remembered(
 ) -> list[Array]:
     """Plain autograd asks for one entry at a time, and so for the same table hundreds of times."""
     table = spline.table(order, *(np.frombuffer(data).reshape(shape) for shape, data in args))
-    return [
-        np.broadcast_to(line, np.shape(line)) for line in table
-    ]  # read-only, as they are shared
+    # Read-only views, as they are shared.
+    return [np.broadcast_to(line, np.shape(line)) for line in table]

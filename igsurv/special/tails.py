@@ -20,14 +20,21 @@ from igsurv.special.interpolation import TO_SERIES, interpolate
 
 # The integrand is followed until it has fallen by this much, in logs.
 _DROP = 42.0
-_SEARCH = np.linspace(0, 1, 11)[1:-1]
-_BATCH = 256
+_SEARCH = np.linspace(0, 1, 11)[1:-1]  # where that fall is looked for, as shares of a range
+_LEAST_RATE = 0.01  # nearer to the normal limit there is no knee to resolve
+_SHORT = 1e-4  # a range of integration for which a difference of asinh would cancel
+_NODES_PER_UNIT, _FEWEST_UNITS, _MOST_UNITS = 8, 4, 32  # of asinh: so 32 to 256 nodes
+_OVERFLOWING = -1e300  # a kernel so low that it is the log of the tail too
+_BATCH = 256  # points whose nodes are held at once
+# An interpolant's last terms, relative to the table: for the value, and for its derivatives.
+_VALUE_TOLERANCE, _SLOPE_TOLERANCE = 1e-13, 1e-10
 _FEWEST_SHARED = 62  # points on one side: fewer would not repay the nodes of an interpolant
 _FEWEST_IN_GROUP = 400  # points with the same shapes among others, which repay a call of their own
 
 
 @cache
 def _rule(size: int) -> tuple[Array, Array]:
+    """Gauss and Legendre's nodes and weights on [0, 1]."""
     x, w = legendre.leggauss(size)
     return (x + 1) / 2, w / 2
 
@@ -43,24 +50,25 @@ class _Tails:
 
     @staticmethod
     def _geometry(q: Array, p: Array = 0.0) -> tuple[Array, Array, Array]:
-        """The density's knee, the knee's width, and the sum of the rates."""
+        """The knee at which the log density turns from one slope to the other, its width, and the rates' sum."""
         alpha, beta = log_f.rates(q, p)
         delta = alpha + beta
         knee = (np.log1p(delta * alpha) - np.log1p(delta * beta)) / delta
-        return knee, 1 / np.maximum(delta, 0.01), delta
+        return knee, 1 / np.maximum(delta, _LEAST_RATE), delta
 
     def _length(
         self, w: Array, side: Array, height: Array, delta: Array, shapes: list[Array]
     ) -> Array:
         """How far to integrate. Concavity bounds it, and two grid searches close in."""
+        # A tail soon falls at 1 / delta or faster, and always faster than the chord from the mode.
         longest = np.fmin(45 * delta + 15, _DROP * np.abs(w / height))
+        # The log of how many times too long that bound can be.
         room = np.log(12 * (1 + delta**2) * (2 + np.minimum(delta * np.abs(w), 700)))
         for _ in range(2):
             trial = self._kernel[0](w + side * longest * np.exp(-room * _SEARCH), *shapes)[0]
             room = room * _SEARCH[0]
-            longest = longest * np.exp(
-                -room * np.sum(trial < height - _DROP, axis=1, keepdims=True)
-            )
+            too_long = np.sum(trial < height - _DROP, axis=1, keepdims=True)
+            longest = longest * np.exp(-room * too_long)
         return longest
 
     def _integrate(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
@@ -72,17 +80,18 @@ class _Tails:
         x = (w - knee) / width
         start, stretch = np.arcsinh(x), np.hypot(1, x)
         span = np.where(
-            np.abs(length) < 1e-4 * stretch, length / stretch, np.arcsinh(x + length) - start
+            np.abs(length) < _SHORT * stretch, length / stretch, np.arcsinh(x + length) - start
         )
-        nodes, weights = _rule(8 * int(np.ceil(4 + min(np.nan_to_num(np.abs(span)).max(), 28))))
+        units = min(_FEWEST_UNITS + np.nan_to_num(np.abs(span)).max(), _MOST_UNITS)
+        nodes, weights = _rule(_NODES_PER_UNIT * int(np.ceil(units)))
         v = span * nodes
+        # The product is sinh(start + v) - sinh(start), without cancellation.
         rows = self._kernel[order](w + 2 * width * np.cosh(start + v / 2) * np.sinh(v / 2), *shapes)
         top = rows[0].max(axis=1, keepdims=True)
         mass = np.exp(rows[0] - top) * np.cosh(start + v) * weights
         total = mass.sum(axis=1, keepdims=True)
-        table = [
-            np.where(height > -1e300, top + np.log(total * np.abs(span) * width), height)[:, 0]
-        ]
+        log_area = top + np.log(total * np.abs(span) * width)
+        table = [np.where(height > _OVERFLOWING, log_area, height)[:, 0]]
         mass /= total
         indices = layout(1 + len(shapes), order)[1:]
         for index, row in zip(indices, rows[1:], strict=True):
@@ -94,6 +103,7 @@ class _Tails:
         return np.array(table)
 
     def _direct(self, order: int, w: Array, side: Array, shapes: list[Array]) -> Array:
+        """Integrate from every point."""
         table = np.empty((len(layout(1 + len(shapes), order)), len(w)))
         for start in range(0, len(w), _BATCH):
             rows = slice(start, start + _BATCH)
@@ -117,7 +127,8 @@ class _Tails:
             error = last / (1 + least)
             # Coefficients that have stopped falling are the table's own rounding.
             stalled = np.abs(series[..., -12:]).max(axis=2) < 10 * last
-            return series, (error[0] < 1e-13) & ((error < 1e-10) | stalled).all(axis=0)
+            smooth = ((error < _SLOPE_TOLERANCE) | stalled).all(axis=0)
+            return series, (error[0] < _VALUE_TOLERANCE) & smooth
 
         v = np.arcsinh((w - knee) / width)
         table = np.zeros((len(layout(1 + len(shapes), order)), len(w)))

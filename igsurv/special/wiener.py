@@ -51,6 +51,7 @@ def _bracket(order: int, m: Array, h: Array) -> tuple[Array, list[Array]]:
 
 
 def _add_density(rows: list[Array], a: Array, sign: float) -> list[Array]:
+    """Add the table of log phi(a), for a = m - h, or with a negative sign take it away."""
     terms = [log_normal_pdf(a), -a, a, -1.0, 1.0, -1.0]
     return [row + term if sign > 0 else row - term for row, term in zip(rows, terms, strict=False)]
 
@@ -70,6 +71,7 @@ def _ratio(order: int, m: Array, h: Array) -> list[Array]:
 def _flat(
     table: Callable[..., list[Array]], order: int, m: Array, h: Array, *rest: bool
 ) -> list[Array]:
+    """Apply a table of 1-d arguments to any shape."""
     m, h = np.broadcast_arrays(m, h)
     return [row.reshape(m.shape) for row in table(order, m.ravel(), h.ravel(), *rest)]
 

@@ -14,7 +14,10 @@ from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.errors import require_choice
 
+# The mixing law's cumulative hazards at the quadrature's edges. The two in `_BULK` hold 90% of it.
 _LEVELS = np.array([1e-250, 1e-30, 1e-6, 0.05, 3, 30, 700])
+_BULK = (3, 4)
+_REACH = 150  # in logs beyond the bulk, so that the square of a value stays finite
 
 
 class Compound(ContinuousMixture):
@@ -59,6 +62,7 @@ class Compound(ContinuousMixture):
         super().__post_init__()
 
     def parameter_items(self) -> Iterator[tuple[Parameter, Array]]:
+        """The mixing law's take the place of the random one, and share its unit."""
         power = 0.0
         for p, value in self.dist.parameter_items():
             if p.name == self.random:
@@ -75,6 +79,7 @@ class Compound(ContinuousMixture):
         return self.unchecked(**vars(self) | {"dist": dist, "mixing": self.mixing._rebuild(values)})
 
     def _at(self, s: Array) -> tuple[Array, Distribution]:
+        # s is the log of the value that is drawn.
         log_value = -s if self.reciprocal else s
         values = [
             (log_value if p.log_time else anp.exp(log_value)) if p.name == self.random else v
@@ -84,7 +89,8 @@ class Compound(ContinuousMixture):
 
     def _edges(self) -> Array:
         edges = np.log(landmarks(self.mixing, _LEVELS))
-        return np.clip(edges, edges[:, [3]] - 150, edges[:, [4]] + 150)
+        low, high = (edges[:, [j]] for j in _BULK)
+        return np.clip(edges, low - _REACH, high + _REACH)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         """The given values, rescaled in time."""

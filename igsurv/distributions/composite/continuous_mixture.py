@@ -14,14 +14,28 @@ from igsurv.distributions.machinery.numerical import in_batches, log_power_tail
 from igsurv.special.quadrature import Integral, integrate
 
 _OPPOSITE = {"log_survival": "log_cdf", "log_cdf": "log_survival"}
-_ROWS = 256
+_ROWS = 256  # times whose nodes are held at once
 _Integrand = Callable[[Array, Array], Array]
 _NEGLIGIBLE = -28.0  # the log of an integrand's share of its integral: about 1e-12
 _FAR_EDGES = np.linspace(-705, 705, 31)  # as far as a float holds the exponential of s
 # Below this log, a peak can be too narrow for the quadrature to find. Each zoom is eightfold.
 _HUGE, _ZOOMS = -1e7, 14
+_ZOOM_POINTS = 17
 _AROUND_PEAK = np.outer([-1, 1], 10.0 ** -np.arange(0, 11, 2)).ravel()
-_BOTH_WAYS = (0, -1), (-1, 0)
+# Shares of an integral: a piece with less needs no derivatives, and at a node with less they may overflow.
+_LEAST_PIECE, _LEAST_NODE = 1e-14, 1e-50
+_NEARLY_ALL = -1e-3  # the log of a tail whose complement would lose three digits
+
+
+def _beyond_edges(log_f: _Integrand, edges: Array) -> list[Array]:
+    """The log integrals below the first edge and above the last."""
+    first, last = edges[:, 0], edges[:, -1]
+    return [log_power_tail(log_f, first, last), log_power_tail(log_f, last, first)]
+
+
+def _more_edges(edges: Array, chosen: Array, more: Array) -> Array:
+    """Add edges to the chosen rows, and empty panels to the others."""
+    return np.sort(np.hstack([edges, np.where(chosen[:, None], more, edges[:, :1])]), axis=1)
 
 
 def _peak(log_f: _Integrand, edges: Array) -> Array:
@@ -31,7 +45,7 @@ def _peak(log_f: _Integrand, edges: Array) -> Array:
         best = np.take_along_axis(grid, log_f(grid, rows).argmax(axis=1)[:, None], axis=1)
         low = np.where(grid < best, grid, grid[:, :1]).max(axis=1)
         high = np.where(grid > best, grid, grid[:, -1:]).min(axis=1)
-        grid = np.linspace(low, high, 17, axis=1)
+        grid = np.linspace(low, high, _ZOOM_POINTS, axis=1)
     return best
 
 
@@ -42,6 +56,7 @@ def _integral(log_f: _Integrand, edges: Array, wanted: Array) -> tuple[Integral,
     """
 
     def cut_off(edges: Array, integral: Integral) -> Array:
+        """Whether the integrand still matters at the first edge, and at the last."""
         at_ends = log_f(edges[:, [0, -1]], np.arange(len(edges))[:, None]).T
         return (at_ends > -np.inf) & (at_ends >= integral.log_total + _NEGLIGIBLE)
 
@@ -50,17 +65,14 @@ def _integral(log_f: _Integrand, edges: Array, wanted: Array) -> tuple[Integral,
     extreme = wanted & (cut_off(edges, integral).any(axis=0) | (total < _HUGE))
     if not extreme.any():
         return integral, total
-    edges = np.sort(
-        np.hstack([edges, np.where(extreme[:, None], _FAR_EDGES, edges[:, :1])]), axis=1
-    )
+    edges = _more_edges(edges, extreme, _FAR_EDGES)
     around = np.clip(_peak(log_f, edges) + _AROUND_PEAK, edges[:, :1], edges[:, -1:])
-    edges = np.sort(np.hstack([edges, np.where(extreme[:, None], around, edges[:, :1])]), axis=1)
+    edges = _more_edges(edges, extreme, around)
     integral = integrate(log_f, edges)
-    tails: Array = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in _BOTH_WAYS]
     # Beside a huge log, the fall of the mixing law is lost in rounding, and an end looks level.
     ends, rows = edges[:, [0, -1]], np.arange(len(edges))[:, None]
     level = (log_f(ends, rows) == log_f(ends + np.array([1, -1]), rows)).T
-    tails = np.where(cut_off(edges, integral) & ~level, tails, -np.inf)
+    tails = np.where(cut_off(edges, integral) & ~level, _beyond_edges(log_f, edges), -np.inf)
     total = reduce(np.logaddexp, tails, integral.log_total)
     return integral, np.where(total < np.inf, total, np.nan)
 
@@ -99,12 +111,13 @@ class _Table:
             # Huge logs round so much that the masses need not add up to 1.
             mass = integral.masses
             mass = mass / np.bincount(integral.rows[:, 0], mass.sum(axis=1), len(t))[integral.rows]
-            used = mass.sum(axis=1) > 1e-14
+            used = mass.sum(axis=1) > _LEAST_PIECE
             mass, owner = mass[used], integral.rows[used]
             rows = at(order, integral.nodes[used], owner)
+            # As `log_integral`, but summed within each piece first, which is quicker.
             for index, row in zip(layout(1 + len(values), order)[1:], rows[1:], strict=True):
                 term = row if len(index) == 1 else row + rows[1 + index[0]] * rows[1 + index[1]]
-                pieces = np.where(mass > 1e-50, mass * term, 0.0).sum(axis=1)
+                pieces = np.where(mass > _LEAST_NODE, mass * term, 0.0).sum(axis=1)
                 table.append(np.bincount(owner[:, 0], pieces, len(t)))
                 if len(index) == 1:
                     rows[1 + index[0]] = row - table[-1][owner]
@@ -112,7 +125,7 @@ class _Table:
 
     def _batch(self, order: int, t: Array, *values: Array) -> Array:
         table = self.direct(order, t, *values)
-        full: Array = np.flatnonzero(table[0] > -1e-3) if self._method in _OPPOSITE else []
+        full: Array = np.flatnonzero(table[0] > _NEARLY_ALL) if self._method in _OPPOSITE else []
         if len(full):  # close to 1, a tail is computed from the other
             other = _table(self._family, _OPPOSITE[self._method]).direct(
                 order, t[full], *(v[full] if np.ndim(v) else v for v in values)
@@ -171,17 +184,16 @@ class ContinuousMixture(Distribution):
     def log_cdf(self, t: Array) -> Array:
         return self._mixed("log_cdf", t)
 
-    def _log_mean_of(self, log_quantity: Callable[[Distribution], Array]) -> Array:
+    def log_moment(self, k: float) -> Array:
+        """The mean of the members' moments."""
+
         def compute(part: Self) -> Array:
             def log_f(s: Array, rows: Array) -> Array:
                 log_weight, member = part.take_members(rows)._at(s)
-                return np.where(log_weight > -np.inf, log_weight + log_quantity(member), -np.inf)
+                return np.where(log_weight > -np.inf, log_weight + member.log_moment(k), -np.inf)
 
             edges = part._edges() + np.zeros((max(part.batch_shape(), default=1), 1))
-            tails = [log_power_tail(log_f, edges[:, a], edges[:, b]) for a, b in _BOTH_WAYS]
+            tails = _beyond_edges(log_f, edges)
             return reduce(np.logaddexp, tails, integrate(log_f, edges).log_total)
 
         return in_batches(self, compute)
-
-    def log_moment(self, k: float) -> Array:
-        return self._log_mean_of(lambda member: member.log_moment(k))

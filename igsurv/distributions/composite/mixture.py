@@ -19,6 +19,12 @@ from igsurv.special.elementary import log_add
 _VANISHES = "One part of the mixture has no weight, so the data support a model without it."
 _NO_SHARE = 1e-8  # of the population: such a component is absent, whatever its shape
 _SAME_HAZARD = 1e-12  # a smaller relative difference is rounding error
+_UNDERFLOW = -800  # the log of a share of the survivors that is 0 as a float
+# A component has collapsed if its central 90% holds fewer distinct times than this, and is narrower
+# than so much of the data's in log time, or than two steps of their rounding.
+_CENTRAL = np.array([0.05, 0.95])
+_HANDFUL, _NARROW = 10, 0.05
+_SLACK = 1e-6  # by which a quantile may miss the time that it has narrowed onto
 
 
 class NeverFails(Distribution):
@@ -111,7 +117,7 @@ class Mixture(Distribution):
                 yield replace(p, name=name, ratio=ratio), value
         for i, weight in enumerate(self.weights):
             if i != self.reference:
-                odds = Parameter(f"odds_{i + 1}", "log", 0.0, False, None, 0.0, _VANISHES, np.inf)
+                odds = Parameter(f"odds_{i + 1}", "log", edge=0.0, edge_note=_VANISHES)
                 yield odds, weight / self.weights[self.reference]
 
     def _rebuild(self, values: Iterator[Array]) -> Self:
@@ -162,12 +168,13 @@ class Mixture(Distribution):
         # Measured from the best survivor, huge logs cancel exactly.
         gaps = [x - best for x in logs]
         rates = [
-            anp.where(gap > -800, gap + dist.log_hazard(t), dist.log_density(t) - best)
+            anp.where(gap > _UNDERFLOW, gap + dist.log_hazard(t), dist.log_density(t) - best)
             for gap, dist in zip(gaps, self.dists, strict=True)
         ]
         return self._blend(rates) - self._blend(gaps)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
+        # The components in their order, in reverse, and nearly on top of each other.
         places = np.linspace(-1, 1, len(self.dists))
         even = [1 / len(self.dists)] * len(self.dists)
         members: list[Distribution] = []
@@ -182,15 +189,16 @@ class Mixture(Distribution):
         These are the failure times and the bounds of failures. A component that has begun by
         ``last``, the end of observation, is judged by that part: the rest is extrapolation.
         """
-        overall = np.ptp(np.log(np.quantile(times, [0.05, 0.95])))
+        overall = np.ptp(np.log(np.quantile(times, _CENTRAL)))
         for dist, weight in zip(self.dists, self.weights, strict=True):
             if weight < _NO_SHARE or isinstance(dist, NeverFails):
                 continue
             seen = dist.cdf(last + step)
             judged = seen if weight * seen > _NO_SHARE else 1.0
-            low, high = dist.ppf(judged * np.array([0.05, 0.95]))
-            held = np.sum((times >= low * (1 - 1e-6) - step) & (times <= high * (1 + 1e-6) + step))
-            if held < 10 and (np.log(high / low) < 0.05 * overall or high - low < 2 * step):
+            low, high = dist.ppf(judged * _CENTRAL)
+            held = (times >= low * (1 - _SLACK) - step) & (times <= high * (1 + _SLACK) + step)
+            narrow = np.log(high / low) < _NARROW * overall or high - low < 2 * step
+            if narrow and held.sum() < _HANDFUL:
                 return True
         return False
 

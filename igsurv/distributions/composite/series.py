@@ -5,13 +5,12 @@ from dataclasses import replace
 from functools import reduce
 from typing import Self
 
-import autograd.numpy as anp
 import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import Parameter
-from igsurv.special.elementary import log1mexp, log_add
+from igsurv.special.elementary import log1mexp_where, log_add
 
 _MOSTLY_FAILED = -0.7  # a log survival: about log(1/2)
 
@@ -27,6 +26,7 @@ class Series(Distribution):
 
     @property
     def acting(self) -> list[Distribution]:
+        """Those that are not removed."""
         return [dist for i, dist in enumerate(self.dists) if i not in self.removed]
 
     @property
@@ -63,13 +63,13 @@ class Series(Distribution):
         return density
 
     def log_cdf(self, t: Array) -> Array:
+        """While it is small, a sum of positive terms: each fails where those before it have not."""
         first, *others = self.acting
         failed, survival = first.log_cdf(t), first.log_survival(t)
         for dist in others:
             failed = log_add(failed, survival + dist.log_cdf(t))
             survival = survival + dist.log_survival(t)
-        late = survival < _MOSTLY_FAILED
-        return anp.where(late, log1mexp(anp.where(late, survival, -1.0)), failed)
+        return log1mexp_where(survival < _MOSTLY_FAILED, survival, failed)
 
     def log_never_fails(self) -> Array:
         return sum(dist.log_never_fails() for dist in self.acting)

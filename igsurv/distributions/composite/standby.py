@@ -11,13 +11,14 @@ from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1mexp, softplus
 
-MOST_UNITS = 100
+_MOST_UNITS = 100
+_BEYOND_TABLES = -2000  # a log survival at which the density and the survival are both extrapolated
 
 
 def check_units(units: object) -> int:
-    """The number of units, if it is one."""
-    if not isinstance(units, int | np.integer) or not 1 <= units <= MOST_UNITS:
-        raise ValueError(f"units must be a whole number from 1 to {MOST_UNITS}; got {units!r}.")
+    """The number of units, which must be whole and within range."""
+    if not isinstance(units, int | np.integer) or not 1 <= units <= _MOST_UNITS:
+        raise ValueError(f"units must be a whole number from 1 to {_MOST_UNITS}; got {units!r}.")
     return int(units)
 
 
@@ -70,9 +71,10 @@ class StandbySystem(Distribution):
     def __post_init__(self) -> None:
         if isinstance(self.r, Distribution) and self.warm is None:
             vars(self).update(warm=self.r, r=None)
-        if (self.r is None) == (self.warm is None) and not (
-            self.warm is not None and np.all(self.r == 1)
-        ):
+        # With a warm distribution r is stored as 1, which a copy passes back in.
+        lacks_both = self.r is None and self.warm is None
+        has_both = self.r is not None and self.warm is not None and not np.all(self.r == 1)
+        if lacks_both or has_both:
             raise ValueError("Give either r or a warm distribution.")
         vars(self).update(r=1.0 if self.r is None else self.r, units=check_units(self.units))
         for part in (self.dist, *filter(None, [self.warm])):
@@ -118,10 +120,11 @@ class StandbySystem(Distribution):
     def log_hazard(self, t: Array) -> Array:
         log_survival = self.log_survival(t)
         value = self.log_density(t) - log_survival
-        if np.any(log_survival < -2000):
+        far = log_survival < _BEYOND_TABLES
+        if np.any(far):
             # There the log survival is a multiple of the unit's, and so is the hazard.
             multiple = np.nan_to_num(log_survival / self.dist.logsf(t), nan=1.0)
-            value = np.where(log_survival < -2000, np.log(multiple * self.dist.hazard(t)), value)
+            value = np.where(far, np.log(multiple * self.dist.hazard(t)), value)
         return value
 
     def log_never_fails(self) -> Array:

@@ -67,7 +67,8 @@ class Distribution(Record):
     def log_hazard(self, t: Array) -> Array:
         """The log hazard inside the support, in traceable code; NaN where it would be noise."""
         log_survival = self.log_survival(t)
-        return self.log_density(t) - log_survival + anp.where(log_survival < -1e8, np.nan, 0.0)
+        lost = anp.where(log_survival < numerical.HUGE_LOG, np.nan, 0.0)
+        return self.log_density(t) - log_survival + lost
 
     def starts(self, median: float, spread: float) -> Sequence["Distribution"]:
         """Rough members of the family with this median and standard deviation of log time."""
@@ -144,6 +145,7 @@ class Distribution(Record):
     def _on_support(
         self, inside: Callable[[Array], Array], t: Array, below: Array, above: Array
     ) -> Array:
+        """A ``log_*`` method at any times, given its values on either side of the support."""
         t = as_times(t)
         low, high = self.support_bounds()
         value = inside(np.where((t > low) & (t < high), t, np.nan))
@@ -153,9 +155,10 @@ class Distribution(Record):
         """Put the density's limit from the right at the start of the support."""
         low = self.support_bounds()[0]
         start = (as_times(t) == low) & np.isfinite(low)
-        return (
-            np.where(start, numerical.log_density_at_start(self), value) if start.any() else value
-        )
+        return np.where(start, self._log_density_at_start(), value) if start.any() else value
+
+    def _log_density_at_start(self) -> Array:
+        return numerical.limit_of_log(*map(self.log_density, numerical.next_to_start(self)))
 
     def time_at_hazard(self, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches any value, attainable or not."""
@@ -199,13 +202,14 @@ class Distribution(Record):
     @quiet
     def cumulative_hazard(self, t: Array) -> Array:
         """The cumulative hazard at times ``t``."""
-        return 0.0 - self.logsf(t)
+        return 0.0 - self.logsf(t)  # a plain minus would give -0.0
 
     @quiet
     def hazard(self, t: Array) -> Array:
         """The hazard (failure rate) at times ``t``."""
-        value = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, np.nan)
-        value, late = np.exp(self._at_start(t, value)), as_times(t) >= self.support_bounds()[1]
+        logs = self._on_support(lambda x: numerical.log_hazard(self, x), t, -np.inf, np.nan)
+        value = np.exp(self._at_start(t, logs))  # where survival is 1, so it is the density
+        late = as_times(t) >= self.support_bounds()[1]
         return np.where(late, self.hazard_limit(), value) if late.any() else value
 
     @quiet
@@ -257,6 +261,11 @@ class Distribution(Record):
             The shape of the result; by default that of the parameters.
         random_state : int or numpy.random.Generator, optional
             A seed or a generator.
+
+        Returns
+        -------
+        float or array
+            ``inf`` for a unit that never fails.
         """
         shape = self.batch_shape() if size is None else tuple(np.atleast_1d(size))
         if len(shape) < len(self.batch_shape()) or any(

@@ -11,7 +11,7 @@ from igsurv.errors import warn
 # Not a median of 1, where a wrong power of the scale would pass; nor round times, where knots lie.
 _MEDIAN = 3.7
 _TIMES = np.array([2.613, 3.707, 5.519])
-_STEP = 1e-5
+_STEP = 1e-5  # of a difference quotient in time
 # Loose enough for a difference quotient, or a formula that is a close approximation.
 _close = partial(np.allclose, rtol=1e-3, atol=1e-6)
 
@@ -94,7 +94,7 @@ def check_family(family: Distribution) -> None:
 
 
 @quiet
-def check_units(family: Distribution) -> None:
+def check_time_units(family: Distribution) -> None:
     """Refuse a family whose declared units do not say how it changes with the unit of time."""
     member, times = _typical(family, 1.0), np.array([0.6, 1.0, 1.7])
     if not np.allclose(

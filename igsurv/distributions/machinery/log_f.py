@@ -6,7 +6,7 @@ from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.weibull import limit_by_power
+from igsurv.distributions.machinery.numerical import limit_by_power
 from igsurv.special import log_f, tails
 from igsurv.special.roots import solve_increasing
 

@@ -11,8 +11,24 @@ from igsurv.autodiff.derivatives import Derivatives
 from igsurv.special.quadrature import integrate
 from igsurv.special.roots import solve_increasing
 
+# Below this log survival, subtracting it from the log density leaves under half the digits.
+HUGE_LOG = -1e8
+# How far an integral in log time goes from the median; and the logs of floats, with a little to spare.
+LOG_REACH, _LOG_LEAST, LOG_MOST = 300, -740, 709
+# The cumulative hazards between which moments are integrated, and the position of the median's.
 _LEVELS = np.array([1e-200, 1e-40, 1e-12, 1e-5, 0.02, 0.7, 4, 12, 30, 100, 500])
-_BATCH = 2048
+_MEDIAN = 5
+# The mode is sought among quantiles that are even in the logit, and a few far out.
+_MODE_LEVELS = np.logaddexp(0, np.r_[-200, -60, -25, np.linspace(-12, 12, 97), 25])
+_LAST_FAILURES = (
+    30  # a cumulative hazard whose survivors can still be told from a share that never fails
+)
+_TAIL_STEP = 1e-3  # over which a tail's decay is measured; also as a share of the range
+_LEAST_DECAY = 1e-8  # any slower is rounding, and the integral diverges
+_NARROW = 1e-4  # a squared coefficient of variation below which raw moments cancel
+_SETTLED = 1e-6  # a log that changes less between two far points has reached its limit
+_SAME_POWER = 1e-14  # a power of time that is 0 but for rounding
+_BATCH = 2048  # members whose nodes are held at once
 
 
 class Lifetime(Protocol):
@@ -51,8 +67,18 @@ def log_hazard(dist: Lifetime, t: Array) -> Array:
     return value
 
 
+def hazard_level(log_survival: Array, log_density: Array) -> tuple[Array, Array]:
+    """The asinh of the log cumulative hazard, and its slope in the variable that has this density.
+
+    It is nearly linear in log time in both tails, so Newton's method finds a quantile in a few steps.
+    """
+    y = np.log(0.0 - log_survival)
+    log_rate = np.where(log_survival > HUGE_LOG, log_density - log_survival, np.nan)
+    return np.arcsinh(y), np.exp(log_rate - y) / np.hypot(1, y)
+
+
 def inverse_cumulative_hazard(dist: Lifetime, hazard: Array) -> Array:
-    """Solve for log time on the asinh of the log cumulative hazard, which is nearly linear in it."""
+    """Solve `hazard_level` for the log of the time since the start of the support."""
     flat, shape, (target, start, low) = dist.flattened(
         np.log(hazard), dist.log_typical_time(), dist.support_bounds()[0]
     )
@@ -61,10 +87,8 @@ def inverse_cumulative_hazard(dist: Lifetime, hazard: Array) -> Array:
 
     def equation(x: Array, rows: Array) -> tuple[Array, Array]:
         part, t = flat.take_members(rows), offset[rows] + np.exp(x)
-        log_survival = part.logsf(t)
-        y = np.log(0.0 - log_survival)
-        rate = np.where(log_survival > -1e8, part.log_density(t) - log_survival, np.nan)
-        return np.arcsinh(y) - goal[rows], np.exp(x + rate - y) / np.hypot(1, y)
+        level, slope = hazard_level(part.logsf(t), x + part.log_density(t))
+        return level - goal[rows], slope
 
     times = np.full(target.shape, np.nan)
     times[wanted] = offset + np.exp(
@@ -80,7 +104,7 @@ def landmarks(dist: Lifetime, levels: Array, passed: Array = 0.0) -> Array:
     """
     column = dist.take_members((slice(None), None))
     never = np.exp(column.log_never_fails() + passed)
-    among = -np.log1p((1 - never) * np.expm1(-np.minimum(levels, 30)))
+    among = -np.log1p((1 - never) * np.expm1(-np.minimum(levels, _LAST_FAILURES)))
     return np.atleast_2d(column.time_at_hazard(passed + np.where(never > 0, among, levels)))
 
 
@@ -96,17 +120,18 @@ def in_batches(dist: Lifetime, compute: Callable[..., Array], *arrays: Array) ->
 
 def log_power_tail(log_f: Callable[[Array, Array], Array], end: Array, inside: Array) -> Array:
     """The log integral beyond ``end``, away from ``inside``, of an integrand exponential there."""
-    inward = np.clip((inside - end) / 1e3, -1e-3, 1e-3)
+    inward = np.clip((inside - end) * _TAIL_STEP, -_TAIL_STEP, _TAIL_STEP)
     logs = log_f(np.c_[end, end + inward], np.arange(end.size)[:, None])
     decay = (logs[:, 1] - logs[:, 0]) / np.abs(inward)
-    tail = np.where(decay > 1e-8, logs[:, 0] - np.log(decay), np.inf)
+    tail = np.where(decay > _LEAST_DECAY, logs[:, 0] - np.log(decay), np.inf)
     return np.where(logs[:, 0] > -np.inf, tail, -np.inf)
 
 
 def _log_time_edges(dist: Lifetime) -> Array:
     edges = np.log(landmarks(dist, _LEVELS))
-    middle = edges[:, [_LEVELS.size // 2]]
-    return np.clip(edges, np.maximum(middle - 300, -740), np.minimum(middle + 300, 709))
+    middle = edges[:, [_MEDIAN]]
+    low, high = np.maximum(middle - LOG_REACH, _LOG_LEAST), np.minimum(middle + LOG_REACH, LOG_MOST)
+    return np.clip(edges, low, high)
 
 
 def log_moment(dist: Lifetime, k: float) -> Array:
@@ -119,7 +144,7 @@ def log_moment(dist: Lifetime, k: float) -> Array:
         edges = _log_time_edges(part)
         # A formula that overflows far out has not reached the end of its tail.
         sound = np.isfinite(log_f(edges, np.arange(len(edges))[:, None]))
-        sound[:, _LEVELS.size // 2] = True
+        sound[:, _MEDIAN] = True
         low, high = (np.reshape(end, (-1, 1)) for end in part.support_bounds())
         edges = np.clip(
             edges,
@@ -134,33 +159,38 @@ def log_moment(dist: Lifetime, k: float) -> Array:
     return in_batches(dist, compute)
 
 
+def _narrow_moment(dist: Lifetime, k: int) -> Array:
+    """`relative_moment` as an integral of distances from the median, which do not cancel."""
+    edges = _log_time_edges(dist)
+    integral = integrate(lambda x, rows: x + dist.take_members(rows).logpdf(np.exp(x)), edges)
+    shares = np.exp(integral.log_panels - integral.log_total[:, None])
+    gap = np.expm1(integral.nodes - edges[integral.rows, _MEDIAN])
+    centre = np.sum(shares * integral.panel_means(gap), axis=1)[integral.rows]
+    return np.sum(shares * integral.panel_means(((gap - centre) / (1 + centre)) ** k), axis=1)
+
+
 def relative_moment(dist: Lifetime, k: int) -> Array:
     """E[(T / mean - 1) ** k] for k of 2 or 3, from raw moments unless they would cancel."""
-    first, second = dist.log_moment(1), dist.log_moment(2)
-    square, highest = np.expm1(second - 2 * first), second if k == 2 else dist.log_moment(3)
-    value = np.where(
-        highest == np.inf, np.inf, square if k == 2 else np.expm1(highest - 3 * first) - 3 * square
-    )
-
-    def compute(part: Lifetime) -> Array:
-        edges = _log_time_edges(part)
-        integral = integrate(lambda x, rows: x + part.take_members(rows).logpdf(np.exp(x)), edges)
-        shares = np.exp(integral.log_panels - integral.log_total[:, None])
-        gap = np.expm1(integral.nodes - edges[integral.rows, _LEVELS.size // 2])
-        centre = np.sum(shares * integral.panel_means(gap), axis=1)[integral.rows]
-        return np.sum(shares * integral.panel_means(((gap - centre) / (1 + centre)) ** k), axis=1)
-
-    narrow = square < 1e-4
-    return (
-        np.where(narrow, in_batches(dist, compute), value)
-        if np.any(narrow)
-        else value + np.zeros(dist.batch_shape())
-    )
+    first, highest = dist.log_moment(1), dist.log_moment(2)
+    value = square = np.expm1(highest - 2 * first)
+    if k == 3:
+        highest = dist.log_moment(3)
+        value = np.expm1(highest - 3 * first) - 3 * square
+    value = np.where(highest == np.inf, np.inf, value) + np.zeros(dist.batch_shape())
+    narrow = square < _NARROW
+    if not np.any(narrow):
+        return value
+    return np.where(narrow, in_batches(dist, lambda part: _narrow_moment(part, k)), value)
 
 
 def limit_of_log(near: Array, far: Array) -> Array:
     """The limit of a log, from two points ever further out."""
-    return np.where(np.abs(far - near) < 1e-6, far, np.where(far > near, np.inf, -np.inf))
+    return np.where(np.abs(far - near) < _SETTLED, far, np.where(far > near, np.inf, -np.inf))
+
+
+def limit_by_power(power: Array, level: Array) -> Array:
+    """The limit of a hazard that behaves like ``level * t**power``."""
+    return np.where(np.abs(power) < _SAME_POWER, level, np.where(power > 0, np.inf, 0.0))
 
 
 def median_from_start(dist: Lifetime) -> Array:
@@ -173,23 +203,19 @@ def next_to_start(dist: Lifetime) -> tuple[Array, Array]:
     """Two times, ever closer to the start of the support."""
     low, scale = dist.support_bounds()[0], median_from_start(dist)
     # Next to a threshold, the spacing of floats limits how close one can look.
-    near, far = (
-        np.maximum(scale * 10.0**-a, np.abs(low) * 10.0**-b) for a, b in ((60, 11), (120, 13))
-    )
+    near = np.maximum(scale * 1e-60, np.abs(low) * 1e-11)
+    far = np.maximum(scale * 1e-120, np.abs(low) * 1e-13)
     return low + near, low + far
-
-
-def log_density_at_start(dist: Lifetime) -> Array:
-    """The limit of the log density from the right, at the start of the support."""
-    return limit_of_log(*map(dist.log_density, next_to_start(dist)))
 
 
 def hazard_limit(dist: Lifetime) -> Array:
     """The hazard's limit, from its trend far beyond the last survivor."""
     logs = []
-    for level in (1e12, 1e15):
-        t = np.minimum(dist.time_at_hazard(np.float64(level)), 1e100 if level < 1e15 else 1e120)
+    # Two cumulative hazards, and the times that stand in where a heavy tail would overflow first.
+    for level, latest in ((1e12, 1e100), (1e15, 1e120)):
+        t = np.minimum(dist.time_at_hazard(np.float64(level)), latest)
         value = dist.log_hazard(t)
+        # Where the hazard is lost, a difference quotient of the cumulative hazard is not.
         slope = np.log(dist.logsf(t * (1 - 1e-6)) - dist.logsf(t * (1 + 1e-6))) - np.log(2e-6 * t)
         logs.append(np.where(np.isnan(value), slope, value))
     return np.where(dist.support_bounds()[1] < np.inf, np.inf, np.exp(limit_of_log(*logs)))
@@ -197,15 +223,13 @@ def hazard_limit(dist: Lifetime) -> Array:
 
 def mode(dist: Lifetime) -> Array:
     """Refine the best of a grid of quantiles."""
-    levels = np.logaddexp(0, np.r_[-200, -60, -25, np.linspace(-12, 12, 97), 25])
 
     def compute(part: Lifetime) -> Array:
-        grid = landmarks(part, levels)
+        grid = landmarks(part, _MODE_LEVELS)
         rows = np.arange(len(grid))
-        best = np.nan_to_num(part.take_members(rows[:, None]).logpdf(grid), nan=-np.inf).argmax(
-            axis=1
-        )
-        inner = np.clip(best, 1, levels.size - 2)
+        heights = np.nan_to_num(part.take_members(rows[:, None]).logpdf(grid), nan=-np.inf)
+        best = heights.argmax(axis=1)
+        inner = np.clip(best, 1, _MODE_LEVELS.size - 2)
         found = elementwise.find_minimum(
             lambda t, row: -part.take_members(row.astype(int)).logpdf(t),
             tuple(grid[rows, inner + shift] for shift in (-1, 0, 1)),
@@ -214,7 +238,7 @@ def mode(dist: Lifetime) -> Array:
         )
         low, high = part.support_bounds()
         top = part.logpdf(grid[rows, best])
-        at_start = (best == 0) | (part.logpdf(low) >= top - 1e-12)
+        at_start = (best == 0) | (part.logpdf(low) >= top - 1e-12)  # a tie, within rounding
         return np.where(at_start, low, np.where(best > inner, high, found.x))
 
     return in_batches(dist, compute)

@@ -16,13 +16,13 @@ class Parameter:
     """One parameter's declaration; see `parameter`."""
 
     name: str
-    link: str
-    time_power: float
-    log_time: bool
-    ratio: str | None
-    edge: float | None
-    edge_note: str
-    runaway: float
+    link: str = "identity"
+    time_power: float = 0.0
+    log_time: bool = False
+    ratio: str | None = None
+    edge: float | None = None
+    edge_note: str = ""
+    runaway: float = np.inf
 
     @property
     def sets_scale(self) -> bool:
@@ -103,6 +103,11 @@ def parameter(
         A size beyond which a fit counts as running off to a degenerate limit.
     default : float, optional
         Its value if none is given.
+
+    Returns
+    -------
+    dataclasses.Field
+        To be assigned to an annotated name in the class body.
     """
     if link not in ("log", "identity"):
         raise ValueError(f"link must be 'log' or 'identity', not {link!r}.")
@@ -114,6 +119,7 @@ def parameter(
 class Record:
     """Subclasses are frozen dataclasses. Their parameters flatten to one list and back."""
 
+    # Each field's name and declaration, which is None for a part or a setting.
     _declared: ClassVar[tuple[tuple[str, Parameter | None], ...]]
 
     def __init_subclass__(cls) -> None:
@@ -159,6 +165,7 @@ class Record:
                 yield from value.parameter_items()
 
     def _rebuild(self, values: Iterator[Array]) -> Self:
+        """A copy that takes its values from the iterator, in the order of `parameter_items`."""
         new = object.__new__(type(self))
         for name, declared in self._declared:
             value = self.__dict__[name]

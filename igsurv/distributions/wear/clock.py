@@ -33,6 +33,7 @@ class OnPower(Life):
         return anp.where(beyond, anp.sign(log_advance) * _WIDEST, log_advance), log_now
 
     def _time(self, advance: Array) -> Array:
+        """The inverse of the clock, without cancellation at a great age."""
         later = self.age * np.expm1(np.log1p(advance / self.age**self.power) / self.power)
         return np.where(self.age == 0, advance ** (1 / self.power), later)
 
@@ -76,6 +77,7 @@ class Survivor(Life):
     age: Array = parameter(time_power=1)
 
     def _log_reached(self, t: Array) -> Array:
+        """The log survival to the age. At an age of 0, ``t`` is only a harmless input."""
         new = self.age == 0
         return anp.where(new, 0.0, self.life.log_survival(anp.where(new, t, self.age)))
 

@@ -11,7 +11,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.wear.passage import Passage, Tails
 from igsurv.distributions.wear.wiener import Crossing
-from igsurv.special.elementary import log1mexp
+from igsurv.special.elementary import log1mexp, log1mexp_where
 from igsurv.special.normal import log_normal_hazard, log_normal_pdf, normal_excess
 from igsurv.special.tails import log_f_sf
 
@@ -38,6 +38,7 @@ class IGPassage(Passage):
         return self._crossing(t).log_tails()[::-1]
 
     def log_density(self, t: Array) -> Array:
+        """The slope of the Wiener process's CDF in its distance, in which every term is positive."""
         at = self._crossing(t)
         mirror, factor = at.m + at.h, 2 * at.spread * self.lambda_ / self.distance
         slope = factor * (normal_excess(mirror) + t / at.spread)
@@ -64,6 +65,7 @@ class GammaPassage(Passage):
     variation: Array = parameter(default=0.0)
 
     def log_tails(self, t: Array) -> Tails:
+        # In Prentice's form of the log-F, from the reciprocals of the two gammas' shapes.
         shape, between = self.kappa * t, self.variation**2
         tiny = shape < _LEAST_SHAPE
         within = 1 / anp.where(tiny, _LEAST_SHAPE, shape)
@@ -75,9 +77,8 @@ class GammaPassage(Passage):
         away = log_f_sf(side * w, side * q, p)
         log_cdf = anp.where(side > 0, away, log1mexp(away))
         log_cdf = log_cdf + anp.log(anp.where(tiny, shape / _LEAST_SHAPE, 1.0))
-        early = log_cdf < -1
-        small = log1mexp(anp.where(early, log_cdf, -1.0))
-        return log_cdf, anp.where(early, small, anp.where(side > 0, log1mexp(away), away))
+        log_survival = anp.where(side > 0, log1mexp(away), away)
+        return log_cdf, log1mexp_where(log_cdf < -1, log_cdf, log_survival)
 
     def log_hazard(self, t: Array) -> Array:
         """By differences in time, which is a shape: its derivatives would need the tails' third."""
@@ -85,7 +86,8 @@ class GammaPassage(Passage):
         step = _STEP * anp.sqrt(noise / (1 + noise))
         a, b, c, d = (self.log_cumulative_hazard(t * anp.exp(k * step)) for k in (-2, -1, 1, 2))
         slope = (8 * (c - b) - (d - a)) / (12 * step)
-        return (4 * (b + c) - (a + d)) / 6 + anp.log(slope) - anp.log(t)
+        centre = (4 * (b + c) - (a + d)) / 6  # interpolated, which saves a fifth evaluation
+        return centre + anp.log(slope) - anp.log(t)
 
     def wear_variance(self, t: Array) -> Array:
         return self.rate**2 / self.kappa * t + (self.variation * self.rate * t) ** 2

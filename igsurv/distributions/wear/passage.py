@@ -1,6 +1,6 @@
 """What the laws of reaching a threshold share."""
 
-from typing import Any
+from typing import Any, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -66,7 +66,7 @@ class Passage(Life):
         """A `stand_in` whose wear gains so much more variance in each unit of time."""
         raise NotImplementedError
 
-    def changed(self, **values: Any) -> "Passage":
+    def changed(self, **values: Any) -> Self:
         """With other values of some parameters, which are not checked."""
         return self.unchecked(**vars(self) | values)
 

@@ -22,13 +22,14 @@ _AROUND_MEAN = np.array([-9.0, -3, 3, 9])
 _AROUND_WEAR = np.array([-9.0, -2, 2, 9])
 _BELOW = 40.0  # how far the log of the distance is followed towards 0
 _FOR_EVER = 100.0  # the log of a multiple of the typical life that stands for the limit
-_BATCH = 128
+_BATCH = 128  # times whose nodes are held at once
 _ARGUMENTS = 7  # the time, a passage's four parameters, and our two
 # A subclass of `Passage`. Type checkers do not see that a class can be a cache's key.
 Family = Any
 
 
 def _spread(distance: Array, sd: Array) -> Array:
+    """The size of ``sd``, kept smoothly clear of 0."""
     return anp.sqrt(sd * sd + (_LEAST_SD * distance) ** 2)
 
 
@@ -63,6 +64,7 @@ def _edges(family: Family, t: Array, *values: Array) -> Array:
     # If the integrand's two factors were normal, their product would have this mode and width.
     peak = centre / (1 + width**2) + _AROUND_WEAR * width / np.hypot(1, width)
     scores = np.hstack([_AROUND_MEAN + 0 * t, peak])
+    # From scores to z, by the inverse of softplus, which far from a distance of 0 changes nothing.
     ratio = np.maximum(scores + mean / sd, np.minimum(width, 1) / _BELOW)
     z = np.where(ratio > _BELOW, scores, ratio + log1mexp(-ratio) - mean / sd)
     z = np.sort(z, axis=1)

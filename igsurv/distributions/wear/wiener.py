@@ -9,7 +9,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.first_passage import FirstPassage
 from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.wear.passage import Passage, Tails
-from igsurv.special.elementary import log1mexp, log_add
+from igsurv.special.elementary import log1mexp, log1mexp_where, log_add
 from igsurv.special.normal import log_normal_hazard, log_normal_pdf, log_normal_sf
 
 # Above this h, the derivatives of m - h lose digits as h**2, and the reflected term is only a
@@ -41,13 +41,13 @@ class Crossing(NamedTuple):
 
     def log_tails(self) -> Tails:
         """The log probabilities that the distance has been covered, and that it has not."""
+        # The textbook form, in which the reflected term is phi(z) over the normal hazard at m + h.
         steep = anp.where(self.m > 0, self.h, 0.0) > _STEEP
         z, mirror = anp.where(steep, self.z, 0.0), anp.where(steep, self.m + self.h, 1.0)
         far = log_normal_hazard(mirror)
         covered = log_add(log_normal_sf(-z), log_normal_pdf(z) - far)
         short = log_normal_sf(z) + log1mexp(log_normal_hazard(z) - far)
-        late = short < -1
-        covered = anp.where(late, log1mexp(anp.where(late, short, -1.0)), covered)
+        covered = log1mexp_where(short < -1, short, covered)
         plain = FirstPassage.unchecked(
             distance=anp.where(steep, 1.0, self.h), drift=anp.where(steep, 1.0, self.m)
         )
@@ -83,6 +83,7 @@ class WienerPassage(Passage):
         return anp.log(self.distance) - anp.log(t) - anp.log(at.spread) + log_normal_pdf(at.z)
 
     def log_never_fails(self) -> Array:
+        # The crossing has a limit as time grows, which is set by the spread of the drift.
         sd = np.where(self.rate_sd == 0, 1.0, np.abs(self.rate_sd))
         z, h = self.rate / sd, self.distance * sd / self.sigma**2
         limit = Crossing(z + h, h, z, np.inf).log_tails()[1]
@@ -96,7 +97,6 @@ class WienerPassage(Passage):
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         drawn = self.changed(rate=generator.normal(self.rate, np.abs(self.rate_sd), shape))
-        assert isinstance(drawn, WienerPassage)
         return drawn._alike().draw_lifetimes(generator, shape)
 
     @quiet

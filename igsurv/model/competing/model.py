@@ -44,6 +44,7 @@ class Competing(Model):
 
     @classmethod
     def of(cls, parts: Mapping[Hashable, Model], causes: Collection[Cause]) -> "Competing":
+        """The joint model, with every part off its edges."""
         free = {name: replace(part, edges=()) for name, part in parts.items()}
         family = Series.unchecked(dists=tuple(part.family for part in parts.values()))
         return cls(family, learnt=tuple(causes), parts=free)
@@ -72,6 +73,7 @@ class Competing(Model):
 
     @cached_property
     def _slots(self) -> list[tuple[Hashable, int]]:
+        """For each parameter here, its cause and its number in that cause's model."""
         return [(name, j) for name, part in self.parts.items() for j in part.edged]
 
     @cached_property

@@ -40,6 +40,7 @@ class InverseGaussianProcess(Process):
     }
 
     def _slowness(self, x: Unit) -> tuple[Array, ...]:
+        """`normal_effect` of the reciprocal of the rate."""
         mean, shape = anp.exp(-x["rate_"]), anp.exp(x["lambda_"])
         sums = (shape * x[name] for name in ("wear", "clock", "squares"))
         return normal_effect(mean, x["variation_"] * mean, *sums)
@@ -58,7 +59,7 @@ class InverseGaussianProcess(Process):
         return 3 * np.log(rate) - np.log(variance)
 
     def draw_rates(self, x: Unit, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """A path with a negative slowness that stays finite is as one with the positive."""
+        """Given that its wear stays finite, a unit with a negative ``1 / rate`` is as one with the positive."""
         return np.exp(x["rate_"]) / np.abs(1 + x["variation_"] * generator.standard_normal(shape))
 
     def draw_wear(
@@ -129,4 +130,5 @@ class GammaProcess(Process):
         self, rate: Array, noise: Array, step: Array, generator: np.random.Generator
     ) -> Array:
         kappa = np.exp(noise)
+        # With a tiny shape a draw may underflow, and the likelihood needs its log.
         return np.maximum(generator.gamma(kappa * step, rate / kappa), np.finfo(float).tiny)

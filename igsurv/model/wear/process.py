@@ -33,7 +33,10 @@ _SOFTNESS = 0.05
 
 
 class Summand(NamedTuple):
-    """``function(log of the clock's step, wear, *inner)`` for one increment."""
+    """``function(log of the clock's step, wear, *inner)`` for one increment.
+
+    ``inner`` names values of `Process.inner`, and ``on_clock`` says whether the step is used.
+    """
 
     function: Callable[..., Array]
     inner: tuple[str, ...] = ()
@@ -84,6 +87,7 @@ class Process(Effect):
 
     @property
     def blocks(self) -> list[str]:
+        """The names of its predictors, in order."""
         present = {
             "power_": self.power == "estimated",
             "variation_": self.random_effect,

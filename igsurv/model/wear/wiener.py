@@ -46,6 +46,7 @@ class Wiener(Process):
         if not self.measurement_error:
             return {}
         ratio = x["error_"] * anp.exp(-x["sigma_"]) / anp.sqrt(self._scales(x)[0])
+        # The error against one step's diffusion, on a scale that is linear near 0 and logarithmic far off.
         return {"blur": anp.arcsinh(ratio)}
 
     def _drift(self, x: Unit) -> tuple[Array, ...]:
@@ -69,6 +70,8 @@ class Wiener(Process):
         if not self.measurement_error:
             return super().from_last_reading(x)
         (step, variance), (_, drift, sd) = self._scales(x), self._drift(x)
+        # The last reading's error is regressed on all the increments. Its mean moves the distance, and
+        # depends on the drift through the lever.
         share, lever = x["error_"] ** 2 / variance, x["last_clock"]
         life = self.passage(x, x["distance"] + share * (x["last_wear"] - drift * lever))
         # Shares of the error's variance that are left: if the drift were known, and as it is.
