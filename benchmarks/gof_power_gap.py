@@ -9,7 +9,7 @@ from gof_power import SIZES, TABLES
 import igsurv
 from igsurv import distributions as d
 from igsurv import gof
-from igsurv.gof.chi_squared import suitable
+from igsurv.gof.by_cells import suitable
 from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import hypothesis
 

@@ -26,7 +26,7 @@ from igsurv.fitters.wrappers.base import follow_up_note
 from igsurv.frames.columns import is_dask
 from igsurv.gof import rounding as rounded_times
 from igsurv.gof.automatic import default_test
-from igsurv.gof.chi_squared import suitable
+from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
 from igsurv.gof.verdict import other_readings
 from igsurv.inference.resampling import Simulation

@@ -4,7 +4,8 @@ from typing import Any
 
 from igsurv.arrays import quiet
 from igsurv.distributions.machinery.base import RandomState
-from igsurv.gof.chi_squared import suitable
+from igsurv.fitters.base import takes_n_jobs
+from igsurv.gof.by_cells import suitable
 from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
@@ -19,6 +20,7 @@ def default_test(null: Hypothesis, bins: Any = None) -> Test:
 
 
 @quiet
+@takes_n_jobs
 def goodness_of_fit(
     model: Any,
     bins: Any = None,
@@ -56,6 +58,6 @@ def goodness_of_fit(
     >>> goodness_of_fit(fit).test_name
     'Rao-Robson-Nikulin test'
     """
-    null = hypothesis(model, None, None, rounding=rounding, resolution=resolution, on_dask=True)
-    simulation = Simulation(n_boot, random_state, n_jobs, show_progress)
+    null = hypothesis(model, rounding=rounding, resolution=resolution, on_dask=True)
+    simulation = Simulation(n_boot, random_state, show_progress=show_progress)
     return with_rounding_check(default_test(null, bins), null, simulation)

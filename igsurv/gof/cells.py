@@ -22,6 +22,7 @@ from igsurv.inputs import as_times
 from igsurv.special.roots import solve_increasing
 
 MOST_CELLS = 200
+FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 3, 50
 # The null's probabilities at which two densities are compared. Fitted ones are too unsure in the tails.
 _LEVELS = np.linspace(0.002, 0.998, 499)
 _TAIL = np.geomspace(1e-4, 0.0018, 20)
@@ -33,7 +34,8 @@ _SMALL_SHARE = 1e-4
 
 def default_count(events: float) -> int:
     """Ten cells for 200 events, growing slowly, with ten or more events in each where possible."""
-    return int(max(3, min(events // 10, round(1.2 * events**0.4), 50)))
+    count = min(events // 10, round(1.2 * events**0.4), _MOST_BY_DEFAULT)
+    return int(max(FEWEST_BY_DEFAULT, count))
 
 
 class Events(Protocol):

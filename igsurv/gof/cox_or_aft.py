@@ -11,6 +11,7 @@ from scipy import stats
 
 from igsurv.distributions import InverseGaussian
 from igsurv.errors import DataError, warn
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.training import fit_frame
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
@@ -18,13 +19,17 @@ from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Family, Model, template
 from igsurv.model.proportional_hazards import HazardRatio
 from igsurv.optimize.objective import labels
+from igsurv.progress import progress
 
 
 def _identified(fit: Fit) -> int:
+    """The free coefficients, less any flat directions that no edge explains."""
     flat = fit.flat.shape[1] - len(fit.model.edges) if np.isfinite(fit.covariance).all() else 0
     return fit.free - flat
 
 
+@takes_n_jobs
+@progress("testing")
 def cox_aft_test(
     df: Any,
     duration_col: Hashable,
@@ -34,6 +39,7 @@ def cox_aft_test(
     *,
     weights_col: Hashable = None,
     entry_col: Hashable = None,
+    n_jobs: int | None = None,
 ) -> StatisticalResult:
     """Test whether covariates multiply the hazard or stretch time.
 
@@ -47,6 +53,8 @@ def cox_aft_test(
         As in `RegressionFitter.fit`.
     family : type
         The baseline. For the Weibull the two models are the same, so there is nothing to test.
+    n_jobs : int, optional
+        The cores for each of the three fits. The result does not depend on it.
 
     Returns
     -------

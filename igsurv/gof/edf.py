@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
@@ -11,9 +11,10 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.frames.data import Data
 from igsurv.gof import cells, limit_laws
-from igsurv.gof.chi_squared import counting
+from igsurv.gof.by_cells import counting
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples, with_ends
@@ -22,6 +23,8 @@ from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inference.resampling import Simulation, bootstrap
 from igsurv.progress import progress
 
+_FEWEST_FOR_LAW = 20  # complete times
+_BATCH_TIMES = 16_000  # in a batch of samples that are refitted in closed form
 # Probabilities at which a curve from intervals is read. They crowd where Anderson-Darling's weight does.
 _ANGLES = np.pi * (np.arange(64) + 0.5) / 64
 _LEVELS = (1 - np.cos(_ANGLES)) / 2
@@ -52,10 +55,16 @@ def _anderson_darling(hazards: Array, levels: Array, n: float) -> Array:
     )
 
 
+class _Kind(NamedTuple):
+    name: str
+    distance: Callable[[Array, Array, float], Array]
+    limit_law: Callable[[float], float]
+
+
 _STATISTICS = {
-    "ks": ("Kolmogorov test", _kolmogorov, limit_laws.kolmogorov),
-    "cvm": ("Cramer-von Mises test", _cramer_von_mises, limit_laws.cramer_von_mises),
-    "ad": ("Anderson-Darling test", _anderson_darling, limit_laws.anderson_darling),
+    "ks": _Kind("Kolmogorov test", _kolmogorov, limit_laws.kolmogorov),
+    "cvm": _Kind("Cramer-von Mises test", _cramer_von_mises, limit_laws.cramer_von_mises),
+    "ad": _Kind("Anderson-Darling test", _anderson_darling, limit_laws.anderson_darling),
 }
 
 
@@ -70,16 +79,12 @@ def _from_intervals(kind: str, low: Array, high: Array, weight: Array) -> Array:
     return n * (gaps**2 @ (_WIDTHS / (_LEVELS * (1 - _LEVELS)) if kind == "ad" else _WIDTHS))
 
 
-def closed_form_family(null: Hypothesis) -> Distribution | None:
+def _closed_form_family(null: Hypothesis) -> Distribution | None:
     """The family, if whole batches of samples can be refitted at once."""
     fit = null.fit
-    if (
-        fit is None
-        or not null.complete
-        or fit.held.any()
-        or fit.free != len(fit.model.parameters)
-        or null.step
-    ):
+    if fit is None or not null.complete or null.step:
+        return None
+    if fit.held.any() or fit.free != len(fit.model.parameters):
         return None
     return fit.model.family if fit.model.family.fit_complete(null.seen.lower) is not None else None
 
@@ -105,7 +110,7 @@ class Distance:
         levels = with_ends(1 - product_limit(failed, weight))[:, :-1]
         hazards = with_ends(hazard)
         hazards[:, -1] = np.where(failed[:, -1], np.inf, hazard[:, -1])
-        return _STATISTICS[self.kind][1](hazards, levels, weight[0].sum())
+        return _STATISTICS[self.kind].distance(hazards, levels, weight[0].sum())
 
     def _from_bounds(self, samples: Samples) -> Array:
         return _from_intervals(self.kind, *samples.residuals(), samples.seen.weight)
@@ -120,7 +125,7 @@ class Distance:
         hazards = np.pad(
             np.sort(-dist.log_survival(samples)), ((0, 0), (1, 1)), constant_values=(0, np.inf)
         )
-        return _STATISTICS[self.kind][1](hazards, np.arange(n + 1) / n, n)
+        return _STATISTICS[self.kind].distance(hazards, np.arange(n + 1) / n, n)
 
     def _in_closed_form(self, family: Distribution, samples: Data) -> Array:
         return self.complete(family.fit_complete(samples.outcomes.lower), samples.outcomes.lower)
@@ -137,21 +142,22 @@ class Distance:
         if null.ties.coarse and not null.step:
             message = "Many times are tied but not evenly rounded, so p is too small. Use a chi-squared test."
             warn(message, StatisticalWarning)
-        if simulation.count == 0 or (
-            simulation.count is None and has_law and n >= 20 and not null.step
-        ):
+        law_will_do = has_law and n >= _FEWEST_FOR_LAW and not null.step
+        if simulation.count == 0 or (simulation.count is None and law_will_do):
             p, facts = law(value), {"null_distribution": "limit law"}
-        elif (family := closed_form_family(null)) is not None:
-            statistic, size = partial(self._in_closed_form, family), max(1, 16_000 // n)
+        elif (family := _closed_form_family(null)) is not None:
+            statistic, size = partial(self._in_closed_form, family), max(1, _BATCH_TIMES // n)
             p, facts = bootstrap(value, null.resampler, statistic, simulation, size)
         else:
             p, facts = null.bootstrap(value, self.statistic(null), simulation)
-        events = counting(null)(null.sample)
-        cuts = np.unique(events.equal_cuts(cells.default_count(null.events)))[None]
-        return FitTestResult(p, value, name, cells.table(events, cuts), **facts)
+        with progress("testing", show=simulation.show_progress):
+            events = counting(null)(null.sample)
+            cuts = np.unique(events.equal_cuts(cells.default_count(null.events)))[None]
+            return FitTestResult(p, value, name, cells.table(events, cuts), **facts)
 
 
 @quiet
+@takes_n_jobs
 def edf_test(
     model: Any,
     durations: Any = None,
@@ -191,4 +197,6 @@ def edf_test(
     """
     test = Distance(statistic)
     null = hypothesis(model, durations, event_observed, weights, entry, rounding, resolution)
-    return with_rounding_check(test, null, Simulation(n_boot, random_state, n_jobs, show_progress))
+    return with_rounding_check(
+        test, null, Simulation(n_boot, random_state, show_progress=show_progress)
+    )

@@ -29,7 +29,7 @@ from igsurv.inference.refits import Estimates, Refitter, some_of
 from igsurv.inference.resampling import Resampler, Simulation, Statistic, bootstrap
 from igsurv.optimize.objective import coordinates_for
 
-FEWEST_EVENTS = 5
+_FEWEST_EVENTS = 5
 # A family with more shapes often needs the full search, so small batches keep the progress bar moving.
 _FLEXIBLE_BATCH = 25
 _SUPPORTED = {features.OFFSET, features.INTERVALS, features.TIME_VARYING, features.TRUNCATION}
@@ -89,7 +89,7 @@ class Hypothesis:
 
     def checked(self) -> "Hypothesis":
         """Itself, if the data can test it."""
-        seen, needed = self.seen, max(FEWEST_EVENTS, self.estimated + 2)
+        seen, needed = self.seen, max(_FEWEST_EVENTS, self.estimated + 2)
         if self.any_row(_fractional):
             raise DataError("The tests of fit need weights that are whole counts.")
         if self.events < needed:
@@ -223,10 +223,10 @@ class PartitionedHypothesis(Hypothesis):
 def _refitted(
     statistic: Callable[[Samples], Array], source: Resampler, refit: Refitter | None, data: Data
 ) -> Array:
-    values, law = np.full(len(data.outcomes), np.nan), source.dist
+    values = np.full(len(data.outcomes), np.nan)
     if refit is None:
         rows = np.flatnonzero(data.outcomes.failed.any(axis=1))
-        samples = Samples(some_of(data, rows), law, source.schedule)
+        samples = Samples(some_of(data, rows), source.dist, source.schedule)
     else:
         estimates = refit(data)
         rows = np.flatnonzero(~np.isnan(estimates.log_likelihood))
@@ -244,10 +244,18 @@ def _of_fit(fit: Fit, on_dask: bool) -> Hypothesis:
     return Hypothesis.fitted(fit.data.take(np.flatnonzero(fit.data.outcomes.weight)), fit)
 
 
+def _of_distribution(dist: Distribution, seen: Outcomes) -> Hypothesis:
+    if dist.batch_shape() not in ((), (1,), (len(seen),)):
+        raise DataError("The distribution needs single parameters, or one for each duration.")
+    rows = np.flatnonzero(seen.weight)
+    members = rows if np.prod(dist.batch_shape()) > 1 else 0
+    return Hypothesis(Data(seen.take(rows)), dist.flattened()[0].take_members(members))
+
+
 def hypothesis(
     model: Any,
-    durations: Any,
-    event_observed: Any,
+    durations: Any = None,
+    event_observed: Any = None,
     weights: Any = None,
     entry: Any = None,
     rounding: str | None = None,
@@ -266,14 +274,7 @@ def hypothesis(
         frame = frame_of(
             durations=durations, event_observed=event_observed, entry=entry, weights=weights
         )
-        seen = schema_of(frame).outcomes(frame)
-        if model.batch_shape() not in ((), (1,), (len(seen),)):
-            raise DataError("The distribution needs single parameters, or one for each duration.")
-        rows = np.flatnonzero(seen.weight)
-        null = Hypothesis(
-            Data(seen.take(rows)),
-            model.flattened()[0].take_members(rows if np.prod(model.batch_shape()) > 1 else 0),
-        )
+        null = _of_distribution(model, schema_of(frame).outcomes(frame))
     else:
         raise TypeError("Pass a fitted igsurv model, or a distribution together with durations.")
     null = null.checked()

@@ -97,7 +97,7 @@ class Inspected(Bounded):
             return first, seen.entry[0, first], time[first], trials
         order = np.lexsort((kind, seen.lower[0]))
         # Of very many kinds, an even spread stands for all.
-        stride = -(-(kind.max() + 1) // _MOST_KINDS)
+        stride = kind.max() // _MOST_KINDS + 1
         parts, chosen = [], order[stride // 2 :: stride]
         for g, grid in enumerate(schedule.grids):
             parts.append(self._on_grid(grid, chosen[schedule.group[chosen] == g], kind))

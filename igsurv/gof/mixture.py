@@ -26,8 +26,11 @@ from igsurv.inference.refits import Refitter, some_of
 from igsurv.inference.resampling import Simulation, bootstrap
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
+from igsurv.progress import progress
+from igsurv.threads import workers
 
 _BATCH = 50  # samples, each with dozens of starts
+_CURED_STARTS = 2  # for one family with a fraction that never fails
 
 
 class Comparison:
@@ -44,7 +47,8 @@ class Comparison:
         if len(parts) > 2 and isinstance(parts[-1], NeverFails):
             models = [Model(blank_mixture([family, NeverFails()])) for family in families.values()]
             fits = [
-                fit_mixture(m, replace(data, designs=m.intercepts), Settings(), 2) for m in models
+                fit_mixture(m, replace(data, designs=m.intercepts), Settings(), _CURED_STARTS)
+                for m in models
             ]
             self._cured = [Refitter(f, f.data) for f in fits]
         self.single = max(fits, key=lambda fit: fit.log_likelihood)
@@ -70,7 +74,7 @@ class Comparison:
             return refit.highest(under(refit), starts)
 
         values = [fits.log_likelihood for fits in alone.values()]
-        single = np.fmax.reduce(values + [highest(refit, 2) for refit in self._cured])
+        single = np.fmax.reduce(values + [highest(refit, _CURED_STARTS) for refit in self._cured])
         return 2 * (np.fmax(highest(self._mixed, self._starts), single) - single)
 
 
@@ -103,11 +107,13 @@ def mixture_test(
     fit.require("mixture_test", {features.NO_MAXIMUM, features.INTERVALS})
     if fit.settings.fixed or fit.settings.robust or (fit.data.outcomes.weight % 1).any():
         raise DataError("The test needs weights that are whole counts, and nothing fixed.")
-    comparison = Comparison(fit, model.n_starts)
-    statistic = max(2 * (model.log_likelihood_ - comparison.single.log_likelihood), 0.0)
-    null = Hypothesis.fitted(comparison.single.data, comparison.single)
-    simulation = Simulation(n_boot, random_state, n_jobs, show_progress)
-    p, facts = bootstrap(statistic, null.resampler, comparison.statistic, simulation, _BATCH)
+    simulation = Simulation(n_boot, random_state, show_progress=show_progress)
+    with workers(n_jobs):
+        with progress("testing", show=show_progress):
+            comparison = Comparison(fit, model.n_starts)
+        statistic = max(2 * (model.log_likelihood_ - comparison.single.log_likelihood), 0.0)
+        null = Hypothesis.fitted(comparison.single.data, comparison.single)
+        p, facts = bootstrap(statistic, null.resampler, comparison.statistic, simulation, _BATCH)
     return StatisticalResult(
         p, statistic, test_name="mixture against one component", null=repr(null.dist), **facts
     )

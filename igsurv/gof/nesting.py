@@ -1,6 +1,6 @@
 """The likelihood-ratio test between two fits, with a check that one is nested in the other."""
 
-from dataclasses import astuple
+from operator import attrgetter
 
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
@@ -18,6 +18,10 @@ from igsurv.optimize.objective import Label
 
 _ROWS_COMPARED = 5000
 _UNEXPLAINED = 1e-6  # of a column's spread: what rounding leaves of one that others express
+_AT_LIMIT = 18  # the log of a parameter that stands for 0 or infinity
+_SHORTFALL = 1e-3  # in log-likelihood: what the search's tolerance may leave the wider fit behind
+# The totals by which data are compared. Not the rows, since counts and repeated rows are the same data.
+_TOTALS = attrgetter("weight", "failures", "exact", "survivors", "sum_log_time")
 
 
 def _embed(inner: Distribution, outer: Distribution) -> tuple[Distribution, int] | None:
@@ -28,7 +32,8 @@ def _embed(inner: Distribution, outer: Distribution) -> tuple[Distribution, int]
         if found := _embed(inner, template(family)):
             member = embed(found[0])[0]
             extreme = any(
-                p.link == "log" and abs(np.log(value)) > 18 for p, value in member.parameter_items()
+                p.link == "log" and abs(np.log(value)) > _AT_LIMIT
+                for p, value in member.parameter_items()
             )
             return member, found[1] + extreme
     return None
@@ -66,12 +71,11 @@ def _spans(wide: Fit, narrow: Fit) -> bool:
 
 def _same_extras(narrow: Fit, wide: Fit) -> bool:
     """Whether per-row inputs, such as truncation limits, go with the same times in both fits."""
-    if GROUPS in narrow.schema.extras and narrow.schema.extras[GROUPS] != wide.schema.extras.get(
-        GROUPS
-    ):
+    ours, theirs = narrow.schema.extras, wide.schema.extras
+    if GROUPS in ours and ours[GROUPS] != theirs.get(GROUPS):
         return False
-    shared = [extra for extra in narrow.schema.extras if extra != GROUPS]
-    if set(shared) != wide.schema.extras.keys() - {GROUPS}:
+    shared = [extra for extra in ours if extra != GROUPS]
+    if set(shared) != theirs.keys() - {GROUPS}:
         return False
     if not shared or narrow.frame is None or wide.frame is None:
         return True
@@ -106,13 +110,13 @@ def _vanished(narrow: Fit, wide: Fit) -> int | None:
 
 
 def _pinned(fit: Fit) -> list[Label]:
+    """The coefficients that are fixed at an infinite edge."""
     return [label for label, value in fit.settings.fixed.items() if np.isinf(value)]
 
 
 def _limits(narrow: Fit, wide: Fit) -> int:
     """How many of the restrictions put a parameter at its edge. Fits that are not nested are refused."""
-    # Rows may differ, since counts and repeated rows are the same data.
-    alike = np.allclose(astuple(narrow.totals)[1:-2], astuple(wide.totals)[1:-2], rtol=1e-9, atol=0)
+    alike = np.allclose(_TOTALS(narrow.totals), _TOTALS(wide.totals), rtol=1e-9, atol=0)
     if not (alike and _same_extras(narrow, wide)):
         raise ValueError(
             "The two models were fitted to different data, so their likelihoods cannot be compared."
@@ -169,7 +173,7 @@ def likelihood_ratio_test(restricted: Fitter, full: Fitter) -> StatisticalResult
             "The restricted model lies in a corner of the full one, where no chi-squared law holds."
         )
     gain = full.log_likelihood_ - restricted.log_likelihood_
-    if "not converged" in (restricted.status_, full.status_) or gain < -1e-3:
+    if "not converged" in (restricted.status_, full.status_) or gain < -_SHORTFALL:
         raise ValueError(
             "One of the fits has not reached its maximum, so their ratio means nothing."
         )

@@ -12,7 +12,9 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, held_warnings, require_choice, warn
+from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.univariate import UnivariateFitter
+from igsurv.gof.automatic import goodness_of_fit
 from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
 from igsurv.gof.edf import Distance, edf_test
 from igsurv.gof.hypothesis import hypothesis
@@ -27,6 +29,8 @@ NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
     "regression": (regression_chi_squared_test, {}),
     **{kind: (edf_test, {"statistic": kind}) for kind in ("ks", "cvm", "ad")},
 }
+_BATCH = 20  # samples
+_OFTEN = 0.05  # the share of untested samples that deserves a warning
 
 
 @dataclass(frozen=True)
@@ -45,22 +49,15 @@ class _Study:
         return Distance(self.options.get("statistic", "ad")) if self.test is edf_test else None
 
     def _one(self, generator: np.random.Generator) -> tuple[float, float]:
-        lives = self.alternative.rvs(self.n, generator)
-        times = (
-            lives
-            if self.censoring is None
-            else np.minimum(lives, censoring_times(self.censoring, self.n, generator))
-        )
-        simple = isinstance(self.null, Distribution)
-        given = (
-            (self.null, times, times == lives)
-            if simple
-            else (UnivariateFitter(self.null).fit(times, times == lives), None, None)
-        )
+        times = lives = self.alternative.rvs(self.n, generator)
+        if self.censoring is not None:
+            times = np.minimum(lives, censoring_times(self.censoring, self.n, generator))
+        given: tuple[Any, Any, Any] = self.null, times, times == lives
+        if not isinstance(self.null, Distribution):
+            given = UnivariateFitter(self.null).fit(times, times == lives), None, None
         if self.distance is None:
-            return -self.test(
-                *given, **{"random_state": generator, "show_progress": False, **self.options}
-            ).p_value, np.nan
+            options = {"random_state": generator, "show_progress": False, **self.options}
+            return -self.test(*given, **options).p_value, np.nan
         null = hypothesis(*given)
         statistic = self.distance.statistic(null)
         again = null.resampler.batch(null.refitting(statistic), generator, 1)
@@ -82,11 +79,12 @@ class _Study:
                     scores[i] = self._one(generator)
                 except DataError as error:
                     problems.append(error)
-        if len(problems) >= 20:
+        if len(problems) == _BATCH:  # the setting is at fault, and not chance
             raise problems[0]
         return scores
 
 
+@takes_n_jobs
 def power(
     test: str | Callable[..., Any],
     null: Any,
@@ -133,6 +131,8 @@ def power(
         require_choice("test", test, NAMED)
         test, preset = NAMED[test]
         options = preset | options
+    if test is goodness_of_fit:  # which on such samples is this test, but takes no durations
+        test = censored_chi_squared_test
     if "rounding" in options:
         raise ValueError("power simulates exact times, so it takes no rounding.")
     inspect.signature(test).bind(None, **options)
@@ -142,19 +142,16 @@ def power(
         )
     if not (0 < alpha < 1 and n_sim >= 1 / alpha):
         raise ValueError("alpha must lie between 0 and 1, and n_sim must be at least 1 / alpha.")
-    powers = {}
+    simulation, powers = Simulation(n_sim, random_state, show_progress=show_progress), {}
     for size in np.atleast_1d(n):
         study = _Study(test, null, alternative, int(size), censoring, options)
-        scores, nulls = Simulation(n_sim, random_state, n_jobs, show_progress).run(study).T
+        scores, nulls = simulation.run(study, _BATCH).T
         untested = np.isnan(scores).sum()
-        if untested > 0.05 * n_sim:
+        if untested > _OFTEN * n_sim:
             warn(
                 f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.",
                 StatisticalWarning,
             )
-        powers[size] = float(
-            np.mean(
-                scores > np.nanquantile(nulls, 1 - alpha) if study.distance else scores >= -alpha
-            )
-        )
+        rejected = scores > np.nanquantile(nulls, 1 - alpha) if study.distance else -scores <= alpha
+        powers[size] = float(rejected.mean())
     return pd.Series(powers, name="power").rename_axis("n") if np.ndim(n) else powers[n]

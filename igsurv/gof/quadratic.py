@@ -17,6 +17,7 @@ from igsurv.gof.samples import Samples, blocks, pick, search_rows, sum_rows, wit
 from igsurv.inference.nonparametric import product_limit
 from igsurv.special.quadrature import integrate
 
+# The cumulative hazards at which the information's integral is cut into panels.
 _LEVELS = np.array([1e-13, 1e-7, 1e-3, 0.1, 0.7, 3, 9, 32])
 _NEGLIGIBLE = 1e-12  # a share of the largest eigenvalue
 _USED_UP = 1e-7  # of a contrast's variance: with less left, the fit has forced it to zero

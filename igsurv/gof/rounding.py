@@ -18,6 +18,9 @@ from igsurv.inputs import as_times
 # How far a true time may exceed the recorded one, in steps.
 DIRECTIONS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 _ON_STEP = 1e-4  # in steps: allows for times that were stored with few digits
+_COARSE = 0.08  # the crowding that can move a statistic, over the root of the number of failures
+# A gap counts if so many failures are missing from it, between times that each hold over so many.
+_MISSING, _CROWDED = 25, 4
 
 
 class Ties(NamedTuple):
@@ -36,12 +39,13 @@ class Ties(NamedTuple):
         times, which = np.unique(seen.lower[seen.exact], return_inverse=True)
         tied = np.bincount(which, seen.weight[seen.exact], len(times))
         crowding = float(tied @ tied / tied.sum() - 1) if tied.size else 0.0
-        coarse = bool(crowding > 0.08 * np.sqrt(seen.weight @ seen.failed))
+        coarse = bool(crowding > _COARSE * np.sqrt(seen.weight @ seen.failed))
         step = lattice_step(times) if coarse else 0.0
         # Empty steps between crowded times betray uneven rounding, as to significant figures.
         fewer = np.minimum(tied[1:], tied[:-1])
-        skipped = (np.diff(times) / (step or np.inf) - 1) * fewer
-        return cls(crowding, coarse, 0.0 if np.sum((skipped > 25) & (fewer > 4)) > 1 else step)
+        missing = (np.diff(times) / (step or np.inf) - 1) * fewer
+        gaps = np.sum((missing > _MISSING) & (fewer > _CROWDED))
+        return cls(crowding, coarse, 0.0 if gaps > 1 else step)
 
 
 def check(rounding: str | None, resolution: Any) -> float | None:

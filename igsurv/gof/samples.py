@@ -220,8 +220,8 @@ class Samples:
             _, by_age, *slopes = time_kernel(model, term)(age, *values.values())
             slopes = [x for x, active in zip(slopes, rows.active, strict=True) if active]
             gradient += np.expand_dims(by_age, -1) * self._ageing[1][sample, span]
-        blocks = [(z, rows.slices[name]) for name, z in rows.matrices.items() if len(z)]
-        for slope, (z, at) in zip(slopes, blocks, strict=True):
+        lines = [(z, rows.slices[name]) for name, z in rows.matrices.items() if len(z)]
+        for slope, (z, at) in zip(slopes, lines, strict=True):
             gradient[..., at] += np.expand_dims(slope, -1) * (z.T[span] if z.ndim == 2 else z)
         return gradient if rows.mixing is None else gradient @ rows.mixing
 

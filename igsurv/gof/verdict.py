@@ -12,6 +12,7 @@ from igsurv.gof.hypothesis import Hypothesis, PartitionedHypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.rounding import DIRECTIONS
 from igsurv.inference.resampling import Simulation
+from igsurv.progress import progress
 
 Test = Callable[[Hypothesis, Simulation], FitTestResult]
 _LEVEL = 0.05
@@ -36,16 +37,21 @@ def _shift_is_seen(null: Hypothesis) -> bool:
 
 def other_readings(test: Test, null: Hypothesis, simulation: Simulation, p: float) -> str:
     """The p-values under each way of rounding, if any gives another verdict than ``p``."""
+    if not null.step or np.isnan(p):
+        return ""
     if isinstance(null, PartitionedHypothesis):
-        return _UNCHECKED.format(null.step) if null.step and p >= 0 else ""
+        return _UNCHECKED.format(null.step)
+    if not _shift_is_seen(null):
+        return ""
     found: dict[str, float] = {}
-    if null.step and p >= 0 and _shift_is_seen(null):
-        count = simulation.count and min(simulation.count, _SAMPLES)
-        brief = replace(simulation, count=count, default=_SAMPLES)
+    count = simulation.count and min(simulation.count, _SAMPLES)
+    brief = replace(simulation, count=count, default=_SAMPLES)
+    with progress("other roundings", len(DIRECTIONS), simulation.show_progress) as advance:
         for direction in DIRECTIONS:
             with suppress(DataError), held_warnings(StatisticalWarning):
                 found[direction] = test(null.rounded(direction, null.step), brief).p_value
-    found = {direction: other for direction, other in found.items() if other >= 0}
+            advance(1)
+    found = {direction: other for direction, other in found.items() if not np.isnan(other)}
     if all((other <= _LEVEL) == (p <= _LEVEL) for other in found.values()):
         return ""
     listed = ", ".join(f'{other:.2g} with "{direction}"' for direction, other in found.items())

@@ -8,7 +8,7 @@ import numpy as np
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.gof.automatic import default_test
-from igsurv.gof.chi_squared import suitable
+from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import with_rounding_check

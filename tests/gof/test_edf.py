@@ -90,6 +90,12 @@ def test_the_rounding_step_is_found(step):
     assert lattice_step(IG.rvs(50, 0) * step) == 0
 
 
+def test_the_power_of_the_automatic_test_is_that_of_the_one_it_picks():
+    setting = d.InverseGaussian, d.Weibull(1, 0.8), 60
+    automatic = gof.power(gof.goodness_of_fit, *setting, n_sim=20, n_boot=0)
+    assert automatic == gof.power("rrn", *setting, n_sim=20, n_boot=0) > 0.2
+
+
 def test_power():
     rival = d.LogNormal(0.3636, 0.8558)
     assert gof.power("ad", d.InverseGaussian, IG, 50, 0.1, n_sim=4000) == pytest.approx(

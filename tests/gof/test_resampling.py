@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import igsurv
 from igsurv import datasets
 from igsurv import distributions as d
-from igsurv.gof.chi_squared import suitable
+from igsurv.gof.by_cells import suitable
 from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.mixture import Comparison

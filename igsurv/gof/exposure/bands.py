@@ -121,6 +121,7 @@ def _band(samples: Samples, sample: int, spans: Array, lead: str, gained: Array)
         edges = np.linspace(x[0], x[-1], 4)
     else:
         edges = _first_edges(model, at_nodes, x, expected / weight.sum())
+    # The functions that cannot be negative: the hazard, and its products with a squared slope.
     squares = [j for j, index in enumerate(layout(sum(active))) if index[:1] == index[1:]]
     surface = tabulate(partial(_rates, model, active, at_nodes), edges, squares, meeting)
     if surface is None:
