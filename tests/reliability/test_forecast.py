@@ -8,7 +8,7 @@ from scipy import integrate, optimize, special, stats
 
 import igsurv
 from igsurv import AFTFitter, DataError, DataWarning, forecast_failures
-from igsurv.distributions import Exponential, LogNormal, Weibull
+from igsurv.distributions import GENF, GETS, Exponential, LogNormal, Weibull
 from igsurv.reliability.forecasts.counts import Count
 
 # Abernethy et al. (1983), as in Meeker and Escobar (1998): hours, and the engines still running.
@@ -219,6 +219,37 @@ def test_other_models_expect_their_own_predictions(model):
 
 
 @pytest.fixture(scope="module")
+def late():
+    rng = np.random.default_rng(3)
+    lives, ends = 100 + 400 * rng.weibull(2, 60), rng.uniform(50, 700, 60)
+    return np.minimum(lives, ends), lives <= ends
+
+
+@pytest.mark.filterwarnings("ignore::igsurv.BoundaryWarning")
+@pytest.mark.parametrize("family", [GETS, GENF])
+def test_flexible_families_expect_their_own_predictions(late, family):
+    model = igsurv.UnivariateFitter(family).fit(*late)
+    life, ages = model.distribution(), late[0][~late[1]]
+    found = forecast_failures(model, 150, method="wald")["expected"][0]
+    assert found == pytest.approx(np.sum(1 - life.sf(ages + 150) / life.sf(ages)))
+
+
+def test_a_horizon_before_the_threshold_is_calibrated_too(late):
+    model, horizon = igsurv.UnivariateFitter(GETS).fit(*late), 70  # the threshold is 82
+    found = forecast_failures(model, horizon, {"age": 0, "count": HUGE})
+    share = model.predict_with_ci(None, "cdf", horizon).iloc[0]
+    assert found["expected"][0] == 0 and found.attrs["method"] == "calibrated"
+    assert bounds(found)[0] / HUGE == pytest.approx([0, share["upper"]], rel=0.1)
+
+
+def test_workers_change_no_forecast(cages):
+    alone, shared = (
+        forecast_failures(cages, [300, 3000], per_period=True, n_jobs=n) for n in (None, 2)
+    )
+    pd.testing.assert_frame_equal(alone, shared, check_exact=True)
+
+
+@pytest.fixture(scope="module")
 def causes():
     return FANS.assign(failed=FANS["failed"] * (1 + FANS["failed"].cumsum() % 2))
 
@@ -269,6 +300,7 @@ def test_a_cause_that_has_not_occurred(causes):
         ({"sales": [5, 6]}, "when units enter service"),
         ({"sales": {-1: 5}}, "times of sales"),
         ({"cause": 1}, "does not tell causes apart"),
+        ({"n_jobs": 0}, "n_jobs must be"),
         ({"alpha": 95}, "alpha"),
         ({"method": "exact"}, "Unknown method"),
     ],

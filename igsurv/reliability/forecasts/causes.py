@@ -98,10 +98,8 @@ def with_sparse_doubt(
         chances = period.chances(other.fit.model, other.fit.coefficients[None], units)
         return chances @ fleet.count / fleet.count.sum()
 
-    forecast, levels = (
-        Forecast(fit, fleet.designs, fleet.age),
-        np.linspace(0, deviates[-1], _LEVELS),
-    )
+    forecast = Forecast(fit, fleet.designs, fleet.age)
+    levels = np.linspace(0, deviates[-1], _LEVELS)
     estimate, odds, ends = share(forecast), np.clip(odds, -CERTAIN, CERTAIN), []
     for z in levels:
         bounds = special.expit(np.interp([[-z], [z]], deviates, odds))

@@ -4,6 +4,7 @@ At given chances it is the shifted binomial with the count's first three cumulan
 one cohort, and needs no more work for a million units than for ten.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -63,14 +64,12 @@ class Count:
 
     def _least(self, enough: Callable[[Array], bool], unknown: float) -> int:
         """The least count whose `cdf` is ``enough``, by bisection."""
-        low, high = -1, int(np.ceil(round(self.units, 6)))
-        while high - low > 1:
-            middle = (low + high) // 2
-            if enough(np.nan_to_num(self.cdf(middle), nan=unknown)):
-                high = middle
-            else:
-                low = middle
-        return high
+        counts = range(
+            int(np.ceil(round(self.units, 6)))
+        )  # weights may add up with a rounding error
+        return bisect_left(
+            counts, True, key=lambda k: enough(np.nan_to_num(self.cdf(k), nan=unknown))
+        )
 
     def interval(self, weights: Array, alpha: float) -> tuple[int, int]:
         """With at most ``alpha / 2`` beyond each end. An unknown scenario counts against both."""

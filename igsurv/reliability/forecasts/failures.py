@@ -10,7 +10,7 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.fitters.base import Fitter, fit_of, z_of
+from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs, z_of
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.inference.competing.joint import model_of
 from igsurv.inference.fit import Fit
@@ -43,11 +43,10 @@ def _lifetime_fit(model: Fitter) -> Fit:
             f"A forecast needs a model of single units' failure times, which a "
             f"{type(model).__name__} is not."
         )
-    # Only the joint model can allow for a sparse cause.
-    joint = (
-        {features.COMPETING, features.SPARSE_CAUSE} if features.COMPETING in fit.features else set()
-    )
-    fit.require("A forecast of failures", _SUPPORTED | joint, _ADVICE)
+    supported = _SUPPORTED
+    if features.COMPETING in fit.features:  # only the joint model can allow for a sparse cause
+        supported = supported | {features.COMPETING, features.SPARSE_CAUSE}
+    fit.require("A forecast of failures", supported, _ADVICE)
     if fit.status == "not converged":
         raise DataError("The fit did not converge, so it cannot be used for a forecast.")
     return fit
@@ -104,6 +103,7 @@ def _fleet(fit: Fit, at_risk: Any, sales: Any, age_col: Hashable, count_col: Has
 
 
 @quiet
+@takes_n_jobs
 def forecast_failures(
     model: Fitter,
     horizons: Any,
@@ -117,6 +117,7 @@ def forecast_failures(
     count_col: Hashable = None,
     alpha: float | None = None,
     method: str = "auto",
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """How many of the units in service will fail, with a prediction interval.
 
@@ -150,6 +151,8 @@ def forecast_failures(
         One minus the interval's level; by default the model's.
     method : {"auto", "wald", "profile", "calibrated"}
         How the parameters' uncertainty is found, as in ``predict_with_ci``.
+    n_jobs : int, optional
+        joblib's workers, which share the horizons. The result does not depend on it.
 
     Returns
     -------
@@ -160,7 +163,7 @@ def forecast_failures(
     """
     fit, horizons = _lifetime_fit(model), times_array(horizons, "horizons")
     alpha = model.alpha if alpha is None else alpha
-    z_of(alpha)
+    z_of(alpha)  # refuses a bad one
     require_choice("method", method, METHODS)
     periods = _periods(horizons, warranty, per_period)
     if cause is not None:

@@ -7,6 +7,7 @@ parameters are sure, and the share's own confidence interval where the fleet is 
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -21,7 +22,7 @@ from igsurv.inference.intervals.answers import critical_radii
 from igsurv.inference.intervals.choice import choose, spread_out
 from igsurv.inference.intervals.region import Region
 from igsurv.model.model import Model
-from igsurv.progress import progress
+from igsurv.progress import progress, run_tasks
 from igsurv.reliability.forecasts.causes import with_sparse_doubt
 from igsurv.reliability.forecasts.counts import Count
 from igsurv.reliability.forecasts.fleet import Fleet
@@ -75,15 +76,18 @@ def _by_wald(question: Shares, deviates: Array) -> Iterator[Scenarios]:
         yield Scenarios(odds, odds + moves, fit.model, fit.coefficients[None])
 
 
-def _by_ratio(question: Shares, deviates: Array, z: float, method: str) -> Iterator[Scenarios]:
+def _by_ratio(question: Shares, deviates: Array, z: float, method: str) -> list[Scenarios]:
     """Each side is stretched as calibration stretches its bound."""
     region, cells = question.region(), np.arange(len(question.periods))
     radii = np.full((len(cells), 2), z)
     if method == "calibrated":
         radii = critical_radii(region, question, cells, z)
     regions = [region, *region.slices(deviates[-1])]
+    tasks = []
     for cell, (low, high) in enumerate(radii):
-        yield profiled(regions, question, cell, deviates * np.where(deviates < 0, low, high) / z, z)
+        roots = deviates * np.where(deviates < 0, low, high) / z
+        tasks.append(partial(profiled, regions, question, cell, roots, z))
+    return run_tasks("profiles", tasks)
 
 
 def _scenarios(

@@ -24,6 +24,50 @@ _FURTHER = 0.01  # in log odds: a smaller gain is not worth another search
 _PEAK = 0.02  # log odds that a standard error in any direction moves by less are at their peak
 
 
+def _root_at(region: Region, u: Array) -> float:
+    return float(region.signed_root(region.likelihood(u[None], np.zeros(1, int))[0][0]))
+
+
+def _stop_at_peaks(region: Region, target: Target, found: Bounds) -> bool:
+    """A search that could go no further because the share cannot has found its bound. Did any?"""
+    value, gradient, _ = target.at(found.u, found.cells)
+    level = np.linalg.norm(gradient @ region.root, axis=1) < _PEAK
+    peaks = level & (found.sides * found.x == np.inf)
+    found.x[peaks] = value[peaks]
+    return bool(peaks.any())
+
+
+def _extremes(region: Region, guide: Target, cells: int, radius: Array) -> Array:
+    """For each radius, the points just inside it at which each of a guide's cells is least and greatest."""
+    radius, which = np.unique(radius, return_inverse=True)
+    sides = np.tile([-1.0, 1.0], cells * len(radius))
+    goal = Goal(sides, np.repeat(_INSIDE * radius, 2 * cells))
+    found = region.bounds(guide, goal, np.tile(np.repeat(np.arange(cells), 2), len(radius)))
+    return found.u.reshape(len(radius), 2 * cells, -1)[which]
+
+
+def _follow_again(
+    region: Region, target: Target, found: Bounds, rows: Array, starts: Array
+) -> None:
+    """Take some bounds from the best of their ``starts``, where that already lies beyond them."""
+    (count, size), sides = starts.shape[1:], found.sides[rows]
+    values = target.value(starts.reshape(-1, size), rows.repeat(count)).reshape(-1, count)
+    outward = np.nan_to_num(sides[:, None] * values, nan=-np.inf, neginf=-np.inf)
+    further = outward.max(axis=1) > sides * found.x[rows] + _FURTHER
+    if further.any():
+        rows, best = rows[further], starts[further, outward[further].argmax(axis=1)]
+        again = region.bounds(target, Goal(found.sides[rows], found.radius[rows]), rows, best)
+        _stop_at_peaks(region, target, again)
+        found.x[rows], found.u[rows] = again.x, again.u
+
+
+def _look_around(region: Region, target: Target, found: Bounds, rows: Array) -> None:
+    """A share that has no slope shows no way out, so look along each coordinate."""
+    size = len(region.start)
+    starts = _extremes(region, Linear(np.eye(size)), size, found.radius[rows])
+    _follow_again(region, target, found, rows, starts)
+
+
 class Shares(Question):
     """The share of each period's fleet that fails in it. ``odds`` and ``error`` are of its logit."""
 
@@ -43,60 +87,31 @@ class Shares(Question):
     def target(self, region: Region, cells: Array) -> Target:
         return shares_failing(region, self.periods, self.fleets, cells)
 
-
-def _root_at(region: Region, u: Array) -> float:
-    return float(region.signed_root(region.likelihood(u[None], np.zeros(1, int))[0][0]))
-
-
-def _stop_at_peaks(region: Region, target: Target, found: Bounds) -> bool:
-    """A search that could go no further because the share cannot has found its bound. Did any?"""
-    value, gradient, _ = target.at(found.u, found.cells)
-    level = np.linalg.norm(gradient @ region.root, axis=1) < _PEAK
-    peaks = level & (found.sides * found.x == np.inf)
-    found.x[peaks] = value[peaks]
-    return bool(peaks.any())
+    def follow(self, region: Region, cells: Array, goal: Goal) -> tuple[Target, Bounds]:
+        """A share of exactly 0 or 1, as before a threshold, may not be so at its bound."""
+        target, found = super().follow(region, cells, goal)
+        origin = target.value(np.tile(region.start, (len(cells), 1)), found.cells)
+        if (saturated := np.flatnonzero(np.isinf(origin))).size:
+            found.x[saturated] = origin[saturated]
+            _look_around(region, target, found, saturated)
+        return target, found
 
 
-def _follow_again(region: Region, target: Target, found: Bounds, starts: Array) -> None:
-    """Take each bound from the best of its radius's ``starts``, if that already lies beyond it."""
-    starts = np.tile(starts, (2, 1, 1))
-    count, size = starts.shape[1:]
-    values = target.value(starts.reshape(-1, size), found.cells.repeat(count)).reshape(-1, count)
-    outward = np.nan_to_num(found.sides[:, None] * values, nan=-np.inf, neginf=-np.inf)
-    rows = np.flatnonzero(outward.max(axis=1) > found.sides * found.x + _FURTHER)
-    if rows.size:
-        best = starts[rows, outward[rows].argmax(axis=1)]
-        again = region.bounds(target, Goal(found.sides[rows], found.radius[rows]), rows, best)
-        _stop_at_peaks(region, target, again)
-        found.x[rows], found.u[rows] = again.x, again.u
-
-
-def _extremes(region: Region, target: Target, cells: int, radius: Array) -> Array:
-    """For each radius, the points just inside it at which each cell is least and greatest."""
-    sides = np.tile([-1.0, 1.0], cells * len(radius))
-    goal = Goal(sides, np.repeat(_INSIDE * radius, 2 * cells))
-    found = region.bounds(target, goal, np.tile(np.repeat(np.arange(cells), 2), len(radius)))
-    return found.u.reshape(len(radius), 2 * cells, -1)
-
-
-def _bounds(region: Region, question: Shares, cell: int, knots: Array) -> tuple[Target, Bounds]:
-    """One period's lower bound at each of the knots, and then its upper."""
+def _bounds(
+    region: Region, question: Shares, cell: int, knots: Array
+) -> tuple[Target, Bounds, float]:
+    """One period's lower bound at each of the knots, and then its upper; and their origin."""
     sides, radius = np.repeat([-1.0, 1.0], len(knots)), np.tile(knots, 2)
     target, found = question.follow(region, np.full(len(sides), cell), Goal(sides, radius))
     origin = target.value(region.start[None], np.zeros(1, int))[0]
-    period, size = question.periods[cell], len(region.start)
-    if np.isinf(origin):
-        found.x[:] = origin
-    if np.isinf(origin) or _stop_at_peaks(region, target, found):
-        # A share that has no slope shows no way out, so look along each coordinate.
-        starts = _extremes(region, Linear(np.eye(size)), size, knots)
-        _follow_again(region, target, found, starts)
-    if period.start > 0:
+    if not np.isinf(origin) and _stop_at_peaks(region, target, found):
+        _look_around(region, target, found, found.cells)
+    if (period := question.periods[cell]).start > 0:
         # Few fail in a period if lives are long, but also if most have ended before it.
         whole = [replace(period, start=0.0)], [question.fleets[cell]], np.zeros(1, int)
-        starts = _extremes(region, shares_failing(region, *whole), 1, knots)
-        _follow_again(region, target, found, starts)
-    return target, found
+        starts = _extremes(region, shares_failing(region, *whole), 1, radius)
+        _follow_again(region, target, found, found.cells, starts)
+    return target, found, origin
 
 
 @dataclass(frozen=True)
@@ -131,8 +146,7 @@ def _one_side(
 
 
 def _in_region(region: Region, question: Shares, cell: int, roots: Array, z: float) -> Scenarios:
-    target, found = _bounds(region, question, cell, z * _KNOTS)
-    origin = target.value(region.start[None], np.zeros(1, int))[0]
+    target, found, origin = _bounds(region, question, cell, z * _KNOTS)
     low, high = (
         _one_side(region, target, found.take(found.sides == side), origin, np.abs(wanted))
         for side, wanted in ((-1, roots[roots < 0]), (1, roots[roots >= 0]))
