@@ -75,7 +75,8 @@ from .reliability.planning.demonstration import (
     DemonstrationPlan as DemonstrationPlan,
     demonstration_plan as demonstration_plan,
 )
-from .reliability.planning.life_test import LifeTestPlan as LifeTestPlan, plan_test as plan_test
+from .reliability.planning.life_test import plan_test as plan_test
+from .reliability.planning.life_test_plan import LifeTestPlan as LifeTestPlan
 from .reliability.planning.saved import to_json as to_json
 from .reliability.planning.values import PlanningValues as PlanningValues
 from .reliability.planning.zero_failures import zero_failure_bound as zero_failure_bound

@@ -15,7 +15,7 @@ from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.saving import from_json
 from igsurv.inputs import times_array
 from igsurv.reliability.planning.demonstration import DemonstrationPlan
-from igsurv.reliability.planning.life_test import LifeTestPlan
+from igsurv.reliability.planning.life_test_plan import LifeTestPlan
 from igsurv.reliability.planning.saved import Saved, to_json
 
 

@@ -43,7 +43,7 @@ FITTERS = {
 # The other results that can be saved, and their modules.
 RESULTS = {
     "DemonstrationPlan": "reliability.planning.demonstration",
-    "LifeTestPlan": "reliability.planning.life_test",
+    "LifeTestPlan": "reliability.planning.life_test_plan",
 }
 # The short names of regression models: a class, and the family if it needs one.
 COMPARED_BY_DEFAULT = {

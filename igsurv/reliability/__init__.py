@@ -1,4 +1,4 @@
-"""Reliability engineering: standby systems, small samples and burn-in. Import them from `igsurv`."""
+"""Reliability engineering: forecasts, test plans, small samples and burn-in. Import them from `igsurv`."""
 
 from functools import partial
 from typing import TYPE_CHECKING

@@ -27,6 +27,32 @@ def _biases(sigma: float, distance: Array) -> list[float]:
     return [sigma**2 * n / (n - 1) / distance.sum(), sigma - sigma / shrinkage]
 
 
+def _in_closed_form(t: Array, distance: Array) -> tuple[float, float, Array]:
+    """The drift, sigma and their standard errors, from complete lifetimes."""
+    drift = distance.sum() / t.sum()
+    sigma = np.sqrt(np.mean((distance - drift * t) ** 2 / t))
+    if not sigma > 1e-12 * drift * np.sqrt(t.mean()):
+        raise DataError(
+            "The lifetimes are in exact proportion to the distances, so sigma cannot be estimated."
+        )
+    return drift, sigma, sigma / np.sqrt([t.sum(), 2 * len(t)])
+
+
+def _by_likelihood(frame: pd.DataFrame, distance: Array) -> tuple[float, float, Array]:
+    """The same, from censored ones. The fitter's drift and distance are in units of sigma."""
+    fit = FirstPassageFitter().fit(
+        frame.assign(x=np.log(distance)),
+        "durations",
+        "event_observed",
+        regressors={"drift_": [], "distance_": ["x"]},
+        fixed={("distance_", "x"): 1.0},
+    )
+    ratio, sigma = fit.params_.iloc[0], np.exp(-fit.params_.iloc[1])
+    jacobian = sigma * np.array([[1, -ratio], [0, -1]])
+    covariance = jacobian @ fit.variance_matrix_.to_numpy()[:2, :2] @ jacobian.T
+    return ratio * sigma, sigma, np.sqrt(np.diag(covariance))
+
+
 def wear_estimates(
     durations: Any,
     start_levels: Any,
@@ -56,11 +82,7 @@ def wear_estimates(
         The rows ``drift`` and ``sigma``, with ``estimate`` and ``se``.
     """
     frame = frame_of(durations=durations, start_levels=start_levels, event_observed=event_observed)
-    event = "event_observed" if "event_observed" in frame else None
-    seen, distance = (
-        schema_of(frame).outcomes(frame),
-        threshold - numbers(frame["start_levels"]),
-    )
+    seen, distance = schema_of(frame).outcomes(frame), threshold - numbers(frame["start_levels"])
     refuse(
         frame["start_levels"],
         ~(distance > 0),
@@ -70,25 +92,9 @@ def wear_estimates(
     if bias and not seen.exact.all():
         raise DataError("The bias is known only for complete data. Leave out bias=True.")
     if seen.exact.all():
-        t = seen.lower
-        drift = distance.sum() / t.sum()
-        sigma = np.sqrt(np.mean((distance - drift * t) ** 2 / t))
-        if not sigma > 1e-12 * drift * np.sqrt(t.mean()):
-            raise DataError(
-                "The lifetimes are in exact proportion to the distances, so sigma cannot be estimated."
-            )
-        errors = sigma / np.sqrt([t.sum(), 2 * len(t)])
+        drift, sigma, errors = _in_closed_form(seen.lower, distance)
     else:
-        fit = FirstPassageFitter().fit(
-            frame.assign(x=np.log(distance)),
-            "durations",
-            event,
-            regressors={"drift_": [], "distance_": ["x"]},
-            fixed={("distance_", "x"): 1.0},
-        )
-        ratio, sigma = fit.params_.iloc[0], np.exp(-fit.params_.iloc[1])
-        drift, jacobian = ratio * sigma, sigma * np.array([[1, -ratio], [0, -1]])
-        errors = np.sqrt(np.diag(jacobian @ fit.variance_matrix_.to_numpy()[:2, :2] @ jacobian.T))
+        drift, sigma, errors = _by_likelihood(frame, distance)
     table = pd.DataFrame({"estimate": [drift, sigma], "se": errors}, ["drift", "sigma"])
     return table.assign(bias=_biases(sigma, distance)) if bias else table
 
@@ -114,7 +120,7 @@ def wear_moment_estimates(
     DataFrame
         ``drift``, ``sigma`` and for a pair ``p``, with a row for each solution: there can be several.
     """
-    summarise(durations, event_observed, 3)
+    summarise(durations, event_observed, 3)  # refuses censored times, and fewer than three
     t = as_times(durations, "durations").ravel()
     mean, variance, third = t.mean(), t.var(), np.mean((t - t.mean()) ** 3)
 
@@ -134,6 +140,7 @@ def wear_moment_estimates(
             return solve(p * first + (1 - p) * second, p * (1 - p) * (first - second) ** 2)
 
         def misfit(p: Array) -> Array:
+            """The model's third central moment, less the sample's."""
             pace, explained, noise = moments(p)
             return (
                 3 * noise**2 * mean

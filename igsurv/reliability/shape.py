@@ -1,5 +1,6 @@
 """The shape of a hazard."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +8,18 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from igsurv.arrays import Array, quiet
-from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.errors import require_choice
-from igsurv.fitters.base import Fitter, fit_of
+from igsurv.progress import progress
+from igsurv.reliability.arguments import single
 
 _LABELS = {"": "constant", "-+": "bathtub", "+-": "upside-down bathtub", "+-+-": "bimodal"}
+# Cumulative hazards at which the curve is read, closest where most units fail.
 _LEVELS = np.logaddexp(0, np.r_[-90:-12:3, -12:12:0.04, 12:30:1.0, 30:600:30])
 # A smaller relative rise or fall is not told from rounding.
 _NOISE = 1e-7
+_APART = 1e-9  # as a share of a time: nearer ones are taken as the same
+_FAR = 1e6  # a multiple of the last time read, or a cumulative hazard, at which looking on ends
 
 
 @dataclass(frozen=True)
@@ -39,19 +43,6 @@ class HazardShape:
     at_infinity: float
 
 
-def single(dist: Any) -> Distribution:
-    """One distribution, from itself or from a fit without covariates."""
-    if isinstance(dist, Fitter):
-        if fit_of(dist).schema.covariates and not hasattr(dist, "r_"):
-            raise ValueError("This model has covariates, so pass model.distribution(subject).")
-        dist = dist.distribution()
-    if not isinstance(dist, Distribution) or np.prod(dist.batch_shape()) != 1:
-        raise TypeError(
-            "Pass one distribution with single parameters, or a fitted one-sample model."
-        )
-    return dist.flattened()[0].take_members(0)
-
-
 def _turns(y: Array) -> tuple[str, list[int]]:
     """The directions in order, and where they change."""
     signs, turns, best = "", [], 0
@@ -66,7 +57,22 @@ def _turns(y: Array) -> tuple[str, list[int]]:
     return signs, turns
 
 
+def _refined(function: Callable[[Array], Array], times: Array, i: int, peak: bool) -> float:
+    """The time of the peak or trough that lies between the neighbours of ``times[i]``."""
+    others = np.flatnonzero(np.abs(times / times[i] - 1) > _APART)
+    before = times[others[others < i][-1:]].min(initial=times[i])
+    after = times[others[others > i][:1]].max(initial=times[i])
+    side = -1.0 if peak else 1.0
+    found = minimize_scalar(
+        lambda t: side * np.log(function(t)),
+        bounds=(before, after),
+        options={"xatol": 1e-10 * times[i]},
+    )
+    return float(found.x)
+
+
 @quiet
+@progress("hazard shape")
 def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
     """Find a hazard's turning points and limits, and name its shape.
 
@@ -75,6 +81,10 @@ def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
     dist : Distribution or a fitted one-sample fitter
     of : {"hazard", "pdf"}
         The density can be described in the same way.
+
+    Returns
+    -------
+    HazardShape
 
     Examples
     --------
@@ -87,14 +97,10 @@ def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
     function, (low, high) = getattr(dist, of), dist.support_bounds()
     low = max(float(low), 0.0)
     marks = landmarks(dist, _LEVELS)[0] - low
-    marks = marks[
-        (marks > 1e-9 * low + 1e-300) & (marks < 1e300) & (marks + low < high * (1 - 1e-9))
-    ]
-    limit = (
-        float(function(high))
-        if np.isinf(high) or of == "hazard"
-        else float(function(low + marks[-1]))
-    )
+    inside = (marks > _APART * low + 1e-300) & (marks + low < high * (1 - _APART))
+    marks = marks[inside & (marks < 1e300)]
+    # A density has dropped to 0 at the end of a bounded life, so it is read just before.
+    limit = float(function(high if np.isinf(high) or of == "hazard" else low + marks[-1]))
 
     def survey(end: float) -> tuple[Array, Array, str, list[int]]:
         # Narrow features show among the quantiles, and faint ones on an even grid.
@@ -107,30 +113,12 @@ def hazard_shape(dist: Any, of: str = "hazard") -> HazardShape:
 
     times, y, signs, turns = survey(marks[-1])
     # Beyond the last survivor, look on if the curve has not arrived at its limit.
+    short = np.isinf(high) and abs(np.log(limit) - y[-1]) > _NOISE
     heading = signs.endswith("+" if np.log(limit) > y[-1] else "-")
-    if (
-        np.isinf(high)
-        and abs(np.log(limit) - y[-1]) > _NOISE
-        and dist.exact_far_out
-        and (0 < limit < np.inf or not heading)
-    ):
-        times, y, signs, turns = survey(
-            min(1e6 * marks[-1], dist.time_at_hazard(np.float64(1e6)) - low, 1e305)
-        )
-    points = []
-    for i, sign in zip(turns, signs, strict=False):
-        side = -1.0 if sign == "+" else 1.0
-        around = np.flatnonzero(np.abs(times / times[i] - 1) > 1e-9)
-        ends = (
-            times[around[around < i][-1:]].min(initial=times[i]),
-            times[around[around > i][:1]].max(initial=times[i]),
-        )
-        found = minimize_scalar(
-            lambda t, s=side: s * np.log(function(t)),
-            bounds=ends,
-            options={"xatol": 1e-10 * times[i]},
-        )
-        points.append(found.x)
+    if short and dist.exact_far_out and (0 < limit < np.inf or not heading):
+        end = min(_FAR * marks[-1], dist.time_at_hazard(np.float64(_FAR)) - low, 1e305)
+        times, y, signs, turns = survey(end)
+    points = [_refined(function, times, i, signs[k] == "+") for k, i in enumerate(turns)]
     label = _LABELS.get(signs) or "-".join(
         "increasing" if sign == "+" else "decreasing" for sign in signs
     )

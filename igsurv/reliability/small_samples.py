@@ -8,6 +8,7 @@ from scipy import stats
 
 from igsurv.distributions import MLPD, InverseGaussian
 from igsurv.distributions.small_samples import summarise
+from igsurv.fitters.base import z_of
 from igsurv.fitters.plots import axes
 from igsurv.fitters.tables import percent
 from igsurv.inputs import as_times, times_array
@@ -35,8 +36,7 @@ def exact_intervals(
         The rows ``mu_`` and ``lambda_``, with ``estimate``, ``lower`` and ``upper``. The upper
         bound of the mean is inf if the data cannot rule out zero drift.
     """
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must lie between 0 and 1; got {alpha!r}.")
+    z_of(alpha)  # refuses a bad one
     n, mean, spread = summarise(sample, event_observed, 2)
     width = stats.t.isf(alpha / 2, n - 1) * np.sqrt(mean * spread / (n * (n - 1)))
     rows = {
@@ -78,6 +78,7 @@ def failure_rates(
         intervals for both parameters, so they hold at all times at once, with at least the stated
         confidence.
     """
+    z_of(alpha)  # refuses a bad one
     predictive = MLPD(sample, event_observed=event_observed)
     at = np.linspace(0, as_times(sample).max(), 201)[1:] if times is None else times_array(times)
     (_, shortest, longest), (_, low, high) = exact_intervals(sample, alpha / 2).to_numpy()

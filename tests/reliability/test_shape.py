@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pytest
 from lifelines.exceptions import StatisticalWarning
@@ -112,6 +113,13 @@ def test_the_best_mean_residual_life_is_the_reciprocal_of_the_hazard():
 def test_burn_in_is_zero_when_it_does_not_help(dist, criterion):
     result = burn_in(dist, 0.5, criterion)
     assert (result.time, result.fraction_lost, result.after) == (0, 0, result.before)
+
+
+def test_workers_change_no_burn_in():
+    dist = d.Mixture([d.Weibull(1, 0.6), d.Weibull(9, 4)], [0.2, 0.8])
+    with joblib.parallel_config("threading"):
+        alone, shared = (burn_in(dist, criterion="mean_residual_life", n_jobs=n) for n in (1, 2))
+    assert alone == shared and alone.time > 0
 
 
 def test_an_ever_falling_hazard_stops_at_the_allowed_loss():

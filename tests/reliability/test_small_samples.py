@@ -98,6 +98,11 @@ def test_exact_intervals_cover_in_samples_of_four():
     assert_allclose(covered.mean(axis=0), 0.8, atol=3 * np.sqrt(0.16 / 1500))
 
 
+def test_a_level_is_checked_before_it_is_halved():
+    with pytest.raises(ValueError, match=r"got 1\.5"):
+        igsurv.failure_rates([1, 2, 3], alpha=1.5)
+
+
 def test_failure_rate_bounds_are_conservative(ax):
     times = np.array([0.2, 1, 3])
     tables = [igsurv.failure_rates(t, times, 0.2) for t in TRUTH.rvs((100, 10), 0)]

@@ -9,7 +9,7 @@ from igsurv.distributions import Distribution
 from igsurv.errors import DataError, warn
 from igsurv.fitters.saving import from_json
 from igsurv.reliability.planning.demonstration import DemonstrationPlan
-from igsurv.reliability.planning.life_test import LifeTestPlan
+from igsurv.reliability.planning.life_test_plan import LifeTestPlan
 
 
 def run(args: Namespace) -> int:

@@ -1,5 +1,6 @@
 """Pass-or-fail tests that demonstrate a reliability or a mean life."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +12,10 @@ from scipy import special, stats
 from igsurv.arrays import quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
-from igsurv.reliability.planning.arguments import count, positive, probability
+from igsurv.progress import progress
+from igsurv.reliability.arguments import count, positive, probability, single
 from igsurv.reliability.planning.known_shape import KnownShape, known_shape
 from igsurv.reliability.planning.saved import Saved
-from igsurv.reliability.shape import single
 
 _CHANCES = (0.5, 0.8, 0.9, 0.95, 0.99)
 _MOST_UNITS = 10**15  # about the last whole number that a float holds
@@ -93,6 +94,7 @@ class DemonstrationPlan(Saved):
 
     @property
     @quiet
+    @progress("planning")
     def chances(self) -> pd.DataFrame:
         """How good a product must be to pass with each probability; NaN if none of this shape is.
 
@@ -142,16 +144,12 @@ def _fewest_units(failing: float, failures: int, risk: float) -> int:
     def enough(units: int) -> bool:
         return bool(stats.binom.cdf(failures, units, failing) <= risk * (1 + _ROUNDING))
 
-    low, high = failures, _MOST_UNITS
-    if not enough(high):
+    if not enough(_MOST_UNITS):
         raise DataError(
             f"A borderline unit fails within this test time with probability {failing:.3g}, so no "
             "number of units would do. Test for longer."
         )
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high
+    return bisect_left(range(_MOST_UNITS), True, failures + 1, key=enough)
 
 
 def _shortest_time(borderline: Distribution, units: int, failures: int, risk: float) -> float:
@@ -166,6 +164,7 @@ def _shortest_time(borderline: Distribution, units: int, failures: int, risk: fl
 
 
 @quiet
+@progress("planning")
 def demonstration_plan(
     family: Any,
     *,

@@ -23,6 +23,7 @@ from igsurv.special.quadrature import integrate
 # Panels end where these shares of a level's failures have happened. What lies outside is rounding.
 _SHARES = np.array([1e-14, 1e-7, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-4, 1 - 1e-13])
 _SINGULAR = 1e-11  # the least eigenvalue of an information's correlations that is not rounding
+_NUDGE = 0.01  # in a coordinate, to see whether it moves an end of the support
 
 
 def _by_predictor(
@@ -130,7 +131,7 @@ class Experiment:
         if np.any(np.isinf(self.ends) & (life.log_never_fails() > -np.inf)):
             raise DataError("Some of these units never fail, so the test needs a finite test_time.")
         stacked = self.stacked(self.levels, len(self.ends))
-        nearby = self.position + np.eye(self.coordinates.size) / 100
+        nearby = self.position + _NUDGE * np.eye(self.coordinates.size)
         moved = model.distribution(model.named(stacked.at(nearby))).support_bounds()
         pairs = zip(moved, life.support_bounds(), strict=True)
         if np.any(life.cdf(0.0) > 0) or not all(np.allclose(a, b, atol=0) for a, b in pairs):

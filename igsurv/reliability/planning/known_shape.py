@@ -14,7 +14,7 @@ from igsurv.errors import DataError, listing
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Model, template
-from igsurv.reliability.shape import single
+from igsurv.reliability.arguments import single
 
 # How earlier data were seen does not matter to the lifetimes that a fit to them describes.
 PLANNING_FEATURES = frozenset(

@@ -1,128 +1,31 @@
 """The precision to expect from a censored or accelerated life test."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
-from scipy import stats
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState
 from igsurv.errors import DataError, listing, warn
-from igsurv.fitters.base import z_of
+from igsurv.fitters.base import takes_n_jobs, z_of
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.resampling import Simulation
 from igsurv.inputs import as_times, matched
+from igsurv.reliability.arguments import count, counts, probability
 from igsurv.reliability.planning.allocation import best_split
-from igsurv.reliability.planning.arguments import count, counts, probability
+from igsurv.reliability.planning.cautions import flattery, unchecked
 from igsurv.reliability.planning.information import Experiment
+from igsurv.reliability.planning.life_test_plan import LifeTestPlan
 from igsurv.reliability.planning.rehearsal import Rehearsal, rehearse
-from igsurv.reliability.planning.saved import Saved
 from igsurv.reliability.planning.values import Truth, require_stresses, truth_of
 
 _LEVEL_COLUMNS = ("units", "test_time", "expected_failures", "chance_of_none", "best_units")
-# A margin flatters if the simulated one is this many times as wide, and not just by chance.
-_WIDER = 1.1
-_BY_CHANCE = 0.05
-_OFTEN = 0.01  # the share of tests without an estimate that deserves a warning
-_OFTEN_EMPTY = 0.05  # the chance of no failures at which a level is the likely cause
-_FEW_FAILURES = 10  # for each coefficient: with fewer, an unchecked figure gets a warning
 _LEAST_MISSES = 5  # simulated tests beyond a margin: with fewer, its tail is hardly seen
 _MOST_LEVELS = 200
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LifeTestPlan(Saved):
-    """What `plan_test` finds. Print it for a summary.
-
-    Attributes
-    ----------
-    family : str
-    levels : DataFrame
-        Each level's stresses, ``units``, ``test_time``, ``expected_failures``, ``chance_of_none``
-        (of no failure there) and ``best_units``, the best split of the same total.
-    p, quantile : float
-        The fraction failed, and the age at which the planning values reach it in use.
-    alpha : float
-    se : float
-        The large-sample standard error of the log of the estimated quantile.
-    factor : float
-        ``exp(z * se)``. In large samples, ``1 - alpha`` of estimates lie within this factor of the
-        truth, and the interval runs from the estimate over it to the estimate times it.
-    best_factor : float
-        The same with ``best_units``.
-    simulated_se : float
-        The standard deviation of the log estimate, over the simulated tests that gave one.
-    simulated_factor : float
-        The factor within which ``1 - alpha`` of all the simulated tests came. One without an
-        estimate is a miss, so this may be infinite.
-    parameters : DataFrame
-        For each estimated coefficient: its ``link``, and on that scale its ``value``, ``se``,
-        ``margin`` (``z * se``), ``simulated_se`` and ``simulated_margin``.
-    n_simulations : int
-    too_few : float
-        The share of simulated tests with fewer failures than coefficients, or with failures at too
-        few levels to show the effect of stress. They give no estimate.
-    no_maximum : float
-        The share that had enough failures, but whose likelihood had no maximum.
-    at_edge : float
-        The share whose maximum was at an edge of the family. They do give an estimate.
-    warning : str
-        Where the large-sample figures flatter the test; empty if none was found to.
-    """
-
-    family: str
-    levels: pd.DataFrame
-    p: float
-    quantile: float
-    alpha: float
-    se: float
-    factor: float
-    best_factor: float
-    simulated_se: float
-    simulated_factor: float
-    parameters: pd.DataFrame
-    n_simulations: int
-    too_few: float
-    no_maximum: float
-    at_edge: float
-    warning: str
-
-    def units_for(self, factor: float) -> int:
-        """How many units, split as these are, give this large-sample ``factor``.
-
-        Plan that number in turn, to have it checked by simulation.
-        """
-        if not 1 < factor < np.inf:
-            raise ValueError(f"factor must be more than 1, as 1.5 is; got {factor!r}.")
-        ratio = z_of(self.alpha) * self.se / np.log(factor)
-        return int(np.ceil(np.round(self.levels["units"].sum() * ratio**2, 9)))
-
-    def __repr__(self) -> str:
-        levels, number = self.levels, "{:.4g}".format
-        shown = levels[(levels["units"] > 0) | (levels["best_units"] > 0)]
-        lines = [
-            f"{self.family} test of {levels['units'].sum():,} units",
-            shown.round({"chance_of_none": 4}).to_string(index=False, float_format="{:.6g}".format),
-            "",
-            f"B{100 * self.p:g} life in use, by the planning values: {self.quantile:.6g}",
-            f"{100 * (1 - self.alpha):g}% of estimates lie within a factor of",
-            f"  {self.factor:.4g} by large-sample theory (standard error of the log {self.se:.4g})",
-        ]
-        if self.n_simulations:
-            lines.append(
-                f"  {self.simulated_factor:.4g} in {self.n_simulations:,} simulated tests "
-                f"({self.too_few:.1%} had too few failures, {self.no_maximum:.1%} no maximum, "
-                f"{self.at_edge:.1%} a maximum at an edge)"
-            )
-        if (levels["units"] != levels["best_units"]).any():
-            lines.append(f"  {self.best_factor:.4g} by large-sample theory with best_units")
-        lines += ["", self.parameters.dropna(axis=1, how="all").to_string(float_format=number)]
-        return "\n".join([*lines, *(["", self.warning] if self.warning else [])])
 
 
 def _conditions(given: Any) -> pd.DataFrame:
@@ -177,50 +80,6 @@ def _splits(experiment: Experiment, units: Array, least: Array) -> tuple[Array, 
     return units if units.ndim else best, best
 
 
-def _flattery(seen: Rehearsal, margins: Array, names: list[str], alpha: float, empty: float) -> str:
-    """Sentences on where the simulated tests did worse than large-sample theory says.
-
-    ``empty`` is the highest chance of no failures at one of several levels.
-    """
-    runs, found = len(seen.errors), []
-    misses = np.sum(~(np.abs(seen.errors) <= _WIDER * margins), axis=0)
-    flattered = (stats.binom.sf(misses - 1, runs, alpha) < _BY_CHANCE) & (margins > 0)
-    level, simulated = f"{100 * (1 - alpha):g}%", seen.margin(1 - alpha)
-    if flattered[0]:
-        within = np.mean(np.abs(seen.errors[:, 0]) <= margins[0])
-        needed = f"it takes a factor of {np.exp(simulated[0]):.3g} to hold {level}"
-        if np.isinf(simulated[0]):
-            needed = f"no factor holds {level}"
-        found.append(
-            f"The large-sample figure flatters this test: {within:.0%} of simulated tests came "
-            f"within a factor of {np.exp(margins[0]):.3g} of the quantile, and {needed}."
-        )
-    if worse := [name for name, bad in zip(names, flattered[1:], strict=True) if bad]:
-        found.append(f"The large-sample margins of {listing(worse)} are too narrow.")
-    if seen.too_few + seen.no_maximum >= _OFTEN:
-        found.append(
-            f"{seen.too_few + seen.no_maximum:.1%} of simulated tests gave no estimate: "
-            f"{seen.too_few:.1%} had too few failures and {seen.no_maximum:.1%} no maximum."
-        )
-    if found and empty >= _OFTEN_EMPTY:
-        found.append(
-            f"One level has a {empty:.0%} chance of no failures: give it more units (min_units "
-            "does so in the best split), more stress or more time."
-        )
-    elif found:
-        found.append("Go by the simulated figures, or plan for more failures.")
-    return " ".join(found)
-
-
-def _unchecked(failures: float, free: int) -> str:
-    if failures >= _FEW_FAILURES * free:
-        return ""
-    return (
-        f"Only {failures:.3g} failures are expected, so the large-sample figures may flatter this "
-        "test. They were not checked by simulation."
-    )
-
-
 def _parameters(truth: Truth, columns: dict[str, Array]) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(truth.coefficients, names=["param", "covariate"])
     links = [truth.model.blocks[block].link for block, _ in truth.coefficients]
@@ -229,6 +88,7 @@ def _parameters(truth: Truth, columns: dict[str, Array]) -> pd.DataFrame:
 
 
 @quiet
+@takes_n_jobs
 def plan_test(
     values: Any,
     units: Any,
@@ -314,17 +174,18 @@ def plan_test(
     least = counts(matched(min_units, levels.index, "min_units"), "min_units")
     units, best = _splits(experiment, units, _by_level(least, levels, "min_units"))
 
+    # The log quantile comes first, and then each coefficient.
     gradients = np.vstack([experiment.gradient, experiment.coordinates.matrix])
     errors = np.sqrt(np.sum(gradients @ np.linalg.inv(experiment.total(units)) * gradients, axis=1))
     failures, none = units * experiment.failing, (1 - experiment.failing) ** units
     if runs:
-        seen = rehearse(experiment, units, Simulation(runs, random_state, n_jobs))
+        seen = rehearse(experiment, units, Simulation(runs, random_state))
         names = [block if x == INTERCEPT else str(x) for block, x in truth.coefficients]
         empty = none[units > 0].max() if np.count_nonzero(units) > 1 else 0.0
-        warning = _flattery(seen, z * errors, names, alpha, empty)
+        warning = flattery(seen, z * errors, names, alpha, empty)
     else:
         seen = Rehearsal(np.full((1, len(errors)), np.nan), np.nan, np.nan, np.nan)
-        warning = _unchecked(failures.sum(), experiment.coordinates.size)
+        warning = unchecked(failures.sum(), experiment.coordinates.size)
     if warning:
         warn(warning, StatisticalWarning)
     spread = seen.spread

@@ -19,8 +19,8 @@ from igsurv.frames.schema import Schema
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
+from igsurv.reliability.arguments import single
 from igsurv.reliability.planning.known_shape import PLANNING_FEATURES, known_shape, shape_names
-from igsurv.reliability.shape import single
 
 _GUESS = ("time", "fraction_failed")
 _EXACT = 1e-6  # in log life: guesses that differ from the model by more contradict each other

@@ -8,10 +8,12 @@ import numpy as np
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.frames.vectors import frame_of, schema_of
-from igsurv.reliability.planning.arguments import probability
+from igsurv.progress import progress
+from igsurv.reliability.arguments import probability
 from igsurv.reliability.planning.known_shape import known_shape
 
 
+@progress("bound")
 def zero_failure_bound(
     family: Any,
     durations: Any,
@@ -53,8 +55,7 @@ def zero_failure_bound(
     Weibull(scale=3293.75, shape=2)
     """
     confidence = probability(confidence, "confidence")
-    frame = frame_of(durations=durations, weights=weights)
-    frame = frame.assign(event_observed=0)
+    frame = frame_of(durations=durations, weights=weights).assign(event_observed=0)
     seen = schema_of(frame).outcomes(frame)
     ran = (seen.lower > 0) & (seen.weight > 0)
     if not ran.any():
