@@ -137,6 +137,8 @@ class ChiSquared:
             bins = _default_cells(null, kind)
         elif not callable(bins):
             bins = cells.checked(bins)
+            if null.fit is not None:
+                null.fit.schema.check_unit(self.bins, "bins")
         return _Recipe(kind, bins, null.ties.coarse, self.unbiased)
 
     def __call__(self, null: Hypothesis, simulation: Simulation) -> FitTestResult:

@@ -269,6 +269,7 @@ def hypothesis(
             raise ValueError(
                 "A fitted model is tested on its own data. For other data, pass model.distribution()."
             )
+        fit_of(model).schema.check_unit(resolution, "resolution")
         null = _of_fit(fit_of(model), on_dask)
     elif isinstance(model, Distribution) and durations is not None:
         frame = frame_of(

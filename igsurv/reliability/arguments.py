@@ -25,6 +25,12 @@ def single(dist: Any) -> Distribution:
     return dist.flattened()[0].take_members(0)
 
 
+def check_unit(life: Any, times: Any, name: str) -> None:
+    """Warn of timedeltas that go with a fitted model whose own times may not be days."""
+    if isinstance(life, Fitter):
+        fit_of(life).schema.check_unit(times, name)
+
+
 def probability(value: Any, name: str) -> float:
     """A number strictly between 0 and 1."""
     if not (isinstance(value, int | float | np.number) and 0 < value < 1):

@@ -16,7 +16,7 @@ from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.inputs import as_times
 from igsurv.progress import progress, run_tasks
-from igsurv.reliability.arguments import single
+from igsurv.reliability.arguments import check_unit, single
 from igsurv.threads import worker_count
 
 _GAIN = 1e-7  # in merit: a burn-in that gains less does not help
@@ -89,6 +89,7 @@ def burn_in(
     BurnIn
     """
     require_choice("criterion", criterion, ["reliability", "mean_residual_life"])
+    check_unit(dist, mission_time, "mission_time")
     dist, by_mission = single(dist), criterion == "reliability"
     if mission_time is not None:
         mission_time = float(as_times(mission_time, "mission_time"))

@@ -16,7 +16,6 @@ from igsurv.inference.competing.joint import model_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.choice import METHODS
 from igsurv.inference.intervals.question import widen_to_monotone
-from igsurv.inputs import times_array
 from igsurv.reliability.forecasts import fleet as fleets
 from igsurv.reliability.forecasts.causes import CausePeriod
 from igsurv.reliability.forecasts.fleet import Fleet
@@ -161,7 +160,9 @@ def forecast_failures(
         which belong to the interval. ``attrs`` holds the ``method`` used, and the number of
         ``units``.
     """
-    fit, horizons = _lifetime_fit(model), times_array(horizons, "horizons")
+    fit = _lifetime_fit(model)
+    horizons = fit.schema.points(horizons, "horizons")
+    fit.schema.check_unit(warranty, "warranty")
     alpha = model.alpha if alpha is None else alpha
     z_of(alpha)  # refuses a bad one
     require_choice("method", method, METHODS)

@@ -16,7 +16,6 @@ from igsurv.frames.data import Data, Designs, joined, rows_of
 from igsurv.frames.labels import LABELS
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
-from igsurv.inputs import times_array
 from igsurv.reliability.forecasts.thinning import distinct
 
 # Names of columns that would be outcomes or counts, if anything said so.
@@ -108,6 +107,11 @@ def _not_negative(frame: pd.DataFrame, name: Hashable) -> Array:
     return values
 
 
+def _times(schema: Schema, frame: pd.DataFrame, name: Hashable) -> Array:
+    schema.check_unit(column(frame, name), f"column {name!r}")
+    return _not_negative(frame, name)
+
+
 def _counts(schema: Schema, frame: pd.DataFrame, name: Hashable) -> Array:
     if name is None:
         name = _named(schema, frame, schema.weight, "count")
@@ -176,7 +180,7 @@ def in_service(schema: Schema, at_risk: Any, age_col: Hashable, count_col: Hasha
             "{'age': series.index, 'count': series.to_numpy()}."
         )
     if isinstance(at_risk, list | tuple | range | np.ndarray | pd.Series | pd.Index):
-        ages = times_array(at_risk, "at_risk")
+        ages = schema.points(at_risk, "at_risk")
         if not ages.size:
             return Fleet({}, ages, ages)
         at_risk, age_col = _with_covariates(schema, "at_risk", {"age": ages}), "age"
@@ -188,7 +192,7 @@ def in_service(schema: Schema, at_risk: Any, age_col: Hashable, count_col: Hasha
             f"at_risk needs each unit's time in service, in a column {schema.time!r} or in the one "
             "that age_col names. A new unit has 0."
         )
-    age = _not_negative(frame, age_col)
+    age = _times(schema, frame, age_col)
     return Fleet(schema.columns(frame), age, _counts(schema, frame, count_col))
 
 
@@ -202,9 +206,9 @@ def to_be_sold(schema: Schema, sales: Any) -> Fleet:
             "one unit of time from now; or be a frame with the columns time and count."
         )
     if isinstance(sales, pd.Series):
-        columns = {"time": times_array(sales.index, "The times of sales"), "count": sales.array}
+        columns = {"time": schema.points(sales.index, "the times of sales"), "count": sales.array}
         sales = _with_covariates(schema, "sales", columns)
     frame = as_frame(sales)
     return Fleet(
-        schema.columns(frame), -_not_negative(frame, "time"), _not_negative(frame, "count")
+        schema.columns(frame), -_times(schema, frame, "time"), _not_negative(frame, "count")
     )

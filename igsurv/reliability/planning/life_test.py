@@ -15,7 +15,7 @@ from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.resampling import Simulation
 from igsurv.inputs import as_times, matched
-from igsurv.reliability.arguments import count, counts, probability
+from igsurv.reliability.arguments import check_unit, count, counts, probability
 from igsurv.reliability.planning.allocation import best_split
 from igsurv.reliability.planning.cautions import flattery, unchecked
 from igsurv.reliability.planning.information import Experiment
@@ -163,6 +163,7 @@ def plan_test(
     truth = truth_of(values, {"levels": levels, "use": use})
     truth = truth.knowing([known] if isinstance(known, str) else known)
     _check_conditions(truth, levels, use)
+    check_unit(values, test_time, "test_time")
     times = as_times(matched(test_time, levels.index, "test_time"), "test_time")
     if not (times > 0).all():
         raise ValueError(f"test_time must be positive; got {test_time!r}.")
