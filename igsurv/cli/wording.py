@@ -1,107 +1,112 @@
-"""Messages written for Python, in the words of the command line."""
+"""Messages written for Python, in the words of the command line.
+
+A test looks for every phrase, pattern and keyword below in the package's source, so a message that
+is reworded cannot quietly stop matching.
+"""
 
 import re
 
 from igsurv.fitters.catalogue import MODELS
 
-_COLUMNS = "weights|event|entry|cluster|group|background"
-_CHARTS = "at_risk|as_of|warranty|layout|shipped_at|shipped|lot"
-_OPTIONS = "formula|method|kind|hot|warm|rounding|resolution|n_boot|fixed|bins|alpha|units"
-_OPTIONS += "|censored|unknown|cause"
+# Replaced first, and in this order. Advice that has no flag is cut.
+PHRASES = {
+    # Columns.
+    "Convert it with pandas.to_numeric, or with astype('category') if": (
+        "Correct those cells, or write the column as C(name) in --formula if"
+    ),
+    "or with astype('category') if": "or write it as C(name) in --formula if",
+    ", as with .str.strip().str.lower()": " in the file",
+    "(event_value, or --event-value)": "with --event-value",
+    "(day_first, or --day-first or --month-first)": "with --day-first or --month-first",
+    "(day_first, or --day-first)": "with --day-first",
+    "(decimal, or --decimal)": "with --decimal",
+    "Name that column with offset_col=.": "Only the Python package takes an offset.",
+    # Saved models.
+    "a model loaded from JSON or fitted on Dask": "this saved model",
+    "it on a pandas frame, and to save it use to_json(keep_rows=True), or": "it with --save and",
+    "save it with to_json(keep_rows=True), or": "save it with",
+    "Use to_json(keep_rows=True), or": "Refit it with --save and",
+    "pass a frame with the columns": "give a file of subjects, or name=value for each of",
+    "Pass a frame of subjects": "Give a file of subjects, or conditions as name=value",
+    # Models and their options.
+    "IGAFTFitter, CoxIGFitter, AFTFitter or PHFitter": "an AFT or proportional hazards model",
+    ", or the model 'log-linear-hazard'": "",
+    "FrailtyFitter": "--frailty",
+    "CureFitter": "--cure",
+    "kind='mixture'": "--cure mixture",
+    "set a penalizer": "set --penalizer",
+    "Use m=None, or arrhenius()": "Write eyring(celsius, m=None), or arrhenius(celsius)",
+    "Pass the right one as rounding": "Give the right one as --rounding",
+    "For a quantile, 'at'": "For a quantile, --at",
+    "takes no 'at'": "takes no --at",
+    # Competing causes, wear and standby systems.
+    "censored=None": "--all-failed",
+    "give it as censored;": "give it as --censored;",
+    "use without()": "use --without",
+    "Fit a CompetingRisksFitter": "Save one with igsurv competing --save",
+    "power=None": "--power estimate",
+    "or None to estimate it": "or 'estimate'",
+    " (r_upper_bound_)": "",
+    ", and r_upper_bound_": "",
+    # Forecasts.
+    " To forecast for it, pass sales=rows.attrs['sales'].": "",
+    " here and to the forecast": "",
+    "future ones as sales": "future ones as --sales",
+    # Plans.
+    "zero_failure_bound": "'igsurv zero-failures'",
+    "This model has covariates, so pass model.distribution(subject).": (
+        "Only a model without covariates has one shape."
+    ),
+    "so shape should give": "so --values should give",
+    "Give units to": "Give --units to",
+    "two of units": "two of --units",
+    "goal: reliability": "goal: --reliability",
+    "name a slope as known": "name a slope after --known",
+}
+# As `PHRASES`, where a part of the message varies.
+PATTERNS = {
+    r"\bprofile_ci\b(\(.*?\))?": "--profile",
+    r": allow more, with fit_options=\{.*?\}": "",
+    r"Use knots=(\d+) or fewer": r"Use --model spline-\1, or fewer knots",
+    r"with knots=(\d+)": r"with \1 knots",
+    r"^p must": "--quantile must",
+}
+# The keywords whose flags are spelt as they are, but for hyphens and a final "_col".
+_ALIKE = """
+    acceleration age_col alpha as_codes as_of at at_risk background_col bins catalog cause censored
+    clock_unit cluster_col confidence count_col cumulative entry_col event_col failures fixed formula
+    group_col horizons hot kind known l1_ratio layout levels lot max_unpacked_mb mean_life method
+    min_units mission_time n_boot penalizer power product random_effect reliability resolution robust
+    rounding sheet shipped shipped_at start test_time threshold units unknown use warm warranty
+    weights_col
+"""
+FLAGS = {name: "--" + name.removesuffix("_col").replace("_", "-") for name in _ALIKE.split()}
+FLAGS |= {"missing_labels": "--missing-label", "n_jobs": "--jobs", "n_simulations": "--simulations"}
 # The short name of each class, or of a class with a family, as a message would write it.
 _MODELS = {
     f"{fitter}({family[0]})" if family else fitter: name
     for name, (fitter, *family) in MODELS.items()
 }
-# Whole phrases first, and then single names. A phrase with no flag of its own is cut.
-_RULES = [
-    (
-        r"Convert it with pandas\.to_numeric, or with astype\('category'\) if these are labels",
-        "Correct those cells, or write the column as C(name) in --formula if these are labels",
-    ),
-    (r"or with astype\('category'\) if", "or write it as C(name) in --formula if"),
-    (r", as with \.str\.strip\(\)\.str\.lower\(\)", " in the file"),
-    (r"Refit it on a pandas frame, and to save it use to_json.*?, or", "Refit it with --save and"),
-    (r"Fit it on a pandas frame, and to save it use to_json.*?, or", "Refit it with --save and"),
-    (r"a model loaded from JSON or fitted on Dask", "this saved model"),
-    (r"pass a frame with the columns", "give a file of subjects, or name=value for each of"),
-    (r"Pass a frame of subjects", "Give a file of subjects, or conditions as name=value"),
-    (r"missing=[\"']drop[\"']", "--drop-missing"),
-    (r"\b(sheet|catalog)=(?=['\"])", r"--\1 "),
-    (r"\b(as|clock)_(codes|unit)=", r"--\1-\2 "),
-    (r"\bmissing_labels=", "--missing-label "),
-    (r"\bmax_unpacked_mb=", "--max-unpacked-mb "),
-    (r"zero_failure_bound", "'igsurv zero-failures'"),
-    (r"\b(test|mission)_time\b", r"--\1-time"),
-    (r"\bmean_life\b", "--mean-life"),
-    (r"\bmin_units\b", "--min-units"),
-    (r"\bn_simulations\b", "--simulations"),
-    (r"\bfixed should give", "--fixed should give"),
-    (r"\bshape should give", "--values should give"),
-    (r"Give that in (levels|use)", r"Give that in --\1"),
-    (r"\b(Give|two of) units\b", r"\1 --units"),
-    (r"goal: reliability", "goal: --reliability"),
-    (r"^p must", "--quantile must"),
-    (r"^(confidence|reliability|product|failures|acceleration|use|levels) must", r"--\1 must"),
-    (r"^(at|horizons|warranty) must", r"--\1 must"),
-    (r"(quantile,|takes no) 'at'", r"\1 --at"),
-    (r"\(event_value, or --event-value\)", "with --event-value"),
-    (r"\bparameter in known\b", "parameter in --known:"),
-    (r"\(day_first, or (--.*?)\)", r"with \1"),
-    (r"Fit a CompetingRisksFitter", "Save one with igsurv competing --save"),
-    (r"name a slope as known", "name a slope after --known"),
-    (r"^This model has covariates, so pass .*", "Only a model without covariates has one shape."),
-    (r" To forecast for it, pass sales=.*", ""),
-    (r"save it with to_json\(keep_rows=True\), or", "save it with"),
-    (r"\bcumulative=True", "--cumulative"),
-    (r" here and to the forecast", ""),
-    (r"\b(age|count)_col=(')?(?(2)([^']*)')", r"--\1 \3"),
-    (r"\b(at_risk|as_of|age_col)\b(?![='])", r"\1="),
-    (r"\bage_col=", "--age"),
-    (r"future ones as sales", "future ones as --sales"),
-    (r"censored=None", "--all-failed"),
-    (r"give it as censored;", "give it as --censored;"),
-    (r"\buse without\(\)", "use --without"),
-    (r"robust=True", "--robust"),
-    (r"random_effect=True", "--random-effect"),
-    (r"power=None", "--power estimate"),
-    (r"\bstart=", "--start"),
-    (r"^(threshold|power|start) must", r"--\1 must"),
-    (r"or None to estimate it", "or 'estimate'"),
-    (r"Use to_json\(keep_rows=True\), or --keep-rows", "Refit it with --save and --keep-rows"),
-    (r"\bFrailtyFitter\b", "--frailty"),
-    (r"\bCureFitter\b", "--cure"),
-    (r"kind=[\"']mixture[\"']", "--cure mixture"),
-    (r"PHFitter\(LogLinearHazard\), or the model 'log-linear-hazard'", "PHFitter(LogLinearHazard)"),
-    (r"IGAFTFitter, CoxIGFitter, AFTFitter or PHFitter", "an AFT or proportional hazards model"),
-    (r"\bprofile_ci\b(\(.*?\))?", "--profile"),
-    (r"set a penalizer", "set --penalizer"),
-    (r" in fixed\b", " in --fixed:"),
-    (r"[;:,]? ?allow more, with fit_options=\{.*?\}", ""),
-    (r" ?Name that column with offset_col=\.", " Only the Python package takes an offset."),
-    (r"Use knots=(\d+) or fewer", r"Use --model spline-\1, or fewer knots"),
-    (r"with knots=(\d+)", r"with \1 knots"),
-    (r"Use m=None, or arrhenius\(\)", "Write eyring(celsius, m=None), or arrhenius(celsius)"),
-    (r"Pass the right one as rounding", "Give the right one as --rounding"),
-    (r"\b(pass|Pass) n_boot\b", r"\1 --n-boot"),
-    (r"^n_jobs must", "--jobs must"),
-    (r" \(r_upper_bound_\)|, and r_upper_bound_", ""),
-    (r"\bpenalizer must(.*)l1_ratio", r"--penalizer must\1--l1-ratio"),
-    (r"^(alpha|n_boot|bins|resolution|units) must", r"\1= must"),
-    (rf"(?<![\w'\"`])({_COLUMNS})_col\b(?![='\"`])", r"\1_col="),
-]
-_KEYWORD = re.compile(
-    rf"(?<![\w'\"`-])(?:({_COLUMNS})_col|({_OPTIONS}|{_CHARTS}))=(?:(['\"])(\w+)\3|(\S?))"
-)
 _CLASS = re.compile(r"\b\w+Fitter\b(\(\w+\))?")
+_QUOTED = r"""(?<!\w)('[^']*'|"[^"]*"|`[^`]*`|“[^”]*”)(?!\w)"""
+# A keyword and any value; or else the user's own words, which are left alone.
+_KEYWORD = re.compile(
+    rf"(?<![\w-])(?P<name>{'|'.join(FLAGS)})\b(?P<equals>=(?P<value>{_QUOTED}|[\w.+-]*\w)?)?|{_QUOTED}"
+)
+# Where an ordinary word, such as "units", is the name of a keyword.
+_SUBJECT = re.compile(r"(^|: )\w+ (must|should give) ")
+_OBJECT = re.compile(r"(Unknown \w+|Give that) in $")
 
 
 def _flag(match: re.Match[str]) -> str:
-    flag = "--" + (match[1] or match[2]).replace("_", "-")
-    if match[4]:
-        return f"{flag} {match[4]}"
-    # What follows is a value, or else the rest of the sentence.
-    return flag + match[5] if match[5] in ".,;:)" else f"{flag} {match[5]}"
+    name, value, text, start = match["name"], match["value"], match.string, match.start()
+    if name is None:
+        return match[0]
+    if value not in (None, "True"):
+        return FLAGS[name] + " " + re.sub(r"""^['"](\w+)['"]$""", r"\1", value)
+    is_subject = any(x.end(1) == start for x in _SUBJECT.finditer(text))
+    is_keyword = match["equals"] or "_" in name or is_subject or _OBJECT.search(text[:start])
+    return FLAGS[name] if is_keyword else name
 
 
 def _model(match: re.Match[str]) -> str:
@@ -111,6 +116,8 @@ def _model(match: re.Match[str]) -> str:
 def with_flags(message: object) -> str:
     """Advice for Python, such as ``weights_col='n'``, as it is typed here."""
     text = str(message)
-    for pattern, words in _RULES:
+    for phrase, words in PHRASES.items():
+        text = text.replace(phrase, words)
+    for pattern, words in PATTERNS.items():
         text = re.sub(pattern, words, text)
     return _CLASS.sub(_model, _KEYWORD.sub(_flag, text))

@@ -8,7 +8,6 @@ from lifelines import LogNormalAFTFitter, WeibullAFTFitter
 from numpy.testing import assert_allclose
 
 import igsurv
-from igsurv.cli.wording import with_flags
 from igsurv.distributions import Weibull
 
 MOTORS, FANS = igsurv.datasets.load_motorettes(), igsurv.datasets.load_fans()
@@ -153,20 +152,6 @@ def test_a_word_among_numbers_gets_no_pandas_advice(command):
     assert not re.search("pandas|astype", result.err)
     words = "--formula", "C(lot)", "--model", "exponential", *CSV
     assert "C(lot)[T.4b]" in command("fit", "lots.csv", *ROLES, *words).out
-
-
-@pytest.mark.parametrize(
-    ("python", "typed"),
-    [
-        ("If it does mark them, give event_col='E'.", "If it does mark them, give --event E."),
-        ("Name your labels with hot= and warm=.", "Name your labels with --hot and --warm."),
-        ("Try EGENGFitter or AFTFitter(Weibull).", "Try --model egeng or --model weibull."),
-        ("Refit it with background_col.", "Refit it with --background."),
-        ("Column 'event_col' holds 'kind=x'.", "Column 'event_col' holds 'kind=x'."),
-    ],
-)
-def test_advice_is_given_in_flags(python, typed):
-    assert with_flags(python) == typed
 
 
 @pytest.mark.parametrize("held", ["shape=2", "scale=2000"])
