@@ -22,7 +22,9 @@ def axes(ax: "Axes | None", overlay: bool = False) -> "Axes":
 
     if ax is not None:
         return ax
-    return pyplot.figure().gca() if pyplot.gca().has_data() and not overlay else pyplot.gca()
+    if pyplot.get_fignums() and (overlay or not pyplot.gca().has_data()):
+        return pyplot.gca()
+    return pyplot.figure(layout="tight").gca()  # so that no label is cut off
 
 
 def literal(text: object) -> str:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from igsurv import features
 from igsurv._moved import forward
+from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, listing
 from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs, z_of
@@ -16,12 +17,14 @@ from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import as_frame, column, refuse_missing
+from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.intervals.averages import average_band
 from igsurv.inference.nonparametric import survival_curve
 from igsurv.inputs import as_times
 from igsurv.plotting.ticks import survival_range
 
 _MOST_GROUPS = 12
+_POINTS = 120  # of a fitted curve
 
 __getattr__ = forward(__name__, "plot_life_stress")
 
@@ -87,6 +90,13 @@ def groups_of(
     return [(condition_label(dict(zip(names, key, strict=True))), rows) for key, rows in groups]
 
 
+def survival_steps(seen: Outcomes) -> tuple[Array, Array, str]:
+    """The times and heights of the corners of the nonparametric estimate, and its name."""
+    left, right, survival, name = survival_curve(seen)
+    corners = np.r_[seen.entry.min(), np.c_[left, right].ravel(), seen.last.max()]
+    return corners, np.repeat(np.r_[1.0, survival], 2), name
+
+
 @takes_n_jobs
 def plot_fit(
     model: Fitter,
@@ -118,16 +128,13 @@ def plot_fit(
     ax, schema = axes(ax), fit_of(model).schema.for_new_rows(frame)
     for label, rows in groups:
         seen = schema.outcomes(rows)
-        end = np.r_[seen.lower, seen.upper[seen.failed]].max()
         # With delayed entry the data speak only of those alive at the first entry.
-        begin = seen.entry.min()
-        times = np.linspace(0, end - begin, 120)
+        begin, end = seen.entry.min(), seen.last.max()
+        times = np.linspace(0, end - begin, _POINTS)
         answers, _ = average_band(fit_of(model), rows, times, z_of(model.alpha), begin, method)
         estimate, _, lower, upper = np.squeeze(answers)
         line = band(ax, begin + times, estimate, lower, upper, label)
-        left, right, survival, name = survival_curve(seen)
-        corners = np.r_[begin, np.c_[left, right].ravel(), end]
-        levels = np.repeat(np.r_[1.0, survival], 2)
+        corners, levels, name = survival_steps(seen)
         ax.plot(corners, levels, color=line.get_color(), linewidth=1, linestyle="--")
     ax.plot([], [], color="0.3", linewidth=1, linestyle="--", label=name)
     ax.set(xlabel=time_label(model), ylabel=f"survival, with {percent(model.alpha)} band")
@@ -161,6 +168,9 @@ def plot_hazards(
             for m in models.values()
         ]
         times = np.linspace(0, max(ends), 401)[1:]
+    for model in models.values():
+        if isinstance(model, Fitter):
+            fit_of(model).schema.check_unit(times, "times")
     ax, times = axes(ax), as_times(times)
     for name, dist in models.items():
         if not isinstance(dist, Distribution):

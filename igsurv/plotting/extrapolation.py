@@ -16,9 +16,9 @@ from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.plots import literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.outcomes import Outcomes
-from igsurv.inference.nonparametric import survival_curve, weight_from
-from igsurv.inputs import times_array
-from igsurv.plotting.curves import by_label, rows_for_plot, time_label
+from igsurv.frames.schema import Schema
+from igsurv.inference.nonparametric import weight_from
+from igsurv.plotting.curves import by_label, rows_for_plot, survival_steps, time_label
 from igsurv.plotting.ticks import survival_range
 
 _POINTS = 100  # within the follow-up, and as many again up to the horizon
@@ -69,10 +69,9 @@ def _smoothed_hazard(
 
 
 def _draw_data(panels: Sequence[Axes], seen: Outcomes, alpha: float, bandwidth: Any) -> None:
-    begin, end = seen.entry.min(), np.r_[seen.lower, seen.upper[seen.failed]].max()
-    left, right, survival, name = survival_curve(seen)
-    corners = np.r_[begin, np.c_[left, right].ravel(), end]
-    panels[0].plot(corners, np.repeat(np.r_[1.0, survival], 2), "k", linewidth=2, label=name)
+    begin, end = seen.entry.min(), seen.last.max()
+    corners, levels, name = survival_steps(seen)
+    panels[0].plot(corners, levels, "k", linewidth=2, label=name)
     for panel in panels:
         panel.axvline(end, color="0.6", linestyle=":", linewidth=1)
     if not seen.right_censored_only or np.unique(seen.lower[seen.failed]).size < 2:
@@ -90,8 +89,8 @@ def _draw_data(panels: Sequence[Axes], seen: Outcomes, alpha: float, bandwidth: 
     panels[1].set_ylim(0, min(highest, _HEADROOM * np.nanmax(hazard)))
 
 
-def _positive(value: Any, name: str) -> float:
-    times = times_array(value, name)
+def _positive(schema: Schema, value: Any, name: str) -> float:
+    times = schema.points(value, name)
     if times.size != 1 or not 0 < times[0] < np.inf:
         raise ValueError(f"{name} must be one positive, finite time; got {value!r}.")
     return float(times[0])
@@ -126,10 +125,12 @@ def plot_extrapolation(
     -------
     The two axes.
     """
-    horizon, named = _positive(horizon, "horizon"), by_label(models)
-    bandwidth = None if bandwidth is None else _positive(bandwidth, "bandwidth")
+    named = by_label(models)
     if not named or not all(isinstance(model, Fitter) for model in named.values()):
         raise TypeError("models must be one or more fitted fitters.")
+    schema = fit_of(next(iter(named.values()))).schema
+    horizon = _positive(schema, horizon, "horizon")
+    bandwidth = None if bandwidth is None else _positive(schema, bandwidth, "bandwidth")
     if ax is not None and np.shape(ax) != (2,):  # type: ignore[arg-type]
         raise ValueError("ax must be a pair of axes, for survival and for the hazard.")
     frames = [rows_for_plot(model, df) for model in named.values()]

@@ -22,6 +22,11 @@ _MOST_BANDS = 8
 _BAND_POINTS = 81
 
 
+def _spaced(count: int, most: int) -> list[int]:
+    """So many positions at most, spread evenly from the first to the last."""
+    return sorted({round(x) for x in np.linspace(0, count - 1, most)})
+
+
 @quiet
 def plot_wear(
     model: WearFitter,
@@ -49,8 +54,9 @@ def plot_wear(
     if not isinstance(fit, WearFit):
         raise TypeError("plot_wear needs a fit to wear readings, such as a WienerProcessFitter's.")
     alpha = model.alpha if alpha is None else alpha
-    z_of(alpha)
+    z_of(alpha)  # refuses a bad one
     paths, setup = fit.paths, fit.study.setup
+    fit.schema.check_unit(until, "until")
     end = fit.totals.latest if until is None else float(as_times(until, "until"))
     if not 0 < end < np.inf:
         raise ValueError("until must be a positive time.")
@@ -60,7 +66,7 @@ def plot_wear(
     if fit.schema.covariates:
         group = subjects.groupby(list(subjects), observed=True).ngroup().to_numpy()
     times, colours = np.linspace(0, end, _BAND_POINTS), {}
-    for shown in np.unique(np.linspace(0, group.max(), _MOST_BANDS).round()):
+    for shown in _spaced(group.max() + 1, _MOST_BANDS):
         unit = int(np.argmax(group == shown))
         conditions = ", ".join(f"{name}={x.iloc[unit]}" for name, x in subjects.items())
         label = literal(conditions) or f"median and {percent(alpha)} of readings"
@@ -69,9 +75,7 @@ def plot_wear(
         line.set(linewidth=2.2, zorder=3)
         colours[shown] = line.get_color() if conditions else "0.35"
     ends = np.searchsorted(readings.unit, np.arange(paths.units + 1))
-    for unit in np.unique(
-        np.linspace(0, paths.units - 1, _MOST_PATHS).round().astype(int)
-    ).tolist():
+    for unit in _spaced(paths.units, _MOST_PATHS):
         rows = np.arange(ends[unit], ends[unit + 1])
         rows = rows[~np.isnan(readings.value[rows])][:: 1 + len(rows) // _MOST_POINTS]
         colour = colours.get(group[unit], "0.6")

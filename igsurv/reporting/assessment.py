@@ -10,7 +10,6 @@ from igsurv import features
 from igsurv.errors import require_choice
 from igsurv.inference.intervals.choice import METHODS
 from igsurv.inference.resampling import Simulation
-from igsurv.inputs import times_array
 from igsurv.progress import progress
 from igsurv.reporting import answers, calls, comparison, cost, pictures, record, verdict, wording
 from igsurv.reporting.answers import Answers
@@ -60,7 +59,7 @@ class Assessment:
         require_choice("method", self.method, METHODS)
         self.rows = self.study.conditions(at, by)
         if times is not None:
-            times = np.unique(times_array(times))
+            times = np.unique(self.study.fit.schema.points(times))
             if not times.size:
                 raise ValueError("times is empty. Leave it out for the default.")
         if not (rivals is None or isinstance(rivals, str | dict)):

@@ -136,8 +136,9 @@ def of_regression(fit: Fit) -> Call:
         for name, design in designs.items()
         if name == first.name or (design.levels and design.names)
     }
-    own = blocks[first.name] or "1"
-    formula = blocks.pop(first.name) or "1" if isinstance(own, str) else None
+    formula = None  # a list of columns stays among the regressors
+    if isinstance(blocks[first.name], str) or not blocks[first.name]:
+        formula = blocks.pop(first.name) or "1"
     intercept = INTERCEPT in designs[first.name].names
     options = present(
         formula=formula,

@@ -15,7 +15,8 @@ _MOST_WORK = 500_000  # rows times coefficients
 def can_simulate(fit: Fit, own: bool) -> bool:
     """Whether a bootstrap takes a few seconds at most. The report's ``own`` model is allowed more."""
     parameters = len(fit.model.parameters) + len(fit.model.outer)
-    return fit.totals.weight <= _MOST_SIMULATED and parameters <= _MOST_PARAMETERS + own
+    most = _MOST_PARAMETERS + 1 if own else _MOST_PARAMETERS
+    return fit.totals.weight <= _MOST_SIMULATED and parameters <= most
 
 
 def _by_quadrature(fit: Fit) -> bool:

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,28 +20,19 @@ from igsurv.inference.intervals.answers import answer, table
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Linear, Target
+from igsurv.model.cure import Cure
 from igsurv.reporting import wording
 from igsurv.reporting.conditions import described, is_category, values_of
-from igsurv.reporting.wording import given, number
+from igsurv.reporting.forest import Effect, Effects
+from igsurv.reporting.wording import given
 
 _MOST = 30  # ratios on a page
 _MOST_CASES = 6  # of one change, at the values of a covariate that alters its effect
 _FEW_VALUES = 4  # with no more, each value of a number is compared with the least
-# For each kind of ratio: its title, what it multiplies, and what a ratio above 1 means.
-_KINDS = {
-    "time": ("Time ratios", "life", "longer life"),
-    "hazard": ("Hazard ratios", "the risk of failing at any one age", "higher risk"),
-    "odds": ("Odds ratios", "the odds of having failed", "higher risk"),
-    "rate": ("Ratios of the rate of wear", "the rate of wear", "faster wear"),
-    "median": ("Ratios of median life", "the median life", "longer life"),
-    "early": ("Ratios of B10 life", "the B10 life", "longer life"),
-}
 _ONE_AGE = (
     "The effect is not the same at every age: at others it may differ, or even reverse. Compare the "
     "whole curves."
 )
-_TICKS = ((0.5, 0.8, 0.9, 1, 1.1, 1.25, 2), (0.1, 0.2, 0.5, 1, 2, 5, 10), 10.0 ** np.arange(-6, 7))
-_FURTHEST = 1e4  # a ratio beyond this, either way, runs off the plot
 
 
 class _Change(NamedTuple):
@@ -66,85 +57,6 @@ class Ratios(NamedTuple):
     lower: Array
     upper: Array
     note: str = ""
-
-
-@dataclass(frozen=True)
-class Effect:
-    """NaN for a ratio that the data do not determine."""
-
-    label: str
-    phrase: str
-    ratio: float
-    lower: float
-    upper: float
-
-    @property
-    def value(self) -> str:
-        return "not determined" if np.isnan(self.ratio) else number(self.ratio)
-
-    @property
-    def bounds(self) -> str:
-        if np.isnan(self.lower + self.upper):
-            return "no bounds could be found"
-        if self.lower == self.upper:
-            return "held there, so no bounds"
-        if self.upper == np.inf:
-            return f"{number(self.lower)} or more" if self.lower else "not bounded by the data"
-        return f"{number(self.lower)} to {number(self.upper)}"
-
-
-@dataclass(frozen=True)
-class Effects:
-    """Ratios of one kind, and the log scale of their forest plot."""
-
-    kind: str
-    each: list[Effect]
-    note: str
-    of: str = ""
-
-    @property
-    def title(self) -> str:
-        return f"{_KINDS[self.kind][0]} {self.of}".strip()
-
-    @property
-    def direction(self) -> str:
-        return f"A ratio above 1 means {_KINDS[self.kind][2]}."
-
-    def sentence(self, effect: Effect) -> str:
-        """One of them in words."""
-        what = _KINDS[self.kind][1]
-        if np.isnan(effect.ratio):
-            return f"The data do not determine by how much this changes {what}."
-        text = f"{effect.phrase} multiplies {what} by {effect.value}."
-        if effect.lower < 1 < effect.upper:
-            return f"{text} The data do not rule out no effect."
-        return text
-
-    @property
-    def _ends(self) -> Array:
-        values = np.array([1.0, *(x for e in self.each for x in (e.ratio, e.lower, e.upper))])
-        logs = np.log(values[(values >= 1 / _FURTHEST) & (values <= _FURTHEST)])
-        margin = 0.08 * np.ptp(logs) + 0.1
-        return np.array([logs.min() - margin, logs.max() + margin])
-
-    def place(self, ratio: float) -> float:
-        """How far along the axis it lies, from 0 to 100."""
-        with np.errstate(divide="ignore"):
-            return round(float(np.interp(np.log(ratio), self._ends, [0, 100])), 1)
-
-    @property
-    def runs_off(self) -> bool:
-        return any(self.place(x.lower) == 0 or self.place(x.upper) == 100 for x in self.each)
-
-    @property
-    def ticks(self) -> list[tuple[float, str]]:
-        """The finest round ratios that stand clear of each other."""
-        for ticks in (*_TICKS, _TICKS[-1][::2]):
-            inside = [(self.place(x), given(float(x))) for x in ticks if 3 < self.place(x) < 97]
-            reach = ticks[0] / 2 <= np.exp(self._ends[0]) and np.exp(self._ends[1]) <= ticks[-1] * 2
-            if reach and np.diff([place for place, _ in inside]).min(initial=100) > 13:
-                break
-        return inside
 
 
 class _Ratios(Question):
@@ -189,8 +101,9 @@ def _is_plain(fit: Fit, name: Hashable) -> bool:
 
 
 def _changes(fit: Fit, name: Hashable) -> list[_Change]:
-    """None for a transformed number whose values were not kept."""
+    """Empty for a transformed number whose values were not kept."""
     values, typical = values_of(fit, name), fit.typical[name].iloc[0]
+    # Only then is the ratio of a step the same wherever it is taken.
     step, per_step = 1.0, _is_plain(fit, name) and fit.model.first.ratio
     few = 2 if per_step else _FEW_VALUES
     if values is not None and (is_category(fit, name) or len(values) <= few):
@@ -246,27 +159,49 @@ def _differences(fit: Fit, before: pd.DataFrame, after: pd.DataFrame) -> Array:
     return moves
 
 
+def _determined(kind: str, found: pd.DataFrame, note: str = "") -> Ratios:
+    estimates = found["estimate"].where(np.isfinite(found["se"]))
+    return Ratios(kind, estimates, found["lower"], found["upper"], note)
+
+
+def _of_coefficients(model: Any, method: str, moves: Array, kind: str) -> Ratios:
+    z = z_of(model.alpha)
+    answers = answer(_Ratios(fit_of(model), moves, z), z, method)
+    return _determined(kind, table(answers, pd.RangeIndex(len(moves))))
+
+
 def _ratios(
     model: Any, method: str, before: pd.DataFrame, after: pd.DataFrame, moves: Array
 ) -> Ratios:
     """The model's own kind of ratio if that holds for every change, and otherwise one of lives."""
     fit, z = fit_of(model), z_of(model.alpha)
-    kind, note = fit.model.first.ratio, ""
-    if kind and not moves[:, ~fit.in_block(fit.model.first.name)].any():
-        found = table(answer(_Ratios(fit, moves, z), z, method), before.index)
-    else:
-        lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
-        kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
-        found = contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
-        note = _ONE_AGE
-    ratios = found["estimate"].where(np.isfinite(found["se"]))
-    return Ratios(kind, ratios, found["lower"], found["upper"], note)
+    first = fit.model.first
+    if first.ratio and not moves[:, ~fit.in_block(first.name)].any():
+        return _of_coefficients(model, method, moves, first.ratio)
+    lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
+    kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
+    found = contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
+    return _determined(kind, found, _ONE_AGE)
+
+
+def _effects(fit: Fit, changes: list[_Change], find: Callable[[], Ratios], *notes: str) -> Effects:
+    """With the warnings of the search for their bounds among the notes."""
+    with wording.overheard() as caught:
+        found = find()
+    each = [
+        Effect(change.label, change.phrase, *values)
+        for change, *values in zip(changes, found.estimates, found.lower, found.upper, strict=True)
+    ]
+    said = [found.note, *notes, *(wording.plain(message) for message, _ in caught)]
+    if len(fit.schema.covariates) > 1:
+        said.append("The other covariates are held at typical values.")
+    return Effects(found.kind, each, " ".join(filter(None, dict.fromkeys(said))))
 
 
 def effects_of(
     model: Any, method: str, ratios: Callable[..., Ratios] | None = None
 ) -> list[Effects]:
-    """None if the model has no covariates, or no estimates.
+    """Empty if the model has no covariates, or no estimates. A cured share has ratios of its own.
 
     ``ratios`` takes the subjects before and after the changes, and how those move each coefficient's column.
     """
@@ -282,16 +217,19 @@ def effects_of(
     left_out = lacking and f"There is no ratio for {lacking}, whose range the model does not hold."
     if not changes:
         return [Effects(fit.model.first.ratio or "median", [], left_out)] if left_out else []
-    sides = [_subjects(fit, changes[:_MOST], side) for side in ("before", "after")]
-    with wording.overheard() as caught:
-        found = (ratios or partial(_ratios, model, method))(*sides, _differences(fit, *sides))
-    each = [
-        Effect(change.label, change.phrase, *values)
-        for change, *values in zip(changes, found.estimates, found.lower, found.upper, strict=False)
-    ]
-    notes = [found.note, left_out, *(wording.plain(message) for message, _ in caught)]
-    if len(fit.schema.covariates) > 1:
-        notes.append("The other covariates are held at typical values.")
-    if len(changes) > _MOST:
-        notes.append(f"These are the first {_MOST} of {len(changes):,}.")
-    return [Effects(found.kind, each, " ".join(filter(None, dict.fromkeys(notes))))]
+    more = (
+        f"These are of the first {_MOST} of {len(changes):,} changes."
+        if len(changes) > _MOST
+        else ""
+    )
+    changes = changes[:_MOST]
+    sides = [_subjects(fit, changes, side) for side in ("before", "after")]
+    moves = _differences(fit, *sides)
+    main = partial(ratios or partial(_ratios, model, method), *sides, moves)
+    found = [_effects(fit, changes, main, left_out, more)]
+    if Cure.block in fit.model.blocks:
+        moves = moves * fit.in_block(Cure.block)
+        if (moved := moves.any(axis=1)).any():
+            odds = partial(_of_coefficients, model, method, moves[moved], "cure")
+            found.append(_effects(fit, list(compress(changes, moved)), odds, more))
+    return found

@@ -33,7 +33,8 @@ _HEADLINES: dict[Tone, str] = {
 
 def headline(findings: Sequence[Finding]) -> Finding:
     """As grave as the gravest of them."""
-    tone = next(x for x in _HEADLINES if x == "good" or any(f.tone == x for f in findings))
+    tones = {finding.tone for finding in findings}
+    tone: Tone = next((x for x in _HEADLINES if x in tones), "good")
     return Finding("Verdict", _HEADLINES[tone], tone)
 
 
@@ -43,9 +44,9 @@ def on_ending(fit: Fit) -> Iterator[Finding]:
         text = "The search for the best fit did not finish, so there are no estimates."
         yield Finding("No estimates", f"{text} {plain(fit.note)}".strip(), "bad")
     elif fit.status == "ridge":
-        loose = joined(map(names.coefficient_name, compress(fit.labels, fit.undetermined)))
+        unsettled = joined(map(names.coefficient_name, compress(fit.labels, fit.undetermined)))
         text = (
-            f"The likelihood has no maximum: the data do not determine {loose or 'its parameters'}, "
+            f"The likelihood has no maximum: the data do not determine {unsettled or 'its parameters'}, "
             "and any figure that depends on that is only where the search stopped."
         )
         yield Finding("No maximum", f"{text} {plain(fit.note)}".strip(), "bad")
@@ -94,10 +95,11 @@ def on_fit(study: Study, check: Check) -> Finding:
 
 def _recorded_rival(study: Study) -> Finding | None:
     """One that the fit itself came upon."""
-    for family, gain in study.fit.better_families:
-        text = f"The {family} model is clearly better (its AIC is lower by {gain:,.0f})."
-        return Finding("Rivals", f"{text} Prefer it, and check its fit.", "bad")
-    return None
+    if not study.fit.better_families:
+        return None
+    family, gain = study.fit.better_families[0]
+    text = f"The {family} model is clearly better (its AIC is lower by {gain:,.0f})."
+    return Finding("Rivals", f"{text} Prefer it, and check its fit.", "bad")
 
 
 def _standing(ranking: Ranking) -> tuple[str, Tone]:

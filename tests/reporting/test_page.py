@@ -260,3 +260,31 @@ def test_workers_change_no_page():
 def test_plots_with_bands_take_workers(name):
     with pytest.raises(ValueError, match="n_jobs must"):
         getattr(igsurv.plotting, f"plot_{name}")(None, None, n_jobs=0)
+
+
+@pytest.mark.parametrize("kind", ["mixture", "promotion"])
+def test_a_cured_share_has_odds_ratios_of_its_own(kind):
+    # Follow-up is so long that the cured are known: 20 of 100 against 50 of 100.
+    early = d.Weibull(10, 2).ppf((np.arange(80) + 0.5) / 80)
+    time = np.r_[early, np.full(20, 500), early[np.arange(80) % 8 < 5], np.full(50, 500)]
+    df = pd.DataFrame({"T": time, "E": time < 500, "arm": np.repeat(["a", "b"], 100)})
+    model = igsurv.CureFitter("weibull", kind)
+    model.fit(df, "T", "E", formula="arm", regressors={"cure_": "arm"})
+    _, cure = Assessment(model).study.effects("wald")
+    (arm,) = cure.each
+    assert (cure.title, arm.label) == ("Odds ratios of cure", "arm: b against a")
+    if kind == "mixture":  # Woolf's interval for a table of counts
+        half = 1.959964 * np.sqrt(1 / 20 + 1 / 80 + 2 / 50)
+        assert [arm.lower, arm.ratio, arm.upper] == pytest.approx(
+            4 * np.exp([-half, 0, half]), 1e-4
+        )
+    low, high = model.distribution(df.iloc[[0, -1]]).sf(np.inf)
+    assert arm.ratio == pytest.approx(high / (1 - high) / (low / (1 - low)))
+
+
+def test_timedeltas_for_a_fit_in_hours_are_doubted(ax):
+    model, times = pages.motors(), pd.to_timedelta([1000], "h")
+    with pytest.warns(igsurv.DataWarning, match="count as days"):
+        Assessment(model, times=times)
+    with pytest.warns(igsurv.DataWarning, match="count as days"):
+        igsurv.plotting.plot_hazards(model, times=times, ax=ax)

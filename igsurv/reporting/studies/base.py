@@ -23,7 +23,8 @@ from igsurv.inference.intervals import choice
 from igsurv.reporting import checks, conditions, cost, names, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding, Table
-from igsurv.reporting.effects import Effects, effects_of
+from igsurv.reporting.effects import effects_of
+from igsurv.reporting.forest import Effects
 from igsurv.reporting.pictures import Sketch
 
 FAMILIES = (Weibull, LogNormal, InverseGaussian, LogLogistic, Exponential)
@@ -111,10 +112,10 @@ class Study:
     @property
     def time_unit(self) -> str:
         """Empty if it is not known. Timedeltas are read as days, whatever their column is called."""
-        if self.fit.frame is None:
-            return ""
-        if self.fit.rows[self.fit.schema.time].dtype.kind == "m":
+        if self.fit.schema.in_days:
             return "days"
+        if self.fit.frame is None:  # an older saved model does not tell whether it had timedeltas
+            return ""
         return wording.unit_in(self.time_column)
 
     # The verdict.

@@ -20,7 +20,8 @@ from igsurv.model.competing.model import Competing
 from igsurv.reporting import calls, checks, names, pictures, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding
-from igsurv.reporting.effects import Effects, effects_of
+from igsurv.reporting.effects import effects_of
+from igsurv.reporting.forest import Effects
 from igsurv.reporting.pictures import Sketch
 from igsurv.reporting.studies.base import Ask, Study, Topic
 from igsurv.reporting.studies.lifetimes import Lifetimes

@@ -18,7 +18,8 @@ from igsurv.fitters.tables import percent
 from igsurv.reporting import calls, names, pictures, record, wording
 from igsurv.reporting.conditions import Condition, Conditions, last_time
 from igsurv.reporting.content import Finding
-from igsurv.reporting.effects import Effects, effects_of
+from igsurv.reporting.effects import effects_of
+from igsurv.reporting.forest import Effects
 from igsurv.reporting.pictures import Sketch
 from igsurv.reporting.studies.base import Ask, Study, round_times
 

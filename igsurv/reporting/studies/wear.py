@@ -20,7 +20,8 @@ from igsurv.model.wear.process import Process
 from igsurv.reporting import calls, checks, names, pictures, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding, Table
-from igsurv.reporting.effects import Effects, Ratios, effects_of
+from igsurv.reporting.effects import Ratios, effects_of
+from igsurv.reporting.forest import Effects
 from igsurv.reporting.pictures import Sketch
 from igsurv.reporting.studies.base import Study, round_times
 from igsurv.reporting.wording import counted, given, quoted
