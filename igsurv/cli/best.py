@@ -2,26 +2,16 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 from igsurv.cli import printing
-from igsurv.errors import Held, held_warnings, warn
-from igsurv.fitters.on_frames import AnyFitter, fit_to_frame
-from igsurv.progress import run_tasks
+from igsurv.comparison import fit_each
+from igsurv.errors import warn
+from igsurv.fitters.on_frames import AnyFitter
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER
-
-
-def _attempt(model: AnyFitter, *arguments: Any) -> tuple[AnyFitter | ValueError, Held]:
-    with held_warnings() as held:
-        try:
-            fit_to_frame(model, *arguments)
-        except ValueError as error:
-            return error, held
-    return model, held
 
 
 def _choose(args: Namespace, names: list[str], fits: Mapping[str, AnyFitter]) -> str:
@@ -62,13 +52,13 @@ def by_aic(
     options: Mapping[str, Any],
 ) -> tuple[AnyFitter, list[AnyFitter]]:
     """The best candidate, whose warnings alone are shown; and all that could be fitted."""
-    arguments = frame, args.duration, args.event, args.upper, options, args.left_censored
-    tasks = [partial(_attempt, model, *arguments) for model in candidates.values()]
-    found = dict(zip(candidates, run_tasks("models", tasks), strict=True))
-    fits = {name: x for name, (x, _) in found.items() if not isinstance(x, ValueError)}
+    outcome = args.duration, args.event, args.upper
+    entries = fit_each(candidates, frame, outcome, options, args.left_censored)
+    errors = {name: entry.error for name, entry in entries.items() if entry.error}
+    fits = {name: model for name, model in candidates.items() if name not in errors}
     if not fits:
-        raise next(x for x, _ in found.values() if isinstance(x, ValueError))
+        raise next(iter(errors.values()))
     name = _choose(args, list(candidates), fits)
-    for message, category in found[name][1]:
+    for message, category in entries[name].warnings:
         warn(message, category)
     return fits[name], list(fits.values())

@@ -9,7 +9,7 @@ import numpy as np
 from igsurv.cli import printing
 from igsurv.errors import DataError, suggestion
 from igsurv.fitters.competing.fitter import INDEPENDENCE, CompetingRisksFitter
-from igsurv.io.tables import Table
+from igsurv.io.roles import Table
 
 # What the column of causes is given where --event decides.
 _SURVIVED, _BLANK = "(survived)", ""
@@ -60,6 +60,8 @@ def code(args: Namespace, table: Table) -> None:
 
 
 def designed_out(args: Namespace, model: CompetingRisksFitter) -> CompetingRisksFitter:
-    """The model without the causes after --without."""
+    """The model without the causes after --without, if any."""
+    if not args.without:
+        return model
     printing.note(args, f"Answers without {', '.join(args.without)} are what-ifs. {INDEPENDENCE}")
     return model.without(*(named(word, model.causes_) for word in args.without))

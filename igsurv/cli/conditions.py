@@ -8,6 +8,7 @@ import pandas as pd
 
 from igsurv.cli import printing
 from igsurv.errors import DataError, listing, suggestion
+from igsurv.inference.fit import Fit
 
 Covariates = Mapping[Hashable, Sequence[Hashable] | None]
 
@@ -67,8 +68,9 @@ def _typed(values: Mapping[Hashable, Hashable]) -> str:
     )
 
 
-def subjects(args: Namespace, covariates: Covariates, typical: pd.DataFrame) -> pd.DataFrame:
+def subjects(args: Namespace, fit: Fit) -> pd.DataFrame:
     """A row for each combination of the values in --use, labelled as it would be typed."""
+    covariates, typical = fit.schema.covariates, fit.typical
     given = parse(args.use or [], covariates)
     rows = combinations(given)
     rest = {name: typical[name].iloc[0] for name in covariates if name not in given}

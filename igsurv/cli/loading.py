@@ -1,12 +1,13 @@
 """From a file and the flags that name its columns to a frame."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 
 import pandas as pd
 
+from igsurv.cli import printing
+from igsurv.cli.conditions import Covariates
 from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
 from igsurv.frames import inspections
@@ -16,24 +17,31 @@ from igsurv.io import time_columns
 from igsurv.io.formats.reading import Reading
 from igsurv.io.roles import Table
 
-_ELAPSED = "days from start to end"
-
 
 def check_targets(args: Namespace) -> None:
     """Refuse any output that would overwrite the data, or another output."""
-    targets = [
-        getattr(args, name) for name in ("save", "report", "plot") if getattr(args, name, None)
-    ]
     if getattr(args, "keep_rows", False) and not args.save:
         raise DataError("--keep-rows needs --save.")
-    if len({Path(target).resolve() for target in targets}) < len(targets):
-        other = "--report" if getattr(args, "report", None) else "--plot"
-        raise DataError(f"--save and {other} need different files.")
-    for target in targets:
-        if Path(target).resolve() == Path(args.file).resolve():
+    written: dict[Path, str] = {}
+    for name in ("save", "report", "plot"):
+        if not (target := getattr(args, name, None)):
+            continue
+        if (path := Path(target).resolve()) == Path(args.file).resolve():
             raise DataError(
                 f"{target!r} is the data file, which would be overwritten. Choose another name."
             )
+        if path in written:
+            raise DataError(f"--{written[path]} and --{name} need different files.")
+        written[path] = name
+
+
+def worded(covariates: Covariates) -> list[Hashable]:
+    """The covariates whose categories are text, which must stay so in a file of other subjects."""
+    return [
+        name
+        for name, levels in covariates.items()
+        if levels and all(isinstance(level, str) for level in levels)
+    ]
 
 
 def reading_of(args: Namespace) -> Reading:
@@ -60,7 +68,7 @@ def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
     """Dropping rows is offered only where their outcome is not the reason."""
     if args.command in ("predict", "wear"):
         return "fill them in or use --drop-missing"
-    if name == _ELAPSED:
+    if name == args.duration and args.start is not None:
         return "fill in the dates. A unit that is still running ends on the day it was last seen"
     if name == args.duration:
         return "fill them in. A unit that is still running has the time at which it was last seen"
@@ -83,9 +91,8 @@ def finish(
     table.refuse_labels(used, only_partial=True)
     if args.drop_missing:
         table.drop_missing(used)
-    for note in map(with_flags, table.notes_on([*used, *may_be_blank])):
-        args.notes.append(note)
-        print(f"igsurv: note: {note}", file=sys.stderr)
+    for note in table.notes_on([*used, *may_be_blank]):
+        printing.note(args, with_flags(note))
     for name in used:
         lines = table.frame.index[table.frame[name].isna()]
         if len(lines):
@@ -160,12 +167,19 @@ def _outcome(args: Namespace, table: Table, bounded: bool) -> None:
     if args.event is not None:
         table.code_events(args.event, args.event_value, bounded)
     if args.start is not None:
-        args.duration = _ELAPSED
+        # A report reads the unit from this name.
+        args.duration = f"{table.unit_between(args.start, args.end) or 'time'} from start to end"
         table.add_durations(args.duration, args.start, args.end, args.day_first)
     times = [getattr(args, name, None) for name in ("upper", "entry")]
     marked = time_columns.read_times(table, args.duration, times, args.clock_unit)
     if marked is not None:
         _censor_marked(args, table, marked)
+
+
+def _all_failed(table: Table, spare: list[Hashable]) -> None:
+    columns = (table.frame[name] for name in spare)
+    if any(series.nunique() == 2 or inspections.kinds_in(series) for series in columns):
+        table.notes.append("Without --event, every row counts as a failure.")
 
 
 def data(
@@ -174,10 +188,13 @@ def data(
     formula: str | None,
     keep_text: Iterable[Hashable] = (),
     also: str | None = None,
-    without_event: str = "failure",
+    without_event: Callable[[Table, list[Hashable]], None] = _all_failed,
     code_causes: Callable[[Table], None] | None = None,
 ) -> pd.DataFrame:
-    """``others`` are the columns with roles, and ``also`` is a second formula."""
+    """``others`` are the columns with roles, and ``also`` is a second formula.
+
+    ``without_event`` is given the columns that have no role, if nothing tells which units failed.
+    """
     dated = args.start is not None
     if dated != (args.end is not None) or dated == (args.duration is not None):
         raise DataError("Give either --duration, or both --start and --end.")
@@ -194,9 +211,7 @@ def data(
     elif code_causes and args.event is None:
         pass  # the causes tell which units failed
     elif args.event is None:
-        spare = [table.frame[name] for name in table.frame if name not in roles]
-        if any(series.nunique() == 2 or inspections.kinds_in(series) for series in spare):
-            table.notes.append(f"Without --event, every row counts as a {without_event}.")
+        without_event(table, [name for name in table.frame if name not in roles])
     elif kinds := inspections.kinds_in(table.frame[args.event]):
         _without_upper(args, table, kinds)
     if code_causes:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from igsurv.cli import best, fixed, loading, printing
+from igsurv.cli import best, fixed, flags, loading, printing
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, EXTRAPOLATION, fitter_for
 from igsurv.fitters.mixture import MixtureFitter
@@ -32,16 +32,6 @@ class Fitted(NamedTuple):
 
     model: AnyFitter
     candidates: Sequence[AnyFitter] = ()
-
-
-def alpha(args: Namespace) -> dict[str, Any]:
-    """The keyword, if --alpha was given."""
-    return {} if args.alpha is None else {"alpha": args.alpha}
-
-
-def points(args: Namespace) -> list[float] | None:
-    """The numbers after --at or --times."""
-    return args.at and [x for word in args.at for x in word]
 
 
 def wrapped(args: Namespace, model: RegressionFitter) -> RegressionFitter:
@@ -77,22 +67,19 @@ def model_names(args: Namespace) -> list[str] | None:
 def _mixture(
     args: Namespace, settings: Mapping[str, object], robust: bool, frame: pd.DataFrame | None
 ) -> MixtureFitter:
-    unused = {name: getattr(args, name, None) for name in _NOT_FOR_MIXTURES}
-    unused |= {
-        "formula": args.formula not in (None, "1"),
-        "cure promotion": args.cure == "promotion",
-    }
-    for name in [name for name, value in (unused | dict(settings)).items() if value]:
-        raise DataError(
-            f"--mixture is fitted to one sample, so it takes no --{name.replace('_', '-')}."
-        )
+    refusal = "--mixture is fitted to one sample, so it takes no {}."
+    flags.refuse(args, [*_NOT_FOR_MIXTURES, *settings], refusal)
+    if args.formula not in (None, "1"):
+        raise DataError(refusal.format("--formula"))
+    if args.cure == "promotion":
+        raise DataError(refusal.format("--cure promotion"))
     families = [fitter_for(name).family for word in args.mixture for name in word.split(",")]
     if len(families) + bool(args.cure) < 2:
         raise DataError("--mixture needs two families, or one and --cure mixture.")
     if args.formula is None:
         printing.note(args, "A mixture has no covariates, so no other column is used.")
     args.formula = "1"
-    model = MixtureFitter(families, never_fails=bool(args.cure), **alpha(args))
+    model = MixtureFitter(families, never_fails=bool(args.cure), **flags.alpha(args))
     frame, options = regression_data(args, frame=frame)
     _fit(args, model, frame, options | {"robust": robust, "fixed": fixed.typed(args) or None})
     return model
@@ -105,7 +92,7 @@ def _fit(
 
 
 def _fitter(args: Namespace, name: str, settings: Mapping[str, object]) -> RegressionFitter:
-    return wrapped(args, fitter_for(name).set_params(**settings, **alpha(args)))
+    return wrapped(args, fitter_for(name).set_params(**settings, **flags.alpha(args)))
 
 
 def _candidates(args: Namespace, settings: Mapping[str, object]) -> dict[str, RegressionFitter]:

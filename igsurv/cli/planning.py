@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsurv.cli import models, printing
+from igsurv.cli import flags, printing
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import fitter_for
@@ -17,11 +17,6 @@ from igsurv.inputs import times_array
 from igsurv.reliability.planning.demonstration import DemonstrationPlan
 from igsurv.reliability.planning.life_test_plan import LifeTestPlan
 from igsurv.reliability.planning.saved import Saved, to_json
-
-
-def flat(words: list[list[float]] | None) -> list[float] | None:
-    """The numbers after a flag, however they were separated."""
-    return None if words is None else [x for word in words for x in word]
 
 
 def family(args: Namespace) -> Any:
@@ -55,7 +50,7 @@ def print_distribution(
     args: Namespace, life: Distribution, confidence: float | None = None
 ) -> None:
     """Its usual quantiles, mean and survival; with a ``confidence``, as lower bounds."""
-    times = times_array(models.points(args) or [], "--times")
+    times = times_array(flags.numbers(args.at) or [], "--times")
     rows = [
         *((name, np.nan, life.ppf(p)) for name, p in (("B1", 0.01), ("B10", 0.1), ("median", 0.5))),
         ("mean", np.nan, life.mean()),

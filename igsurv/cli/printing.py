@@ -5,13 +5,13 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
+from typing import Any
 
 import pandas as pd
 
 from igsurv.cli.wording import with_flags
 from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import name_of
-from igsurv.fitters.on_frames import AnyFitter
 from igsurv.io import output
 
 
@@ -23,6 +23,17 @@ def emit(
         sys.stdout.write(output.to_json(table if facts is None else {**facts, name: table}))
     else:
         sys.stdout.write((output.to_csv if args.format == "csv" else output.to_text)(table))
+
+
+def ranking(args: Namespace, table: pd.DataFrame) -> None:
+    """Models by their rank. On a terminal their notes, which can be long, go below the table."""
+    table = table.assign(note=table["note"].map(with_flags))
+    if args.format != "table":
+        emit(args, table.reset_index())
+        return
+    emit(args, table.drop(columns="note").reset_index())
+    for text, rows in table[table["note"] != ""].groupby("note", sort=False):
+        print(f"\n{', '.join(rows.index)}: {text}")
 
 
 def facts(model: Fitter) -> dict[str, object]:
@@ -39,27 +50,38 @@ def summary(model: Fitter) -> None:
         print(with_flags(line) if line.lstrip().startswith("caution") else line)
 
 
-def coefficients_and_answers(
-    args: Namespace, model: AnyFitter, answers: pd.DataFrame | None
-) -> None:
-    """CSV holds one table: the answers, if any were asked for."""
+def coefficients(args: Namespace, model: Any) -> pd.DataFrame:
+    """Their table, with any bounds of --profile. For a terminal, print those after the summary."""
     estimates = model.summary
     if estimates.index.nlevels == 1:
         estimates = estimates.rename_axis("param")
     bounds = model.profile_ci().add_prefix("profile ") if args.profile else estimates[[]]
     table = estimates.join(bounds.set_axis(estimates.index)).reset_index()
-    if args.format == "json":
-        predictions = {} if answers is None else {"predictions": answers}
-        emit(args, table, facts(model) | predictions, "coefficients")
-    elif args.format == "csv":
-        emit(args, table if answers is None else answers)
-    else:
+    if args.format == "table":
         summary(model)
         if args.profile:
             emit(args, table[[*estimates.index.names, "coef", *bounds]])
             print()
-        if answers is not None:
-            emit(args, answers)
+    return table
+
+
+def coefficients_and_answers(args: Namespace, model: Fitter, answers: pd.DataFrame | None) -> None:
+    """CSV holds one table: the answers, if any were asked for."""
+    table = coefficients(args, model)
+    if args.format == "json":
+        predictions = {} if answers is None else {"predictions": answers}
+        emit(args, table, facts(model) | predictions, "coefficients")
+    elif answers is not None:
+        emit(args, answers)
+    elif args.format == "csv":
+        emit(args, table)
+
+
+def by_subject(parts: list[pd.DataFrame], subjects: pd.DataFrame, *labels: str) -> pd.DataFrame:
+    """Predictions in one table, with each subject's rows together; and say their method."""
+    say_method(*parts)
+    table = pd.concat(parts).set_index("subject").loc[subjects.index].rename_axis("subject")
+    return table.reset_index()[["subject", *labels, "at", "estimate", "se", "lower", "upper"]]
 
 
 def note(args: Namespace, text: str) -> None:

@@ -1,9 +1,11 @@
-"""What --report writes."""
+"""What --report and --plot write."""
 
 import shlex
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from igsurv.cli import conditions
 from igsurv.fitters.base import Fitter, fit_of
@@ -32,3 +34,10 @@ def write(args: Namespace, assessment: Assessment) -> None:
         warnings=args.warnings,
     )
     write_atomically(args.report, html)
+
+
+def draw(args: Namespace, plot: Callable[..., object]) -> None:
+    """Save what a function draws on ``ax``, in the file after --plot."""
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    plot(ax=figure.subplots())
+    figure.savefig(args.plot, dpi=150)

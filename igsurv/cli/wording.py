@@ -77,7 +77,7 @@ _ALIKE = """
     clock_unit cluster_col confidence count_col cumulative entry_col event_col failures fixed formula
     group_col horizons hot kind known l1_ratio layout levels lot max_unpacked_mb mean_life method
     min_units mission_time n_boot penalizer power product random_effect reliability resolution robust
-    rounding sheet shipped shipped_at start test_time threshold units unknown use warm warranty
+    rounding sheet shipped shipped_at start test_time threshold units unknown until use warm warranty
     weights_col
 """
 FLAGS = {name: "--" + name.removesuffix("_col").replace("_", "-") for name in _ALIKE.split()}

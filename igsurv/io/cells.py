@@ -8,7 +8,7 @@ from unicodedata import normalize
 
 from igsurv.errors import DataError, listing
 from igsurv.io.units import is_unit
-from igsurv.io.values import ABSENT, MISSING
+from igsurv.io.values import MISSING, is_absent
 
 # Each row with its line number.
 Rows = list[tuple[int, list[Any]]]
@@ -50,15 +50,16 @@ def header_position(rows: Rows) -> int | None:
         values = sum(_is_value(cell) for cell in cells if cell != "")
         # An index column has no name.
         full = filled[i] >= (usual - 1 if cells[0] == "" and filled[i] > 1 else usual)
-        adjoining = found is not None and usual > 1 and line == rows[i - 1][0] + 1
-        if found is not None and (values or filled[i] < filled[found] + (1 if adjoining else 0)):
-            break
-        if found is not None and usual == 1 and _is_symbol(cells) and line == rows[i - 1][0] + 1:
-            break
+        if found is not None:
+            adjoining = line == rows[i - 1][0] + 1
+            # A row of names right below a header replaces it only if it is wider.
+            needed = filled[found] + 1 if adjoining and usual > 1 else filled[found]
+            if values or filled[i] < needed or (adjoining and usual == 1 and _is_symbol(cells)):
+                break
         if full and 2 * values <= filled[i] and not (found is not None and _is_missing(cells)):
             found = i
         elif values and (full or (values == filled[i] > 1)):
-            break
+            break  # the data have begun
     return found
 
 
@@ -72,12 +73,8 @@ def _is_missing(cells: list[Any]) -> bool:
     return all(str(cell).casefold() in MISSING for cell in cells)
 
 
-def _is_absent(cell: object) -> bool:
-    return isinstance(cell, str) and cell.casefold() in ABSENT
-
-
 def _cells_at(rows: Rows, j: int) -> list[Any]:
-    return [cells[j] for _, cells in rows if j < len(cells) and not _is_absent(cells[j])]
+    return [cells[j] for _, cells in rows if j < len(cells) and not is_absent(cells[j])]
 
 
 def _holds_values(rows: Rows, j: int) -> bool:
@@ -116,7 +113,7 @@ def _above_values(body: Rows) -> list[str]:
     (_, first), rest = body[0], body[1:HEAD]
     if any(_is_value(cell) and not is_unit(cell) for cell in first):
         return []
-    return [cell for j, cell in enumerate(first) if not _is_absent(cell) and _holds_values(rest, j)]
+    return [cell for j, cell in enumerate(first) if not is_absent(cell) and _holds_values(rest, j)]
 
 
 def _units(body: Rows) -> list[Any] | None:
@@ -190,5 +187,5 @@ def arrange(rows: Rows, notes: list[str]) -> Columns:
             raise DataError(f"Column {j + 1} {problem}. Correct the header.")
         columns[name] = cells
     named = {str(title): unit for title, unit in zip(header, units, strict=False)}
-    stated = {name: unit for name, unit in named.items() if not _is_absent(unit)}
+    stated = {name: unit for name, unit in named.items() if not is_absent(unit)}
     return Columns([line for line, _ in body], columns, stated)

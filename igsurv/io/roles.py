@@ -9,7 +9,7 @@ import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import column
-from igsurv.io import cells, outcomes, sources, units
+from igsurv.io import cells, dates, outcomes, sources, units
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
 from igsurv.io.labels import Labelled
@@ -114,19 +114,33 @@ class Table:
             self.frame[name] = origin.labelled.events(event_value, self.notes, bounded)
             origin.labelled = None
 
+    def time_unit(self, name: Hashable) -> str | None:
+        """The one that the row of units states, or else the column's name."""
+        return units.time_unit_in(self.origins[name].unit or "") or units.time_unit_in(name)
+
+    def unit_between(self, start: Hashable, end: Hashable) -> str | None:
+        """That of the time between two columns: days for dates, and for numbers any that they state."""
+        self.find([start, end])
+        self.refuse_labels([start, end])
+        if not dates.are_numbers(self.frame[start], self.frame[end]):
+            return "days"
+        first, last = self.time_unit(start), self.time_unit(end)
+        if first and last and first != last:
+            raise units.mixed(start, first, end, last)
+        return first or last
+
     def add_durations(
         self, name: Hashable, start: Hashable, end: Hashable, day_first: bool | None
     ) -> None:
-        self.find([start, end])
-        self.refuse_labels([start, end])
-        elapsed = outcomes.durations(self.frame[start], self.frame[end], day_first)
+        unit = self.unit_between(start, end)
+        elapsed = dates.durations(self.frame[start], self.frame[end], day_first)
         self.frame = self.frame.drop(columns=[start, end])
         if name in self.frame:
             raise DataError(
                 f"There is already a column {name!r}. Choose another name for the computed duration."
             )
         self.frame[name] = elapsed
-        self.origins[name].unit = "days"
+        self.origins[name].unit = unit
         for gone in (start, end):
             self.notes += self.origins.pop(gone, Origin()).notes
 

@@ -32,10 +32,6 @@ def _written(table: Table, name: Hashable) -> pd.Series | None:
     return pd.Series(written, series.index, object, name)
 
 
-def _unit_of(table: Table, name: Hashable) -> str | None:
-    return units.time_unit_in(table.origins[name].unit or "") or units.time_unit_in(name)
-
-
 def read_times(
     table: Table, duration: Hashable, others: Iterable[Hashable] = (), clock_unit: str | None = None
 ) -> pd.Series | None:
@@ -48,7 +44,7 @@ def read_times(
     names = [name for name in dict.fromkeys([duration, *others]) if name is not None]
     table.find(names)
     table.refuse_labels(names)
-    unit = clock_unit or next(filter(None, (_unit_of(table, name) for name in names)), None)
+    unit = clock_unit or next(filter(None, (table.time_unit(name) for name in names)), None)
     durations = [name for name in names if table.frame[name].dtype.kind == "m"]
     # Timedeltas count as days everywhere, unless the user or a workbook's header says otherwise.
     if durations and not clock_unit and not (unit and table.origins[durations[0]].cells):
@@ -79,14 +75,11 @@ def _refuse_mixed_units(
     table: Table, names: list[Hashable], unit: str, converted: list[Hashable]
 ) -> None:
     """Plain numbers are not converted, so all must be in one unit, which is that of any clocks."""
-    stated = {name: unit if name in converted else _unit_of(table, name) for name in names}
+    stated = {name: unit if name in converted else table.time_unit(name) for name in names}
     by_unit = {unit: name for name, unit in stated.items() if unit}
     if len(by_unit) > 1:
         (one, first), (other, second), *_ = by_unit.items()
-        raise DataError(
-            f"Column {first!r} is in {one}, but {second!r} is in {other}. Put them in one unit, and "
-            "correct their names or the row of units."
-        )
+        raise units.mixed(first, one, second, other)
 
 
 def _from_clocks(table: Table, bare: pd.Series, unit: str | None, given: bool) -> None:
@@ -152,7 +145,7 @@ def likely_duration(table: Table) -> Hashable:
             table.notes.append(_IN_DAYS.format(name=name))
         elif example is None:
             continue
-        elif suggestive == [name] and times.is_clear(written, _unit_of(table, name)):
+        elif suggestive == [name] and times.is_clear(written, table.time_unit(name)):
             found = name
         else:
             table.notes.append(

@@ -10,7 +10,7 @@ import pandas as pd
 from igsurv.errors import DataError, listing
 from igsurv.frames.columns import refuse
 from igsurv.io.units import SECONDS
-from igsurv.io.values import ABSENT
+from igsurv.io.values import is_absent
 
 _MARKED = re.compile(r"(?:>=?|\u2265)\s*([.,]?\d.*?)\s*\+?|([.,]?\d.*?)\s*\+")
 _BELOW = re.compile(r"(<=?|\u2264)\s*[.,]?\d.*")
@@ -23,10 +23,6 @@ def clock_text(seconds: float) -> str:
     whole, micro = divmod(round(abs(seconds) * 1e6), 10**6)
     text = f"{'-' if seconds < 0 else ''}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
     return f"{text}.{micro:06}" if micro else text
-
-
-def _is_blank(cell: object) -> bool:
-    return isinstance(cell, str) and cell.casefold() in ABSENT
 
 
 def _unmarked(cell: Any) -> Any:
@@ -43,7 +39,7 @@ def example(cells: pd.Series) -> Any:
     found = None
     for cell in dict.fromkeys(cells):
         bare = _unmarked(cell)
-        if not (_is_blank(bare) or _is_clock(bare) or _PLAIN.fullmatch(str(bare))):
+        if not (is_absent(bare) or _is_clock(bare) or _PLAIN.fullmatch(str(bare))):
             return None
         if found is None and (bare != cell or _is_clock(bare)):
             found = cell
@@ -100,7 +96,7 @@ def _seconds(cell: Any, first_field: int) -> float:
         return cell.total_seconds()
     match = _CLOCK.fullmatch(str(cell))
     if match is None:
-        return np.nan if _is_blank(cell) else float(cell)
+        return np.nan if is_absent(cell) else float(cell)
     days, first, middle, last = (float((x or "0").replace(",", ".")) for x in match.groups())
     if match[3] is None:
         return 86400 * days + first_field * first + first_field / 60 * last
@@ -110,7 +106,7 @@ def _seconds(cell: Any, first_field: int) -> float:
 def from_clocks(cells: pd.Series, unit: str | None, given: bool) -> pd.Series:
     """Durations as numbers of ``unit``, or else of hours. ``given`` says that the user chose it."""
     # These mean the same in every unit.
-    bad = ~cells.map(lambda x: _is_clock(x) or _is_blank(x) or str(x).casefold() in ("0", "inf"))
+    bad = ~cells.map(lambda x: _is_clock(x) or is_absent(x) or str(x).casefold() in ("0", "inf"))
     refuse(
         cells,
         bad,

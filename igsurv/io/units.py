@@ -2,6 +2,8 @@
 
 import re
 
+from igsurv.errors import DataError
+
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _TIME_UNITS = {
     "seconds": r"s|secs?|seconds?",
@@ -68,3 +70,11 @@ def time_unit_in(title: object) -> str | None:
 def suggests_duration(title: object) -> bool:
     """Whether a title could be that of a column of lifetimes."""
     return any(map(_DURATION.fullmatch, _words(title)))
+
+
+def mixed(first: object, one: str, second: object, other: str) -> DataError:
+    """The error for two columns of times in different units."""
+    return DataError(
+        f"Column {first!r} is in {one}, but {second!r} is in {other}. Put them in one unit, and "
+        "correct their names or the row of units."
+    )

@@ -14,8 +14,9 @@ from igsurv.errors import DataError, listing
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
 _GAPS = {"none", ".", "-", "?", "*"}
-ABSENT = MISSING | _GAPS
+_ABSENT = MISSING | _GAPS
 _OTHER_MARK = {".": ",", ",": "."}
+_CLEAR_ODDS = 3  # for thousands over decimals; at less, the user is asked
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 
 
@@ -36,8 +37,13 @@ _PLAIN = {
 }
 
 
+def is_absent(cell: object) -> bool:
+    """Whether a cell among numbers says that there is none."""
+    return isinstance(cell, str) and cell.casefold() in _ABSENT
+
+
 def _texts(cells: list[Any]) -> list[str]:
-    return [c for c in dict.fromkeys(cells) if isinstance(c, str) and c.casefold() not in ABSENT]
+    return [c for c in dict.fromkeys(cells) if isinstance(c, str) and not is_absent(c)]
 
 
 def _marks(texts: list[str]) -> set[str]:
@@ -62,12 +68,14 @@ def _settle(
     bare = [
         x for x in [*bare, *(abs(cell) for cell in cells if not isinstance(cell, str))] if x > 0
     ]
-    # Beside 408, 8.064 leaves a far smaller gap as thousands than as a decimal.
+    # How many times the gap to the other numbers shrinks if the mark is for thousands. Beside 408,
+    # 8.064 leaves a far smaller gap as thousands than as a decimal.
     odds = (min(bare) / max(marked)) / (1000 * min(marked) / max(bare)) if bare else 0.0
+    # A file that writes 408 would hardly write 8.060 for 8.06.
     padded = bool(bare) and any(text.endswith("0") for text in texts if mark in text)
     if (mark == usual or evident == {mark}) and (delimiter == "," or not (odds > 1 or padded)):
         return mark
-    thousands = odds > 3 or (padded and delimiter == ",")
+    thousands = odds > _CLEAR_ODDS or (padded and delimiter == ",")
     if thousands and mark != usual and evident != {mark} and max(bare) < 1000:
         notes.append(
             f"In column {name!r}, {example!r} was read as a whole number with a thousands separator."

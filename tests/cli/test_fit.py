@@ -202,3 +202,9 @@ def test_jobs_reach_the_work_and_change_no_result(command, monkeypatch):
     assert command(*words, 2, *CSV) == command(*words, 1, *CSV)
     assert set(counts) == {1, 2}
     assert "--jobs must" in command(*words, 0).err
+
+
+def test_a_comparison_has_its_notes_below_and_in_flags(command):
+    out = command("compare", "fans.csv", *ROLES[:4], "--models", "weibull", "lognormal").out
+    table, note = out.split("\n\n")
+    assert ("note" in table, "--n-boot" in note) == (False, True)

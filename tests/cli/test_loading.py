@@ -62,8 +62,8 @@ def test_a_partly_labelled_column_is_refused_only_in_use(fit):
     data = statistical("dta", MOTORS, variable_value_labels={"celsius": {220: "hottest"}})
     refused = fit(data, "--event", "failed")
     assert refused.code == 2
-    assert "--as-codes 'celsius'" in refused.err
-    assert "--missing-label 'hottest'" in refused.err
+    assert "--as-codes celsius" in refused.err
+    assert "--missing-label hottest" in refused.err
     unused = fit(data, "--event", "failed", "--formula", "1")
     assert (unused.code, "hottest" in unused.err) == (0, False)
     result = fit(data, "--event", "failed", "--as-codes", "celsius")
@@ -73,11 +73,11 @@ def test_a_partly_labelled_column_is_refused_only_in_use(fit):
 @pytest.mark.parametrize(
     ("data", "flags", "message"),
     [
-        (xls(a=ROWS, b=ROWS), "", "'a', 'b'. Choose one, as in --sheet 'a'"),
+        (xls(a=ROWS, b=ROWS), "", "'a', 'b'. Choose one, as in --sheet a"),
         (b"hours,x\n5+,1\n6,2\n", "--left-censored", "with --left-censored"),
         (b"hours,x\n5+,7\n6,6\n", "--upper x", "still running, in row 2"),
         (zipped({"a": SAV}), "--max-unpacked-mb 0.001", "--max-unpacked-mb 0.004"),
-        (b"hours\n5:30\n1:02:00\n", "", "--clock-unit 'minutes'"),
+        (b"hours\n5:30\n1:02:00\n", "", "--clock-unit minutes"),
     ],
     ids=["sheets", "left", "bounds", "limit", "clock"],
 )
@@ -92,3 +92,20 @@ def test_predict_finds_the_sheet_of_its_covariates(command):
     Path("new").write_bytes(xls(ovens=[["oven"], [1]], new=[["celsius"], [130]]))
     result = command("predict", "model.json", "new", "--method", "wald", "--format", "csv")
     assert result.table.estimate[0] == pytest.approx(model.predict_median({"celsius": 130}))
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [("on,off", "time"), ("on_hours,off_hours", "hours"), ("on,off_min", "minutes")],
+)
+def test_the_time_between_two_readings_of_a_meter_is_not_in_days(command, tmp_path, header, name):
+    (tmp_path / "meter.csv").write_text(f"{header}\n0,50\n10,90\n5,125\n")
+    start, end = header.split(",")
+    words = "--start", start, "--end", end, "--model", "exponential", "--no-verdict"
+    assert f"{name} from start to end" in command("fit", "meter.csv", *words).out
+
+
+def test_a_start_and_an_end_in_different_units_are_refused(command, tmp_path):
+    (tmp_path / "meter.csv").write_text("on_days,off_hours\n0,50\n1,90\n2,125\n")
+    done = command("fit", "meter.csv", "--start", "on_days", "--end", "off_hours")
+    assert (done.code, "Put them in one unit" in done.err) == (2, True)

@@ -33,9 +33,18 @@ def test_a_fit_without_events_points_to_a_command_that_takes_its_flags(command, 
 def test_failures_are_never_taken_for_survivors_in_silence(command):
     Path("running.csv").write_text("hours,failed,n\n500,1,10\n1000,0,12\n1500,0,8\n")
     assert "shows failures (10)" in command("zero-failures", *COLUMNS, *WEIBULL).err
-    notes = command("zero-failures", *COLUMNS[:3], *WEIBULL).err
-    assert "counts as a survivor" in notes
-    assert "one unit each" in notes
+    for codes in ("1,0,0", "1,1,1", "2,1,0", "broke,ok,removed"):
+        rows = [f"{100 * i + 100},{code}" for i, code in enumerate(codes.split(","))]
+        Path("running.csv").write_text("\n".join(["hours,state", *rows]))
+        done = command("zero-failures", *COLUMNS[:3], *WEIBULL)
+        assert (done.code, done.out, "name it with --event" in done.err) == (2, "", True)
+
+
+def test_other_columns_can_be_declared_to_mark_no_failure(command):
+    Path("running.csv").write_text("hours,serial\n300,a\n400,b\n")
+    done = command("zero-failures", *COLUMNS[:3], *WEIBULL, "--all-survived", "--format", "json")
+    assert json.loads(done.out)["parameters"]["scale"] == pytest.approx(500 / np.log(20) ** 0.5)
+    assert "one unit each" in done.err
 
 
 def test_demonstrate(command):

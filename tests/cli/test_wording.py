@@ -9,6 +9,7 @@ import pytest
 import igsurv
 from igsurv.cli.parser import build_parser
 from igsurv.cli.wording import FLAGS, PATTERNS, PHRASES, with_flags
+from igsurv.fitters.training import FitOptions
 
 PACKAGE = Path(igsurv.__file__).parent
 
@@ -39,7 +40,7 @@ def test_every_rule_has_its_message(modules):
 def test_every_keyword_is_an_argument(modules):
     nodes = [node for module in modules for node in ast.walk(module)]
     names = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    assert FLAGS.keys() - names == set()
+    assert FLAGS.keys() - names - FitOptions.__annotations__.keys() == set()
 
 
 def test_every_flag_exists():

@@ -18,7 +18,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--hot", default="hot", metavar="LABEL")
     parser.add_argument("--warm", default="warm", metavar="LABEL")
     parser.add_argument(
-        "--family", default="ig", metavar="NAME", help="such as weibull (default ig)"
+        "--family", "--model", default="ig", metavar="NAME", help="such as weibull (default ig)"
     )
     shared.times(
         parser, "--times", help="at which to give reliability; by default the mean life is given"

@@ -71,6 +71,9 @@ def add(parser: argparse.ArgumentParser) -> None:
         points.add_argument(flag, nargs="+", type=shared.numbers, metavar="X", help=meaning)
     shared.use(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the paths, as png, svg or pdf")
+    parser.add_argument(
+        "--until", type=float, metavar="TIME", help="how far it extends (default the last reading)"
+    )
     shared.method(parser)
     shared.report(parser)
     shared.saving(parser)

@@ -17,5 +17,5 @@ def run(args: Namespace) -> int:
     options |= {"upper_bound_col": args.upper, "n_boot": args.n_boot}
     options |= {"rounding": args.rounding, "resolution": args.resolution}
     table = compare_models(frame, args.duration, args.event, names, **options)
-    printing.emit(args, table.reset_index())
+    printing.ranking(args, table)
     return 0

@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.cli import causes, conditions, fixed, loading, models, printing, reports
+from igsurv.cli import causes, conditions, fixed, flags, loading, printing, reports
 from igsurv.errors import DataError
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.on_frames import blocks_of
 from igsurv.frames.causes import names_of, read_causes
+from igsurv.plotting import plot_incidence
 
 _LIVES = [0.1, 0.5]
 
@@ -56,7 +57,7 @@ def _fitted(args: Namespace) -> CompetingRisksFitter:
     formulas |= {causes.named(str(cause), every): text for cause, text in own.items()}
     typed = _typed(args, fitters)
     held = {x: fixed.coefficients(typed[x], blocks_of(fitters[x]), frame.columns) for x in typed}
-    model = CompetingRisksFitter(fitters or usual, **models.alpha(args)).fit(
+    model = CompetingRisksFitter(fitters or usual, **flags.alpha(args)).fit(
         frame,
         args.duration,
         args.cause,
@@ -73,13 +74,15 @@ def _fitted(args: Namespace) -> CompetingRisksFitter:
     return model
 
 
-def _answers(args: Namespace, model: CompetingRisksFitter) -> pd.DataFrame:
+def _answers(
+    args: Namespace, model: CompetingRisksFitter, what_if: CompetingRisksFitter
+) -> pd.DataFrame:
     fit = fit_of(model)
-    subjects = conditions.subjects(args, fit.schema.covariates, fit.typical)
-    times = models.points(args) or [fit.totals.latest]
+    subjects = conditions.subjects(args, fit)
+    times = flags.numbers(args.at) or [fit.totals.latest]
     systems = {"system": model}
     if args.without:
-        systems[f"without {', '.join(args.without)}"] = causes.designed_out(args, model)
+        systems[f"without {', '.join(args.without)}"] = what_if
     parts = [
         model.predict_with_ci(subjects, "incidence", times, cause=x, method=args.method).assign(
             of=x, kind="incidence"
@@ -90,31 +93,19 @@ def _answers(args: Namespace, model: CompetingRisksFitter) -> pd.DataFrame:
         for kind, at in (("survival", times), ("quantile", _LIVES)):
             found = system.predict_with_ci(subjects, kind, at, method=args.method)
             parts.append(found.assign(of=name, kind=kind))
-    printing.say_method(*parts)
-    table = pd.concat(parts).set_index("subject").loc[subjects.index].rename_axis("subject")
-    return table.reset_index()[["subject", "of", "kind", "at", "estimate", "se", "lower", "upper"]]
-
-
-def _plot(args: Namespace, model: CompetingRisksFitter) -> None:
-    from matplotlib.figure import Figure
-
-    from igsurv.plotting import plot_incidence
-
-    figure = Figure(figsize=(7, 4.5), layout="constrained")
-    plot_incidence(model, ax=figure.subplots(), method=args.method)
-    figure.savefig(args.plot, dpi=150)
+    return printing.by_subject(parts, subjects, "of", "kind")
 
 
 def run(args: Namespace) -> int:
     """Fit each cause, and predict for the causes and the system."""
     model = _fitted(args)
-    answers = _answers(args, model)
+    what_if = causes.designed_out(args, model)
+    answers = _answers(args, model, what_if)
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
     if args.report:
-        system = causes.designed_out(args, model) if args.without else model
-        reports.write(args, reports.assessed(args, system, models.points(args)))
+        reports.write(args, reports.assessed(args, what_if, flags.numbers(args.at)))
     if args.plot:
-        _plot(args, model)
+        reports.draw(args, partial(plot_incidence, model, method=args.method))
     printing.coefficients_and_answers(args, model, answers)
     return 0 if model.converged_ else 1

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from igsurv.cli import fixed, planning
+from igsurv.cli import fixed, flags, planning
 from igsurv.reliability.planning.demonstration import demonstration_plan
 
 
@@ -20,6 +20,6 @@ def run(args: Namespace) -> int:
         confidence=args.confidence,
         acceleration=args.acceleration,
     )
-    planning.print_demonstration(args, plan, planning.flat(args.product) or [])
+    planning.print_demonstration(args, plan, flags.numbers(args.product) or [])
     planning.save(args, plan)
     return 0

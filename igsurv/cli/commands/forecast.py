@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.cli import loading, models, printing
+from igsurv.cli import flags, loading, models, printing
 from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
@@ -18,19 +18,16 @@ from igsurv.io.nevada.rows import chart_rows
 from igsurv.io.roles import Table
 from igsurv.reliability.forecasts.failures import forecast_failures
 
-_OF_CHARTS = "lot shipped layout shipped_at as_of cumulative"
-_OF_ROWS = "duration start end event event_value upper weights entry left_censored background"
-_OF_FITS = "formula ancillary cure cure_formula frailty group model models mixture fixed save"
-
-
-def _refuse(args: Namespace, names: str, reason: str) -> None:
-    for name in (name for name in names.split() if getattr(args, name)):
-        raise DataError(f"--{name.replace('_', '-')} {reason}.")
+_OF_CHARTS = ["lot", "shipped", "layout", "shipped_at", "as_of", "cumulative"]
+_OF_TIMES = ["duration", "start", "end", "upper", "entry"]
+_OF_ROWS = [*_OF_TIMES, "event", "weights", "left_censored", "background"]
+_OF_EFFECTS = ["formula", "ancillary", "cure", "cure_formula", "frailty", "group"]
+_OF_FITS = [*_OF_EFFECTS, "model", "models", "mixture", "fixed", "save"]
 
 
 def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
     """The model, and any lots that the chart plans."""
-    _refuse(args, _OF_ROWS, "has no meaning for a Nevada chart")
+    flags.refuse(args, [*_OF_ROWS, "event_value"], "{} has no meaning for a Nevada chart.")
     loading.check_targets(args)
     reading = loading.reading_of(args)
     chart = find_chart(args.file, reading, args.lot, args.shipped)
@@ -51,11 +48,13 @@ def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
 def _model(args: Namespace) -> tuple[Any, list[Any]]:
     if args.nevada:
         return _from_chart(args)
-    _refuse(args, _OF_CHARTS, "needs --nevada")
+    flags.refuse(args, _OF_CHARTS, "{} needs --nevada.")
     if args.file.casefold().endswith(".json"):
         # The file of units in service may have the data's own codes for an event.
-        unused = _OF_ROWS.replace("event_value", "") if args.at_risk else _OF_ROWS
-        _refuse(args, f"{unused} {_OF_FITS}", "is for fitting, and this model is already fitted")
+        unused = _OF_ROWS if args.at_risk else [*_OF_ROWS, "event_value"]
+        flags.refuse(
+            args, unused + _OF_FITS, "{} is for fitting, and this model is already fitted."
+        )
         if not isinstance(model := from_json(args.file), Fitter):
             raise DataError(f"{args.file!r} holds no fitted model. Use igsurv show.")
         return model, []
@@ -84,8 +83,7 @@ def _units(args: Namespace, model: Fitter, file: str, named: Iterable[Hashable])
     detected = dict.fromkeys(["encoding", "delimiter", "decimal", "sheet", "duration", "event"])
     own = Namespace(**vars(args) | detected | {"file": file, "formula": "1"})
     covariates = schema.covariates
-    words = [name for name, levels in covariates.items() if levels and isinstance(levels[0], str)]
-    table = loading.read(own, words)
+    table = loading.read(own, loading.worded(covariates))
     if schema.upper is None and schema.event in table.frame and not hasattr(model, "causes_"):
         table.code_events(schema.event, args.event_value)
     age = args.age or (schema.time if schema.time in table.frame else "age")
@@ -119,12 +117,12 @@ def run(args: Namespace) -> int:
     if not args.at:
         raise DataError("Give --horizons: the times from now up to which failures are counted.")
     if args.at_risk is None:
-        _refuse(args, "age count", "names a column of --at-risk")
+        flags.refuse(args, ["age", "count"], "{} names a column of --at-risk.")
     model, planned = _model(args)
     causes = {str(cause): cause for cause in getattr(model, "causes_", [])}
     table = forecast_failures(
         model,
-        models.points(args),
+        flags.numbers(args.at),
         args.at_risk and _units(args, model, args.at_risk, [args.age, args.count]),
         sales=_sales(args, model, planned),
         warranty=args.warranty,
@@ -133,7 +131,7 @@ def run(args: Namespace) -> int:
         age_col=args.age,
         count_col=args.count,
         method=args.method,
-        **models.alpha(args),
+        **flags.alpha(args),
     )
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)

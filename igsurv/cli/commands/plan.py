@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.cli import conditions, fixed, planning
+from igsurv.cli import conditions, fixed, flags, planning
 from igsurv.errors import DataError, listing
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.model.model import template
@@ -60,7 +60,7 @@ def _planning_values(args: Namespace) -> Any:
 
 
 def _one_or_each(words: list[list[float]] | None) -> Any:
-    values = planning.flat(words) or [0]
+    values = flags.numbers(words) or [0]
     return values[0] if len(values) == 1 else values
 
 

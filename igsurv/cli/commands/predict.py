@@ -2,11 +2,12 @@
 
 import os
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
-from igsurv.cli import causes, conditions, loading, models, printing
+from igsurv.cli import causes, conditions, flags, loading, printing
 from igsurv.cli.commands import standby, wear
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import fit_of
@@ -27,10 +28,53 @@ def _sort_subjects(args: Namespace) -> None:
         raise DataError("--after and --id name columns, so they need a file of subjects.")
 
 
+def _for_file(args: Namespace, model: Any, kind: str, options: dict[str, Any]) -> pd.DataFrame:
+    """The subjects are named by --id, or by their row numbers, which show any that were dropped."""
+    covariates = fit_of(model).schema.covariates
+    table = loading.read(args, [*loading.worded(covariates), *filter(None, [args.id])], covariates)
+    numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
+    frame = loading.finish(args, table, [*covariates, args.after, args.id])
+    after = None if args.after is None else numbers(frame[args.after])
+    result = model.predict_with_ci(frame, kind, flags.numbers(args.at), after, **options)
+    names = numbered if args.id is None else frame[args.id]
+    result["subject"] = names.loc[result["subject"]].to_numpy()
+    return result
+
+
+def _predictions(args: Namespace, model: Any) -> pd.DataFrame:
+    kind = args.kind or ("survival" if args.at else "quantile")
+    options = {"method": args.method, **flags.alpha(args)}
+    if isinstance(model, CompetingRisksFitter):
+        model = causes.designed_out(args, model)
+        if args.cause is not None:
+            kind = args.kind or "incidence"
+            options["cause"] = causes.named(args.cause, model.causes_)
+    elif args.cause is not None or args.without or kind == "incidence":
+        raise DataError("--cause, --without and incidences need a model from igsurv competing.")
+    if isinstance(model, StandbySystemFitter):
+        conditions.parse(args.use, {})  # refuses any
+        return standby.systems(args, model, kind)
+    if kind == "cured":
+        if args.at:
+            raise DataError("--kind cured takes no --times.")
+        kind, args.at = "survival", [[float("inf")]]
+    if not args.at and kind not in ("quantile", "mean"):
+        raise DataError(f"--kind {kind} needs --times.")
+    if args.remaining:
+        return wear.remaining(args, model, kind)
+    if args.file is not None:
+        result = _for_file(args, model, kind, options)
+    else:
+        subjects = conditions.subjects(args, fit_of(model)) if args.use else None
+        result = model.predict_with_ci(subjects, kind, flags.numbers(args.at), **options)
+    printing.say_method(result)
+    return result
+
+
 def run(args: Namespace) -> int:
     """Score new subjects."""
     _sort_subjects(args)
-    model, kind = from_json(args.model), args.kind or ("survival" if args.at else "quantile")
+    model = from_json(args.model)
     if not hasattr(model, "converged_"):
         raise DataError(f"{args.model!r} holds a bound or a plan, and no fit. Use igsurv show.")
     if not model.converged_:
@@ -39,48 +83,5 @@ def run(args: Namespace) -> int:
             "so its predictions are not to be relied on.",
             ConvergenceWarning,
         )
-    options = models.alpha(args)
-    if isinstance(model, CompetingRisksFitter):
-        model = causes.designed_out(args, model) if args.without else model
-        if args.cause is not None:
-            kind = args.kind or "incidence"
-            options["cause"] = causes.named(args.cause, model.causes_)
-    elif args.cause is not None or args.without or kind == "incidence":
-        raise DataError("--cause, --without and incidences need a model from igsurv competing.")
-    if isinstance(model, StandbySystemFitter):
-        conditions.parse(args.use, {})
-        printing.emit(args, standby.systems(args, model, kind))
-        return 0 if model.converged_ else 1
-    if kind == "cured":
-        if args.at:
-            raise DataError("--kind cured takes no --times.")
-        kind, args.at = "survival", [[float("inf")]]
-    if not args.at and kind not in ("quantile", "mean"):
-        raise DataError(f"--kind {kind} needs --times.")
-    if args.remaining:
-        printing.emit(args, wear.remaining(args, model, kind))
-        return 0 if model.converged_ else 1
-    frame = after = None
-    if args.file is not None:
-        covariates = fit_of(model).schema.covariates
-        words = [
-            name
-            for name, levels in covariates.items()
-            if levels and all(isinstance(level, str) for level in levels)
-        ]
-        table = loading.read(args, [*words, *filter(None, [args.id])], covariates)
-        # Rows keep their numbers, so that those dropped can be told.
-        numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
-        frame = loading.finish(args, table, [*covariates, args.after, args.id])
-        after = None if args.after is None else numbers(frame[args.after])
-    elif args.use:
-        frame = conditions.subjects(args, fit_of(model).schema.covariates, fit_of(model).typical)
-    result = model.predict_with_ci(
-        frame, kind, models.points(args), after, method=args.method, **options
-    )
-    printing.say_method(result)
-    if frame is not None and args.file is not None:
-        names = numbered if args.id is None else frame[args.id]
-        result["subject"] = names.loc[result["subject"]].to_numpy()
-    printing.emit(args, result)
+    printing.emit(args, _predictions(args, model))
     return 0 if model.converged_ else 1

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from igsurv.cli import loading, models, printing, reports
+from igsurv.cli import flags, loading, printing, reports
+from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.standby import StandbySystemFitter
@@ -23,17 +24,12 @@ def systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFr
         raise DataError(
             "A standby model predicts survival or cdf at --times, a quantile or the mean."
         )
-    model.distribution(args.units)
-    parts = {}
-    for units in range(1, args.units + 1):
+    options, parts = {"method": args.method, **flags.alpha(args)}, {}
+    for units in range(1, check_units(args.units) + 1):
         if kind == "mean":
-            parts[units] = model.predict_mean(
-                units, method=args.method, **models.alpha(args)
-            ).set_axis([None])
+            parts[units] = model.predict_mean(units, **options).set_axis([None])
         else:
-            parts[units] = methods[kind](
-                models.points(args) or 0.5, units, method=args.method, **models.alpha(args)
-            )
+            parts[units] = methods[kind](flags.numbers(args.at) or 0.5, units, **options)
     printing.say_method(*parts.values())
     table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
     table.insert(1, "kind", kind)
@@ -42,7 +38,7 @@ def systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFr
 
 def run(args: Namespace) -> int:
     """Fit hot and warm units, and predict for systems."""
-    model = StandbySystemFitter(fitter_for(args.family).family, **models.alpha(args))
+    model = StandbySystemFitter(fitter_for(args.family).family, **flags.alpha(args))
     frame = loading.data(args, [args.condition, args.entry], "1", [args.condition])
     model.fit(
         frame,
@@ -60,10 +56,10 @@ def run(args: Namespace) -> int:
     if args.report:
         sizes = {"units": list(range(1, args.units + 1))}
         reports.write(
-            args, Assessment(model, at=sizes, times=models.points(args), method=args.method)
+            args, Assessment(model, at=sizes, times=flags.numbers(args.at), method=args.method)
         )
     if args.format == "table":
-        model.print_summary(decimals=4, style="ascii")
+        printing.summary(model)
     facts = printing.facts(model) | {"parameters": model.summary.rename_axis("param").reset_index()}
     printing.emit(args, table, facts, "systems")
     return 0 if model.converged_ else 1

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 from collections.abc import Hashable
+from functools import partial
 
 import pandas as pd
 
-from igsurv.cli import conditions, loading, models, printing, reports
-from igsurv.cli.wording import with_flags
+from igsurv.cli import conditions, flags, loading, printing, reports
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.wear.base import WearFitter
@@ -16,6 +16,7 @@ from igsurv.frames.wear.readings import Setup
 from igsurv.inference.wear.fit import WearFit
 from igsurv.io import outcomes, time_columns
 from igsurv.io.roles import Table
+from igsurv.plotting import plot_wear
 
 _OF_ONE_MODEL = ["process", "random_effect", "measurement_error", "remaining", "kind", "at"]
 _OF_ONE_MODEL += ["times", "use", "plot", "report", "save", "profile"]
@@ -48,17 +49,16 @@ def remaining(args: Namespace, model: Fitter, kind: str) -> pd.DataFrame:
     fit = fit_of(model)
     assert isinstance(fit, WearFit)
     setup, covariates = fit.study.setup, fit.schema.covariates
-    words = [name for name, levels in covariates.items() if levels and isinstance(levels[0], str)]
-    table = loading.read(args, [setup.unit, *words], setup.columns[:3])
+    table = loading.read(args, [setup.unit, *loading.worded(covariates)], setup.columns[:3])
     frame = _readings(args, table, setup.for_frame(table.frame), list(covariates))
-    points, options = models.points(args), models.alpha(args)
+    points, options = flags.numbers(args.at), flags.alpha(args)
     result = model.predict_remaining(frame, kind, points, method=args.method, **options)
     printing.say_method(result)
     return result
 
 
 def _model(args: Namespace) -> WearFitter:
-    name, options = args.process or "wiener", models.alpha(args)
+    name, options = args.process or "wiener", flags.alpha(args)
     if args.measurement_error:
         if name != "wiener":
             raise DataError("--measurement-error needs --process wiener.")
@@ -74,35 +74,23 @@ def _answers(args: Namespace, model: WearFitter, frame: pd.DataFrame) -> pd.Data
     if not args.at and kind != "mean":
         raise DataError(f"--kind {kind} needs --times.")
     if args.remaining:
-        table = model.predict_remaining(frame, kind, models.points(args), method=args.method)
+        table = model.predict_remaining(frame, kind, flags.numbers(args.at), method=args.method)
     else:
-        fit = fit_of(model)
-        subjects = conditions.subjects(args, fit.schema.covariates, fit.typical)
-        table = model.predict_with_ci(subjects, kind, models.points(args), method=args.method)
+        subjects = conditions.subjects(args, fit_of(model))
+        table = model.predict_with_ci(subjects, kind, flags.numbers(args.at), method=args.method)
     printing.say_method(table)
     table.insert(1, "kind", kind)
     return table.drop(columns="at") if kind == "mean" else table
 
 
-def _draw(model: WearFitter, path: str) -> None:
-    from matplotlib.figure import Figure
-
-    from igsurv.plotting.wear import plot_wear
-
-    figure = Figure(layout="constrained")
-    plot_wear(model, figure.subplots())
-    figure.savefig(path, dpi=150)
-
-
 def run(args: Namespace) -> int:
     """Fit one process and predict from it, or rank them all."""
-    for name in _OF_ONE_MODEL if args.compare else ():
-        if getattr(args, name):
-            raise DataError(
-                f"--compare only ranks the processes, so it takes no --{name.replace('_', '-')}."
-            )
+    if args.compare:
+        flags.refuse(args, _OF_ONE_MODEL, "--compare only ranks the processes, so it takes no {}.")
     if args.remaining and args.use:
         raise DataError("--remaining takes each unit's own conditions, so it takes no --use.")
+    if args.until is not None and not args.plot:
+        raise DataError("--until needs --plot.")
     setup = Setup(args.unit, args.time, args.value, args.event, args.threshold)
     table = loading.read(args, [args.unit], setup.columns)
     terms = " + ".join(filter(None, [args.formula, args.ancillary])) or "1"
@@ -112,25 +100,17 @@ def run(args: Namespace) -> int:
     if args.compare:
         rivals = wear_models(args.threshold, args.power)
         ranked = compare_wear_models(frame, args.unit, args.time, args.value, rivals, **options)
-        ranked["note"] = ranked["note"].map(with_flags)
-        printing.emit(args, ranked.reset_index())
+        printing.ranking(args, ranked)
         return 0
     model = _model(args).fit(frame, args.unit, args.time, args.value, **options)
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
     if args.plot:
-        _draw(model, args.plot)
+        reports.draw(args, partial(plot_wear, model, until=args.until))
     answers = _answers(args, model, frame)
     if args.report:
-        times = [x for word in args.times or [] for x in word]
-        reports.write(args, reports.assessed(args, model, times or None))
-    bounds = model.profile_ci().add_prefix("profile ") if args.profile else model.summary[[]]
-    table = model.summary.join(bounds)
-    if args.format == "table":
-        printing.summary(model)
-        if args.profile:
-            printing.emit(args, table[["coef", *bounds]].reset_index())
-            print()
-    facts = printing.facts(model) | {"model": name_of(model), "parameters": table.reset_index()}
+        reports.write(args, reports.assessed(args, model, flags.numbers(args.times)))
+    table = printing.coefficients(args, model)
+    facts = printing.facts(model) | {"model": name_of(model), "parameters": table}
     printing.emit(args, answers, facts, "remaining" if args.remaining else "life")
     return 0 if model.converged_ else 1

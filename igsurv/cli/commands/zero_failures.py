@@ -1,12 +1,24 @@
 """``igsurv zero-failures``."""
 
 from argparse import Namespace
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
-from igsurv.cli import fixed, loading, planning, printing
-from igsurv.errors import DataError
+from igsurv.cli import fixed, flags, loading, planning, printing
+from igsurv.errors import DataError, listing
 from igsurv.frames.schema import Schema
+from igsurv.io.roles import Table
 from igsurv.reliability.planning.zero_failures import zero_failure_bound
+
+
+def _refuse_unread(args: Namespace, table: Table, spare: list[Hashable]) -> None:
+    """A failure that is taken for a survivor raises the bound, and any column may mark one."""
+    if spare and not args.all_survived:
+        raise DataError(
+            f"The file also has {listing(spare)}. If a column tells which units failed, name it "
+            "with --event; if no unit failed, add --all-survived."
+        )
 
 
 def _survivors(args: Namespace) -> tuple[Any, Any]:
@@ -20,10 +32,10 @@ def _survivors(args: Namespace) -> tuple[Any, Any]:
     if args.file is None:
         if args.duration or args.weights or args.event or args.start:
             raise DataError("--duration, --event and --weights name the columns of a file.")
-        return planning.flat(args.survived), planning.flat(args.counts)
+        return flags.numbers(args.survived), flags.numbers(args.counts)
     if args.counts:
         raise DataError("With a file, name the column of counts with --weights.")
-    frame = loading.data(args, [], "1", without_event="survivor")
+    frame = loading.data(args, [], "1", without_event=partial(_refuse_unread, args))
     if args.weights is None and len(frame.columns) > 1 + bool(args.event):
         printing.note(args, f"Without --weights, the {len(frame):,} rows count as one unit each.")
     if args.event is None:

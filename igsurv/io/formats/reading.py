@@ -66,7 +66,7 @@ class Reading:
         if size > self.limit:
             raise DataError(
                 f"The file unpacks to more than the limit of {self.limit / 1e6:g} MB. If you trust "
-                f"it and have the memory, raise the limit, as in max_unpacked_mb={self.limit / 250e3:g}."
+                f"it and have the memory, raise the limit, as in max_unpacked_mb={4 * self.limit / 1e6:g}."
             )
 
     def fitting(self, parts: Mapping[str, set[str] | None]) -> list[str]:

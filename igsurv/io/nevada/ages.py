@@ -52,7 +52,8 @@ def _period(as_of: Any) -> list[Label]:
 def _check_columns(chart: Chart, periods: Array) -> None:
     order = np.argsort(periods, kind="stable")
     gaps, titles = np.diff(periods[order]), [str(chart.titles[j]) for j in order]
-    for j in np.flatnonzero(gaps == 0):
+    if (gaps == 0).any():
+        j = np.argmax(gaps == 0)
         raise DataError(f"The columns {titles[j]!r} and {titles[j + 1]!r} are the same period.")
     if (after := np.flatnonzero(gaps > 1)).size:
         warn(
@@ -122,10 +123,8 @@ def lags_of(chart: Chart, layout: str, as_of: Any) -> tuple[Lags, str]:
     """With the layout, which "auto" detects."""
     if np.isnan(chart.returns).all():
         raise DataError("The chart's columns of returns are empty.")
-    labels, columns = (
-        list(map(label_of, chart.lots)),
-        list(filter(None, map(label_of, chart.titles))),
-    )
+    labels = list(map(label_of, chart.lots))
+    columns = list(filter(None, map(label_of, chart.titles)))
     lots = list(filter(None, labels))
     layout = _layout(chart, labels, columns) if layout == "auto" else layout
     if len(lots) < len(labels) and (lots or layout == "calendar"):

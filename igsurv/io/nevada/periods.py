@@ -77,6 +77,7 @@ def _month(text: str) -> Label | None:
 
 
 def _in_full(year: str) -> int:
+    """Two digits are a year from 1970 to 2069."""
     return int(year) if len(year) == 4 else 1970 + (int(year) + 30) % 100
 
 

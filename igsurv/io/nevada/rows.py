@@ -42,7 +42,8 @@ def _increments(chart: Chart, lags: Lags, cumulative: bool) -> Chart:
             )
         return chart
     totals = pd.DataFrame(chart.returns[:, order]).ffill(axis=1).fillna(0).to_numpy()
-    returns = np.diff(totals, axis=1, prepend=0)[:, np.argsort(order)] + 0 * chart.returns
+    returns = np.diff(totals, axis=1, prepend=0)[:, np.argsort(order)]
+    returns[np.isnan(chart.returns)] = np.nan
     if (returns < 0).any():
         lot, title = _first(chart, returns < 0)
         raise DataError(f"The running total of lot {lot!r} falls in {title!r}.")
@@ -57,11 +58,13 @@ def _check_counts(chart: Chart, lags: Lags) -> None:
             "not slipped, and that the columns are periods of the calendar and not ages."
         )
     returned = np.nansum(chart.returns, axis=1)
-    for i in np.flatnonzero(np.isnan(chart.shipped) & ((returned > 0) | (lags.now > 0))):
+    if (unsized := np.isnan(chart.shipped) & ((returned > 0) | (lags.now > 0))).any():
+        i = np.argmax(unsized)
         raise DataError(
             f"Lot {str(chart.lots[i])!r} has no number shipped. Write 0 if it had none."
         )
-    for i in np.flatnonzero(returned > chart.shipped):
+    if (excess := returned > chart.shipped).any():
+        i = np.argmax(excess)
         raise DataError(
             f"Lot {str(chart.lots[i])!r} has {returned[i]:g} returns, but only {chart.shipped[i]:g} "
             "were shipped. A unit counts once, at its first failure. If the cells are running "
