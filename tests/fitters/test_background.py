@@ -234,3 +234,8 @@ def test_saving_comparing_the_command_line_and_dask(model, tmp_path):
     assert pytest.approx(model.AIC_) == igsurv.from_json(saved).AIC_
     parts = pytest.importorskip("dask.dataframe").from_pandas(DF, 2)
     assert pytest.approx(model.AIC_) == fit(parts).AIC_
+
+
+def test_rates_per_day_are_pointed_out():
+    with pytest.warns(igsurv.DataWarning, match="too low for deaths per person-year"):
+        LifeTable(RATES.assign(rate=RATES.rate / 365.25), time_unit="days")

@@ -22,6 +22,8 @@ _YEARS = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.
 _OLDEST = 130.0  # years: nobody has lived so long
 _STALE = 10.0  # years outside a table, in which death rates change by about a tenth
 _HIGHEST_RATE = 10.0  # per year: more is a rate per thousand, or a count
+# At 60 every population loses more than this share a year. At 80, a rate per day is far below it.
+_LOWEST_RATE, _OLD = 0.002, (60.0, 80.0)
 
 
 def _calendar_years(series: pd.Series) -> Array:
@@ -56,7 +58,7 @@ class LifeTable:
         A row for every combination of age, year and group. Ages and years mark the starts of their
         bands, which may have any widths.
     rate_col : str
-        Deaths per person-year, often called mx.
+        Deaths per person-year, often called mx, whatever the ``time_unit``.
     time_unit : {"days", "weeks", "months", "years"}
         The unit of your durations, and of every result. A year has 365.25 days.
     age_col, year_col : str
@@ -112,6 +114,7 @@ class LifeTable:
             )
         if not rates[:, -1, -1].all():
             raise DataError("The rate at the last age holds for ever, so it must be positive.")
+        _check_yearly(rate_col, ages, rates)
         self._rates = Rates(ages, years, rates)
 
     def __repr__(self) -> str:
@@ -217,6 +220,21 @@ class LifeTable:
         mean = self._rates.integral(group, age, year, span) / span
         rate = np.where(span > 0, mean, self._rates.rate(group, age, year))
         return pd.Series(rate * unit, frame.index, name="expected")
+
+
+def _check_yearly(name: Hashable, ages: Array, rates: Array) -> None:
+    """Warn of rates that are too low among the old to be per year."""
+    old = np.flatnonzero(ages >= _OLD[0])
+    if not old.size:
+        return
+    band = old[np.abs(ages[old] - _OLD[1]).argmin()]
+    if (highest := rates[..., band].max()) < _LOWEST_RATE:
+        warn(
+            f"Column {name!r} is at most {highest:.2g} at age {ages[band]:g}, too low for deaths per "
+            "person-year. Rates must be per year whatever the time_unit: multiply rates per day, "
+            "such as those of R's ratetables, by 365.25.",
+            DataWarning,
+        )
 
 
 def _yearly_rates(series: pd.Series, probabilities: bool) -> Array:
