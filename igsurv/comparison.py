@@ -84,7 +84,7 @@ def _test_of_fit(
         where = " with df.compute()" if isinstance(null, PartitionedHypothesis) else ""
         return (
             p,
-            f"no limit law holds for so few events, such ties or such bounds: pass n_boot{where}",
+            f"gof_p needs a bootstrap (few events, ties or bounds): pass n_boot={_SAMPLES}{where}",
         )
     return p, " ".join(filter(None, doubts))
 
@@ -239,6 +239,7 @@ def compare_models(
         A row for each model. ``gof_p`` is the p-value of `gof.goodness_of_fit`.
         ``status`` replaces the fits' warnings: "converged", "boundary",
         "ridge" (no maximum, so its AIC flatters it), "not converged" or "failed"; ``note`` says more.
+        The order is by AIC alone, so check the ``status`` of the first row.
     """
     check_names(options)
     rounded_times.check(rounding, resolution)

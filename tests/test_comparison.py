@@ -5,6 +5,7 @@ from scipy import stats
 
 import igsurv
 from igsurv import distributions as d
+from igsurv.fitters.tables import ranking
 from tests.catalogue import simulate
 
 DF = simulate(d.GENF(0.5, 0.4, 0.3, 1.5), n=400)
@@ -93,3 +94,17 @@ def test_the_table_holds_the_test_of_fit_that_suits_the_data():
 def test_a_ranking_under_sampling_weights_warns():
     with pytest.warns(StatisticalWarning, match="depends on their scale"):
         igsurv.compare_models(DF.assign(w=100), "T", "E", ["weibull"], weights_col="w", robust=True)
+
+
+def test_a_leader_without_a_maximum_names_the_best_that_has_one():
+    rows = {
+        name: {"AIC": aic, "status": status, "note": ""}
+        for name, aic, status in [("c", 9, "ridge"), ("b", 6, "boundary"), ("a", 0, "ridge")]
+    }
+    notes = ranking(rows, []).note
+    assert notes.index.tolist() == ["a", "b", "c"]
+    assert notes.tolist() == [
+        "no maximum, so its AIC flatters it: the best that has one is b",
+        "",
+        "",
+    ]

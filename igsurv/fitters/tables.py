@@ -65,8 +65,18 @@ def natural_summary(
 
 
 def ranking(rows: Mapping[str, Mapping[str, object]], others: list[str]) -> pd.DataFrame:
-    """Models' rows in order of AIC. ``others`` are the columns between the AIC and the status."""
+    """Models' rows in order of AIC. ``others`` are the columns between the AIC and the status.
+
+    A row without a maximum that leads all those with one says so first in its note.
+    """
     columns = ["log_likelihood", "parameters", "AIC", "delta_AIC", *others, "status", "note"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
     table["delta_AIC"] = table["AIC"] - table["AIC"].min()
-    return table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")
+    table = table.astype({"parameters": "Int64"}).sort_values("AIC", kind="stable")
+    finished = table["status"].isin(["converged", "boundary"])
+    if finished.any():
+        ahead, best = table.index[: finished.argmax()], finished.idxmax()
+        for name in ahead:
+            warning = f"no maximum, so its AIC flatters it: the best that has one is {best}"
+            table.loc[name, "note"] = "; ".join(filter(None, [warning, table.loc[name, "note"]]))
+    return table
