@@ -46,6 +46,7 @@ def require(
     features: Set[str], what: str, supported: Set[str], advice: Mapping[str, str] | None = None
 ) -> None:
     """Refuse any feature that ``what`` does not support, with the advice that goes with it."""
-    for feature in sorted(features - supported):
+    if refused := features - supported:
+        feature = min(refused)
         remedy = (advice or {}).get(feature, "")
         raise DataError(f"{what} cannot be used with {feature}. {remedy}".strip())

@@ -102,6 +102,7 @@ class SurvivalRegressor(RegressorMixin, BaseEstimator):
         self.fitter, self.formula, self.scoring, self.risk = fitter, formula, scoring, risk
 
     def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. A ``fitter__`` setting also reaches the default fitter."""
         if params.get("fitter", self.fitter) is None and any(
             name.startswith("fitter__") for name in params
         ):

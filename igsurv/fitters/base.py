@@ -374,8 +374,11 @@ class Fitter:
         **kwargs
             Further lines for the header.
         """
+        summary = self.summary
+        if columns is None and summary["cmp to"].isna().all():  # nothing is tested
+            columns = list(summary.columns[: summary.columns.get_loc("cmp to")])
         shown = _Printed(
-            summary=self.summary, alpha=self.alpha, _class_name=type(self).__name__, text=repr(self)
+            summary=summary, alpha=self.alpha, _class_name=type(self).__name__, text=repr(self)
         )
         lines = self._header(decimals), self._footer(decimals)
         Printer(shown, *lines, string_rjustify(25), kwargs, decimals, columns).print(style=style)

@@ -1,6 +1,7 @@
 """What regression and one-sample fitters share: intervals, residuals and simulation."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from igsurv.inference.intervals import choice
 from igsurv.inference.intervals.answers import by_ratio, long_frame
 from igsurv.inference.intervals.consistent import of_predictions
 from igsurv.inference.intervals.question import Coefficients
+from igsurv.progress import run_tasks
 
 CHECK_INSTEAD = "Use igsurv.cox_aft_test, or igsurv.gof.regression_chi_squared_test(model)."
 
@@ -123,10 +125,8 @@ class LifetimeFitter(Fitter):
                 at = kind
             df, kind = None, df
         frame, points = self._subjects(df, conditional_after), self._points(kind, at)
-        forecast, generator = (
-            Forecast.of(self._fit, frame, conditional_after),
-            generator_of(random_state),
-        )
+        forecast = Forecast.of(self._fit, frame, conditional_after)
+        generator = generator_of(random_state)
         return drawn.of_predictions(forecast, frame.index, kind, points, n, generator, method)
 
     def _coefficient_index(self) -> pd.Index:
@@ -134,8 +134,10 @@ class LifetimeFitter(Fitter):
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
         """A row for each, on the scale of ``params_``."""
-        rows = [by_ratio(Coefficients(self._fit, [j], z), z, method)[2:] for j in positions]
-        return np.reshape(rows, (-1, 2))
+        fit = self._fit
+        tasks = [partial(by_ratio, Coefficients(fit, [j], z), z, method) for j in positions]
+        found = run_tasks("coefficients", tasks, threads=fit.on_dask)
+        return np.reshape([answers[2:] for answers in found], (-1, 2))
 
     def _position(self, param: Hashable, covariate: Hashable) -> int:
         labels = self._fit.labels

@@ -12,6 +12,8 @@ from igsurv.fitters import tables
 from igsurv.fitters.base import Fitter
 from igsurv.model.model import Model
 
+_MOVED = 1e-4  # on the link scale: a flat direction that moves a parameter more leaves it unknown
+
 
 class NaturalFitter(Fitter):
     """Each parameter is an attribute with a trailing underscore; errors come by the delta method."""
@@ -42,14 +44,14 @@ class NaturalFitter(Fitter):
     def variance_matrix_(self) -> pd.DataFrame:
         """The covariance of `params_`; NaN for a parameter at an edge or on a ridge."""
         fit, model, rows, undetermined = self._fit, self._fit.specified, [], []
-        found = self._natural(model, self._fit.coefficients)
+        found = self._natural(model, fit.coefficients)
         for name, (value, link) in found.items():
             slopes = Derivatives(
                 lambda *c, name=name: self._natural(model, c)[name][0], 0, 1
             ).traced(*fit.coefficients)[1:]
             rows.append(np.where(fit.held, 0.0, np.array(slopes, dtype=float)))
             size = np.abs(rows[-1]).max() if link == "identity" else tables.LINKS[link][2](value)
-            undetermined.append(not (np.abs(rows[-1] @ fit.flat) <= 1e-4 * size).all())
+            undetermined.append(not (np.abs(rows[-1] @ fit.flat) <= _MOVED * size).all())
         lost, jacobian = np.array(undetermined), np.array(rows)
         covariance = np.where(lost[:, None] | lost, np.nan, jacobian @ fit.covariance @ jacobian.T)
         return pd.DataFrame(covariance, list(found), list(found))

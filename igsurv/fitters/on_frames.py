@@ -82,8 +82,8 @@ def fit_to_frame(
     given = {name: value for name, value in options.items() if value is not None}
     if str(given.get("formula")).strip() == "1":
         del given["formula"]
-    for name in sorted(given.keys() - {*_COLUMNS, *_SHARED}):
-        raise ValueError(f"{name_of(fitter)} is fitted to one sample, so it takes no {name}.")
+    if others := sorted(given.keys() - {*_COLUMNS, *_SHARED}):
+        raise ValueError(f"{name_of(fitter)} is fitted to one sample, so it takes no {others[0]}.")
     for option in given.keys() & _COLUMNS.keys():
         given[_COLUMNS[option]] = column(frame, given.pop(option))
     fit(*(None if name is None else column(frame, name) for name in outcome), **given)

@@ -18,10 +18,11 @@ from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError, listing, warn
 from igsurv.fitters.base import Facts, takes_n_jobs
 from igsurv.fitters.natural import NaturalFitter
-from igsurv.fitters.plots import axes, literal
+from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.fitters.training import fit_frame
 from igsurv.frames.columns import as_frame, column, refuse, refuse_missing
+from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.schema import Schema
 from igsurv.frames.screening.missing import from_frame
 from igsurv.inference.intervals.answers import Answers, answer, table
@@ -58,6 +59,24 @@ def _is_warm(series: pd.Series, hot: Any, warm: Any) -> Array:
     problem = f"labels other than {hot!r} and {warm!r} ({listing(series[other].unique(), 3)})"
     refuse(series, other, problem, "Correct them, or name your labels with hot= and warm=.")
     return is_warm
+
+
+def _check_groups(
+    seen: Outcomes, is_warm: Array, condition: tuple[Hashable, Any, Any], entry_col: Hashable
+) -> None:
+    """Refuse a test that cannot show both a hot unit's life and how spares age."""
+    condition_col, hot, warm = condition
+    for rows, label in ((~is_warm, hot), (is_warm, warm)):
+        if not seen.weight[rows] @ seen.lower[rows] > 0:
+            raise DataError(
+                f"Column {condition_col!r} has no {label!r} units. Both groups are needed to estimate r."
+            )
+        if not seen.weight[rows] @ (seen.lower > seen.entry)[rows] > 0:
+            raise DataError(f"No {label!r} unit was observed beyond its entry in {entry_col!r}.")
+    if not seen.weight[~is_warm] @ seen.exact[~is_warm] > 0:
+        raise DataError(
+            f"No {hot!r} unit failed, so a working unit's life cannot be estimated. Test for longer."
+        )
 
 
 class StandbySystemFitter(NaturalFitter, BaseFitter):
@@ -136,26 +155,18 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         used = [column(frame, name).name for name in (*schema.reserved, condition_col)]
         frame, dropped = from_frame(frame, schema, list(dict.fromkeys(used)), missing)
         is_warm, seen = _is_warm(column(frame, condition_col), hot, warm), schema.outcomes(frame)
-        for rows, label in ((~is_warm, hot), (is_warm, warm)):
-            if not seen.weight[rows] @ seen.lower[rows] > 0:
-                raise DataError(
-                    f"Column {condition_col!r} has no {label!r} units. Both groups are needed to estimate r."
-                )
-            if not seen.weight[rows] @ (seen.lower > seen.entry)[rows] > 0:
-                raise DataError(
-                    f"No {label!r} unit was observed beyond its entry in {entry_col!r}."
-                )
-        if not seen.weight[~is_warm] @ seen.exact[~is_warm] > 0:
-            raise DataError(
-                f"No {hot!r} unit failed, so a working unit's life cannot be estimated. Test for longer."
-            )
+        _check_groups(seen, is_warm, (condition_col, hot, warm), entry_col)
         frame = frame[schema.reserved].assign(**{_WARM: is_warm})
         fit = fit_frame(self._model(), frame, schema, {"weights_col": weights_col})
         if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
             fit = without_warm_failures(fit, self.alpha)
         self._adopt(replace(fit, dropped=dropped))
         self._condition = condition_col, hot, warm
-        if fit.worst_case:
+        self._announce()
+        return self
+
+    def _announce(self) -> None:
+        if self._fit.worst_case:
             message = (
                 f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "
                 f"{self.r_upper_bound_:.3g} (r_upper_bound_). Intervals for systems cover that whole range."
@@ -167,19 +178,20 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
                 "Check that the labels are not swapped. Predictions use it as it is."
             )
             warn(message, StatisticalWarning)
-        return self
 
     @property
     def r_upper_bound_(self) -> float:
         """A one-sided upper confidence bound on r, which exists even if no warm unit failed."""
         if self._fit.worst_case is not None:
             return float(np.exp(-self._fit.worst_case.coefficients[1]))
+        # One side of an interval that leaves out twice as much, which must be less than all.
         z = self._z(min(2 * self.alpha, 0.999))
         bounds = self._once(f"r {z}", lambda: answer(Coefficients(self._fit, [1], z), z, "auto"))
         return float(np.exp(-bounds[0][2][0]))
 
     @property
     def at_boundary_(self) -> list[str]:
+        """The parameters at an edge: ``r_`` is, if no warm unit failed."""
         return ["r_", *super().at_boundary_] if self._fit.worst_case else super().at_boundary_
 
     def _header(self, decimals: int) -> Facts:
@@ -347,6 +359,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             raise ValueError(
                 "reliability must lie between 0 and 1, and confidence between 0.5 and 1."
             )
+        if np.size(time) != 1:
+            raise ValueError("units_needed takes one time. Call it once for each.")
         z = special.ndtri(confidence or 0.5)
         for units in range(1, check_units(most) + 1):
             reached = self._probabilities(time, units, -1.0, z, "wald")["estimate"].iloc[0]
@@ -378,17 +392,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         ax = axes(ax)
         for count in range(1, check_units(units) + 1):
             curve = self.predict_survival_function(times, count, method=method)
-            (line,) = ax.plot(
-                curve.index, curve["estimate"], label=f"{count} units" if count > 1 else "1 unit"
-            )
-            ax.fill_between(
-                curve.index,
-                curve["lower"],
-                curve["upper"],
-                color=line.get_color(),
-                alpha=0.18,
-                linewidth=0,
-            )
+            label = f"{count} units" if count > 1 else "1 unit"
+            band(ax, curve.index, curve["estimate"], curve["lower"], curve["upper"], label)
         ax.set(
             xlabel=literal(self._fit.schema.time),
             ylabel=f"system reliability, with {percent(self.alpha)} band",

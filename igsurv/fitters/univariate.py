@@ -141,8 +141,8 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         **extra: Any,
     ) -> Self:
         self._state = None
-        for name in extra.keys() - set(self._extra_columns):
-            raise TypeError(f"fit has no option {name!r}.")
+        if unknown := [name for name in extra if name not in self._extra_columns]:
+            raise TypeError(f"fit has no option {unknown[0]!r}.")
         frame, model = frame_of(**data, entry=entry, weights=weights, **extra).copy(), self._model()
         if frame.empty:
             raise DataError("There are no rows to fit.")
@@ -241,10 +241,8 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         return pd.Index(self._fit.model.blocks)
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
-        links, parameters = (
-            super()._coefficient_bounds(positions, z, method),
-            self._fit.model.parameters,
-        )
+        links = super()._coefficient_bounds(positions, z, method)
+        parameters = self._fit.model.parameters
         return np.array([parameters[j].from_link(x) for j, x in zip(positions, links, strict=True)])
 
     survival_function_at_times = _at_times("survival")

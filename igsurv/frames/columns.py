@@ -19,6 +19,8 @@ _IN_NUMPY = (
     *(nw.Float32, nw.Float64, nw.Boolean, nw.String, nw.Date, nw.Datetime, nw.Duration),
 )
 MOST_LEVELS = 500
+_FEW_LEVELS = 4  # so few are categories, even if they look like numbers or IDs
+_FILL_OR_DROP = "Fill them in or drop those rows, as a fit does with missing='drop'."
 _UNSEEN = "Use the levels of the training data, or refit with these rows in it."
 
 
@@ -100,7 +102,7 @@ def refuse(series: pd.Series, bad: Array, problem: str, remedy: str) -> None:
 
 def refuse_missing(series: pd.Series) -> None:
     """Missing values are never dropped on the user's behalf."""
-    refuse(series, series.isna(), "missing values", "Fill them in or drop those rows.")
+    refuse(series, series.isna(), "missing values", _FILL_OR_DROP)
 
 
 def is_categorical(series: pd.Series) -> bool:
@@ -144,7 +146,7 @@ def numbers(series: pd.Series, infinite: bool = False) -> Array:
             series = parsed
         values = as_times(series, f"Column {series.name!r}")
     if not np.isfinite(values).all():
-        refuse(series, np.isnan(values), "missing values", "Fill them in or drop those rows.")
+        refuse(series, np.isnan(values), "missing values", _FILL_OR_DROP)
         if not infinite:
             refuse(series, np.isinf(values), "infinite values", "Correct or drop those rows.")
     return values
@@ -214,14 +216,14 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable]
     if isinstance(series.dtype, pd.CategoricalDtype):
         return levels
     numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna()
-    if len(levels) > 4 and numeric.mean() > 0.5 and not as_category:
+    if len(levels) > _FEW_LEVELS and numeric.mean() > 0.5 and not as_category:
         words = [level for level, number in zip(levels, numeric, strict=True) if not number]
         remedy = (
             "Convert it with pandas.to_numeric, or with astype('category') if these are labels."
         )
         refuse(series, series.isin(words), f"text among numbers ({listing(words, 3)})", remedy)
         raise DataError(f"Column {series.name!r} holds numbers stored as text. {remedy}")
-    if len(levels) > 4 and len(levels) == len(series):
+    if len(levels) > _FEW_LEVELS and len(levels) == len(series):
         raise DataError(
             f"Column {series.name!r} is text with a different value in every row. "
             "If it is an ID, drop it or leave it out of the formula."

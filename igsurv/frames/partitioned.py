@@ -15,7 +15,7 @@ import pandas as pd
 from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.columns import MOST_LEVELS, is_categorical
-from igsurv.frames.data import PILOT_ROWS, Data, Designs, Moments, rows_of
+from igsurv.frames.data import PILOT_ROWS, Data, Designs, Moments, joined, rows_of
 from igsurv.frames.design import Design, Terms
 from igsurv.frames.formulas import syntax
 from igsurv.frames.formulas.syntax import State
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Part = TypeVar("Part")
+_FEWEST_DRAWN = 20  # from each partition, for a subsample
 _TYPICAL_ROWS = 100_000  # evenly spaced, for the typical subject
 
 
@@ -103,16 +104,12 @@ def learn_schema(
 
 
 def _merged(parts: list[Data]) -> Data:
-    def joined(arrays: Iterable[Iterable[Array]]) -> Iterable[Array]:
+    def stacked(arrays: Iterable[Iterable[Array]]) -> Iterable[Array]:
         return map(np.concatenate, zip(*arrays, strict=True))
 
-    first = parts[0]
-    designs = {
-        name: block.with_arrays(joined(part.designs[name].arrays for part in parts))
-        for name, block in first.designs.items()
-    }
-    extras = dict(zip(first.extras, joined(part.extras.values() for part in parts), strict=True))
-    outcomes = Outcomes(*joined(vars(part.outcomes).values() for part in parts))
+    first, designs = parts[0], joined([part.designs for part in parts])
+    extras = dict(zip(first.extras, stacked(part.extras.values() for part in parts), strict=True))
+    outcomes = Outcomes(*stacked(vars(part.outcomes).values() for part in parts))
     return replace(first, outcomes=outcomes, designs=designs, extras=extras, clusters=None)
 
 
@@ -150,7 +147,7 @@ class Partitioned:
         read, rows = self.read, self.totals.rows
 
         def draw(frame: pd.DataFrame) -> Data:
-            share = max(20, PILOT_ROWS * len(frame) // rows)
+            share = max(_FEWEST_DRAWN, PILOT_ROWS * len(frame) // rows)
             return read(frame).pilot(PILOT_ROWS if rows <= 2 * PILOT_ROWS else share)
 
         return gather(self.partitions, draw, lambda parts: function(_merged(parts)))

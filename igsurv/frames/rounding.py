@@ -8,20 +8,24 @@ from igsurv.arrays import Array
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inputs import as_times
 
+_NOISE = 1e-13  # of the latest time: the error of times that were added up or converted
+_SLACK = 1e-6  # of a step: how far a gap may be from a multiple of it
+_FINE = 1e-3  # of the spread: a shorter interval is as good as an exact time
+
 
 def lattice_step(times: Array) -> float:
     """The largest step of which all gaps between times are multiples; 0 if they are as good as exact."""
     distinct = np.unique(np.asarray(times, dtype=float))
     if len(distinct) < 2:
         return 0.0
-    gaps, noise = np.diff(distinct), 1e-13 * distinct[-1]
+    gaps, noise = np.diff(distinct), _NOISE * distinct[-1]
     gaps = gaps[gaps > noise]
     step = float(gaps.min(initial=np.inf))
     # Euclid's algorithm, on all gaps at once.
-    while 1e6 * noise < step < np.inf:
+    while noise / _SLACK < step < np.inf:
         multiples = np.round(gaps / step)
         left = np.abs(gaps - multiples * step)
-        left = left[left > 1e-6 * step + noise * multiples]
+        left = left[left > _SLACK * step + noise * multiples]
         if not left.size:
             return float(gaps.sum() / multiples.sum())
         step = float(left.min())
@@ -48,14 +52,14 @@ class Rounding:
             return cls(resolution)
         times = seen.lower[seen.exact & (seen.weight > 0)]
         step = lattice_step(np.r_[0.0, times])
-        return cls(step if step > 1e-3 * _spread(times) and len(np.unique(times)) > 1 else 0.0)
+        return cls(step if step > _FINE * _spread(times) and len(np.unique(times)) > 1 else 0.0)
 
     def widen(self, seen: Outcomes) -> tuple[Outcomes, Array]:
         """The intervals, and what each row's log probability needs to become a log density."""
         width, counted = np.where(seen.exact, self.step, 0.0), seen.exact & (seen.weight > 0)
         if not self.step and counted.any():
             times = seen.lower[counted]
-            short = 1e-3 * np.minimum(seen.lower, _spread(times))
+            short = _FINE * np.minimum(seen.lower, _spread(times))
             ends = (seen.lower - short <= times.min()) | (seen.lower + short >= times.max())
             width = np.where(seen.exact & ends, short, 0.0)
         lower, upper = np.maximum(seen.lower - width / 2, seen.entry), seen.upper + width / 2

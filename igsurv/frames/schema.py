@@ -10,7 +10,7 @@ import pandas as pd
 
 from igsurv import features
 from igsurv.arrays import Array
-from igsurv.errors import DataError, DataWarning, warn
+from igsurv.errors import DataError, DataWarning, MissingColumnError, listing, warn
 from igsurv.frames import histories, inspections
 from igsurv.frames.background import BACKGROUND
 from igsurv.frames.causes import CAUSES
@@ -147,6 +147,11 @@ class Schema:
 
     def columns(self, frame: pd.DataFrame) -> Designs:
         """Each block's design, for a frame that needs no outcome."""
+        if lacking := [name for name in self.covariates if name not in frame]:
+            raise MissingColumnError(
+                f"There is no column {listing(lacking, 12)}, which the model needs. The columns "
+                f"given are {listing(list(frame), 12) or 'none'}."
+            )
         return {name: design.columns(frame) for name, design in self.designs.items()}
 
     def read(self, frame: pd.DataFrame) -> Data:

@@ -144,3 +144,18 @@ def test_dummies_in_place_of_an_intercept_are_neither_penalised_nor_zeroed():
     )
     with pytest.raises(igsurv.DataError, match="has an intercept"):
         model.log_likelihood_ratio_test()
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [("strata(z)", "ancillary"), ("cluster(z)", "cluster_col"), ("as.factor(z)", r"Write C\(\)")],
+)
+def test_terms_from_r_get_advice(term, advice):
+    with pytest.raises(igsurv.DataError, match=advice):
+        igsurv.IGAFTFitter().fit(DF, "T", "E", formula=f"x + {term}")
+
+
+def test_a_subject_that_lacks_a_covariate():
+    model = igsurv.IGAFTFitter().fit(DF, "T", "E", formula="x + z")
+    with pytest.raises(KeyError, match="no column 'x', which the model needs"):
+        model.predict_median({"z": 1})

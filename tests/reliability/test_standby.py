@@ -91,6 +91,8 @@ def test_units_needed(model):
     assert bounds[0] < 0.95 <= bounds[1]
     with pytest.raises(igsurv.DataError, match="Even 3 units"):
         model.units_needed(20, 0.99, most=3)
+    with pytest.raises(ValueError, match="one time"):
+        model.units_needed([1, 20], 0.9)
 
 
 def test_counts_censoring_labels_and_another_family():

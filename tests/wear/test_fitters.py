@@ -255,3 +255,10 @@ def test_the_plot_shows_each_path_the_band_and_the_threshold(ax):
     top = outline[outline[:, 0] == 1.3, 1].max()
     for level, share in ((top, 0.025), (median.get_ydata()[-1], 0.5)):
         assert model.distribution(start=1.5 - level).cdf(1.3) == pytest.approx(share, rel=0.2)
+
+
+def test_a_summary_with_nothing_to_test_prints_no_tests(capsys):
+    fitted().print_summary(style="ascii")
+    printed = capsys.readouterr().out
+    assert "coef upper 95%" in printed
+    assert "cmp to" not in printed

@@ -12,9 +12,9 @@ from igsurv.distributions import Distribution
 from igsurv.distributions.composite.series import Series
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
-from igsurv.fitters.catalogue import fitter_for, name_of
+from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.competing.training import Fitters, fit_causes, sparse_notes, stand_in
-from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.regression.fitter import RegressionFitter, inner_fitter
 from igsurv.fitters.training import FitOptions
 from igsurv.frames.schema import Schema
 from igsurv.inference.competing import predictions
@@ -34,16 +34,11 @@ INDEPENDENCE = (
 
 
 def _regression_fitter(given: Any) -> RegressionFitter:
-    if isinstance(given, Fitter) and not isinstance(given, RegressionFitter):
-        raise TypeError(
-            "CompetingRisksFitter takes regression fitters, such as AFTFitter(Weibull), and not "
-            f"{type(given).__name__}. For one sample, fit it with formula='1'."
-        )
     if isinstance(given, CompetingRisksFitter):
         raise TypeError(
             "A cause cannot have competing causes of its own. List them all in one dict."
         )
-    return fitter_for(given)
+    return inner_fitter(given, "CompetingRisksFitter")
 
 
 class CompetingRisksFitter(RegressionFitter):

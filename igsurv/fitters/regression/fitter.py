@@ -16,7 +16,8 @@ from igsurv import features
 from igsurv.arrays import quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters import plots, tables
-from igsurv.fitters.base import Facts, takes_n_jobs
+from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
+from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.lifetime import CHECK_INSTEAD
 from igsurv.fitters.regression.predictions import CovariatePredictions
 from igsurv.fitters.training import FitOptions, check_names, fit_frame, with_positional
@@ -508,3 +509,13 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
     event_observed = property(lambda self: self._by_row("exact", self.event_col))
     weights = property(lambda self: self._by_row("weight", self.weights_col))
     entry = property(lambda self: self._by_row("entry", self.entry_col))
+
+
+def inner_fitter(given: Any, outer: str) -> RegressionFitter:
+    """What the fitter named ``outer`` was given to build on, as `fitter_for` reads it."""
+    if isinstance(given, Fitter) and not isinstance(given, RegressionFitter):
+        raise TypeError(
+            f"{outer} takes a regression fitter, such as AFTFitter(Weibull), and not "
+            f"{type(given).__name__}. For one sample, fit it with formula='1'."
+        )
+    return fitter_for(given)

@@ -12,9 +12,8 @@ from igsurv.inputs import times_array
 from igsurv.model.model import Model
 from igsurv.model.royston_parmar import SCALES, HazardSplineShift, SplineShift
 
-_MOST_KNOTS = (
-    12  # with more, the basis is so nearly collinear that standard errors lose their digits
-)
+# With more, the basis is so nearly collinear that standard errors lose their digits.
+_MOST_KNOTS = 12
 
 
 def _times(given: Any, name: str) -> tuple[float, ...]:

@@ -9,8 +9,8 @@ import numpy as np
 from igsurv import features
 from igsurv.errors import warn
 from igsurv.fitters.base import Facts, Fitter
-from igsurv.fitters.catalogue import fitter_for, name_of
-from igsurv.fitters.regression import RegressionFitter
+from igsurv.fitters.catalogue import name_of
+from igsurv.fitters.regression.fitter import RegressionFitter, inner_fitter
 from igsurv.fitters.training import FitOptions
 from igsurv.frames.schema import Schema
 from igsurv.inference.review.follow_up import shortfall
@@ -30,12 +30,7 @@ class Wrapper(RegressionFitter):
     def __init__(
         self, fitter: Any, alpha: float | None, penalizer: Any, l1_ratio: float | None, label: Any
     ) -> None:
-        if isinstance(fitter, Fitter) and not isinstance(fitter, RegressionFitter):
-            raise TypeError(
-                f"{type(self).__name__} wraps a regression fitter, such as AFTFitter(Weibull), and "
-                f"not {type(fitter).__name__}. For one sample, fit it with formula='1'."
-            )
-        self.fitter = fitter = fitter_for(fitter)
+        self.fitter = fitter = inner_fitter(fitter, type(self).__name__)
         super().__init__(
             fitter.alpha if alpha is None else alpha,
             fitter.penalizer if penalizer is None else penalizer,

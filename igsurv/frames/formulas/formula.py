@@ -2,7 +2,7 @@
 
 import ast
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import formulaic
 import numpy as np
@@ -23,7 +23,7 @@ READING = "reading"
 _RANKS_TRIED = 7
 
 
-def _refuse_other_rows(name: str) -> None:
+def _refuse_other_rows(name: str) -> NoReturn:
     raise DataError(
         f"The term {name!r} depends on the other rows of the frame, so it would mean something "
         "else at prediction. Use center(), scale() or C(), or compute it as a column first."

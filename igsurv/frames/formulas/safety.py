@@ -7,26 +7,10 @@ from igsurv.frames.formulas import stress, syntax
 
 _TRANSFORMS = {*syntax.LEARNING, "I", "Q", "Treatment", "Sum"}
 _MATHS = {
-    "log",
-    "log10",
-    "log2",
-    "log1p",
-    "exp",
-    "exp2",
-    "expm1",
-    "sqrt",
-    "square",
-    "abs",
-    "sin",
-    "cos",
-    "tanh",
-    "minimum",
-    "maximum",
-    "where",
-    "clip",
-    "floor",
-    "add",
+    *("log", "log10", "log2", "log1p", "exp", "exp2", "expm1", "sqrt", "square", "abs"),
+    *("sin", "cos", "tanh", "minimum", "maximum", "where", "clip", "floor", "add"),
 }
+_HIGHEST_POWER = 100  # of whole numbers, which Python would work out to every digit
 _CALLS = {
     *_TRANSFORMS,
     *stress.TERMS,
@@ -49,7 +33,7 @@ def _is_number(node: ast.expr) -> bool:
 def _is_huge_power(power: ast.BinOp) -> bool:
     tower = sum(isinstance(node, ast.Pow) for node in ast.walk(power)) > 1
     exponents = [node.value for node in ast.walk(power.right) if isinstance(node, ast.Constant)]
-    return tower or any(isinstance(x, int) and x > 100 for x in exponents)
+    return tower or any(isinstance(x, int) and x > _HIGHEST_POWER for x in exponents)
 
 
 def _allowed(node: ast.expr) -> bool:

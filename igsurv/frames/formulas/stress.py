@@ -73,6 +73,13 @@ def _sign_of_kelvin(name: str, values: Array) -> str:
     return "its values" if usual or ((values - 273) % 5 == 0).all() else ""
 
 
+def _other_scale(sign: str, name: str, scale: str, subtract: str) -> str:
+    return (
+        f"To judge by {sign}, the temperature {name!r} is in {scale}, but arrhenius() and eyring() "
+        f"take degrees Celsius. Subtract {subtract}. If it is in Celsius, name the column 'celsius'."
+    )
+
+
 def _watch_units(celsius: Array, state: State) -> None:
     """At the fit, note any sign of another scale. Later, warn of temperatures unlike the fit's."""
     values = np.unique(celsius)
@@ -81,17 +88,9 @@ def _watch_units(celsius: Array, state: State) -> None:
         state["whole"] = bool((values % 1 == 0).all())
         name = getattr(celsius, "name", None) or ""
         if _words(name) & {"f", "tf", "degf", "tempf", "fahrenheit"}:
-            state["slip"] = (
-                f"To judge by its name, the temperature {name!r} is in Fahrenheit, but arrhenius() "
-                "and eyring() take degrees Celsius. Subtract 32 and divide by 1.8. If it is in "
-                "Celsius, name the column 'celsius'."
-            )
+            state["slip"] = _other_scale("its name", name, "Fahrenheit", "32 and divide by 1.8")
         elif sign := _sign_of_kelvin(name, values):
-            state["slip"] = (
-                f"To judge by {sign}, the temperature {name or 'given'!r} is in kelvin, but "
-                "arrhenius() and eyring() take degrees Celsius. Subtract 273.15. If it is in "
-                "Celsius, name the column 'celsius'."
-            )
+            state["slip"] = _other_scale(sign, name or "given", "kelvin", "273.15")
     elif "slip" not in state:
         # Too hot as Celsius, and not as kelvin.
         limit = state["hottest"] + _HOTTER_THAN_TESTED

@@ -30,6 +30,15 @@ _ACROSS_ROWS = re.compile(
     r"|amin|amax|average|mode|ptp|rank|count|len|n?unique|value_counts|duplicated|factorize"
     r"|lag|shift|roll|diff|pct_change|rolling|expanding|ewm|groupby|nlargest|nsmallest|sample"
 )
+# R's special terms, and what takes their place.
+_FROM_R = {
+    "offset": "Name that column with offset_col=.",
+    "cluster": "Name that column with cluster_col=.",
+    "frailty": "Use FrailtyFitter, and name that column with group_col=.",
+    "strata": "For a shape in each stratum, give that column as ancillary too.",
+}
+# Beyond these, multiplying a formula's terms out would take too long.
+_HIGHEST_POWER, _MOST_TERMS, _MOST_PRODUCTS = 16, 10**5, 10
 _QUOTED = r"""`[^`]*`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _PLACEHOLDER = re.compile(r"_quoted_([0-9a-f]*)_")
 
@@ -97,8 +106,8 @@ def _read(text: str) -> Parsed:
         else:
             name, code = unmasked(factor.expr), factor.expr
         trees[name] = ast.parse(code, mode="eval").body
-        if called(trees[name]) == "offset":
-            raise DataError(f"A formula cannot hold {name}. Name that column with offset_col=.")
+        if advice := _FROM_R.get(called(trees[name])):
+            raise DataError(f"A formula cannot hold {name}. {advice}")
         return Factor(name, eval_method="lookup")
 
     return Parsed([Term(map(by_name, term.factors)) for term in formula], trees)
@@ -110,12 +119,17 @@ def parse(text: str) -> Parsed:
     # The parser multiplies terms out, so bound their number first.
     bare = re.sub(r"`[^`]*`|\w[\w.]*\([^()]*\)|\{[^{}]*\}", "x", text)
     powers = re.findall(r"\(([^()]*)\)\s*(?:\*\*|\^)\s*(\d+)", bare)
-    huge = any(int(n) > 16 or (terms.count("+") + 1) ** int(n) > 10**5 for terms, n in powers)
-    if huge or max(part.count("*") for part in bare.split("+")) > 10:
+    huge = any(
+        int(n) > _HIGHEST_POWER or (terms.count("+") + 1) ** int(n) > _MOST_TERMS
+        for terms, n in powers
+    )
+    if huge or max(part.count("*") for part in bare.split("+")) > _MOST_PRODUCTS:
         raise DataError(f"The formula {text[:80]!r} has too many interactions.")
     try:
         return _read(text)
     except (FormulaicError, SyntaxError) as error:
+        if "as.factor(" in text:
+            raise DataError(f"The formula {text!r} has R's as.factor(). Write C().") from None
         reason = str(error).splitlines()[0]
         raise DataError(
             f"The formula {text!r} cannot be read: {reason} Put `backticks` round unusual names."
