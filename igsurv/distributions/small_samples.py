@@ -10,6 +10,7 @@ from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.numerical import in_batches
 from igsurv.distributions.machinery.record import parameter
+from igsurv.distributions.machinery.support import guard_support
 from igsurv.errors import DataError
 from igsurv.inputs import as_times
 from igsurv.special.elementary import log1mexp, softplus
@@ -214,6 +215,8 @@ class MLPD(_FromDensity):
         -------
         lower, upper : float or array
         """
+        if not 0 <= alpha <= 1:
+            raise ValueError(f"alpha must lie between 0 and 1, such as 0.05; got {alpha!r}.")
         return self.ppf(alpha / 2), self.isf(alpha / 2)
 
 
@@ -285,3 +288,6 @@ class MVUE(_FromDensity):
     @quiet
     def mean(self) -> Array:
         return self.mu_
+
+
+guard_support(MVUE, Distribution)

@@ -24,6 +24,7 @@ from igsurv.distributions import (
 from igsurv.model.model import Model, template
 from igsurv.model.predictors import kernel, time_kernel
 from igsurv.model.proportional_hazards import HazardRatio
+from tests.catalogue import lenient
 
 
 class Burr(Distribution):
@@ -232,3 +233,34 @@ def test_a_subclass_is_fitted_by_its_own_formulas_and_warned_of_what_it_inherits
     model = Model(Lomax(1.0), (HazardRatio(),))
     survival = kernel(model, "right", 1)([TIMES], model.named(np.log([3.0, 5.0])))[0]
     assert_allclose(survival, 3 * stats.lomax(2, scale=5).logsf(TIMES))
+
+
+class Bounded(Distribution):
+    """A beta(1, shape) on (0, top), whose density's formula means nothing beyond the top."""
+
+    top: float = parameter("log", time_power=1)
+    shape: float = parameter("log")
+
+    def support_bounds(self):
+        return 0.0, self.top
+
+    def log_survival(self, t):
+        return self.shape * anp.log(anp.abs(1 - t / self.top))
+
+    def log_density(self, t):
+        return anp.log(self.shape / self.top) + self.log_survival(t) * (1 - 1 / self.shape)
+
+    def starts(self, median, spread):
+        return [Bounded(10 * median, 6.0)]
+
+
+def test_a_bounded_familys_formulas_see_only_its_support():
+    t = stats.beta(1, 3, scale=2).rvs(200, random_state=0)
+    with lenient():
+        _, shape, _, top = stats.beta.fit(t, 1, 3, fa=1, floc=0, scale=2)
+    model = igsurv.UnivariateFitter(Bounded).fit(t)
+    assert_allclose(model.distribution().parameter_values(), [top, shape], rtol=1e-3)
+    mixture = Mixture([Bounded(1, 2), Exponential(1)], [0.5, 0.5])
+    assert_allclose([mixture.sf(3), mixture.pdf(3), mixture.hazard(3)], [np.exp(-3) / 2] * 2 + [1])
+    # A start that leaves out some failures has no likelihood, however its formula reads there.
+    assert Bounded(1, 2).log_density(np.array([3.0])) == -np.inf

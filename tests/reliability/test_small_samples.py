@@ -68,6 +68,8 @@ def test_they_are_distributions(dist):
 
 def test_prediction_limits():
     assert_allclose(MLPD(BEARINGS).cdf(MLPD(BEARINGS).prediction_limits(0.1)), [0.05, 0.95])
+    with pytest.raises(ValueError, match="alpha"):
+        MLPD(BEARINGS).prediction_limits(1.5)
 
 
 @pytest.mark.parametrize("phi", [0.01, 1.5, 1e4])

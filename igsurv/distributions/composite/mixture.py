@@ -203,8 +203,15 @@ class Mixture(Distribution):
         return False
 
     def support_bounds(self) -> tuple[Array, Array]:
-        lows, highs = zip(*(dist.support_bounds() for dist in self.dists), strict=True)
-        return reduce(np.minimum, lows), reduce(np.maximum, highs)
+        """Of the components that are present. Units that never fail do not set its start."""
+        low: Array = np.inf
+        high: Array = -np.inf
+        for dist, weight in zip(self.dists, self.weights, strict=True):
+            first, last = dist.support_bounds()
+            if not isinstance(dist, NeverFails):
+                low = np.minimum(low, np.where(weight > 0, first, np.inf))
+            high = np.maximum(high, np.where(weight > 0, last, -np.inf))
+        return np.where(low < np.inf, low, 0.0)[()], high
 
     def log_never_fails(self) -> Array:
         return self._blend([dist.log_never_fails() for dist in self.dists])

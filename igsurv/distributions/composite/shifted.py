@@ -37,6 +37,13 @@ class Shifted(Distribution):
     dist: Distribution
     gamma: Array = parameter(time_power=1)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.dist, Distribution):
+            raise TypeError(
+                f"Shifted needs a distribution with its parameters, such as Weibull(1, 2); got {self.dist!r}."
+            )
+        super().__post_init__()
+
     def _beyond(self, method: Callable[[Array], Array], t: Array, before: float) -> Array:
         early = t <= self.gamma
         return anp.where(early, before, method(anp.where(early, 1.0, t - self.gamma)))
@@ -63,11 +70,8 @@ class Shifted(Distribution):
         low, high = self.dist.support_bounds()
         return self.gamma + low, self.gamma + high
 
-    def _at_start(self, t: Array, value: Array) -> Array:
-        start = np.asarray(t) == self.support_bounds()[0]
-        if not start.any():
-            return value
-        return np.where(start, self.dist.logpdf(self.dist.support_bounds()[0]), value)
+    def _log_density_at_start(self) -> Array:
+        return self.dist.logpdf(self.dist.support_bounds()[0])
 
     def log_never_fails(self) -> Array:
         return self.dist.log_never_fails()
@@ -78,7 +82,7 @@ class Shifted(Distribution):
     def log_moment(self, k: float) -> Array:
         if k > 0 and k == int(k):
             return np.log(self.moment(k))
-        if np.all(self.gamma >= 0):
+        if np.all(self.support_bounds()[0] >= 0):
             return super().log_moment(k)
         return binomial_moment(k, self.gamma, self.dist.moment)
 

@@ -10,6 +10,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery import numerical
 from igsurv.distributions.machinery.hazard_derivative import hazard_derivative
 from igsurv.distributions.machinery.record import Record
+from igsurv.distributions.machinery.support import guard_support
 from igsurv.inputs import as_times
 from igsurv.special.elementary import log1mexp
 
@@ -47,6 +48,12 @@ class Distribution(Record):
     _costly = False
     # If lifelines has this family: its names for the parameters, and ours.
     lifelines_names: ClassVar[dict[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # Where its bounds are a user's, its formulas may not allow for times beyond them.
+        if not cls.support_bounds.__module__.startswith("igsurv."):
+            guard_support(cls, Distribution)
 
     # What a family writes.
 
@@ -107,7 +114,7 @@ class Distribution(Record):
         return None
 
     def support_bounds(self) -> tuple[Array, Array]:
-        """The earliest and the latest possible lifetime."""
+        """The earliest and the latest possible lifetime. A user's family writes it in traceable code."""
         return 0.0, np.inf
 
     def log_never_fails(self) -> Array:

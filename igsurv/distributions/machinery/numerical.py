@@ -239,6 +239,8 @@ def mode(dist: Lifetime) -> Array:
         low, high = part.support_bounds()
         top = part.logpdf(grid[rows, best])
         at_start = (best == 0) | (part.logpdf(low) >= top - 1e-12)  # a tie, within rounding
-        return np.where(at_start, low, np.where(best > inner, high, found.x))
+        # Beside a threshold the quantiles may coincide, and leave nothing to refine.
+        peak = np.where(np.isnan(found.x), grid[rows, best], found.x)
+        return np.where(at_start, low, np.where(best > inner, high, peak))
 
     return in_batches(dist, compute)
