@@ -18,12 +18,16 @@ from igsurv.special.normal import log_normal_pdf, log_normal_sf, normal_excess
 
 _ALIKE = "The units appear to start alike, so this is the plain inverse Gaussian."
 _LEAST_DRIFT = 1e-100  # at the edge of no drift, it keeps the mean and its derivatives finite
+_LEAST_DISTANCE = 1e-153  # the square of a shorter one loses digits, which would change the drift
 _LEAST_VARIANCE = 1e-26  # of the distance, over its square: the edge of no spread, without 0 / 0
 # A range of distances, in the scale on which the density changes, below which two Gauss points err
 # by about 1e-13. The closed form loses about as much there.
 _NARROW = 4e-3
 # In the log distance, the edges that follow it down towards 0. The integrand is then exponential.
 _NEAREST, _NEARING = -170.0, np.array([-32, -10, -3])
+# A log survival so large that the slope of its leading term is within about 1e-7 of the hazard,
+# and its difference from the log density is no better.
+_HUGE = 2e7
 _WIDEST = 40  # standard deviations, beyond which the normal density underflows
 
 
@@ -34,6 +38,7 @@ def _drift() -> Any:
 
 
 def _passage(distance: Array, drift: Array) -> InverseGaussian:
+    distance = anp.where(distance < _LEAST_DISTANCE, _LEAST_DISTANCE, distance)
     return InverseGaussian.unchecked(
         mu=distance / (drift + _LEAST_DRIFT), lambda_=distance * distance
     )
@@ -117,15 +122,20 @@ class TwoLevelWear(_Wear):
 
 
 class _SpreadWear(_Wear, ContinuousMixture):
+    def _last_survivors(self) -> tuple[Array, Array]:
+        """The mean and variance of a normal distance whose far tail of lifetimes is like this one's."""
+        raise NotImplementedError
+
     def log_hazard(self, t: Array) -> Array:
-        # Once the logs are too large to subtract, the hazard is within 1e-7 of its limit.
-        late = self.drift**2 * t > 4e7
+        # Far out the cumulative hazard is (drift * t - distance)**2 / (2 * (t + variance)).
+        distance, variance = self._last_survivors()
+        overshoot = self.drift * (t / (t + variance)) - distance / (t + variance)
+        beyond = anp.where(overshoot > 0, overshoot**2 * (t + variance), 0.0)
+        # A negative mean distance would count from time 0, where nothing has failed.
+        late = anp.minimum(beyond, self.drift**2 * t) > 2 * _HUGE
+        slope = anp.where(late, overshoot * (self.drift - overshoot / 2), 1.0)
         at = anp.where(late, 1.0, t)
-        return anp.where(
-            late,
-            anp.log(anp.where(late, self.drift**2 / 2, 1.0)),
-            self.log_density(at) - self.log_survival(at),
-        )
+        return anp.where(late, anp.log(slope), self.log_density(at) - self.log_survival(at))
 
     def log_moment(self, k: float) -> Array:
         return np.where((self.drift == 0) & (k >= 0.5), np.inf, super().log_moment(k))
@@ -158,6 +168,9 @@ class UniformWear(_SpreadWear):
         # s is the logit of the distance's place in its range.
         distance = self.near + self.width * anp.exp(-softplus(-s))
         return -softplus(s) - softplus(-s), _passage(distance, self.drift)
+
+    def _last_survivors(self) -> tuple[Array, Array]:
+        return self.near + self.width, 0.0
 
     def _edges(self) -> Array:
         return np.r_[_NEAREST, _NEARING, 0, -_NEARING[::-1]][None]
@@ -220,12 +233,22 @@ class NormalWear(_SpreadWear):
         log_weight = log_normal_pdf(s + bend) - bend - log_normal_sf(-ratio)
         return log_weight, _passage(self._sd() * softplus(ratio + s), self.drift)
 
+    def _last_survivors(self) -> tuple[Array, Array]:
+        # Among them the distance's mean has moved by drift * variance. Below 0, they start at the threshold.
+        clear = self.centre + self.drift * self.spread**2 > 0
+        return anp.where(clear, self.centre, 0.0), anp.where(clear, self.spread**2, 0.0)
+
     def _edges(self) -> Array:
         ratio = np.reshape(self.centre / self._sd(), (-1, 1))
         low = np.where(ratio > _WIDEST, -_WIDEST, _NEAREST - ratio)
         by_threshold = np.r_[_NEARING, 3] - ratio
         by_mode = np.maximum(-ratio, 0) + np.array([-3, 0, 3, 9, _WIDEST])
         return np.sort(np.maximum(np.hstack([low, by_threshold, by_mode]), low), axis=1)
+
+    def _farthest(self) -> Array:
+        # The first failures start at the threshold, and the last survivors drift * variance beyond the mean.
+        sd = self._sd()
+        return np.abs(self.centre) / sd + self.drift * sd - _NEAREST
 
     def log_density(self, t: Array) -> Array:
         """The wear's density at the threshold, times the partial mean of the distance given that, over t."""

@@ -146,3 +146,71 @@ def test_thresholds_against_scipy(ours, theirs):
 def test_thresholds_sample_and_rescale(dist):
     assert stats.kstest(dist.rvs(2000, 0), dist.cdf).pvalue > 0.01
     assert dist.time_scaled(np.log(1e3)).ppf(0.3) == pytest.approx(1e3 * dist.ppf(0.3))
+
+
+def test_the_hazard_of_wear_with_almost_no_diffusion_is_that_of_its_starting_level():
+    # The life is then the distance over the drift.
+    t = np.array([0.6, 1.1, 1.5, 1.8])
+    uniform, normal = stats.uniform(1, 1), stats.norm(1, 0.1)
+    for wear, law in (
+        (d.UniformWear(1e4, 1e4, 1e4), uniform),
+        (d.NormalWear(1e4, 1e3, 1e4), normal),
+    ):
+        assert_allclose(wear.hazard(t), law.pdf(t) / law.sf(t), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "wear",
+    [
+        d.UniformWear(1e3, 1e3, 1e3),
+        d.UniformWear(0, 1, 1e3),
+        d.NormalWear(1e3, 5, 1e3),
+        d.NormalWear(3, 2, 30),
+        d.NormalWear(-3, 2, 1e3),
+        d.NormalWear(-3, 0.01, 1e3),
+    ],
+    ids=repr,
+)
+def test_the_hazard_of_wear_is_the_slope_of_its_cumulative_hazard_far_out(wear):
+    t = np.array([3.0, 30, 50, 70, 1e3, 1e6])
+    slope = (wear.logsf(t * (1 - 1e-4)) - wear.logsf(t * (1 + 1e-4))) / (2e-4 * t)
+    assert_allclose(wear.hazard(t), slope, rtol=1e-6)
+
+
+def test_a_mixture_reaches_beyond_a_bounded_component():
+    bounded, t = d.MVUE([1, 2, 3, 4, 5]), np.array([0.1, 2, 50])
+    mixture = d.Mixture([bounded, d.Exponential(1)], [0.5, 0.5])
+    survival, density = (bounded.sf(t) + np.exp(-t)) / 2, (bounded.pdf(t) + np.exp(-t)) / 2
+    assert_allclose(
+        [mixture.sf(t), mixture.cdf(t), mixture.pdf(t), mixture.hazard(t)],
+        [survival, 1 - survival, density, density / survival],
+    )
+
+
+def test_a_mixture_starts_and_peaks_at_a_threshold():
+    late, early = d.Shifted(d.Exponential(1), 2), d.Exponential(1)
+    for mixture in (d.Mixture([late, early], [1, 0]), d.Mixture([late], [0.8], never_fails=0.2)):
+        assert (mixture.ppf(0), mixture.mode()) == (2, 2)
+        assert mixture.pdf(2) == pytest.approx(mixture.weights[0])
+    assert d.Mixture([late, early], [0.9, 0.1]).mode() == pytest.approx(2)
+
+
+def test_a_shifted_distribution_checks_its_part_and_reads_timedeltas():
+    assert d.Shifted(d.Exponential(0.5), 2).pdf(np.timedelta64(48, "h")) == pytest.approx(2)
+    with pytest.raises(TypeError, match="with its parameters"):
+        d.Shifted(d.Weibull, 1)
+    with pytest.raises(ValueError, match="negative times"):
+        d.Shifted(d.GETS(0, 0, 1), 1).moment(0.5)
+
+
+@pytest.mark.parametrize(
+    ("base", "sigma", "limit"),
+    [
+        ("sev", [0.5, 1, 2], [np.inf, 0.25, 0]),  # a Weibull of shape 1 / sigma
+        ("normal", [-0.1, 0, 1e-7], [np.inf, np.inf, 0]),
+        ("lev", [-0.1, 0, 0.1], [np.inf, 0.25, 0]),
+        ("logistic", [-0.1, 0, 0.1], [np.inf, 0.25, 0]),
+    ],
+)
+def test_the_limit_of_a_gets_hazard(base, sigma, limit):
+    assert d.GETS([[0], [1]], sigma, 4, base).hazard_limit().tolist() == [limit, limit]

@@ -21,7 +21,7 @@ _FAR_EDGES = np.linspace(-705, 705, 31)  # as far as a float holds the exponenti
 # Below this log, a peak can be too narrow for the quadrature to find. Each zoom is eightfold.
 _HUGE, _ZOOMS = -1e7, 14
 _ZOOM_POINTS = 17
-_AROUND_PEAK = np.outer([-1, 1], 10.0 ** -np.arange(0, 11, 2)).ravel()
+_AROUND_PEAK = np.outer([-1, 1], [10, 1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10]).ravel()
 # Shares of an integral: a piece with less needs no derivatives, and at a node with less they may overflow.
 _LEAST_PIECE, _LEAST_NODE = 1e-14, 1e-50
 _NEARLY_ALL = -1e-3  # the log of a tail whose complement would lose three digits
@@ -49,8 +49,10 @@ def _peak(log_f: _Integrand, edges: Array) -> Array:
     return best
 
 
-def _integral(log_f: _Integrand, edges: Array, wanted: Array) -> tuple[Integral, Array]:
-    """An integral and its log total, which is NaN if its mass lies beyond even `_FAR_EDGES`.
+def _integral(
+    log_f: _Integrand, edges: Array, far_edges: Array, wanted: Array
+) -> tuple[Integral, Array]:
+    """An integral and its log total, which is NaN if its mass lies beyond even the ``far_edges``.
 
     At an extreme time, the only members that matter lie far out in a tail of the mixing law.
     """
@@ -65,7 +67,7 @@ def _integral(log_f: _Integrand, edges: Array, wanted: Array) -> tuple[Integral,
     extreme = wanted & (cut_off(edges, integral).any(axis=0) | (total < _HUGE))
     if not extreme.any():
         return integral, total
-    edges = _more_edges(edges, extreme, _FAR_EDGES)
+    edges = _more_edges(edges, extreme, far_edges)
     around = np.clip(_peak(log_f, edges) + _AROUND_PEAK, edges[:, :1], edges[:, -1:])
     edges = _more_edges(edges, extreme, around)
     integral = integrate(log_f, edges)
@@ -104,8 +106,10 @@ class _Table:
         def log_f(s: Array, rows: Array) -> Array:
             return np.nan_to_num(at(0, s, rows)[0], nan=-np.inf, neginf=-np.inf)
 
-        edges = self._family.with_parameters(values)._edges() + np.zeros((len(t), 1))
-        integral, log_total = _integral(log_f, edges, ~np.isnan(t))
+        members = self._family.with_parameters(values)
+        edges = members._edges() + np.zeros((len(t), 1))
+        stretch = np.maximum(np.reshape(members._farthest(), (-1, 1)) / _FAR_EDGES[-1], 1)
+        integral, log_total = _integral(log_f, edges, stretch * _FAR_EDGES, ~np.isnan(t))
         table = [np.where(np.isnan(t), np.nan, log_total)]
         if order:
             # Huge logs round so much that the masses need not add up to 1.
@@ -171,6 +175,10 @@ class ContinuousMixture(Distribution):
     def _edges(self) -> Array:
         """Increasing values of s that span its mass, a row for each member of a flattened family."""
         raise NotImplementedError
+
+    def _farthest(self) -> Array:
+        """The size of s that can matter at extreme times, if that is beyond `_FAR_EDGES`."""
+        return 0.0
 
     def _mixed(self, method: str, t: Array) -> Array:
         return entry(_table(self, method), (), t, *self.parameter_values())
