@@ -10,6 +10,11 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.frames.outcomes import Outcomes, right_censored
 
+# Where all at risk are censored, a share below any uniform number stays, so that the curve goes on
+# for units that enter later.
+_NOBODY = 1e-17
+_MOST_ITERATIONS, _SETTLED = 5000, 1e-8  # of Turnbull's estimate, and its last change
+
 
 def weight_from(
     values: Array, weight: Array, times: Array, side: Literal["left", "right"] = "left"
@@ -46,7 +51,7 @@ def turnbull(outcomes: Outcomes) -> tuple[Array, Array, Array]:
     first, after = np.searchsorted(left, lower), np.searchsorted(right, seen.upper, "right")
     entered, size = np.searchsorted(left, seen.entry), len(left)
     mass = np.full(size, 1 / size)
-    for _ in range(5000):
+    for _ in range(_MOST_ITERATIONS):
         running = np.r_[0.0, np.cumsum(mass)]
         share = seen.weight / (running[after] - running[first])
         seen_share = seen.weight / (running[-1] - running[entered])
@@ -58,7 +63,7 @@ def turnbull(outcomes: Outcomes) -> tuple[Array, Array, Array]:
         updated = mass * np.maximum(covering + unseen, 0)
         updated /= updated.sum()
         change, mass = np.abs(np.cumsum(updated - mass)).max(), updated
-        if change < 1e-8:
+        if change < _SETTLED:
             break
     finite = right < np.inf
     return left[finite], right[finite], np.clip(1 - np.cumsum(mass), 0, 1)[finite]
@@ -72,17 +77,27 @@ def survival_curve(outcomes: Outcomes) -> tuple[Array, Array, Array, str]:
     return *turnbull(outcomes), "Turnbull"
 
 
-def censoring_curve(outcomes: Outcomes) -> tuple[Array, Array]:
-    """The reverse Kaplan-Meier: censoring times, and the chance of staying under observation after each.
-
-    At a tied time, failures come first.
-    """
+def _staying(outcomes: Outcomes) -> tuple[Array, Array]:
+    """The censoring times, and the share that stays at each. At a tied time, failures come first."""
     lost = ~outcomes.failed & (outcomes.weight > 0) & (outcomes.lower > outcomes.entry)
-    weight = outcomes.weight
     times, which = np.unique(outcomes.lower[lost], return_inverse=True)
-    leaving = np.bincount(which, weight[lost], len(times))
+    leaving = np.bincount(which, outcomes.weight[lost], len(times))
     staying = np.maximum(_at_risk(outcomes, times, "right"), 0)
-    return times, np.cumprod(staying / (staying + leaving))
+    return times, staying / (staying + leaving)
+
+
+def censoring_curve(outcomes: Outcomes) -> tuple[Array, Array]:
+    """The reverse Kaplan-Meier: censoring times, and the chance of staying under observation after each."""
+    times, shares = _staying(outcomes)
+    return times, np.cumprod(shares)
+
+
+def censoring_after(seen: Outcomes, after: Array, chance: Array) -> Array:
+    """Times from the `censoring_curve`, given that they reach ``after``, for these uniform numbers."""
+    times, shares = _staying(seen)
+    staying = np.cumprod(np.maximum(shares, _NOBODY))
+    reached = np.r_[1.0, staying][np.searchsorted(times, after)]
+    return np.maximum(np.r_[times, np.inf][np.searchsorted(-staying, -reached * chance)], after)
 
 
 def in_order(times: Array, failed: Array, weight: Array) -> tuple[Array, Array, Array]:
@@ -103,9 +118,5 @@ def censoring_times(seen: Outcomes, units: Outcomes, chance: Array) -> Array:
 
     A censored unit keeps its time; a failed one gets a later one from the reverse Kaplan-Meier.
     """
-    times, staying = censoring_curve(
-        right_censored(seen.times, seen.failed, seen.entry, seen.weight)
-    )
-    reached = np.r_[1.0, staying][np.searchsorted(times, units.times)]
-    drawn = np.r_[times, np.inf][np.searchsorted(-staying, -reached * chance)]
-    return np.where(units.failed, drawn, units.lower)
+    seen = right_censored(seen.times, seen.failed, seen.entry, seen.weight)
+    return np.where(units.failed, censoring_after(seen, units.times, chance), units.lower)

@@ -12,7 +12,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.frames.data import Data
 from igsurv.frames.outcomes import Outcomes, right_censored
-from igsurv.inference.nonparametric import censoring_curve
+from igsurv.inference.nonparametric import censoring_after, censoring_curve
 
 _SAME = 1e-9  # relative: times that were added up or converted differ by less
 _MOST_GROUPS = 30  # test conditions, each of which may have a schedule of its own
@@ -23,13 +23,10 @@ _MOST_VISITS = 500
 
 
 def _later(seen: Outcomes, after: Array, generator: np.random.Generator, size: int) -> Array:
-    """Censoring times from the reverse Kaplan-Meier of ``seen``, given that they reach ``after``."""
-    times, staying = censoring_curve(seen)
-    if not times.size:
+    """So many lines of `censoring_after`. Without any censoring, no random number is used."""
+    if not censoring_curve(seen)[0].size:
         return np.full((size, len(after)), np.inf)
-    chance: Array = generator.random((size, len(after)))
-    chance *= np.r_[1.0, staying][np.searchsorted(times, after)]
-    return np.maximum(np.r_[times, np.inf][np.searchsorted(-staying, -chance)], after)
+    return censoring_after(seen, after, generator.random((size, len(after))))
 
 
 def _outcomes(seen: Outcomes, lower: Array, upper: Array) -> Outcomes:

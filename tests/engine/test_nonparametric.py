@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression
 
 from igsurv.frames.outcomes import Outcomes, right_censored
-from igsurv.inference.nonparametric import kaplan_meier, turnbull
+from igsurv.inference.nonparametric import censoring_times, kaplan_meier, turnbull
 
 
 def test_both_agree_with_lifelines_on_truncated_weighted_ties():
@@ -36,3 +36,11 @@ def test_turnbull_on_current_status_data_is_isotonic_regression():
         isotonic_regression(failed.astype(float)).x[np.searchsorted(look, ends)],
         atol=2e-3,
     )
+
+
+def test_a_lone_early_unit_does_not_censor_those_that_enter_after_it():
+    times, entry = np.array([1.0, 3, 4, 5, 6]), np.array([0.0, 2, 2, 2, 2])
+    seen = right_censored(times, np.array([0, 1, 0, 0, 1], dtype=bool), entry)
+    chance = np.tile((np.arange(6)[:, None] + 0.5) / 6, 5)
+    # Of the three at risk after the failure at 3, one leaves at 4, one at 5, and one never.
+    assert sorted(censoring_times(seen, seen, chance)[:, 1]) == [4, 4, 5, 5, np.inf, np.inf]
