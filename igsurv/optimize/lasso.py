@@ -13,6 +13,7 @@ from itertools import compress
 import numpy as np
 
 from igsurv.arrays import Array
+from igsurv.frames.data import Data, Source
 from igsurv.optimize.objective import Objective
 from igsurv.optimize.proximal import approach
 from igsurv.optimize.search import Candidate, Search, search
@@ -20,15 +21,18 @@ from igsurv.optimize.search import Candidate, Search, search
 # A round adds so many slopes, or this share of those in use. More would often leave again.
 _FEWEST_ADDED, _GROWTH = 10, 0.5
 _SLACK = 1e-9  # a score must exceed its penalty by this share, which rounding does not
-SATURATED = (
-    0.8  # slopes in use for each failure, from which a rising likelihood is taken as endless
-)
+# Slopes in use for each row that failed, from which a rising likelihood is taken as endless.
+_SATURATED = 0.8
 
 
-def _is_saturated(objective: Objective, u: Array) -> bool:
-    """Whether the penalised slopes in use are enough to fit nearly every failure."""
-    failures = objective.source.totals.failures / objective.scale
-    return bool(np.count_nonzero(u[objective.lasso > 0]) >= SATURATED * failures)
+def is_saturated(slopes: Array, source: Source) -> bool:
+    """Whether the slopes in use can fit nearly every failure. One fits a row, whatever its weight."""
+    totals = source.totals
+    if isinstance(source, Data):
+        failed = float(np.count_nonzero(source.outcomes.weight[source.outcomes.failed]))
+    else:
+        failed = totals.rows * totals.failures / totals.weight
+    return bool(np.count_nonzero(slopes) >= _SATURATED * failed)
 
 
 class WorkingSet:
@@ -57,7 +61,7 @@ class WorkingSet:
             u = part.coordinates.position(whole.coordinates.coefficients(self.u))
             u[part.lasso > 0] = self.u[working]  # zeros must stay exact
             u, settled = approach(part, u)
-            if settled or not _is_saturated(part, u):
+            if settled or not is_saturated(u[part.lasso > 0], part.source):
                 best = search(part, [u]).best
         if best is not None:
             u = best.u

@@ -36,9 +36,11 @@ def test_censored_scores_meet_the_conditions_of_a_maximum():
     assert np.abs(score[~kept]).max() < 0.02
 
 
-def test_a_penalty_too_small_for_a_maximum_is_reported():
+@pytest.mark.parametrize("count", [1, 10])
+def test_a_penalty_too_small_for_a_maximum_is_reported(count):
+    model = igsurv.IGAFTFitter(penalizer=0.01, l1_ratio=1)
     with pytest.warns(igsurv.RidgeWarning, match="Raise the penalizer"):
-        model = igsurv.IGAFTFitter(penalizer=0.01, l1_ratio=1).fit(CENSORED, "T", "E")
+        model.fit(CENSORED.assign(n=count), "T", "E", weights_col="n")
     assert not model.converged_
     assert model.standard_errors_.isna().all()
 

@@ -19,7 +19,7 @@ from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.review import verdict
 from igsurv.inference.review.separation import NEGLIGIBLE, separating_direction
 from igsurv.model.model import Model
-from igsurv.optimize.lasso import SATURATED
+from igsurv.optimize.lasso import is_saturated
 from igsurv.optimize.objective import Settings
 
 # A numeric column with more values than this is a measurement, not a set of test conditions.
@@ -156,12 +156,12 @@ def too_many_slopes(fit: Fit) -> str:
     """If a lasso has kept about as many slopes as there are failures."""
     shrunk = np.broadcast_to(fit.settings.penalizer, len(fit.labels)) * fit.settings.l1_ratio > 0
     slopes = np.array([name != INTERCEPT for _, name in fit.labels])
-    kept, failures = np.count_nonzero(fit.coefficients[shrunk & slopes]), fit.totals.failures
-    if not kept or kept < SATURATED * failures:
+    kept = fit.coefficients[shrunk & slopes & (fit.coefficients != 0)]
+    if not (kept.size and is_saturated(kept, fit.summable)):
         return ""
     return (
-        f"The lasso has kept {kept} slopes for {failures:g} failures, enough to fit nearly every one "
-        "exactly. Raise the penalizer."
+        f"The lasso has kept {kept.size} slopes, enough to fit nearly every failure exactly. "
+        "Raise the penalizer."
     )
 
 
