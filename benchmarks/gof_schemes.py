@@ -198,7 +198,7 @@ def one(rng, name, dist):
         null = hypothesis(model, None, None, None, None, *rounding)
         test = Distance("ad") if name.endswith("AD") else default_test(null)
         with np.errstate(all="ignore"):
-            result = test(null, Simulation(None, rng, None, False, 19))
+            result = test(null, Simulation(None, rng, show_progress=False, default=19))
     except igsurv.DataError:
         return {"rejected": 0.0, "simulated": False, "untested": True}
     untested = np.isnan(result.p_value)

@@ -16,10 +16,11 @@ from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast, standard_error
 from igsurv.inference.intervals.answers import answer, long_frame, table
+from igsurv.inference.intervals.comparisons import of_subjects
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import curve_of
-from igsurv.inference.intervals.targets import Combination, Curve, Quantile, Target, log_of
+from igsurv.inference.intervals.targets import Curve, Target, log_of
 from igsurv.inference.predictions import KINDS
 from igsurv.likelihood.batch import Values
 from igsurv.likelihood.protocol import Likelihood, hazard_until, in_memory
@@ -47,33 +48,8 @@ def paired(fit: Fit, sides: dict[str, Any]) -> tuple[list[pd.DataFrame], pd.Inde
         raise DataError(f"Only one of {both} gives {listing(lone)}. Give both or neither.")
     if len({len(frame) for frame in frames} - {1}) > 1:
         raise DataError(f"{both} need the same number of rows, or one row.")
-    return frames, frames[0].index if len(frames[0]) != 1 == len(frames[1]) else frames[1].index
-
-
-class _LifeRatios(Question):
-    def __init__(self, use: Forecast, test: Forecast, hazard: Array, z: float) -> None:
-        self.fit, self._forecasts, self._hazard = use.fit, (use, test), hazard
-        lives, slopes = [], []
-        for forecast in self._forecasts:
-            life, gradient = forecast.working("quantile", hazard)
-            lives.append(life)
-            slopes.append(gradient[:, 0] / life)
-        ratio, error = (lives[0] / lives[1])[:, 0], standard_error(self.fit, slopes[0] - slopes[1])
-        self.wald = [ratio, ratio * error, ratio / np.exp(z * error), ratio * np.exp(z * error)]
-
-    def target(self, region: Region, cells: Array) -> Target:
-        ones = np.ones(len(cells))
-        lives = [
-            Quantile(
-                curve_of(region, "survival", x.designs, cells % len(x.age), ones, 0.0),
-                self._hazard * ones,
-            )
-            for x in self._forecasts
-        ]
-        return Combination(lives, np.outer(ones, [1, -1]))
-
-    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        return np.exp(found.x)
+    first, second = frames
+    return frames, first.index if len(second) == 1 and len(first) != 1 else second.index
 
 
 @quiet
@@ -82,8 +58,9 @@ def acceleration(
 ) -> pd.DataFrame:
     """The ratio of the times at which two conditions reach a cumulative hazard."""
     frames, index = paired(fit, {"use": use, "test": test})
-    question = _LifeRatios(Forecast.of(fit, frames[0]), Forecast.of(fit, frames[1]), hazard, z)
-    return table(answer(question, z, method), index)
+    a, b = (Forecast.of(fit, frame) for frame in frames)
+    answers, used = of_subjects(a, b, "quantile", hazard, "ratio", z, method)
+    return table(([column.ravel() for column in answers], used), index)
 
 
 @dataclass
@@ -168,6 +145,8 @@ def survival_along(
     subjects = (
         pd.Series(0, frame.index, name="subject") if subject is None else column(frame, subject)
     )
+    for name in (start, stop):
+        fit.schema.check_unit(column(frame, name), f"column {name!r}")
     rows = Schema(time=stop, entry=start, designs=fit.schema.designs).read(frame)
     rows = replace(rows, outcomes=replace(rows.outcomes, upper=np.full(len(frame), np.inf)))
     paths = histories.read(rows, subjects)

@@ -21,6 +21,9 @@ from igsurv.model.predictors import kernel
 from igsurv.special.interpolation import TO_SERIES, interpolate
 
 Working = tuple[Array, list[Array]]
+FOR_EVER = 1e100  # a time, long before which the limits at infinity are reached
+# A step is short below these shares of the age, and of the cumulative hazard at that age.
+_SHORT_TIME, _SHORT_HAZARD = 1e-6, 1e-5
 _AREA_CELLS = 2**9  # integrals at a time, of about 200 nodes each
 # What interpolation may add to a log area, and as a share to its gradient: the integrals' own error.
 _AREA_ERROR, _SLOPE_ERROR = 1e-13, 1e-10
@@ -63,8 +66,7 @@ class Subjects:
             return []
         predictors = self._columns if predictors is None else predictors
         low, high = self._model.distribution(predictors).support_bounds()
-        # The limit at infinity is reached long before this.
-        t = np.minimum(t, 1e100)
+        t = np.minimum(t, FOR_EVER)
         inside = (t > low) & (t < high)
         rows = kernel(self._model, term, 1)([np.where(inside, t, np.nan)], predictors)
         return [np.where(inside, row, 0.0) for row in rows[1:]]
@@ -81,7 +83,7 @@ class Subjects:
         hazard = np.maximum(self.dist.cumulative_hazard(t) - passed, 0.0)
         hazard = np.where((times == 0) & (self.age > 0), 0.0, hazard)
         # Over a very short step the difference is rounding; the midpoint rule is not.
-        short = (times > 0) & (times < 1e-6 * self.age) & (passed > 0) & (hazard < 1e-5 * passed)
+        short = (times > 0) & (times < _SHORT_TIME * self.age) & (hazard < _SHORT_HAZARD * passed)
         slopes = [-slope / hazard for slope in self._since_age(self._slopes("right", t))]
         if short.any():
             hazard = np.where(short, times * self.dist.hazard(t - times / 2), hazard)

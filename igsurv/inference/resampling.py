@@ -25,6 +25,8 @@ _MOST_UNITS = 5_000_000
 # A batch is large enough to spread the cost of its slowest refits, and small enough to share out.
 _BATCH_UNITS = 50_000
 _BATCH_SAMPLES = 250
+_MANY_FAILED = 0.1  # a share of the refits, beyond which the user is told
+_TIED = 1e-9  # statistics that differ by a smaller share are equal but for rounding
 
 # Computes some number of simulated statistics, NaN where one fails.
 Batch = Callable[[np.random.Generator, int], Array]
@@ -66,10 +68,8 @@ class Resampler:
         data, seen = self.data, self.data.outcomes
         if isinstance(data, Histories):
             assert self.fit is not None
-            data, hazard = (
-                continued(data, generator),
-                generator.standard_exponential(size * len(seen)),
-            )
+            data = continued(data, generator)
+            hazard = generator.standard_exponential(size * len(seen))
             repeated = data.take(np.tile(np.arange(len(seen)), size))
             return data, along_steps(self.fit, repeated, hazard).reshape(size, -1)
         entry = np.broadcast_to(seen.entry, (size, len(seen)))
@@ -96,11 +96,10 @@ class Resampler:
 
 @dataclass(frozen=True)
 class Simulation:
-    """How to run a simulation. Each batch has its own seed, so ``n_jobs`` changes nothing."""
+    """How to run a simulation. Each batch has its own seed, so workers change nothing."""
 
     count: int | None = None
     random_state: RandomState = 0
-    n_jobs: int | None = None
     show_progress: bool = True
     # The count for a p-value that needs a simulation, if none was asked for.
     default: int | None = None
@@ -114,16 +113,11 @@ class Simulation:
     def run(self, batch: Batch, size: int = 20) -> Array:
         count = int(self.count or self.default or DEFAULT_SAMPLES)
         sizes = np.diff(np.r_[0:count:size, count])
-        seeds = np.random.SeedSequence(int(generator_of(self.random_state).integers(2**63))).spawn(
-            len(sizes)
-        )
-        tasks = [
-            partial(batch, np.random.default_rng(seed), size)
-            for seed, size in zip(seeds, sizes, strict=True)
-        ]
-        return np.concatenate(
-            run_tasks("simulating", tasks, self.n_jobs, self.show_progress, sizes.tolist())
-        )
+        entropy = int(generator_of(self.random_state).integers(2**63))
+        generators = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(len(sizes)))
+        tasks = [partial(batch, *pair) for pair in zip(generators, sizes, strict=True)]
+        found = run_tasks("simulating", tasks, show=self.show_progress, sizes=sizes.tolist())
+        return np.concatenate(found)
 
 
 def bootstrap(
@@ -138,17 +132,14 @@ def bootstrap(
     simulated = simulation.run(partial(resampler.batch, statistic), size)
     valid = simulated[~np.isnan(simulated)]
     failed = len(simulated) - len(valid)
-    if failed > 0.1 * len(simulated):
+    if failed > _MANY_FAILED * len(simulated):
         fate = "there is no p-value" if failed > len(valid) else "the p-value rests on the others"
         warn(
             f"{failed} of {len(simulated)} bootstrap refits had no maximum, so {fate}.",
             StatisticalWarning,
         )
-    p = (
-        (1 + np.sum(valid >= observed * (1 - 1e-9))) / (1 + len(valid))
-        if failed <= len(valid)
-        else np.nan
-    )
+    as_extreme = np.sum(valid >= observed * (1 - _TIED))
+    p = (1 + as_extreme) / (1 + len(valid)) if failed <= len(valid) else np.nan
     return float(p), {
         "null_distribution": "parametric bootstrap",
         "n_boot": len(simulated),

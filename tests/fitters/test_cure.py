@@ -174,3 +174,22 @@ def test_an_infinite_standardized_quantile_leaves_the_bounds_of_an_earlier_one()
     alone = model.predict_with_ci({"arm": 0}, "quantile", 0.2, method="profile")
     assert found.estimate[1] == np.inf
     assert found.lower.to_numpy() == pytest.approx(alone.lower[0], rel=1e-3)
+
+
+def test_an_infinite_horizon_is_unsure_and_spoils_no_earlier_bound():
+    df = trial(50)
+    with lenient():
+        model = CureFitter(AFTFitter(Weibull)).fit(df, "T", "E", formula="arm")
+    for ask in (
+        lambda at: model.predict_with_ci({"arm": 0}, "rmst", at, method="profile"),
+        lambda at: model.predict_standardized(df, "arm", [0], "rmst", at, method="profile"),
+    ):
+        alone, both = ask([1.0]), ask([1.0, np.inf])
+        assert both["lower"][0] == pytest.approx(alone["lower"][0], rel=1e-3)
+        assert np.isnan(both["se"][1])
+
+
+def test_wald_bounds_of_an_infinite_quantile_are_explained():
+    with pytest.warns(StatisticalWarning, match="none for an infinite estimate"):
+        found = fit(trial()).predict_with_ci(None, "quantile", [0.1, 0.9], method="wald")
+    assert list(found["lower"].isna()) == [False, True]

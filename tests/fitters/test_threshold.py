@@ -117,3 +117,12 @@ def test_the_summary_points_from_wald_to_profile_bounds(capsys):
         d.Shifted(d.Weibull(2, 2.5), 5).rvs(100, 0)
     ).print_summary()
     assert "use threshold_interval()" in capsys.readouterr().out
+
+
+def test_a_large_fit_is_not_sure_that_nothing_fails_just_before_its_threshold():
+    lives = 100 + 400 * np.random.default_rng(3).weibull(3, 5000)
+    model = igsurv.UnivariateFitter(d.GETS).fit(np.minimum(lives, 900), lives < 900)
+    early = model.predict_with_ci("quantile", 0.0, method="wald")["estimate"][0] - 0.5
+    found = model.predict_with_ci("cdf", early)
+    assert found["estimate"][0] == 0 < found["upper"][0]
+    assert model.predict_with_ci("cdf", [0.0, 400.0]).attrs["method"] == "wald"

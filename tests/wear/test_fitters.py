@@ -151,7 +151,7 @@ def test_an_infinite_quantile_does_not_spoil_the_bounds_of_others():
     found = model.predict_with_ci("quantile", [0.1, 1 - 1e-14], method="profile")
     assert found.loc[1, "estimate"] == np.inf
     assert_allclose(found["lower"], b10(model, method="profile")[1], rtol=1e-6)
-    with pytest.warns(StatisticalWarning, match="mean life is infinite"):
+    with pytest.warns(StatisticalWarning, match="mean life is infinite|none for an infinite"):
         assert model.predict_with_ci("mean", method="wald").loc[0, "estimate"] == np.inf
 
 
@@ -262,3 +262,11 @@ def test_a_summary_with_nothing_to_test_prints_no_tests(capsys):
     printed = capsys.readouterr().out
     assert "coef upper 95%" in printed
     assert "cmp to" not in printed
+
+
+@pytest.mark.parametrize(("power", "fault"), [(1.4, "long"), (0.7, "short")])
+def test_a_curved_path_that_is_fitted_as_straight_is_pointed_out(power, fault):
+    df = Truth("ig", variation=0.4, power=power).readings(np.random.default_rng(0), 12, 8)
+    with pytest.warns(StatisticalWarning, match=f"are too {fault}. Refit with power=None"):
+        fitted(df)
+    IGProcessFitter(1.5, power, random_effect=True).fit(df, *COLUMNS)

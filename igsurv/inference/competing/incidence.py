@@ -19,9 +19,10 @@ from igsurv.frames.data import rows_of
 from igsurv.inference.competing.joint import model_of
 from igsurv.inference.competing.quadrature import log_incidence
 from igsurv.inference.forecast import Forecast, in_batches, standard_error
+from igsurv.inference.intervals.choice import spread_by_share
 from igsurv.inference.intervals.question import Question, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Region
-from igsurv.inference.intervals.targets import Target, log_of, through
+from igsurv.inference.intervals.targets import Target, log_of, relative_lines, through
 from igsurv.likelihood.batch import Terms, Values, scatter
 from igsurv.model.predictors import Predictors
 from igsurv.special.elementary import log1mexp
@@ -56,10 +57,7 @@ class Panels(Target):
         if age.any():
             before = replace(nodes, part=None).lines("right", [age], predictors, places)
             lines = [a - np.where(age > 0, b, 0.0) for a, b in zip(lines, before, strict=True)]
-        table = np.array(np.broadcast_arrays(*lines))
-        count = sum(stacked.active)
-        for i, (a, b) in enumerate(stacked.pairs, 1 + count):
-            table[i] += table[1 + a] * table[1 + b]
+        table = np.array(np.broadcast_arrays(lines[0], *relative_lines(stacked, lines[1:])))
         # Where a cumulative hazard overflows, nothing is left to fail.
         sound = np.isfinite(table).all(axis=0)
         logs, top = np.where(sound, table[0], -np.inf), np.full(len(u), -np.inf)
@@ -140,8 +138,8 @@ class _Members(NamedTuple):
         """A few that stand in for one row's many, evenly spaced in their risk."""
         if len(risk) <= _MOST_STANDING_IN:
             return self
-        ranked, marks = np.argsort(risk), (np.arange(_MOST_STANDING_IN) + 0.5) / _MOST_STANDING_IN
-        chosen = ranked[np.searchsorted(np.cumsum(self.shares[ranked]), marks)]
+        ranked = np.argsort(risk)
+        chosen = ranked[spread_by_share(self.shares[ranked], _MOST_STANDING_IN)]
         return _Members(chosen[None], np.full(len(chosen), 1 / len(chosen)))
 
 

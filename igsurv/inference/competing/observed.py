@@ -12,6 +12,7 @@ from igsurv.inference.competing.predictions import of_incidence
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.answers import Answers
+from igsurv.inference.intervals.choice import spread_by_share
 from igsurv.inference.nonparametric import kaplan_meier
 
 _MOST_SUBJECTS = 200  # that differ; a larger population is represented by so many
@@ -39,12 +40,11 @@ def _population(fit: Fit, data: Data) -> tuple[Array, Array]:
     """Some rows that stand for all, and their shares."""
     weight = data.outcomes.weight
     varying = [x + 0 * weight for x in fit.predictors(data.designs).values()]
-    _, rows, kind = np.unique(np.transpose(varying), True, True, axis=0)
+    _, rows, kind = np.unique(np.transpose(varying), return_index=True, return_inverse=True, axis=0)
     shares = np.bincount(kind, weight) / weight.sum()
     if len(rows) > _MOST_SUBJECTS:
         # Evenly spaced in the order of their predictors.
-        marks = (np.arange(_MOST_SUBJECTS) + 0.5) / _MOST_SUBJECTS
-        kept, counts = np.unique(np.searchsorted(np.cumsum(shares), marks), return_counts=True)
+        kept, counts = np.unique(spread_by_share(shares, _MOST_SUBJECTS), return_counts=True)
         rows, shares = rows[kept], counts / _MOST_SUBJECTS
     return rows[shares > 0], shares[shares > 0]
 

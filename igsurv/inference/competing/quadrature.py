@@ -13,6 +13,7 @@ from igsurv.special.quadrature import integrate
 # Cumulative hazards whose times bound the first panels. Before the first, all hazards are so small
 # that one closed-form panel is right to that share; after the last, nothing is left.
 _LEVELS = np.array([1e-13, 1e-5, 0.02, 0.7, 4, 15, 50, 700])
+_MEDIAN = 3  # its place among those
 _LOG_TIMES = -690.0, 690.0  # what a float can hold, with room to spare
 _BEFORE_SHORTEST = np.array([-32.0, -14.0, -5.0])  # more edges, in log time
 
@@ -42,7 +43,7 @@ def log_incidence(
     marks = np.clip(np.log(np.maximum(np.hstack(marks) - ages, 0)), *_LOG_TIMES)
     ends = np.where(horizons < np.inf, np.log(horizons), marks[:, [len(_LEVELS) - 1]])
     shortest = np.where(horizons > 0, ends, np.inf).min(axis=1, keepdims=True)
-    early = np.clip(np.fmin(shortest, marks[:, [3]]) + _BEFORE_SHORTEST, *_LOG_TIMES)
+    early = np.clip(np.fmin(shortest, marks[:, [_MEDIAN]]) + _BEFORE_SHORTEST, *_LOG_TIMES)
     first = np.where(ages > 0, early[:, :1], np.fmin(early[:, :1], marks[:, :1]))
     ends = np.fmax(ends, first)
     inner = np.fmin(np.fmax(np.hstack([early, marks]), first), ends.max(axis=1, keepdims=True))

@@ -54,6 +54,7 @@ def _split_start(
     def log_time(share: Array) -> Array:
         return np.log(failures.quantile(share))
 
+    # The sizes are rough: a start need only lie in some maximum's basin. Spreads are in log time.
     overall = max(np.ptp(log_time(np.array([0.02, 0.98]))) / 4, 1e-3)
     cuts = np.r_[0, np.sort(generator.beta(0.8, 0.8, count - 1) * 0.94 + 0.03), 1]
     middles, shares = log_time((cuts[1:] + cuts[:-1]) / 2), np.diff(cuts) * failing

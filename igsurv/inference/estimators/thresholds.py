@@ -100,11 +100,13 @@ class ThresholdProfile:
         ):
             path = np.r_[max(estimate, self.grid[0]), outwards]
             beyond = next((i for i, x in enumerate(path) if margin(x, z) < 0), None)
-            if beyond:
+            if beyond is None:
+                bounds.append(limit)
+            elif beyond == 0:  # the estimate lies below the whole grid
+                bounds.append(-np.inf)
+            else:
                 ends = path[beyond - 1 : beyond + 1]
                 bounds.append(brentq(margin, *ends, (z,), xtol=1e-6 * np.ptp(ends)))
-            else:
-                bounds.append(limit if beyond is None else -np.inf)
         return np.array(bounds)
 
 
@@ -141,6 +143,7 @@ def fit_threshold(model: Model, data: Data, settings: Settings, given: Array = N
     for threshold, note in limits.items():
         if (fit := held(threshold)).converged:
             found.append(replace(fit, status="boundary", corners=("gamma_",), note=note))
+    # In a tie, a true maximum comes before a limit.
     best = max(
         found or fits or [held(profile.corner)],
         key=lambda fit: fit.log_likelihood - 1e-6 if fit.corners else fit.log_likelihood,

@@ -7,9 +7,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
 from scipy import special
 
 from igsurv.arrays import Array, quiet
+from igsurv.errors import warn
 from igsurv.inference.intervals.calibration import critical_values
 from igsurv.inference.intervals.choice import MOST_FAILURES, choose, spread_out
 from igsurv.inference.intervals.groups import group_counts
@@ -156,6 +158,16 @@ def answer(question: Question, z: float, method: str) -> Answers:
     return question.wald if method == "wald" else by_ratio(question, z, method), method
 
 
+def _explain_infinite(answers: Answers) -> None:
+    (estimate, _, lower, _), method = answers
+    if method == "wald" and np.isnan(lower[estimate == np.inf]).any():
+        warn(
+            "Some bounds are NaN, since Wald's method has none for an infinite estimate. "
+            "method='profile' gives a lower bound, if the fit allows it.",
+            StatisticalWarning,
+        )
+
+
 def table(answers: Answers, index: pd.Index) -> pd.DataFrame:
     """A row for each cell."""
     frame = pd.DataFrame(np.transpose(answers[0]), index, COLUMNS)
@@ -165,6 +177,7 @@ def table(answers: Answers, index: pd.Index) -> pd.DataFrame:
 
 def long_frame(name: str, labels: pd.Index, at: Array, answers: Answers) -> pd.DataFrame:
     """A row for each label and point."""
+    _explain_infinite(answers)
     columns = {name: labels.to_flat_index().repeat(len(at)), "at": np.tile(at, len(labels))}
     frame = pd.DataFrame(
         columns | {key: a.ravel() for key, a in zip(COLUMNS, answers[0], strict=True)}, copy=False

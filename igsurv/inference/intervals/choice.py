@@ -63,6 +63,11 @@ def spread_out(values: Array, count: int) -> Array:
     return np.argpartition(values, ranks)[ranks]
 
 
+def spread_by_share(shares: Array, count: int) -> Array:
+    """The positions that stand for so many equal parts of ``shares``, which add to 1."""
+    return np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
+
+
 def _departure(region: Region, target: Target, count: int) -> float:
     """How far Wald's statistic is from the signed root, at the bounds of a target's cells."""
     every, model = np.arange(count), region.model
@@ -92,6 +97,14 @@ def _departure_of(question: Question) -> float:
         return 0.0
     cells, region = cells[spread_out(error / np.abs(estimate), _MOST_MEASURED)], question.region()
     return _departure(region, question.target(region, cells), len(cells))
+
+
+def _outside_support(question: Question) -> bool:
+    """Whether Wald's method is sure of some cell only because a threshold is taken as known."""
+    if not np.any(question.uncertain & (question.wald[1] == 0)):
+        return False
+    ends = np.array(question.fit.distribution().support_bounds())
+    return bool(np.any(np.isfinite(ends) & (ends != 0)))
 
 
 def _is_large(fit: Fit) -> bool:
@@ -260,6 +273,19 @@ def wald_with_warning(doubt: str, obstacle: str) -> str:
     return "wald"
 
 
+def is_slow(question: Question, terms: int) -> bool:
+    """Whether its likelihood-ratio bounds would take minutes, if each sums so many terms."""
+    count = np.count_nonzero(question.uncertain)
+    return bool(count > _MOST_MEASURED and count * terms > _MOST_WORK)
+
+
+def wald_for_speed(question: Question, doubt: str, needed: str) -> str:
+    """`wald_with_warning`, for a question that `is_slow`."""
+    count = np.count_nonzero(question.uncertain)
+    slow = f"{count:,} of them would take minutes. Ask for fewer, or pass method={needed!r}"
+    return wald_with_warning(doubt, slow)
+
+
 def _check(fit: Fit, method: str) -> None:
     """Refuse a fit that cannot give the likelihood-ratio bounds that were asked for."""
     check_likelihood_ratio(fit, "Likelihood-ratio bounds")
@@ -344,7 +370,9 @@ def choose(question: Question, method: str) -> str:
     if obstacle := _only_wald(fit):
         return wald_with_warning(_any_doubt(fit), obstacle)
     (needed, doubt), large = _assessed(fit)
-    if needed == "wald":
+    if needed == "wald" and _outside_support(question):
+        doubt = "some of these times lie beyond its estimated threshold"
+    elif needed == "wald":
         if large and not np.isnan(question.wald[1]).any():
             return "wald"
         departure = _departure_of(question)
@@ -353,8 +381,6 @@ def choose(question: Question, method: str) -> str:
         doubt = (
             "these quantities are far from linear in its parameters" if departure > _SERIOUS else ""
         )
-    count = np.count_nonzero(question.uncertain)
-    if count > _MOST_MEASURED and count * (fit.totals.rows + question.nodes) > _MOST_WORK:
-        slow = f"{count:,} of them would take minutes. Ask for fewer, or pass method={_best_ratio_method(fit)!r}"
-        return wald_with_warning(doubt, slow)
+    if is_slow(question, fit.totals.rows + question.nodes):
+        return wald_for_speed(question, doubt, _best_ratio_method(fit))
     return _best_ratio_method(fit)

@@ -12,6 +12,7 @@ from scipy import special
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.inference.forecast import Forecast
+from igsurv.inference.intervals.choice import spread_by_share
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.intervals.subjects import (
     AREA_NODES,
@@ -27,8 +28,10 @@ from igsurv.inference.intervals.targets import (
     Target,
     areas,
     log_of,
+    relative_lines,
     through,
 )
+from igsurv.inference.predictions import FOR_EVER
 from igsurv.likelihood.batch import Values
 from igsurv.special.roots import solve_increasing
 
@@ -80,8 +83,7 @@ class _LogSum(Target):
         (logs, *lines), places, _ = self.curve.lines(
             u, cells, None if times is None else times[slot]
         )
-        for i, (a, b) in enumerate(nodes.stacked.pairs, sum(nodes.stacked.active)):
-            lines[i] = lines[i] + lines[a] * lines[b]
+        lines = relative_lines(nodes.stacked, lines)
         largest = np.maximum.reduceat(logs, np.searchsorted(slot, np.arange(len(u))))
         size = np.exp(logs - largest[slot])
         lines = [size, *(np.where((size > 0) & (logs != 0), size * x, 0.0) for x in lines)]
@@ -226,8 +228,7 @@ class Populations:
     def curve(self, region: Region, kind: str, population: Array, times: Array) -> Curve:
         """With a cell for each of these populations at its time, and a node for each member."""
         rows, size = self._members[population].ravel(), len(self.weight)
-        # The limit at infinity is reached long before this.
-        times = np.repeat(np.fmin(times, 1e100), size)
+        times = np.repeat(np.fmin(times, FOR_EVER), size)
         curve = curve_of(region, kind, self.forecast.designs, rows, times, self.forecast.age[rows])
         owner = np.repeat(np.arange(len(population)), size)
         weight = np.tile(self.weight, len(population))
@@ -261,7 +262,7 @@ class Populations:
             return self
         first = self.forecast.take(self._members[0])
         order = np.argsort(first.values("quantile", np.array([0.1]))[:, 0], kind="stable")
-        ranks = np.searchsorted(np.cumsum(self.weight[order]), (np.arange(count) + 0.5) / count)
+        ranks = spread_by_share(self.weight[order], count)
         some = self.forecast.take(self._members[:, order[ranks]].ravel())
         return replace(self, forecast=some, weight=np.full(count, 1 / count))
 

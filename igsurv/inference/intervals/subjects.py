@@ -16,7 +16,7 @@ from igsurv.inference.intervals.level import is_level, steepest
 from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
-from igsurv.inference.predictions import KINDS, Subjects
+from igsurv.inference.predictions import FOR_EVER, KINDS, Subjects
 from igsurv.inputs import times_array
 
 AREA_NODES = 40  # about what `areas` makes of one
@@ -123,15 +123,8 @@ class Predictions(Question):
 
     def _curve(self, region: Region, kind: str, cells: Array, times: Array) -> Curve:
         subject, _, age = self._parts(cells)
-        # The limit at infinity is reached long before this.
-        return curve_of(
-            region,
-            kind,
-            self._forecast.designs,
-            subject,
-            np.minimum(times, 1e100) + 0.0 * cells,
-            age,
-        )
+        times = np.broadcast_to(np.minimum(times, FOR_EVER), cells.shape)
+        return curve_of(region, kind, self._forecast.designs, subject, times, age)
 
     def _horizons(self, region: Region, cells: Array) -> tuple[Curve, Array, tuple[Array, ...]]:
         curve, at = self._curve(region, "survival", cells, 1.0), self._parts(cells)[1]
@@ -198,34 +191,28 @@ class Predictions(Question):
             found.x[lost], found.u[lost] = np.where(left, again.x, -again.sides * np.inf), again.u
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        subject, at, age = self._parts(cells)
+        _, at, age = self._parts(cells)
         if self._kind == "quantile":
             times = found.x * self._unit if self._unit else np.exp(found.x)
             return np.where(age > 0, np.maximum(times, 0.0), times)
         if self._kind not in ("mean", "rmst"):
             return KINDS[self._kind].interval(found.x, 0.0, at)[0]
         area = self._horizons(region, cells)[1] / (1 + np.exp(-found.x))
-        if (endless := np.flatnonzero(~(at < np.inf))).size:
-            stacked = region.stacked(
-                rows_of(self._forecast.designs, subject[endless]), len(endless)
-            )
-            own = np.arange(len(endless))
-            predictors = region.model.named(
-                x[own, own % stacked.rows] for x in stacked.at(found.u[endless])
-            )
-            mean = np.exp(
-                Subjects(region.model, predictors, age[endless], False).log_mean(at)[0]
-            ).ravel()
-            unbounded = (found.sides[endless] > 0) & has_far_mass(
-                region.model.distribution(predictors)
-            )
-            # A share that never fails makes any mean infinite, even as it vanishes at the bound.
-            horizon = self._horizons(region, cells[endless])[1]
-            beyond = horizon * region.model.distribution(predictors).sf(horizon)
-            mean = np.where(np.isinf(mean) & (beyond < _MUCH * area[endless]), area[endless], mean)
-            mean = np.where(found.x[endless] == -np.inf, 0.0, mean)
-            area[endless] = np.where(unbounded | (found.x[endless] == np.inf), np.inf, mean)
+        if (means := np.flatnonzero(~(at < np.inf))).size:
+            area[means] = self._means(region, cells[means], found.take(means), area[means])
         return area
+
+    def _means(self, region: Region, cells: Array, found: Bounds, area: Array) -> Array:
+        """The whole means at some bounds, which were found for the ``area`` up to a far horizon."""
+        (subject, at, age), own = self._parts(cells), np.arange(len(cells))
+        stacked = region.stacked(rows_of(self._forecast.designs, subject), len(cells))
+        predictors = region.model.named(x[own, own % stacked.rows] for x in stacked.at(found.u))
+        dist, horizon = region.model.distribution(predictors), self._horizons(region, cells)[1]
+        mean = np.exp(Subjects(region.model, predictors, age, False).log_mean(at)[0]).ravel()
+        # A share that never fails makes any mean infinite, even as it vanishes at the bound.
+        mean = np.where(np.isinf(mean) & (horizon * dist.sf(horizon) < _MUCH * area), area, mean)
+        unbounded = (found.x == np.inf) | ((found.sides > 0) & has_far_mass(dist))
+        return np.select([unbounded, found.x == -np.inf], [np.inf, 0.0], mean)
 
     def complete(self, answers: list[Array]) -> None:
         if (healthy := population(self.fit)) and self._kind != "density":

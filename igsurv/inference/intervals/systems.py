@@ -81,9 +81,8 @@ class Systems(Question):
         if len(np.unique(value[cells])) > _MOST_SOUGHT:
             # Half are spent evenly on the points asked for, and half on the range of their values.
             centred = value[cells] - (0 if self._kind == "logit" else np.median(value[cells]))
-            scale = np.arcsinh(centred) / np.ptp(np.arcsinh(centred)) + rankdata(centred) / len(
-                cells
-            )
+            by_value = np.arcsinh(centred)
+            scale = by_value / np.ptp(by_value) + rankdata(centred) / len(cells)
             marks = np.linspace(scale.min(), scale.max(), _MOST_SOUGHT)
             sought[cells] = False
             sought[cells[np.abs(scale - marks[:, None]).argmin(axis=1)]] = True
@@ -93,13 +92,12 @@ class Systems(Question):
         return getattr(forecast, self._kind)(self._units, self._at[cells])
 
     def _times(self, forecast: SystemForecast, cells: Array, value: Array) -> Array:
-        times = {"logit": self._at[cells], "log_quantile": np.exp(value)}.get(
-            self._kind, np.inf + value
-        )
+        """The time at which each cell depends on the units most."""
         typical = forecast.unit.ppf(0.5 * forecast.unit.cdf(np.inf))
-        return np.where(
-            times < np.inf, times, typical if self._kind == "log_mean" else FAR_HORIZON * typical
-        )
+        if self._kind == "log_mean":
+            return np.full(len(cells), typical)
+        times = self._at[cells] if self._kind == "logit" else np.exp(value)
+        return np.where(times < np.inf, times, FAR_HORIZON * typical)
 
     def _stand_in(self, region: Region, points: Array, times: Array, gradient: Array) -> Target:
         """A sum of what the spares add, and of a hot unit's log cumulative hazard at a few times."""

@@ -68,6 +68,13 @@ def log_of(inner: Values) -> Values:
     )
 
 
+def relative_lines(stacked: Stacked, lines: Sequence[Array]) -> list[Array]:
+    """From the first and second derivatives of a log, those of the value as shares of it."""
+    count = sum(stacked.active)
+    first, second = lines[:count], zip(lines[count:], stacked.pairs, strict=True)
+    return [*first, *(line + first[a] * first[b] for line, (a, b) in second)]
+
+
 @dataclass
 class Linear(Target):
     """Each cell is a row of ``matrix`` times the coordinates."""
@@ -119,9 +126,7 @@ class Curve(Target):
     ) -> tuple[Array, list[Array], Array, Array]:
         """As `lines`, but of survival itself, and with its logs in front."""
         (logs, *lines), places, terms = self.lines(u, cells, times)
-        nodes = self.nodes
-        for i, (a, b) in enumerate(nodes.stacked.pairs, sum(nodes.stacked.active)):
-            lines[i] = lines[i] + lines[a] * lines[b]
+        nodes, lines = self.nodes, relative_lines(self.nodes.stacked, lines)
         # Outside the support the formulas mean nothing, and survival is exactly 1 or 0.
         if not np.isfinite(logs).all():
             predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))

@@ -54,10 +54,9 @@ def _gain(fit: Fit, family: type[Distribution], scale: str, shape: str | None) -
 
 def _better_families(fit: Fit) -> tuple[tuple[str, float], ...]:
     # With known labels, the likelihood also counts those.
-    if fit.features - (
-        features.STANDARD - {features.LABELS}
-        | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
-    ):
+    comparable = features.STANDARD - {features.LABELS}
+    comparable |= {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
+    if not fit.features <= comparable:
         return ()
     varying = [name for name, block in fit.summable.designs.items() if block.arrays]
     scale, *others = varying or [fit.model.first.name]

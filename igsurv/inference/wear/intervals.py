@@ -8,7 +8,13 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.inference.intervals.answers import Answers, by_ratio
-from igsurv.inference.intervals.choice import METHODS, Need, wald_with_warning
+from igsurv.inference.intervals.choice import (
+    METHODS,
+    Need,
+    is_slow,
+    wald_for_speed,
+    wald_with_warning,
+)
 from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
@@ -26,8 +32,6 @@ _PLENTY, _SURE = 5000, 0.05
 # Units beyond the rate's coefficients. Calibration was measured to hold down to so few.
 _FEWEST_SPARE = 2
 _MOST_SIMULATED = 2000  # units
-_MOST_WORK = 3e6  # cells times terms: beyond it, likelihood-ratio bounds take minutes
-_FEW_CELLS = 8
 
 
 class WearRegion(Region):
@@ -125,10 +129,8 @@ def choose(question: WearQuestion, method: str) -> str:
             "the model was saved without its readings. Use to_json(keep_rows=True), or --keep-rows"
         )
         return wald_with_warning(doubt, obstacle)
-    count = np.count_nonzero(question.uncertain)
-    if needed != "wald" and count > _FEW_CELLS and count * fit.totals.rows > _MOST_WORK:
-        slow = f"{count:,} of them would take minutes. Ask for fewer, or pass method={needed!r}"
-        return wald_with_warning(doubt, slow)
+    if needed != "wald" and is_slow(question, fit.totals.rows):
+        return wald_for_speed(question, doubt, needed)
     if (units := _differing_units(fit)) < fit.in_block("rate_").sum() + _FEWEST_SPARE:
         warn(
             f"With only {units:g} units the data hardly show how much units differ, and even these "
