@@ -242,6 +242,15 @@ def test_a_horizon_before_the_threshold_is_calibrated_too(late):
     assert bounds(found)[0] / HUGE == pytest.approx([0, share["upper"]], rel=0.1)
 
 
+def test_a_large_sample_does_not_rule_out_failures_just_before_its_threshold():
+    lives = 100 + 400 * np.random.default_rng(3).weibull(3, 1500)
+    model = igsurv.UnivariateFitter(GETS).fit(lives)
+    horizon = model.distribution().support_bounds()[0] - 2
+    found = forecast_failures(model, horizon, {"age": 0, "count": 100 * HUGE})
+    share = model.predict_with_ci(None, "cdf", horizon, method="profile")["upper"][0]
+    assert share > 0 and found["upper"][0] / (100 * HUGE) == pytest.approx(share, rel=0.2)
+
+
 def test_workers_change_no_forecast(cages):
     alone, shared = (
         forecast_failures(cages, [300, 3000], per_period=True, n_jobs=n) for n in (None, 2)

@@ -84,6 +84,11 @@ class Shares(Question):
         share = special.expit(self.odds)
         self.wald = [share, share * special.expit(-self.odds) * self.error]
 
+    @property
+    def uncertain(self) -> Array:
+        """Even a share whose error is 0, as before a threshold."""
+        return np.ones(len(self.periods), dtype=bool)
+
     def target(self, region: Region, cells: Array) -> Target:
         return shares_failing(region, self.periods, self.fleets, cells)
 
