@@ -3,7 +3,9 @@
 It is for warm starts. A problem that does not settle is marked, and left to the caller's fallback.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from igsurv.likelihood.batch import Batch
 
 _LARGEST_RADIUS = 8.0
 _SMALLEST_RADIUS = 1e-9
+_ACCEPTABLE, _POOR, _GOOD = 0.01, 0.25, 0.6  # a step's gain, as a share of what was promised
 _FLAT = 1e-10  # curvature below this share of the largest is rounding
 _NOISE = 1e-12  # of a value, as a share of it
 # A run that gains nothing, yet curves upwards, is leaving a plateau. So many doubling steps show it.
@@ -62,18 +65,141 @@ def _within(gradient: Array, curvature: Array, radius: Array, least: float) -> t
     )
 
 
+class _Step(NamedTuple):
+    """A proposed step for each run, and what is needed to judge it.
+
+    ``gain`` is what is left to gain within the radius, and ``least`` the least curvature. The step
+    is ``expected`` to raise the ``merit`` by so much. Under a constraint, that is the augmented
+    Lagrangian ``value + multiplier * gap - spring * gap**2``, and ``slack`` is what the gap is worth.
+    """
+
+    step: Array
+    gain: Array
+    least: Array
+    merit: Array
+    expected: Array
+    multiplier: Array
+    spring: Array
+    slack: Array
+
+
+def _free_step(values: Sequence[Array], radius: Array, tolerance: float) -> _Step:
+    value, gradient, hessian = values
+    step, gain, least = _within(gradient, -hessian, radius, tolerance)
+    return _Step(step, gain, least, value, gain, *np.zeros((3, len(value))))
+
+
+def _constrained_step(
+    values: Sequence[Array], multiplier: Array, radius: Array, tolerance: float
+) -> _Step:
+    """A step that closes the gap, plus the best one along the constraint from there."""
+    value, gradient, hessian, gap, normal, bend = values
+    curvature = -hessian - multiplier[:, None, None] * bend
+    length = np.sqrt(_dot(normal, normal))
+    unit, distance = normal / length[:, None], -gap / length
+    closing = np.clip(distance, -radius, radius)[:, None] * unit
+    across = unit[:, :, None] * unit[:, None, :]
+    tangent = np.eye(unit.shape[1]) - across
+    stiffness = np.abs(_dot(unit, _times(curvature, unit))) + 1.0
+    reduced = tangent @ curvature @ tangent + stiffness[:, None, None] * across
+    usable = np.isfinite(reduced).all(axis=(1, 2))
+    reduced[~usable] = 0.0
+    slope = _times(tangent, gradient - _times(curvature, closing))
+    step, gain, least = _within(slope, reduced, radius, tolerance)
+    step += closing
+    bent = _times(curvature, step)
+    multiplier = -_dot(unit, gradient - bent) / length
+    # The spring is stiff enough to make the step a gain.
+    moved = _dot(normal, step)
+    closed = gap**2 - (gap + moved) ** 2
+    expected = _dot(step, gradient - bent / 2) + multiplier * moved
+    spring = np.maximum(stiffness / length**2, np.where(closed > 0, -2 * expected / closed, 0))
+    slack = stiffness * distance**2
+    return _Step(
+        step=step,
+        gain=np.where(usable, gain + slack, np.nan),
+        least=least,
+        merit=value + multiplier * gap - spring * gap**2,
+        expected=expected + spring * closed,
+        multiplier=multiplier,
+        spring=spring,
+        slack=slack,
+    )
+
+
 class _Runs:
-    """The present point of each run, with the function and the constraint there."""
+    """The state of every run. ``values`` are the function's three at ``u``, then the constraint's."""
 
-    def __init__(self, function: Batch, constraint: Batch | None, u: Array, which: Array) -> None:
+    def __init__(
+        self, function: Batch, constraint: Batch | None, u: Array, which: Array, tolerance: float
+    ) -> None:
         self._functions = [function] if constraint is None else [function, constraint]
-        self.u, self._which = u.copy(), which
-        self.values, self.usable = self.evaluate(self.u, np.arange(len(u)))
+        self._held, self._which, self._tolerance = constraint is not None, which, tolerance
+        self.u, count = u.copy(), len(u)
+        self.values, usable = self._evaluate(self.u, np.arange(count))
+        self.best = np.where(usable, self.values[0], -np.inf)
+        self.converged, self.feasible = np.zeros(count, dtype=bool), usable & (not self._held)
+        self.radius, self.idle, self.multiplier, self.least = np.ones(count), *np.zeros((3, count))
+        self.going = np.flatnonzero(usable)
+        if self._held:
+            gradient, normal = self.values[1][self.going], self.values[4][self.going]
+            size = _dot(normal, normal)
+            self.multiplier[self.going] = np.nan_to_num(-_dot(normal, gradient) / size)
+            self.going = self.going[size > 0]
 
-    def evaluate(self, u: Array, rows: Array) -> tuple[list[Array], Array]:
+    def _evaluate(self, u: Array, rows: Array) -> tuple[list[Array], Array]:
         values = [x for function in self._functions for x in function(u, self._which[rows])]
         total = sum(x.reshape(len(u), -1).sum(axis=1) for x in values)
         return values, np.isfinite(total)
+
+    def propose(self) -> _Step:
+        """A step for each run that is going."""
+        rows = self.going
+        values, radius = [x[rows] for x in self.values], self.radius[rows]
+        if not self._held:
+            self.best[rows] = values[0]
+            return _free_step(values, radius, self._tolerance)
+        found = _constrained_step(values, self.multiplier[rows], radius, self._tolerance)
+        self.feasible[rows] = found.slack < np.sqrt(self._tolerance)
+        self.best[rows] = values[0] + found.multiplier * values[3]
+        return found
+
+    def retire(self, found: _Step) -> _Step:
+        """End the runs that have converged or are stuck, and return the steps of the others."""
+        rows, radius = self.going, self.radius[self.going]
+        # A gain that is small only because the radius is does not count.
+        level = found.gain < self._tolerance * np.minimum(radius * 10, 1)
+        level |= ~found.step.any(axis=1)
+        self.idle[rows] = np.where(level, self.idle[rows] + 1, 0)
+        done = level & ((found.least >= 0) | (self.idle[rows] > _IDLE_STEPS))
+        self.converged[rows], self.least[rows] = done, found.least
+        self.multiplier[rows[done]] = found.multiplier[done]
+        if not self._held:
+            self.best[rows[done]] += found.gain[done]
+        at_maximum = done & (found.least > _WEAK)
+        self.u[rows[at_maximum]] += found.step[at_maximum]
+        going = ~done & (radius > _SMALLEST_RADIUS) & np.isfinite(found.gain)
+        self.going = rows[going]
+        return _Step(*(x[going] for x in found))
+
+    def attempt(self, found: _Step) -> None:
+        """Take the steps that gain enough of what they promised, and adapt each radius."""
+        rows, radius = self.going, self.radius[self.going]
+        trial, size = self.u[rows] + found.step, np.abs(found.step).max(axis=1)
+        values, usable = self._evaluate(trial, rows)
+        merit = values[0]
+        if self._held:
+            merit = merit + found.multiplier * values[3] - found.spring * values[3] ** 2
+        ratio = (merit - found.merit + _NOISE * (1 + np.abs(merit))) / found.expected
+        accepted = usable & (ratio > _ACCEPTABLE)
+        for kept, new in zip(
+            (self.u, self.multiplier, *self.values), (trial, found.multiplier, *values), strict=True
+        ):
+            kept[rows[accepted]] = new[accepted]
+        wider = np.minimum(np.maximum(radius, 2 * size), _LARGEST_RADIUS)
+        self.radius[rows] = np.select(
+            [~accepted, ratio < _POOR, ratio > _GOOD], [size / 3, size / 1.5, wider], radius
+        )
 
 
 @quiet
@@ -90,84 +216,14 @@ def maximise_many(
     A ``constraint`` is held at zero, by sequential quadratic programming. A run has converged when
     less than ``tolerance`` is left to gain, at a maximum or on a plateau.
     """
-    runs, count = _Runs(function, constraint, start, which), len(start)
-    result = np.where(runs.usable, runs.values[0], -np.inf)
-    converged, feasible = np.zeros(count, dtype=bool), runs.usable & (constraint is None)
-    radius, idle, multiplier, weakest = np.ones(count), *np.zeros((3, count))
-    rows = np.flatnonzero(runs.usable)
-    if constraint is not None:
-        normal = runs.values[4][rows]
-        multiplier[rows] = np.nan_to_num(-_dot(normal, runs.values[1][rows]) / _dot(normal, normal))
-        rows = rows[_dot(normal, normal) > 0]
+    runs = _Runs(function, constraint, start, which, tolerance)
     for _ in range(most_steps):
-        if not rows.size:
+        if not runs.going.size:
             break
-        value, gradient, hessian, *held = (x[rows] for x in runs.values)
-        if held:
-            gap, normal, bend = held
-            curvature = -hessian - multiplier[rows, None, None] * bend
-            length = np.sqrt(_dot(normal, normal))
-            unit, distance = normal / length[:, None], -gap / length
-            closing = np.clip(distance, -radius[rows], radius[rows])[:, None] * unit
-            across = unit[:, :, None] * unit[:, None, :]
-            tangent = np.eye(start.shape[1]) - across
-            stiffness = np.abs(_dot(unit, _times(curvature, unit))) + 1.0
-            reduced = tangent @ curvature @ tangent + stiffness[:, None, None] * across
-            usable = np.isfinite(reduced).all(axis=(1, 2))
-            reduced[~usable] = 0.0
-            slope = _times(tangent, gradient - _times(curvature, closing))
-            step, gain, least = _within(slope, reduced, radius[rows], tolerance)
-            step += closing
-            bent = _times(curvature, step)
-            price = -_dot(unit, gradient - bent) / length
-            # An augmented Lagrangian judges the step, with a spring stiff enough to make it a gain.
-            moved = _dot(normal, step)
-            closed = gap**2 - (gap + moved) ** 2
-            expected = _dot(step, gradient - bent / 2) + price * moved
-            spring = np.maximum(
-                stiffness / length**2, np.where(closed > 0, -2 * expected / closed, 0)
-            )
-            merit = value + price * gap - spring * gap**2
-            expected += spring * closed
-            slack = stiffness * distance**2
-            feasible[rows] = slack < np.sqrt(tolerance)
-            result[rows], gain = value + price * gap, np.where(usable, gain + slack, np.nan)
-        else:
-            step, gain, least = _within(gradient, -hessian, radius[rows], tolerance)
-            merit, expected = value, gain
-            result[rows] = value
-        # A gain that is small only because the radius is does not count.
-        size = np.abs(step).max(axis=1)
-        level = (gain < tolerance * np.minimum(radius[rows] * 10, 1)) | (size == 0)
-        idle[rows] = np.where(level, idle[rows] + 1, 0)
-        done = level & ((least >= 0) | (idle[rows] > _IDLE_STEPS))
-        converged[rows], weakest[rows] = done, least
-        if held:
-            multiplier[rows[done]] = price[done]
-        else:
-            result[rows[done]] += gain[done]
-        trial = runs.u[rows] + step
-        runs.u[rows[done & (least > _WEAK)]] = trial[done & (least > _WEAK)]
-        going = ~done & (radius[rows] > _SMALLEST_RADIUS) & np.isfinite(gain)
-        rows, trial, size = rows[going], trial[going], size[going]
-        if not rows.size:
-            break
-        values, usable = runs.evaluate(trial, rows)
-        reached = values[0]
-        if held:
-            reached = reached + price[going] * values[3] - spring[going] * values[3] ** 2
-        ratio = (reached - merit[going] + _NOISE * (1 + np.abs(reached))) / expected[going]
-        accepted = usable & (ratio > 0.01)
-        for kept, new in zip(runs.values, values, strict=True):
-            kept[rows[accepted]] = new[accepted]
-        runs.u[rows[accepted]] = trial[accepted]
-        if held:
-            multiplier[rows[accepted]] = price[going][accepted]
-        wider = np.minimum(np.maximum(radius[rows], 2 * size), _LARGEST_RADIUS)
-        radius[rows] = np.select(
-            [~accepted, ratio < 0.25, ratio > 0.6], [size / 3, size / 1.5, wider], radius[rows]
-        )
-    return Solutions(runs.u, result, converged, feasible, multiplier, weakest)
+        steps = runs.retire(runs.propose())
+        if runs.going.size:
+            runs.attempt(steps)
+    return Solutions(runs.u, runs.best, runs.converged, runs.feasible, runs.multiplier, runs.least)
 
 
 @quiet
