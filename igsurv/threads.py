@@ -51,7 +51,7 @@ def _cores() -> int:
 
 
 @cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Spare each block the page faults of fresh temporaries, which can cost more than its work.
 
     glibc hands freed memory back to the system beyond twice the largest array freed so far.
@@ -73,7 +73,7 @@ def thread_count() -> int:
 
 def in_threads(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
     """``function`` of each item, in order. After an error or Ctrl-C, no further item is begun."""
-    _keep_freed_memory()
+    keep_freed_memory()
     count = min(thread_count(), len(items))
     if count <= 1:
         return list(map(function, items))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,13 +12,14 @@ from igsurv.frames.data import BLOCK_ROWS, Data, Designs
 from igsurv.frames.outcomes import Term
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors, kernel
-from igsurv.threads import S, T, in_threads
+from igsurv.threads import S, T, in_threads, keep_freed_memory
 
 # Some rows' predictors, in whichever coordinates the caller works.
 Layout = Callable[[Designs, Array], Predictors]
 # Steps on so many rows last long enough for threads to run side by side. With more columns than
 # this, most of the work is in matrix products, which BLAS shares out itself.
 _CHUNK_ROWS, _FEW_COLUMNS = 2**15, 32
+_FEWEST_SHARED = 6  # chunks: on fewer, threads cost more than they save
 
 
 def _is_tall(data: Data) -> bool:
@@ -27,8 +29,10 @@ def _is_tall(data: Data) -> bool:
 
 
 def _each(function: Callable[[S], T], items: Sequence[S], shared: bool) -> list[T]:
+    if not shared or len(items) < _FEWEST_SHARED:
+        return list(map(function, items))
     # Censored rows cost the most and come last, so threads share the work best from the end.
-    return in_threads(function, items[::-1])[::-1] if shared else list(map(function, items))
+    return in_threads(function, items[::-1])[::-1]
 
 
 class Sums(NamedTuple):
@@ -65,16 +69,26 @@ class Chunk:
     weight: Array
     predictors: Predictors
 
-    def derivatives(self, model: Model, u: Array, order: int) -> Array:
+    @cached_property
+    def _unweighted(self) -> bool:
+        return bool((self.weight == 1).all())
+
+    def _weighted(self, line: Array) -> Array:
+        ready = self._unweighted and np.shape(line) == self.weight.shape
+        return line if ready else line * self.weight
+
+    def derivatives(self, model: Model, u: Array, order: int) -> list[Array]:
         """A line for the weighted terms, and one for each of their derivatives by predictor."""
         term = kernel(model, self.kind, order, self.predictors.active, self.part)
-        lines = term(self.times, self.predictors.at(u))
-        table = np.empty((len(lines), len(self.rows)))
-        for row, line in zip(table, lines, strict=True):
-            np.multiply(line, self.weight, out=row)
-        return table
+        return list(map(self._weighted, term(self.times, self.predictors.at(u))))
 
-    def summed(self, table: Array) -> Sums:
+    def thinned(self, step: int) -> "Chunk":
+        """Every ``step``-th row of the data, standing for the rows between."""
+        at = np.flatnonzero(self.rows % step == 0)
+        times, weight = [t[at] for t in self.times], step * self.weight[at]
+        return Chunk(self.kind, self.part, self.rows[at], times, weight, self.predictors.take(at))
+
+    def summed(self, table: Sequence[Array]) -> Sums:
         return Sums(table[0].sum(), np.abs(table[0]).sum(), *self.predictors.summed(table[1:]))
 
     def sums(self, model: Model, u: Array, order: int) -> Sums:
@@ -88,7 +102,10 @@ class Chunk:
 def chunks(data: Data, layout: Layout) -> tuple[list[Chunk], Array]:
     """The terms, cut into blocks of rows, and each row's constant."""
     terms, constants = data.terms()
-    size = _CHUNK_ROWS if _is_tall(data) else BLOCK_ROWS
+    size = BLOCK_ROWS
+    if _is_tall(data):
+        size = _CHUNK_ROWS
+        keep_freed_memory()
 
     def chunk(part: tuple[Term, Array]) -> Chunk:
         term, rows = part
@@ -115,6 +132,13 @@ class UnitLikelihood:
         with np.errstate(all="ignore"):
             parts = _each(lambda piece: piece.sums(model, u, order), self._pieces, shared)
             return Sums.total([nothing, *parts])
+
+    def thinned(self, step: int) -> "UnitLikelihood | None":
+        """An estimate of it from every ``step``-th row. None unless it is made of plain rows."""
+        pieces = [x.thinned(step) for x in self._pieces if isinstance(x, Chunk)]
+        if len(pieces) < len(self._pieces):
+            return None
+        return UnitLikelihood(self._data, [x for x in pieces if x.rows.size], self._constant)
 
     def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:
         """Each unit's weighted log-likelihood and score."""

@@ -4,7 +4,7 @@ Autograd differentiates a row's term with respect to its few predictors (`kernel
 carries that to the coefficients.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import accumulate, pairwise, starmap
@@ -151,6 +151,12 @@ class Predictors:
             offsets[name] = np.float64(0) if block.offset is None else block.offset[rows]
         return cls(matrices, offsets)
 
+    def take(self, rows: Array) -> "Predictors":
+        """Those of some of its rows."""
+        matrices = {k: z.take(rows, axis=1) if z.ndim == 2 else z for k, z in self.matrices.items()}
+        offsets = {k: x[rows] if np.ndim(x) else x for k, x in self.offsets.items()}
+        return Predictors(matrices, offsets, self.mixing)
+
     @cached_property
     def slices(self) -> dict[str, slice]:
         """Where each block's coefficients are."""
@@ -187,21 +193,21 @@ class Predictors:
             np.multiply(np.expand_dims(slope, -1), by_row, out=gradient[..., at])
         return gradient if self.mixing is None else gradient @ self.mixing
 
-    def summed(self, table: Array) -> tuple[Array, Array]:
+    def summed(self, table: Sequence[Array]) -> tuple[Array, Array]:
         """X'g and X'WX, from a kernel's weighted derivatives."""
-        lines, totals = self._lines, table.sum(axis=1)
+        lines = self._lines
         gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
-        for line, total, index in zip(table, totals, layout(len(lines))[1:], strict=False):
+        for line, index in zip(table, layout(len(lines))[1:], strict=False):
             (x, at), (y, by) = lines[index[0]], lines[index[-1]]
             if len(index) == 1:
-                gradient[at] = x @ line if x.ndim == 2 else x * total
+                gradient[at] = x @ line if x.ndim == 2 else x * line.sum()
                 continue
             if x.ndim == y.ndim == 2:
                 part = _weighted_product(x, line, y)
             elif x.ndim == 2:
                 part = (x @ line)[:, None] * y
             else:
-                part = x[:, None] * (y @ line if y.ndim == 2 else y * total)
+                part = x[:, None] * (y @ line if y.ndim == 2 else y * line.sum())
             hessian[at, by], hessian[by, at] = part, part.T
         if self.mixing is not None:
             return gradient @ self.mixing, self.mixing.T @ hessian @ self.mixing

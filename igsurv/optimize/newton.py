@@ -48,10 +48,14 @@ class Point(NamedTuple):
 
 
 class Function(Protocol):
-    """``reach`` is how far each coordinate moves a predictor; ``tolerance`` a negligible gain."""
+    """``reach`` is how far each coordinate moves a predictor; ``tolerance`` a negligible gain.
+
+    A ``costly`` function is not evaluated again once its steps are still.
+    """
 
     reach: Array
     tolerance: float
+    costly: bool
 
     def at(self, u: Array) -> Point | None:
         """The objective, or None where it cannot be trusted."""
@@ -240,7 +244,9 @@ class _Termination:
         if not self._without_gain or not local.concave or vanishing:
             return False
         distance = self._objective.reach @ np.abs(local.full_step)
-        return distance < (_CONVERGED if self._without_gain < _PLATEAU_STEPS else _STILL)
+        if self._objective.costly or self._without_gain >= _PLATEAU_STEPS:
+            return distance < _STILL
+        return distance < _CONVERGED
 
     def _ridge(self, path: list[Point], local: _Quadratic) -> Array:
         """Its direction, if the run is past a limit, creeping, or staying where it is degenerate."""
@@ -260,6 +266,15 @@ class _Termination:
 
 def _direction(path: list[Point]) -> Array:
     return (path[-1].u - path[-_DIRECTION_STEPS:][0].u)[:, None]
+
+
+def one_step(objective: Function, u: Array) -> Array:
+    """Where a full Newton step from ``u`` ends, unchecked; or ``u``, unless a maximum seems near."""
+    if (point := objective.at(u)) is None:
+        return u
+    local = _Quadratic(point, np.eye(len(u))[:, point.free])
+    near = local.concave and objective.reach @ np.abs(local.full_step) < _FIRST_RADIUS
+    return objective.move(point, local.full_step) if near else u
 
 
 def maximise(

@@ -1,7 +1,8 @@
 """What is maximised: a model's likelihood on some rows, less any penalty."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.data import INTERCEPT, Designs, Source
 from igsurv.frames.outcomes import Totals
-from igsurv.likelihood.protocol import likelihood_of
+from igsurv.likelihood.protocol import Likelihood, likelihood_of
 from igsurv.model.model import Model
 from igsurv.optimize.coordinates import Basis, Coordinates
 from igsurv.optimize.mixing import mixed
@@ -20,6 +21,7 @@ Label = tuple[str, Hashable]
 _GAIN_PER_ROW = 1e-11  # negligible, yet well above the rounding of a log density
 _PRECISION = 1e-8  # the most rounding that a usable value may hold, as a share of it
 _ROUNDING = 1e-15  # of a sum, as a share of its terms' sizes
+_COSTLY_ROWS = 2**16  # from here on, the passes over the rows are most of a fit's time
 _WIDE = 20, 100  # slopes: fewer are always quick, and more never are
 
 
@@ -109,6 +111,7 @@ class Objective:
         rows, self.scale = source.totals.rows, _unit_weight(source.totals)
         self.reach = self.coordinates.reach
         self.tolerance = _GAIN_PER_ROW * max(rows, 100)
+        self.costly = rows >= _COSTLY_ROWS
         self.evaluations = 0
         bases = self.coordinates.bases
         blocks = [model.blocks[name] for name in bases for _ in range(bases[name].size)]
@@ -119,6 +122,12 @@ class Objective:
         self._penalised = bool(strength.any())
         self._limits = np.array([block.runaway for block in blocks])
         self._two_sided = np.array([block.link != "log" for block in blocks], dtype=bool)
+
+    def with_likelihood(self, likelihood: Likelihood) -> "Objective":
+        """The same on a stand-in for its likelihood, printing no steps."""
+        other = copy(self)
+        other.likelihood, other.settings = likelihood, replace(self.settings, verbose=False)
+        return other
 
     def penalty(self, u: Array) -> float:
         return float(self.lasso @ np.abs(u) + 0.5 * self.ridge @ u**2)

@@ -1,10 +1,10 @@
 """Find the maximum that should be reported, among all that the starts lead to."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from copy import copy
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,16 @@ from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import INTERCEPT, PILOT_ROWS, Data, Source
 from igsurv.likelihood.binned import binned
 from igsurv.likelihood.protocol import in_memory
+from igsurv.likelihood.rows import UnitLikelihood
 from igsurv.model.model import Model, Predicted, template
 from igsurv.optimize import newton, origin
 from igsurv.optimize.coordinates import Coordinates
+from igsurv.optimize.lookahead import look_ahead
 from igsurv.optimize.newton import Point, Result
 from igsurv.optimize.objective import Objective, Settings
 from igsurv.optimize.starts import Starts, sloped_edges
 from igsurv.progress import progress
+from igsurv.threads import worker_count
 
 CLOSE = 2.0  # in log-likelihood: a 95% likelihood-ratio interval reaches about this far down
 _CONTENDER = 10.0  # a nested model's or a subsample's maximum this far down may lead to the best
@@ -33,11 +36,13 @@ _PATIENCE_WITH_SEVERAL = 20
 # Limits on the time that they take: in starts, and in evaluations over all of them.
 _MOST_SCATTERED = 100
 _MOST_EVALUATIONS = 2500
+_TURNS_AHEAD = 4  # for each worker: more would be wasted when the search stops or finds a new best
 # In log-likelihood, for one failure. The inverse Gaussian exceeds it where its mean is less than
 # about 1.3 times its shape.
 _LITTLE_LOSS = 0.3
 _FEW_FAILURES = 15  # for each coefficient: twice as many as where rival peaks have been seen
 _FEW_STARTS = 3  # so few are run on all rows, as binning costs about as much as a run
+_THINNING = 5  # from the maximum on every fifth row, three passes over all usually do
 _LEVEL = 1e-3  # a gradient that only a start at a nested fit is below
 _SAME_HEIGHT = 1e-4  # well above what two runs to one maximum or plateau differ by
 # In tolerances: what is left to gain on a plateau, and what a proper maximum may lack and still win.
@@ -148,9 +153,16 @@ class Search:
         self.floor = max(self.floor, start.value)
         return True
 
+    def _look_ahead(self, starts: Sequence[Array]) -> None:
+        """Have any workers do the evaluations of the runs from these starts, which come next."""
+        if len(starts) > _FEW_STARTS and (count := min(worker_count(), len(starts))) > 1:
+            shares = [partial(_run_ahead, self.candidates, starts[i::count]) for i in range(count)]
+            look_ahead(self.objective, shares)
+
     def run_from_each(self, starts: Sequence[Array]) -> None:
         """For many starts: on a large sample, run on binned times, and finish only what matters."""
         rough = self._on_bins() if len(starts) > _FEW_STARTS else None
+        (rough or self)._look_ahead(starts)
         if rough is None:
             for u in starts:
                 self.run_from(u)
@@ -173,16 +185,14 @@ class Search:
             self.run_from(u)
 
     def _on_bins(self) -> "Search | None":
-        data, objective = self.objective.source, copy(self.objective)
+        data, objective = self.objective.source, self.objective
         if type(data) is not Data or data.totals.rows <= 2 * PILOT_ROWS:
             return None
         if any(x.arrays for x in data.designs.values()) or self.model.likelihood(False) != "rows":
             return None
         if (likelihood := binned(data, objective.coordinates.predictors)) is None:
             return None
-        objective.likelihood = likelihood
-        objective.settings = replace(objective.settings, verbose=False)
-        return Search(objective)
+        return Search(objective.with_likelihood(likelihood))
 
     def _contenders(self) -> list[Candidate]:
         """The `distinct` maxima, and the highest end of any other kind, unless it collapsed."""
@@ -386,26 +396,49 @@ class Search:
             return any(map(self._within_reach, edges))
         return bool(edges)
 
+    def _starts_of_turn(
+        self, centre: Array, turn: int, generator: np.random.Generator
+    ) -> Iterator[Array]:
+        """A scattered start; and if the runs disagree after it, one near the best so far."""
+        yield self.starts.scattered(centre, turn, generator)
+        if self.candidates and not self._runs_agree:
+            yield self.starts.perturbed(self.best.u, generator)
+
     def _multistart(self) -> None:
         """Run from the nested models, and then from scattered starts while they find more."""
         blocks, starts = list(self.model.blocks), self.starts
         nested = [*self._without_slopes(blocks[1:]), *self._without_slopes(blocks)]
         rough = starts.rough()[0]
-        for u in [*nested, *starts.near_edges(rough)]:
+        planned = [*nested, *starts.near_edges(rough)]
+        self._look_ahead(planned)
+        for u in planned:
             self.run_from(u)
         fruitless, limit = 0, self.objective.evaluations + _MOST_EVALUATIONS
         generator = np.random.default_rng(0)
-        for u in islice(starts.scattered(rough, generator), _MOST_SCATTERED):
+        for turn in range(_MOST_SCATTERED):
+            if worker_count() > 1 and turn % (_TURNS_AHEAD * worker_count()) == 0:
+                # The starts that would come if no run changed the state.
+                turns, copied = (
+                    range(turn, turn + _TURNS_AHEAD * worker_count()),
+                    deepcopy(generator),
+                )
+                self._look_ahead([u for i in turns for u in self._starts_of_turn(rough, i, copied)])
             before = self.best.value if self.candidates else -np.inf
-            self.run_from(u)
-            if self.candidates and not self._runs_agree:
-                self.run_from(starts.perturbed(self.best.u, generator))
-            fruitless = (
-                0 if self.candidates and self.best.value > before + _SAME_HEIGHT else fruitless + 1
-            )
+            for u in self._starts_of_turn(rough, turn, generator):
+                self.run_from(u)
+            higher = self.candidates and self.best.value > before + _SAME_HEIGHT
+            fruitless = 0 if higher else fruitless + 1
             patience = _PATIENCE_WITH_ONE if self._runs_agree else _PATIENCE_WITH_SEVERAL
             if fruitless >= patience or self.objective.evaluations > limit:
                 break
+
+
+def _run_ahead(candidates: list[Candidate], starts: Sequence[Array], objective: Objective) -> None:
+    """A worker's share of a search's runs, after it has found these candidates."""
+    found = Search(objective)
+    found.candidates = list(candidates)
+    for u in starts:
+        found.run_from(u)
 
 
 def _pilot_starts(
@@ -419,6 +452,17 @@ def _pilot_starts(
             return found.starts.rough()
         starts = [candidate.u for candidate in found.distinct()]
         return starts if found.best.proper else [*found.starts.rough()[:1], *starts]
+
+
+def _refined(objective: Objective, starts: list[Array]) -> list[Array]:
+    """The subsample's maxima after a step on a larger one, which spares a pass over all rows."""
+    whole = objective.likelihood
+    part = (
+        whole.thinned(_THINNING) if objective.costly and isinstance(whole, UnitLikelihood) else None
+    )
+    if part is None:
+        return starts
+    return [newton.one_step(objective.with_likelihood(part), u) for u in starts]
 
 
 def search(objective: Objective, starts: Sequence[Array] = ()) -> Search:
@@ -447,6 +491,8 @@ def search(objective: Objective, starts: Sequence[Array] = ()) -> Search:
             found.explore()
         else:
             on_pilot = partial(_pilot_starts, objective.model, settings, objective.coordinates)
-            for u in source.on_pilot(on_pilot):
-                found.run_from(u)
+            rough = source.on_pilot(on_pilot)
+            for u, closer in zip(rough, _refined(objective, rough), strict=True):
+                if not found.run_from(closer) and closer is not u:
+                    found.run_from(u)
     return found

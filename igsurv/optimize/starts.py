@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -60,6 +60,11 @@ class Starts:
     def mean(self, values: Array) -> float:
         return float(np.sum(self._weight * values) / self._weight.sum())
 
+    @cached_property
+    def _projections(self) -> dict[str, Array]:
+        matrices = self._rows.matrices.items()
+        return {name: _least_squares(z, self._weight) for name, z in matrices if z.ndim == 2}
+
     def position(self, predictors: Predicted) -> Array:
         """The coordinates whose predictors come closest to these; one that is left out is 0."""
         parts = [np.empty(0)]
@@ -69,7 +74,7 @@ class Starts:
                 if z.ndim == 1:
                     parts.append(self.mean(target) / z)
                 else:
-                    parts.append(_least_squares(z, self._weight) @ target)
+                    parts.append(self._projections[name] @ target)
         u, mixing = np.concatenate(parts), self._rows.mixing
         return u if mixing is None else np.linalg.solve(mixing, u)
 
@@ -122,26 +127,25 @@ class Starts:
         values[j] = values[j] * np.exp(distance if self.model.parameters[j].edge else -distance)
         return self.place(self.model.family.with_parameters(values), predictors)
 
-    def scattered(self, centre: Array, generator: np.random.Generator) -> Iterator[Array]:
-        """Endless random starts around ``centre``, which take turns among the kinds of maximum."""
-        objective, predictors = self.objective, self.predictors(centre)
-        edges = sloped_edges(objective)
+    def scattered(self, centre: Array, turn: int, generator: np.random.Generator) -> Array:
+        """A random start around ``centre``. Successive turns aim at different kinds of maximum."""
+        objective, edges = self.objective, sloped_edges(self.objective)
+        if edges and turn % 3:
+            # Such maxima keep one corner of the covariates, and send other rows to the edge.
+            j = generator.choice(edges)
+            z = self._rows.matrices[self.model.edge_block(j)]
+            tilt = generator.standard_t(2, len(z)) @ z
+            tilt = (tilt - tilt.min()) / (tilt.std() or 1.0)
+            distance = generator.choice([1.0, 2.0, 4.0]) * tilt
+            u = self._towards_edge(self.predictors(centre), j, distance)
+        else:
+            u = centre + generator.choice([0.3, 0.6, 1.2]) * generator.normal(size=len(centre))
         lowest = objective.value(centre) - _TOO_FAR_BELOW * objective.source.totals.rows
-        for turn in count():
-            if edges and turn % 3:
-                # Such maxima keep one corner of the covariates, and send other rows to the edge.
-                j = generator.choice(edges)
-                z = self._rows.matrices[self.model.edge_block(j)]
-                tilt = generator.standard_t(2, len(z)) @ z
-                tilt = (tilt - tilt.min()) / (tilt.std() or 1.0)
-                u = self._towards_edge(predictors, j, generator.choice([1.0, 2.0, 4.0]) * tilt)
-            else:
-                u = centre + generator.choice([0.3, 0.6, 1.2]) * generator.normal(size=len(centre))
-            for _ in range(6):
-                if objective.value(u) > lowest:
-                    break
-                u = centre + 0.7 * (u - centre)
-            yield u
+        for _ in range(6):
+            if objective.value(u) > lowest:
+                break
+            u = centre + 0.7 * (u - centre)
+        return u
 
     def perturbed(self, u: Array, generator: np.random.Generator) -> Array:
         """``u`` with its slopes moved by about their own size, as maxima come in clusters."""

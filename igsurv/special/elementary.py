@@ -5,6 +5,7 @@ formula keeps about 12 digits or more, and its second derivative 9.
 """
 
 import math
+from functools import reduce
 
 import autograd.numpy as anp
 import numpy as np
@@ -20,28 +21,30 @@ LOG_EPSILON = -36
 _LARGEST_LOG = 700  # the exponential of a little more overflows
 
 
-def _with_derivatives(coefficients: list[float]) -> list[Array]:
-    """A power series and its first two derivatives, highest power first for Horner's rule."""
-    return [polynomial.polyder(coefficients, order)[::-1] for order in range(3)]
+def _with_derivatives(coefficients: list[float]) -> Array:
+    """A power series and its two derivatives, as columns with the highest power first."""
+    series = [polynomial.polyder(coefficients, order) for order in range(3)]
+    return np.transpose([np.pad(x, (0, order))[::-1] for order, x in enumerate(series)])
 
 
-def _patch(rows: list[Array], near: Array, x: Array, series: list[Array]) -> list[Array]:
+def _patch(rows: list[Array], near: Array, x: Array, series: Array) -> list[Array]:
     """Replace a table by a power series where ``near`` holds."""
     if not near.any():
         return rows
+    if not x.ndim:
+        point = float(x)  # plain floats are far quicker than numpy's
+        columns = series.T[: len(rows)].tolist()
+        return [np.float64(reduce(lambda total, c: total * point + c, cs)) for cs in columns]
     at = np.nonzero(near) if x.ndim == 1 else near  # positions are faster than a mask
-    small = x[at] if x.ndim else x
-    patched = []
-    for row, coefficients in zip(rows, series, strict=False):
-        total = coefficients[0] * small
-        for c in coefficients[1:-1]:
-            total += c
-            total *= small
-        total += coefficients[-1]
-        if x.ndim:
-            row[at] = total
-        patched.append(row if x.ndim else total)
-    return patched
+    small, (first, *middle, last) = x[at], series[:, : len(rows), None]
+    total = first * small
+    for coefficients in middle:
+        total += coefficients
+        total *= small
+    total += last
+    for row, line in zip(rows, total, strict=True):
+        row[at] = line
+    return rows
 
 
 @tabled

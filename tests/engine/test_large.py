@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +16,7 @@ import igsurv
 from igsurv import progress, threads
 from igsurv.distributions import InverseGaussian, LogNormal, Weibull
 from igsurv.likelihood import rows
-from igsurv.optimize import search
+from igsurv.optimize import objective, search
 from igsurv.special.interpolation import TO_SERIES, interpolate
 
 
@@ -37,6 +38,53 @@ def test_a_fit_is_the_same_to_the_last_bit_on_any_number_of_threads(fitter, monk
     assert_array_equal(fits[0].params_, fits[1].params_)
     assert_array_equal(fits[0].variance_matrix_, fits[1].variance_matrix_)
     assert_allclose(fits[1].params_, whole.params_, rtol=1e-9)
+
+
+@pytest.mark.parametrize("order", [[], ["T"], ["x"]])
+def test_the_pass_that_many_rows_are_spared_changes_no_digit_that_matters(order, monkeypatch):
+    def counted(self, u):
+        passes.append(sum(len(piece.rows) for piece in self.likelihood._pieces))
+        return at(self, u)
+
+    df, passes, at = sample(70_000).sort_values(order), [], objective.Objective.at
+    monkeypatch.setattr(objective.Objective, "at", counted)
+    quick = igsurv.IGAFTFitter().fit(df, "T", "E")
+    assert passes.count(len(df)) <= 3
+    monkeypatch.setattr(objective, "_COSTLY_ROWS", np.inf)
+    slow = igsurv.IGAFTFitter().fit(df, "T", "E")
+    assert_allclose(quick.params_, slow.params_, atol=1e-10)
+    assert_allclose(quick.standard_errors_, slow.standard_errors_, rtol=1e-5)
+    assert_allclose(quick.log_likelihood_, slow.log_likelihood_, rtol=1e-13)
+
+
+def test_a_category_that_every_fifth_row_misses_is_still_fitted():
+    df = sample(70_000).assign(E=True, rare=lambda x: x.index % 5000 == 1)
+    design = np.c_[np.ones(len(df)), df[["x", "rare"]].astype(float)]
+    model = igsurv.AFTFitter(LogNormal).fit(df, "T", "E")
+    assert_allclose(model.params_[:3], np.linalg.lstsq(design, np.log(df["T"]))[0], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood has another maximum")
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda df, **jobs: igsurv.IGAFTFitter().fit(df, "T", "E", ancillary=True, **jobs),
+        lambda df, **jobs: igsurv.MixtureFitter([Weibull, LogNormal]).fit(df["T"], df["E"], **jobs),
+    ],
+)
+def test_workers_take_over_a_searchs_evaluations_and_change_nothing(fit, monkeypatch):
+    def counted(self, *args):
+        threads_used.append(threading.get_ident())
+        return sums(self, *args)
+
+    df, threads_used, sums = sample(150), [], rows.UnitLikelihood.sums
+    monkeypatch.setattr(rows.UnitLikelihood, "sums", counted)
+    alone, own = fit(df), len(threads_used)
+    threads_used.clear()
+    with joblib.parallel_config("threading"):
+        shared = fit(df, n_jobs=2)
+    assert_array_equal(shared.params_, alone.params_)
+    assert threads_used.count(threading.get_ident()) < 0.75 * own
 
 
 def test_threads_are_limited_by_the_environment_and_inside_workers(monkeypatch):

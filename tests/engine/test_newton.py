@@ -11,6 +11,7 @@ from igsurv.optimize.newton import Point, maximise
 
 class Function:
     tolerance = 1e-9
+    costly = False
 
     def __init__(self, value, size, limit=np.inf):
         self.value, self.reach, self.limit = value, np.ones(size), limit

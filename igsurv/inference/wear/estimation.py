@@ -37,6 +37,8 @@ _EDGES = {
 class _Function:
     """A likelihood as `maximise` wants it."""
 
+    costly = False
+
     def __init__(self, likelihood: WearLikelihood, reach: Array) -> None:
         self._likelihood, self.reach, terms = likelihood, reach, likelihood.paths.size
         self.tolerance, self._noise = _GAIN_PER_TERM * max(terms, 100), _ROUNDING * terms
