@@ -62,7 +62,19 @@ class EGENG(LogF):
     @classmethod
     @quiet
     def from_stacy(cls, theta: Array, beta: Array, kappa: Array) -> Self:
-        """The law under which ``(T / theta) ** beta`` is gamma with shape ``kappa``."""
+        """The law under which ``(T / theta) ** beta`` is gamma with shape ``kappa``.
+
+        Parameters
+        ----------
+        theta, kappa : float or array
+            The scale and the gamma's shape, both positive.
+        beta : float or array
+            The power, of either sign.
+
+        Returns
+        -------
+        EGENG
+        """
         if not (np.all(np.greater(theta, 0)) and np.all(np.greater(kappa, 0)) and np.all(beta)):
             raise ValueError("theta and kappa must be positive, and beta must not be 0.")
         root = np.sqrt(kappa)
@@ -73,7 +85,19 @@ class EGENG(LogF):
     @classmethod
     @quiet
     def from_quantiles(cls, p1: Array, t1: Array, p2: Array, t2: Array, lambda_: Array) -> Self:
-        """The member of shape ``lambda_`` with fractions ``p1`` failed by ``t1`` and ``p2`` by ``t2``."""
+        """The member with two given quantiles.
+
+        Parameters
+        ----------
+        p1, t1, p2, t2 : float or array
+            A fraction ``p1`` has failed by ``t1``, and a larger one, ``p2``, by ``t2``.
+        lambda_ : float or array
+            The shape.
+
+        Returns
+        -------
+        EGENG
+        """
         p1, p2 = np.asarray(p1, dtype=float), np.asarray(p2, dtype=float)
         t1, t2 = as_times(t1, "t1"), as_times(t2, "t2")
         if not np.all((p1 > 0) & (p1 < p2) & (p2 < 1) & (t1 > 0) & (t1 < t2)):

@@ -12,6 +12,10 @@ from igsurv.special.normal import log_normal_pdf
 from igsurv.special.roots import solve_increasing
 from igsurv.special.wiener import log_passage_cdf, log_passage_ratio, log_passage_sf
 
+# Values of phi = lambda_ / mu above which expansions in 1 / phi take over.
+_BESSEL_FAILS = 1e8  # scipy's Bessel function gives up soon after, and two terms are exact
+_FLAT_PEAK = 150  # the hazard's peak is too flat to locate as sharply as its expansion does
+
 
 class InverseGaussian(Distribution):
     """The time at which a Wiener process with positive drift first reaches a threshold.
@@ -64,6 +68,7 @@ class InverseGaussian(Distribution):
         return 0.5 * anp.log(self.lambda_) - 1.5 * anp.log(t) - log_passage_ratio(*self._travel(t))
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
+        # For a large phi = lambda_ / mu, log time has variance 1 / phi, and the median is mu / (1 + 0.5 / phi).
         phi = 1 / (spread**2 * (1 + spread**2 / 2))
         mu = median * (1 + 0.5 / phi)
         return [InverseGaussian(mu, phi * mu)]
@@ -75,6 +80,7 @@ class InverseGaussian(Distribution):
         return InverseGaussian.unchecked(mu=mean, lambda_=count / spread)
 
     def log_typical_time(self) -> Array:
+        # Without drift the median is 2.2 lambda_.
         return np.log(np.minimum(self.mu, 2 * self.lambda_))
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -86,16 +92,15 @@ class InverseGaussian(Distribution):
         )
 
     def log_moment(self, k: float) -> Array:
+        """The log of ``mu**k * sqrt(2 phi / pi) * exp(phi) * K(k - 1/2, phi)``, for phi = lambda_ / mu."""
         phi, order = self.lambda_ / self.mu, abs(k - 0.5)
-        # scipy's Bessel function gives up on huge arguments, where two terms are exact.
         series = np.log1p((4 * order**2 - 1) / (8 * phi))
-        bessel = np.where(
-            phi > 1e8, series, np.log(special.kve(order, phi)) + 0.5 * np.log(2 * phi / np.pi)
-        )
-        levy = k * np.log(self.lambda_ / 2) + special.gammaln(order) - special.gammaln(0.5)
-        near_levy = (
-            levy + (k + order - 0.5) * np.log(2 / phi) if k > 0.5 else levy if k < 0.5 else np.inf
-        )
+        exact = np.log(special.kve(order, phi)) + 0.5 * np.log(2 * phi / np.pi)
+        bessel = np.where(phi > _BESSEL_FAILS, series, exact)
+        # As phi nears 0, K overflows and its leading term serves. Below k = 1/2 that is Levy's moment.
+        near_levy = k * np.log(self.lambda_ / 2) + special.gammaln(order) - special.gammaln(0.5)
+        if k > 0.5:
+            near_levy = near_levy + 2 * order * np.log(2 / phi)
         return np.where(np.isfinite(bessel), k * np.log(self.mu) + bessel, near_levy)
 
     @quiet
@@ -129,9 +134,9 @@ class InverseGaussian(Distribution):
             return -slope, -curvature
 
         peak = np.exp(solve_increasing(equation, start)).reshape(shape)
-        # Near the normal limit the peak is too flat to locate, and this expansion is sharper.
         phi = self.lambda_ / self.mu
-        return np.where(phi > 150, self.lambda_ * (2 / 3 - 2 / phi**2 + 22.5 / phi**4), peak)
+        expansion = self.lambda_ * (2 / 3 - 2 / phi**2 + 22.5 / phi**4)
+        return np.where(phi > _FLAT_PEAK, expansion, peak)
 
     @quiet
     def fisher_information(self) -> Array:

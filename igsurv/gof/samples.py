@@ -124,12 +124,7 @@ class Samples:
     @cached_property
     def _predicted(self) -> dict[str, Array]:
         assert isinstance(self.law, Estimates)
-        rows = self.predictors
-        u = self.law.u if rows.mixing is None else self.law.u @ rows.mixing.T
-        return {
-            name: (u[:, at] @ rows.matrices[name]).reshape(len(u), -1) + rows.offsets[name]
-            for name, at in rows.slices.items()
-        }
+        return self.predictors.at_each(self.law.u)
 
     def predicted(self, sample: Array, span: Array) -> dict[str, Array]:
         """Some spans' predictors."""

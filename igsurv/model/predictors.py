@@ -74,6 +74,7 @@ def _recordings(_key: Hashable) -> dict[Hashable, Derivatives]:
 def _term(
     model: Model, kind: str, part: int | None, places: tuple[int, ...], *args: Array
 ) -> Array:
+    """``args`` are the term's times, and then the predictors: each block's is at its one of ``places``."""
     function, times = TERMS[kind]
     dist = model.distribution(model.named(args[times + place] for place in places))
     if part is None:
@@ -103,8 +104,12 @@ def kernel(
     active: tuple[bool, ...] | None = None,
     part: int | None = None,
 ) -> Callable[..., list[Array]]:
-    """``f(times, predictors)``: the term, then its derivatives in the active predictors."""
+    """``f(times, predictors)``: the term, then its derivatives in the active predictors.
+
+    A ``part`` is the position of the cause that the term names, or of a mixture's component.
+    """
     active = active or (True,) * len(model.blocks)
+    # `Derivatives` holds its first arguments fixed, so the blocks that are not active go first.
     arrangement = sorted(range(len(active)), key=active.__getitem__)
     places = tuple(map(arrangement.index, range(len(active))))
     fixed = TERMS[kind][1] + active.count(False)
@@ -165,6 +170,7 @@ class Predictors:
 
     @cached_property
     def size(self) -> int:
+        """The number of coefficients."""
         return sum(map(len, self.matrices.values()))
 
     @cached_property
@@ -174,6 +180,7 @@ class Predictors:
 
     @cached_property
     def _lines(self) -> list[tuple[Array, slice]]:
+        """Each active block's matrix, and where its coefficients are."""
         return [(z, self.slices[name]) for name, z in self.matrices.items() if len(z)]
 
     def at(self, coefficients: Array) -> Predicted:
@@ -182,6 +189,19 @@ class Predictors:
             coefficients = self.mixing @ coefficients
         return {
             name: coefficients[at] @ self.matrices[name] + self.offsets[name]
+            for name, at in self.slices.items()
+        }
+
+    def at_each(self, coefficients: Array) -> dict[str, Array]:
+        """`at` for many rows of coefficients.
+
+        Each predictor has those rows, and a column for each of our rows, or one for them all.
+        """
+        if self.mixing is not None:
+            coefficients = coefficients @ self.mixing.T
+        return {
+            name: (coefficients[:, at] @ self.matrices[name]).reshape(len(coefficients), -1)
+            + self.offsets[name]
             for name, at in self.slices.items()
         }
 

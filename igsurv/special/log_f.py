@@ -21,12 +21,15 @@ from igsurv.special.elementary import (
 
 # From this p on, the far form gives the derivatives as accurately near the mode too, and more cheaply.
 _LARGE_P = 0.25
+# Sizes of an exponent: where the far form takes over, and where the near one has overflowed.
+_FAR_OUT, _OVERFLOWS = 100, 700
+_TINY = 1e-200  # under a root, it keeps the rates and their derivatives finite at q = p = 0
 
 
 def rates(q: Array, p: Array) -> tuple[Array, Array]:
     """``alpha`` and ``beta``, each without cancellation."""
     negative = q < 0
-    larger = (anp.sqrt(q * q + 2 * p + 1e-200) + anp.where(negative, -q, q)) / 2
+    larger = (anp.sqrt(q * q + 2 * p + _TINY) + anp.where(negative, -q, q)) / 2
     smaller = p / (2 * larger)
     return anp.where(negative, smaller, larger), anp.where(negative, larger, smaller)
 
@@ -42,15 +45,16 @@ def gamma_constant(q: Array) -> Array:
 
 
 def _near_kernel(w: Array, q: Array, p: Array) -> Array:
+    """`f_kernel` as ``-log(1 + k p / 2) / (p / 2)``, where k is a mean of two log-gamma kernels."""
     alpha, beta = rates(q, p)
-    share = alpha / (alpha + beta)
-    k = (share * exp_remainder(alpha * w) + beta / (alpha + beta) * exp_remainder(-beta * w)) * (
-        w * w
-    )
+    right = alpha / (alpha + beta) * exp_remainder(alpha * w)
+    left = beta / (alpha + beta) * exp_remainder(-beta * w)
+    k = (right + left) * (w * w)
     return -k * log1p_ratio(p / 2 * k)
 
 
 def _far_kernel(w: Array, q: Array, p: Array) -> Array:
+    """`f_kernel` as it is written, with the sum in logs."""
     alpha, beta = rates(q, p)
     left = anp.log(alpha / (alpha + beta)) - beta * w
     right = anp.log(beta / (alpha + beta)) + alpha * w
@@ -70,11 +74,11 @@ def f_kernel(order: int, w: Array, q: Array, p: Array) -> list[Array]:
         return _FAR[order](w, q, p)
     rows = _NEAR[order](w, q, p)
     # The first form is exact down to p = 0 but overflows far out, where the second is safe.
-    far = np.abs(w) * (np.abs(q) + np.sqrt(p)) > 100
+    far = np.abs(w) * (np.abs(q) + np.sqrt(p)) > _FAR_OUT
     if far.any():
         alpha, beta = rates(q, p)
-        far = ((alpha * w > 100) | (beta * w < -100)) & (p > 0)
-        rows[0] = np.where(np.maximum(alpha * w, -beta * w) > 700, -np.inf, rows[0])
+        far = ((alpha * w > _FAR_OUT) | (beta * w < -_FAR_OUT)) & (p > 0)
+        rows[0] = np.where(np.maximum(alpha * w, -beta * w) > _OVERFLOWS, -np.inf, rows[0])
         rows = [np.where(far, a, b) for a, b in zip(_FAR[order](w, q, p), rows, strict=True)]
     return rows
 
@@ -89,6 +93,7 @@ def f_constant(q: Array, p: Array) -> Array:
 
 def log_gamma_mgf(s: Array, q: Array) -> Array:
     """log E exp(s W) for the log-gamma; inf where it does not exist."""
+    # log gamma(a + s / q) - log gamma(a) - (s / q) log a for a = 1 / q**2, by Stirling's formula.
     x = s * q
     log, ratio = np.log1p(x), log1p_ratio(x)
     value = s * s * (1 + x) * ratio**2 * exp_remainder(-log) - log / 2

@@ -6,15 +6,18 @@ from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import limit_by_power
+from igsurv.distributions.machinery.numerical import hazard_level, limit_by_power
 from igsurv.special import log_f, tails
 from igsurv.special.roots import solve_increasing
 
+_LEAST_SHAPE = 1e-7  # a smaller q is drawn as this, which no sample can tell from the normal
 
-def draw_log_gamma(generator: np.random.Generator, q: Array, shape: tuple[int, ...]) -> Array:
+
+def _draw_log_gamma(generator: np.random.Generator, q: Array, shape: tuple[int, ...]) -> Array:
     """Standardised log-gamma variates, also where a gamma variate would underflow."""
-    size = np.maximum(np.abs(q), 1e-7)
+    size = np.maximum(np.abs(q), _LEAST_SHAPE)
     k = size**-2.0
+    # A gamma of shape k is one of shape k + 1, times a uniform to the power 1 / k.
     logs = (
         np.log(generator.standard_gamma(k + 1, shape) / k)
         - generator.standard_exponential(shape) / k
@@ -30,6 +33,7 @@ class LogF(Distribution):
         raise NotImplementedError
 
     def _standard(self, t: Array) -> tuple[Array, ...]:
+        """The W of a time, and the shapes."""
         location, scale, shapes = self._form()
         return (anp.log(t) - location) / scale, *shapes
 
@@ -50,6 +54,7 @@ class LogF(Distribution):
         return self._standard_survival(*self._standard(t))
 
     def log_cdf(self, t: Array) -> Array:
+        # Minus W has the same law with the opposite q.
         w, q, *p = self._standard(t)
         return self._standard_survival(-w, -q, *p)
 
@@ -64,12 +69,11 @@ class LogF(Distribution):
 
         def equation(x: Array, rows: Array) -> tuple[Array, Array]:
             target, *own = cases[:, rows]
-            log_survival = cls._standard_survival(np.sinh(x), *own)
-            y = np.log(0.0 - log_survival)
-            log_density = cls._standard_density(np.sinh(x), *own)
-            rate = np.where(log_survival > -1e8, log_density - log_survival, np.nan)
-            slope = np.exp(rate - y) * np.cosh(x) / np.hypot(1, y)
-            return np.arcsinh(y) - np.arcsinh(np.log(target)), slope
+            w = np.sinh(x)  # so that a few steps reach far into a long tail
+            level, slope = hazard_level(
+                cls._standard_survival(w, *own), cls._standard_density(w, *own)
+            )
+            return level - np.arcsinh(np.log(target)), slope * np.cosh(x)
 
         roots = solve_increasing(equation, np.arcsinh(-special.ndtri_exp(-cases[0])))
         w = np.full(full.size, np.nan)
@@ -94,7 +98,7 @@ class LogF(Distribution):
 
     def draw_lifetimes(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         location, scale, _ = self._form()
-        w = sum(a * draw_log_gamma(generator, q, shape) for a, q in self._parts())
+        w = sum(a * _draw_log_gamma(generator, q, shape) for a, q in self._parts())
         return np.exp(location + scale * w)
 
     def log_moment(self, k: float) -> Array:
@@ -111,5 +115,7 @@ class LogF(Distribution):
     @quiet
     def hazard_limit(self) -> Array:
         location, scale, (q, *p) = self._form()
-        power = np.where(p[0] > 0 if p else False, -1.0, q / scale - 1)
+        power = q / scale - 1
+        if p:  # a positive p gives a tail that is a power of time, whose hazard falls as 1 / t
+            power = np.where(p[0] > 0, -1.0, power)
         return limit_by_power(power, np.exp(-location) / q**2)

@@ -33,11 +33,10 @@ def _values(forecast: Forecast, draws: Draws, kind: str, at: Array) -> Array:
     """Draws by subjects by points."""
     predictors, shape = Predictors.of(forecast.designs), (len(draws.at_edge), len(forecast.age))
     # Each pair of a draw and a subject is a subject, whose predictors are all offset.
-    designs = {}
-    for name, place in predictors.slices.items():
-        linear = (draws.coefficients[:, place] @ predictors.matrices[name]).reshape(shape[0], -1)
-        linear = np.broadcast_to(linear + predictors.offsets[name], shape)
-        designs[name] = Columns({}, False, linear.ravel())
+    designs = {
+        name: Columns({}, False, np.broadcast_to(linear, shape).ravel())
+        for name, linear in predictors.at_each(draws.coefficients).items()
+    }
     fit = replace(forecast.fit, model=draws.model, coefficients=np.empty(0))
     pairs = Forecast(fit, designs, np.tile(forecast.age, shape[0]))
     values = pairs.values(kind, at).reshape(*shape, len(at))

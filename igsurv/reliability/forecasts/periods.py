@@ -45,13 +45,7 @@ class Plain:
 
 def lives(model: Model, coefficients: Array, designs: Designs) -> Distribution:
     """With parameters that have a row for each row of coefficients, and a column for each unit."""
-    predictors = Predictors.of(designs)
-    values = {
-        name: np.reshape(coefficients[:, at] @ predictors.matrices[name], (len(coefficients), -1))
-        + predictors.offsets[name]
-        for name, at in predictors.slices.items()
-    }
-    return model.distribution(values)
+    return model.distribution(Predictors.of(designs).at_each(coefficients))
 
 
 @dataclass
