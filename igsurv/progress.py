@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
 from typing import TypeVar
 
 from joblib import Parallel, delayed
@@ -100,24 +101,32 @@ def run_tasks(
     show: bool = True,
     sizes: Sequence[int] | None = None,
     threads: bool = False,
+    until: Callable[[list[T]], bool] | None = None,
 ) -> list[T]:
     """The tasks' results in order, with `progress` by their ``sizes``, on ``n_jobs`` of joblib's workers.
 
     Their warnings reach the caller at the end, once each. An error or Ctrl-C stops the workers.
     Those are processes, unless the tasks need ``threads``. Without ``n_jobs``, it is that of the
-    enclosing `workers`, if any.
+    enclosing `workers`, if any. The results end with the first that satisfies ``until``, which is
+    given all so far.
     """
     sizes = [1] * len(tasks) if sizes is None else sizes
-    results, warned = [], []
+    results, warned, enough = [], [], threading.Event()
+    # joblib warns if it is left early, so it is given no more tasks and finishes those that it has.
+    pending = takewhile(lambda _: not enough.is_set(), tasks)
     with (
         workers(n_jobs),
         progress(what, sum(sizes), show) as advance,
-        closing(_pool(len(tasks), threads)(map(delayed(_on_worker), tasks))) as finished,
+        closing(_pool(len(tasks), threads)(map(delayed(_on_worker), pending))) as finished,
     ):
-        for (result, held), size in zip(finished, sizes, strict=True):
+        for (result, held), size in zip(finished, sizes, strict=False):
+            if enough.is_set():
+                continue
             results.append(result)
             warned += held
             advance(size)
+            if until and until(results):
+                enough.set()
     for message, category in dict.fromkeys(warned):
         warn(message, category)
     return results

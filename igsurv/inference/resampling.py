@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
+from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
@@ -26,6 +27,7 @@ _MOST_UNITS = 5_000_000
 _BATCH_UNITS = 50_000
 _BATCH_SAMPLES = 250
 _MANY_FAILED = 0.1  # a share of the refits, beyond which the user is told
+_HOPELESS = 1e-5  # the chance of so many failed refits, if only half did in the long run
 _TIED = 1e-9  # statistics that differ by a smaller share are equal but for rounding
 
 # Computes some number of simulated statistics, NaN where one fails.
@@ -110,14 +112,25 @@ class Simulation:
                 f"The number of simulated samples must be a whole number, 0 or more; got {self.count!r}."
             )
 
-    def run(self, batch: Batch, size: int = 20) -> Array:
+    def run(
+        self, batch: Batch, size: int = 20, until: Callable[[list[Array]], bool] | None = None
+    ) -> Array:
+        """All the batches' values; or those of the first few, once they satisfy ``until``."""
         count = int(self.count or self.default or DEFAULT_SAMPLES)
         sizes = np.diff(np.r_[0:count:size, count])
         entropy = int(generator_of(self.random_state).integers(2**63))
         generators = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(len(sizes)))
         tasks = [partial(batch, *pair) for pair in zip(generators, sizes, strict=True)]
-        found = run_tasks("simulating", tasks, show=self.show_progress, sizes=sizes.tolist())
+        found = run_tasks(
+            "simulating", tasks, show=self.show_progress, sizes=sizes.tolist(), until=until
+        )
         return np.concatenate(found)
+
+
+def _is_hopeless(batches: list[Array]) -> bool:
+    """Whether it is already clear that most refits fail, which leaves no p-value."""
+    failed = np.isnan(np.concatenate(batches))
+    return bool(special.bdtr(np.sum(~failed), len(failed), 0.5) < _HOPELESS)
 
 
 def bootstrap(
@@ -129,7 +142,7 @@ def bootstrap(
 ) -> tuple[float, dict[str, Any]]:
     """The Monte Carlo p-value of a statistic, and what to report with it. ``most`` limits a batch."""
     size = int(np.clip(_BATCH_UNITS // len(resampler.data.outcomes), 1, most))
-    simulated = simulation.run(partial(resampler.batch, statistic), size)
+    simulated = simulation.run(partial(resampler.batch, statistic), size, _is_hopeless)
     valid = simulated[~np.isnan(simulated)]
     failed = len(simulated) - len(valid)
     if failed > _MANY_FAILED * len(simulated):

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.exceptions import StatisticalWarning
 from numpy.testing import assert_allclose
 
 import igsurv
@@ -16,7 +18,9 @@ from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.mixture import Comparison
 from igsurv.inference.estimators.mixtures import fit_alone, fit_mixture
 from igsurv.inference.refits import Refitter, some_of
+from igsurv.inference.resampling import Simulation, bootstrap
 from igsurv.optimize.objective import Settings
+from igsurv.threads import workers
 from tests.catalogue import lenient
 from tests.gof.schemes import IG, bounds, clinic_visits, inspected, stepped
 
@@ -148,3 +152,20 @@ def test_a_unit_that_failed_early_goes_on_to_the_later_steps():
     assert_allclose(
         [np.mean(samples.outcomes.lower > t) for t in (5, 15, 24)], survival, atol=0.015
     )
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(("failing", "drawn"), [(20, 75), (12, 1000)])
+def test_only_a_hopeless_bootstrap_stops_early(failing, drawn, n_jobs):
+    # Of 50 fair coins, 40 or more come up heads with chance 1.2e-5, and 60 of 75 with 8e-8.
+    batches = []
+
+    def statistic(_):
+        batches.append(np.where(np.arange(25) < failing, np.nan, 1.0))
+        return batches[-1]
+
+    resampler = hypothesis(IG, LIFE).resampler
+    with joblib.parallel_config("threading"), workers(n_jobs), pytest.warns(StatisticalWarning):
+        p, facts = bootstrap(0.0, resampler, statistic, Simulation(1000), 25)
+    assert facts["n_boot"] == drawn and np.isnan(p) == (drawn < 1000)
+    assert n_jobs > 1 or 25 * len(batches) == drawn
