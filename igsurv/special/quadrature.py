@@ -15,6 +15,9 @@ from igsurv.arrays import Array
 _X, _W = legendre.leggauss(16)
 # The last two Legendre coefficients of a piece; the rule's error is about their square.
 _ROUGHNESS = (legendre.legvander(_X, 15)[:, 14:] * _W[:, None]) * 15
+# Just inside a piece's ends, and what the polynomial through its nodes is there.
+_ENDS = np.array([-1, 1]) * (1 - 1e-9)
+_TO_ENDS = np.linalg.solve(legendre.legvander(_X, 15).T, legendre.legvander(_ENDS, 15).T)
 _LOG_TOLERANCE = np.log(1e-8)  # of that roughness, as a share of the integral
 _ROUNDING = 1e-13  # of a log integrand, as a share of it: noise that no refinement removes
 _MOST_HALVINGS = 30
@@ -68,24 +71,34 @@ def _log_sums(panels: Array, logs: Array, size: int) -> Array:
     return top + np.log(np.bincount(panels, np.exp(logs - top[panels]), size))
 
 
+def _log_unseen(expected: Array, at_ends: Array) -> Array:
+    """The most that a step beyond a piece's outer nodes can hide, from the log integrand at its ends."""
+    largest = np.maximum(at_ends, 0.0)
+    gaps = largest + np.log(np.abs(np.exp(at_ends - largest) - expected * np.exp(-largest)))
+    return gaps.max(axis=1) + np.log(1 - _X[-1])
+
+
 def integrate(
-    log_f: Callable[[Array, Array], Array], edges: Array, running: bool = False
+    log_f: Callable[[Array, Array], Array], edges: Array, running: bool = False, steep: bool = False
 ) -> Integral:
     """Integrate ``exp(log_f(x, rows))`` between consecutive ``edges``, one row per integral.
 
     ``log_f`` gets a 2-d ``x`` and a column of the rows that its lines belong to. Each row's total
     is accurate, or with ``running`` each of its cumulative sums. The rule is Gauss and Legendre's.
+    Its nodes stop short of a piece's ends, so those are checked too if ``log_f`` may be ``steep``
+    far from the edges.
     """
     shape = (edges.shape[0], edges.shape[1] - 1)
     size = shape[0] * shape[1]
     panel = np.flatnonzero(edges[:, 1:] > edges[:, :-1])
     low, high = edges[:, :-1].ravel()[panel], edges[:, 1:].ravel()[panel]
     done = np.full(size, -np.inf)
-    kept = []
+    kept, places = [], np.r_[_X, _ENDS] if steep else _X
     for halvings in range(_MOST_HALVINGS + 1):
         half = (high - low) / 2
-        x = (low + half)[:, None] + half[:, None] * _X
+        x = (low + half)[:, None] + half[:, None] * places
         logs = log_f(x, panel[:, None] // shape[1]) + np.log(half)[:, None]
+        x, logs, at_ends = x[:, : len(_X)], logs[:, : len(_X)], logs[:, len(_X) :]
         top = logs.max(axis=1)
         top = np.where(np.isfinite(top), top, 0.0)
         values = np.exp(logs - top[:, None])
@@ -96,6 +109,11 @@ def integrate(
         scale = totals.ravel()[panel] if running else totals[panel // shape[1], -1]
         rough = top + np.log(roughness) > scale + _LOG_TOLERANCE
         split = rough & (roughness > _ROUNDING * np.abs(top))
+        if steep:
+            unseen = _log_unseen(values @ _TO_ENDS, at_ends - top[:, None])
+            split |= (top + unseen > scale + _LOG_TOLERANCE) & (
+                np.exp(unseen) > _ROUNDING * np.abs(top)
+            )
         if halvings == _MOST_HALVINGS or split.sum() > _MOST_SPLITS * size:
             split[:] = False
         keep = ~split

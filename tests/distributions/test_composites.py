@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from igsurv import distributions as d
+from igsurv.distributions.machinery.residual_life import log_restricted_mean
 from tests.catalogue import THRESHOLDS
 
 T = np.array([1e-9, 0.02, 1.0, 7.0, 1e6])
@@ -214,3 +215,24 @@ def test_a_shifted_distribution_checks_its_part_and_reads_timedeltas():
 )
 def test_the_limit_of_a_gets_hazard(base, sigma, limit):
     assert d.GETS([[0], [1]], sigma, 4, base).hazard_limit().tolist() == [limit, limit]
+
+
+@pytest.mark.parametrize("wear", [d.NormalWear(3e5, 1e5, 1e5), d.UniformWear(2e5, 3e5, 1e5)])
+def test_wear_with_hardly_any_diffusion_has_the_survival_of_its_closed_form_density(wear):
+    t, (x, w) = np.linspace(2.1, 4.9, 200), np.polynomial.legendre.leggauss(10)
+    half = (t[1] - t[0]) / 2
+    between = wear.pdf((t[:-1] + half)[:, None] + half * x) @ w * half
+    assert_allclose(-np.diff(wear.sf(t)), between, atol=1e-8)
+
+
+def test_a_compound_of_nearly_fixed_lives_is_its_mixing_law():
+    t, law = np.geomspace(0.05, 20, 200), d.Compound(d.LogNormal(0, 1e-4), "mu", d.LogNormal(0, 1))
+    assert_allclose(law.sf(t), stats.lognorm(np.hypot(1, 1e-4)).sf(t), rtol=1e-7)
+
+
+def test_a_restricted_mean_sees_a_narrow_component_wherever_it_lies():
+    mu = np.linspace(-1, 1, 150)
+    law = d.Mixture([d.Exponential(1), d.LogNormal(mu, 1e-4)], [0.9, 0.1]).flattened(mu)[0]
+    with np.errstate(all="ignore"):
+        found = log_restricted_mean(law, np.full((150, 1), 4.0), np.zeros((150, 1)))[0]
+    assert_allclose(np.exp(found[:, 0]), 0.9 * -np.expm1(-4) + 0.1 * np.exp(mu + 5e-9), rtol=1e-7)

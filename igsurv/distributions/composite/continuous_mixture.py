@@ -62,7 +62,7 @@ def _integral(
         at_ends = log_f(edges[:, [0, -1]], np.arange(len(edges))[:, None]).T
         return (at_ends > -np.inf) & (at_ends >= integral.log_total + _NEGLIGIBLE)
 
-    integral = integrate(log_f, edges)
+    integral = integrate(log_f, edges, steep=True)
     total = integral.log_total
     extreme = wanted & (cut_off(edges, integral).any(axis=0) | (total < _HUGE))
     if not extreme.any():
@@ -70,7 +70,7 @@ def _integral(
     edges = _more_edges(edges, extreme, far_edges)
     around = np.clip(_peak(log_f, edges) + _AROUND_PEAK, edges[:, :1], edges[:, -1:])
     edges = _more_edges(edges, extreme, around)
-    integral = integrate(log_f, edges)
+    integral = integrate(log_f, edges, steep=True)
     # Beside a huge log, the fall of the mixing law is lost in rounding, and an end looks level.
     ends, rows = edges[:, [0, -1]], np.arange(len(edges))[:, None]
     level = (log_f(ends, rows) == log_f(ends + np.array([1, -1]), rows)).T

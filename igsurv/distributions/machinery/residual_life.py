@@ -70,7 +70,7 @@ def log_restricted_mean(
     ends, others, bulk = _edges(dist, horizons, age, passed)
     points = np.hstack([ends, others])
     order = np.argsort(points, axis=1)
-    integral = integrate(log_f, np.take_along_axis(points, order, axis=1), running=True)
+    integral = integrate(log_f, np.take_along_axis(points, order, axis=1), running=True, steep=True)
     # Each area is the running total up to the panel that its end closes.
     panel = np.maximum(np.argsort(order, axis=1)[:, : ends.shape[1]] - 1, 0)
     totals = np.take_along_axis(np.logaddexp.accumulate(integral.log_panels, axis=1), panel, axis=1)

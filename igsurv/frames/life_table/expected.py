@@ -27,6 +27,7 @@ def log_moment_by_survival(dist: Distribution, k: float) -> Array:
         integral = integrate(
             lambda x, rows: k * x + part.take_members(rows).logsf(np.exp(x)),
             np.c_[edges[:, 0] - _BEFORE / k, edges],
+            steep=True,
         )
         return np.log(k) + integral.log_total
 
