@@ -140,7 +140,7 @@ def test_limits_are_certain():
     assert result.iloc[:, 2:].to_numpy().tolist() == [[1, 0, 1, 1], [0, 0, 0, 0]]
 
 
-@pytest.mark.filterwarnings("ignore:Some bounds are NaN")
+@pytest.mark.filterwarnings("ignore:Some bounds are missing")
 def test_at_the_boundary_wald_intervals_are_those_of_the_limiting_law():
     fans = datasets.load_fans()
     with pytest.warns(igsurv.BoundaryWarning):

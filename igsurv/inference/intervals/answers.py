@@ -162,7 +162,7 @@ def _explain_infinite(answers: Answers) -> None:
     (estimate, _, lower, _), method = answers
     if method == "wald" and np.isnan(lower[estimate == np.inf]).any():
         warn(
-            "Some bounds are NaN, since Wald's method has none for an infinite estimate. "
+            "Some bounds are missing, since Wald's method has none for an infinite estimate. "
             "method='profile' gives a lower bound, if the fit allows it.",
             StatisticalWarning,
         )
