@@ -33,6 +33,10 @@ _PLATEAU_STEPS, _SADDLE_STEPS = 3, 10
 _RIDGE_STEPS, _RIDGE_GAIN, _RIDGE_DISTANCE = 25, 1e-5, 8
 _DIRECTION_STEPS = 12  # enough to average out the zigzag along a ridge
 _DEGENERATE_STEPS = 8  # a run that only passes through a degenerate region has left it by then
+_HIDDEN_GAIN = 1e-4  # the most that unforeseen rounding is allowed to hide
+_QUADRATIC = (
+    0.01  # a step leaves less than this share of the gain, whereas towards a plateau it leaves 1/e
+)
 _NEAR = 0.1  # in log-likelihood: within this of the top, the local model can be trusted
 
 
@@ -157,6 +161,20 @@ def _trust_region_step(
         radius = min(radius, length or radius) / 3
         if radius < _SMALLEST_RADIUS:
             return None, radius
+
+
+def _step_by_slope(objective: Function, point: Point, local: _Quadratic) -> Point | None:
+    """A full step near the top, judged by what it leaves to gain, for when the value is too noisy.
+
+    The probability of a narrow interval is a difference, with more rounding than its size shows.
+    """
+    if not (local.concave and local.gain < _HIDDEN_GAIN):
+        return None
+    trial = objective.at(objective.move(point, local.full_step))
+    if trial is None or trial.value < point.value - _HIDDEN_GAIN:
+        return None
+    after = _Quadratic(trial, np.eye(len(trial.u))[:, trial.free])
+    return trial if after.concave and after.gain < _QUADRATIC * local.gain else None
 
 
 def _extrapolate(objective: Function, path: list[Point], local: _Quadratic) -> Point | None:
@@ -302,6 +320,8 @@ def maximise(
         following = termination.escape or _extrapolate(objective, path, local)
         if following is None:
             following, radius = _trust_region_step(objective, point, local, radius, steps >= 2)
+        if following is None:
+            following, radius = _step_by_slope(objective, point, local), _FIRST_RADIUS
         if following is None:
             break
         path.append(following)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import igsurv
 from igsurv import GETSFitter, ThresholdFitter, gof
@@ -126,3 +126,18 @@ def test_a_large_fit_is_not_sure_that_nothing_fails_just_before_its_threshold():
     found = model.predict_with_ci("cdf", early)
     assert found["estimate"][0] == 0 < found["upper"][0]
     assert model.predict_with_ci("cdf", [0.0, 400.0]).attrs["method"] == "wald"
+
+
+def test_a_maximum_is_recognised_through_the_rounding_of_a_narrow_interval():
+    def loss(x):
+        law = stats.invgauss(x[0] / x[1], loc=x[2], scale=x[1])
+        return -law.logpdf(t[failed]).sum() - law.logsf(t[~failed]).sum()
+
+    rng, truth = np.random.default_rng(104), d.Shifted(d.InverseGaussian(2, 5), 5)
+    life, end = truth.rvs(300, rng), truth.ppf(rng.uniform(0.72, 0.88, 300))
+    t, failed = np.minimum(life, end), life <= end
+    model = ThresholdFitter(d.InverseGaussian).fit(t, failed)
+    assert model.status_ == "converged"
+    assert_allclose(
+        model.params_, optimize.minimize(loss, [2, 5, 5], method="Nelder-Mead").x, rtol=1e-3
+    )
