@@ -10,11 +10,10 @@ from lifelines.datasets import load_larynx
 from speed_data import frame
 
 import igsurv
-from igsurv.distributions import Weibull
 
 
 def wide_search(n_jobs):
-    model = igsurv.GPHFitter(Weibull)
+    model = igsurv.EGENGFitter()
     return model.fit(load_larynx(), "time", "death", ancillary=True, n_jobs=n_jobs).params_
 
 
