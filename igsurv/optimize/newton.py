@@ -34,9 +34,8 @@ _RIDGE_STEPS, _RIDGE_GAIN, _RIDGE_DISTANCE = 25, 1e-5, 8
 _DIRECTION_STEPS = 12  # enough to average out the zigzag along a ridge
 _DEGENERATE_STEPS = 8  # a run that only passes through a degenerate region has left it by then
 _HIDDEN_GAIN = 1e-4  # the most that unforeseen rounding is allowed to hide
-_QUADRATIC = (
-    0.01  # a step leaves less than this share of the gain, whereas towards a plateau it leaves 1/e
-)
+# A step near a maximum leaves less than this share of the gain; towards a plateau it leaves 1/e.
+_QUADRATIC = 0.01
 _NEAR = 0.1  # in log-likelihood: within this of the top, the local model can be trusted
 
 
@@ -89,9 +88,11 @@ class Result:
 
 
 class _Quadratic:
-    """The local model, in the eigenvectors of its curvature."""
+    """The local model in a ``space``, by default the free coordinates, by its curvature's eigenvectors."""
 
-    def __init__(self, point: Point, space: Array) -> None:
+    def __init__(self, point: Point, space: Array = None) -> None:
+        if space is None:
+            space = np.eye(len(point.u))[:, point.free]
         self.curvature, vectors = np.linalg.eigh(space.T @ -point.hessian @ space)
         self.vectors = space @ vectors
         self.slope = point.gradient @ self.vectors
@@ -173,7 +174,7 @@ def _step_by_slope(objective: Function, point: Point, local: _Quadratic) -> Poin
     trial = objective.at(objective.move(point, local.full_step))
     if trial is None or trial.value < point.value - _HIDDEN_GAIN:
         return None
-    after = _Quadratic(trial, np.eye(len(trial.u))[:, trial.free])
+    after = _Quadratic(trial)
     return trial if after.concave and after.gain < _QUADRATIC * local.gain else None
 
 
@@ -290,7 +291,7 @@ def one_step(objective: Function, u: Array) -> Array:
     """Where a full Newton step from ``u`` ends, unchecked; or ``u``, unless a maximum seems near."""
     if (point := objective.at(u)) is None:
         return u
-    local = _Quadratic(point, np.eye(len(u))[:, point.free])
+    local = _Quadratic(point)
     near = local.concave and objective.reach @ np.abs(local.full_step) < _FIRST_RADIUS
     return objective.move(point, local.full_step) if near else u
 
@@ -312,7 +313,7 @@ def maximise(
     for steps in range(most_steps + 1):
         point = path[-1]
         report(steps, point)
-        local = _Quadratic(point, np.eye(len(point.u))[:, point.free])
+        local = _Quadratic(point)
         if result := termination.check(path, local):
             return result
         if steps == most_steps:
