@@ -20,8 +20,8 @@ from igsurv.fitters.on_frames import (
     fit_to_frame,
     for_rival,
 )
+from igsurv.fitters.options import check_names, is_robust
 from igsurv.fitters.tables import ranking
-from igsurv.fitters.training import check_names, is_robust
 from igsurv.fitters.wrappers.base import follow_up_note
 from igsurv.frames.columns import is_dask
 from igsurv.gof import rounding as rounded_times

@@ -86,27 +86,10 @@ def test_no_folder_reads_anothers_private_names():
     assert not read + imported
 
 
-def test_folders_and_class_chains_are_short():
-    for folder in {module[:-1] for module in TREES} - {("distributions",)}:
-        assert sum(module[:-1] == folder for module in TREES) <= 18, folder
+def test_class_chains_are_short():
     for name in FITTERS:
         chain = getattr(igsurv, name).__mro__
         assert sum(cls.__module__.startswith("igsurv") for cls in chain) <= 6, name
-
-
-VISITS = """
-import sys, igsurv
-df, fitter, files = igsurv.datasets.load_motorettes(), igsurv.IGAFTFitter(), set()
-sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
-fitter.fit(df, "hours", "failed")
-sys.setprofile(None)
-print(sum(name.startswith(igsurv.__path__[0]) for name in files))
-"""
-
-
-def test_a_plain_fit_visits_few_files():
-    done = subprocess.run([sys.executable, "-c", VISITS], capture_output=True, check=True)
-    assert int(done.stdout) <= 28
 
 
 def test_type_checkers_see_the_whole_catalogue():

@@ -16,7 +16,8 @@ from igsurv.errors import DataError, require_choice
 from igsurv.fitters.base import Fitter, takes_n_jobs
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.natural import NaturalFitter
-from igsurv.fitters.training import FitOptions, fit_source
+from igsurv.fitters.options import FitOptions
+from igsurv.fitters.training import fit_source
 from igsurv.frames.data import INTERCEPT, Data
 from igsurv.frames.design import Design
 from igsurv.frames.schema import Schema

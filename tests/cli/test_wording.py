@@ -9,7 +9,7 @@ import pytest
 import igsurv
 from igsurv.cli.parser import build_parser
 from igsurv.cli.wording import FLAGS, PATTERNS, PHRASES, with_flags
-from igsurv.fitters.training import FitOptions
+from igsurv.fitters.options import FitOptions
 
 PACKAGE = Path(igsurv.__file__).parent
 

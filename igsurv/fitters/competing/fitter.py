@@ -14,8 +14,8 @@ from igsurv.errors import DataError, listing, require_choice
 from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.competing.training import Fitters, fit_causes, sparse_notes, stand_in
+from igsurv.fitters.options import FitOptions
 from igsurv.fitters.regression.fitter import RegressionFitter, inner_fitter
-from igsurv.fitters.training import FitOptions
 from igsurv.frames.schema import Schema
 from igsurv.inference.competing import predictions
 from igsurv.inference.competing.joint import marginal, model_of, unknown_failures

@@ -13,8 +13,9 @@ from igsurv.distributions import Weibull
 from igsurv.errors import DataError, DataWarning, Held, held_warnings, listing, require_choice, warn
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.named import AFTFitter
+from igsurv.fitters.options import FitOptions, check_names, is_robust
 from igsurv.fitters.regression import RegressionFitter
-from igsurv.fitters.training import FitOptions, check_names, is_robust, plan
+from igsurv.fitters.training import plan
 from igsurv.frames.causes import has_label, names_of, read_causes
 from igsurv.frames.columns import as_frame, column
 from igsurv.frames.data import INTERCEPT

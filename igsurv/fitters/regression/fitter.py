@@ -19,8 +19,9 @@ from igsurv.fitters import plots, tables
 from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.lifetime import CHECK_INSTEAD
+from igsurv.fitters.options import FitOptions, check_names, with_positional
 from igsurv.fitters.regression.predictions import CovariatePredictions
-from igsurv.fitters.training import FitOptions, check_names, fit_frame, with_positional
+from igsurv.fitters.training import fit_frame
 from igsurv.frames.columns import as_frame
 from igsurv.frames.life_table import LifeTable
 from igsurv.frames.schema import Schema

@@ -10,8 +10,8 @@ from igsurv import features
 from igsurv.errors import warn
 from igsurv.fitters.base import Facts, Fitter
 from igsurv.fitters.catalogue import name_of
+from igsurv.fitters.options import FitOptions
 from igsurv.fitters.regression.fitter import RegressionFitter, inner_fitter
-from igsurv.fitters.training import FitOptions
 from igsurv.frames.schema import Schema
 from igsurv.inference.review.follow_up import shortfall
 from igsurv.inference.review.verdict import FollowUpWarning

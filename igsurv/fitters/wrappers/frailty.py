@@ -12,7 +12,7 @@ from lifelines.statistics import StatisticalResult
 
 from igsurv.errors import DataError, require_choice
 from igsurv.fitters.base import Facts, takes_n_jobs
-from igsurv.fitters.training import FitOptions, check_names, is_robust, with_positional
+from igsurv.fitters.options import FitOptions, check_names, is_robust, with_positional
 from igsurv.fitters.wrappers.base import Wrapper
 from igsurv.frames.schema import Schema
 from igsurv.inference.frailties import frailties
