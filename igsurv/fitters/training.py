@@ -14,7 +14,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.fitters import by_coefficient, cautions
 from igsurv.fitters.options import FitOptions, block_terms, settings_of
-from igsurv.frames import background
+from igsurv.frames import background, events
 from igsurv.frames.columns import as_frame, column, is_dask, join
 from igsurv.frames.data import Data, Source
 from igsurv.frames.design import Design, Terms, columns_read
@@ -155,6 +155,8 @@ def fit_frame(
             )
     frame = pd.DataFrame(columns=df.columns).astype(df.dtypes) if on_dask else as_frame(df)
     frame, terms, used = plan(model, frame, schema, options)
+    if schema.event is not None:
+        events.check_name(frame[schema.event])
     schema = schema.with_unit(frame)
     learn = partial(_learn, model, schema, terms, options)
     rule, dropped = options.get("missing", "raise"), 0
@@ -170,6 +172,7 @@ def fit_frame(
         frame = pd.DataFrame(
             {name: frame[name].array.copy() for name in used}, frame.index, copy=False
         )
+        frame.attrs[events.CODED] = schema.event  # refits of these rows need no second warning
         schema = learn(frame)
     for message in dict.fromkeys(slip for d in schema.designs.values() for slip in d.slips()):
         warn(message, DataWarning)

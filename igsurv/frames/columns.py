@@ -152,22 +152,6 @@ def numbers(series: pd.Series, infinite: bool = False) -> Array:
     return values
 
 
-def indicator(series: pd.Series) -> Array:
-    """An event column as booleans."""
-    remedy = "Code an event as 1 or True, and a censored row as 0 or False."
-    refuse_missing(series)
-    if is_categorical(series):
-        series = series.astype(object)
-    bad = ~((series == 0) | (series == 1)).to_numpy(dtype=bool)
-    if bad.any():
-        if set(series.unique()) == {1, 2}:
-            remedy += " If 2 is the event, as in R, subtract 1."
-        refuse(
-            series, bad, f"codes other than 0 and 1 ({listing(series[bad].unique(), 3)})", remedy
-        )
-    return (series == 1).to_numpy(dtype=bool)
-
-
 def levels_of(series: pd.Series) -> list[Hashable]:
     """The levels in use, in the categorical's own order or else sorted. The first is the reference."""
     refuse_missing(series)

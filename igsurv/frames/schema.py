@@ -17,14 +17,13 @@ from igsurv.frames.causes import CAUSES
 from igsurv.frames.columns import (
     column,
     holds_timedeltas,
-    indicator,
-    is_categorical,
     numbers,
     refuse,
     refuse_missing,
 )
 from igsurv.frames.data import Data, Designs, RowInput
 from igsurv.frames.design import Design
+from igsurv.frames.events import indicator
 from igsurv.frames.formulas import syntax
 from igsurv.frames.groups import GROUPS
 from igsurv.frames.labels import LABELS
@@ -203,9 +202,12 @@ class Schema:
         times = _times(series, "Give each unit's time of failure or of censoring.")
         if codes is None:
             return times, times
-        if is_categorical(codes) and inspections.kinds_in(codes) & {"left", "interval"}:
+        # Under left censoring, a survivor would be read as a failure before its time.
+        inexact = {"left", "interval"} | ({"right"} if self.censoring == "left" else set())
+        if kinds := inspections.kinds_in(codes) & inexact:
+            marked = "survivors" if kinds == {"right"} else "failures whose times are not exact"
             raise DataError(
-                f"Column {self.event!r} marks failures whose times are not exact. Use "
+                f"Column {self.event!r} marks {marked}. Use "
                 "fit_interval_censoring, with this column as the event; if there is one column of "
                 "times, a copy of it serves as the upper bound."
             )

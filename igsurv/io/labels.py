@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from igsurv.errors import DataError, listing
+from igsurv.frames.events import is_known_coding, word
 from igsurv.io import outcomes
 from igsurv.io.cells import folded
 from igsurv.io.values import whole_if_possible
@@ -24,7 +25,7 @@ _EVENT = re.compile(r"died|dead|death|deceased|fail|event|relapse|recur|progress
 
 
 def _shown(code: object) -> str:
-    return code if isinstance(code, str) else outcomes.word(code)
+    return code if isinstance(code, str) else word(code)
 
 
 @dataclass
@@ -49,7 +50,7 @@ class Labelled:
     @property
     def idle(self) -> bool:
         """Whether the labels add nothing to the codes."""
-        return all(outcomes.word(code) == outcomes.word(x) for code, x in self.labels.items())
+        return all(word(code) == word(x) for code, x in self.labels.items())
 
     def legend(self, codes: Any = None) -> str:
         """The first few codes with their labels."""
@@ -108,9 +109,9 @@ class Labelled:
         )
 
     def _code_of(self, value: object) -> list[Any]:
-        word = outcomes.word(value)
-        by_label = [code for code, text in self.labels.items() if outcomes.word(text) == word]
-        by_code = [code for code in self.codes.dropna().unique() if outcomes.word(code) == word]
+        wanted = word(value)
+        by_label = [code for code, text in self.labels.items() if word(text) == wanted]
+        by_code = [code for code in self.codes.dropna().unique() if word(code) == wanted]
         if by_label and by_code and by_label != by_code:
             raise DataError(
                 f"In column {self.codes.name!r}, {value!r} is both a code and the label of another "
@@ -130,13 +131,12 @@ class Labelled:
 
     def events(self, event_value: object, notes: list[str], bounded: bool) -> pd.Series:
         """As ``outcomes.events``. An event is named by its code or by its label."""
-        named = {outcomes.word(value) for value in outcomes.listed(event_value)}
+        named = {word(value) for value in outcomes.listed(event_value)}
         # An unknown outcome is not a censored one; but "Died, cause unknown" is not unknown.
         unknown = {
             folded(label)
             for code, label in self.labels.items()
-            if _UNKNOWN.fullmatch(folded(label))
-            and not named & {folded(label), outcomes.word(code)}
+            if _UNKNOWN.fullmatch(folded(label)) and not named & {folded(label), word(code)}
         }
         return self.without(unknown, False, notes)._events(event_value, notes, bounded)
 
@@ -146,7 +146,7 @@ class Labelled:
             codes = [code for x in outcomes.listed(event_value) for code in self._code_of(x)]
             chosen = list(text[self.codes.isin(codes)].unique())
             events = outcomes.events(text, chosen, notes, bounded)
-        elif outcomes.is_known_coding(text):
+        elif is_known_coding(text):
             events = outcomes.events(text, None, notes, bounded)
         elif self._zero_one():
             events = outcomes.events(self.codes, None, notes, bounded)

@@ -1,41 +1,17 @@
-"""Events as people code them."""
-
-import re
+"""Turn a file's column of events into 1 and 0."""
 
 import pandas as pd
 
 from igsurv.errors import DataError, listing
 from igsurv.frames import inspections
+from igsurv.frames.events import event_words, word
 
-# The words for an event, and those for a censored row.
-_YES_OR_NO = [({"1"}, {"0"}), ({"true", "t"}, {"false", "f"}), ({"yes", "y"}, {"no", "n"})]
-_CODINGS = [
-    *_YES_OR_NO,
-    (
-        {"f", "fail", "failed", "failure", "event"},
-        {"s", "c", "censored", "suspended", "suspension", "survived", "running"},
-    ),
-    ({"dead", "died", "death", "deceased"}, {"alive", "living", "censored"}),
-]
-_NAMES_SURVIVORS = re.compile(r"(?<!li)cens|cnsr|suspen|alive|survived|running")
 NAME_EVENTS = "Name every value that means an event (event_value, or --event-value)."
-
-
-def word(value: object) -> str:
-    """A code as text, so that 2, 2.0 and "2" are the same."""
-    text = str(value).strip().casefold()
-    return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text)
 
 
 def listed(value: object) -> list[object]:
     """One value, or several, as a list."""
     return list(value) if isinstance(value, list | tuple | set) else [value]
-
-
-def is_known_coding(series: pd.Series) -> bool:
-    """Whether all of a column's codes belong to one way of writing events."""
-    seen = set(map(word, series.dropna().unique()))
-    return any(seen <= yes | no for yes, no in _CODINGS) or bool(inspections.kinds_in(series))
 
 
 def _named_events(
@@ -54,21 +30,13 @@ def _named_events(
 
 
 def _usual_events(series: pd.Series, seen: set[str], bounded: bool) -> set[str]:
-    """The words that mean an event, if every coding that has all those ``seen`` agrees on them."""
-    codings = [(yes, no) for yes, no in _CODINGS if seen <= yes | no]
-    if not codings and inspections.kinds_in(series) & {"exact", "right"}:
-        return {code for code in seen if inspections.kind_of(code) in ("exact", "failed")}
-    if len({frozenset(seen & yes) for yes, _ in codings}) != 1:
+    if (chosen := event_words(series, NAME_EVENTS)) is None:
         advice = inspections.WRITE_KINDS if bounded and len(seen) > 2 else NAME_EVENTS
         raise DataError(
             f"Column {series.name!r} has the codes {listing(sorted(seen))}, "
             f"and it is not clear which is an event. {advice}"
         )
-    if codings[0] in _YES_OR_NO and _NAMES_SURVIVORS.search(str(series.name).casefold()):
-        raise DataError(
-            f"The name of column {series.name!r} suggests that a yes in it means no event. {NAME_EVENTS}"
-        )
-    return codings[0][0]
+    return chosen
 
 
 def events(

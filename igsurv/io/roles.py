@@ -9,6 +9,7 @@ import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import column
+from igsurv.frames.events import CODED
 from igsurv.io import cells, dates, outcomes, sources, units
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
@@ -113,6 +114,7 @@ class Table:
         else:
             self.frame[name] = origin.labelled.events(event_value, self.notes, bounded)
             origin.labelled = None
+        self.frame.attrs[CODED] = name
 
     def time_unit(self, name: Hashable) -> str | None:
         """The one that the row of units states, or else the column's name."""

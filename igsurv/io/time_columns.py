@@ -8,6 +8,7 @@ from pandas.api.types import infer_dtype
 
 from igsurv.errors import DataError, require_choice
 from igsurv.frames.columns import refuse
+from igsurv.frames.events import is_known_coding
 from igsurv.frames.inspections import SURVIVOR
 from igsurv.io import outcomes, times, units
 from igsurv.io.cells import folded
@@ -98,7 +99,7 @@ def _restates(table: Table, name: Hashable, marked: pd.Series) -> bool:
     """Whether a column is the events: by its name, or since it agrees with the marks."""
     if folded(name) == "event":
         return True
-    if not outcomes.is_known_coding(table.frame[name]):
+    if not is_known_coding(table.frame[name]):
         return False
     if folded(name) in _OUTCOMES:
         return True

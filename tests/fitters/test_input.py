@@ -32,7 +32,7 @@ def spoilt(name, value):
         (spoilt("x", "n/a"), {}, "'x' has text among numbers .*'n/a'.* row 107"),
         (spoilt("T", 0).assign(E=1), {}, "'T' has an event at time 0 in row 107"),
         (DF.assign(E=DF.E + 1), {}, "'E' has codes other than 0 and 1.*subtract 1"),
-        (DF.assign(E="yes"), {}, "'E' has codes other than 0 and 1"),
+        (DF.assign(E="maybe"), {}, "'E' has codes other than 0 and 1"),
         (DF.assign(E=0), {}, "'E' shows no events"),
         (
             DF.assign(s=DF["T"] * (1 + (DF.index == 107))),

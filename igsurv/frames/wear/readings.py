@@ -9,8 +9,9 @@ import pandas as pd
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
-from igsurv.frames.columns import column, indicator, numbers, refuse, refuse_missing
+from igsurv.frames.columns import column, numbers, refuse, refuse_missing
 from igsurv.frames.data import Designs
+from igsurv.frames.events import indicator
 from igsurv.frames.screening.missing import CHOICES
 from igsurv.frames.wear.paths import Paths
 
