@@ -82,12 +82,6 @@ class Chunk:
         term = kernel(model, self.kind, order, self.predictors.active, self.part)
         return list(map(self._weighted, term(self.times, self.predictors.at(u))))
 
-    def thinned(self, step: int) -> "Chunk":
-        """Every ``step``-th row of the data, standing for the rows between."""
-        at = np.flatnonzero(self.rows % step == 0)
-        times, weight = [t[at] for t in self.times], step * self.weight[at]
-        return Chunk(self.kind, self.part, self.rows[at], times, weight, self.predictors.take(at))
-
     def summed(self, table: Sequence[Array]) -> Sums:
         return Sums(table[0].sum(), np.abs(table[0]).sum(), *self.predictors.summed(table[1:]))
 
@@ -132,13 +126,6 @@ class UnitLikelihood:
         with np.errstate(all="ignore"):
             parts = _each(lambda piece: piece.sums(model, u, order), self._pieces, shared)
             return Sums.total([nothing, *parts])
-
-    def thinned(self, step: int) -> "UnitLikelihood | None":
-        """An estimate of it from every ``step``-th row. None unless it is made of plain rows."""
-        pieces = [x.thinned(step) for x in self._pieces if isinstance(x, Chunk)]
-        if len(pieces) < len(self._pieces):
-            return None
-        return UnitLikelihood(self._data, [x for x in pieces if x.rows.size], self._constant)
 
     def by_row(self, model: Model, u: Array) -> tuple[Array, Array]:
         """Each unit's weighted log-likelihood and score."""

@@ -16,7 +16,8 @@ from igsurv.arrays import Array
 from igsurv.frames.data import Data, Source
 from igsurv.optimize.objective import Objective
 from igsurv.optimize.proximal import approach
-from igsurv.optimize.search import Candidate, Search, search
+from igsurv.optimize.runs import Candidate, Runs
+from igsurv.optimize.search import search
 
 # A round adds so many slopes, or this share of those in use. More would often leave again.
 _FEWEST_ADDED, _GROWTH = 10, 0.5
@@ -90,9 +91,9 @@ class WorkingSet:
                 return None
 
 
-def search_wide(objective: Objective, starts: Sequence[Array] = ()) -> Search:
+def search_wide(objective: Objective, starts: Sequence[Array] = ()) -> Runs:
     """As `search`, but only from the first start, or else from the model without slopes."""
-    found = Search(objective)
+    found = Runs(objective)
     with np.errstate(all="ignore"):
         path = WorkingSet(objective, next(iter(starts), None))
         best = path.solve()

@@ -287,15 +287,6 @@ def _direction(path: list[Point]) -> Array:
     return (path[-1].u - path[-_DIRECTION_STEPS:][0].u)[:, None]
 
 
-def one_step(objective: Function, u: Array) -> Array:
-    """Where a full Newton step from ``u`` ends, unchecked; or ``u``, unless a maximum seems near."""
-    if (point := objective.at(u)) is None:
-        return u
-    local = _Quadratic(point)
-    near = local.concave and objective.reach @ np.abs(local.full_step) < _FIRST_RADIUS
-    return objective.move(point, local.full_step) if near else u
-
-
 def maximise(
     objective: Function,
     start: Point,
