@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,22 +124,47 @@ class Labelled:
             )
         return by_label or by_code
 
-    def _zero_one(self) -> bool:
-        """Whether the codes are 0 and 1, and no label hints that 0 is the event."""
+    def _zero_one(self, beside: Iterable[object] = ()) -> bool:
+        """Whether the other codes are 0 and 1, and no label hints that 0 is the event."""
         zero, one = (folded(self.labels.get(code, "")) for code in (0, 1))
         backwards = _NO_EVENT.search(one) or (_EVENT.search(zero) and not _NO_EVENT.search(zero))
-        return set(self.codes.dropna()) <= {0, 1} and not backwards
+        others = set(map(word, self.codes.dropna().unique())) - set(map(word, beside))
+        return others <= {"0", "1"} and not backwards
 
     def events(self, event_value: object, notes: list[str], bounded: bool) -> pd.Series:
         """As ``outcomes.events``. An event is named by its code or by its label."""
-        named = {word(value) for value in outcomes.listed(event_value)}
+        known = self._known_outcomes(outcomes.listed(event_value), notes)
+        return known._events(event_value, notes, bounded)
+
+    def kinds(self, named: dict[str, list[object]], notes: list[str]) -> pd.Series:
+        """As ``outcomes.kinds``. A kind is named by its code or by its label."""
+        known = self._known_outcomes([x for values in named.values() for x in values], notes)
+        labels = set(map(word, known.labels.values()))
+        codes = {
+            kind: [
+                code for x in values for code in (known._code_of(x) if word(x) in labels else [x])
+            ]
+            for kind, values in named.items()
+        }
+        if not (named["Exact"] or known._zero_one(beside=[*codes["Left"], *codes["Interval"]])):
+            raise known._unclear()
+        return outcomes.kinds(known.codes, codes, notes)
+
+    def _unclear(self) -> DataError:
+        return DataError(
+            f"Column {self.codes.name!r} has the labels {self.legend()}, "
+            f"and it is not clear which is an event. {outcomes.NAME_EVENTS}"
+        )
+
+    def _known_outcomes(self, values: list[object], notes: list[str]) -> "Labelled":
+        named = set(map(word, values))
         # An unknown outcome is not a censored one; but "Died, cause unknown" is not unknown.
         unknown = {
             folded(label)
             for code, label in self.labels.items()
             if _UNKNOWN.fullmatch(folded(label)) and not named & {folded(label), word(code)}
         }
-        return self.without(unknown, False, notes)._events(event_value, notes, bounded)
+        return self.without(unknown, False, notes)
 
     def _events(self, event_value: object, notes: list[str], bounded: bool) -> pd.Series:
         text = self.as_text().astype(object)
@@ -151,10 +177,7 @@ class Labelled:
         elif self._zero_one():
             events = outcomes.events(self.codes, None, notes, bounded)
         else:
-            raise DataError(
-                f"Column {self.codes.name!r} has the labels {self.legend()}, "
-                f"and it is not clear which is an event. {outcomes.NAME_EVENTS}"
-            )
+            raise self._unclear()
         if events.dtype.kind in "fiu" and (events == 1).any():
             meant = listing(text[events == 1].unique())
             notes.append(f"In column {self.codes.name!r}, an event is {meant}.")

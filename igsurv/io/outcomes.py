@@ -1,4 +1,4 @@
-"""Turn a file's column of events into 1 and 0."""
+"""Turn a file's column of events into 1 and 0, or into words for the kinds of censoring."""
 
 import pandas as pd
 
@@ -10,8 +10,16 @@ NAME_EVENTS = "Name every value that means an event (event_value, or --event-val
 
 
 def listed(value: object) -> list[object]:
-    """One value, or several, as a list."""
+    """No value, one or several, as a list."""
+    if value is None:
+        return []
     return list(value) if isinstance(value, list | tuple | set) else [value]
+
+
+def _never_holds(series: pd.Series, absent: set[str], seen: set[str]) -> DataError:
+    return DataError(
+        f"Column {series.name!r} never holds {listing(sorted(absent))}; it has {listing(sorted(seen))}."
+    )
 
 
 def _named_events(
@@ -19,9 +27,7 @@ def _named_events(
 ) -> set[str]:
     chosen = set(map(word, listed(event_value)))
     if chosen - seen:
-        raise DataError(
-            f"Column {series.name!r} never holds {listing(sorted(chosen - seen))}; it has {listing(sorted(seen))}."
-        )
+        raise _never_holds(series, chosen - seen, seen)
     if len(seen - chosen) > 1:
         notes.append(
             f"In column {series.name!r}, {listing(sorted(seen - chosen), 12)} all count as censored."
@@ -64,3 +70,29 @@ def events(
             )
     coded = words.isin(chosen).astype(int)
     return coded if words.notna().all() else coded.where(words.notna())
+
+
+def kinds(series: pd.Series, named: dict[str, list[object]], notes: list[str]) -> pd.Series:
+    """Exact, Left or Interval for the codes ``named`` so, and Right for the rest."""
+    words = series.astype(object).map(word, na_action="ignore")
+    meanings: dict[str, str] = {}
+    for kind, codes in named.items():
+        for code in map(word, codes):
+            if meanings.setdefault(code, kind) != kind:
+                raise DataError(
+                    f"The code {code!r} is named as both {meanings[code]} and {kind}. "
+                    "Give each code one meaning."
+                )
+    seen = set(words.dropna())
+    rest = seen - set(meanings)
+    # A convention may have codes that this file lacks, but then the others must be accounted for.
+    if (absent := set(meanings) - seen) and len(rest) > (1 if named["Exact"] else 2):
+        raise _never_holds(series, absent, seen)
+    if rest and not named["Exact"]:
+        meanings |= dict.fromkeys(
+            _usual_events(series[words.isin(rest)], rest, False) & rest, "Exact"
+        )
+    meanings = {code: meanings.get(code, "Right") for code in sorted(seen)}
+    legend = ", ".join(f"{code} as {kind}" for code, kind in meanings.items())
+    notes.append(f"In column {series.name!r}, the codes were read as kinds of row: {legend}.")
+    return words.map(meanings)

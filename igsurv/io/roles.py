@@ -10,7 +10,7 @@ import pandas as pd
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import column
 from igsurv.frames.events import CODED
-from igsurv.io import cells, dates, outcomes, sources, units
+from igsurv.io import dates, layout, outcomes, sources, units
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
 from igsurv.io.labels import Labelled
@@ -41,7 +41,7 @@ class Table:
         self.origins: dict[Hashable, Origin] = defaultdict(Origin)
         found = sources.load(source, reading)
         if isinstance(found, sources.Written):
-            columns = cells.arrange(found.rows, self.notes)
+            columns = layout.arrange(found.rows, self.notes, reading.names)
             self.notation = Notation(found.delimiter, decimal)
             as_text = {str(name).casefold() for name in keep_text}
             typed = self.notation.typed(columns.cells, as_text, self.notes)
@@ -55,6 +55,8 @@ class Table:
                         f"Column {name!r} is in {unit}, and was not converted. arrhenius() and "
                         "eyring() take degrees Celsius."
                     )
+        elif reading.names:
+            raise DataError("This file names its own columns, so leave out names (or --names).")
         else:
             self.frame, self.notation = found.frame, Notation(decimal=decimal)
             for name, labels in found.labels.items():
@@ -106,10 +108,25 @@ class Table:
                     + labelled.advice()
                 )
 
-    def code_events(self, name: Hashable, event_value: object, bounded: bool = False) -> None:
+    def code_events(
+        self,
+        name: Hashable,
+        event_value: object,
+        bounded: bool = False,
+        left_labels: object = (),
+        interval_labels: object = (),
+    ) -> None:
+        """Make 1 and 0 of the events, or words where codes mean left or interval censoring."""
         self.find([name])
         origin = self.origins[name]
-        if origin.labelled is None:
+        given = {"Exact": event_value, "Left": left_labels, "Interval": interval_labels}
+        named = {kind: outcomes.listed(codes) for kind, codes in given.items()}
+        if named["Left"] or named["Interval"]:
+            if origin.labelled is None:
+                self.frame[name] = outcomes.kinds(self.frame[name], named, self.notes)
+            else:
+                self.frame[name], origin.labelled = origin.labelled.kinds(named, self.notes), None
+        elif origin.labelled is None:
             self.frame[name] = outcomes.events(self.frame[name], event_value, self.notes, bounded)
         else:
             self.frame[name] = origin.labelled.events(event_value, self.notes, bounded)

@@ -9,7 +9,16 @@ from typing import IO, NamedTuple
 from igsurv.errors import DataError, listing
 from igsurv.fitters.saving import FilePath, read_file
 from igsurv.io.cells import HEAD, Rows, names_of_table
-from igsurv.io.formats import archives, arrow, excel, opendocument, signatures, statistical, text
+from igsurv.io.formats import (
+    archives,
+    arrow,
+    delimited,
+    excel,
+    opendocument,
+    signatures,
+    statistical,
+    text,
+)
 from igsurv.io.formats.reading import Reading
 from igsurv.io.formats.statistical import Stored
 
@@ -50,7 +59,7 @@ def _columns(data: bytes, reading: Reading) -> set[str] | None:
         return reading.wanted
     try:
         decoded = text.decode(data, reading.encoding, [])[:_GLANCE]
-        rows, _ = text.split(decoded, reading.delimiter, HEAD)
+        rows, _ = delimited.split(decoded, reading.delimiter, HEAD)
     except DataError:
         # A table with a fault must not give way to another.
         return None if b"\0" in data else reading.wanted
@@ -86,7 +95,8 @@ def _read(kind: str, data: bytes, reading: Reading) -> Written | Stored:
         return Stored(arrow.read(data, reading.notes), {}, {})
     if kind == "text":
         decoded = text.decode(data, reading.encoding, reading.notes)
-        return Written(*text.split(decoded, reading.delimiter))
+        width = len(reading.names) if reading.names else None
+        return Written(*delimited.split(decoded, reading.delimiter, width=width))
     readers = {"xlsx": excel.read_xlsx, "xls": excel.read_xls, "fods": opendocument.read}
     return Written(readers[kind](data, reading))
 

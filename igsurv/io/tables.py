@@ -9,6 +9,7 @@ from igsurv.fitters.saving import FilePath
 from igsurv.io import time_columns
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import MAX_UNPACKED_MB, Reading
+from igsurv.io.outcomes import listed
 from igsurv.io.roles import Table
 
 
@@ -21,6 +22,8 @@ def read_table(
     *,
     event: str | None = None,
     event_value: object = None,
+    left_labels: object = (),
+    interval_labels: object = (),
     start: str | None = None,
     end: str | None = None,
     duration: str | None = None,
@@ -30,6 +33,7 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    names: Sequence[str] | None = None,
     other_times: str | Sequence[str] = (),
     clock_unit: str | None = None,
     as_codes: str | Sequence[str] = (),
@@ -51,6 +55,9 @@ def read_table(
         One with the codes Left or Interval is kept as it is, for ``fit_interval_censoring``.
     event_value : optional
         The value, or values, that mean an event under any other coding: codes or their labels.
+    left_labels, interval_labels : optional
+        The code, or codes, of ``event`` that mean left censored and interval censored. The column
+        becomes the words Left, Interval, Exact (for ``event_value``) and Right (for the rest).
     start, end : str, optional
         Date columns, which are replaced by the days between them.
     duration : str, optional
@@ -66,6 +73,8 @@ def read_table(
         Override the detection.
     sheet : str, optional
         A workbook's sheet, an archive's file or a transport file's data set, if several hold tables.
+    names : list of str, optional
+        A name for every column, in order, of a text file or workbook that has no header.
     other_times : str or list of str
         Columns such as entry times or upper bounds, whose h:mm:ss is read in the durations' unit.
     clock_unit : {"hours", "minutes", "seconds", "days"}, optional
@@ -87,7 +96,10 @@ def read_table(
     """
     if (start is None) != (end is None) or (event is None and event_value is not None):
         raise ValueError("start and end go together, and event_value needs event.")
-    reading = Reading(encoding, delimiter, sheet, catalog, max_unpacked_mb)
+    if event is None and (listed(left_labels) or listed(interval_labels)):
+        raise ValueError("left_labels and interval_labels need event.")
+    header = None if names is None else _names(names)
+    reading = Reading(encoding, delimiter, sheet, catalog, max_unpacked_mb, header)
     reading.want([event, *_names(other_times), *([duration] if start is None else [start, end])])
     table = Table(path, reading, decimal)
     table.apply_labels(_names(as_codes), _names(missing_labels))
@@ -100,7 +112,7 @@ def read_table(
     marked = time_columns.read_times(table, times, _names(other_times), clock_unit)
     # Marks can stand in for a column of events.
     if event is not None and (marked is None or folded(event) in map(folded, table.frame)):
-        table.code_events(event, event_value)
+        table.code_events(event, event_value, False, left_labels, interval_labels)
     if marked is not None:
         time_columns.apply_marks(table, marked, event)
     if drop_missing:

@@ -1,6 +1,6 @@
 """What the readers share: the user's options, the limit on size, and the choice among tables."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -39,13 +39,17 @@ def damage_named(kind: str) -> Iterator[None]:
 
 @dataclass
 class Reading:
-    """The options of one reading, and its notes so far. ``wanted`` has folded names of columns."""
+    """The options of one reading, and its notes so far.
+
+    ``names`` stand in for a header, and ``wanted`` has the folded names of the columns in use.
+    """
 
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
     catalog: FilePath | None = None
     max_unpacked_mb: float | None = None
+    names: Sequence[str] | None = None
     wanted: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 

@@ -1,12 +1,9 @@
-"""Delimited text: its encoding, its delimiter and its rows."""
+"""Decode a text file, in an encoding that is given or detected."""
 
 import codecs
-import csv
-import io
 import re
 
 from igsurv.errors import DataError
-from igsurv.io.cells import HEAD, Rows, header_position
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -78,58 +75,3 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     if "\x00" in text:
         raise DataError(_BINARY)
     return text
-
-
-def _split(text: str, delimiter: str, most: int | None = None) -> Rows:
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=delimiter != "\t"
-    )
-    rows: Rows = []
-    try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            if any(cells):
-                rows.append((reader.line_num, cells))
-            if len(rows) == most:
-                break
-    except csv.Error as error:
-        raise DataError(
-            f"Line {reader.line_num} cannot be read ({error}). Check its quotation marks."
-        ) from None
-    # A quotation mark that is never closed swallows the rest of the file.
-    unclosed = most is None and rows and text.count('"') % 2
-    if unclosed and any("\n" in cell and delimiter in cell for cell in rows[-1][1]):
-        raise DataError(
-            f"A quotation mark after line {rows[-2][0] if len(rows) > 1 else 0} is never closed."
-        )
-    return rows
-
-
-def _one_column(text: str, rows: Rows, delimiter: str) -> bool:
-    """Whether rows such as "1 200" or "1,5" are single numbers under a name of two words."""
-    joined = [delimiter.join(cells) for _, cells in rows[1:]]
-    if delimiter == " ":
-        return all(re.fullmatch(r"\d{1,3}( \d{3})*([.,]\d+)?", row) for row in joined)
-    spaced = text.count(", ") == 1 and any(row[-2:] not in (",0", ",1") for row in joined)
-    return delimiter == "," and spaced and all(re.fullmatch(r"\d+(,\d+)?", row) for row in joined)
-
-
-def split(text: str, delimiter: str | None, most: int | None = None) -> tuple[Rows, str]:
-    """The rows, under the delimiter that gives the header and the rows the same width."""
-    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    if hint := re.match(r'"?sep=(.)"?\s*?[\r\n]', text, re.IGNORECASE):
-        delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
-    if delimiter is None:
-        delimiter = "\x1f"  # one column
-        for candidate in "\t;|, ":
-            head = _split(text, candidate, HEAD)
-            at = header_position(head) if head else None
-            if at is None or _one_column(text, head[at:], candidate):
-                continue
-            width, *others = (len(cells) for _, cells in head[at:])
-            if width > 1 and 2 * sum(w > 1 and abs(w - width) <= 1 for w in others) >= len(others):
-                delimiter = candidate
-                break
-    if len(delimiter) != 1:
-        raise DataError(f"A delimiter is one character, not {delimiter!r}.")
-    return _split(text, delimiter, most), delimiter
