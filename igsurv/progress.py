@@ -3,13 +3,14 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from itertools import takewhile
 from typing import TypeVar
 
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
 from igsurv.arrays import quiet
@@ -83,15 +84,26 @@ def _on_worker(task: Callable[[], T]) -> tuple[T, Held]:
         return task(), held
 
 
-def _pool(tasks: int, threads: bool) -> Parallel:
-    return Parallel(
-        worker_count() if tasks > 1 else 1,
+def _finished(
+    tasks: Iterable[Callable[[], T]], count: int, threads: bool
+) -> Generator[tuple[T, Held], None, None]:
+    """Each task's result and warnings, in order and as soon as they are ready."""
+    if count <= 1:
+        yield from map(_on_worker, tasks)
+        return
+    backend = "threading" if threads else None
+    if not threads and not get_active_backend()[0].supports_return_generator:
+        # "multiprocessing" returns nothing until the last task ends, and cannot pickle closures.
+        backend = "loky"
+    pool = Parallel(
+        count,
+        backend,
         return_as="generator",
-        require="sharedmem" if threads else None,
         # Ctrl-C reaches every process. Only this one answers it, so the others print no traceback.
         initializer=signal.signal,
         initargs=(signal.SIGINT, signal.SIG_IGN),
     )
+    yield from pool(map(delayed(_on_worker), tasks))
 
 
 def run_tasks(
@@ -117,7 +129,7 @@ def run_tasks(
     with (
         workers(n_jobs),
         progress(what, sum(sizes), show) as advance,
-        closing(_pool(len(tasks), threads)(map(delayed(_on_worker), pending))) as finished,
+        closing(_finished(pending, worker_count() if len(tasks) > 1 else 1, threads)) as finished,
     ):
         for (result, held), size in zip(finished, sizes, strict=False):
             if enough.is_set():

@@ -77,7 +77,7 @@ def test_held_warnings_are_those_of_one_thread():
     assert [str(warning.message) for warning in caught] == ["theirs", "another kind"]
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 def test_workers_change_no_result_and_lose_no_warning(backend):
     df, tables, folds = MOTORS.assign(count=[1, 2] * 20), [], []
     for n_jobs in (None, 2):
@@ -98,3 +98,20 @@ def test_workers_change_no_result_and_lose_no_warning(backend):
 def test_a_bad_number_of_workers_is_named(n_jobs):
     with pytest.raises(ValueError, match="n_jobs must be"):
         igsurv.compare_models(MOTORS, "hours", "failed", n_jobs=n_jobs)
+
+
+@pytest.mark.parametrize(("n_jobs", "count"), [(None, 3), (1, 3), (2, 1)])
+def test_one_job_does_not_go_through_joblib(n_jobs, count, monkeypatch):
+    monkeypatch.delattr(progress, "Parallel")
+    with joblib.parallel_config("multiprocessing"):
+        found = progress.run_tasks("ids", [threading.get_ident] * count, n_jobs)
+    assert found == [threading.get_ident()] * count
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing"])
+@pytest.mark.parametrize("threads", [False, True])
+def test_closures_run_and_stop_early_under_any_back_end(backend, threads):
+    tasks = [lambda k=k: k * k for k in range(20)]
+    with joblib.parallel_config(backend, n_jobs=2):
+        found = progress.run_tasks("squares", tasks, threads=threads, until=lambda x: x[-1] > 5)
+    assert found == [0, 1, 4, 9]
