@@ -28,7 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say(f"warning: {text}")
 
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # A table is for the console. CSV and JSON are for programs, which cannot know its encoding.
+        encoding = None if args.format == "table" else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         # Imported late, so that help and usage errors need no lifelines.
         from igsurv.threads import workers

@@ -109,3 +109,20 @@ def test_a_start_and_an_end_in_different_units_are_refused(command, tmp_path):
     (tmp_path / "meter.csv").write_text("on_days,off_hours\n0,50\n1,90\n2,125\n")
     done = command("fit", "meter.csv", "--start", "on_days", "--end", "off_hours")
     assert (done.code, "Put them in one unit" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("console", ["cp1252", "ascii"])
+@pytest.mark.parametrize("form", ["csv", "json", "table"])
+def test_output_on_a_console_that_lacks_a_letter(command, monkeypatch, console, form):
+    rows = "".join(f"{t},{site}\n" for t, site in enumerate(["Aare", "Łódź"] * 4, 1))
+    Path("sites.csv").write_text("t,site\n" + rows, encoding="utf-8")
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", io.TextIOWrapper(written := io.BytesIO(), console))
+        done = command(*["fit", "sites.csv", "--duration", "t", "--no-verdict", "--format"], form)
+        text = written.getvalue().decode(console if form == "table" else "utf-8")
+    assert done.code == 0
+    if form == "json":
+        text = str(json.loads(text))
+    assert (
+        "Łódź".encode(console, "backslashreplace").decode(console) if form == "table" else "Łódź"
+    ) in text
