@@ -12,6 +12,11 @@ def numbers(words: list[list[float]] | None) -> list[float] | None:
     return None if words is None else [x for word in words for x in word]
 
 
+def names(words: list[str] | None) -> list[str] | None:
+    """The names after a flag, with spaces or commas between them."""
+    return words and [name.strip() for word in words for name in word.split(",") if name.strip()]
+
+
 def alpha(args: Namespace) -> dict[str, Any]:
     """The keyword, if --alpha was given."""
     return {} if args.alpha is None else {"alpha": args.alpha}

@@ -1,12 +1,12 @@
 """From a file and the flags that name its columns to a frame."""
 
 from argparse import Namespace
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from igsurv.cli import printing
+from igsurv.cli import flags, printing, selection
 from igsurv.cli.conditions import Covariates
 from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
@@ -46,22 +46,34 @@ def worded(covariates: Covariates) -> list[Hashable]:
 
 def reading_of(args: Namespace) -> Reading:
     """How the flags say that a file is to be read."""
-    return Reading(args.encoding, args.delimiter, args.sheet, args.catalog, args.max_unpacked_mb)
+    options = args.encoding, args.delimiter, args.sheet, args.catalog, args.max_unpacked_mb
+    return Reading(*options, names=flags.names(args.names))
 
 
-def read(
+def load(
     args: Namespace, keep_text: Iterable[Hashable] = (), wanted: Iterable[Hashable] = ()
 ) -> Table:
-    """The table in ``args.file``, once it is clear that no output would overwrite it.
+    """All of the table in ``args.file``, once it is clear that no output would overwrite it.
 
     The columns ``wanted`` tell which sheet is meant.
     """
     check_targets(args)
     reading = reading_of(args)
     reading.want(wanted)
-    table = Table(args.file, reading, args.decimal, keep_text)
+    return Table(args.file, reading, args.decimal, keep_text)
+
+
+def prepare(args: Namespace, table: Table, keep_text: Iterable[Hashable] = ()) -> Table:
+    """The rows that --where picks, with their labels."""
+    selection.pick(table, args.where, keep_text)
     table.apply_labels(args.as_codes, args.missing_label)
     return table
+
+
+def read(args: Namespace, keep_text: Collection[Hashable], wanted: Iterable[Hashable]) -> Table:
+    """`load`, then `prepare`."""
+    wanted = [*wanted, *selection.conditions(args.where)]
+    return prepare(args, load(args, keep_text, wanted), keep_text)
 
 
 def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:
@@ -162,10 +174,28 @@ def _censor_marked(args: Namespace, table: Table, marked: pd.Series) -> None:
     )
 
 
+def _code_events(args: Namespace, table: Table, bounded: bool) -> None:
+    """Among three codes or more, one may mean a kind of censoring, if the command can fit it."""
+    if not hasattr(args, "left_label"):
+        table.code_events(args.event, args.event_value, bounded)
+        return
+    table.find([args.event])
+    codes, kinds = table.frame[args.event], (args.left_label, args.interval_label)
+    try:
+        table.code_events(args.event, args.event_value, bounded, *kinds)
+    except DataError as error:
+        if args.event_value or any(kinds) or codes.nunique() <= 2:
+            raise
+        raise DataError(
+            f"{error} If a code means left or interval censored, name it with --left-label or "
+            "--interval-label."
+        ) from None
+
+
 def _outcome(args: Namespace, table: Table, bounded: bool) -> None:
     """Make numbers of the times and the events."""
     if args.event is not None:
-        table.code_events(args.event, args.event_value, bounded)
+        _code_events(args, table, bounded)
     if args.start is not None:
         # A report reads the unit from this name.
         args.duration = f"{table.unit_between(args.start, args.end) or 'time'} from start to end"
@@ -186,7 +216,7 @@ def data(
     args: Namespace,
     others: list[Hashable],
     formula: str | None,
-    keep_text: Iterable[Hashable] = (),
+    keep_text: Collection[Hashable] = (),
     also: str | None = None,
     without_event: Callable[[Table, list[Hashable]], None] = _all_failed,
     code_causes: Callable[[Table], None] | None = None,
@@ -198,8 +228,8 @@ def data(
     dated = args.start is not None
     if dated != (args.end is not None) or dated == (args.duration is not None):
         raise DataError("Give either --duration, or both --start and --end.")
-    if args.event_value and args.event is None:
-        raise DataError("--event-value needs --event.")
+    if args.event is None:
+        flags.refuse(args, ["event_value", "left_label", "interval_label"], "{} needs --event.")
     table = read(args, keep_text, [args.duration, args.start, args.end, args.event, *others])
     bounded = getattr(args, "upper", None) is not None
     _outcome(args, table, bounded)
@@ -216,7 +246,10 @@ def data(
         _without_upper(args, table, kinds)
     if code_causes:
         code_causes(table)
+    extra = syntax.variables(also or "1", table.frame.columns)
+    if args.where and formula is None:
+        selection.drop_constants(table, [*roles, getattr(args, "upper", None), *extra])
     columns = table.frame.columns
     covariates = columns if formula is None else syntax.variables(formula, columns)
-    covariates = [*covariates, *syntax.variables(also or "1", columns)]
-    return finish(args, table, [name for name in [*roles, *covariates] if name not in bounds])
+    used = [*roles, *covariates, *extra]
+    return finish(args, table, [name for name in used if name not in bounds])

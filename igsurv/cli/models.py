@@ -24,6 +24,7 @@ _NOT_FOR_MIXTURES = [
     "frailty",
     "group",
     "cluster",
+    "id",
 ]
 
 
@@ -50,6 +51,7 @@ def regression_data(
 ) -> tuple[pd.DataFrame, Any]:
     """The frame, which is the file's unless given, and the options of a fit that name its columns."""
     roles = [args.entry, args.upper, args.background, args.group, cluster]
+    roles.append(getattr(args, "id", None))
     others = " + ".join(filter(None, [args.cure_formula, args.ancillary]))
     if frame is None:
         frame = loading.data(args, roles, args.formula, also=others)
@@ -57,11 +59,6 @@ def regression_data(
     options |= {"background_col": args.background, "group_col": args.group}
     options |= {"ancillary": args.ancillary}
     return frame, options | {"regressors": args.cure_formula and {"cure_": args.cure_formula}}
-
-
-def model_names(args: Namespace) -> list[str] | None:
-    """The names after --models."""
-    return args.models and [name for word in args.models for name in word.split(",") if name]
 
 
 def _mixture(
@@ -88,7 +85,27 @@ def _mixture(
 def _fit(
     args: Namespace, model: AnyFitter, frame: pd.DataFrame, options: Mapping[str, Any]
 ) -> None:
-    fit_to_frame(model, frame, args.duration, args.event, args.upper, options, args.left_censored)
+    if args.id is None:
+        outcome = args.duration, args.event, args.upper
+        fit_to_frame(model, frame, *outcome, options, args.left_censored)
+        return
+    if args.event is None:
+        raise DataError("--id needs --event, which tells whether a step ended in failure.")
+    if args.upper is not None:
+        raise DataError("--id needs exact times of failure, and these lie between bounds.")
+    assert isinstance(model, RegressionFitter)
+    steps = args.id, args.entry, args.duration, args.event
+    model.fit_time_varying(frame, *steps, **{**options, "entry_col": None})
+
+
+def _check_steps(args: Namespace) -> None:
+    """Refuse what cannot go with --id."""
+    if args.entry is None or args.duration is None:
+        raise DataError(
+            "With --id, a row is one step of a unit. Give the unit's age at the start of the step as "
+            "--entry, and at its end as --duration."
+        )
+    flags.refuse(args, ["upper", "left_censored"], "--id needs exact times, so it takes no {}.")
 
 
 def _fitter(args: Namespace, name: str, settings: Mapping[str, object]) -> RegressionFitter:
@@ -102,7 +119,9 @@ def _candidates(args: Namespace, settings: Mapping[str, object]) -> dict[str, Re
         raise DataError(
             f"{flag} means something else in each model, so --model best cannot take it."
         )
-    names = model_names(args) or list(COMPARED_BY_DEFAULT)
+    if args.id is not None:
+        raise DataError("With --id, name a model. The verdict of igsurv fit ranks its rivals.")
+    names = flags.names(args.models) or list(COMPARED_BY_DEFAULT)
     if "extrapolation" in names:
         names = [*(name for name in names if name != "extrapolation"), *EXTRAPOLATION.values()]
     return {name: _fitter(args, name, settings) for name in names}
@@ -118,6 +137,8 @@ def fitted(
     """The model that the flags describe, fitted to the file or to a frame made from it."""
     if args.mixture:
         return Fitted(_mixture(args, settings, robust, frame))
+    if args.id is not None:
+        _check_steps(args)
     variance = {"robust": robust, "cluster_col": cluster}
     if args.model is not None and args.model.casefold() == "best":
         candidates = _candidates(args, settings)

@@ -10,13 +10,14 @@ from tests.reporting import pages
 
 CASES = {
     "fit": (
-        pages.AML.assign(age=[None, *range(30, 52)]),
+        pages.AML.assign(age=[None, *range(30, 52)], site=["a"] * 22 + ["b"]),
         "--duration weeks --event relapsed --model weibull --formula 'arm + age' --drop-missing "
-        "--robust --use age=60 --times 26",
+        "--robust --use age=60 --times 26 --where site=a",
         [
             "age = 60, arm = maintained",
             "At 26",
-            "age = 60 lies outside the data (30 to 51)",
+            "age = 60 lies outside the data (30 to 50)",
+            "Kept 22 of 23 rows",
             "ropped",
         ],
     ),

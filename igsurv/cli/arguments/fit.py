@@ -11,6 +11,8 @@ EXAMPLES = [
     f"{DATA} --formula 'arrhenius(celsius)' --model best --use celsius=130",
     "fans.csv --duration hours --event failed --model weibull --fixed shape=2",
     f"{DATA} --model weibull --save model.json --report out.html",
+    "adtte.xpt --where PARAMCD=OS --duration AVAL --event CNSR --event-value 0 --formula TRTP",
+    "steps.csv --id unit --entry start --duration stop --event failed --formula 'log(volts)'",
     "trial.xlsx --start enrolled --end last_seen --event status --event-value 2",
 ]
 

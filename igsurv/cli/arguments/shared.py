@@ -35,6 +35,14 @@ def reading(parser: argparse.ArgumentParser, alpha: bool = True) -> None:
     """How the file is read, and how results are written."""
     group = parser.add_argument_group("reading the file (detected unless given)")
     group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help="use only these rows, as in PARAMCD=OS; repeat it for another column, which must "
+        "match too, or for another value",
+    )
+    group.add_argument(
         "--drop-missing",
         action="store_true",
         help="drop rows with a missing value, and say how many",
@@ -43,6 +51,12 @@ def reading(parser: argparse.ArgumentParser, alpha: bool = True) -> None:
     group.add_argument("--delimiter", help="one character, or 'tab'")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     group.add_argument("--sheet", help="of a workbook, or a file in an archive, if several fit")
+    group.add_argument(
+        "--names",
+        nargs="+",
+        metavar="COL",
+        help="for a file with no header: a name for every column, in order",
+    )
     group.add_argument(
         "--as-codes",
         action="append",
@@ -55,7 +69,7 @@ def reading(parser: argparse.ArgumentParser, alpha: bool = True) -> None:
         action="append",
         default=[],
         metavar="LABEL",
-        help="a value label that means missing; may be repeated",
+        help="a word, code or value label that means missing; may be repeated",
     )
     group.add_argument("--catalog", metavar="FILE", help="the sas7bcat file with SAS value labels")
     group.add_argument(
@@ -125,6 +139,13 @@ def regression(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="for interval censoring; --duration is then the lower bound, and a blank bound is open",
     )
+    for kind in ("left", "interval"):
+        group.add_argument(
+            f"--{kind}-label",
+            action="append",
+            metavar="VALUE",
+            help=f"the code of --event that means {kind} censored; may be repeated",
+        )
     group.add_argument(
         "--background", metavar="COL", help="expected hazard at the row's time, to model the excess"
     )
@@ -176,6 +197,12 @@ def model(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--left-censored", action="store_true", help="a row without an event failed before its time"
+    )
+    parser.add_argument(
+        "--id",
+        metavar="COL",
+        help="for step stress or other covariates that change: the unit, which has a row for each "
+        "step, from --entry to --duration",
     )
 
 

@@ -3,13 +3,13 @@
 from argparse import Namespace
 from typing import Any
 
-from igsurv.cli import models, printing
+from igsurv.cli import flags, models, printing
 from igsurv.comparison import compare_models, named_fitters
 
 
 def run(args: Namespace) -> int:
     """Rank several."""
-    names = models.model_names(args)
+    names = flags.names(args.models)
     if args.cure or args.cure_formula or args.frailty or args.group:
         plain: list[Any] = list(named_fitters(names or None).values())
         names = [*plain, *(models.wrapped(args, model) for model in plain)]

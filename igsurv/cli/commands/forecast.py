@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.cli import flags, loading, models, printing
+from igsurv.cli import flags, loading, models, printing, selection
 from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
@@ -20,14 +20,17 @@ from igsurv.reliability.forecasts.failures import forecast_failures
 
 _OF_CHARTS = ["lot", "shipped", "layout", "shipped_at", "as_of", "cumulative"]
 _OF_TIMES = ["duration", "start", "end", "upper", "entry"]
-_OF_ROWS = [*_OF_TIMES, "event", "weights", "left_censored", "background"]
+_OF_ROWS = [*_OF_TIMES, "event", "weights", "left_censored", "background", "id"]
+_OF_ROWS += ["left_label", "interval_label"]
 _OF_EFFECTS = ["formula", "ancillary", "cure", "cure_formula", "frailty", "group"]
 _OF_FITS = [*_OF_EFFECTS, "model", "models", "mixture", "fixed", "save"]
 
 
 def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
     """The model, and any lots that the chart plans."""
-    flags.refuse(args, [*_OF_ROWS, "event_value"], "{} has no meaning for a Nevada chart.")
+    flags.refuse(
+        args, [*_OF_ROWS, "event_value", "where", "names"], "{} has no meaning for a Nevada chart."
+    )
     loading.check_targets(args)
     reading = loading.reading_of(args)
     chart = find_chart(args.file, reading, args.lot, args.shipped)
@@ -45,16 +48,22 @@ def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
     return models.fitted(args, {}, frame=rows).model, list(filter(None, [rows.attrs["sales"]]))
 
 
+def _is_saved(args: Namespace) -> bool:
+    return bool(args.file.casefold().endswith(".json"))
+
+
 def _model(args: Namespace) -> tuple[Any, list[Any]]:
     if args.nevada:
         return _from_chart(args)
     flags.refuse(args, _OF_CHARTS, "{} needs --nevada.")
-    if args.file.casefold().endswith(".json"):
+    if _is_saved(args):
         # The file of units in service may have the data's own codes for an event.
         unused = _OF_ROWS if args.at_risk else [*_OF_ROWS, "event_value"]
         flags.refuse(
             args, unused + _OF_FITS, "{} is for fitting, and this model is already fitted."
         )
+        if args.where and not args.at_risk:
+            raise DataError("With a saved model, --where picks the rows of --at-risk.")
         if not isinstance(model := from_json(args.file), Fitter):
             raise DataError(f"{args.file!r} holds no fitted model. Use igsurv show.")
         return model, []
@@ -82,8 +91,15 @@ def _units(args: Namespace, model: Fitter, file: str, named: Iterable[Hashable])
     schema = fit_of(model).schema
     detected = dict.fromkeys(["encoding", "delimiter", "decimal", "sheet", "duration", "event"])
     own = Namespace(**vars(args) | detected | {"file": file, "formula": "1"})
+    # Beside a saved model, the units in service are the only table that the flags can describe.
+    described = _is_saved(args) and file == args.at_risk
+    own.names = args.names if described else None
     covariates = schema.covariates
-    table = loading.read(own, loading.worded(covariates))
+    texts = loading.worded(covariates)
+    table = loading.load(own, texts)
+    if not described:
+        own.where = selection.applicable(table, args.where, file)
+    loading.prepare(own, table, texts)
     if schema.upper is None and schema.event in table.frame and not hasattr(model, "causes_"):
         table.code_events(schema.event, args.event_value)
     age = args.age or (schema.time if schema.time in table.frame else "age")

@@ -26,13 +26,17 @@ def _sort_subjects(args: Namespace) -> None:
         raise DataError("Give one file of subjects, or conditions such as celsius=130, not more.")
     if args.file is None and (args.after or args.id):
         raise DataError("--after and --id name columns, so they need a file of subjects.")
+    if args.file is None and args.where:
+        raise DataError("--where picks the rows of a file. For conditions, give --use.")
 
 
 def _for_file(args: Namespace, model: Any, kind: str, options: dict[str, Any]) -> pd.DataFrame:
     """The subjects are named by --id, or by their row numbers, which show any that were dropped."""
     covariates = fit_of(model).schema.covariates
-    table = loading.read(args, [*loading.worded(covariates), *filter(None, [args.id])], covariates)
+    texts = [*loading.worded(covariates), *filter(None, [args.id])]
+    table = loading.load(args, texts, covariates)
     numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
+    loading.prepare(args, table, texts)
     frame = loading.finish(args, table, [*covariates, args.after, args.id])
     after = None if args.after is None else numbers(frame[args.after])
     result = model.predict_with_ci(frame, kind, flags.numbers(args.at), after, **options)
@@ -52,7 +56,7 @@ def _predictions(args: Namespace, model: Any) -> pd.DataFrame:
     elif args.cause is not None or args.without or kind == "incidence":
         raise DataError("--cause, --without and incidences need a model from igsurv competing.")
     if isinstance(model, StandbySystemFitter):
-        conditions.parse(args.use, {})  # refuses any
+        conditions.parse([*args.use, *args.where], {})  # refuses any
         return standby.systems(args, model, kind)
     if kind == "cured":
         if args.at:

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
-from igsurv.cli import fixed, flags, loading, planning, printing
+from igsurv.cli import fixed, flags, loading, planning, printing, selection
 from igsurv.errors import DataError, listing
 from igsurv.frames.schema import Schema
 from igsurv.io.roles import Table
@@ -14,6 +14,8 @@ from igsurv.reliability.planning.zero_failures import zero_failure_bound
 
 def _refuse_unread(args: Namespace, table: Table, spare: list[Hashable]) -> None:
     """A failure that is taken for a survivor raises the bound, and any column may mark one."""
+    picked = selection.conditions(args.where)
+    spare = [name for name in spare if name not in picked]
     if spare and not args.all_survived:
         raise DataError(
             f"The file also has {listing(spare)}. If a column tells which units failed, name it "
@@ -32,6 +34,7 @@ def _survivors(args: Namespace) -> tuple[Any, Any]:
     if args.file is None:
         if args.duration or args.weights or args.event or args.start:
             raise DataError("--duration, --event and --weights name the columns of a file.")
+        flags.refuse(args, ["where"], "{} picks the rows of a file.")
         return flags.numbers(args.survived), flags.numbers(args.counts)
     if args.counts:
         raise DataError("With a file, name the column of counts with --weights.")
