@@ -10,9 +10,18 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
-from igsurv.frames.columns import as_frame, column, levels_of, numbers, refuse, refuse_missing
+from igsurv.frames.columns import (
+    as_frame,
+    column,
+    is_categorical,
+    levels_of,
+    numbers,
+    refuse,
+    refuse_missing,
+)
 from igsurv.frames.data import Columns
 from igsurv.frames.design import Design
+from igsurv.frames.life_table import published
 from igsurv.frames.life_table.expected import Expected, Rates
 from igsurv.frames.schema import Schema
 
@@ -21,9 +30,6 @@ COORDINATES = ("table_group_", "table_age_", "table_year_")
 _YEARS = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.0}
 _OLDEST = 130.0  # years: nobody has lived so long
 _STALE = 10.0  # years outside a table, in which death rates change by about a tenth
-_HIGHEST_RATE = 10.0  # per year: more is a rate per thousand, or a count
-# At 60 every population loses more than this share a year. At 80, a rate per day is far below it.
-_LOWEST_RATE, _OLD = 0.002, (60.0, 80.0)
 
 
 def _calendar_years(series: pd.Series) -> Array:
@@ -56,7 +62,8 @@ class LifeTable:
     ----------
     df : DataFrame
         A row for every combination of age, year and group. Ages and years mark the starts of their
-        bands, which may have any widths.
+        bands, which may have any widths, or are labels such as "1-4", "110+" or "100 and over".
+        From age 90, a missing rate and zeros that end the table take the last positive rate.
     rate_col : str
         Deaths per person-year, often called mx, whatever the ``time_unit``.
     time_unit : {"days", "weeks", "months", "years"}
@@ -69,6 +76,8 @@ class LifeTable:
         The columns of the groups, in the table and in subjects' frames; None if there are none.
     probabilities : bool
         Whether ``rate_col`` holds instead the probability of dying within a year, often called qx.
+        A closing probability of 1 takes the rate of the age before. An abridged table with labelled
+        bands or a closing 1 gives the probability of dying within each band.
 
     Examples
     --------
@@ -96,7 +105,10 @@ class LifeTable:
         self._age_col, self._year_col = age_col, year_col
         names = list(by) if isinstance(by, list | tuple) else [by]
         self._levels = {name: levels_of(column(frame, name)) for name in names if name is not None}
-        age, year = self._age_and_year(frame)
+        labelled = is_categorical(column(frame, age_col))
+        banded = [name for name in (age_col, year_col) if name is not None]
+        starts = {name: published.band_starts(column(frame, name)).array for name in banded}
+        age, year = self._age_and_year(pd.DataFrame(starts, frame.index))
         (ages, band), (years, period) = (np.unique(x, return_inverse=True) for x in (age, year))
         cells, series = (self._groups(frame), period, band), column(frame, rate_col)
         groups = int(np.prod([len(levels) for levels in self._levels.values()]))
@@ -104,17 +116,22 @@ class LifeTable:
         repeated = pd.Series(np.ravel_multi_index(cells, rates.shape)).duplicated().to_numpy()
         remedy = "Keep one row for each age, year and group, or name further groups with by=."
         refuse(series, repeated, "a second rate for the same cell", remedy)
-        rates[cells] = _yearly_rates(series, probabilities)
-        if np.isnan(rates).any():
-            _, j, k = np.argwhere(np.isnan(rates))[0]
+        rates[cells] = published.stated_values(series, age, probabilities)
+        lacking = np.ones(rates.shape, dtype=bool)
+        lacking[cells] = False
+        if lacking.any():
+            _, j, k = np.argwhere(lacking)[0]
             when = "" if year_col is None else f" in {years[j]:g}"
             raise DataError(
-                f"The life table lacks {np.isnan(rates).sum():,} of its {rates.size:,} cells, such as "
+                f"The life table lacks {lacking.sum():,} of its {rates.size:,} cells, such as "
                 f"one at age {ages[k]:g}{when}. Give a rate for every age, year and group."
             )
+        if probabilities:
+            rates = published.from_probabilities(rate_col, ages, rates, labelled)
+        rates = published.closed(ages, rates)
         if not rates[:, -1, -1].all():
             raise DataError("The rate at the last age holds for ever, so it must be positive.")
-        _check_yearly(rate_col, ages, rates)
+        published.check_yearly(rate_col, ages, rates)
         self._rates = Rates(ages, years, rates)
 
     def __repr__(self) -> str:
@@ -220,30 +237,3 @@ class LifeTable:
         mean = self._rates.integral(group, age, year, span) / span
         rate = np.where(span > 0, mean, self._rates.rate(group, age, year))
         return pd.Series(rate * unit, frame.index, name="expected")
-
-
-def _check_yearly(name: Hashable, ages: Array, rates: Array) -> None:
-    """Warn of rates that are too low among the old to be per year."""
-    old = np.flatnonzero(ages >= _OLD[0])
-    if not old.size:
-        return
-    band = old[np.abs(ages[old] - _OLD[1]).argmin()]
-    if (highest := rates[..., band].max()) < _LOWEST_RATE:
-        warn(
-            f"Column {name!r} is at most {highest:.2g} at age {ages[band]:g}, too low for deaths per "
-            "person-year. Rates must be per year whatever the time_unit: multiply rates per day, "
-            "such as those of R's ratetables, by 365.25.",
-            DataWarning,
-        )
-
-
-def _yearly_rates(series: pd.Series, probabilities: bool) -> Array:
-    values = numbers(series)
-    refuse(series, values < 0, "negative values", "Correct them.")
-    if probabilities:
-        remedy = "A table that closes with a probability of 1 can do without those rows."
-        refuse(series, values >= 1, "probabilities of 1 or more", remedy)
-        return -np.log1p(-values)
-    remedy = "Give deaths per person-year, not per thousand."
-    refuse(series, values > _HIGHEST_RATE, "impossible rates", remedy)
-    return values
