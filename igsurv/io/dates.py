@@ -1,76 +1,58 @@
 """Durations from the dates at which units started and ended."""
 
-import re
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from igsurv.errors import DataError, listing
+from igsurv.errors import DataWarning, listing, warn
 from igsurv.frames.columns import refuse
+from igsurv.io import written_dates
 
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(.*)")
 # From January 1900 as 190001 up to eight digits, numbers are dates without separators.
 _PACKED_DATES = 190_001, 99_999_999
+# Parish registers reach back to about then. SPSS counts from 1582, so its 0 lies before.
+_FIRST_YEAR = 1600
+# Years from today beyond which a date is doubtful, and beyond which it is refused.
+_DOUBTFUL, _IMPOSSIBLE = 10, 100
+# What spreadsheets and databases show for a date of 0.
+_ZEROS = np.array(["1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[us]")
+_RUNNING = "A unit that is still running ends on the day it was last seen."
 
 
-def _day_first(texts: list[str], given: bool | None) -> bool:
-    parts = [match for text in texts if (match := _NUMERIC_DATE.fullmatch(text))]
-    if given is not None or not parts:
-        return bool(given)
-    day, month = (next((match[0] for match in parts if int(match[i]) > 12), None) for i in (1, 3))
-    if day and month:
-        raise DataError(
-            f"The dates {day!r} and {month!r} put the day and the month in different orders. Correct them."
-        )
-    unclear = next(
-        (match[0] for match in parts if int(match[1]) != int(match[3]) and match[2] != "."), None
+def _texts(series: pd.Series) -> pd.Series:
+    return series.astype(object).map(
+        lambda x: f"{x:.0f}" if isinstance(x, float) else str(x), na_action="ignore"
     )
-    if unclear and not (day or month):
-        raise DataError(
-            f"The date {unclear!r} could be day first or month first. "
-            "Say which (day_first, or --day-first or --month-first)."
+
+
+def _check_years(series: pd.Series, dates: pd.Series) -> None:
+    """Slips such as 2204, and placeholders such as 9999-12-31, would make very long lives."""
+    ahead = dates.dt.year - datetime.now().year
+    bad = (dates.dt.year < _FIRST_YEAR) | (ahead > _IMPOSSIBLE)
+    problem = f"dates in impossible years ({listing(_texts(series[bad]).unique(), 3)})"
+    refuse(series, bad, problem, f"Correct them. {_RUNNING}")
+    doubtful = (ahead > _DOUBTFUL) | dates.isin(_ZEROS)
+    if doubtful.any():
+        warn(
+            f"Column {series.name!r} has dates that may be slips or placeholders "
+            f"({listing(_texts(series[doubtful]).unique(), 3)}), the first in row "
+            f"{doubtful.idxmax()}. They were used as they are. {_RUNNING}",
+            DataWarning,
         )
-    short = all(len(match[4]) == 2 and int(match[4]) <= 31 and match[2] != "." for match in parts)
-    if day and short:
-        raise DataError(
-            f"The date {day!r} could start with the day or the year. Write years in full; or, "
-            "if the day is first, say so (day_first, or --day-first)."
-        )
-    return not month
 
 
-def _iso(text: str, day_first: bool) -> str:
-    """Numeric dates are rewritten, since a general parser may swap day and month row by row.
-
-    What is no date becomes "?", which no parser takes.
-    """
-    match = _NUMERIC_DATE.fullmatch(text)
-    if text.isdigit() and not re.fullmatch(r"(19|2[01])\d{6}", text):
-        return "?"
-    if not match:
-        # Without a year, a parser would supply one.
-        return text if re.search(r"\d{4}|[a-z]{3}.*\d\d$", text, re.IGNORECASE) else "?"
-    day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-    year = int(match[4])
-    if year < 100:
-        year += 2000 if year <= pd.Timestamp.now().year % 100 + 1 else 1900
-    return f"{year}-{int(month):02}-{int(day):02}{match[5]}" if int(month) <= 12 else "?"
-
-
-def _dates(series: pd.Series, day_first: bool) -> pd.Series:
+def _dates(series: pd.Series, moments: dict[str, datetime | None]) -> pd.Series:
+    """In microseconds at Greenwich, since nanoseconds span too few years."""
     if series.dtype.kind == "M":
-        return pd.to_datetime(series, utc=True)
-    texts = series.astype(object).map(
-        lambda x: _iso(str(int(x) if isinstance(x, float) else x), day_first), na_action="ignore"
-    )
-    dates = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
+        dates = pd.to_datetime(series, utc=True).dt.tz_localize(None).astype("datetime64[us]")
+    else:
+        found = [moments.get(text) for text in _texts(series)]
+        dates = pd.Series(np.array(found, "datetime64[us]"), series.index)
     bad = dates.isna() & series.notna()
-    refuse(
-        series,
-        bad,
-        f"values that are not dates ({listing(series[bad].unique(), 3)})",
-        "Write them as 2024-01-31. A unit that is still running ends on the day it was last seen.",
-    )
+    problem = f"values that are not dates ({listing(series[bad].unique(), 3)})"
+    refuse(series, bad, problem, f"Write them as 2024-01-31. {_RUNNING}")
+    _check_years(series, dates)
     return dates
 
 
@@ -84,10 +66,12 @@ def are_numbers(*columns: pd.Series) -> bool:
 def durations(start: pd.Series, end: pd.Series, day_first: bool | None) -> pd.Series:
     """The days between two date columns, or the difference of two numeric ones."""
     if are_numbers(start, end):
-        elapsed = end - start
+        backwards, elapsed = end < start, end - start
     else:
-        seen = [*start.dropna().unique(), *end.dropna().unique()]
-        order = _day_first([value for value in seen if isinstance(value, str)], day_first)
-        elapsed = (_dates(end, order) - _dates(start, order)) / np.timedelta64(1, "D")
-    refuse(end, elapsed < 0, f"values before {start.name!r}", "An end comes after its start.")
+        written = [x.dropna().drop_duplicates() for x in (start, end) if x.dtype.kind != "M"]
+        moments = written_dates.parse((text for x in written for text in _texts(x)), day_first)
+        elapsed = (_dates(end, moments) - _dates(start, moments)) / np.timedelta64(1, "D")
+        backwards = elapsed < 0
+    problem = f"values before {start.name!r}"
+    refuse(end, backwards.fillna(False), problem, "An end comes after its start.")
     return elapsed
