@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import column
 from igsurv.frames.events import CODED
-from igsurv.io import dates, layout, outcomes, sources, units
+from igsurv.io import dates, gaps, layout, outcomes, sources, units
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
 from igsurv.io.labels import Labelled
@@ -23,6 +24,7 @@ class Origin:
 
     cells: list[Any] | None = None  # as written, where they are not all numbers
     unit: str | None = None
+    position: int = 0  # among the columns of a text file or a sheet
     labelled: Labelled | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -37,19 +39,21 @@ class Table:
         decimal: str | None = None,
         keep_text: Iterable[Hashable] = (),
     ) -> None:
-        self.notes = reading.notes
+        self.notes, self._wanted = reading.notes, reading.wanted
+        self._as_text = {str(name).casefold() for name in keep_text}
         self.origins: dict[Hashable, Origin] = defaultdict(Origin)
         found = sources.load(source, reading)
         if isinstance(found, sources.Written):
             columns = layout.arrange(found.rows, self.notes, reading.names)
             self.notation = Notation(found.delimiter, decimal)
-            as_text = {str(name).casefold() for name in keep_text}
-            typed = self.notation.typed(columns.cells, as_text, self.notes)
+            typed = self.notation.typed(columns.cells, self._as_text, self.notes)
             self.frame = pd.DataFrame(typed, index=columns.lines)
             for name, written in columns.cells.items():
                 plain = self.frame[name].dtype.kind in "fiu"
                 unit = columns.units.get(name)
-                self.origins[name] = Origin(None if plain else written, unit)
+                self.origins[name] = Origin(
+                    None if plain else written, unit, columns.positions[name]
+                )
                 if unit and units.is_not_celsius(unit):
                     self.origins[name].notes.append(
                         f"Column {name!r} is in {unit}, and was not converted. arrhenius() and "
@@ -84,11 +88,16 @@ class Table:
                 self.origins[name] = self.origins.pop(alike[0], Origin())
 
     def apply_labels(self, as_codes: Iterable[str], missing_labels: Iterable[str]) -> None:
-        """Put labels in place of codes. A column with labels for only some numbers becomes text."""
+        """Put labels in place of codes, and blanks in place of errors and ``missing_labels``.
+
+        A column with labels for only some numbers becomes text.
+        """
         as_codes, missing = list(as_codes), set(map(folded, missing_labels))
         self.find(as_codes)
-        for name, origin in self.origins.items():
+        for name in self.frame.columns:
+            origin = self.origins[name]
             if origin.labelled is None:
+                self._blank_gaps(name, missing)
                 continue
             measured = name in as_codes or not origin.labelled.complete
             labelled = origin.labelled.without(missing, measured, origin.notes)
@@ -96,6 +105,27 @@ class Table:
                 self.frame[name], origin.labelled = labelled.as_codes(), None
             else:
                 self.frame[name], origin.labelled = labelled.as_text(), labelled
+
+    def _blank_gaps(self, name: Hashable, missing: set[str]) -> None:
+        """Without its words for a missing value, a column may turn out to hold numbers."""
+        origin, series = self.origins[name], self.frame[name]
+        if origin.cells is not None:
+            cells = pd.Series(origin.cells, series.index, object, name)
+            blank = gaps.named_missing(cells, missing, origin.notes)
+            wanted = folded(name) in self._wanted
+            blank |= gaps.errors_in(cells.mask(blank, ""), origin.position, wanted)
+        else:
+            cells, blank = series, gaps.named_missing(series, missing, origin.notes)
+        if not blank.any():
+            return
+        if origin.cells is None and infer_dtype(series) != "string":
+            self.frame[name] = series.mask(blank)
+            return
+        written = list(cells.astype(object).mask(blank | cells.isna(), ""))
+        self.frame[name] = self.notation.typed({str(name): written}, self._as_text, origin.notes)[
+            str(name)
+        ]
+        origin.cells = None if self.frame[name].dtype.kind in "fiu" else written
 
     def refuse_labels(self, names: Iterable[Hashable], only_partial: bool = False) -> None:
         """Refuse labelled codes where numbers are needed, or where they may be meant."""
@@ -164,12 +194,12 @@ class Table:
             self.notes += self.origins.pop(gone, Origin()).notes
 
     def drop_missing(self, names: Iterable[Hashable], only_if_all: bool = False) -> None:
-        gaps = self.frame[list(dict.fromkeys(names))].isna()
-        dropped = gaps.all(axis=1) if only_if_all else gaps.any(axis=1)
+        blank = self.frame[list(dict.fromkeys(names))].isna()
+        dropped = blank.all(axis=1) if only_if_all else blank.any(axis=1)
         if dropped.any():
             warn(
-                f"Dropped {dropped.sum():,} of {len(gaps):,} rows for missing values in "
-                f"{listing(gaps.columns[gaps.any()])}. If a blank there means something, such as "
+                f"Dropped {dropped.sum():,} of {len(blank):,} rows for missing values in "
+                f"{listing(blank.columns[blank.any()])}. If a blank there means something, such as "
                 "a unit still running, the fit will be biased.",
                 DataWarning,
             )

@@ -1,9 +1,10 @@
 """Read a table as it was saved."""
 
 from collections.abc import Hashable, Sequence
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from igsurv.fitters.saving import FilePath
 from igsurv.io import time_columns
@@ -13,8 +14,8 @@ from igsurv.io.outcomes import listed
 from igsurv.io.roles import Table
 
 
-def _names(given: str | Sequence[str]) -> list[str]:
-    return [given] if isinstance(given, str) else list(given)
+def _names(given: Any) -> list[str]:
+    return list(given) if is_list_like(given) else [given]
 
 
 def read_table(
@@ -37,7 +38,7 @@ def read_table(
     other_times: str | Sequence[str] = (),
     clock_unit: str | None = None,
     as_codes: str | Sequence[str] = (),
-    missing_labels: str | Sequence[str] = (),
+    missing_labels: str | float | Sequence[str | float] = (),
     catalog: FilePath | None = None,
     max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> pd.DataFrame:
@@ -82,8 +83,8 @@ def read_table(
         ``12:30`` is h:mm with "hours" and mm:ss with "minutes".
     as_codes : str or list of str
         Labelled columns to read as their codes. Others become categories.
-    missing_labels : str or list of str
-        Value labels that mean a missing value.
+    missing_labels : str, number or list
+        Words, numbers or value labels that mean a missing value, in any column and letter case.
     catalog : str or path, optional
         The sas7bcat file that holds a SAS file's value labels.
     max_unpacked_mb : float

@@ -65,8 +65,9 @@ def read_times(
         elif times.has_clocks(bare):
             _from_clocks(table, bare, unit, clock_unit is not None)
             converted.append(name)
-        elif marked.any():
-            typed = table.notation.typed({str(name): list(bare)}, set(), table.notes)
+        elif marked.any() or times.are_padded(bare):
+            cells = list(map(times.unpadded, bare))
+            typed = table.notation.typed({str(name): cells}, set(), table.notes)
             table.frame[name] = typed[str(name)]
     _refuse_mixed_units(table, names, unit or "hours", converted)
     return marks

@@ -60,6 +60,16 @@ def split_marks(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
     return bare, bare != cells
 
 
+def unpadded(cell: Any) -> Any:
+    """A time such as 0012 without its zeros, which elsewhere mark a code."""
+    return (cell.lstrip("0") or "0") if isinstance(cell, str) and cell.isdigit() else cell
+
+
+def are_padded(cells: pd.Series) -> bool:
+    """Whether any cell is a whole number with leading zeros."""
+    return any(unpadded(cell) != cell for cell in set(cells))
+
+
 def has_clocks(cells: pd.Series) -> bool:
     """Whether any cell is written with colons, or stored as a duration."""
     return any(map(_is_clock, cells))

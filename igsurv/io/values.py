@@ -162,3 +162,10 @@ class Notation:
 def whole_if_possible(series: pd.Series) -> pd.Series:
     """Integers, as a text file would give, from a format that stores every number as a float."""
     return series.astype(np.int64) if series.dtype.kind == "f" and _is_whole(series) else series
+
+
+def widened(series: pd.Series) -> pd.Series:
+    """Doubles from narrower floats, each the shortest decimal that was stored so: 0.2, not 0.200000003."""
+    narrow = series.to_numpy(dtype=f"f{series.dtype.itemsize}", na_value=np.nan)
+    distinct, which = np.unique(narrow, return_inverse=True)
+    return pd.Series(distinct.astype(str).astype(float)[which], series.index, name=series.name)

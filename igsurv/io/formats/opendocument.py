@@ -13,15 +13,19 @@ from xml.etree.ElementTree import Element, iterparse
 
 from igsurv.io.cells import Rows
 from igsurv.io.formats import sheets
+from igsurv.io.formats.merged import Span
 from igsurv.io.formats.reading import CELL_BYTES, Reading, damage_named
 from igsurv.io.formats.signatures import refusal
+from igsurv.io.gaps import UNCALCULATED
 from igsurv.io.times import clock_text
 
-_OFFICE, _TABLE, _TEXT = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
+_OFFICE, _STYLE, _TABLE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
+    for name in ("office", "style", "table", "text")
 )
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _PERIOD = re.compile(r"(-)?P(?:0Y)?(?:0M)?(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
+_NOT_DISPLAYED = f"*[@{_TABLE}display='false']"
 _SPACES = (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break")
 # A row's first line, how often it repeats, and each of its values with how often that repeats.
 _Runs = list[tuple[int, int, list[tuple[Any, int]]]]
@@ -33,6 +37,12 @@ def _text(element: Element) -> str:
 
 
 def _value(cell: Element) -> object:
+    if cell.tag == f"{_TABLE}covered-table-cell":
+        return ""
+    if f"{_TABLE}formula" in cell.attrib and cell.find(f"{_TEXT}p") is None:
+        stored = (name.startswith(_OFFICE) and name.endswith("value") for name in cell.attrib)
+        if not any(stored):
+            return UNCALCULATED
     kind = None if cell.get(_CALC_TYPE) == "error" else cell.get(f"{_OFFICE}value-type")
     if kind in ("float", "percentage", "currency"):
         return sheets.number(float(cell.attrib[f"{_OFFICE}value"]))
@@ -60,9 +70,24 @@ def _repeats(element: Element, what: str) -> int:
     return max(int(element.get(f"{_TABLE}number-{what}-repeated", 1)), 1)
 
 
-def _parse(content: bytes, reading: Reading) -> dict[str, _Runs]:
-    tables: dict[str, _Runs] = {}
+def _spans(row: Element, lines: range) -> Iterator[Span]:
+    """The merged cells that start in a row, which stands for all these lines."""
+    first = 0
+    for cell in row:
+        down, across = (
+            int(cell.get(f"{_TABLE}number-{x}-spanned", 1)) for x in ("rows", "columns")
+        )
+        if down * across > 1:
+            yield from (Span(range(i, i + down), range(first, first + across)) for i in lines)
+        first += _repeats(cell, "columns")
+
+
+def _parse(content: bytes, reading: Reading) -> dict[str, sheets.Sheet]:
+    tables: dict[str, sheets.Sheet] = {}
     runs: _Runs = []
+    spans: list[Span] = []
+    hidden_lines: set[int] = set()
+    hidden_styles = set()
     line, size = 1, 0
     for _, element in iterparse(io.BytesIO(content)):
         if element.tag == f"{_TABLE}table-row":
@@ -75,11 +100,18 @@ def _parse(content: bytes, reading: Reading) -> dict[str, _Runs]:
             reading.check_size(size)
             if cells:
                 runs.append((line, count, cells))
+                spans += _spans(element, range(line, line + count))
+                if element.get(f"{_TABLE}visibility", "visible") != "visible":
+                    hidden_lines.update(range(line, line + count))
             line += count
             element.clear()
         elif element.tag == f"{_TABLE}table":
-            tables[element.get(f"{_TABLE}name", str(len(tables) + 1))] = runs
-            runs, line = [], 1
+            name = element.get(f"{_TABLE}name", str(len(tables) + 1))
+            hidden = element.get(f"{_TABLE}style-name", "") in hidden_styles
+            tables[name] = sheets.Sheet(partial(_rows, runs), hidden, spans, hidden_lines)
+            runs, spans, hidden_lines, line = [], [], set(), 1
+        elif element.tag == f"{_STYLE}style" and element.find(_NOT_DISPLAYED) is not None:
+            hidden_styles.add(element.get(f"{_STYLE}name"))
     return tables
 
 
@@ -102,6 +134,5 @@ def content_of(members: Mapping[str, bytes]) -> bytes:
 def read(content: bytes, reading: Reading) -> Rows:
     """The rows of the table."""
     with damage_named("ods workbook"):
-        tables = _parse(content, reading)
-    pages = {name: partial(_rows, runs) for name, runs in tables.items()}
+        pages = _parse(content, reading)
     return sheets.rows_of_table(pages, "ods workbook", reading)

@@ -1,15 +1,22 @@
 """From a workbook's sheets to the rows of one."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from igsurv.errors import DataError
+from igsurv.errors import DataError, listing
 from igsurv.io.cells import HEAD, Rows, names_of_table
+from igsurv.io.formats.merged import Span, spread
 from igsurv.io.formats.reading import CELL_BYTES, Reading, damage_named
 
-# Gives a sheet's rows with their numbers, anew at each call.
-Sheet = Callable[[], Iterable[tuple[int, Sequence[Any]]]]
+
+class Sheet(NamedTuple):
+    """``rows`` gives the rows with their numbers, anew at each call."""
+
+    rows: Callable[[], Iterable[tuple[int, Sequence[Any]]]]
+    hidden: bool
+    spans: Sequence[Span]
+    hidden_lines: Collection[int]
 
 
 def _cell(value: object) -> object:
@@ -20,7 +27,7 @@ def _cell(value: object) -> object:
 
 def _filled(sheet: Sheet, kind: str) -> Iterator[tuple[int, list[Any]]]:
     with damage_named(kind):
-        for line, stored in sheet():
+        for line, stored in sheet.rows():
             cells = list(map(_cell, stored))
             while cells and cells[-1] == "":
                 cells.pop()
@@ -33,15 +40,28 @@ def rows_of_table(
 ) -> Rows:
     """The rows of the sheet that was asked for, or that holds the table."""
     heads = {name: list(islice(_filled(sheet, kind), HEAD)) for name, sheet in sheets.items()}
+    hidden = [name for name, sheet in sheets.items() if sheet.hidden and heads[name]]
+    if hidden and reading.sheet is None:
+        heads = {name: head for name, head in heads.items() if name not in hidden}
+        advice = f"{listing(hidden, 12)}. To read one, name it, as in sheet={hidden[0]!r}."
+        if not any(heads.values()):
+            raise DataError(f"The workbook has data only in hidden sheets: {advice}")
+        reading.notes.append(f"The workbook's hidden sheets were not read: {advice}")
     used = [name for name, head in heads.items() if head]
     if not used:
         raise DataError("The file is empty.")
     parts = {name: names_of_table(head, reading.wanted) for name, head in heads.items()}
     default = used[0] if first_by_default or len(used) == 1 else None
-    rows = list(_filled(sheets[reading.choose(parts, "workbook's sheets", default)], kind))
+    sheet = sheets[reading.choose(parts, "workbook's sheets", default)]
+    rows = list(_filled(sheet, kind))
     # Short rows will be padded to the longest.
     reading.check_size(CELL_BYTES * len(rows) * max((len(cells) for _, cells in rows), default=0))
-    return rows
+    if unseen := [line for line, _ in rows if line in sheet.hidden_lines]:
+        reading.notes.append(
+            f"Rows that are hidden or filtered out were read like the others ({listing(unseen)}). "
+            "To leave them out, delete them."
+        )
+    return spread(rows, sheet.spans, reading)
 
 
 def number(value: float) -> float:

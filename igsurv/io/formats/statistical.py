@@ -13,7 +13,7 @@ from igsurv.fitters.saving import read_file
 from igsurv.io.cells import folded
 from igsurv.io.formats import calendars
 from igsurv.io.formats.reading import Reading, damage_named, extra
-from igsurv.io.values import whole_if_possible
+from igsurv.io.values import whole_if_possible, widened
 
 # Each kind is read by pyreadstat's read_<kind>.
 PROGRAMS = {"xport": "SAS", "sas7bdat": "SAS", "dta": "Stata", "sav": "SPSS", "por": "SPSS"}
@@ -146,6 +146,8 @@ def read(kind: str, data: bytes, reading: Reading) -> Stored:
             continue
         series = series.astype(float)
         converted = calendars.convert(series, program, shown)
+        if converted is None and meta.readstat_variable_types[name] == "float":
+            series = widened(series.astype(np.float32))
         columns[name] = whole_if_possible(series) if converted is None else converted
         if converted is not None:
             labels[name] = {}
