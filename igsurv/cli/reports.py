@@ -1,5 +1,6 @@
 """What --report and --plot write."""
 
+import io
 import shlex
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from igsurv.cli import conditions
 from igsurv.fitters.base import Fitter, fit_of
-from igsurv.fitters.saving import write_atomically
+from igsurv.fitters.saving import is_stream, write_atomically
 from igsurv.reporting.assessment import Assessment
 from igsurv.reporting.page import page
 
@@ -40,4 +41,9 @@ def draw(args: Namespace, plot: Callable[..., object]) -> None:
     """Save what a function draws on ``ax``, in the file after --plot."""
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     plot(ax=figure.subplots())
-    figure.savefig(args.plot, dpi=150)
+    path, kind, picture = args.plot, Path(args.plot).suffix[1:], io.BytesIO()
+    if not kind:
+        kind = figure.canvas.get_default_filetype()
+        path = path if is_stream(path) else f"{path.rstrip('.')}.{kind}"
+    figure.savefig(picture, format=kind, dpi=150)
+    write_atomically(path, picture.getvalue())

@@ -1,6 +1,6 @@
 """Saved models, distributions and plans."""
 
-from igsurv.fitters.saving.disk import FilePath, read_file, write_atomically
+from igsurv.fitters.saving.disk import FilePath, is_stream, read_file, write_atomically
 from igsurv.fitters.saving.document import VERSION, checksum, dump, dump_result, from_json
 from igsurv.fitters.saving.layout import reopened
 
@@ -11,6 +11,7 @@ __all__ = [
     "dump",
     "dump_result",
     "from_json",
+    "is_stream",
     "read_file",
     "reopened",
     "write_atomically",
