@@ -30,6 +30,10 @@ def _refuse_other_rows(name: str) -> NoReturn:
     )
 
 
+def _alone(name: str) -> list[Term]:
+    return [Term([Factor(name, eval_method="lookup")])]
+
+
 def _holds_labels(values: Array) -> bool:
     if isinstance(values, FactorValues) or np.ndim(values) != 1:
         return False
@@ -68,7 +72,7 @@ class Formula:
             return self.state.setdefault(key, {}) if learning else dict(self.state.get(key, {}))
 
         tree, first_format = syntax.parse(self.text).trees[name], READING not in self.state
-        if isinstance(tree, ast.Name) and syntax.column_of(tree) is not None:
+        if isinstance(tree, ast.Name):
             return frame[syntax.column_of(tree)]
         frame = frame.copy(deep=False)
         for used, order in self._reading("ordered", {}).items():
@@ -126,15 +130,29 @@ class Formula:
 
     def held(self) -> dict[str, float]:
         """Columns whose coefficient on log life a transform has set."""
-        return {
-            f"{self._as_typed(term)}[{name}]": value
-            for term, state in self.state.items()
-            for name, value in state.get("held", {}).items()
-        }
+        return dict(self._reading("held", {}))
+
+    def _learn_held(self, frame: pd.DataFrame, labels: pd.Index, columns: dict[str, Array]) -> None:
+        """A coefficient that is set is the same for every row, so its interactions are held at 0.
+
+        Without a main effect, the first term whose columns add up to it has the value in each.
+        """
+        held: dict[str, float] = {}
+        for factor in syntax.parse(self.text).trees:
+            for part, value in self.state.get(factor, {}).get("held", {}).items():
+                name = f"{self._as_typed(factor)}[{part}]"
+                whole, carried = self._columns(_alone(factor), frame, labels)[name], False
+                for names in self.columns_by_term(frame.iloc[:1]).values():
+                    own = [x for x in names if f":{name}:" in f":{x}:"]
+                    carries = not carried and np.allclose(sum(columns[x] for x in own), whole)
+                    held |= dict.fromkeys(own, value if carries else 0.0)
+                    carried |= carries
+        if held:
+            self.state[READING]["held"] = held
 
     def _try_rows_alone(self, name: str, frame: pd.DataFrame, labels: pd.Index) -> None:
         """Alone, a row gives another value if the factor looks at other rows."""
-        terms = [Term([Factor(name, eval_method="lookup")])]
+        terms = _alone(name)
         whole = self._columns(terms, frame, labels)
         read = syntax.column_nodes(syntax.parse(self.text).trees[name]).values()
         ranks = np.linspace(0, len(frame) - 1, _RANKS_TRIED).astype(int)
@@ -157,8 +175,9 @@ class Formula:
         for name, tree in trees.items():
             if syntax.looks_across_rows(tree):
                 _refuse_other_rows(self._as_typed(name))
-        names = list(self._columns(self._terms(), frame, labels, learning=True))
+        columns = self._columns(self._terms(), frame, labels, learning=True)
+        self._learn_held(frame, labels, columns)
         for name, tree in trees.items():
             if not syntax.is_plain(tree):
                 self._try_rows_alone(name, frame, labels)
-        return names
+        return list(columns)

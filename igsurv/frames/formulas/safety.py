@@ -14,7 +14,7 @@ _HIGHEST_POWER = 100  # of whole numbers, which Python would work out to every d
 _CALLS = {
     *_TRANSFORMS,
     *stress.TERMS,
-    *("log", "log10", "log2", "exp", "exp2", "abs", "sqrt"),
+    *("log", "log10", "log2", "exp", "exp2", "abs", *syntax.FROM_NUMPY),
     *(f"np.{name}" for name in _MATHS),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")),
 }

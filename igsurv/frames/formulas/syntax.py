@@ -4,7 +4,7 @@ import ast
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -24,6 +24,8 @@ CATEGORIES = {"C", "factor"}
 BASES = {"bs", "ns", "cr", "cc", "cs", "poly"}
 LEARNING = {*CATEGORIES, *BASES, "center", "scale", "standardize"}
 STRESSES = {"arrhenius", "eyring"}
+# Functions that R knows by these names, and formulaic does not.
+FROM_NUMPY = ("sqrt", "log1p", "expm1")
 # Functions and methods that are refused by name. Any others are tried on single rows.
 _ACROSS_ROWS = re.compile(
     r"(nan|arg|idx|cum)?(min|max|sum|prod|mean|median|std|var|quantile|percentile|sort)"
@@ -149,9 +151,20 @@ def column_of(node: ast.AST) -> str | None:
     match node:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str() as name)]):
             return name
-        case ast.Name(id=name) if name not in ("np", "contr"):
-            return None if isinstance(TRANSFORMS.get(name), type) else unmasked(name, str)
+        case ast.Name(id=name):
+            return unmasked(name, str)
     return None
+
+
+def _helpers(node: ast.AST) -> list[ast.expr]:
+    """The names in it that their place shows to be a module or a contrast, and so no column."""
+    match node:
+        case ast.Attribute(value=ast.Name(id="np" | "contr") as module):
+            return [module]
+        case ast.Call(args=args, keywords=keywords) if called(node) in CATEGORIES:
+            given = [*args[1:2], *(k.value for k in keywords if k.arg == "contrasts")]
+            return [x for x in given if isinstance(x, ast.Name) and x.id in TRANSFORMS]
+    return []
 
 
 def column_nodes(tree: ast.AST) -> dict[ast.AST, str]:
@@ -159,6 +172,7 @@ def column_nodes(tree: ast.AST) -> dict[ast.AST, str]:
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     others = [call.func for call in calls]
     others += [arg for call in calls if called(call) == "astype" for arg in call.args]
+    others += [name for node in ast.walk(tree) for name in _helpers(node)]
     found = {node: column_of(node) for node in ast.walk(tree) if node not in others}
     return {node: name for node, name in found.items() if name is not None}
 
@@ -167,6 +181,42 @@ def variables(text: str, columns: Collection[Hashable] = ()) -> list[str]:
     """The columns that a formula reads. ``columns`` tells a dotted name from an attribute."""
     trees = parse(quote(text, columns)[0]).trees.values()
     return list(dict.fromkeys(name for tree in trees for name in column_nodes(tree).values()))
+
+
+def _factors(term: Term, trees: dict[str, ast.expr]) -> frozenset[Hashable]:
+    """What the term is made of. A column is the same factor with or without ``C``."""
+
+    def name(text: str) -> str:
+        tree: Any = trees[text]
+        plain = tree.args[0] if called(tree) in CATEGORIES and tree.args else tree
+        return column_of(plain) or text
+
+    return frozenset(name(factor.expr) for factor in term.factors if factor.expr in trees)
+
+
+def _spelt(name: str, tree: ast.expr) -> str:
+    """A factor as a formula would have it."""
+    if isinstance(tree, ast.Name):
+        return name if name.isidentifier() else f"`{name}`"
+    return name if isinstance(getattr(tree, "func", None), ast.Name) else f"{{{name}}}"
+
+
+def without_terms(
+    terms: str | Sequence[Hashable], others: str | Sequence[Hashable]
+) -> str | Sequence[Hashable]:
+    """A formula or a list of columns, less the terms that another has too."""
+    if isinstance(others, str):
+        taken = {_factors(term, parse(others).trees) for term in parse(others).terms}
+    else:
+        taken = {frozenset([name]) for name in others}
+    if not isinstance(terms, str):
+        return [name for name in terms if frozenset([name]) not in taken]
+    trees, slopes = parse(terms).trees, [term for term in parse(terms).terms if term.degree]
+    kept = [term for term in slopes if _factors(term, trees) not in taken]
+    if len(kept) == len(slopes):
+        return terms
+    spelt = ([_spelt(x.expr, trees[x.expr]) for x in t.factors if x.expr in trees] for t in kept)
+    return " + ".join(map(":".join, spelt)) or []
 
 
 def _nodes(text: str) -> Iterator[ast.AST]:
@@ -181,7 +231,8 @@ def made_categorical(text: str) -> set[str | None]:
 
 def recoded(text: str) -> set[str | None]:
     """The columns whose methods are used, as in ``arm.str.lower()``."""
-    return {column_of(node.value) for node in _nodes(text) if isinstance(node, ast.Attribute)}
+    used = (node for node in _nodes(text) if isinstance(node, ast.Attribute))
+    return {column_of(node.value) for node in used if not _helpers(node)}
 
 
 def discrete(text: str) -> set[str | None]:
@@ -195,8 +246,8 @@ def discrete(text: str) -> set[str | None]:
                 found.append(node.operand)
             case ast.Attribute(attr="map" | "replace"):
                 found.append(node.value)
-            case ast.Call(func=ast.Attribute(value=series, attr="where" | "mask")):
-                found += node.args[:1] if column_of(series) else []
+            case ast.Call(func=ast.Attribute(value=series, attr="where" | "mask") as method):
+                found += node.args[:1] if column_of(series) and not _helpers(method) else []
     return set(map(column_of, found))
 
 
@@ -240,7 +291,7 @@ def _is_plain(node: ast.AST) -> bool:
         case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords) if name in LEARNING:
             return not any(map(column_nodes, [*args[1:], *keywords]))
         case ast.Call(func=ast.Name(id=name)):
-            return name in TRANSFORMS or name in {*STRESSES, "inverse_power", "sqrt", "abs"}
+            return name in TRANSFORMS or name in {*STRESSES, *FROM_NUMPY, "inverse_power", "abs"}
         case ast.Call(func=ast.Attribute(attr="where" | "clip"), args=args):
             return not any(isinstance(getattr(arg, "value", None), str) for arg in args)
         case ast.Call(func=ast.Attribute(value=ast.Name(id="np"), attr=name)):
@@ -270,7 +321,7 @@ def _learns(node: Any) -> bool:
 def needing_whole_columns(text: str) -> list[str]:
     """The factors that must see all the rows at once, to learn or be checked, each as a formula."""
     return [
-        name if isinstance(getattr(tree, "func", None), ast.Name) else f"{{{name}}}"
+        _spelt(name, tree)
         for name, tree in parse(text).trees.items()
         if not is_plain(tree) or any(map(_learns, ast.walk(tree)))
     ]

@@ -171,7 +171,7 @@ def compute(
         **{name: splines.cubic(name, not first_format) for name in ("cr", "cs", "cc")},
         "bs": splines.bs,
         "ns": splines.ns,
-        "sqrt": np.sqrt,
+        **{name: getattr(np, name) for name in syntax.FROM_NUMPY},
         "exp10": partial(np.power, 10.0),  # formulaic's is x ** 10
         "_column": frame.__getitem__,
         "_state": state,
