@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,14 +13,17 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.errors import DataError, Held, held_warnings, warn
 from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
+from igsurv.fitters.fixed import require_one_meaning
 from igsurv.fitters.on_frames import (
     AnyFitter,
     any_fitter,
     extrapolation_models,
     fit_to_frame,
     for_rival,
+    readings_of,
 )
 from igsurv.fitters.options import check_names, is_robust
+from igsurv.fitters.snapshot import snapshot
 from igsurv.fitters.tables import ranking
 from igsurv.fitters.wrappers.base import follow_up_note
 from igsurv.frames.columns import is_dask
@@ -50,7 +53,8 @@ def named_fitters(models: Any) -> dict[str, AnyFitter]:
         if isinstance(model, str) and model.casefold() == "extrapolation":
             named |= extrapolation_models()
             continue
-        name = name_of(fitter := any_fitter(model))
+        fitter = any_fitter(model)
+        name = name_of(snapshot(fitter))  # as it is about to be fitted
         named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
     return named
 
@@ -108,7 +112,8 @@ def _row(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> dict
 class Entry:
     """How one model's fit went. ``action`` is what its first predictor acts on.
 
-    ``warnings`` are all that the fit gave, for the caller to pass on or not.
+    ``warnings`` are all that the fit gave, for the caller to pass on or not. ``readings`` say
+    how it read each key of ``fixed``.
     """
 
     row: dict[str, object]
@@ -116,6 +121,7 @@ class Entry:
     error: ValueError | None = None
     dropped: int | None = None
     action: str | None = None
+    readings: Mapping[Hashable, str | None] = field(default_factory=dict)
 
 
 def _fitted(
@@ -123,6 +129,7 @@ def _fitted(
     keep: bool,
     fit: Callable[[AnyFitter], None],
     row_of: Callable[[AnyFitter], dict[str, object]] | None,
+    fixed: Any,
 ) -> tuple[AnyFitter | None, Entry]:
     """A fit holds a copy of the rows, so it is returned only if the caller will ``keep`` it."""
     fitter = copy(given)
@@ -139,7 +146,7 @@ def _fitted(
         return kept, Entry({"status": "failed", "note": note}, held, error)
     first = fit_of(fitter).model.first
     action = "life" if first.log_life else first.ratio or first.name
-    return kept, Entry(row, held, None, fit_of(fitter).dropped, action)
+    return kept, Entry(row, held, None, fit_of(fitter).dropped, action, readings_of(fitter, fixed))
 
 
 def fit_each(
@@ -161,9 +168,11 @@ def fit_each(
         fit = partial(
             fit_to_frame, df=frame, time=time, event=event, upper=upper, options=own, left=left
         )
-        tasks.append(partial(_fitted, fitter, keep is None or name in keep, fit, row_of))
+        kept = keep is None or name in keep
+        tasks.append(partial(_fitted, fitter, kept, fit, row_of, options.get("fixed")))
     # Only this process can reach a Dask cluster.
     found = run_tasks("models", tasks, show=options.get("show_progress", True), threads=is_dask(df))
+    require_one_meaning(entry.readings for _, entry in found)
     for fitter, (fitted, _) in zip(fitters.values(), found, strict=True):
         if fitted is not None:
             fitter.__dict__ = fitted.__dict__

@@ -3,10 +3,9 @@
 from argparse import Namespace
 from collections.abc import Collection, Hashable, Iterable, Mapping
 
-import numpy as np
-
 from igsurv.errors import DataError, listing
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.fixed import ParameterName, bare_names, hold
 from igsurv.model.model import Block
 
 
@@ -37,31 +36,27 @@ def coefficients(
 ) -> dict[Hashable, float]:
     """A regression's ``fixed``. A parameter is typed on its own scale, and a coefficient as printed."""
     named = {name.rstrip("_"): block for name, block in blocks.items()}
-    # Of the others, such as a cured share's logit, a bare name would be taken for the wrong scale.
-    plain = [name for name, x in named.items() if x.parameter is not None or x.link == "log"]
+    parameters = bare_names(blocks)
     first = next(iter(named))
     held: dict[Hashable, float] = {}
     for name, value in given.items():
         prefix, colon, term = name.partition(":")
         if colon and prefix.rstrip("_") in named:
             held[named[prefix.rstrip("_")].name, term] = value
-        elif (parameter := name.rstrip("_")) in plain:
+        elif (parameter := name.rstrip("_")) in parameters:
             if name in columns:
                 raise DataError(
-                    f"In --fixed, {name!r} could be the parameter or the column. Write {parameter}_ "
-                    f"for the parameter, or {first}:{name} for the column's coefficient."
+                    f"In --fixed, {name!r} could be the parameter or the column. Rename the column "
+                    f"to hold the parameter, or write {first}:{name} for the column's coefficient."
                 )
-            block = named[parameter]
-            if block.link == "log" and not value >= 0:
-                raise DataError(f"--fixed gives {name!r} the value {value:g}, but it is positive.")
-            with np.errstate(divide="ignore"):
-                held[block.name, "Intercept"] = np.log(value) if block.link == "log" else value
+            hold(held, ParameterName(parameter), value, parameter, "--fixed")
         elif any(str(column) in name for column in columns):
             held[named[first].name, name] = value
         else:
             raise DataError(
-                f"--fixed names {name!r}, but this model's parameters are {listing(plain, 12)}. A "
-                f"coefficient goes by its row in the summary, as in {first}:Intercept."
+                f"--fixed names {name!r}, but this model's parameters are "
+                f"{listing(list(parameters), 12)}. A coefficient goes by its row in the summary, as "
+                f"in {first}:Intercept."
             )
     return held
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from copy import copy
 from functools import wraps
 from importlib import import_module
 from types import SimpleNamespace
@@ -18,6 +19,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
 from igsurv.fitters import saving
+from igsurv.fitters.snapshot import snapshot
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
@@ -31,6 +33,8 @@ from igsurv.threads import workers
 P = ParamSpec("P")
 T = TypeVar("T")
 Facts = list[tuple[str, object]]
+# These say how results are shown and not what was fitted, so they may be set after a fit.
+_PRESENTATION = ("alpha", "label")
 
 
 def z_of(alpha: float) -> float:
@@ -62,6 +66,11 @@ def fit_of(fitter: "Fitter") -> Fit:
     return fitter._fit
 
 
+def as_fitted(fitter: "Fitter") -> "Fitter":
+    """The fitter with the arguments that made its fit, whatever has happened to them since."""
+    return fitter._as_fitted()
+
+
 def model_of(fitter: "Fitter") -> Model:
     """The model that a fitter would fit, whether or not it has."""
     return fitter._model()
@@ -81,6 +90,7 @@ class Fitter:
     label: str | None = None
     _state: Fit | None = None
     _timeline: Array = None
+    _fitted_with: dict[str, Any] | None = None
     _better_bounds = "profile_ci()"
 
     def __init__(self, alpha: float, label: str | None) -> None:
@@ -105,6 +115,29 @@ class Fitter:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_results": {}}
 
+    def _attributes(self) -> dict[str, Any]:
+        """Those that describe the model, as the constructor or the caller has set them."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not name.startswith("_") and name not in _PRESENTATION
+        }
+
+    def _unfitted(self) -> Self:
+        """A copy without the fit, which shares nothing that the caller could change."""
+        blank = copy(self)
+        vars(blank).update(snapshot(self._attributes()), _state=None, _fitted_with=None)
+        return blank
+
+    def _as_fitted(self) -> Self:
+        """This fit with the arguments that made it. Any that were changed since are for the next."""
+        if self._state is None or self._fitted_with is None:
+            return self
+        twin, present = copy(self), self._attributes()
+        kept = {name: value for name, value in vars(self).items() if name not in present}
+        twin.__dict__ = kept | self._fitted_with
+        return twin
+
     def _model(self, intercept: bool | None = None) -> Model:
         raise NotImplementedError
 
@@ -124,6 +157,8 @@ class Fitter:
         return self._state
 
     def _adopt(self, fit: Fit, timeline: Any = None, review: bool = True) -> Self:
+        if self._state is None:  # and otherwise this is another view of the same fit
+            self._fitted_with = snapshot(self._attributes())
         self.timeline = timeline
         fit.schema.check_unit(timeline, "timeline")
         self._results: dict[str, Any] = {}
@@ -311,7 +346,8 @@ class Fitter:
             Whether the file also holds the training rows, in the columns that were used. Without
             them, the loaded model can give only Wald intervals.
         """
-        text = saving.dump(self, self._fit, self._timeline, self._statistics(), keep_rows)
+        fitted = self._as_fitted()
+        text = saving.dump(fitted, self._fit, self._timeline, fitted._statistics(), keep_rows)
         if path is None:
             return text
         saving.write_atomically(path, text)
@@ -380,5 +416,6 @@ class Fitter:
         shown = _Printed(
             summary=summary, alpha=self.alpha, _class_name=type(self).__name__, text=repr(self)
         )
-        lines = self._header(decimals), self._footer(decimals)
+        fitted = self._as_fitted()
+        lines = fitted._header(decimals), fitted._footer(decimals)
         Printer(shown, *lines, string_rjustify(25), kwargs, decimals, columns).print(style=style)

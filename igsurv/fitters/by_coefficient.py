@@ -10,7 +10,6 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.frames.data import INTERCEPT
 from igsurv.inputs import is_unlabelled
-from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
 
 
@@ -20,7 +19,7 @@ def _has_labels(given: Any) -> bool:
     return isinstance(given, Mapping)
 
 
-def _by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> dict[Label, float]:
+def by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> dict[Label, float]:
     """Values keyed by (block, covariate), by block, or by a covariate of the first block."""
     if isinstance(given, pd.Series) and not given.index.is_unique:
         raise DataError(f"{option} has repeated labels.")
@@ -50,27 +49,10 @@ def _by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> d
     return {label: float(value) for label, value in values.items()}
 
 
-def fixed_values(
-    given: Mapping[Any, Array], model: Model, labels: list[Label]
-) -> dict[Label, float]:
-    """The coefficients that ``fixed=`` holds."""
-    fixed = _by_label(given, labels, "fixed")
-    # An edge is a legal value wherever a block is simply that parameter's logarithm.
-    edges = {
-        ((model.edge_block(j), INTERCEPT), np.inf if p.edge else -np.inf)
-        for j, p in model.edged.items()
-        if model.edge_block(j) == p.name.rstrip("_") + "_"
-    }
-    for label, value in fixed.items():
-        if not np.isfinite(value) and (label, value) not in edges:
-            raise ValueError(f"fixed gives {label} the value {value}, which is outside its domain.")
-    return fixed
-
-
 def penalties_of(given: Any, labels: list[Label]) -> Array:
     """A penalizer in the order of ``labels``."""
     if _has_labels(given):
-        values = _by_label(given, labels, "penalizer")
+        values = by_label(given, labels, "penalizer")
         if left_out := [k for k in labels if k not in values and k[1] != INTERCEPT]:
             raise DataError(
                 f"penalizer has no value for {listing(left_out)}. Give 0 for no penalty."
@@ -87,7 +69,7 @@ def penalties_of(given: Any, labels: list[Label]) -> Array:
 def starting_point(given: Any, labels: list[Label], fixed: Mapping[Label, float]) -> Array:
     """Starting coefficients in the order of ``labels``."""
     if _has_labels(given):
-        values = _by_label(given, labels, "initial_point")
+        values = by_label(given, labels, "initial_point")
         given = [values.get(label, 0.0) for label in labels]
     start = np.array(given, dtype=float)
     if start.shape != (len(labels),):

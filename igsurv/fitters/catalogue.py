@@ -121,6 +121,7 @@ def name_of(fitter: Any) -> str:
     """The fitter's label, or how it would be written."""
     if fitter.label:
         return str(fitter.label)
+    fitter = fitter._as_fitted()
     if hasattr(fitter, "variant"):
         return f"{type(fitter).__name__}({name_of(fitter.fitter)}, {fitter.variant})"
     if family := fitter.get_params().get("family"):

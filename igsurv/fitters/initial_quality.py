@@ -1,11 +1,13 @@
 """The fitter of Wiener wear from a starting level that varies (Smith and Lansky, 1989)."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from igsurv.arrays import Array
 from igsurv.distributions import NormalWear, TwoLevelWear, UniformWear
 from igsurv.errors import require_choice
 from igsurv.fitters.base import Facts
+from igsurv.fitters.fixed import odds_of
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.model.model import Model
 
@@ -41,6 +43,11 @@ class InitialQualityFitter(UnivariateFitter):
         if "odds_" in found:
             found["weak_share_"] = 1 / (1 + found["odds_"][0]), "logit"
         return found
+
+    def _as_parameter(self, name: str, value: Any, option: str) -> tuple[str, Any]:
+        if name == "weak_share" and "odds_" in self._model().blocks:
+            return "odds", 1 / odds_of(name, value, option)
+        return name, value
 
     def _header(self, decimals: int) -> Facts:
         return [

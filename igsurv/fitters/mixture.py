@@ -11,6 +11,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.composite.mixture import Mixture, NeverFails
 from igsurv.errors import DataWarning, warn
+from igsurv.fitters.fixed import odds_of
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.columns import refuse
 from igsurv.frames.data import Data
@@ -32,6 +33,14 @@ _FROM_ZERO = (
     "Labels count from 0, although parameters are numbered from 1. If yours count from 1, "
     "subtract 1 from them."
 )
+
+
+def _shares(mixture: Mixture) -> list[str]:
+    """The names of its weights."""
+    return [
+        "never_fails_" if isinstance(dist, NeverFails) else f"weight_{i}_"
+        for i, dist in enumerate(mixture.dists, 1)
+    ]
 
 
 class MixtureFitter(UnivariateFitter):
@@ -100,12 +109,24 @@ class MixtureFitter(UnivariateFitter):
             warn(f"No unit has the label 0, the first component. {_FROM_ZERO}", DataWarning)
         return fit
 
+    def _as_parameter(self, name: str, value: Any, option: str) -> tuple[str, Any]:
+        mixture = cast(Mixture, self.family)
+        shares = _shares(mixture)
+        if f"{name}_" not in shares:
+            return name, value
+        if len(shares) > 2:
+            raise ValueError(
+                f"{option} can give {name!r} only in a mixture of two parts. Give odds_2 and so on, "
+                f"each a part's weight over that of part {mixture.reference + 1}."
+            )
+        odds, other = odds_of(name, value, option), 1 - mixture.reference
+        return f"odds_{other + 1}", odds if shares[other] == f"{name}_" else 1 / odds
+
     def _natural(self, model: Model, coefficients: Iterable[Array]) -> dict[str, tuple[Array, str]]:
         mixture = cast(Mixture, model.baseline(model.named(coefficients)))
         found = super()._natural(model, coefficients)
         found = {name: value for name, value in found.items() if not name.startswith("odds_")}
-        for i, (dist, weight) in enumerate(zip(mixture.dists, mixture.weights, strict=True), 1):
-            name = "never_fails_" if isinstance(dist, NeverFails) else f"weight_{i}_"
+        for name, weight in zip(_shares(mixture), mixture.weights, strict=True):
             found[name] = weight, "logit"
         return found
 
@@ -116,12 +137,12 @@ class MixtureFitter(UnivariateFitter):
     @property
     def components_(self) -> list[Distribution]:
         """The fitted components, without the fraction that never fails."""
-        return list(self._mixture.dists[: len(self.families)])
+        return [dist for dist in self._mixture.dists if not isinstance(dist, NeverFails)]
 
     @property
     def weights_(self) -> np.ndarray:
         """The shares of `components_`."""
-        return np.array(self._mixture.weights[: len(self.families)])
+        return np.array(self._mixture.weights[: len(self.components_)])
 
     def predict_membership(self, durations: Any = None, event_observed: Any = None) -> pd.DataFrame:
         """Each unit's probability of belonging to each component.
@@ -145,5 +166,5 @@ class MixtureFitter(UnivariateFitter):
                 schema_of(frame), designs=fit.schema.designs, rounding=fit.schema.rounding
             )
             index, data = frame.index, schema.read(frame)
-        names = [*range(len(self.families)), "never_fails"][: len(self._mixture.dists)]
+        names = [*range(len(self.components_)), "never_fails"][: len(self._mixture.dists)]
         return pd.DataFrame(membership(fit, data), index, names)

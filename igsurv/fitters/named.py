@@ -227,7 +227,7 @@ class BirnbaumSaundersAFTFitter(RegressionFitter):
 class GompertzMakehamFitter(RegressionFitter):
     """Proportional hazards, ``beta_``, on a baseline with ``theta_`` (log), ``psi_`` and ``eta_`` (log).
 
-    ``fixed={"eta_": -numpy.inf}`` gives the plain Gompertz. See `RegressionFitter` for the arguments.
+    ``fixed={"eta": 0}`` gives the plain Gompertz. See `RegressionFitter` for the arguments.
     """
 
     family = GompertzMakeham

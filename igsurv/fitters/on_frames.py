@@ -3,7 +3,8 @@
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
-from igsurv.fitters.base import model_of
+from igsurv.fitters import fixed
+from igsurv.fitters.base import fit_of, model_of
 from igsurv.fitters.catalogue import EXTRAPOLATION, fitter_for, name_of
 from igsurv.fitters.regression import RegressionFitter
 from igsurv.fitters.univariate import UnivariateFitter
@@ -38,6 +39,13 @@ def any_fitter(model: Any) -> AnyFitter:
 def blocks_of(fitter: RegressionFitter) -> Mapping[str, Block]:
     """The linear predictors that it will have once fitted."""
     return model_of(fitter).blocks
+
+
+def readings_of(fitter: AnyFitter, given: Any) -> Mapping[Hashable, str | None]:
+    """How it read each key of the ``fixed`` with which it was fitted."""
+    if isinstance(fitter, RegressionFitter):
+        return fixed.readings(given, fit_of(fitter))
+    return dict.fromkeys(dict(given) if hasattr(given, "items") else (), fixed.NATURAL)
 
 
 def for_rival(

@@ -9,9 +9,12 @@ import pandas as pd
 from igsurv.arrays import Array
 from igsurv.errors import DataError, require_choice, suggestion
 from igsurv.fitters import by_coefficient
+from igsurv.fitters.fixed import fixed_values
 from igsurv.frames.design import Terms
+from igsurv.frames.formulas.syntax import without_terms
 from igsurv.frames.schema import Schema
 from igsurv.model.model import Model
+from igsurv.model.repeats import repeating_block
 from igsurv.optimize.objective import Label, Settings
 
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
@@ -93,6 +96,8 @@ def block_terms(model: Model, others: list[Hashable], options: FitOptions) -> di
     for effect in model.outer.values():
         chosen.setdefault(effect.block, [])
     chosen |= {name: [] for name, block in model.blocks.items() if block.covariates_in}
+    if len(ancillary) and (repeating := repeating_block(model)):
+        chosen.setdefault(repeating, without_terms(ancillary, chosen[first]))
     return {name: chosen.get(name, ancillary) for name in model.blocks}
 
 
@@ -113,17 +118,18 @@ def settings_of(
     penalizer = np.array(penalizer, dtype=float)
     if not (np.isfinite(penalizer) & (penalizer >= 0)).all() or not 0 <= l1_ratio <= 1:
         raise ValueError("penalizer must be 0 or more, and l1_ratio must lie between 0 and 1.")
-    formula, given = schema.designs[model.first.name].formula, options.get("fixed")
+    # A transform sets its coefficient on log life, so in any other block that column has none.
     held: dict[Label, float] = {
-        (model.first.name, name): x for name, x in (formula.held() if formula else {}).items()
+        (block, name): value if block == model.first.name else 0.0
+        for block, design in schema.designs.items()
+        for name, value in (design.formula.held() if design.formula else {}).items()
     }
-    held = {label: value for label, value in held.items() if label in labels}
-    if held and not model.first.log_life:
+    if any(block == model.first.name for block, _ in held) and not model.first.log_life:
         raise DataError(
             "Eyring's power can be set only where covariates act on log life. Use m=None, or arrhenius()."
         )
     return Settings(
-        fixed=held if given is None else held | by_coefficient.fixed_values(given, model, labels),
+        fixed=fixed_values(options.get("fixed"), model, labels, held),
         penalizer=penalizer,
         l1_ratio=l1_ratio,
         robust=is_robust(options),

@@ -105,7 +105,7 @@ class ThresholdFitter(_WithThreshold):
         fit = self._fit
         if THRESHOLD in fit.settings.fixed:
             return np.full(2, np.nan)
-        profile = ThresholdProfile(self.family, fit.data, fit.settings)
+        profile = ThresholdProfile(self._as_fitted().family, fit.data, fit.settings)
         return profile.bounds(self.gamma_, fit.log_likelihood, _radii(fit, profile, z, method))
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
@@ -151,8 +151,9 @@ class GETSFitter(_WithThreshold):
         fit = self._fit
         if fit.settings.fixed:
             raise ValueError("The threshold's interval needs a fit with no parameter fixed.")
-        family, _, fixed = GETS_BASES[self.base]
-        shifted = fit_shifted(self.base, fit.data, fit.settings) if method == "calibrated" else fit
+        base = self._as_fitted().base
+        family, _, fixed = GETS_BASES[base]
+        shifted = fit_shifted(base, fit.data, fit.settings) if method == "calibrated" else fit
         profile = ThresholdProfile(family, fit.data, Settings(fixed))
         return profile.bounds(
             self.threshold_, fit.log_likelihood, _radii(shifted, profile, z, method)

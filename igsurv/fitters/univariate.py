@@ -9,11 +9,12 @@ import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import survival_table_from_events
 
-from igsurv.arrays import Array, quiet
+from igsurv.arrays import Array
 from igsurv.distributions import InverseGaussian
 from igsurv.distributions.machinery.residual_life import remaining_quantile
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, takes_n_jobs
+from igsurv.fitters.fixed import hold, link_of
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.options import FitOptions
@@ -94,25 +95,25 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
     def _model(self, intercept: bool | None = None) -> Model:
         return Model(template(self.family))
 
-    @quiet
+    def _as_parameter(self, name: str, value: Any, option: str) -> tuple[str, Any]:
+        """The family's parameter and its value, for a name in `params_` that is derived from one."""
+        return name, value
+
     def _links(self, model: Model, given: Any, option: str) -> dict[str, float] | None:
         """Natural values by name, or in order, as links by block."""
         if given is None:
             return None
-        parameters = dict(zip(model.blocks, model.parameters, strict=True))
         if isinstance(given, pd.Series) and is_unlabelled(given.index):
             given = list(given)
         if not isinstance(given, Mapping | pd.Series):
-            if len(given) != len(parameters):
-                raise ValueError(
-                    f"{option} needs {len(parameters)} values: {', '.join(parameters)}."
-                )
-            given = dict(zip(parameters, given, strict=True))
-        links = {}
+            names = [name.rstrip("_") for name in model.blocks]
+            if len(given) != len(names):
+                raise ValueError(f"{option} needs {len(names)} values: {', '.join(names)}.")
+            given = dict(zip(names, given, strict=True))
+        links: dict[str, float] = {}
         for key, value in given.items():
-            name = str(key).rstrip("_") + "_"
-            require_choice(f"parameter in {option}", name, parameters)
-            links[name] = parameters[name].to_link(parameters[name].checked(value, option))
+            name, value = self._as_parameter(str(key).rstrip("_"), value, option)
+            hold(links, *link_of(model, name, value, option), name, option)
         return links
 
     def _schema(self, schema: Schema, frame: pd.DataFrame) -> Schema:
@@ -150,7 +151,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         roles = schema_of(frame, censoring).with_unit(frame)
         frame, dropped = from_frame(frame, roles, roles.reserved, missing)
         Fitter.__init__(self, self.alpha if alpha is None else alpha, label or self.label)
-        self._band_names = ci_labels
+        self._band_names = None if ci_labels is None else list(ci_labels)
         options = FitOptions(
             show_progress=show_progress,
             initial_point=self._links(model, initial_point, "initial_point"),
@@ -188,7 +189,7 @@ class UnivariateFitter(NaturalFitter, LifetimeFitter, KnownModelParametricUnivar
         timeline, label, alpha, ci_labels, show_progress, entry, weights, fit_options : optional
             As in lifelines. Weights are counts.
         initial_point, fixed : dict
-            Parameters to start from, or to hold, on their natural scale.
+            Parameters to start from, or to hold, on their natural scale: ``{"shape": 2}``.
         robust : bool
             Whether to use the sandwich variance, which makes weights sampling weights.
         missing, n_jobs

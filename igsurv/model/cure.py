@@ -8,6 +8,7 @@ from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution, parameter
+from igsurv.distributions.machinery.record import Parameter
 from igsurv.frames.outcomes import Outcomes
 from igsurv.model.model import Block, Model, Outer, Predicted, vanishing
 from igsurv.special.elementary import log1mexp, log_add, log_sev_cdf, softplus
@@ -111,6 +112,19 @@ class Cure(Outer):
         # A stretch of time carries over to the whole population; a ratio of hazards or odds does not.
         kept = [block if block.ratio == "time" else replace(block, ratio=None) for block in blocks]
         return super().arrange(kept, family)
+
+    def checked(self, value: object, owner: str) -> Array:
+        share = Parameter("cure").checked(value, owner)
+        if not 0 <= share < 1 or (share == 0 and self.edge is None):
+            least = "above 0" if self.edge is None else "at least 0"
+            raise ValueError(f"{owner}: cure is a share, {least} and below 1; got {share:g}.")
+        return share
+
+    def to_link(self, value: Array) -> Array:
+        return special.logit(value)
+
+    def from_link(self, predictor: Array) -> Array:
+        return special.expit(predictor)
 
     def sketch(self, seen: Outcomes) -> tuple[Array, float]:
         """As if follow-up were long, so that nearly all survivors are cured."""

@@ -165,6 +165,23 @@ class Outer(Effect):
     def arrange(self, blocks: list[Block], family: Distribution) -> list[Block]:
         return [*blocks, Block(self.block, link=self.link, runaway=self.runaway)]
 
+    @property
+    def _natural(self) -> Parameter:
+        edge = self.edge.edge if self.edge else None
+        return Parameter(self.block.rstrip("_"), self.link, edge=edge)
+
+    def checked(self, value: object, owner: str) -> Array:
+        """The effect's size on its natural scale, such as a variance, which must lie in the domain."""
+        return self._natural.checked(value, owner)
+
+    def to_link(self, value: Array) -> Array:
+        """The predictor that gives this size."""
+        return self._natural.to_link(value)
+
+    def from_link(self, predictor: Array) -> Array:
+        """The inverse of `to_link`."""
+        return self._natural.from_link(predictor)
+
     def sketch(self, seen: Outcomes) -> tuple[Array, float]:
         """For a start: which rows show the inner model's lifetimes, and a rough predictor."""
         return np.True_, 0.0

@@ -11,6 +11,7 @@ import pandas as pd
 from igsurv.distributions import Distribution
 from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import FITTERS
+from igsurv.fitters.fixed import as_written
 from igsurv.frames.data import INTERCEPT
 from igsurv.frames.design import Design, Terms
 from igsurv.inference.fit import Fit
@@ -145,25 +146,20 @@ def of_regression(fit: Fit) -> Call:
         regressors=blocks or None,
         fit_intercept=None if intercept == (first.parameter is not None) else intercept,
         offset_col=designs[first.name].offset,
-        fixed=dict(fit.settings.fixed) or None,
+        fixed=as_written(fit) or None,
     )
     return on_frame(fit, **options)
 
 
 def of_sample(fit: Fit) -> Call:
     """The call that gives a one-sample fit again. It takes columns, and no frame."""
-    schema, model = fit.schema, fit.model
+    schema = fit.schema
 
     def column(name: object) -> Code | None:
         return None if name is None else Code(f"df[{name!r}]")
 
-    parameters = dict(zip(model.blocks, model.parameters, strict=True))
-    fixed = {
-        block: parameters[block].from_link(value)
-        for (block, _), value in fit.settings.fixed.items()
-    }
     options = present(
-        entry=column(schema.entry), weights=column(schema.weight), fixed=fixed or None
+        entry=column(schema.entry), weights=column(schema.weight), fixed=as_written(fit) or None
     )
     options |= {extra.name: column(name) for extra, name in schema.extras.items()}
     outcome = tuple(filter(None, map(column, (schema.time, schema.upper, schema.event))))

@@ -119,7 +119,8 @@ def rank(
         if rivals is None:
             at_hand = {study_of(x).name for x in candidates}
             usual = [x for x in own.rivals() if own.name_of(x) not in at_hand]
-            named = [(None, x) for x in (*candidates, *usual) if x is not own.model]
+            others = [x for x in candidates if study_of(x).fit is not own.fit]
+            named = [(None, x) for x in (*others, *usual)]
         for rival in _rivals(own, named):
             earlier = [Rival(own.name, own), *found]
             if rival.study and any(x.study and _repeats(x.study, rival.study) for x in earlier):

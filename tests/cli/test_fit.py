@@ -117,8 +117,8 @@ def test_profile_bounds(command):
     [
         (("--fixed", "beta=2", "--model", "weibull"), "parameters are 'scale', 'shape'"),
         (("--fixed", "shape"), "--fixed needs name=number"),
-        (("--fixed", "phi=-1"), "it is positive"),
-        (("--fixed", "cure=0.3", "--cure", "mixture"), "mu:Intercept"),
+        (("--fixed", "phi=-1"), "phi must be positive"),
+        (("--fixed", "cure=30", "--cure", "mixture"), "cure is a share"),
         (("--fixed", "phi=1", "--model", "best"), "--model best cannot take it"),
         (("--models", "weibull"), "candidates of --model best"),
         (("--mixture", "weibull"), "two families"),

@@ -14,8 +14,10 @@ from igsurv.errors import DataError, listing, require_choice
 from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.competing.training import Fitters, fit_causes, sparse_notes, stand_in
+from igsurv.fitters.fixed import readings, require_one_meaning
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.regression.fitter import RegressionFitter, inner_fitter
+from igsurv.fitters.snapshot import snapshot
 from igsurv.frames.schema import Schema
 from igsurv.inference.competing import predictions
 from igsurv.inference.competing.joint import marginal, model_of, unknown_failures
@@ -84,7 +86,8 @@ class CompetingRisksFitter(RegressionFitter):
     def _blank(self, cause: Cause) -> RegressionFitter:
         if cause.exposures:
             return stand_in()
-        return copy(self.fitter[cause.name] if isinstance(self.fitter, dict) else self.fitter)
+        given = self._as_fitted().fitter
+        return snapshot(given[cause.name] if isinstance(given, dict) else given)
 
     def _model(self, intercept: bool | None = None) -> NoReturn:
         raise DataError(
@@ -149,7 +152,10 @@ class CompetingRisksFitter(RegressionFitter):
         schema = Schema("right", duration_col, None, cause_col)
         fit, self._own = fit_causes(self.fitter, df, schema, (censored, unknown), options)
         given = {"unknown": unknown, **options}.items()
-        self._arguments = {"censored": censored} | {k: x for k, x in given if x is not None}
+        arguments = {"censored": censored} | {k: x for k, x in given if x is not None}
+        self._arguments, held = snapshot(arguments), options.get("fixed")
+        if isinstance(held, Mapping) and not held.keys() & model_of(fit).causes.keys():
+            require_one_meaning(readings(held, own._fit) for own in self._own.values())
         return self._adopt(fit, options.get("timeline"), review=False)
 
     def _run(

@@ -126,6 +126,8 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
             The first block's terms. By default, every column that has no other role.
         ancillary : bool, str, list or DataFrame
             The terms of every other block; True repeats the first block's. By default an intercept.
+            A block leaves out a term that would only repeat the first block's, as a Weibull's
+            scale would under proportional hazards.
         regressors : dict
             A formula or a list of columns for each block named.
         fit_intercept : bool
@@ -153,8 +155,9 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
         cluster_col : str
             Groups of rows that are not independent. Implies ``robust``.
         fixed : dict
-            Coefficients to hold, on the scale of `params_`: ``{("mu_", "age"): 0.0}``, or
-            ``{"phi_": 0.0}`` for a block's intercept.
+            What to hold. A bare name is a parameter on its natural scale: ``{"shape": 2}``,
+            ``{"cure": 0.3}`` for a cured share, or ``{"frailty": 0.5}`` for a variance. A label of
+            `params_` is that coefficient, on its scale: ``{("mu_", "age"): 0.0}``.
         initial_point : Series, dict or array
             Where to start, on the scale of `params_`. None is needed.
         timeline : array

@@ -93,6 +93,14 @@ def _check_loads(fit: Fit, text: str, families: Families) -> None:
         raise DataError(
             f"This model cannot be saved as JSON, since it would not load again ({reason}). Use pickle."
         ) from None
+    # A user's family may hold a list, which no copy's key equals.
+    if loaded.model.effects != fit.model.effects or (
+        fit.model.built_in and loaded.model.key != fit.model.key
+    ):
+        raise DataError(
+            "This model cannot be saved as JSON, since its arguments describe another model than "
+            "the one fitted. Change a fitter's arguments with set_params, and fit it again."
+        )
     with np.errstate(all="ignore"):
         before, after = (
             np.hstack(list(each.predictors(each.schema.columns(each.typical)).values()))

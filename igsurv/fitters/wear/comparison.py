@@ -23,6 +23,7 @@ def name_of(model: WearFitter) -> str:
     """Its label, or its process and what it adds to that."""
     if model.label:
         return str(model.label)
+    model = model._as_fitted()
     parts = [next(name for name, cls in PROCESSES.items() if isinstance(model, cls))]
     if model.power != 1:
         parts.append("power" if model.power is None else f"power {model.power:g}")

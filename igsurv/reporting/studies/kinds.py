@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from igsurv.fitters.base import Fitter, as_fitted
 from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.standby import StandbySystemFitter
@@ -13,7 +14,7 @@ from igsurv.reporting.studies.standby import Standby
 from igsurv.reporting.studies.wear import Wear
 
 # The first that matches is used.
-_STUDIES: dict[type, type[Study]] = {
+_STUDIES: dict[type[Fitter], type[Study]] = {
     CompetingRisksFitter: Causes,
     StandbySystemFitter: Standby,
     WearFitter: Wear,
@@ -25,5 +26,5 @@ def study_of(model: Any) -> Study:
     """Of a fitter, fitted or not."""
     for fitter, study in _STUDIES.items():
         if isinstance(model, fitter):
-            return study(model)
+            return study(as_fitted(model))
     raise TypeError(f"Expected a fitted igsurv fitter, not {type(model).__name__}.")
