@@ -40,7 +40,8 @@ def header_position(rows: Rows) -> int | None:
     for i, (line, cells) in enumerate(rows[:HEAD]):
         values = sum(is_value(cell) for cell in cells if cell != "")
         # An index column has no name.
-        full = filled[i] >= (usual - 1 if cells[0] == "" and filled[i] > 1 else usual)
+        indexed = cells[0] == "" and (filled[i] > 1 or (i == 0 and len(cells) == usual))
+        full = filled[i] >= usual - indexed
         if found is not None:
             adjoining = line == rows[i - 1][0] + 1
             # A row of names right below a header replaces it only if it is wider.
@@ -61,7 +62,7 @@ def _is_symbol(cells: list[Any]) -> bool:
 
 
 def _is_missing(cells: list[Any]) -> bool:
-    return all(str(cell).casefold() in MISSING for cell in cells)
+    return all(str(cell).casefold() in MISSING | {"unknown", "missing"} for cell in cells)
 
 
 def _cells_at(rows: Rows, j: int) -> list[Any]:

@@ -17,12 +17,13 @@ LIVES = {"hours": [120, 1450, 300], "failed": [1, 0, 1]}
     "data",
     [
         *(f"120{x}1\n1450{x}0\n300{x}1\n" for x in (",", ";", "\t", "   ")),
+        "120 1\n1450\t0\n300 \t 1\n",
         "Bench test\n120,F\n1450,S\n300,F\n",
         "t,e\n120,1\n1450,0\n300,1\n",
         xlsx(data=[[120, "F"], [1450, "S"], [300, "F"]]),
         ods(data=[[120, 1], [1450, 0], [300, 1]]),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_named_columns_need_no_header(data):
     assert read(data, names=list(LIVES), event="failed").to_dict("list") == LIVES
@@ -59,9 +60,23 @@ def test_tables_written_by_r(text):
     assert (frame := read(text)).to_dict("list") == LIVES and "row labels" in notes(frame)
 
 
-def test_decimal_commas_are_no_row_names():
+def test_r_tables_of_one_column_and_with_quotation_marks():
+    assert read('"t"\n"1" 1.5\n"2" 20\n').to_dict("list") == {"t": [1.5, 20]}
+    frame = read('"t" "part"\n"1" 3 "5\\" pipe"\n"2" 4 "valve"\n')
+    assert frame.to_dict("list") == {"t": [3, 4], "part": ['5" pipe', "valve"]}
+
+
+@pytest.mark.parametrize(
+    "text", ["hours,e\n1,5,1\n2,5,0\n", "id,hours\nA,1,5\nB,2,5\n", "id hours\nA 1 200\nB 2 300\n"]
+)
+def test_the_halves_of_a_number_are_no_row_names(text):
     with pytest.raises(DataError):
-        read("hours,failed\n1,5,1\n2,5,0\n3,25,1\n", duration="hours")
+        read(text, duration="hours")
+
+
+def test_a_header_with_an_empty_last_column_is_no_title():
+    frame = read("t,e,comment\n\nUnknown,Dead\n12,Alive\n14,Alive\n", missing_labels="Unknown")
+    assert list(frame) == ["t", "e", "comment"] and len(frame) == 3
 
 
 def test_words_and_numbers_for_missing_values():

@@ -10,6 +10,8 @@ from igsurv.io.cells import HEAD, Rows, header_position, is_value, words_above_v
 from igsurv.io.units import is_unit
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no file has
+# R's write.table puts a backslash before a quotation mark in text, where others double the mark.
+_ESCAPED_QUOTE = re.compile(r'\\"([^\t\r\n"]|"\s)')
 
 
 def _split(text: str, delimiter: str, most: int | None = None) -> Rows:
@@ -61,41 +63,48 @@ def _has_row_names(text: str, rows: Rows, delimiter: str) -> bool:
         return False
     if re.match(r'\s*"[^\r\n]*[\r\n]+"', text):
         return True
-    # Without quotation marks, the extra field may be a decimal comma's or a thousands separator's.
-    numbered = all(map(str.isdigit, labels))
-    if numbered and (delimiter == "," or len(header) == 1):
+    counted = labels == [str(i) for i in range(1, len(labels) + 1)]
+    if _splits_a_number(body, delimiter) and not (counted and delimiter == " " and len(header) > 1):
         return False
     named = not any(map(is_value, header)) and any(map(is_value, body[0][1]))
-    return named and (numbered or not any(map(is_value, labels)))
+    return named and (all(map(str.isdigit, labels)) or not any(map(is_value, labels)))
+
+
+def _splits_a_number(body: Rows, delimiter: str) -> bool:
+    """Whether two columns could be the halves of numbers such as "1,5" or "1 200"."""
+    halves = {",": r"-?\d+,\d+", " ": r"-?\d{1,3} \d{3}([.,]\d+)?"}.get(delimiter)
+    return halves is not None and any(
+        all(re.fullmatch(halves, delimiter.join(cells[j : j + 2])) for _, cells in body)
+        for j in range(len(body[0][1]) - 1)
+    )
 
 
 def _with_whole_titles(rows: Rows, delimiter: str) -> Rows:
     """Join the words of a title that has the delimiter in it, so that it is no header."""
     width = _usual_width(rows)
-    for i, (line, cells) in enumerate(rows[:HEAD]):
-        if len(cells) != width or any(is_value(cell) for cell in cells):
-            continue
-        # Right under a longer row, a short one may be its units or its first row of data.
-        apart = i > 0 and (line > rows[i - 1][0] + 1 or delimiter == " ")
-        above = [cells for _, cells in rows[:i]]
-        data_above = any(len(row) > 1 and 2 * sum(map(is_value, row)) >= len(row) for row in above)
-        if apart and not data_above and all(len(row) != width for row in above):
-            below = rows[i:]
-            if len(below) > 1 and words_above_values(below) and not _is_under(rows[i - 1], below):
-                return [(n, [delimiter.join(row)]) for n, row in rows[:i]] + below
-        break
-    return rows
-
-
-def _is_under(header: tuple[int, list[str]], rows: Rows) -> bool:
-    """Whether rows start with the units of this header, or some of them fill its width."""
-    adjoining = rows[0][0] == header[0] + 1
-    fills = len(header[1]) > 1 and any(len(cells) == len(header[1]) for _, cells in rows[:-1])
-    return fills or (adjoining and all(map(is_unit, rows[0][1])))
+    at = next(i for i, (_, cells) in enumerate(rows) if len(cells) == width)
+    titles, table = rows[:at], rows[at:]
+    if not titles or len(table) < 2 or not words_above_values(table):
+        return rows
+    if any(len(cells) > 1 and 2 * sum(map(is_value, cells)) >= len(cells) for _, cells in titles):
+        return rows
+    # The supposed title may be a header whose last columns are mostly blank, above its units or
+    # above a first row of data that has only words.
+    (line, last), (first_line, first) = titles[-1], table[0]
+    filled = len(last) > 1 and any(len(cells) == len(last) for _, cells in table[:-1])
+    if delimiter == " ":
+        distinct = first_line > line + 1 or not all(map(is_unit, first))
+    else:
+        distinct = first_line > line + 1 and len(words_above_values(table)) == width
+    if filled or not distinct:
+        return rows
+    return [(line, [delimiter.join(cells)]) for line, cells in titles] + table
 
 
 def _table(text: str, delimiter: str, most: int | None) -> Rows:
-    rows = _split(text, delimiter, most)
+    if delimiter in " \t" and text.startswith('"') and _ESCAPED_QUOTE.search(text):
+        text = text.replace('\\"', '""')
+    rows = _split(text.replace("\t", " ") if delimiter == " " else text, delimiter, most)
     if delimiter == " ":
         # Aligned columns may be padded on the right.
         rows = [(line, cells if cells[-1] else cells[:-1]) for line, cells in rows]
@@ -111,9 +120,8 @@ def _delimiter(text: str, width: int | None) -> str:
     heads = {candidate: _table(text, candidate, HEAD) for candidate in "\t;|, "}
     if width == 1 or not heads[","]:
         return _ONE_COLUMN
-    for candidate, head in heads.items():
-        if _usual_width(head) == width:
-            return candidate
+    if fitting := [candidate for candidate, head in heads.items() if _usual_width(head) == width]:
+        return max(fitting, key=lambda x: sum(len(cells) == width for _, cells in heads[x]))
     for candidate, head in heads.items():
         at = header_position(head)
         if at is None or _one_column(text, head[at:], candidate):
