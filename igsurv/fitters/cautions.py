@@ -1,14 +1,67 @@
-"""What must be said of a model that suits its data or its penalty badly."""
+"""What must be said of a fit's weights and labels, or of a model that suits its data badly."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataWarning, listing, warn
+from igsurv.frames.columns import is_categorical, near_duplicates, numbers
 from igsurv.frames.data import INTERCEPT, Data, Source
+from igsurv.frames.groups import GROUPS
+from igsurv.frames.partitioned import Partitioned, gather
+from igsurv.frames.schema import Schema
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
 from igsurv.optimize.objective import Label, Settings
+
+_WHOLE = 1e-6  # a count that was worked out from a share may be off by so much
+
+
+def _has_fractions(name: Hashable, rows: pd.DataFrame | Data) -> bool:
+    weight = rows.outcomes.weight if isinstance(rows, Data) else numbers(rows[name])
+    return bool((np.abs(weight - np.rint(weight)) > _WHOLE).any())
+
+
+def check_counts(name: Hashable, source: Source) -> None:
+    """Without a robust variance, weights count identical units."""
+    if isinstance(source, Partitioned):
+        fractions = gather(source.partitions, partial(_has_fractions, name), any)
+    else:
+        assert isinstance(source, Data)
+        fractions = _has_fractions(name, source)
+    if fractions:
+        warn(
+            f"The weights in {name!r} are not whole numbers, but they are read as counts of units, "
+            "so the standard errors depend on their scale. If they are sampling weights, such as "
+            "inverse probabilities, give robust=True.",
+            DataWarning,
+        )
+
+
+def _distinct(name: Hashable, frame: pd.DataFrame) -> list[Hashable]:
+    return frame[name].dropna().unique().tolist() if is_categorical(frame[name]) else []
+
+
+def _alike(name: Hashable, role: str, parts: list[list[Hashable]]) -> list[str]:
+    labels = parts[0] if len(parts) == 1 else list(dict.fromkeys(chain(*parts)))
+    return near_duplicates(name, labels, role)
+
+
+def check_labels(schema: Schema, rows: pd.DataFrame | Sequence[Any]) -> None:
+    """Look for a cluster, group or subject that is spelt in two ways, in a frame or its partitions."""
+    roles = {schema.cluster: "cluster", schema.extras.get(GROUPS): "group"}
+    for name, role in (roles | {schema.subject: "subject"}).items():
+        if name is not None:
+            each, alike = partial(_distinct, name), partial(_alike, name, role)
+            in_memory = isinstance(rows, pd.DataFrame)
+            for message in alike([each(rows)]) if in_memory else gather(rows, each, alike):
+                warn(message, DataWarning)
 
 
 @quiet

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.fitters import by_coefficient, cautions
-from igsurv.fitters.options import FitOptions, block_terms, settings_of
+from igsurv.fitters.options import FitOptions, block_terms, is_robust, settings_of
 from igsurv.frames import background, events
 from igsurv.frames.columns import as_frame, column, is_dask, join
 from igsurv.frames.data import Data, Source
@@ -23,6 +23,7 @@ from igsurv.frames.groups import GROUPS
 from igsurv.frames.partitioned import Partitioned, learn_schema
 from igsurv.frames.schema import ROW_INPUTS, Schema
 from igsurv.frames.screening import missing, slips
+from igsurv.frames.screening.repeats import Screen
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.frailties import checked_count
@@ -35,10 +36,17 @@ _ON_DASK |= {features.FRAILTY}
 _QUICK_CELLS = 100_000  # rows times coefficients
 
 
-def plan(
-    model: Model, frame: pd.DataFrame, schema: Schema, options: FitOptions
-) -> tuple[pd.DataFrame, dict[str, Terms], list[Hashable]]:
+class Plan(NamedTuple):
     """The frame with any ancillary columns, each block's terms, and all the columns to be read."""
+
+    frame: pd.DataFrame
+    terms: dict[str, Terms]
+    used: list[Hashable]
+    screen: Screen
+
+
+def plan(model: Model, frame: pd.DataFrame, schema: Schema, options: FitOptions) -> Plan:
+    """Give each column its part in the fit."""
     offset = options.get("offset_col")
     reserved = [name for name in (*schema.reserved, offset) if name is not None]
     for name in reserved:
@@ -54,8 +62,11 @@ def plan(
         if name in (schema.time, schema.upper, schema.event):
             raise DataError(f"Column {name!r} is part of the outcome, so it cannot be a covariate.")
     default = any(t is others for t in terms.values())
-    slips.review(frame, schema, [name for name in others if name not in named], default)
-    return frame, terms, list(dict.fromkeys([*reserved, *(others if default else []), *named]))
+    spare = [name for name in others if name not in named]
+    slips.review(frame, schema, spare, default)
+    used = list(dict.fromkeys([*reserved, *(others if default else []), *named]))
+    exposure = not model.outer and [x.over_time for x in model.effects] == ["exposure"]
+    return Plan(frame, terms, used, Screen(schema, named, spare, default, exposure))
 
 
 def _learn(
@@ -100,6 +111,8 @@ def fit_source(
         others = schema.features - {features.BACKGROUND, features.FRAILTY}
         features.require(others, "background_col", features.STANDARD)
         background.check_unit(source)
+    if schema.weight is not None and not is_robust(options):
+        cautions.check_counts(schema.weight, source)
     if TRUNCATION in schema.extras:
         cautions.check_share_that_fails(model, source)
     if GROUPS in schema.extras:
@@ -154,7 +167,11 @@ def fit_frame(
                 "On Dask, a separate ancillary frame is not available. Use df.compute()."
             )
     frame = pd.DataFrame(columns=df.columns).astype(df.dtypes) if on_dask else as_frame(df)
-    frame, terms, used = plan(model, frame, schema, options)
+    frame, terms, used, screen = plan(model, frame, schema, options)
+    if on_dask:
+        screen.review_on_dask(df)
+    else:
+        screen.review(frame)
     if schema.event is not None:
         events.check_name(frame[schema.event])
     schema = schema.with_unit(frame)
@@ -176,6 +193,7 @@ def fit_frame(
         schema = learn(frame)
     for message in dict.fromkeys(slip for d in schema.designs.values() for slip in d.slips()):
         warn(message, DataWarning)
+    cautions.check_labels(schema, partitions if on_dask else frame)
     if on_dask:
         source = Partitioned.of(partitions, schema.read, schema.cluster)
         stored = {"typical": source.typical(schema)}

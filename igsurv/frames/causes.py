@@ -84,7 +84,8 @@ def names_of(
             f"No row of column {series.name!r} has the label {censored!r}, so {suspects[0]!r} would "
             f"be a cause of failure. Give censored={suspects[0]!r}, or censored=None if all failed."
         )
-    messages = near_duplicates(series.name, names)
+    others = series[known.isna().to_numpy()].dropna().unique().tolist()
+    messages = near_duplicates(series.name, names, "label", others)
     if censored is not None and names and failed.all():
         messages.append(
             f"No row of column {series.name!r} has the label {censored!r}, so every unit is taken "

@@ -1,6 +1,8 @@
 """Read a frame's columns as numbers or categories, or say which rows prevent it."""
 
-from collections.abc import Hashable
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -18,6 +20,8 @@ _IN_NUMPY = (
     *(nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),
     *(nw.Float32, nw.Float64, nw.Boolean, nw.String, nw.Date, nw.Datetime, nw.Duration),
 )
+# Zero-width spaces and joiners, soft hyphens and byte order marks, which come with pasted text.
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\u00ad\ufeff]")
 MOST_LEVELS = 500
 _FEW_LEVELS = 4  # so few are categories, even if they look like numbers or IDs
 _FILL_OR_DROP = "Fill them in or drop those rows, as a fit does with missing='drop'."
@@ -31,9 +35,14 @@ def is_dask(data: Any) -> bool:
 
 def _from_other_library(data: Any) -> pd.DataFrame:
     """Column by column, because Polars' own conversion would need pyarrow."""
-    columns = {}
+    columns, arrow = {}, is_pyarrow_table(data)
+    from_pandas = arrow and data.schema.pandas_metadata is not None
     for series in nw.from_native(data).lazy().collect().iter_columns():
-        if series.dtype == nw.Enum:
+        native = series.to_native()
+        # Any other dictionary is in the order of the rows, which means nothing.
+        if arrow and series.dtype == nw.Categorical and (from_pandas or native.type.ordered):
+            columns[series.name] = native.to_pandas().array
+        elif series.dtype == nw.Enum:
             columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories, True)
         elif series.dtype in _IN_NUMPY:
             columns[series.name] = series.to_numpy()
@@ -163,6 +172,8 @@ def levels_of(series: pd.Series) -> list[Hashable]:
         )
     if isinstance(series.dtype, pd.CategoricalDtype):
         seen = list(series.cat.remove_unused_categories().cat.categories)
+    elif order := order_of(series):
+        seen.sort(key=order.index)
     else:
         seen.sort(key=lambda level: (isinstance(level, str), level))
     return [level.item() if isinstance(level, np.generic) else level for level in seen]
@@ -216,26 +227,39 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable]
 
 
 def _folded(level: Hashable) -> str:
-    return "".join(str(level).split()).casefold()
+    text = unicodedata.normalize("NFC", str(level)).casefold()
+    return "".join(_INVISIBLE.sub("", text).split())
 
 
-def near_duplicates(name: Hashable, levels: list[Hashable]) -> list[str]:
-    """A message, if some levels differ only in case or spaces."""
-    groups: dict[str, list[str]] = {}
-    for level in levels:
-        if isinstance(level, str):
-            groups.setdefault(_folded(level), []).append(level)
+def near_duplicates(
+    name: Hashable,
+    levels: Sequence[Hashable],
+    role: str = "category",
+    others: Sequence[Hashable] = (),
+) -> list[str]:
+    """A message, if some levels differ only in case or spaces from each other or from ``others``.
+
+    ``role`` is what the fit takes each level for. The others may be alike among themselves.
+    """
+    labels = [*levels, *others]
+    # One long text folds many times faster than its parts.
+    keys = _folded("\0".join(map(str, labels))).split("\0")
+    if len(set(keys)) == len(labels) or len(keys) != len(labels):
+        return []
+    groups: dict[str, list[Hashable]] = {key: [] for key in keys[: len(levels)]}
+    for key, label in zip(keys, labels, strict=True):
+        groups.get(key, []).append(label)
     # The genotypes AA, Aa and aa are meant to differ.
     alike = [
         " and ".join(map(repr, group))
         for key, group in groups.items()
-        if len(group) > 1 and not all(x.lower() == key[:1] * 2 for x in group)
+        if len(group) > 1 and not all(key.isalpha() and str(x).lower() == key[0] * 2 for x in group)
     ]
     if not alike:
         return []
     return [
         f"Column {name!r} has levels that differ only in case or spaces ({'; '.join(alike[:5])}), "
-        "and each is fitted as a category of its own. If they are the same, merge them, as with "
+        f"and each is fitted as a {role} of its own. If they are the same, merge them, as with "
         ".str.strip().str.lower()."
     ]
 

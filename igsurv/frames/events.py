@@ -87,7 +87,10 @@ def indicator(series: pd.Series) -> Array:
 
 
 def check_name(series: pd.Series) -> None:
-    """Warn of a column of 1 and 0 whose name, like CDISC's ``CNSR``, says that 1 is censored."""
+    """Warn of a column of 1 and 0 whose name, like CDISC's ``CNSR``, says that 1 is censored.
+
+    This is for a frame's column only: the Series ``1 - df.CNSR`` is right, and keeps the name.
+    """
     name: Hashable = series.name
     text = _NEGATED.sub("", str(name).casefold())
     if not _NAMES_SURVIVORS.search(text) or series.attrs.get(CODED) == name:

@@ -14,7 +14,7 @@ from igsurv.frames.columns import refuse_missing
 from igsurv.frames.data import Data, Designs, Moments, rows_of
 from igsurv.frames.outcomes import right_censored
 
-_SAME_TIME = 1e-12  # times that were added up may differ by this share
+SAME_TIME = 1e-12  # times that were added up may differ by this share
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def read(rows: Data, subjects: pd.Series) -> Histories:
             )
 
     jump = np.where(first, 0.0, seen.entry - np.roll(seen.lower, 1))
-    jump[np.abs(jump) <= _SAME_TIME * seen.entry] = 0.0
+    jump[np.abs(jump) <= SAME_TIME * seen.entry] = 0.0
     refuse(seen.lower <= seen.entry, "a period of no length", "A stop must come after its start.")
     refuse(
         jump < 0,

@@ -54,11 +54,24 @@ def gather(
     return delayed(partial(_combine, combine), pure=False)(parts).compute()
 
 
+def _categories(parts: list[pd.Series]) -> tuple[pd.Index, bool]:
+    """Those that pandas would give the whole column, and whether they are ordered."""
+    each = [part.astype("category").cat.categories for part in parts]
+    most = max(each, key=len)
+    if all(most[most.isin(own)].equals(own) for own in each):
+        return most, getattr(parts[0].dtype, "ordered", False)
+    # Each partition found its own, as after astype("category").
+    return reduce(pd.Index.union, each), False
+
+
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
     # Unlike pandas', this keeps a category whose levels differ between partitions.
     from dask.dataframe.dispatch import concat
 
-    return concat(frames)
+    stacked = concat(frames, ignore_order=True)
+    for name in stacked.select_dtypes("category"):
+        stacked[name] = stacked[name].cat.set_categories(*_categories([x[name] for x in frames]))
+    return stacked
 
 
 def _witnesses(forced: list[Hashable], used: list[Hashable], frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError
-from igsurv.frames.events import check_name
 from igsurv.frames.schema import Schema
 from igsurv.inputs import matched
 
@@ -24,8 +23,6 @@ def frame_of(**given: Any) -> pd.DataFrame:
                     f"{name} must be one-dimensional; for covariates, use a regression fitter."
                 )
             if isinstance(values, pd.Series):
-                if name == _ROLES["event"]:
-                    check_name(values)
                 columns[name] = values.array
             elif isinstance(values, list | tuple) and np.asarray(values).dtype.kind == "m":
                 # numpy would give a plain number in the list the unit of its neighbours.

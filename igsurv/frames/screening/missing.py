@@ -29,7 +29,8 @@ def _gaps(schema: Schema, used: Sequence[Hashable], frame: pd.DataFrame) -> pd.D
     return gaps
 
 
-def _complete(schema: Schema, used: Sequence[Hashable], frame: pd.DataFrame) -> pd.DataFrame:
+def complete(schema: Schema, used: Sequence[Hashable], frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows that lack nothing in the columns ``used``."""
     lost = _gaps(schema, used, frame).any(axis=1).to_numpy()
     if schema.subject is not None:
         lost = frame[schema.subject].isin(frame[schema.subject][lost]).to_numpy()
@@ -40,7 +41,7 @@ def _count(
     schema: Schema, used: Sequence[Hashable], frame: pd.DataFrame
 ) -> tuple[int, int, pd.Series]:
     """All rows, those that go, and the missing values of each column."""
-    lost = len(frame) - len(_complete(schema, used, frame))
+    lost = len(frame) - len(complete(schema, used, frame))
     return len(frame), lost, _gaps(schema, used, frame).sum()
 
 
@@ -70,7 +71,7 @@ def from_frame(
         return frame, 0
     rows, lost, by_column = _count(schema, used, frame)
     _report(schema, rows, lost, by_column)
-    return _complete(schema, used, frame), lost
+    return complete(schema, used, frame), lost
 
 
 def from_partitions(
@@ -85,4 +86,4 @@ def from_partitions(
     parts = gather(partitions, partial(_count, schema, used), list)
     rows, lost, by_column = map(sum, zip(*parts, strict=True))
     _report(schema, rows, lost, by_column)
-    return [delayed(partial(_complete, schema, used), pure=False)(x) for x in partitions], lost
+    return [delayed(partial(complete, schema, used), pure=False)(x) for x in partitions], lost

@@ -12,33 +12,34 @@ from igsurv.errors import DataError, DataWarning, warn
 from igsurv.frames.inspections import kinds_in
 from igsurv.frames.schema import Schema
 
-# These match a whole name, as `_words` spells it. A "maybe" needs more support from the values.
+# These match a whole name, as `words` spells it. A "maybe" needs more support from the values.
 _UNIT = "(unit|item|part|device|specimen|sample|subject|patient|case|record|row|obs|observation)"
 _IDENTIFIER = re.compile(
     rf"(.* )?(id|identifier)|id .*|(p|u|pat|subj|usubj|{_UNIT})id|unnamed 0( \d)?|row ?names?"
     r"|serial( ?(no|nr|num|number))?"
 )
 _MAYBE_IDENTIFIER = re.compile(rf"({_UNIT}|seq)( ?(no|nr|num|number))?|no|nr|sn|index|level 0")
-_COUNT = re.compile(
+COUNT = re.compile(
     rf"({_UNIT} )?(counts?|qty|quantity)|(n|no|num|number|count) ?(of )?{_UNIT}s|number in state"
 )
 _MAYBE_COUNT = re.compile(r"n|num|number|freq|frequency|w|wt|weights?|units|cases")
 _TREND = re.compile(r"(.* )?(age|year|month|week|day)s?( .*)?")
 _EVENT = re.compile(r"e|event|status|failed|failure|observed")
 
-_ROWS = 2000  # enough to judge a column by, at no cost to a large fit
-_FEW = 5  # fewer values than this show no pattern
+ROWS = 2000  # enough to judge a column by, at no cost to a large fit
+FEW = 5  # fewer values than this show no pattern
 _RUN = 20  # so many whole numbers are not distinct and nearly consecutive by chance
 _MOST_STRESSES = 3  # a table of grouped units has few other columns
 
 
-def _words(name: Hashable) -> str:
+def words(name: Hashable) -> str:
     """``PatientID`` and ``patient_id`` are both "patient id"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-def _whole_numbers(series: pd.Series) -> Array | None:
+def whole_numbers(series: pd.Series) -> Array | None:
+    """The values, if all are whole numbers."""
     if series.empty:
         return np.empty(0)
     if series.dtype.kind not in "fiu":
@@ -53,7 +54,7 @@ def _is_identifier(name: str, values: Array | None) -> bool:
     if not values.size:
         return bool(_IDENTIFIER.fullmatch(name))
     rows, distinct = len(values), len(np.unique(values))
-    if distinct < _FEW:
+    if distinct < FEW:
         return False
     if _IDENTIFIER.fullmatch(name):
         return True
@@ -71,10 +72,10 @@ def _is_count(
     if values is None:
         return False
     if not values.size:
-        return bool(_COUNT.fullmatch(name))
+        return bool(COUNT.fullmatch(name))
     if values.min() < 0 or values.max() <= 1:
         return False
-    if _COUNT.fullmatch(name):
+    if COUNT.fullmatch(name):
         return True
     if values.min() != 1 and not _MAYBE_COUNT.fullmatch(name):
         return False
@@ -85,14 +86,14 @@ def _is_count(
     if _MAYBE_COUNT.fullmatch(name):
         likely = ratio >= 2 or (values.min() == 1 and others <= _MOST_STRESSES)
     else:
-        likely = ratio >= _FEW and failures.size >= _FEW and np.mean(failures == 1) >= 0.8
+        likely = ratio >= FEW and failures.size >= FEW and np.mean(failures == 1) >= 0.8
     # Rows that are alike would have been counted together.
     return bool(likely) and not frame.astype(str).duplicated().any()
 
 
 def _marks_survivors(frame: pd.DataFrame, column: Hashable, schema: Schema) -> bool:
     """Whether, as the event column, it would turn some exact failures into survivors."""
-    if not (_EVENT.fullmatch(_words(column)) or kinds_in(frame[column])):
+    if not (_EVENT.fullmatch(words(column)) or kinds_in(frame[column])):
         return False
     try:
         coded = replace(schema, event=column).outcomes(frame)
@@ -109,13 +110,13 @@ def _messages(
     uncoded = schema.censoring == "interval" and schema.event is None
     role = "is taken as a covariate" if default else "is not used"
     for name in spare:
-        words, values = _words(name), _whole_numbers(frame[name])
-        if default and _is_identifier(words, values):
+        spelt, values = words(name), whole_numbers(frame[name])
+        if default and _is_identifier(spelt, values):
             yield (
                 f"Column {name!r} looks like an identifier or a row number, but {role}. "
                 "Drop it, or name the covariates with formula='...'."
             )
-        elif unweighted and _is_count(words, values, frame, schema, len(spare) - 1):
+        elif unweighted and _is_count(spelt, values, frame, schema, len(spare) - 1):
             remedy = f"weights_col={name!r}"
             if schema.weight is not None:
                 remedy = f"it in place of {schema.weight!r}"
@@ -138,7 +139,7 @@ def review(frame: pd.DataFrame, schema: Schema, spare: Sequence[Hashable], defau
     if not spare:
         return
     try:
-        messages = list(_messages(frame.iloc[:_ROWS], schema, spare, default))
+        messages = list(_messages(frame.iloc[:ROWS], schema, spare, default))
     except DataError:
         return  # the fit will refuse these rows
     for message in messages:

@@ -9,7 +9,14 @@ import pandas as pd
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
-from igsurv.frames.columns import column, numbers, refuse, refuse_missing
+from igsurv.frames.columns import (
+    column,
+    is_categorical,
+    near_duplicates,
+    numbers,
+    refuse,
+    refuse_missing,
+)
 from igsurv.frames.data import Designs
 from igsurv.frames.events import indicator
 from igsurv.frames.screening.missing import CHOICES
@@ -85,6 +92,9 @@ class Readings:
             raise DataError("There are no readings.")
         refuse_missing(names)
         unit, labels = pd.factorize(names)
+        if is_categorical(names):
+            for message in near_duplicates(setup.unit, labels.tolist(), "unit"):
+                warn(message, DataWarning)
         time = numbers(times)
         refuse(times, time < 0, "negative times", "Times count from the start of wear.")
         value, event = _optional(levels, numbers(levels.dropna())), np.full(len(frame), np.nan)
