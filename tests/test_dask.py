@@ -33,7 +33,7 @@ DF = DF.assign(
     g=np.repeat(["b", "c", "a"], 2000),
     k=np.repeat([3, 1], 3000),
     w=DF.index % 3,
-    unit=DF.index % 50,
+    lot=DF.index % 50,
     entry=DF["T"] / 4,
 )
 
@@ -65,7 +65,7 @@ def assert_same(a, b):
 @pytest.mark.parametrize(
     ("make", "options"),
     [
-        (igsurv.IGAFTFitter, {"weights_col": "w", "entry_col": "entry", "cluster_col": "unit"}),
+        (igsurv.IGAFTFitter, {"weights_col": "w", "entry_col": "entry", "cluster_col": "lot"}),
         (
             igsurv.IGAFTFitter,
             {
@@ -168,7 +168,8 @@ def test_what_a_test_cannot_do_on_dask_is_refused():
     df, test = DF[["T", "E", "x"]].iloc[::20], igsurv.gof.goodness_of_fit
     with dask.config.set(scheduler="synchronous"):
         model = igsurv.IGAFTFitter().fit(split(df), "T", "E")
-        halves = igsurv.IGAFTFitter().fit(split(df.assign(w=0.5)), "T", "E", weights_col="w")
+        with pytest.warns(igsurv.DataWarning, match="not whole numbers"):
+            halves = igsurv.IGAFTFitter().fit(split(df.assign(w=0.5)), "T", "E", weights_col="w")
         left = igsurv.IGAFTFitter().fit_left_censoring(split(df), "T", "E")
         for ask, message in [
             (lambda: test(model, n_boot=9), "cannot be run on Dask"),

@@ -45,7 +45,7 @@ def check_counts(name: Hashable, source: Source) -> None:
 
 
 def _distinct(name: Hashable, frame: pd.DataFrame) -> list[Hashable]:
-    return frame[name].dropna().unique().tolist() if is_categorical(frame[name]) else []
+    return frame[name].unique().tolist() if is_categorical(frame[name]) else []
 
 
 def _alike(name: Hashable, role: str, parts: list[list[Hashable]]) -> list[str]:
@@ -53,14 +53,13 @@ def _alike(name: Hashable, role: str, parts: list[list[Hashable]]) -> list[str]:
     return near_duplicates(name, labels, role)
 
 
-def check_labels(schema: Schema, rows: pd.DataFrame | Sequence[Any]) -> None:
+def check_labels(schema: Schema, frame: pd.DataFrame, partitions: Sequence[Any] | None) -> None:
     """Look for a cluster, group or subject that is spelt in two ways, in a frame or its partitions."""
     roles = {schema.cluster: "cluster", schema.extras.get(GROUPS): "group"}
     for name, role in (roles | {schema.subject: "subject"}).items():
-        if name is not None:
+        if name is not None and frame[name].dtype.kind not in "fiub":
             each, alike = partial(_distinct, name), partial(_alike, name, role)
-            in_memory = isinstance(rows, pd.DataFrame)
-            for message in alike([each(rows)]) if in_memory else gather(rows, each, alike):
+            for message in gather(partitions, each, alike) if partitions else alike([each(frame)]):
                 warn(message, DataWarning)
 
 

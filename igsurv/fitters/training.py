@@ -193,7 +193,7 @@ def fit_frame(
         schema = learn(frame)
     for message in dict.fromkeys(slip for d in schema.designs.values() for slip in d.slips()):
         warn(message, DataWarning)
-    cautions.check_labels(schema, partitions if on_dask else frame)
+    cautions.check_labels(schema, frame, partitions if on_dask else None)
     if on_dask:
         source = Partitioned.of(partitions, schema.read, schema.cluster)
         stored = {"typical": source.typical(schema)}

@@ -227,8 +227,10 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable]
 
 
 def _folded(level: Hashable) -> str:
-    text = unicodedata.normalize("NFC", str(level)).casefold()
-    return "".join(_INVISIBLE.sub("", text).split())
+    text = str(level)
+    if not text.isascii():
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+    return "".join(text.casefold().split())
 
 
 def near_duplicates(

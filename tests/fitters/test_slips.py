@@ -46,11 +46,12 @@ def said_of(df, **options):
 )
 def test_an_identifier_is_named_unless_it_was_asked_for(name, values):
     df = MOTORS.assign(**{name: values})
-    (message,) = said_of(df)
+    message, *repeats = said_of(df)
     assert f"{name!r} looks like an identifier" in message
+    assert len(repeats) == df[name].duplicated().any()
     assert said_of(df, formula=f"celsius + `{name}`") == []
     assert said_of(df, regressors={"scale_": ["celsius", name]}) == []
-    assert said_of(df, formula="celsius") == []
+    assert said_of(df, formula="celsius") == repeats
     assert said_of(df, cluster_col=name) == []
 
 

@@ -191,6 +191,8 @@ def test_few_events_use_the_bootstrap_and_a_boundary_is_held():
 
 def test_what_is_not_covered_is_refused():
     df = simulate(IG)
+    with pytest.warns(igsurv.DataWarning, match="not whole numbers"):
+        weighted = ig_fit(TIMES, weights=TIMES)
     for test, null, options, message in [
         (gof.rrn_test, ig_fit(df["T"], df.E), {}, "Use censored_chi_squared_test"),
         (
@@ -212,7 +214,7 @@ def test_what_is_not_covered_is_refused():
             "no limit law",
         ),
         (gof.edf_test, ig_fit([1, 2, 4]), {}, "too few"),
-        (gof.edf_test, ig_fit(TIMES, weights=TIMES), {}, "whole counts"),
+        (gof.edf_test, weighted, {}, "whole counts"),
         (gof.edf_test, ig_fit(TIMES), {"n_boot": 0}, "no limit law"),
         (
             gof.regression_chi_squared_test,

@@ -107,12 +107,14 @@ class Units:
     def are_readings(self) -> bool:
         """Whether the units are seen at the same ages in turn, each until it fails or leaves."""
         last, later = self.seen.last, self.later
-        if len(later) < max(FEW, self.count) or np.mean(last[later] > last[later - 1]) < MOST:
+        if not (1 < self.count <= len(later) and len(later) >= FEW and self.fail_once):
+            return False
+        if np.mean(last[later] > last[later - 1]) < MOST:
             return False
         # A unit's last row may come between two readings.
         rank = (np.arange(len(last)) - np.searchsorted(self.unit, self.unit))[later - 1]
         usual = pd.Series(last[later - 1]).groupby(rank).transform("median")
-        return self.fail_once and self.count > 1 and np.mean(last[later - 1] == usual) >= MOST
+        return bool(np.mean(last[later - 1] == usual) >= MOST)
 
     @property
     def are_logs(self) -> bool:
@@ -120,12 +122,13 @@ class Units:
         failed, later = self.seen.failed, self.later
         if np.sum(failed[later] & failed[later - 1]) < 2 or (self.seen.weight > 1).any():
             return False
+        starts = np.flatnonzero(np.diff(self.unit, prepend=-1))
+        if np.mean(np.add.reduceat(1 - failed, starts) == 1) < MOST:
+            return False
         # That row is the last in time; or in the file, if the times are those between events.
-        starts = np.flatnonzero(np.r_[True, np.diff(self.unit) > 0])
         ends = np.r_[starts[1:], len(failed)] - 1
         last_in_file = np.isin(self.row, np.maximum.reduceat(self.row, starts))
-        closed = max(np.mean(~failed[ends]), np.mean(~failed[last_in_file]))
-        return bool(min(closed, np.mean(np.add.reduceat(1 - failed, starts) == 1)) >= MOST)
+        return bool(max(np.mean(~failed[ends]), np.mean(~failed[last_in_file])) >= MOST)
 
     def changes(self, name: Hashable) -> bool:
         """Whether another column differs between the rows of a unit."""
