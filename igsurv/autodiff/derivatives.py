@@ -57,8 +57,11 @@ def _broadcast(args: Sequence[Array]) -> list[Array]:
 def _agree(replayed: list[Array], traced: list[Array]) -> bool:
     """Whether two tables match, measured against the largest entry for each row of data."""
     ours, theirs = np.split(np.array(np.broadcast_arrays(*replayed, *traced)), 2)
-    size = np.where(np.isfinite(theirs), np.abs(theirs), 0.0).max(axis=0)
-    return bool(np.isclose(ours, theirs, rtol=0, atol=_AGREEMENT * size, equal_nan=True).all())
+    finite = np.isfinite(theirs)
+    size = np.where(finite, np.abs(theirs), 0.0).max(axis=0)
+    close = np.isclose(ours, theirs, rtol=0, atol=_AGREEMENT * size, equal_nan=True)
+    close[1:] |= ~finite[1:]  # a recording mends derivatives that are 0 * inf
+    return bool(close.all())
 
 
 class Derivatives:

@@ -4,10 +4,15 @@ Autograd spends far longer building a graph than numpy spends on a few hundred r
 holds autograd's own backward passes, with repeated and unused steps removed. Every step is
 elementwise, so it replays on any shapes that broadcast: work on a parameter that all rows share
 is done once.
+
+A step that has no effect on the result, such as survival to a far bound that has underflowed to 0,
+may have an infinite derivative. The chain rule then gives 0 * inf. Such rows are replayed with a
+zero that absorbs any factor.
 """
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import autograd.numpy as anp
@@ -28,6 +33,12 @@ _OPERATORS: dict[object, Callable[..., Array]] = {
 _KEEP_FLOATS = {*_OPERATORS.values(), np.sqrt}
 _PROBE = np.array([0.61, 0.83, 1.27])
 _Step = tuple[Callable[..., Array], tuple[int, ...]]
+# A function, the register of its result, those of its two operands (or -1), and those of all.
+_Instruction = tuple[Callable[..., Array], int, int, int, tuple[int, ...]]
+_ZERO_ABSORBS: dict[object, Callable[..., Array]] = {
+    operator.mul: lambda x, y: np.where((x == 0) | (y == 0), 0.0, x * y),
+    operator.truediv: lambda x, y: np.where(x == 0, 0.0, x / y),
+}
 
 
 class NotElementwiseError(Exception):
@@ -173,7 +184,7 @@ for _name in (
 
 
 class Program:
-    """A recording of ``function(*inputs)``, which returns a list of arrays.
+    """A recording of ``function(*inputs)``, which lists a value and its derivatives.
 
     ``order`` is the highest derivative that it takes of a tabled primitive.
     """
@@ -201,7 +212,7 @@ class Program:
         for slot, value in tape.constants.items():
             register[slot] = len(self._registers)
             self._registers.append(value)
-        self._steps: list[tuple[Callable[..., Array], int, int, int, tuple[int, ...]]] = []
+        self._steps: list[_Instruction] = []
         spare: list[int] = []
         for slot, (function, args) in tape.steps.items():
             if slot not in last_use:
@@ -217,9 +228,28 @@ class Program:
         self._outputs = [register[slot] for slot in outputs]
 
     def __call__(self, *inputs: Array) -> list[Array]:
+        value, *slopes = table = self._replay(self._steps, inputs)
+        total = reduce(operator.add, slopes) if slopes else 0.0
+        if np.isfinite(total).all():
+            return table
+        shape = np.broadcast_shapes(*map(np.shape, inputs))
+        lost = np.broadcast_to(np.isfinite(value) & ~np.isfinite(total), shape)
+        if not lost.any():
+            return table
+        some = [np.broadcast_to(x, shape)[lost] for x in inputs]
+        slopes = [np.array(np.broadcast_to(x, shape), dtype=float) for x in slopes]
+        for line, mended in zip(slopes, self._replay(self._absorbing, some)[1:], strict=True):
+            line[lost] = np.where(np.isfinite(line[lost]), line[lost], mended)
+        return [value, *slopes]
+
+    @cached_property
+    def _absorbing(self) -> list[_Instruction]:
+        return [(_ZERO_ABSORBS.get(step[0], step[0]), *step[1:]) for step in self._steps]
+
+    def _replay(self, steps: list[_Instruction], inputs: Sequence[Array]) -> list[Array]:
         r = self._registers.copy()
         r[: self._inputs] = inputs
-        for function, out, first, second, places in self._steps:
+        for function, out, first, second, places in steps:
             r[out] = (
                 function(r[first], r[second]) if first >= 0 else function(*[r[p] for p in places])
             )
