@@ -135,6 +135,10 @@ class GompertzMakeham(Distribution):
     def log_survival(self, t: Array) -> Array:
         return self._ageing().log_survival(t) - self.eta / self.theta * t
 
+    def log_cdf(self, t: Array) -> Array:
+        constant = anp.log(self.eta) - anp.log(self.theta) + anp.log(t)
+        return log_sev_cdf(log_add(self._ageing()._log_cumulative(t), constant))
+
     def starts(self, median: float, spread: float) -> list[Distribution]:
         ageing = [
             Gompertz.unchecked().starts(median * a, spread * b)[0] for a, b in ((1, 1), (2, 0.3))

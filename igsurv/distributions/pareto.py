@@ -8,7 +8,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
-from igsurv.special.elementary import softplus
+from igsurv.special.elementary import LOG_EPSILON, log_sev_cdf, softplus
 
 
 class Pareto(Distribution):
@@ -29,6 +29,12 @@ class Pareto(Distribution):
 
     def log_survival(self, t: Array) -> Array:
         return -self.kappa * self._log_base(t)
+
+    def log_cdf(self, t: Array) -> Array:
+        log_product = anp.log(self.theta) + anp.log(t)
+        early = log_product < LOG_EPSILON  # where log(1 + x) is x, which may underflow
+        log_log_base = anp.log(softplus(anp.where(early, 0.0, log_product)))
+        return log_sev_cdf(anp.log(self.kappa) + anp.where(early, log_product, log_log_base))
 
     def log_hazard(self, t: Array) -> Array:
         return anp.log(self.kappa) + anp.log(self.theta) - self._log_base(t)

@@ -7,10 +7,10 @@ from typing import Self
 import autograd.numpy as anp
 import numpy as np
 
-from igsurv.arrays import Array
+from igsurv.arrays import Array, quiet
 from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import landmarks
+from igsurv.distributions.machinery.numerical import landmarks, log_hazard
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.errors import require_choice
 
@@ -18,6 +18,10 @@ from igsurv.errors import require_choice
 _LEVELS = np.array([1e-250, 1e-30, 1e-6, 0.05, 3, 30, 700])
 _BULK = (3, 4)
 _REACH = 150  # in logs beyond the bulk, so that the square of a value stays finite
+# The hazard's last trend is read before this time, and before this cumulative hazard.
+_LAST_LOG_TIME, _LAST_HAZARD = 650.0, 1e250
+_HALVINGS = 14  # of the range of log times, to find that point
+_LEVEL = 1e-6  # a power of time that is 0 but for the hazard's rounding
 
 
 class Compound(ContinuousMixture):
@@ -91,6 +95,30 @@ class Compound(ContinuousMixture):
         edges = np.log(landmarks(self.mixing, _LEVELS))
         low, high = (edges[:, [j]] for j in _BULK)
         return np.clip(edges, low - _REACH, high + _REACH)
+
+    def _last_trend(self) -> tuple[Array, Array, Array]:
+        """Of a flattened family: a late log time, the log hazard there, and its slope in log time."""
+        first = np.broadcast_to(self.log_typical_time(), self.batch_shape() or 1)
+        low, high = first, np.full(first.shape, _LAST_LOG_TIME)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            usable = self.cumulative_hazard(np.exp(middle)) < _LAST_HAZARD
+            low, high = np.where(usable, middle, low), np.where(usable, high, middle)
+        gap = (low - first) / 4
+        earlier, last = (log_hazard(self, np.exp(x)) for x in (low - gap, low))
+        return low, last, (last - earlier) / gap
+
+    def _log_hazard_far_out(self, t: Array) -> Array:
+        """The hazard can be finite long after its integral overflows. It goes on as a power of time."""
+        log_time, last, power = self._last_trend()
+        return last + power * (np.log(t) - log_time)
+
+    @quiet
+    def hazard_limit(self) -> Array:
+        flat, shape, _ = self.flattened()
+        _, last, power = flat._last_trend()
+        limit = np.where(np.abs(power) < _LEVEL, np.exp(last), np.where(power > 0, np.inf, 0.0))
+        return limit.reshape(shape)
 
     def starts(self, median: float, spread: float) -> list[Distribution]:
         """The given values, rescaled in time."""
