@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from pandas.api.types import is_number
 
 from igsurv import features
 from igsurv._moved import forward
@@ -20,6 +21,8 @@ from igsurv.frames.columns import as_frame, column, refuse_missing
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.intervals.averages import average_band
 from igsurv.inference.nonparametric import survival_curve
+from igsurv.inference.risk_sets import RiskSets, is_staggered
+from igsurv.inference.typical import typical_but
 from igsurv.inputs import as_times
 from igsurv.plotting.ticks import survival_range
 
@@ -112,7 +115,8 @@ def plot_fit(
     Parameters
     ----------
     model : a fitted fitter
-        With covariates, the curve is the average over the subjects of each group.
+        With covariates, the curve is the average over the subjects of each group. With delayed
+        entry, its hazard is the average over those at risk, as Kaplan-Meier's is.
     by : str or list of str, optional
         The columns whose values define the groups.
     df : DataFrame, optional
@@ -124,15 +128,19 @@ def plot_fit(
         joblib's workers, for likelihood-ratio bands. The result does not depend on it.
     """
     frame = rows_for_plot(model, df)
-    groups = groups_of(frame, by, "fitted")
-    ax, schema = axes(ax), fit_of(model).schema.for_new_rows(frame)
+    fit, groups = fit_of(model), groups_of(frame, by, "fitted")
+    ax, schema = axes(ax), fit.schema.for_new_rows(frame)
     for label, rows in groups:
         seen = schema.outcomes(rows)
         # With delayed entry the data speak only of those alive at the first entry.
         begin, end = seen.entry.min(), seen.last.max()
         times = np.linspace(0, end - begin, _POINTS)
-        answers, _ = average_band(fit_of(model), rows, times, z_of(model.alpha), begin, method)
-        estimate, _, lower, upper = np.squeeze(answers)
+        answers, _ = average_band(fit, rows, times, z_of(model.alpha), begin, method)
+        estimate, error, lower, upper = np.squeeze(answers)
+        if is_staggered(fit, seen):
+            at_risk = RiskSets(fit, fit.schema.columns(rows), seen, begin + times)
+            cohort = 1 - estimate, error, 1 - upper, 1 - lower
+            estimate, upper, lower = 1 - at_risk.failed_with_band(cohort)
         line = band(ax, begin + times, estimate, lower, upper, label)
         corners, levels, name = survival_steps(seen)
         ax.plot(corners, levels, color=line.get_color(), linewidth=1, linestyle="--")
@@ -141,6 +149,16 @@ def plot_fit(
     survival_range(ax)
     ax.legend()
     return ax
+
+
+def _typical(model: Fitter, shared: dict[Hashable, Any]) -> pd.DataFrame:
+    """Its typical subject, with the values of earlier models where it can. It adds to those."""
+    fit, usable = fit_of(model), {}
+    for name, column_of_one in fit.typical.items():
+        value, levels = shared.setdefault(name, column_of_one.iloc[0]), fit.schema.covariates[name]
+        if value in levels if levels else is_number(value):
+            usable[name] = value
+    return typical_but(fit, [usable])
 
 
 def plot_hazards(
@@ -156,7 +174,7 @@ def plot_hazards(
     models : list or dict
         Fitted fitters or distributions. A dict supplies the labels.
     subject : dict, Series or one-row DataFrame, optional
-        The covariates; by default a typical subject's.
+        The covariates; by default the first model's typical subject's.
     times : array, optional
         By default up to the last observation, or to a distribution's 99th percentile.
     ax : matplotlib.axes.Axes, optional
@@ -172,9 +190,10 @@ def plot_hazards(
         if isinstance(model, Fitter):
             fit_of(model).schema.check_unit(times, "times")
     ax, times = axes(ax), as_times(times)
+    shared: dict[Hashable, Any] = {}
     for name, dist in models.items():
         if not isinstance(dist, Distribution):
-            dist = dist.distribution(fit_of(dist).typical if subject is None else subject)
+            dist = dist.distribution(_typical(dist, shared) if subject is None else subject)
         if np.prod(dist.batch_shape()) > 1:
             raise DataError("Hazards are plotted for one subject at a time.")
         ax.plot(times, dist.hazard(times), label=literal(name))

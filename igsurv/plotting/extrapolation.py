@@ -18,6 +18,7 @@ from igsurv.fitters.tables import percent
 from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.schema import Schema
 from igsurv.inference.nonparametric import weight_from
+from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.plotting.curves import by_label, rows_for_plot, survival_steps, time_label
 from igsurv.plotting.ticks import survival_range
 
@@ -29,9 +30,12 @@ _LEAST_SHARE = 0.25
 _HEADROOM = 2.5  # times the highest smoothed hazard: a model's may run off the plot
 
 
-def _population(model: Fitter, frame: pd.DataFrame, weight: Array, times: Array) -> Array:
+def _population(model: Fitter, frame: pd.DataFrame, seen: Outcomes, times: Array) -> Array:
     """Survival and hazard of the averaged curve, given survival to the first time."""
-    if not fit_of(model).schema.covariates:
+    fit, weight = fit_of(model), seen.weight
+    if is_staggered(fit, seen):
+        return RiskSets(fit, fit.schema.columns(frame), seen, times).survival_and_hazard()
+    if not fit.schema.covariates:
         frame, weight = frame.head(1), np.ones(1)
     sums = np.full((2, len(times)), -np.inf)
     for start in range(0, len(frame), _MOST_SUBJECTS):
@@ -107,7 +111,8 @@ def plot_extrapolation(
 ) -> Sequence[Axes]:
     """Plot rival models' survival out to a horizon, and beside it their hazards, over the data's.
 
-    With covariates, the curves are those of the rows as a population. A dotted line marks the end of
+    With covariates, the curves are those of the rows as a population; with delayed entry, of those
+    at risk, and after the data, of the expected survivors. A dotted line marks the end of
     follow-up. Left- or interval-censored data get Turnbull's estimate, and no smoothed hazard.
 
     Parameters
@@ -151,7 +156,7 @@ def plot_extrapolation(
     colours = pyplot.rcParams["axes.prop_cycle"].by_key()["color"]
     styles = cycle(product(["-", "--", "-."], colours))
     for (name, model), rows, (dashes, colour) in zip(named.items(), frames, styles, strict=False):
-        curves = _population(model, rows, seen.weight, times)
+        curves = _population(model, rows, seen, times)
         for panel, curve in zip(panels, curves, strict=True):
             panel.plot(
                 times, curve, linestyle=dashes, color=colour, linewidth=1.2, label=literal(name)

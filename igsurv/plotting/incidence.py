@@ -12,11 +12,13 @@ from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import column
-from igsurv.inference.competing.joint import unknown_failures
+from igsurv.inference.competing.joint import model_of, unknown_failures
 from igsurv.inference.competing.observed import aalen_johansen, average_incidence
+from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.plotting.curves import time_label
 
 _POINTS = 30
+_STEPS = 4  # between two points, over each of which the causes' hazards keep their ratios
 _MOST_GROUPS = 4
 
 
@@ -35,7 +37,8 @@ def plot_incidence(
     Parameters
     ----------
     model : a fitted CompetingRisksFitter
-        With covariates, the curve is the average over the units that were fitted.
+        With covariates, the curve is the average over the units that were fitted. With delayed
+        entry, its hazards are the averages over those at risk.
     cause : label, optional
         By default, every cause.
     by : str, optional
@@ -66,10 +69,15 @@ def plot_incidence(
         # With delayed entry the data speak only of those alive at the first entry.
         begin, end = data.outcomes.entry.min(), data.outcomes.lower.max()
         # Closer at first, where an incidence can rise steeply.
-        times = (end - begin) * np.linspace(0, 1, _POINTS) ** 1.5
+        fine = (end - begin) * np.linspace(0, 1, _STEPS * (_POINTS - 1) + 1) ** 1.5
+        times = fine[::_STEPS]
         for name in causes:
             answers = average_incidence(fit, data, name, times, z_of(model.alpha), method)
-            estimate, _, lower, upper = np.squeeze(answers[0], axis=1)
+            estimate, _, lower, upper = cohort = np.squeeze(answers[0], axis=1)
+            if is_staggered(fit, data.outcomes) and name in model_of(fit).parts:
+                position = model_of(fit).position(name)
+                at_risk = RiskSets(fit, data.designs, data.outcomes, begin + fine, position)
+                estimate, lower, upper = at_risk.failed_with_band(cohort, _STEPS)
             line = band(ax, begin + times, estimate, lower, upper, literal(f"{name}{group}"))
             steps, levels = aalen_johansen(fit, data, name)
             levels = np.r_[0.0, levels]

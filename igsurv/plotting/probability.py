@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution, Exponential
-from igsurv.errors import DataError
+from igsurv.errors import DataError, require_choice
 from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs
 from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.plots import axes, band
 from igsurv.fitters.tables import percent
 from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.data import Data
-from igsurv.inference.contrasts import conditions
 from igsurv.inference.residuals import hazard_scale
+from igsurv.inference.typical import typical_but
 from igsurv.model.model import Family
 from igsurv.plotting import ticks
 from igsurv.plotting.curves import columns_in, condition_label, groups_of, rows_for_plot, time_label
@@ -72,22 +72,30 @@ class _Line:
 
 def _lines(model: LifetimeFitter, by: list[Hashable], use: Any, df: Any) -> list[_Line]:
     fit, name = fit_of(model), f"fitted {type(fit_of(model).model.family).__name__}"
+    shared: dict[Hashable, Any] = {}
     if not by and df is None:
-        lines = [_Line.of(model, name, fit.typical, fit.data)]
+        lines = [_Line.of(model, name, typical_but(fit, [shared]), fit.data)]
     else:
         frame, lines = rows_for_plot(model, df), []
         schema = fit.schema.for_new_rows(frame)
+        # The rows supply what they all agree on, and what the fit lacks: a life table's columns.
+        for x, usual in schema.typical(frame).items():
+            if x not in fit.typical or frame[x].nunique() == 1:
+                shared[x] = usual.iloc[0]
         for label, rows in groups_of(frame, by, name):
             data = schema.read(rows)
             if not data.totals.failures:
                 label += " (no failures)"
-            lines.append(_Line.of(model, label, schema.typical(rows), data))
+            own = {x: rows[x].iloc[0] for x in by if x in schema.covariates}
+            lines.append(_Line.of(model, label, typical_but(fit, [shared | own]), data))
     if use is not None:
         if len(by) == 1 and np.isscalar(use):
             use = {by[0]: use}
         if not isinstance(use, dict) or not all(map(np.isscalar, use.values())):
             raise DataError("use must be one value of by, or a dict of one value for each column.")
-        subject = conditions(fit, use)
+        for x in use:
+            require_choice("covariate", x, fit.schema.covariates)
+        subject = typical_but(fit, [shared | use])
         stated = {name: subject[name].iloc[0] for name in by if name in subject} | use
         lines.append(_Line.of(model, f"use: {condition_label(stated)}", subject))
     return lines
@@ -123,8 +131,8 @@ def plot_probability(
     Parameters
     ----------
     model : a fitted fitter, or a family
-        With covariates or delayed entry, each time is moved to the same quantile of a typical
-        subject of its group.
+        With covariates or delayed entry, each time is moved to the same quantile of the typical
+        subject, who is the report's. Groups share that subject, and differ only in ``by``.
     durations, event_observed : array, optional
         The data to fit a family to.
     ax : matplotlib.axes.Axes, optional

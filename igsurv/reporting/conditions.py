@@ -13,6 +13,7 @@ from igsurv.frames.columns import as_frame, numbers
 from igsurv.frames.data import Data
 from igsurv.frames.formulas import syntax
 from igsurv.inference.fit import Fit
+from igsurv.inference.typical import typical_but
 from igsurv.reporting.wording import given, joined
 
 _FEW_GROUPS = 6  # a covariate with no more values defines groups unasked
@@ -164,8 +165,8 @@ def of_covariates(fit: Fit, at: Any, by: Hashable) -> Conditions:
                 "Give the values that matter as conditions of use."
             )
         rows = [row | {by: level} for row in rows for level in levels]
-    rest = {name: column.iloc[0] for name, column in fit.typical.items() if name not in rows[0]}
-    full = pd.DataFrame([row | rest for row in rows])
+    full = typical_but(fit, rows)
+    rest = {name: column.iloc[0] for name, column in full.items() if name not in rows[0]}
     if lacking := [name for name in fit.schema.covariates if name not in full]:
         raise DataError(f"The conditions of use must give {joined(map(repr, lacking))}.")
     fit.schema.columns(full)  # refuses an unknown category or a missing value, by name
