@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 
 from igsurv.arrays import Array
+from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import PILOT_ROWS, Data
 from igsurv.likelihood.binned import binned
 from igsurv.model.model import Model
+from igsurv.optimize import excess
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.exploration import Exploration
 from igsurv.optimize.objective import Objective, Settings
@@ -69,6 +71,16 @@ def _pilot_starts(
         return starts if found.best.proper else [*found.starts.rough()[:1], *starts]
 
 
+def _refuse_cliffs(found: Runs) -> None:
+    """End as a ridge each run that would be reported with an excess hazard made from chance."""
+    objective = found.objective
+    while found.candidates and (best := found.best).finished:
+        if not excess.is_cliff(objective, best.u, best.value):
+            return
+        ridge = Candidate(replace(best.result, end="ridge", flat=np.eye(len(best.u))))
+        found.candidates = [ridge if x is best else x for x in found.candidates]
+
+
 def search(objective: Objective, starts: Sequence[Array] = ()) -> Runs:
     """Run Newton's method from ``starts`` and, unless the settings trust those, from scratch.
 
@@ -93,8 +105,12 @@ def search(objective: Objective, starts: Sequence[Array] = ()) -> Runs:
         small = source.totals.rows <= 2 * PILOT_ROWS
         if small and isinstance(source, Data) and source.outcomes.weight.all():
             found.explore()
+            extras = list(source.extras)
         else:
-            on_pilot = partial(_pilot_starts, objective.model, settings, objective.coordinates)
-            for u in source.on_pilot(on_pilot):
+            of = partial(_pilot_starts, objective.model, settings, objective.coordinates)
+            rough, extras = source.on_pilot(lambda pilot: (of(pilot), list(pilot.extras)))
+            for u in rough:
                 found.run_from(u)
+        if BACKGROUND in extras:
+            _refuse_cliffs(found)
     return found

@@ -19,12 +19,12 @@ from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.review import verdict
 from igsurv.inference.review.separation import NEGLIGIBLE, separating_direction
 from igsurv.model.model import Model
+from igsurv.optimize import excess
 from igsurv.optimize.lasso import is_saturated
 from igsurv.optimize.objective import Settings
 
 # A numeric column with more values than this is a measurement, not a set of test conditions.
 _MOST_CONDITIONS = 12
-_NO_SHARE = 1e-3  # of a death: where a search for a vanishing hazard may have stopped
 
 
 def _step_limit(fit: Fit) -> str:
@@ -50,21 +50,15 @@ def _second_intercept(fit: Fit) -> str:
     )
 
 
-def _hazard_at_deaths(fit: Fit, data: Data) -> float:
-    """The largest share of a death's hazard that is the model's."""
-    excess = fit.distribution(data.designs).hazard(data.outcomes.times)
-    return float((excess / (excess + data.extras[BACKGROUND]))[data.outcomes.failed].max())
+def shows_no_excess(fit: Fit) -> bool:
+    """Whether the fit has background rates, which alone explain the deaths about as well."""
+    return BACKGROUND in fit.schema.extras and excess.is_absent(
+        fit.model, fit.summable, fit.coefficients, fit.log_likelihood, fit.free
+    )
 
 
 def _no_excess(fit: Fit) -> str:
-    if BACKGROUND not in fit.schema.extras:
-        return ""
-    if not fit.summable.on_pilot(partial(_hazard_at_deaths, fit)) < _NO_SHARE:
-        return ""
-    return (
-        "The background rates explain all the deaths, so there is no excess hazard to model. Check "
-        "that they are per unit of the durations."
-    )
+    return verdict.NO_EXCESS if shows_no_excess(fit) else ""
 
 
 def _separated(block: str, slopes: list[Hashable], data: Data) -> tuple[Array, str]:

@@ -18,6 +18,7 @@ from igsurv.optimize.objective import Settings
 _RIVALS = {"Weibull": Weibull, "lognormal": LogNormal}
 # A model this far behind in AIC has essentially no support (Burnham and Anderson 2002, section 2.6).
 _MUCH_BETTER = 10.0
+_BY_CHANCE = "the data show no excess deaths beyond chance, so the excess hazard may be only noise"
 
 
 def _gain(fit: Fit, family: type[Distribution], scale: str, shape: str | None) -> float:
@@ -75,5 +76,7 @@ def reviewed(fit: Fit) -> Fit:
         fit = replace(fit, better_families=_better_families(fit))
     if not fit.converged and not fit.note:
         fit = replace(fit, note=causes.diagnose(fit))
+    if fit.converged and _BY_CHANCE not in fit.caveat and causes.shows_no_excess(fit):
+        fit = replace(fit, caveat="; ".join(filter(None, [fit.caveat, _BY_CHANCE])))
     verdict.announce(fit)
     return fit

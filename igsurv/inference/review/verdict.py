@@ -25,6 +25,11 @@ class FollowUpWarning(StatisticalWarning):
 
 
 CATEGORIES = (BoundaryWarning, FollowUpWarning, ConvergenceWarning)
+NO_EXCESS = (
+    "The data show no excess deaths beyond chance, so there is no excess hazard to model. Do not "
+    "predict from this fit. Check that the background rates are per unit of the durations; if they "
+    "are, the life table alone describes these lives."
+)
 
 
 def edge_blocks(fit: Fit) -> list[str]:
@@ -48,7 +53,9 @@ def _nearest_gap(fit: Fit) -> str:
 def detail(fit: Fit) -> str:
     """What there is to add to the status, in a few words."""
     parts = []
-    if fit.status == "ridge":
+    if fit.note == NO_EXCESS:
+        parts.append("the data show no excess deaths")
+    elif fit.status == "ridge":
         parts.append(f"no maximum along {_undetermined(fit)}")
     elif fit.status == "boundary":
         parts.append(f"on the boundary ({', '.join(edge_blocks(fit))})")
@@ -88,7 +95,7 @@ def _ending(fit: Fit) -> list[str]:
     """Where the search ended and why, unless that is an ordinary maximum."""
     edges = [fit.model.edged[j] for j in fit.model.edges]
     where = " and ".join(f"{p.name.rstrip('_')} = {p.edge:g}" for p in edges)
-    if fit.corners:
+    if fit.corners or fit.note == NO_EXCESS:
         return [fit.note]
     if fit.status == "boundary":
         # A family's reading of its edge, and its advice, assume that survivors could be seen.
