@@ -34,4 +34,4 @@ def test_a_cliff_at_the_last_deaths_is_no_estimate(family, seed):
 def test_a_real_excess_may_rise_as_steeply():
     model = fit(Weibull, 107, Weibull(6.0, 8.0))
     assert model.converged_
-    assert model.distribution().median() == pytest.approx(6 * np.log(2) ** (1 / 8), rel=0.05)
+    assert model.distribution().ppf(0.5) == pytest.approx(6 * np.log(2) ** (1 / 8), rel=0.05)
