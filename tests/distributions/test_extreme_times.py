@@ -35,3 +35,11 @@ def test_a_compound_hazard_may_level_off():
     # The least of (t / x)**2 + x**2 is 2 t.
     dist = d.Compound(d.Weibull(1, 2), "scale", d.Weibull(1, 2))
     assert_allclose(dist.hazard([1e100, 1e308, np.inf]), 2, rtol=1e-5)
+
+
+def test_a_compound_hazard_needs_no_digits_from_its_members_hazards():
+    # The cumulative hazard tends to the least of t / x + x**3, and then of exp(t - x) + x.
+    t = np.array([1e15, 1e100, 1e200])
+    gamma = d.Compound(d.Gamma(1, 2), "theta", d.Weibull(1, 3))
+    assert_allclose(gamma.hazard(t), (3 / t) ** 0.25, rtol=1e-5)
+    assert_allclose(d.Compound(d.Gompertz(1, 2), "psi", d.Gamma(1, 2)).hazard(t), 1, rtol=1e-5)

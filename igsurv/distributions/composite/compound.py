@@ -10,7 +10,7 @@ import numpy as np
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import landmarks, log_hazard
+from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.errors import require_choice
 
@@ -20,6 +20,7 @@ _BULK = (3, 4)
 _REACH = 150  # in logs beyond the bulk, so that the square of a value stays finite
 # The hazard's last trend is read before this time, and before this cumulative hazard.
 _LAST_LOG_TIME, _LAST_HAZARD = 650.0, 1e250
+_STEP = 1e-4  # in log time, for a slope
 _HALVINGS = 14  # of the range of log times, to find that point
 _LEVEL = 1e-6  # a power of time that is 0 but for the hazard's rounding
 
@@ -105,13 +106,21 @@ class Compound(ContinuousMixture):
             usable = self.cumulative_hazard(np.exp(middle)) < _LAST_HAZARD
             low, high = np.where(usable, middle, low), np.where(usable, high, middle)
         gap = (low - first) / 4
-        earlier, last = (log_hazard(self, np.exp(x)) for x in (low - gap, low))
+        earlier, last = (self._log_hazard_by_difference(np.exp(x)) for x in (low - gap, low))
         return low, last, (last - earlier) / gap
 
+    def _log_hazard_by_difference(self, t: Array) -> Array:
+        """Huge logs keep their digits, but the place of the integrand's peak does not."""
+        before, after = (np.log(self.cumulative_hazard(t * np.exp(x))) for x in (-_STEP, _STEP))
+        return (before + after) / 2 + np.log((after - before) / (2 * _STEP)) - np.log(t)
+
     def _log_hazard_far_out(self, t: Array) -> Array:
-        """The hazard can be finite long after its integral overflows. It goes on as a power of time."""
+        value = self._log_hazard_by_difference(t)
+        if np.isfinite(value).all():
+            return value
+        # The hazard can be finite long after its integral overflows. It goes on as a power of time.
         log_time, last, power = self._last_trend()
-        return last + power * (np.log(t) - log_time)
+        return np.where(np.isfinite(value), value, last + power * (np.log(t) - log_time))
 
     @quiet
     def hazard_limit(self) -> Array:

@@ -165,8 +165,8 @@ class Distribution(Record):
         return np.where(start, self._log_density_at_start(), value) if start.any() else value
 
     def _log_hazard_far_out(self, t: Array) -> Array:
-        """The log hazard of a flattened family where even the log of survival overflows."""
-        return np.log(self.hazard_limit())
+        """The log hazard of a flattened family where `log_hazard` would be noise."""
+        return numerical.log_hazard_by_slope(self, t)
 
     def _log_density_at_start(self) -> Array:
         return numerical.limit_of_log(*map(self.log_density, numerical.next_to_start(self)))

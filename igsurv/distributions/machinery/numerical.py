@@ -61,12 +61,15 @@ def log_hazard(dist: Lifetime, t: Array) -> Array:
     if lost.any():
         flat, _, (times,) = dist.flattened(t)
         rows = np.flatnonzero(lost)
-        height, slope = Derivatives(flat.take_members(rows).log_survival, 0, 1).traced(times[rows])
-        found, gone = np.log(-slope) + np.zeros(len(rows)), height == -np.inf
-        if gone.any():
-            found[gone] = flat.take_members(rows[gone])._log_hazard_far_out(times[rows[gone]])
-        value[lost] = found
+        value[lost] = flat.take_members(rows)._log_hazard_far_out(times[rows])
     return value
+
+
+def log_hazard_by_slope(dist: Lifetime, t: Array) -> Array:
+    """From the derivative of the log of survival; the hazard's limit where that log overflows."""
+    height, slope = Derivatives(dist.log_survival, 0, 1).traced(t)
+    gone = height == -np.inf
+    return np.where(gone, np.log(dist.hazard_limit()) if gone.any() else 0.0, np.log(-slope))
 
 
 def hazard_level(log_survival: Array, log_density: Array) -> tuple[Array, Array]:
