@@ -9,10 +9,11 @@ import pandas as pd
 from igsurv.cli import flags, printing, selection
 from igsurv.cli.conditions import Covariates
 from igsurv.cli.wording import with_flags
-from igsurv.errors import DataError
+from igsurv.errors import DataError, DataWarning, warn
 from igsurv.frames import inspections
 from igsurv.frames.columns import numbers, refuse
 from igsurv.frames.formulas import syntax
+from igsurv.frames.screening.identifiers import names_units
 from igsurv.io import time_columns
 from igsurv.io.formats.reading import Reading
 from igsurv.io.roles import Table
@@ -192,11 +193,31 @@ def _code_events(args: Namespace, table: Table, bounded: bool) -> None:
         ) from None
 
 
+def _question_steps(args: Namespace, table: Table) -> None:
+    """The fit sees only the time from start to end, so it cannot tell that a unit's rows join up."""
+    if args.event is None:
+        return
+    table.find([args.start, args.end])
+    frame = table.frame[table.frame[args.start] != table.frame[args.end]]
+    for name in filter(names_units, frame):
+        starts = pd.MultiIndex.from_frame(frame[[name, args.start]].dropna())
+        ends = pd.MultiIndex.from_frame(frame.loc[frame[args.event] == 0, [name, args.end]])
+        if (joined := ends.isin(starts).sum()) >= max(2, len(ends) / 4):
+            warn(
+                f"In {joined:,} rows, the same {name!r} goes on where it was censored, but with "
+                "--start and --end each row is a new life. For steps of one life, give igsurv fit "
+                f"{name!r} as --id, and the unit's ages as --entry and --duration.",
+                DataWarning,
+            )
+            return
+
+
 def _outcome(args: Namespace, table: Table, bounded: bool) -> None:
     """Make numbers of the times and the events."""
     if args.event is not None:
         _code_events(args, table, bounded)
     if args.start is not None:
+        _question_steps(args, table)
         # A report reads the unit from this name.
         args.duration = f"{table.unit_between(args.start, args.end) or 'time'} from start to end"
         table.add_durations(args.duration, args.start, args.end, args.day_first)

@@ -95,7 +95,8 @@ def _fit(
         raise DataError("--id needs exact times of failure, and these lie between bounds.")
     assert isinstance(model, RegressionFitter)
     steps = args.id, args.entry, args.duration, args.event
-    model.fit_time_varying(frame, *steps, **{**options, "entry_col": None})
+    others = {name: value for name, value in options.items() if name != "entry_col"}
+    model.fit_time_varying(frame, *steps, **others)
 
 
 def _check_steps(args: Namespace) -> None:

@@ -21,6 +21,11 @@ PHRASES = {
     "(day_first, or --day-first)": "with --day-first",
     "(decimal, or --decimal)": "with --decimal",
     "Name that column with offset_col=.": "Only the Python package takes an offset.",
+    "(names, or --names)": "with --names",
+    "names (or --names)": "--names",
+    "but names has": "but --names has",
+    "and names has": "and --names has",
+    "drop the column to silence": "delete the column from the file to silence",
     # Saved models.
     "a model loaded from JSON or fitted on Dask": "this saved model",
     "it on a pandas frame, and to save it use to_json(keep_rows=True), or": "it with --save and",
@@ -70,6 +75,11 @@ PATTERNS = {
     r"Use knots=(\d+) or fewer": r"Use --model spline-\1, or fewer knots",
     r"with knots=(\d+)": r"with \1 knots",
     r"^p must": "--quantile must",
+    r"df\[df\['?(.+?)'?\] == '?(.+?)'?\]": r"--where '\1=\2'",
+    r"use fit_time_varying with (.+?)( as id_col)? and .+ as start_col": r"give igsurv fit \1 as --id",
+    r"use fit_time_varying with (.+?) as id_col": (
+        r"give igsurv fit \1 as --id, each row's start as --entry and its end as --duration"
+    ),
 }
 # The keywords whose flags are spelt as they are, but for hyphens and a final "_col".
 _ALIKE = """

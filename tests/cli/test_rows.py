@@ -177,3 +177,17 @@ def test_steps_carry_their_damage(command):
 def test_what_steps_cannot_go_with(command, words, message):
     Path("steps.csv").write_text(STEPS)
     assert message in command("fit", *words, "--id", "unit").err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [BY_STEP, ["steps.csv", "--start", "start", "--end", "stop", "--event", "failed"]],
+)
+def test_steps_taken_for_lives_are_sent_to_id(command, words):
+    Path("steps.csv").write_text(STEPS)
+    quick = ["--formula", "high", "--model", "weibull", "--no-verdict"]
+    assert "give igsurv fit 'unit' as --id" in command("fit", *words, *quick).err
+
+
+def test_two_endpoints_are_sent_to_where(command):
+    assert "--where 'PARAMCD=PFS'." in fit(command, "trial.csv", "--formula", "1").err
