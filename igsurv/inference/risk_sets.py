@@ -4,7 +4,6 @@ Those estimators follow the mean hazard of the units at risk. When units enter a
 these are not the survivors of one cohort, so an average of all the rows' curves would miss them.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -100,7 +99,7 @@ class RiskSets:
         return np.linalg.norm(np.array(moved) - centre, axis=0) / _STEP
 
     @quiet
-    def failed_with_band(self, cohort: Sequence[Array], every: int = 1) -> Array:
+    def failed_with_band(self, cohort: Array, every: int = 1) -> Array:
         """The share failed and its bounds, at ``every`` so many of the times.
 
         ``cohort`` has the estimate, standard error and bounds of the rows' plain average at those.
