@@ -22,8 +22,8 @@ from igsurv.inference.estimators.thresholds import (
     fit_threshold,
 )
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.answers import calibrate, edge_radius
 from igsurv.inference.intervals.choice import ratio_method
+from igsurv.inference.intervals.critical import calibrate, edge_radius
 from igsurv.inference.intervals.question import Coefficients
 from igsurv.inference.intervals.region import Region
 from igsurv.model.model import Family, Model, template

@@ -17,7 +17,7 @@ from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast, standard_error
 from igsurv.inference.intervals.answers import answer, long_frame, table
 from igsurv.inference.intervals.comparisons import of_subjects
-from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import curve_of
 from igsurv.inference.intervals.targets import Curve, Target, log_of
@@ -88,7 +88,7 @@ class _Paths(Question):
 
     def __init__(self, fit: Fit, paths: histories.Histories, at: Array, z: float) -> None:
         self.fit, self._paths, self._at = fit, paths, at
-        answers = []
+        self.monotone, answers = (at, False), []
         for time in at:
             hazard, gradient = hazard_until(
                 fit.model, paths, fit.coefficients, np.full(len(paths.ids), time)
@@ -120,9 +120,6 @@ class _Paths(Question):
 
     def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
         return np.exp(-np.exp(found.x))
-
-    def complete(self, answers: list[Array]) -> None:
-        widen_to_monotone(answers, self._at, rising=False)
 
 
 @quiet

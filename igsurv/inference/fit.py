@@ -283,13 +283,16 @@ def _covariance(objective: Objective, best: Candidate) -> Array:
 
 
 def square_root(covariance: Array) -> Array:
-    """A factor of a covariance that may be singular, as a sandwich with few clusters is."""
+    """A factor of a covariance that may be singular, as a sandwich with few clusters is.
+
+    It is the correlations' symmetric root, which rounding cannot reorder or flip.
+    """
     if not np.isfinite(covariance).all():
         return np.full_like(covariance, np.nan)
     spread = np.sqrt(np.maximum(np.diag(covariance), 0))
     divisor = np.where(spread > 0, spread, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
-    return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
 def _flat_directions(objective: Objective, best: Candidate) -> tuple[Array, Array]:

@@ -6,7 +6,8 @@ returns values, gradients and Hessians with a leading axis.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -25,6 +26,17 @@ Values = tuple[Array, Array, Array]
 Batch = Callable[[Array, Array], Values]
 # Rows times coefficients squared. Beyond this, one point at a time wastes nothing and needs less memory.
 _MOST_PRODUCTS = 500_000
+_MOST_ENTRIES = 2**21  # of Hessians or of products of columns, held at once
+
+
+def most_points(size: int) -> int:
+    """How many Hessians of so many coordinates may be held at once."""
+    return max(1, _MOST_ENTRIES // max(size, 1) ** 2)
+
+
+def in_parts(count: int, size: int) -> list[Array]:
+    """The numbers of so many points with ``size`` coordinates, in parts of `most_points` at most."""
+    return np.array_split(np.arange(count), max(1, -(-count // most_points(size))))
 
 
 class Stacked:
@@ -35,36 +47,50 @@ class Stacked:
         alike = all(np.ndim(z) == 1 for z in predictors.matrices.values())
         self.rows = 1 if alike and not any(map(np.ndim, predictors.offsets.values())) else rows
         self._offsets = np.array([x + np.zeros(self.rows) for x in predictors.offsets.values()])
-        self._z = np.zeros((len(self.names), self.rows, predictors.size))
-        for z, (name, at) in zip(self._z, predictors.slices.items(), strict=True):
-            z[:, at] = predictors.matrices[name].T
-        if predictors.mixing is not None:
-            self._z = self._z @ predictors.mixing
-        self._free = self._z[list(self.active)]
+        self._size, self._mixing = predictors.size, predictors.mixing
+        # Each block's design, rows by its own coordinates, and where those are.
+        self._blocks = [
+            (np.zeros((self.rows, len(z))) + z.T, predictors.slices[name])
+            for name, z in predictors.matrices.items()
+        ]
+        self._free = list(compress(self._blocks, self.active))
         self.pairs = pairs_of(len(self._free))[1 + len(self._free) :]
+        self._products: dict[tuple[int, int], Array] = {}
 
-    @cached_property
-    def _products(self) -> Array:
-        z, products = self._free, []
-        for a, b in self.pairs:
-            product = z[a, :, :, None] * z[b, :, None, :]
-            products.append(product if a == b else product + product.transpose(0, 2, 1))
-        return np.reshape(products, (len(self.pairs), self.rows, -1))
+    def _mixed(self, u: Array) -> Array:
+        return u if self._mixing is None else u @ self._mixing.T
 
     def at(self, u: Array) -> Array:
         """Blocks by points by rows."""
-        return u @ self._z.transpose(0, 2, 1) + self._offsets[:, None]
+        u = self._mixed(u)
+        return np.array([u[:, at] @ z.T for z, at in self._blocks]) + self._offsets[:, None]
 
     def paired(self, u: Array) -> Array:
         """Blocks by rows, where each row has a point of its own."""
-        return (self._z * u).sum(axis=-1) + self._offsets
+        u = self._mixed(u)
+        return np.array([(z * u[:, at]).sum(axis=1) for z, at in self._blocks]) + self._offsets
+
+    def _crossed(self, line: Array, a: int, b: int) -> Array:
+        """X'WY of two blocks, for each point's weights."""
+        x, y = self._free[a][0], self._free[b][0]
+        if x.size * y.shape[1] > _MOST_ENTRIES:
+            return np.array([x.T @ (y * weight[:, None]) for weight in line])
+        if (a, b) not in self._products:
+            self._products[a, b] = (x[:, :, None] * y[:, None, :]).reshape(self.rows, -1)
+        return (line @ self._products[a, b]).reshape(len(line), x.shape[1], y.shape[1])
 
     def summed(self, table: Array) -> Values:
         """From a kernel's lines, each points by rows."""
-        count, size = len(self._free), self._z.shape[-1]
-        gradient = (table[1 : 1 + count] @ self._free).sum(axis=0)
-        hessian = (table[1 + count :] @ self._products).sum(axis=0)
-        return table[0].sum(axis=1), gradient, hessian.reshape(-1, size, size)
+        count, size = table.shape[1], self._size
+        gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
+        for line, (z, at) in zip(table[1:], self._free, strict=False):
+            gradient[:, at] = line @ z
+        for line, (a, b) in zip(table[1 + len(self._free) :], self.pairs, strict=True):
+            at, by, part = self._free[a][1], self._free[b][1], self._crossed(line, a, b)
+            hessian[:, at, by], hessian[:, by, at] = part, part.transpose(0, 2, 1)
+        if self._mixing is not None:
+            gradient, hessian = gradient @ self._mixing, self._mixing.T @ hessian @ self._mixing
+        return table[0].sum(axis=1), gradient, hessian
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from igsurv.arrays import Array, quiet
-from igsurv.likelihood.batch import Batch
+from igsurv.likelihood.batch import Batch, in_parts
 
 _LARGEST_RADIUS = 8.0
 _SMALLEST_RADIUS = 1e-9
@@ -149,6 +149,7 @@ class _Runs:
 
     def _evaluate(self, u: Array, rows: Array) -> tuple[list[Array], Array]:
         values = [x for function in self._functions for x in function(u, self._which[rows])]
+        values = [x if x.flags.writeable else x.copy() for x in values]
         total = sum(x.reshape(len(u), -1).sum(axis=1) for x in values)
         return values, np.isfinite(total)
 
@@ -234,7 +235,8 @@ def off_plateaus(function: Batch, u: Array) -> Array:
     u, distances = u.copy(), np.outer([-1, 1], np.arange(0.0, 46))
     for i, j in np.argwhere(np.abs(curvatures) < _WEAK):
         line = u[i] + distances.reshape(-1, 1) * vectors[i, :, j]
-        change = np.abs(function(line, np.zeros(len(line), dtype=int))[0] - value[i]).reshape(2, -1)
+        along = [function(line[x], np.zeros_like(x))[0] for x in in_parts(*line.shape)]
+        change = np.abs(np.concatenate(along) - value[i]).reshape(2, -1)
         # The last point before the value has changed much, on the side where it first does so.
         last = np.argmax(change - change[:, :1] > _OFF_PLATEAU, axis=1) - 1
         if (last >= 0).any():

@@ -20,7 +20,7 @@ from igsurv.inference.competing.joint import model_of
 from igsurv.inference.competing.quadrature import log_incidence
 from igsurv.inference.forecast import Forecast, in_batches, standard_error
 from igsurv.inference.intervals.choice import spread_by_share
-from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target, log_of, relative_lines, through
 from igsurv.likelihood.batch import Terms, Values, scatter
@@ -152,7 +152,7 @@ class Incidence(Question):
         self, forecast: Forecast, cause: Hashable, at: Array, z: float, shares: Array = None
     ) -> None:
         self.fit, self._forecast, self._at = forecast.fit, forecast, at
-        self._k = model_of(self.fit).position(cause)
+        self._k, self.monotone = model_of(self.fit).position(cause), (at, True)
         logs, gradient = incidences(forecast, cause, at, 1)
         self._members = self._few = _Members(np.arange(len(logs))[:, None], np.ones(1))
         if shares is not None:
@@ -201,6 +201,3 @@ class Incidence(Question):
             stand_in = self.target(region, cells[finite]).value(u, np.arange(len(u)))
             x[finite] += np.nan_to_num(_logit(logs) - stand_in, posinf=0, neginf=0)
         return special.expit(x)
-
-    def complete(self, answers: list[Array]) -> None:
-        widen_to_monotone(answers, self._at, rising=True)

@@ -14,11 +14,11 @@ from scipy import linalg
 from igsurv import features
 from igsurv.arrays import Array
 from igsurv.inference.fit import Fit, square_root
-from igsurv.inference.intervals.answers import calibrate
+from igsurv.inference.intervals.critical import calibrate
 from igsurv.inference.intervals.question import Coefficients
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.intervals.targets import Linear, Target
-from igsurv.likelihood.batch import Values
+from igsurv.likelihood.batch import Values, in_parts
 from igsurv.model.model import Model
 from igsurv.optimize.batch import maximise_many
 from igsurv.progress import run_tasks
@@ -147,7 +147,7 @@ def _signed_roots(region: Region, axes: _Axes, deviates: Array) -> Array:
     """Stretch each side of each axis as calibration stretches its bound."""
     count = deviates.shape[1]
     cells, sides = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    factors = np.nan_to_num(calibrate(region, axes, cells, sides, _Z).radius / _Z, nan=1.0)
+    factors = calibrate(region, axes, cells, sides, _Z).radius / _Z
     # Calibration lets all other axes move, which is so only for the first. The rest never narrow.
     factors[2:] = np.maximum(factors[2:], 1.0)
     return deviates * np.where(deviates < 0, factors[::2], factors[1::2])
@@ -165,7 +165,9 @@ def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
         signed = _signed_roots(region, axes, signed)
     start, first = axes.rows @ region.start, signed[:, 0]
     grid = np.linspace(-1, 1, _GRID) * np.abs(first).max()
-    anchors = _follow(axes, np.tile(start, (_GRID, 1)), 0, grid)
+    anchors = np.vstack(
+        [_follow(axes, np.tile(start, (len(x), 1)), 0, grid[x]) for x in in_parts(_GRID, size)]
+    )
     place = np.interp(first, grid, np.arange(_GRID))
     nearest = np.rint(place).astype(int)
     points = np.transpose([np.interp(place, np.arange(_GRID), x) for x in anchors.T])
@@ -174,13 +176,17 @@ def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
     jump = far[np.floor(place).astype(int)] | far[np.ceil(place).astype(int)]
     points[jump] = anchors[nearest[jump]]
     if followed > 1:
-        parts = for_each_worker(len(points))
+        shares = for_each_worker(len(points))
+        parts = [share[x] for share in shares for x in in_parts(len(share), size)]
         tasks = [partial(_follow_later, axes, points[part], signed[part]) for part in parts]
         anchors = points = np.vstack(run_tasks("draws", tasks, threads=fit.on_dask))
         nearest = np.arange(len(points))
     at_edge = (np.abs(points - start) > _EDGE / 2).any(axis=1)
     if followed < size:
-        roots = _roots(axes.likelihood(anchors, followed)[2])[nearest]
-        points[:, followed:] += np.einsum("mij,mj->mi", roots, deviates[:, followed:size])
+        for some in in_parts(len(anchors), size):
+            roots = _roots(axes.likelihood(anchors[some], followed)[2])
+            for anchor, root in zip(some, roots, strict=True):
+                rows = np.flatnonzero(nearest == anchor)
+                points[rows, followed:] += deviates[rows, followed:size] @ root
     coefficients = np.array([region.coordinates.coefficients(u) for u in points @ axes.inverse.T])
     return Draws(region.model, coefficients, at_edge)

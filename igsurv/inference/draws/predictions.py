@@ -11,6 +11,7 @@ from igsurv.errors import DataError, warn
 from igsurv.frames.data import Columns
 from igsurv.inference.draws import coefficients
 from igsurv.inference.draws.coefficients import Draws
+from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import MOST_CELLS, Forecast
 from igsurv.inference.intervals.answers import by_ratio
 from igsurv.inference.intervals.choice import method_for_draws, spread_out
@@ -27,6 +28,16 @@ _SAME = 1e-3  # a draw is at a bound if it differs by less than this share of th
 # A draw at an edge stands for a limit, in which a life of so many follow-ups is infinite.
 _ENDLESS = 1e6
 _NEGLIGIBLE = 1e-6  # of a mean
+
+
+def _own_stream(fit: Fit, generator: np.random.Generator) -> np.random.Generator:
+    """Random numbers that depend on the fit too, so that separate fits' draws are independent.
+
+    A fit is known by figures that saving keeps, to fewer digits than a refit could change.
+    """
+    figures = [fit.log_likelihood] if np.isfinite(fit.log_likelihood) else fit.coefficients
+    text = " ".join(f"{x:.7g}" for x in (*figures, fit.totals.failures, fit.totals.weight))
+    return np.random.default_rng([int(generator.integers(2**63)), *text.encode()])
 
 
 def _values(forecast: Forecast, draws: Draws, kind: str, at: Array) -> Array:
@@ -87,7 +98,8 @@ def of_predictions(
             "one table. Ask for them in parts with the same random_state, which keeps them joint."
         )
     method = method_for_draws(fit, method)
-    deviates = generator.standard_normal((max(count, _CHECKED_DRAWS), len(fit.labels)))
+    shape = max(count, _CHECKED_DRAWS), len(fit.labels)
+    deviates = _own_stream(fit, generator).standard_normal(shape)
     if method == "wald":
         draws = coefficients.normal(fit, deviates)
     else:

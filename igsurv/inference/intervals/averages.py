@@ -14,7 +14,7 @@ from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import Forecast, standard_error
 from igsurv.inference.intervals.answers import Answers, answer
 from igsurv.inference.intervals.populations import Populations
-from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
+from igsurv.inference.intervals.question import Question, floor_infinite
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import FAR_HORIZON, typical_lives
 from igsurv.inference.intervals.targets import Average, Target, areas
@@ -55,6 +55,7 @@ class Averages(Question):
     def __init__(self, populations: Populations, z: float) -> None:
         self.fit, self.nodes = populations.forecast.fit, populations.nodes
         self._populations, self._kind, self._at = populations, populations.kind, populations.at
+        self.monotone = self._at, self._kind != "survival"
         logs, slopes = populations.estimates()
         mean = np.minimum(np.exp(logs), self._at if self._kind == "rmst" else 1.0)
         self.wald = _band(self.fit, mean, mean[..., None] * slopes, self._kind, self._at, z)
@@ -80,7 +81,6 @@ class Averages(Question):
 
     def complete(self, answers: list[Array]) -> None:
         floor_infinite(answers)
-        widen_to_monotone(answers, self._at, self._kind != "survival")
 
 
 @quiet

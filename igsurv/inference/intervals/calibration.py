@@ -16,7 +16,7 @@ from igsurv.inference.intervals.groups import GroupedExperiment
 from igsurv.inference.intervals.question import Rerun
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.targets import Target
-from igsurv.likelihood.batch import Batch, Values
+from igsurv.likelihood.batch import Batch, Values, in_parts, most_points
 from igsurv.optimize.batch import maximise_many, off_plateaus
 from igsurv.progress import run_tasks
 from igsurv.threads import for_each_worker
@@ -27,13 +27,18 @@ _ENOUGH = 0.5  # unless this share of the refits converge, a simulation says not
 # Unless this share of the refits converge, a simulation may widen a bound but not narrow it.
 _NEARLY_ALL = 0.9
 _MOST_NARROWED = 0.4  # in the signed root
-_WILD = 2.5  # a root further than this beyond z comes from a refit that went astray
+_WILD = 4.46  # a larger signed root comes from a refit that went astray
+_MOST_WIDENED = 2.5
 _TIED = 0.15  # signed roots this close count as equal
 _SURE = 0.001  # the chance that a share is taken for too large when it is not
 
 
-def _critical_value(root: Array, score: Array, information: float, seen: float, z: float) -> float:
+def _critical_value(
+    root: Array, score: Array, information: float, seen: float, reference: float, z: float
+) -> float:
     """The upper point of signed roots, from a bound at which the data's own is ``seen``.
+
+    That bound was sought at the signed root ``reference``. The result never falls as ``z`` rises.
 
     The root is nearly normal, so its mean and spread give the point far more precisely than its
     order statistics do. Near an edge it is not, and they overrule it. The scores, whose mean and
@@ -43,10 +48,10 @@ def _critical_value(root: Array, score: Array, information: float, seen: float, 
     # Their share then falls as exp(-root**2 / 2), which says how much further the bound lies.
     count, tail, extreme = len(root), special.ndtr(-z), np.sum(root > seen - _TIED)
     least = 0.0
-    if extreme > stats.binom.isf(_SURE, count, tail):
+    if extreme > stats.binom.isf(_SURE, count, special.ndtr(-reference)):
         least = seen * np.sqrt(np.log(tail) / np.log(min(extreme / count, 0.5)))
     standard = score / score.std()
-    root = np.clip(np.where(np.isnan(root), standard, root), -z - _WILD, z + _WILD)
+    root = np.clip(np.where(np.isnan(root), standard, root), -_WILD, _WILD)
     slope = np.mean(root * (standard - standard.mean()))
     root, excess = root - slope * standard.mean(), score.var() / information
     # The score's variance equals the information, unless the model is irregular.
@@ -64,24 +69,24 @@ def _signed_roots(
 ) -> Array:
     """Refit some samples with and without the constraint. NaN where either fails.
 
-    Every sample has a row of ``start``, at which its likelihood is ``first``.
+    Each of the samples has a row of ``start``, at which its likelihood is ``first``.
     """
 
     def known_at_first(u: Array, samples: Array) -> Values:
-        if np.array_equal(u, start[samples]):
-            return first[0][samples], first[1][samples], first[2][samples]
+        if np.array_equal(u, start):
+            return first[0].copy(), first[1].copy(), first[2].copy()
         return likelihood(u, samples)
 
-    held = maximise_many(known_at_first, start[which], which, gap, _TOLERANCE, _MOST_STEPS)
-    free = maximise_many(known_at_first, start[which], which, None, _TOLERANCE, _MOST_STEPS)
+    held = maximise_many(known_at_first, start, which, gap, _TOLERANCE, _MOST_STEPS)
+    free = maximise_many(known_at_first, start, which, None, _TOLERANCE, _MOST_STEPS)
     gain = np.where(free.converged & held.converged, np.maximum(free.value - held.value, 0), np.nan)
     return -np.sign(gap(free.u, which)[0]) * np.sqrt(2 * gain)
 
 
-def _efficient_scores(scores: Array, hessians: Array, normal: Array) -> tuple[Array, float]:
+def _efficient_scores(scores: Array, information: Array, normal: Array) -> tuple[Array, float]:
     """Each sample's score for the quantity whose gradient is ``normal``, and its information."""
     direction = np.linalg.lstsq(scores.T @ scores, normal, rcond=1e-10)[0]
-    return scores @ direction, direction @ -hessians.mean(axis=0) @ direction
+    return scores @ direction, direction @ information @ direction / len(scores)
 
 
 def _simulated(
@@ -98,22 +103,29 @@ def _simulated(
     def gap(u: Array, which: Array) -> Values:
         return target.gap(u, bounds.cells[owner[which]], truth[owner[which]])
 
-    start, fitted = bounds.u[owner], np.flatnonzero(failures >= fewest)
-    first, roots = likelihood(start, every), np.full(len(every), np.nan)
-    if fitted.size:
-        roots[fitted] = _signed_roots(likelihood, gap, start, first, fitted)
-    _, scores, hessians = first
-    usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(scores).all(axis=1)
+    fitted, roots = np.flatnonzero(failures >= fewest), np.full(len(every), np.nan)
+    start, size = bounds.u[owner], bounds.u.shape[1]
+    scores, information = np.empty(start.shape), np.zeros((len(truth), size, size))
+    usable = np.empty(len(every), dtype=bool)
+    for part in in_parts(len(every), size):
+        _, scores[part], hessians = first = likelihood(start[part], part)
+        usable[part] = np.isfinite(hessians.sum(axis=(1, 2)) + scores[part].sum(axis=1))
+        np.subtract.at(information, owner[part][usable[part]], hessians[usable[part]])
+        if (some := np.intersect1d(part, fitted)).size:
+            first = first[0][some - part[0]], scores[some], hessians[some - part[0]]
+            roots[some] = _signed_roots(likelihood, gap, start[some], first, some)
     normals, found = target.gap(bounds.u, bounds.cells, truth)[1], np.full(len(truth), z)
     for i, side in enumerate(bounds.sides):
         own = usable & (owner == i)
         converged = np.isfinite(roots[own]).sum() / max(np.sum(owner[fitted] == i), 1)
         if converged > _ENOUGH and np.isfinite(normals[i]).all():
-            score, information = _efficient_scores(scores[own], hessians[own], -side * normals[i])
-            found[i] = _critical_value(side * roots[own], score, information, seen[i], z)
+            score, variance = _efficient_scores(scores[own], information[i], -side * normals[i])
+            found[i] = _critical_value(
+                side * roots[own], score, variance, seen[i], bounds.radius[i], z
+            )
         trusted = converged > _NEARLY_ALL and np.isfinite(found[i])
         found[i] = np.fmax(found[i], z - _MOST_NARROWED if trusted else z)
-    return np.clip(found, z / 4, z + _WILD)
+    return np.clip(found, z / 4, z + _MOST_WIDENED)
 
 
 @quiet
@@ -127,7 +139,9 @@ def critical_values(
     seen = region.signed_root(region.likelihood(points, np.arange(len(points)))[0])
     # With fewer failures than coefficients there is no maximum.
     fewest = max(1, min(points.shape[1], fit.totals.failures) - 1)
-    bounds, parts = replace(bounds, u=points), for_each_worker(len(points))
+    bounds, most = replace(bounds, u=points), most_points(points.shape[1]) // experiment.size + 1
+    shares = for_each_worker(len(points))
+    parts = [x for share in shares for x in np.array_split(share, -(-len(share) // most))]
     tasks = [
         partial(_simulated, experiment, target, bounds.take(part), seen[part], fewest, z)
         for part in parts

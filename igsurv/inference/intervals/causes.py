@@ -29,11 +29,17 @@ def failures_by_cause(fit: Fit) -> list[tuple[float, int, str]]:
     return sorted(found)
 
 
-def drawn_causes(system: Distribution, times: Array, data: Data) -> Array:
-    """The codes of failures at these times, of which as many are unknown as in the ``data``."""
+def drawn_causes(system: Distribution, times: Array, data: Data, chance: Array) -> Array:
+    """The codes of failures at these times, of which as many are unknown as in the ``data``.
+
+    ``chance`` holds a uniform number for each.
+    """
     assert isinstance(system, Series)
-    seen, chance = data.outcomes, np.random.default_rng(2).random((2, len(times)))
-    unknown = np.average(data.extras[CAUSES] == UNKNOWN, weights=seen.weight * seen.failed)
-    running = np.cumsum([dist.hazard(times) for dist in system.dists], axis=0)
-    codes = np.sum(running[:-1] < chance[0] * running[-1], axis=0)
-    return np.where(chance[1] < unknown, UNKNOWN, codes)
+    seen, codes = data.outcomes, data.extras[CAUSES]
+    unknown = np.average(codes == UNKNOWN, weights=seen.weight * seen.failed)
+    # An order that does not depend on the causes' names: by count, and then by their times.
+    weights = np.array([seen.weight * (codes == k) for k in range(len(system.dists))])
+    order = np.lexsort((weights @ np.sqrt(seen.lower), weights.sum(axis=1)))
+    running = np.cumsum([system.dists[k].hazard(times) for k in order], axis=0)
+    ranks = np.sum(running[:-1] < (chance - unknown) / (1 - unknown) * running[-1], axis=0)
+    return np.where(chance < unknown, UNKNOWN, order[ranks])

@@ -43,6 +43,7 @@ _MOST_MEASURED = 8  # cells, chosen by rank
 _MOST_RANKED = 10_000
 # Cells times terms. Beyond this, likelihood-ratio bounds take more than about half a minute.
 _MOST_WORK = 3e6
+_MOST_CALIBRATED = 1e8  # operations in one Newton step on one simulated sample
 _FEWEST_CLUSTERS = 30
 MOST_FAILURES = 3000  # with more, the signed root is nearer to normal than a simulation can tell
 
@@ -208,6 +209,12 @@ def _can_simulate(fit: Fit) -> bool:
     return fit.features <= _SIMULATED and bool((weight == np.round(weight)).all())
 
 
+def _is_costly(fit: Fit) -> bool:
+    """Whether calibrating one interval would take over about half a minute."""
+    rows = min(fit.totals.failures, MOST_FAILURES)
+    return (rows + 10 * fit.free) * fit.free**2 > _MOST_CALIBRATED
+
+
 def _only_wald(fit: Fit) -> str:
     """Why ``method="auto"`` can give nothing but Wald's bounds; empty if it can."""
     if fit.settings.robust:
@@ -242,7 +249,8 @@ def best_method(fit: Fit) -> str:
     """The most that ``method="auto"`` would do for this fit."""
     if fit.status == "not converged" or _only_wald(fit):
         return "wald"
-    return "calibrated" if need_of(fit).method == "calibrated" and _can_simulate(fit) else "profile"
+    simulated = need_of(fit).method == "calibrated" and _can_simulate(fit)
+    return "calibrated" if simulated and not _is_costly(fit) else "profile"
 
 
 def shortcoming(fit: Fit, method: str) -> str:
@@ -310,6 +318,14 @@ def _check(fit: Fit, method: str) -> None:
 def _best_ratio_method(fit: Fit) -> str:
     """Calibrated bounds if the fit needs and allows them, and otherwise plain ones."""
     simulated = isinstance(fit.source, Data) and need_of(fit).method == "calibrated"
+    if simulated and _can_simulate(fit) and _is_costly(fit):
+        warn(
+            f"These are plain likelihood-ratio bounds, which may be too narrow, since "
+            f"{need_of(fit).reason or 'it has few groups'}. With so many parameters, calibration "
+            "takes minutes: method='calibrated' does it, and method='profile' silences this warning.",
+            StatisticalWarning,
+        )
+        return "profile"
     groups, between = group_counts(fit)
     if groups < _FAILURES_EACH * between and (obstacle := why_not_simulated(fit)):
         warn(

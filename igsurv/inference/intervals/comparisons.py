@@ -17,7 +17,7 @@ from igsurv.inference.intervals.answers import Answers, answer, by_ratio, long_f
 from igsurv.inference.intervals.choice import METHODS, choose
 from igsurv.inference.intervals.level import is_level
 from igsurv.inference.intervals.populations import Populations
-from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
+from igsurv.inference.intervals.question import Question, floor_infinite
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Combination, Target, through
 from igsurv.likelihood.batch import Values
@@ -127,6 +127,8 @@ class Levels(_OfPopulations):
         value, gradient = populations.estimates()
         super().__init__(populations, np.arange(len(value))[None])
         self._on_log_scale(value, gradient, z)
+        if populations.kind in ("quantile", "cumulative_hazard"):
+            self.monotone = populations.at, True
 
     def _joined(self, logs: list[Target], cells: Array) -> Target:
         return logs[0]
@@ -134,8 +136,6 @@ class Levels(_OfPopulations):
     def complete(self, answers: list[Array]) -> None:
         if self._populations.kind == "quantile":
             floor_infinite(answers)
-        if self._populations.kind in ("quantile", "cumulative_hazard"):
-            widen_to_monotone(answers, self._populations.at, rising=True)
 
 
 class Ratios(_OfPopulations):

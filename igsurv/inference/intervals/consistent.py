@@ -4,9 +4,9 @@ import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.inference.forecast import Forecast
-from igsurv.inference.intervals.answers import Answers, answer, by_ratio, critical_radii
+from igsurv.inference.intervals.answers import Answers, answer, by_ratio
 from igsurv.inference.intervals.choice import need_of
-from igsurv.inference.intervals.question import widen_to_monotone
+from igsurv.inference.intervals.critical import critical_radii
 from igsurv.inference.intervals.subjects import Predictions
 
 _NO_POINT = np.array([np.nan])
@@ -67,13 +67,12 @@ def _calibrate_unreached(forecast: Forecast, at: Array, answers: list[Array], z:
     if not (rows := np.flatnonzero(unreached.any(axis=1))).size:
         return
     ever = Predictions(forecast.take(rows), "cumulative_hazard", np.array([np.inf]), z)
-    radius = critical_radii(ever.region(), ever, np.arange(len(rows)), z)[:, 1].max()
-    if radius > z:
+    radii = critical_radii(ever.region(), ever, np.arange(len(rows)), z)[:, 1]
+    for row, radius in zip(rows[radii > z], radii[radii > z], strict=True):
         wider = by_ratio(
-            Predictions(forecast.take(rows), "quantile", at, z), radius, "profile", [-1]
+            Predictions(forecast.take([row]), "quantile", at, z), radius, "profile", [-1]
         )
-        answers[2][rows] = np.where(unreached[rows], wider[2], answers[2][rows])
-        widen_to_monotone(answers, at, rising=True)
+        answers[2][row] = np.where(unreached[row], wider[2][0], answers[2][row])
 
 
 def _bound_by_area(forecast: Forecast, lower: Array, z: float, method: str) -> None:

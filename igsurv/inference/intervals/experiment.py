@@ -15,6 +15,7 @@ from igsurv.frames.data import Data
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.all_cause import as_observed
+from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.causes import drawn_causes
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.nonparametric import censoring_times
@@ -23,6 +24,7 @@ from igsurv.likelihood.batch import Batch, of_samples
 _ROWS = 5000  # simulated for each bound, within these limits on the number of samples
 _FEWEST_SAMPLES, _MOST_SAMPLES = 100, 300
 _MOST_SURVIVORS = 150  # more than this are represented by so many groups
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class _Rows(NamedTuple):
@@ -42,17 +44,23 @@ def _joined(parts: list[_Rows]) -> _Rows:
 
 @lru_cache(maxsize=8)
 def _uniforms(samples: int, units: int) -> Array:
-    """Two Latin hypercubes, for lifetimes and for censoring. They make the mean of a sum exact."""
-    strata = np.broadcast_to((np.arange(samples) + 0.5)[:, None] / samples, (2, samples, units))
+    """Latin hypercubes, for lifetimes, censoring and causes. They make the mean of a sum exact."""
+    strata = np.broadcast_to((np.arange(samples) + 0.5)[:, None] / samples, (3, samples, units))
     return np.random.default_rng(0).permuted(strata, axis=1)
+
+
+def sort_keys(fit: Fit, data: Data) -> list[Array]:
+    """What tells rows apart, the most telling last, however they were ordered, counted or labelled."""
+    seen = data.outcomes
+    risk = fit.distribution(data.designs).cumulative_hazard(fit.totals.typical_time)
+    amounts = [x for x in data.extras.values() if x.dtype.kind == "f"]
+    return [risk + np.zeros(len(seen)), *amounts, seen.entry, seen.upper, seen.lower]
 
 
 def _units(region: Region, data: Data) -> tuple[Array, Array]:
     """A row for each failure and for each group of survivors, and how many it stands for."""
     seen, rows, counts = data.outcomes, [], []
-    # An order that depends neither on how the rows came, nor on their being counted or repeated.
-    predictors = [x for x in region.fit.predictors(data.designs).values() if np.ndim(x)]
-    order = np.lexsort((*predictors, seen.entry, seen.upper, seen.lower))
+    order = np.lexsort(sort_keys(region.fit, data))
     failures, survivors = order[seen.failed[order]], order[~seen.failed[order]]
     for group, most in ((failures, np.inf), (survivors, _MOST_SURVIVORS)):
         running = np.cumsum(seen.weight[group])
@@ -76,15 +84,15 @@ class Experiment:
         self._region, self._data = region, data.take(rows)
         units, seen = len(self._counts), self._data.outcomes
         self.size = int(np.clip(_ROWS // units, _FEWEST_SAMPLES, _MOST_SAMPLES))
-        self._lives, chance = _uniforms(self.size, units)
+        self._lives, chance, self._causes = _uniforms(self.size, units)
         self._stacked = region.stacked(self._data.designs, units)
         self._ends = censoring_times(replace(seen, weight=self._counts), seen, chance)
 
-    def _failures(self, share: Array) -> tuple[Array, Array, Array, Array]:
+    def _failures(self, share: Array) -> tuple[Array, ...]:
         """Which members fail, if this ``share`` is expected to; and how many are left, by unit.
 
-        A failure is its sample, its unit, and the probability of failing by its time. A group's
-        failures are its order statistics, drawn one after another.
+        A failure is its sample, its unit, the probability of failing by its time, and its rank.
+        A group's failures are its order statistics, drawn one after another.
         """
         left, level = self._counts + np.zeros(share.shape), np.zeros(share.shape)
         chance, generator, failures = self._lives, np.random.default_rng(1), []
@@ -92,12 +100,11 @@ class Experiment:
         while going.any():
             level = 1 - (1 - level) * chance ** (1 / left)
             going &= level < share
-            failures.append((*np.nonzero(going), level[going]))
+            failures.append((*np.nonzero(going), level[going], np.full(going.sum(), len(failures))))
             left -= going
             going &= left > 0
             chance = generator.random(share.shape) if going.any() else chance
-        samples, units, levels = map(np.concatenate, zip(*failures, strict=True))
-        return samples, units, levels, left
+        return *map(np.concatenate, zip(*failures, strict=True)), left
 
     def _run(self, u: Array) -> _Rows:
         """The samples at one point, one after another."""
@@ -111,10 +118,14 @@ class Experiment:
         ends = np.where(np.isinf(self._ends) & (dist.sf(np.inf) > 0), seen.times.max(), self._ends)
         share = -np.expm1(passed - dist.cumulative_hazard(ends)) / seeable
 
-        sample, unit, level, left = self._failures(share)
+        sample, unit, level, rank, left = self._failures(share)
         failing, ones = dist.take_members(unit), np.ones(len(unit), dtype=int)
         times = failing.time_at_hazard(passed[unit] - np.log1p(-level * seeable[unit]))
-        causes = drawn_causes(failing, times, data) if CAUSES in data.extras else 0 * ones
+        causes = np.zeros_like(ones)
+        if CAUSES in data.extras:
+            # The later failures in a group follow its first by the golden ratio, to stay spread.
+            chance = (self._causes[sample, unit] + _GOLDEN * rank) % 1
+            causes = drawn_causes(failing, times, self._region.fit.data, chance)
         failures = _Rows(sample, unit, times, ones > 0, ones, causes)
 
         sample, unit = np.nonzero(left)

@@ -11,6 +11,7 @@ from igsurv.frames.data import Data
 from igsurv.frames.groups import is_shared, numbered
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.experiment import sort_keys
 from igsurv.inference.intervals.region import Region
 from igsurv.inference.nonparametric import censoring_times
 from igsurv.likelihood.batch import Batch
@@ -54,8 +55,13 @@ class GroupedExperiment:
         data, self._region = region.fit.data, region
         rows, group = numbered(data)
         seen = data.outcomes.take(rows)
-        within = np.lexsort((seen.entry, seen.upper, seen.lower, group))
-        rows, members = rows[within], np.bincount(group, seen.weight)
+        keys = [x[rows] for x in sort_keys(region.fit, data)]
+        # Groups are numbered by what they hold, and not by their labels or where they stand.
+        sums = [
+            np.bincount(group, seen.weight * np.log1p(np.minimum(x, 1e300))).round(9) for x in keys
+        ]
+        group = np.argsort(np.lexsort(sums))[group]
+        rows, members = rows[np.lexsort((*keys, group))], np.bincount(group, seen.weight)
         share = min(1.0, _MOST_UNITS / members.sum())
         kept = np.minimum(members, np.maximum(np.round(share * members), _FEWEST_MEMBERS))
         # Evenly spaced among each group's members, in the order of their times.

@@ -8,7 +8,9 @@ from igsurv.arrays import Array
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Linear, Target
-from igsurv.likelihood.batch import Batch
+from igsurv.likelihood.batch import Batch, most_points
+
+_MOST_BOUNDS, _MOST_TERMS = 400, 400_000  # in one batch
 
 
 class Rerun(Protocol):
@@ -30,6 +32,8 @@ class Question:
     fit: Fit
     wald: list[Array]
     nodes = 1
+    # If the last axis is a monotone curve: its points, and whether it rises with them.
+    monotone: tuple[Array, bool] | None = None
 
     @property
     def uncertain(self) -> Array:
@@ -37,6 +41,12 @@ class Question:
 
     def region(self) -> Region:
         return Region(self.fit)
+
+    def batches(self, count: int) -> list[Array]:
+        """The numbers of so many bounds, in parts that are each followed in bounded memory."""
+        size = min(_MOST_TERMS // (self.fit.totals.rows + self.nodes), _MOST_BOUNDS)
+        size = max(min(size, most_points(len(self.fit.labels))), 2)
+        return np.array_split(np.arange(count), -(-count // size))
 
     def target(self, region: Region, cells: Array) -> Target:
         """With a cell of its own for each of these, which count through the flattened answers."""
@@ -85,12 +95,21 @@ class Coefficients(Question):
         return found.x * np.linalg.norm(region.coordinates.matrix[self._positions[cells]], axis=1)
 
 
-def widen_to_monotone(answers: list[Array], at: Array, rising: bool) -> None:
-    """Make the bounds of a monotone curve monotone too, along the last axis."""
+def widen_to_monotone(
+    answers: list[Array], at: Array, rising: bool, most: float | None = None
+) -> None:
+    """Make the bounds of a monotone curve monotone too, along the last axis.
+
+    With ``most``, a bound stays as it is if it would move by more than that share of itself.
+    """
     order = np.argsort(at if rising else -at)
     for bound, way, widest in ((answers[2], order[::-1], np.fmin), (answers[3], order, np.fmax)):
         values = bound[..., way]
-        bound[..., way] = np.where(np.isnan(values), np.nan, widest.accumulate(values, axis=-1))
+        level = widest.accumulate(values, axis=-1)
+        kept = np.isnan(values)
+        if most is not None:
+            kept |= np.abs(level - values) > most * np.abs(values)
+        bound[..., way] = np.where(kept, values, level)
 
 
 def floor_infinite(answers: list[Array]) -> None:

@@ -50,6 +50,10 @@ class Goal:
     def take(self, rows: Array) -> "Goal":
         return Goal(self.sides[rows], self.radius[rows], self.rough)
 
+    def part(self, rows: Array) -> "Goal":
+        """As `take`, for profiles from the same start, to which ``near`` still applies."""
+        return replace(self.take(rows), near=self.near and self.near.take(rows))
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -63,6 +67,10 @@ class Bounds:
 
     def take(self, rows: Array) -> "Bounds":
         return Bounds(*(values[rows] for values in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: list["Bounds"]) -> "Bounds":
+        return cls(*map(np.concatenate, zip(*(vars(x).values() for x in parts), strict=True)))
 
 
 class Region:

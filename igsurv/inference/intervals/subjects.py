@@ -13,7 +13,7 @@ from igsurv.frames.data import Designs, rows_of
 from igsurv.inference.all_cause import population
 from igsurv.inference.forecast import Forecast
 from igsurv.inference.intervals.level import is_level, steepest
-from igsurv.inference.intervals.question import Question, floor_infinite, widen_to_monotone
+from igsurv.inference.intervals.question import Question, floor_infinite
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.targets import Average, Curve, Quantile, Target, areas
 from igsurv.inference.predictions import FOR_EVER, KINDS, Subjects
@@ -95,6 +95,7 @@ class Predictions(Question):
         self.fit, self._forecast, self._kind, self._at = forecast.fit, forecast, kind, at
         self.wald = forecast.intervals(kind, at, z)
         self.nodes = AREA_NODES if kind in ("mean", "rmst") else 1
+        self.monotone = (at, RISING[kind]) if kind in RISING else None
         # The latest time that each cell depends on.
         latest = self.wald[0] if kind == "quantile" else np.where(np.isnan(at), np.inf, at)
         self._times = forecast.age[:, None] + latest
@@ -224,5 +225,3 @@ class Predictions(Question):
                 answers[3] = np.minimum(answers[3], np.maximum(limit, answers[0]))
         if self._kind == "rmst":
             floor_infinite(answers)
-        if self._kind in RISING:
-            widen_to_monotone(answers, self._at, RISING[self._kind])

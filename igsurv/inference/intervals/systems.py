@@ -14,7 +14,7 @@ from scipy.stats import rankdata
 from igsurv.arrays import Array
 from igsurv.inference.fit import Fit
 from igsurv.inference.forecast import standard_error
-from igsurv.inference.intervals.question import Question, widen_to_monotone
+from igsurv.inference.intervals.question import Question
 from igsurv.inference.intervals.region import Bounds, Goal, Region
 from igsurv.inference.intervals.subjects import FAR_HORIZON, curve_of, has_far_mass, typical_lives
 from igsurv.inference.intervals.targets import Average, Combination, Linear, Target, areas, through
@@ -59,7 +59,7 @@ class Systems(Question):
         z: float,
     ) -> None:
         self.fit, self._kind, self._units, self._at = fit, kind, units, at
-        self._estimate = forecasts[0]
+        self._estimate, self.monotone = forecasts[0], (at, True)
         values, gradients = zip(*(getattr(x, kind)(units, at) for x in forecasts), strict=True)
         errors = np.array(list(map(standard_error, [fit, fit.worst_case or fit], gradients)))
         error = errors[0] if len(forecasts) == 1 else np.nan * errors[0]
@@ -198,4 +198,3 @@ class Systems(Question):
                 bound[rest] = np.where(
                     np.isfinite(bound[rest]), value[rest] + curve(value[rest]), bound[rest]
                 )
-        widen_to_monotone(answers, self._at, rising=True)

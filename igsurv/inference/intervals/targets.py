@@ -83,7 +83,7 @@ class Linear(Target):
 
     def at(self, u: Array, cells: Array) -> Values:
         gradient = self.matrix[cells]
-        return (gradient * u).sum(axis=1), gradient, np.zeros((*u.shape, u.shape[1]))
+        return (gradient * u).sum(axis=1), gradient, np.broadcast_to(0.0, (*u.shape, u.shape[1]))
 
 
 @dataclass

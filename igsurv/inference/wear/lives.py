@@ -8,7 +8,7 @@ from scipy import special
 from igsurv.arrays import Array
 from igsurv.frames.wear.paths import Paths
 from igsurv.inference.forecast import in_batches, standard_error
-from igsurv.inference.intervals.question import floor_infinite, widen_to_monotone
+from igsurv.inference.intervals.question import floor_infinite
 from igsurv.inference.intervals.region import Bounds, Region
 from igsurv.inference.intervals.subjects import RISING
 from igsurv.inference.intervals.targets import Target
@@ -41,6 +41,7 @@ class Lives(WearQuestion):
         self, fit: WearFit, paths: Paths, since: str, kind: str, at: Array, z: float, **more: Array
     ) -> None:
         self.fit, self._kind, self._at = fit, kind, at
+        self.monotone = (at, RISING[kind]) if kind in RISING else None
         unit = np.repeat(np.arange(paths.units), len(at))
         term = Term("log_survival", since, survivor="survived" in more)
         self._subjects = Subjects(fit.study, Predictors.of, paths, unit, term, more)
@@ -139,5 +140,3 @@ class Lives(WearQuestion):
     def complete(self, answers: list[Array]) -> None:
         if self._kind == "quantile":
             floor_infinite(answers)
-        if self._kind in RISING:
-            widen_to_monotone(answers, self._at, RISING[self._kind])

@@ -67,7 +67,13 @@ class WearExperiment:
 
     def __init__(self, fit: WearFit) -> None:
         self._fit = fit
-        self._paths = fit.paths.thinned(max(_FEWEST_EACH, _MOST_INCREMENTS // fit.paths.units))
+        # Units are ordered by their readings, and not by their labels or where they stand.
+        paths, rate = fit.paths, fit.predictors(fit.paths.designs)["rate_"]
+        keys = paths.by_unit(np.abs(paths.wear) * paths.after)[0], paths.distance, paths.end[0]
+        paths = paths.take(
+            np.lexsort((rate + np.zeros(paths.units), *keys, paths.age, paths.count))
+        )
+        self._paths = paths.thinned(max(_FEWEST_EACH, _MOST_INCREMENTS // paths.units))
         self.size = int(np.clip(_TERMS // self._paths.size, _FEWEST_SAMPLES, _MOST_SAMPLES))
 
     def _run(self, u: Array) -> Paths:

@@ -18,8 +18,8 @@ from igsurv.fitters.base import z_of
 from igsurv.frames.data import BLOCK_ROWS, Data
 from igsurv.inference.competing.sparse import with_sparse_known
 from igsurv.inference.fit import Fit, square_root
-from igsurv.inference.intervals.answers import critical_radii
 from igsurv.inference.intervals.choice import choose, spread_out
+from igsurv.inference.intervals.critical import critical_radii
 from igsurv.inference.intervals.region import Region
 from igsurv.model.model import Model
 from igsurv.progress import progress, run_tasks
