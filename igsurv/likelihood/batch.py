@@ -13,9 +13,11 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.autodiff.primitive import layout as pairs_of
+from igsurv.frames.causes import CAUSES
 from igsurv.frames.data import BLOCK_ROWS, Data, Source
 from igsurv.frames.groups import numbered
 from igsurv.frames.histories import Histories
+from igsurv.likelihood import causes
 from igsurv.likelihood.frailty.groups import Groups
 from igsurv.likelihood.protocol import Likelihood, likelihood_of
 from igsurv.likelihood.rows import Layout
@@ -47,7 +49,7 @@ class Stacked:
         alike = all(np.ndim(z) == 1 for z in predictors.matrices.values())
         self.rows = 1 if alike and not any(map(np.ndim, predictors.offsets.values())) else rows
         self._offsets = np.array([x + np.zeros(self.rows) for x in predictors.offsets.values()])
-        self._size, self._mixing = predictors.size, predictors.mixing
+        self.predictors, self._size, self._mixing = predictors, predictors.size, predictors.mixing
         # Each block's design, rows by its own coordinates, and where those are.
         self._blocks = [
             (np.zeros((self.rows, len(z))) + z.T, predictors.slices[name])
@@ -133,24 +135,49 @@ def scatter(table: Array, cells: Array, lines: Sequence[Array], weight: Array) -
 def _summed(
     stacked: Stacked, kinds: list[Terms], constants: Array, u: Array, which: Array
 ) -> Values:
-    parts, step = [], max(1, 2 * BLOCK_ROWS * len(constants) // sum(len(t.row) for t in kinds))
+    parts, step = [], 2 * BLOCK_ROWS * len(constants) // max(sum(len(t.row) for t in kinds), 1)
+    lines = 1 + sum(stacked.active) + len(stacked.pairs)
+    step = max(1, min(step, _MOST_ENTRIES // (lines * stacked.rows)))
     for start in range(0, len(u), step):
         points, samples = u[start : start + step], which[start : start + step]
         predictors = stacked.at(points)
-        table = np.zeros((1 + sum(stacked.active) + len(stacked.pairs), *predictors.shape[1:]))
+        table = np.zeros((lines, *predictors.shape[1:]))
         for kind in kinds:
             terms, slot = kind.select(samples)
             if terms.size:
                 cells, times = kind.cells(terms, slot), [t[terms] for t in kind.times]
-                lines = kind.lines(kind.kind, times, predictors, cells)
-                scatter(table, cells, lines, kind.weight[terms])
+                found = kind.lines(kind.kind, times, predictors, cells)
+                scatter(table, cells, found, kind.weight[terms])
         parts.append(stacked.summed(table))
     value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
     return value + constants[which], gradient, hessian
 
 
+def added(parts: Sequence[tuple[Batch, slice]], u: Array, which: Array) -> Values:
+    """The sum of some functions, each of its own slice of the coordinates."""
+    value, gradient, hessian = np.zeros(len(u)), np.zeros(u.shape), np.zeros((*u.shape, u.shape[1]))
+    for batch, at in parts:
+        own = batch(u[:, at], which)
+        value += own[0]
+        gradient[:, at] += own[1]
+        hessian[:, at, at] += own[2]
+    return value, gradient, hessian
+
+
 def of_samples(model: Model, stacked: Stacked, data: Data, owner: Array, row: Array) -> Batch:
     """Of many samples laid end to end in ``data``: each row's sample, ascending, and its design row."""
+    if CAUSES not in data.extras:
+        return _of_terms(model, stacked, data, owner, row)
+    parts = []
+    for k, own, at, predictors in causes.factors(model, data, stacked.predictors):
+        layout = Stacked(predictors, stacked.rows)
+        parts.append((_of_terms(causes.part_of(model, k), layout, own, owner, row), at))
+    if (unknown := causes.unknown_only(data)).outcomes.weight.any():
+        parts.append((_of_terms(model, stacked, unknown, owner, row), slice(None)))
+    return partial(added, parts)
+
+
+def _of_terms(model: Model, stacked: Stacked, data: Data, owner: Array, row: Array) -> Batch:
     terms, constants = data.terms()
     kinds = [
         Terms(

@@ -8,11 +8,13 @@ from typing import Protocol
 import numpy as np
 
 from igsurv.arrays import Array
+from igsurv.frames.causes import CAUSES
 from igsurv.frames.data import Data, Source
 from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.partitioned import Partitioned
 from igsurv.likelihood import histories, rows
+from igsurv.likelihood.causes import of_causes
 from igsurv.likelihood.frailty.groups import of_groups
 from igsurv.likelihood.partitions import PartitionedLikelihood
 from igsurv.likelihood.rows import Layout, Sums, UnitLikelihood
@@ -39,6 +41,8 @@ class Likelihood(Protocol):
 
 def in_memory(model: Model, data: Data, layout: Layout = Predictors.of) -> UnitLikelihood:
     """The likelihood that a model picks for these data, in the coordinates that ``layout`` uses."""
+    if CAUSES in data.extras:
+        return of_causes(model, data, layout)
     return _LIKELIHOODS[model.likelihood(isinstance(data, Histories))](data, layout)
 
 

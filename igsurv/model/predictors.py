@@ -17,7 +17,8 @@ from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import layout
 from igsurv.distributions import Distribution, Mixture
 from igsurv.frames.data import Designs
-from igsurv.model.competing.terms import CAUSE_TERMS
+from igsurv.model.competing.model import Competing
+from igsurv.model.competing.terms import SystemTerms, log_spent
 from igsurv.model.model import Model, Predicted
 from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
@@ -61,7 +62,7 @@ TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "exact with background": (_exact_with_background, 2),
     "left with background": (_left_with_background, 2),
     "interval with background": (_between_with_background, 3),
-    **CAUSE_TERMS,
+    "spent within": (log_spent, 2),
 }
 
 
@@ -79,8 +80,6 @@ def _term(
     dist = model.distribution(model.named(args[times + place] for place in places))
     if part is None:
         return function(dist, *args[:times])
-    if kind in CAUSE_TERMS:
-        return function(dist, *args[:times], part)
     assert isinstance(dist, Mixture)
     return anp.log(dist.weights[part]) + function(dist.dists[part], *args[:times])
 
@@ -109,6 +108,9 @@ def kernel(
     A ``part`` is the position of the cause that the term names, or of a mixture's component.
     """
     active = active or (True,) * len(model.blocks)
+    if isinstance(model, Competing):
+        terms = partial(SystemTerms, model, kernel, order, active)
+        return lambda times, predictors: terms(predictors).lines(kind, part, *times)
     # `Derivatives` holds its first arguments fixed, so the blocks that are not active go first.
     arrangement = sorted(range(len(active)), key=active.__getitem__)
     places = tuple(map(arrangement.index, range(len(active))))

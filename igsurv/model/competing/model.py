@@ -68,6 +68,10 @@ class Competing(Model):
         return list(self.parts).index(cause)
 
     @cached_property
+    def acting_positions(self) -> list[int]:
+        return [i for i in range(len(self.parts)) if i not in self._removed]
+
+    @cached_property
     def _removed(self) -> tuple[int, ...]:
         return tuple(i for i, name in enumerate(self.parts) if name not in self.acting)
 
