@@ -49,7 +49,8 @@ def _critical_value(
     count, tail, extreme = len(root), special.ndtr(-z), np.sum(root > seen - _TIED)
     least = 0.0
     if extreme > stats.binom.isf(_SURE, count, special.ndtr(-reference)):
-        least = seen * np.sqrt(np.log(tail) / np.log(min(extreme / count, 0.5)))
+        known = 0.0 if np.any(root > seen + _TIED) else np.exp(-(seen**2) / 2)
+        least = seen * np.sqrt(np.log(tail) / np.log(min(max(extreme / count, known), 0.5)))
     standard = score / score.std()
     root = np.clip(np.where(np.isnan(root), standard, root), -_WILD, _WILD)
     slope = np.mean(root * (standard - standard.mean()))
