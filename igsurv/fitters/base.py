@@ -162,10 +162,7 @@ class Fitter:
         self.timeline = timeline
         fit.schema.check_unit(timeline, "timeline")
         self._results: dict[str, Any] = {}
-        ordinary = fit.status == "converged" and not (
-            fit.close_maxima or fit.higher_ridge or fit.caveat
-        )
-        self._state = misfit.reviewed(fit) if review and not ordinary else fit
+        self._state = misfit.reviewed(fit) if review else fit
         return self
 
     def _once(self, name: str, compute: Callable[[], T]) -> T:

@@ -7,6 +7,9 @@ import numpy as np
 
 from igsurv.arrays import Array
 
+# An upper bound this many times beyond every lower bound stands for "later", and is no time scale.
+_FAR = 100.0
+
 
 class Term(NamedTuple):
     """One kind of term of the log-likelihood, and the rows that have it.
@@ -50,7 +53,11 @@ class Outcomes:
     @property
     def times(self) -> Array:
         """One rough time for each row."""
-        return np.where(self.failed, self.lower / 2 + self.upper / 2, self.lower)
+        longest = self.lower.max(initial=0.0)
+        upper = (
+            np.where(self.upper / _FAR > longest, longest, self.upper) if longest else self.upper
+        )
+        return np.where(self.failed, self.lower / 2 + upper / 2, self.lower)
 
     @property
     def last(self) -> Array:

@@ -21,7 +21,8 @@ from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors
 from igsurv.optimize.lasso import search_wide
 from igsurv.optimize.objective import Label, Objective, Settings, labels
-from igsurv.optimize.search import Candidate, search
+from igsurv.optimize.runs import Candidate
+from igsurv.optimize.search import search
 
 _COLLAPSE = "Fits in which a component collapses onto a few times are refused: these data support fewer components."
 _NO_ROWS = (

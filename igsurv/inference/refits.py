@@ -17,7 +17,7 @@ from igsurv.model.model import Model
 from igsurv.optimize.batch import maximise_many, off_plateaus
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.objective import Objective
-from igsurv.optimize.search import can_collapse, has_collapsed
+from igsurv.optimize.runs import can_collapse, has_collapsed
 from igsurv.progress import run_tasks
 
 # In log-likelihood. One more Newton step follows, which leaves about its square.

@@ -25,6 +25,7 @@ from igsurv.special.elementary import log1mexp, log_add
 
 # A narrow matrix product over so few rows stays in cache, and wakes none of BLAS's own threads.
 PRODUCT_ROWS = 4096
+_CERTAIN = 300.0  # the log of a cumulative hazard
 
 
 def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
@@ -34,6 +35,11 @@ def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
     larger = anp.where(late, survival, dist.log_cdf(upper))
     smaller = anp.where(late, dist.log_survival(upper), dist.log_cdf(lower))
     return larger + log1mexp(smaller - larger)
+
+
+def _capped(log_spent: Array) -> Array:
+    """Up to a far bound the hazard may overflow, long after failure is certain at any frailty."""
+    return anp.where(log_spent > _CERTAIN, _CERTAIN, log_spent)
 
 
 def _exact_with_background(dist: Distribution, t: Array, rate: Array) -> Array:
@@ -57,8 +63,11 @@ TERMS: dict[str, tuple[Callable[..., Array], int]] = {
     "interval": (log_between, 2),
     "hazard": (lambda dist, t: dist.log_hazard(t), 1),
     # The log of the cumulative hazard within an interval.
-    "spent by": (log_cumulative_hazard, 1),
-    "spent between": (lambda dist, a, b: anp.log(dist.log_survival(a) - dist.log_survival(b)), 2),
+    "spent by": (lambda dist, t: _capped(log_cumulative_hazard(dist, t)), 1),
+    "spent between": (
+        lambda dist, a, b: _capped(anp.log(dist.log_survival(a) - dist.log_survival(b))),
+        2,
+    ),
     "exact with background": (_exact_with_background, 2),
     "left with background": (_left_with_background, 2),
     "interval with background": (_between_with_background, 3),

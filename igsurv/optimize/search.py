@@ -15,9 +15,7 @@ from igsurv.optimize import excess
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.exploration import Exploration
 from igsurv.optimize.objective import Objective, Settings
-from igsurv.optimize.runs import CLOSE, Candidate, Runs, can_collapse, has_collapsed
-
-__all__ = ["CLOSE", "Candidate", "can_collapse", "has_collapsed", "search"]
+from igsurv.optimize.runs import Candidate, Runs
 
 _FEW_STARTS = 3  # so few are run on all rows, as binning costs about as much as a run
 

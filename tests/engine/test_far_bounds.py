@@ -31,7 +31,7 @@ def test_a_far_upper_bound_or_truncation_limit_changes_nothing(family):
     endless = fit(family, life_table(np.inf))
     assert endless.log_likelihood_ == pytest.approx(-218.2646, abs=1e-4)
     truncated = fit(family, life_table(np.inf).assign(limit=1e300), truncation_col="limit")
-    for model in (fit(family, life_table(1e4)), truncated):
+    for model in (*(fit(family, life_table(x)) for x in (1e4, 1e9, 1e300)), truncated):
         assert_allclose(model.params_, endless.params_, rtol=1e-5)
         assert_allclose(model.standard_errors_, endless.standard_errors_, rtol=1e-5)
 

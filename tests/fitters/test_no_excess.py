@@ -35,3 +35,8 @@ def test_a_real_excess_may_rise_as_steeply():
     model = fit(Weibull, 107, Weibull(6.0, 8.0))
     assert model.converged_
     assert model.distribution().ppf(0.5) == pytest.approx(6 * np.log(2) ** (1 / 8), rel=0.05)
+
+
+def test_a_gentle_excess_that_chance_explains_is_flagged():
+    with pytest.warns(igsurv.BoundaryWarning, match="show no excess deaths"):
+        assert fit(Weibull, 103).converged_

@@ -15,7 +15,7 @@ from igsurv.inference.fit import Fit, estimate
 from igsurv.likelihood.protocol import by_row
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
-from igsurv.optimize.search import CLOSE
+from igsurv.optimize.runs import CLOSE
 
 _FEWEST_LABELS = 3  # one or two units may just be unusual for their component
 
