@@ -4,7 +4,6 @@ from argparse import Namespace
 from collections.abc import Collection, Hashable, Iterable, Mapping
 
 from igsurv.errors import DataError, listing
-from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.fixed import ParameterName, bare_names, hold
 from igsurv.model.model import Block
 
@@ -59,17 +58,3 @@ def coefficients(
                 f"in {first}:Intercept."
             )
     return held
-
-
-def refuse_varying(given: Mapping[str, float], model: Fitter) -> None:
-    """A parameter that has terms has no one value: holding its intercept holds it where they are 0."""
-    fit = fit_of(model)
-    held = fit.settings.fixed
-    for name in given:
-        block = name.rstrip("_") + "_"
-        terms = [x for b, x in fit.labels if b == block and held.get((b, x)) != 0]
-        if (block, "Intercept") in held and (terms := [x for x in terms if x != "Intercept"]):
-            raise DataError(
-                f"--fixed gives {name!r} one value, but it varies with {listing(terms)}. Leave out "
-                f"those terms, or hold only the intercept, on the summary's scale, as {name}:Intercept."
-            )

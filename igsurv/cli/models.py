@@ -95,7 +95,7 @@ def _fit(
         raise DataError("--id needs exact times of failure, and these lie between bounds.")
     assert isinstance(model, RegressionFitter)
     steps = args.id, args.entry, args.duration, args.event
-    others = {name: value for name, value in options.items() if name != "entry_col"}
+    others: Any = {name: value for name, value in options.items() if name != "entry_col"}
     model.fit_time_varying(frame, *steps, **others)
 
 
@@ -152,5 +152,4 @@ def fitted(
     if args.fixed:
         options["fixed"] = fixed.coefficients(fixed.typed(args), blocks_of(model), frame.columns)
     _fit(args, model, frame, options | variance)
-    fixed.refuse_varying(fixed.typed(args), model)
     return Fitted(model)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator
 
-import numpy as np
 import pandas as pd
 
 from igsurv import features
@@ -27,20 +26,13 @@ def _read(codes: pd.Series, _: Outcomes) -> Array:
     return codes.to_numpy(dtype=int)
 
 
-def _by_cause(terms: Iterable[Term], codes: Array, _: Outcomes) -> Iterator[Term]:
+def _of_any_cause(terms: Iterable[Term], codes: Array, _: Outcomes) -> Iterator[Term]:
+    """For failures of unknown cause. The other rows go to each cause's own likelihood."""
     for term in terms:
-        if term.kind == "right":
-            yield term._replace(kind="survived all")
-            continue
-        for code in np.unique(codes[term.rows]).tolist():
-            rows = term.rows[codes[term.rows] == code]
-            if code == UNKNOWN:
-                yield term._replace(kind="failed of any", rows=rows)
-            else:
-                yield term._replace(kind="failed of one", rows=rows, part=code)
+        yield term._replace(kind="survived all" if term.kind == "right" else "failed of any")
 
 
-CAUSES = RowInput("cause", features.COMPETING, _read, _by_cause)
+CAUSES = RowInput("cause", features.COMPETING, _read, _of_any_cause)
 
 
 def has_label(series: pd.Series, labels: object) -> Array:

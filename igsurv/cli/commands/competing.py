@@ -69,8 +69,6 @@ def _fitted(args: Namespace) -> CompetingRisksFitter:
         cluster_col=args.cluster,
         **labels,
     )
-    for cause in typed.keys() & model.fitters_.keys():
-        fixed.refuse_varying(typed[cause], model.fitters_[cause])
     return model
 
 

@@ -119,7 +119,7 @@ def _fit_stand_in(
     shape = sparse.likeliest_shape(seen, seen.failed)
     shared: dict[str, Any] = {k: x for k, x in options.items() if k not in (*_OWN, "missing")}
     if masked or shape in sparse.SHAPES[[0, -1]]:
-        shared["fixed"] = {"shape_": np.log(shape)}
+        shared["fixed"] = {"shape": shape}
     with held_warnings(DataWarning):  # of columns that it does not use
         return stand_in().fit(frame, schema.time, schema.event, formula="1", **shared)
 
