@@ -15,7 +15,7 @@ from common import header, row
 
 import igsurv
 from igsurv.fitters.base import fit_of
-from igsurv.inference.competing.observed import aalen_johansen
+from igsurv.studies.competing.observed import aalen_johansen
 
 # Each writes a frame of T, cause and x; and a time to predict at.
 SETS = {

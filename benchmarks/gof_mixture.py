@@ -12,9 +12,9 @@ from igsurv import distributions as d
 from igsurv.fitters.base import fit_of
 from igsurv.gof.hypothesis import Hypothesis
 from igsurv.gof.mixture import Comparison
-from igsurv.inference.estimators.mixtures import fit_alone, fit_mixture
-from igsurv.inference.refits import some_of
 from igsurv.optimize.objective import Settings
+from igsurv.studies.lifetimes.estimators.mixtures import fit_alone, fit_mixture
+from igsurv.studies.lifetimes.refits import some_of
 
 STARTS = 12
 LIVES = d.Weibull(5, 2).rvs(60, 1)

@@ -14,7 +14,7 @@ from igsurv import distributions as d
 from igsurv.gof.automatic import default_test
 from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import hypothesis
-from igsurv.inference.resampling import Simulation
+from igsurv.studies.lifetimes.resampling import Simulation
 
 TRUTH, SKEWED, RIVAL = d.InverseGaussian(20, 20), d.InverseGaussian(20, 4), d.Weibull(22, 1.5)
 SLOPE = 0.7

@@ -20,7 +20,7 @@ from scipy import integrate
 import igsurv
 from igsurv import distributions as d
 from igsurv.fitters.base import fit_of
-from igsurv.inference.intervals.choice import need_of
+from igsurv.inference.intervals.policy import need_of
 from igsurv.model.proportional_hazards import ProportionalHazards
 
 PHI = (0.2, 1.0, 10.0)  # lambda / mu

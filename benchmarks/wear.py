@@ -12,11 +12,11 @@ import pandas as pd
 from benchmarks import common
 from igsurv import arrhenius
 from igsurv.fitters.base import fit_of, z_of
-from igsurv.frames.wear.paths import Paths
-from igsurv.inference.wear.intervals import answer
-from igsurv.inference.wear.lives import Lives
-from igsurv.inference.wear.training import later_readings
 from igsurv.optimize.batch import maximise_many
+from igsurv.studies.degradation.lives import Lives
+from igsurv.studies.degradation.paths import Paths
+from igsurv.studies.degradation.surface import answer
+from igsurv.studies.degradation.training import later_readings
 from tests.wear.simulated import COLUMNS, Truth
 
 ENERGY, USE, TESTED = 0.6, 40.0, np.array([60.0, 80.0, 100.0])

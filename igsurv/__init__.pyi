@@ -21,7 +21,7 @@ from .errors import (
 from .frames.formulas.stress import arrhenius as arrhenius, inverse_power as inverse_power
 from .frames.life_table import LifeTable as LifeTable
 from .gof.cox_or_aft import cox_aft_test as cox_aft_test
-from .fitters.named import (
+from .studies.lifetimes.fitters.named import (
     AFTFitter as AFTFitter,
     BirnbaumSaundersAFTFitter as BirnbaumSaundersAFTFitter,
     CoxIGFitter as CoxIGFitter,
@@ -36,27 +36,30 @@ from .fitters.named import (
     PHFitter as PHFitter,
     POFitter as POFitter,
 )
-from .fitters.competing import CompetingRisksFitter as CompetingRisksFitter
-from .fitters.initial_quality import InitialQualityFitter as InitialQualityFitter
-from .fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
-from .fitters.mixture import MixtureFitter as MixtureFitter
-from .fitters.on_frames import extrapolation_models as extrapolation_models
+from .studies.competing.fitter import CompetingRisksFitter as CompetingRisksFitter
+from .studies.lifetimes.fitters.initial_quality import InitialQualityFitter as InitialQualityFitter
+from .studies.lifetimes.fitters.univariate import InverseGaussianFitter as InverseGaussianFitter
+from .studies.lifetimes.fitters.mixture import MixtureFitter as MixtureFitter
+from .studies.lifetimes.fitters.on_frames import extrapolation_models as extrapolation_models
 from .gof.nesting import likelihood_ratio_test as likelihood_ratio_test
-from .fitters.regression import RegressionFitter as RegressionFitter
-from .fitters.regression.spline import RoystonParmarFitter as RoystonParmarFitter
-from .fitters.threshold import GETSFitter as GETSFitter, ThresholdFitter as ThresholdFitter
-from .fitters.univariate import UnivariateFitter as UnivariateFitter
-from .fitters.wear.comparison import (
+from .studies.lifetimes.fitters.regression import RegressionFitter as RegressionFitter
+from .studies.lifetimes.fitters.spline import RoystonParmarFitter as RoystonParmarFitter
+from .studies.lifetimes.fitters.threshold import (
+    GETSFitter as GETSFitter,
+    ThresholdFitter as ThresholdFitter,
+)
+from .studies.lifetimes.fitters.univariate import UnivariateFitter as UnivariateFitter
+from .studies.degradation.comparison import (
     compare_wear_models as compare_wear_models,
     wear_models as wear_models,
 )
-from .fitters.wear.named import (
+from .studies.degradation.named import (
     GammaProcessFitter as GammaProcessFitter,
     IGProcessFitter as IGProcessFitter,
     WienerProcessFitter as WienerProcessFitter,
 )
-from .fitters.wrappers.cure import CureFitter as CureFitter
-from .fitters.wrappers.frailty import FrailtyFitter as FrailtyFitter
+from .studies.lifetimes.fitters.cure import CureFitter as CureFitter
+from .studies.lifetimes.fitters.frailty import FrailtyFitter as FrailtyFitter
 from .inference.review.verdict import (
     BoundaryWarning as BoundaryWarning,
     FollowUpWarning as FollowUpWarning,
@@ -65,27 +68,27 @@ from .inference.review.verdict import (
 from .fitters.saving import from_json as from_json
 from .io.nevada.rows import read_nevada as read_nevada
 from .io.tables import read_table as read_table
-from .reliability.burn_in import BurnIn as BurnIn, burn_in as burn_in
-from .reliability.forecasts.failures import forecast_failures as forecast_failures
-from .reliability.initial_quality import (
+from .studies.lifetimes.burn_in import BurnIn as BurnIn, burn_in as burn_in
+from .studies.forecasts.failures import forecast_failures as forecast_failures
+from .studies.lifetimes.initial_quality import (
     wear_estimates as wear_estimates,
     wear_moment_estimates as wear_moment_estimates,
 )
-from .reliability.planning.demonstration import (
+from .studies.planning.demonstration import (
     DemonstrationPlan as DemonstrationPlan,
     demonstration_plan as demonstration_plan,
 )
-from .reliability.planning.life_test import plan_test as plan_test
-from .reliability.planning.life_test_plan import LifeTestPlan as LifeTestPlan
-from .reliability.planning.saved import to_json as to_json
-from .reliability.planning.values import PlanningValues as PlanningValues
-from .reliability.planning.zero_failures import zero_failure_bound as zero_failure_bound
-from .reliability.shape import HazardShape as HazardShape, hazard_shape as hazard_shape
-from .reliability.small_samples import (
+from .studies.planning.life_test import plan_test as plan_test
+from .studies.planning.life_test_plan import LifeTestPlan as LifeTestPlan
+from .studies.planning.saved import to_json as to_json
+from .studies.planning.values import PlanningValues as PlanningValues
+from .studies.planning.zero_failures import zero_failure_bound as zero_failure_bound
+from .studies.lifetimes.shape import HazardShape as HazardShape, hazard_shape as hazard_shape
+from .studies.lifetimes.small_samples import (
     exact_intervals as exact_intervals,
     failure_rates as failure_rates,
 )
 from .reporting.page import Report as Report, report as report
-from .fitters.standby import StandbySystemFitter as StandbySystemFitter
+from .studies.standby.fitter import StandbySystemFitter as StandbySystemFitter
 
 __version__: str

@@ -12,7 +12,9 @@ MOVED = {
     f"igsurv.{module}": package
     for package, modules in {
         "igsurv": "estimation estimation.stress fitters.cox_or_aft fitters.generic fitters.nesting "
-        "fitters.inverse_gaussian fitters.rivals fitters.verdict io.models reliability.standby",
+        "fitters.inverse_gaussian fitters.rivals fitters.verdict io.models reliability.standby "
+        "fitters.mixture fitters.regression fitters.threshold fitters.univariate reliability "
+        "reliability.burn_in reliability.initial_quality reliability.shape reliability.small_samples",
         "igsurv.distributions": "distributions.base distributions.compound distributions.mixture "
         "distributions.parameters distributions.shifted distributions.standby",
     }.items()

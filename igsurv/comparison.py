@@ -14,7 +14,18 @@ from igsurv.errors import DataError, Held, held_warnings, warn
 from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
 from igsurv.fitters.fixed import require_one_meaning
-from igsurv.fitters.on_frames import (
+from igsurv.fitters.options import check_names, is_robust
+from igsurv.fitters.snapshot import snapshot
+from igsurv.fitters.tables import ranking
+from igsurv.frames.columns import is_dask
+from igsurv.gof import rounding as rounded_times
+from igsurv.gof.automatic import default_test
+from igsurv.gof.by_cells import suitable
+from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
+from igsurv.gof.verdict import other_readings
+from igsurv.inference.review import verdict
+from igsurv.progress import run_tasks
+from igsurv.studies.lifetimes.fitters.on_frames import (
     AnyFitter,
     any_fitter,
     extrapolation_models,
@@ -22,19 +33,8 @@ from igsurv.fitters.on_frames import (
     for_rival,
     readings_of,
 )
-from igsurv.fitters.options import check_names, is_robust
-from igsurv.fitters.snapshot import snapshot
-from igsurv.fitters.tables import ranking
-from igsurv.fitters.wrappers.base import follow_up_note
-from igsurv.frames.columns import is_dask
-from igsurv.gof import rounding as rounded_times
-from igsurv.gof.automatic import default_test
-from igsurv.gof.by_cells import suitable
-from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
-from igsurv.gof.verdict import other_readings
-from igsurv.inference.resampling import Simulation
-from igsurv.inference.review import verdict
-from igsurv.progress import run_tasks
+from igsurv.studies.lifetimes.fitters.wrapper import follow_up_note
+from igsurv.studies.lifetimes.resampling import Simulation
 
 # A bootstrap that was not asked for is short, and only for small data and plain families.
 _SAMPLES = 199

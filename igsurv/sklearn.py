@@ -11,11 +11,11 @@ import pandas as pd
 from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.named import IGAFTFitter
-from igsurv.fitters.regression import RegressionFitter
 from igsurv.frames.columns import as_frame
-from igsurv.inference.concordance import risk
 from igsurv.inputs import matched
+from igsurv.studies.lifetimes.concordance import risk
+from igsurv.studies.lifetimes.fitters.named import IGAFTFitter
+from igsurv.studies.lifetimes.fitters.regression import RegressionFitter
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin, clone

@@ -10,8 +10,8 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.cli import printing
 from igsurv.comparison import fit_each
 from igsurv.errors import warn
-from igsurv.fitters.on_frames import AnyFitter
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER
+from igsurv.studies.lifetimes.fitters.on_frames import AnyFitter
 
 
 def _choose(args: Namespace, names: list[str], fits: Mapping[str, AnyFitter]) -> str:

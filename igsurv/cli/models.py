@@ -9,11 +9,11 @@ import pandas as pd
 from igsurv.cli import best, fixed, flags, loading, printing
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, EXTRAPOLATION, fitter_for
-from igsurv.fitters.mixture import MixtureFitter
-from igsurv.fitters.on_frames import AnyFitter, blocks_of, fit_to_frame
-from igsurv.fitters.regression import RegressionFitter
-from igsurv.fitters.wrappers.cure import CureFitter
-from igsurv.fitters.wrappers.frailty import FrailtyFitter
+from igsurv.studies.lifetimes.fitters.cure import CureFitter
+from igsurv.studies.lifetimes.fitters.frailty import FrailtyFitter
+from igsurv.studies.lifetimes.fitters.mixture import MixtureFitter
+from igsurv.studies.lifetimes.fitters.on_frames import AnyFitter, blocks_of, fit_to_frame
+from igsurv.studies.lifetimes.fitters.regression import RegressionFitter
 
 _NOT_FOR_MIXTURES = [
     "model",

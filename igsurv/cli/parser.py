@@ -34,7 +34,13 @@ class _Parser(argparse.ArgumentParser):
 
 def module_of(folder: str, command: str) -> ModuleType:
     """A command's module in ``arguments`` or ``commands``."""
-    return import_module(f"igsurv.cli.{folder}.{command.replace('-', '_')}")
+    name = command.replace("-", "_")
+    if study := {"forecast": "forecasts", "wear": "degradation"}.get(name):
+        name = study
+    if name in ("forecasts", "degradation", "standby", "competing"):
+        return import_module(f"igsurv.studies.{name}.{folder.replace('commands', 'command')}")
+    home = "studies.planning" if name in ("plan", "demonstrate", "zero_failures") else "cli"
+    return import_module(f"igsurv.{home}.{folder}.{name}")
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

@@ -17,14 +17,14 @@ from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.rows import clusters_of
 from igsurv.evaluation.scores import brier_score, squared_errors
 from igsurv.fitters.base import fit_of, takes_n_jobs
-from igsurv.fitters.on_frames import AnyFitter, any_fitter, fit_to_frame
 from igsurv.frames.columns import as_frame
-from igsurv.inference.concordance import concordance_of
 from igsurv.inference.fit import Fit
-from igsurv.inference.forecast import Forecast
 from igsurv.inputs import times_array
 from igsurv.likelihood.protocol import in_memory
 from igsurv.progress import run_tasks
+from igsurv.studies.lifetimes.concordance import concordance_of
+from igsurv.studies.lifetimes.fitters.on_frames import AnyFitter, any_fitter, fit_to_frame
+from igsurv.studies.lifetimes.subjects import Forecast
 
 
 def held_out(fit: Fit, folds: int, generator: np.random.Generator) -> Array:

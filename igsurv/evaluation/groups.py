@@ -13,8 +13,8 @@ from igsurv.errors import DataError, warn
 from igsurv.evaluation.rows import clusters_of, require_followed_from_the_start, rows_of
 from igsurv.fitters.base import Fitter, fit_of, z_of
 from igsurv.frames.outcomes import Outcomes
-from igsurv.inference.forecast import Forecast
-from igsurv.inference.nonparametric import weight_from
+from igsurv.studies.lifetimes.nonparametric import weight_from
+from igsurv.studies.lifetimes.subjects import Forecast
 
 _DIGITS = 12  # of a log risk: equal subjects' predictions may differ beyond
 

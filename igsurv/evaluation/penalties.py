@@ -17,7 +17,6 @@ from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.folds import held_out
 from igsurv.fitters.base import fit_of, takes_n_jobs
 from igsurv.fitters.catalogue import fitter_for
-from igsurv.fitters.on_frames import fit_to_frame
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
@@ -26,6 +25,7 @@ from igsurv.likelihood.protocol import in_memory
 from igsurv.optimize.lasso import WorkingSet
 from igsurv.optimize.objective import Objective
 from igsurv.progress import run_tasks
+from igsurv.studies.lifetimes.fitters.on_frames import fit_to_frame
 
 _HUGE = 1e6  # a penalizer that leaves no slope
 _RANGE = 1000  # of the penalizers tried

@@ -10,9 +10,9 @@ from igsurv.errors import DataError
 from igsurv.evaluation.rows import clusters_of, require_followed_from_the_start, rows_of
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.frames.outcomes import Outcomes
-from igsurv.inference import concordance as pairs
-from igsurv.inference.forecast import Forecast
-from igsurv.inference.nonparametric import censoring_curve
+from igsurv.studies.lifetimes import concordance as pairs
+from igsurv.studies.lifetimes.nonparametric import censoring_curve
+from igsurv.studies.lifetimes.subjects import Forecast
 
 
 def squared_errors(survival: Array, seen: Outcomes, everyone: Outcomes, times: Array) -> Array:

@@ -23,11 +23,12 @@ from igsurv.fitters.snapshot import snapshot
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals import choice, subjects
+from igsurv.inference.intervals import policy as choice
 from igsurv.inference.review import misfit, verdict
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
+from igsurv.studies.lifetimes.estimands import predictions as subjects
 from igsurv.threads import workers
 
 P = ParamSpec("P")

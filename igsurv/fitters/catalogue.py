@@ -9,41 +9,41 @@ from typing import Any
 
 from igsurv.errors import require_choice
 
-# Each class, and its module in this folder.
+# Each class, and its module in `igsurv.studies`.
 FITTERS = {
-    "AFTFitter": "named",
-    "BirnbaumSaundersAFTFitter": "named",
-    "CompetingRisksFitter": "competing",
-    "CoxIGFitter": "named",
-    "CureFitter": "wrappers.cure",
-    "EGENGFitter": "named",
-    "FirstPassageFitter": "named",
-    "FrailtyFitter": "wrappers.frailty",
-    "GENFFitter": "named",
-    "GETSFitter": "threshold",
-    "GPHFitter": "named",
-    "GammaAFTFitter": "named",
-    "GammaProcessFitter": "wear.named",
-    "GompertzMakehamFitter": "named",
-    "IGAFTFitter": "named",
-    "IGFitter": "named",
-    "IGProcessFitter": "wear.named",
-    "InitialQualityFitter": "initial_quality",
-    "InverseGaussianFitter": "univariate",
-    "MixtureFitter": "mixture",
-    "PHFitter": "named",
-    "POFitter": "named",
-    "RegressionFitter": "regression",
-    "RoystonParmarFitter": "regression.spline",
-    "StandbySystemFitter": "standby",
-    "ThresholdFitter": "threshold",
-    "UnivariateFitter": "univariate",
-    "WienerProcessFitter": "wear.named",
+    "AFTFitter": "lifetimes.fitters.named",
+    "BirnbaumSaundersAFTFitter": "lifetimes.fitters.named",
+    "CompetingRisksFitter": "competing.fitter",
+    "CoxIGFitter": "lifetimes.fitters.named",
+    "CureFitter": "lifetimes.fitters.cure",
+    "EGENGFitter": "lifetimes.fitters.named",
+    "FirstPassageFitter": "lifetimes.fitters.named",
+    "FrailtyFitter": "lifetimes.fitters.frailty",
+    "GENFFitter": "lifetimes.fitters.named",
+    "GETSFitter": "lifetimes.fitters.threshold",
+    "GPHFitter": "lifetimes.fitters.named",
+    "GammaAFTFitter": "lifetimes.fitters.named",
+    "GammaProcessFitter": "degradation.named",
+    "GompertzMakehamFitter": "lifetimes.fitters.named",
+    "IGAFTFitter": "lifetimes.fitters.named",
+    "IGFitter": "lifetimes.fitters.named",
+    "IGProcessFitter": "degradation.named",
+    "InitialQualityFitter": "lifetimes.fitters.initial_quality",
+    "InverseGaussianFitter": "lifetimes.fitters.univariate",
+    "MixtureFitter": "lifetimes.fitters.mixture",
+    "PHFitter": "lifetimes.fitters.named",
+    "POFitter": "lifetimes.fitters.named",
+    "RegressionFitter": "lifetimes.fitters.regression",
+    "RoystonParmarFitter": "lifetimes.fitters.spline",
+    "StandbySystemFitter": "standby.fitter",
+    "ThresholdFitter": "lifetimes.fitters.threshold",
+    "UnivariateFitter": "lifetimes.fitters.univariate",
+    "WienerProcessFitter": "degradation.named",
 }
 # The other results that can be saved, and their modules.
 RESULTS = {
-    "DemonstrationPlan": "reliability.planning.demonstration",
-    "LifeTestPlan": "reliability.planning.life_test_plan",
+    "DemonstrationPlan": "studies.planning.demonstration",
+    "LifeTestPlan": "studies.planning.life_test_plan",
 }
 # The short names of regression models: a class, and the family if it needs one.
 COMPARED_BY_DEFAULT = {
@@ -87,7 +87,7 @@ _SPLINE = re.compile(r"spline(hazard|odds|normal)?(\d+)?")
 
 def fitter_class(name: str) -> Any:
     """One of `FITTERS`."""
-    return getattr(import_module(f"igsurv.fitters.{FITTERS[name]}"), name)
+    return getattr(import_module(f"igsurv.studies.{FITTERS[name]}"), name)
 
 
 def result_class(name: str) -> Any:

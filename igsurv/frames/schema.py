@@ -13,7 +13,6 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, MissingColumnError, listing, warn
 from igsurv.frames import histories, inspections
 from igsurv.frames.background import BACKGROUND
-from igsurv.frames.causes import CAUSES
 from igsurv.frames.columns import (
     column,
     holds_timedeltas,
@@ -31,6 +30,7 @@ from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inputs import times_array
+from igsurv.studies.competing.data import CAUSES
 
 ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS, CAUSES)}
 ROLES = ("time", "upper", "event", "entry", "weight", "cluster", "subject")

@@ -10,7 +10,7 @@ from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import Test, with_rounding_check
-from igsurv.inference.resampling import Simulation
+from igsurv.studies.lifetimes.resampling import Simulation
 
 
 def default_test(null: Hypothesis, bins: Any = None) -> Test:

@@ -16,9 +16,9 @@ from igsurv.gof.hypothesis import Hypothesis
 from igsurv.gof.inspected import Bounded, Inspected, bounded_form
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples
-from igsurv.inference.refits import Estimates
-from igsurv.inference.resampling import Simulation
 from igsurv.progress import progress
+from igsurv.studies.lifetimes.refits import Estimates
+from igsurv.studies.lifetimes.resampling import Simulation
 
 # The limit law is used when every cell expects five events, give or take rounding.
 _FEWEST_EXPECTED = 4.999

@@ -17,9 +17,9 @@ from igsurv.errors import DataError
 from igsurv.frames.outcomes import Outcomes
 from igsurv.gof.exposure.partitions import exposure_of
 from igsurv.gof.samples import Samples, pick, search_rows, sum_rows, with_ends
-from igsurv.inference.nonparametric import in_order, product_limit
 from igsurv.inputs import as_times
 from igsurv.special.roots import solve_increasing
+from igsurv.studies.lifetimes.nonparametric import in_order, product_limit
 
 MOST_CELLS = 200
 FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 3, 50

@@ -15,10 +15,10 @@ from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples
 from igsurv.gof.verdict import with_rounding_check
-from igsurv.inference.estimators.mixtures import fit_alone
-from igsurv.inference.refits import Refitter
-from igsurv.inference.resampling import Simulation
 from igsurv.model.model import template
+from igsurv.studies.lifetimes.estimators.mixtures import fit_alone
+from igsurv.studies.lifetimes.refits import Refitter
+from igsurv.studies.lifetimes.resampling import Simulation
 
 
 def _rivals_cuts(rival: Distribution | Refitter, samples: Samples) -> Array:

@@ -19,9 +19,9 @@ from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples, with_ends
 from igsurv.gof.verdict import with_rounding_check
-from igsurv.inference.nonparametric import in_order, product_limit
-from igsurv.inference.resampling import Simulation, bootstrap
 from igsurv.progress import progress
+from igsurv.studies.lifetimes.nonparametric import in_order, product_limit
+from igsurv.studies.lifetimes.resampling import Simulation, bootstrap
 
 _FEWEST_FOR_LAW = 20  # complete times
 _BATCH_TIMES = 16_000  # in a batch of samples that are refitted in closed form

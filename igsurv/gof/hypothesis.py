@@ -24,10 +24,10 @@ from igsurv.gof.exposure.partitions import PartitionedSample
 from igsurv.gof.rounding import Ties
 from igsurv.gof.samples import Samples, batch_of_one
 from igsurv.inference.fit import Fit
-from igsurv.inference.observation import Schedule, classes, conditions
-from igsurv.inference.refits import Estimates, Refitter, some_of
-from igsurv.inference.resampling import Resampler, Simulation, Statistic, bootstrap
 from igsurv.optimize.objective import coordinates_for
+from igsurv.studies.lifetimes.observation import Schedule, classes, conditions
+from igsurv.studies.lifetimes.refits import Estimates, Refitter, some_of
+from igsurv.studies.lifetimes.resampling import Resampler, Simulation, Statistic, bootstrap
 
 _FEWEST_EVENTS = 5
 # A family with more shapes often needs the full search, so small batches keep the progress bar moving.

@@ -14,7 +14,7 @@ from igsurv.frames.truncation import TRUNCATION
 from igsurv.gof.cells import AtRisk
 from igsurv.gof.quadratic import Form, form
 from igsurv.gof.samples import Samples, blocks, search_rows, sum_rows, with_ends
-from igsurv.inference.observation import Grid, classes, conditions
+from igsurv.studies.lifetimes.observation import Grid, classes, conditions
 
 # The information needs no finer detail than so many inspections, and so many kinds of unit.
 _MOST_TIMES = 120

@@ -12,21 +12,21 @@ from igsurv.distributions.composite.mixture import NeverFails
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.mixture import MixtureFitter
 from igsurv.frames.data import Data
 from igsurv.gof.hypothesis import Hypothesis
-from igsurv.inference.estimators.mixtures import (
+from igsurv.inference.fit import Fit
+from igsurv.model.model import Model
+from igsurv.optimize.objective import Settings
+from igsurv.progress import progress
+from igsurv.studies.lifetimes.estimators.mixtures import (
     blank_mixture,
     fit_alone,
     fit_mixture,
     mixture_starts,
 )
-from igsurv.inference.fit import Fit
-from igsurv.inference.refits import Refitter, some_of
-from igsurv.inference.resampling import Simulation, bootstrap
-from igsurv.model.model import Model
-from igsurv.optimize.objective import Settings
-from igsurv.progress import progress
+from igsurv.studies.lifetimes.fitters.mixture import MixtureFitter
+from igsurv.studies.lifetimes.refits import Refitter, some_of
+from igsurv.studies.lifetimes.resampling import Simulation, bootstrap
 from igsurv.threads import workers
 
 _BATCH = 50  # samples, each with dozens of starts

@@ -13,15 +13,15 @@ from igsurv.arrays import Array
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, held_warnings, require_choice, warn
 from igsurv.fitters.base import takes_n_jobs
-from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.gof.automatic import goodness_of_fit
 from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
 from igsurv.gof.edf import Distance, edf_test
 from igsurv.gof.hypothesis import hypothesis
-from igsurv.inference.resampling import Simulation
 from igsurv.inference.review import verdict
-from igsurv.inference.simulation import censoring_times
 from igsurv.model.model import template
+from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
+from igsurv.studies.lifetimes.resampling import Simulation
+from igsurv.studies.lifetimes.simulation import censoring_times
 
 NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
     "rrn": (rrn_test, {}),

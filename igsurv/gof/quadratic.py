@@ -14,8 +14,8 @@ from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.gof.cells import AtRisk, Followed
 from igsurv.gof.exposure.spans import NODES, gradient_moments
 from igsurv.gof.samples import Samples, blocks, pick, search_rows, sum_rows, with_ends
-from igsurv.inference.nonparametric import product_limit
 from igsurv.special.quadrature import integrate
+from igsurv.studies.lifetimes.nonparametric import product_limit
 
 # The cumulative hazards at which the information's integral is cut into panels.
 _LEVELS = np.array([1e-13, 1e-7, 1e-3, 0.1, 0.7, 3, 9, 32])

@@ -12,8 +12,8 @@ from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.rounding import lattice_step
 from igsurv.frames.truncation import TRUNCATION
-from igsurv.inference.observation import Grid, Schedule, design_groups
 from igsurv.inputs import as_times
+from igsurv.studies.lifetimes.observation import Grid, Schedule, design_groups
 
 # How far a true time may exceed the recorded one, in steps.
 DIRECTIONS = {"up": 0.0, "nearest": 0.5, "down": 1.0}

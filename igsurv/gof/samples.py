@@ -13,11 +13,11 @@ from igsurv.frames.data import Data
 from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.truncation import TRUNCATION
-from igsurv.inference.observation import Schedule
-from igsurv.inference.refits import Estimates
 from igsurv.likelihood.samples import columns_of, design_of, periods_of
 from igsurv.model.predictors import Predictors, kernel, time_kernel
 from igsurv.special.elementary import log1mexp
+from igsurv.studies.lifetimes.observation import Schedule
+from igsurv.studies.lifetimes.refits import Estimates
 
 T = TypeVar("T")
 NO_MASS = 1e-100  # of a hazard

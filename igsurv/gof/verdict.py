@@ -11,8 +11,8 @@ from igsurv.errors import DataError, held_warnings, warn
 from igsurv.gof.hypothesis import Hypothesis, PartitionedHypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.rounding import DIRECTIONS
-from igsurv.inference.resampling import Simulation
 from igsurv.progress import progress
+from igsurv.studies.lifetimes.resampling import Simulation
 
 Test = Callable[[Hypothesis, Simulation], FitTestResult]
 _LEVEL = 0.05

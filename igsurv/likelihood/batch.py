@@ -13,16 +13,16 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.autodiff.primitive import layout as pairs_of
-from igsurv.frames.causes import CAUSES
 from igsurv.frames.data import BLOCK_ROWS, Data, Source
 from igsurv.frames.groups import numbered
 from igsurv.frames.histories import Histories
-from igsurv.likelihood import causes
 from igsurv.likelihood.frailty.groups import Groups
 from igsurv.likelihood.protocol import Likelihood, likelihood_of
 from igsurv.likelihood.rows import Layout
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors, kernel
+from igsurv.studies.competing import likelihood as causes
+from igsurv.studies.competing.data import CAUSES
 
 Values = tuple[Array, Array, Array]
 Batch = Callable[[Array, Array], Values]

@@ -8,18 +8,18 @@ from typing import Protocol
 import numpy as np
 
 from igsurv.arrays import Array
-from igsurv.frames.causes import CAUSES
 from igsurv.frames.data import Data, Source
 from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.partitioned import Partitioned
 from igsurv.likelihood import histories, rows
-from igsurv.likelihood.causes import of_causes
 from igsurv.likelihood.frailty.groups import of_groups
 from igsurv.likelihood.partitions import PartitionedLikelihood
 from igsurv.likelihood.rows import Layout, Sums, UnitLikelihood
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
+from igsurv.studies.competing.data import CAUSES
+from igsurv.studies.competing.likelihood import of_causes
 
 _LIKELIHOODS: dict[str, Callable[..., UnitLikelihood]] = {
     "rows": rows.of_rows,

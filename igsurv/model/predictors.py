@@ -17,11 +17,11 @@ from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import layout
 from igsurv.distributions import Distribution, Mixture
 from igsurv.frames.data import Designs
-from igsurv.model.competing.model import Competing
-from igsurv.model.competing.terms import SystemTerms, log_spent
 from igsurv.model.model import Model, Predicted
 from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
+from igsurv.studies.competing.model import Competing
+from igsurv.studies.competing.terms import SystemTerms, log_spent
 
 # A narrow matrix product over so few rows stays in cache, and wakes none of BLAS's own threads.
 PRODUCT_ROWS = 4096

@@ -3,11 +3,11 @@
 from igsurv.plotting.curves import plot_fit, plot_hazards
 from igsurv.plotting.diagnostics import plot_calibration, plot_cox_snell
 from igsurv.plotting.extrapolation import plot_extrapolation
-from igsurv.plotting.incidence import plot_incidence
 from igsurv.plotting.life_stress import plot_life_stress
 from igsurv.plotting.moments import plot_skewness
 from igsurv.plotting.probability import plot_probability
-from igsurv.plotting.wear import plot_wear
+from igsurv.studies.competing.plots import plot_incidence
+from igsurv.studies.degradation.plots import plot_wear
 
 __all__ = [
     "plot_calibration",

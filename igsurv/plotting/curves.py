@@ -19,12 +19,12 @@ from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import as_frame, column, refuse_missing
 from igsurv.frames.outcomes import Outcomes
-from igsurv.inference.intervals.averages import average_band
-from igsurv.inference.nonparametric import survival_curve
 from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.inference.typical import typical_but
 from igsurv.inputs import as_times
 from igsurv.plotting.ticks import survival_range
+from igsurv.studies.lifetimes.estimands.averages import average_band
+from igsurv.studies.lifetimes.nonparametric import survival_curve
 
 _MOST_GROUPS = 12
 _POINTS = 120  # of a fitted curve

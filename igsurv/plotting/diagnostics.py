@@ -12,10 +12,10 @@ from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.plots import axes
 from igsurv.fitters.tables import percent
 from igsurv.frames.outcomes import Outcomes
-from igsurv.inference.nonparametric import survival_curve
-from igsurv.inference.residuals import hazard_scale
 from igsurv.inputs import times_array
 from igsurv.plotting.curves import time_label
+from igsurv.studies.lifetimes.nonparametric import survival_curve
+from igsurv.studies.lifetimes.residuals import hazard_scale
 
 __getattr__ = forward(__name__, "plot_probability")
 

@@ -17,10 +17,10 @@ from igsurv.fitters.plots import literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.schema import Schema
-from igsurv.inference.nonparametric import weight_from
 from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.plotting.curves import by_label, rows_for_plot, survival_steps, time_label
 from igsurv.plotting.ticks import survival_range
+from igsurv.studies.lifetimes.nonparametric import weight_from
 
 _POINTS = 100  # within the follow-up, and as many again up to the horizon
 _MOST_SUBJECTS = 10_000  # in one batch

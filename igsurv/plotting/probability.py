@@ -12,17 +12,17 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution, Exponential
 from igsurv.errors import DataError, require_choice
 from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs
-from igsurv.fitters.lifetime import LifetimeFitter
 from igsurv.fitters.plots import axes, band
 from igsurv.fitters.tables import percent
-from igsurv.fitters.univariate import UnivariateFitter
 from igsurv.frames.data import Data
-from igsurv.inference.residuals import hazard_scale
 from igsurv.inference.typical import typical_but
 from igsurv.model.model import Family
 from igsurv.plotting import ticks
 from igsurv.plotting.curves import columns_in, condition_label, groups_of, rows_for_plot, time_label
 from igsurv.plotting.diagnostics import plotting_positions
+from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
+from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
+from igsurv.studies.lifetimes.residuals import hazard_scale
 
 _MARGIN = 1.1
 _POINTS = 80

@@ -12,7 +12,7 @@ from igsurv.fitters.tables import percent
 from igsurv.reporting import wording
 from igsurv.reporting.conditions import Condition, Conditions
 from igsurv.reporting.content import Cell, Row, Table, because
-from igsurv.reporting.studies.base import Ask, Study, Topic
+from igsurv.reporting.study import Ask, Study, Topic
 
 LATE, RARE, OUTSIDE = "†", "‡", "§"
 _MARKS = {

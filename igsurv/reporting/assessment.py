@@ -8,16 +8,16 @@ import numpy as np
 
 from igsurv import features
 from igsurv.errors import require_choice
-from igsurv.inference.intervals.choice import METHODS
-from igsurv.inference.resampling import Simulation
+from igsurv.inference.intervals.policy import METHODS
 from igsurv.progress import progress
 from igsurv.reporting import answers, calls, comparison, cost, pictures, record, verdict, wording
 from igsurv.reporting.answers import Answers
 from igsurv.reporting.checks import Check
 from igsurv.reporting.content import Finding, Picture, Table
 from igsurv.reporting.rivals import Ranking, rank
-from igsurv.reporting.studies.base import Study, Topic
-from igsurv.reporting.studies.kinds import study_of
+from igsurv.reporting.studies import study_of
+from igsurv.reporting.study import Study, Topic
+from igsurv.studies.lifetimes.resampling import Simulation
 
 _MOST_COLUMNS = 4  # of answers in one table: more would not fit on paper
 

@@ -12,8 +12,8 @@ from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import with_rounding_check
-from igsurv.inference.resampling import DEFAULT_SAMPLES, Simulation
 from igsurv.reporting import cost, wording
+from igsurv.studies.lifetimes.resampling import DEFAULT_SAMPLES, Simulation
 
 LEVEL = 0.05
 _TOO_SLOW = "It would need a long simulation."

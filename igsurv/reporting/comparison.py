@@ -9,7 +9,7 @@ from igsurv.reporting.checks import Check
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Cell, Row, Table, because
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER, Ranking
-from igsurv.reporting.studies.base import Ask, Study
+from igsurv.reporting.study import Ask, Study
 
 _LIVES = Ask("quantile", [0.1, 0.5], ["B10 life", "Median life"])
 _HEADINGS = ["Model", "AIC", "Behind the best", "Test of fit", *_LIVES.headings]

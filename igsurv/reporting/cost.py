@@ -4,7 +4,7 @@ from igsurv import features
 from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
 from igsurv.distributions.machinery.log_f import LogF
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.choice import best_method
+from igsurv.inference.intervals.policy import best_method
 
 _MOST_PARAMETERS = 2  # of a family whose refits seldom need the full search
 _MOST_SIMULATED = 2000  # units

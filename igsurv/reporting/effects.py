@@ -13,18 +13,18 @@ from igsurv.arrays import Array
 from igsurv.fitters.base import fit_of, z_of
 from igsurv.frames.columns import numbers
 from igsurv.frames.data import INTERCEPT
-from igsurv.inference import contrasts
+from igsurv.inference.estimand import Question
 from igsurv.inference.fit import Fit
-from igsurv.inference.forecast import standard_error
-from igsurv.inference.intervals.answers import answer, table
-from igsurv.inference.intervals.question import Question
-from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.intervals.bounds import answer, table
+from igsurv.inference.intervals.profile import Bounds, Region
 from igsurv.inference.intervals.targets import Linear, Target
 from igsurv.model.cure import Cure
 from igsurv.reporting import wording
 from igsurv.reporting.conditions import described, is_category, values_of
 from igsurv.reporting.forest import Effect, Effects
 from igsurv.reporting.wording import given
+from igsurv.studies.lifetimes.estimands import contrasts
+from igsurv.studies.lifetimes.subjects import standard_error
 
 _MOST = 30  # ratios on a page
 _MOST_CASES = 6  # of one change, at the values of a covariate that alters its effect

@@ -10,8 +10,8 @@ import numpy as np
 from igsurv.errors import DataError, DataWarning, NotFittedError
 from igsurv.progress import run_tasks
 from igsurv.reporting import wording
-from igsurv.reporting.studies.base import Study
-from igsurv.reporting.studies.kinds import study_of
+from igsurv.reporting.studies import study_of
+from igsurv.reporting.study import Study
 
 # Differences in AIC. A model 4 to 7 behind has considerably less support, and one over 10 behind
 # essentially none (Burnham and Anderson 2002, section 2.6).

@@ -13,7 +13,7 @@ from igsurv.reporting.checks import LEVEL, Check
 from igsurv.reporting.conditions import Conditions, first_time
 from igsurv.reporting.content import Finding, Tone
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER, Ranking
-from igsurv.reporting.studies.base import Study
+from igsurv.reporting.study import Study
 from igsurv.reporting.wording import counted, joined, number, p_value, plain
 
 _STRONG = 0.01  # a p-value below this is no chance finding

@@ -8,7 +8,7 @@ import igsurv
 from igsurv import progress
 from igsurv.distributions import Weibull
 from igsurv.gof.hypothesis import hypothesis
-from igsurv.inference.refits import Refitter
+from igsurv.studies.lifetimes.refits import Refitter
 from igsurv.threads import workers
 
 MOTORS = igsurv.datasets.load_motorettes().assign(bench=[0, 1] * 20)
@@ -49,7 +49,7 @@ def test_two_workers_share_the_work_and_give_what_one_does(ask, shared):
 
 
 def test_samples_that_need_the_full_search_are_shared(shared, monkeypatch):
-    monkeypatch.setattr("igsurv.inference.refits._MOST_STEPS", 0)
+    monkeypatch.setattr("igsurv.studies.lifetimes.refits._MOST_STEPS", 0)
     model = igsurv.AFTFitter(Weibull).fit(MOTORS, "hours", "failed")
     null = hypothesis(model, None, None)
     samples = null.resampler.draw(np.random.default_rng(0), 4)
@@ -71,7 +71,7 @@ def test_a_prediction_in_many_batches_is_that_in_one(monkeypatch):
         ]
 
     whole = ask()
-    monkeypatch.setattr("igsurv.inference.forecast._BATCH_CELLS", 7 * len(TIMES))
+    monkeypatch.setattr("igsurv.studies.lifetimes.subjects._BATCH_CELLS", 7 * len(TIMES))
     with workers(2):
         for found, expected in zip(ask(), whole, strict=True):
             pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=0)

@@ -42,9 +42,9 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_page_follows_the_flags_and_shows_its_command(name, command, tmp_path, monkeypatch):
-    monkeypatch.setattr("igsurv.reporting.studies.base.FAMILIES", [LogNormal])
-    monkeypatch.setattr("igsurv.reporting.studies.base.Study.tries_flexible", False)
-    monkeypatch.setattr("igsurv.reporting.studies.wear.wear_models", lambda *_, **__: {})
+    monkeypatch.setattr("igsurv.reporting.study.FAMILIES", [LogNormal])
+    monkeypatch.setattr("igsurv.reporting.study.Study.tries_flexible", False)
+    monkeypatch.setattr("igsurv.studies.degradation.report.wear_models", lambda *_, **__: {})
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     df, flags, expected = CASES[name]
     df.to_csv("my data.csv", index=False)

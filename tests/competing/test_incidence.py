@@ -10,7 +10,7 @@ from scipy import integrate, optimize, stats
 import igsurv
 from igsurv import distributions as d
 from igsurv.fitters.base import fit_of
-from igsurv.inference.competing.observed import aalen_johansen
+from igsurv.studies.competing.observed import aalen_johansen
 from tests.catalogue import lenient, numeric_gradient
 
 # Kilometres of 38 shock absorbers: O'Connor (1985), in Meeker and Escobar (1998).

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression
 
 from igsurv.frames.outcomes import Outcomes, right_censored
-from igsurv.inference.nonparametric import censoring_times, kaplan_meier, turnbull
+from igsurv.studies.lifetimes.nonparametric import censoring_times, kaplan_meier, turnbull
 
 
 def test_both_agree_with_lifelines_on_truncated_weighted_ties():

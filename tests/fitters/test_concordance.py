@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from igsurv.frames.outcomes import Outcomes
-from igsurv.inference.concordance import concordance
+from igsurv.studies.lifetimes.concordance import concordance
 
 
 @pytest.mark.parametrize("seed", range(5))

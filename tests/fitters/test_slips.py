@@ -121,7 +121,7 @@ def test_dask_is_judged_by_names():
 @pytest.mark.filterwarnings("always::igsurv.errors.DataWarning")
 def test_the_command_line_and_its_report_name_the_flag_once(tmp_path, capsys, monkeypatch):
     # The slow parts of the page are tested with the command line.
-    monkeypatch.setattr("igsurv.reporting.studies.base.FAMILIES", [igsurv.distributions.LogNormal])
+    monkeypatch.setattr("igsurv.reporting.study.FAMILIES", [igsurv.distributions.LogNormal])
     monkeypatch.setattr("igsurv.reporting.assessment.Assessment.pictures", lambda self: [])
     (tmp_path / "a.csv").write_text("Motor insulation\n\n" + GROUPED.to_csv(index=False))
     words = ["--duration", "hours", "--event", "failed", "--report", str(tmp_path / "a.html")]

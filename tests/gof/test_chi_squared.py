@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import igsurv
 from igsurv import datasets, gof
 from igsurv import distributions as d
-from igsurv.inference import resampling
+from igsurv.studies.lifetimes import resampling
 from tests.catalogue import FAMILIES, FITTERS, lenient, numeric_gradient, simulate
 from tests.fitters.test_properties import fitted
 

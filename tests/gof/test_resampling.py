@@ -16,10 +16,10 @@ from igsurv.gof.by_cells import suitable
 from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.mixture import Comparison
-from igsurv.inference.estimators.mixtures import fit_alone, fit_mixture
-from igsurv.inference.refits import Refitter, some_of
-from igsurv.inference.resampling import Simulation, bootstrap
 from igsurv.optimize.objective import Settings
+from igsurv.studies.lifetimes.estimators.mixtures import fit_alone, fit_mixture
+from igsurv.studies.lifetimes.refits import Refitter, some_of
+from igsurv.studies.lifetimes.resampling import Simulation, bootstrap
 from igsurv.threads import workers
 from tests.catalogue import lenient
 from tests.gof.schemes import IG, bounds, clinic_visits, inspected, stepped
@@ -83,7 +83,7 @@ def test_what_does_not_settle_goes_to_the_full_search(monkeypatch):
     null = null_of(FITS["boundary"]())
     samples = null.resampler.draw(np.random.default_rng(1), 4)
     expected = Refitter(null.fit, null.data)(samples)
-    monkeypatch.setattr("igsurv.inference.refits._MOST_STEPS", 1)
+    monkeypatch.setattr("igsurv.studies.lifetimes.refits._MOST_STEPS", 1)
     found = Refitter(null.fit, null.data)(samples)
     assert_allclose(found.log_likelihood, expected.log_likelihood, atol=1e-6)
     assert_allclose(found.directions, expected.directions, atol=1e-3)

@@ -15,7 +15,7 @@ from igsurv.cli.reports import draw
 from igsurv.distributions import LogLogistic, LogNormal, Weibull
 from igsurv.fitters.saving import write_atomically
 from igsurv.reporting.calls import source
-from igsurv.reporting.studies.kinds import study_of
+from igsurv.reporting.studies import study_of
 
 LIVES = 10 * np.random.default_rng(0).weibull(2, 60)
 DF = pd.DataFrame({"T": np.r_[LIVES, [40] * 20], "E": np.r_[np.ones(60, int), [0] * 20]})

@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 import igsurv
 from igsurv import AFTFitter, DataError, DataWarning, forecast_failures
 from igsurv.distributions import GENF, GETS, Exponential, LogNormal, Weibull
-from igsurv.reliability.forecasts.counts import Count
+from igsurv.studies.forecasts.counts import Count
 
 # Abernethy et al. (1983), as in Meeker and Escobar (1998): hours, and the engines still running.
 ENGINES = [288, 148, 124, 111, 106, 99, 110, 114, 119, 127, 123, 93, 47, 41, 27, 11, 6, 1, 2]
@@ -180,8 +180,8 @@ def test_many_rows_are_thinned_without_changing_the_answer(monkeypatch):
     found, alive = forecast_failures(model, 20, method="profile"), df[~df["E"]]
     own = model.predict_with_ci(alive, "cdf", 20, alive["T"], method="wald")["estimate"].sum()
     assert found["expected"][0] == pytest.approx(own)
-    monkeypatch.setattr("igsurv.reliability.forecasts.thinning._FEWEST_ROWS", 3000)
-    monkeypatch.setattr("igsurv.reliability.forecasts.periods.Period.kinds", 3000)
+    monkeypatch.setattr("igsurv.studies.forecasts.thinning._FEWEST_ROWS", 3000)
+    monkeypatch.setattr("igsurv.studies.forecasts.periods.Period.kinds", 3000)
     assert bounds(found) == pytest.approx(
         bounds(forecast_failures(model, 20, method="profile")), rel=0.02
     )

@@ -9,8 +9,8 @@ import pytest
 import igsurv
 from igsurv import distributions as d
 from igsurv.fitters.catalogue import FITTERS, fitter_class
+from igsurv.reporting import studies as kinds
 from igsurv.reporting.assessment import Assessment
-from igsurv.reporting.studies import kinds
 from tests.io import saved
 from tests.reporting import pages
 from tests.reporting.pages import AML, MOTORS
@@ -87,10 +87,10 @@ def check_whole(html):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_gets_a_whole_page_whose_code_refits_it(kind, monkeypatch):
-    monkeypatch.setattr("igsurv.reporting.studies.base.FAMILIES", [d.LogLogistic])
-    monkeypatch.setattr("igsurv.reporting.studies.base.Study.tries_flexible", False)
+    monkeypatch.setattr("igsurv.reporting.study.FAMILIES", [d.LogLogistic])
+    monkeypatch.setattr("igsurv.reporting.study.Study.tries_flexible", False)
     monkeypatch.setattr("igsurv.reporting.cost.can_simulate", lambda *_: False)
-    monkeypatch.setattr("igsurv.reporting.studies.wear.wear_models", lambda *_, **__: {})
+    monkeypatch.setattr("igsurv.studies.degradation.report.wear_models", lambda *_, **__: {})
     # Rendering is most of the cost, and the browser's tests do it.
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     df, fit = KINDS[kind]

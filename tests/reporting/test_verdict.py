@@ -10,7 +10,7 @@ import igsurv
 from igsurv import distributions as d
 from igsurv.reporting import checks, wording
 from igsurv.reporting.assessment import Assessment
-from igsurv.reporting.studies.lifetimes import Lifetimes
+from igsurv.studies.lifetimes.report import Lifetimes
 from tests.catalogue import lenient
 from tests.reporting.pages import FANS, MOTORS, cells, motors, text
 

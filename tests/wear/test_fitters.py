@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import igsurv
 from igsurv import DataError, DataWarning, GammaProcessFitter, IGProcessFitter, WienerProcessFitter
-from igsurv.likelihood.wear import batch
+from igsurv.studies.degradation.likelihood import batch
 from tests.wear.simulated import COLUMNS, Truth
 
 TRUTH = Truth("ig", variation=0.2)

@@ -8,10 +8,10 @@ from scipy import integrate, stats
 
 import igsurv
 from igsurv.distributions import FirstPassage
-from igsurv.distributions.wear.clock import OnPower, Survivor
-from igsurv.distributions.wear.monotone import GammaPassage, IGPassage
-from igsurv.distributions.wear.uncertain import UncertainDistance
-from igsurv.distributions.wear.wiener import WienerPassage
+from igsurv.studies.degradation.distributions.clock import OnPower, Survivor
+from igsurv.studies.degradation.distributions.monotone import GammaPassage, IGPassage
+from igsurv.studies.degradation.distributions.uncertain import UncertainDistance
+from igsurv.studies.degradation.distributions.wiener import WienerPassage
 
 
 def wiener_tails(t, distance, rate, sigma, sd):

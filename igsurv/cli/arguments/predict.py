@@ -2,7 +2,8 @@
 
 import argparse
 
-from igsurv.cli.arguments import competing, shared
+from igsurv.cli.arguments import shared
+from igsurv.studies.competing import arguments as competing
 
 PURPOSE = "predict from a saved model, with intervals"
 EXAMPLES = [

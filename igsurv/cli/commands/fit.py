@@ -7,7 +7,7 @@ import pandas as pd
 
 from igsurv.cli import conditions, flags, models, printing, reports
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.on_frames import AnyFitter
+from igsurv.studies.lifetimes.fitters.on_frames import AnyFitter
 
 _FOR_LIVES = "For the lives and their bounds, add --times, --use or --report."
 

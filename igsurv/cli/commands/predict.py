@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
-from igsurv.cli import causes, conditions, flags, loading, printing
-from igsurv.cli.commands import standby, wear
+from igsurv.cli import conditions, flags, loading, printing
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.competing import CompetingRisksFitter
 from igsurv.fitters.saving import from_json
-from igsurv.fitters.standby import StandbySystemFitter
 from igsurv.frames.columns import numbers
+from igsurv.studies.competing import printing as causes
+from igsurv.studies.competing.fitter import CompetingRisksFitter
+from igsurv.studies.degradation import command as wear
+from igsurv.studies.standby import command as standby
+from igsurv.studies.standby.fitter import StandbySystemFitter
 
 
 def _sort_subjects(args: Namespace) -> None:

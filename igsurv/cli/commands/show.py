@@ -4,12 +4,13 @@ from argparse import Namespace
 
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.cli import planning, printing
+from igsurv.cli import printing
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, warn
 from igsurv.fitters.saving import from_json
-from igsurv.reliability.planning.demonstration import DemonstrationPlan
-from igsurv.reliability.planning.life_test_plan import LifeTestPlan
+from igsurv.studies.planning.commands import shared as planning
+from igsurv.studies.planning.demonstration import DemonstrationPlan
+from igsurv.studies.planning.life_test_plan import LifeTestPlan
 
 
 def run(args: Namespace) -> int:

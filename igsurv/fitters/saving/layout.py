@@ -17,10 +17,10 @@ from igsurv.frames.outcomes import Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.schema import ROLES, ROW_INPUTS, Schema
 from igsurv.inference.fit import Fit
-from igsurv.inference.forecast import Forecast
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
+from igsurv.studies.lifetimes.subjects import Forecast
 
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 _STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")

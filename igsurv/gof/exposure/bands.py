@@ -13,10 +13,10 @@ from igsurv.arrays import Array
 from igsurv.autodiff.primitive import layout
 from igsurv.gof.exposure.surface import NODES, Surface, TooWideError, powers, tabulate
 from igsurv.gof.samples import NO_MASS, Samples
-from igsurv.inference.observation import classes
-from igsurv.inference.refits import Estimates
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors, kernel
+from igsurv.studies.lifetimes.observation import classes
+from igsurv.studies.lifetimes.refits import Estimates
 
 # A table, or a try at one, costs as much as the integrals of so many spans. A few tries are needed.
 _SPANS_PER_TABLE = 50

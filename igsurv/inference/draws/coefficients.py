@@ -13,10 +13,10 @@ from scipy import linalg
 
 from igsurv import features
 from igsurv.arrays import Array
+from igsurv.inference.estimand import Coefficients
 from igsurv.inference.fit import Fit, square_root
 from igsurv.inference.intervals.critical import calibrate
-from igsurv.inference.intervals.question import Coefficients
-from igsurv.inference.intervals.region import Region
+from igsurv.inference.intervals.profile import Region
 from igsurv.inference.intervals.targets import Linear, Target
 from igsurv.likelihood.batch import Values, in_parts
 from igsurv.model.model import Model

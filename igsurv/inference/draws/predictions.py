@@ -12,12 +12,12 @@ from igsurv.frames.data import Columns
 from igsurv.inference.draws import coefficients
 from igsurv.inference.draws.coefficients import Draws
 from igsurv.inference.fit import Fit
-from igsurv.inference.forecast import MOST_CELLS, Forecast
-from igsurv.inference.intervals.answers import by_ratio
-from igsurv.inference.intervals.choice import method_for_draws, spread_out
-from igsurv.inference.intervals.subjects import Predictions
+from igsurv.inference.intervals.bounds import by_ratio
+from igsurv.inference.intervals.policy import method_for_draws, spread_out
 from igsurv.model.predictors import Predictors
 from igsurv.progress import progress
+from igsurv.studies.lifetimes.estimands.predictions import Predictions
+from igsurv.studies.lifetimes.subjects import MOST_CELLS, Forecast
 
 _Z = 1.96
 # So many are always drawn, to check their tails: 25 belong beyond each bound of a 95% interval.

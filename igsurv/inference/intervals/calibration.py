@@ -11,14 +11,14 @@ from scipy import special, stats
 
 from igsurv import features
 from igsurv.arrays import Array, quiet
-from igsurv.inference.intervals.experiment import Experiment
-from igsurv.inference.intervals.groups import GroupedExperiment
-from igsurv.inference.intervals.question import Rerun
-from igsurv.inference.intervals.region import Bounds, Region
+from igsurv.inference.estimand import Rerun
+from igsurv.inference.intervals.profile import Bounds, Region
 from igsurv.inference.intervals.targets import Target
 from igsurv.likelihood.batch import Batch, Values, in_parts, most_points
 from igsurv.optimize.batch import maximise_many, off_plateaus
 from igsurv.progress import run_tasks
+from igsurv.studies.lifetimes.experiment import Experiment
+from igsurv.studies.lifetimes.groups import GroupedExperiment
 from igsurv.threads import for_each_worker
 
 _TOLERANCE = 2e-3  # in log-likelihood: it moves a signed root near 2 by a thousandth

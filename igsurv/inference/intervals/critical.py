@@ -11,12 +11,12 @@ import numpy as np
 from scipy import interpolate, spatial, special
 
 from igsurv.arrays import Array
+from igsurv.inference.estimand import Question
 from igsurv.inference.intervals.calibration import critical_values
-from igsurv.inference.intervals.choice import MOST_FAILURES, spread_out
-from igsurv.inference.intervals.groups import group_counts
-from igsurv.inference.intervals.question import Question
-from igsurv.inference.intervals.region import Bounds, Goal, Region
+from igsurv.inference.intervals.policy import MOST_FAILURES, spread_out
+from igsurv.inference.intervals.profile import Bounds, Goal, Region
 from igsurv.progress import progress, run_tasks
+from igsurv.studies.lifetimes.groups import group_counts
 
 # The signed roots at which samples are drawn. The second serves where the first has no finite bound.
 _REFERENCES = float(special.ndtri(0.975)), 1.0

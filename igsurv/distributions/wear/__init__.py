@@ -1,1 +1,0 @@
-"""The time at which a wear process reaches its threshold."""

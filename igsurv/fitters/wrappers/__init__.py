@@ -1,1 +1,0 @@
-"""Fitters that add an effect around another fitter's whole model."""

@@ -1,1 +1,0 @@
-"""Repeated readings of wear: checking them, and holding them as increments."""

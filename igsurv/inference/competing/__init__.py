@@ -1,1 +1,0 @@
-"""Competing causes: the joint fit, incidences, and bounds where a cause has hardly any failures."""

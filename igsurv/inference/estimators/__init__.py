@@ -1,1 +1,0 @@
-"""Fits that take more than the general search."""

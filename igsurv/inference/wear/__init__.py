@@ -1,1 +1,0 @@
-"""Fitting wear readings, and the lifetimes that follow, with their intervals."""

@@ -1,1 +1,0 @@
-"""The likelihood of wear readings, at many points or for many samples at once."""

@@ -1,1 +1,0 @@
-"""Processes of wear: the likelihood of a unit's readings, and the life that it has left."""

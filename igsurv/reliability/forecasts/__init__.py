@@ -1,1 +1,0 @@
-"""The number of failures to come among units in service."""

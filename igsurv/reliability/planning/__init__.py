@@ -1,1 +1,0 @@
-"""Before a test, and after one without failures: bounds, demonstrations and plans."""

@@ -1,0 +1,1 @@
+"""Competing risks: cause-specific hazards and cumulative incidence."""

@@ -1,0 +1,203 @@
+"""Intervals for a cause's incidence.
+
+The adaptive integral is too costly for every step of a profile. So each bound is sought for a sum
+over fixed panels, which has nearly the same gradient, and the integral is then taken at that point.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from igsurv.arrays import Array
+from igsurv.distributions import Distribution
+from igsurv.distributions.composite.series import Series
+from igsurv.distributions.machinery.residual_life import hazard_passed
+from igsurv.frames.data import rows_of
+from igsurv.inference.estimand import Question
+from igsurv.inference.intervals.policy import spread_by_share
+from igsurv.inference.intervals.profile import Bounds, Region
+from igsurv.inference.intervals.targets import Target, log_of, relative_lines, through
+from igsurv.likelihood.batch import Terms, Values, scatter
+from igsurv.model.predictors import Predictors
+from igsurv.special.elementary import log1mexp
+from igsurv.studies.competing.joint import model_of
+from igsurv.studies.competing.quadrature import log_incidence
+from igsurv.studies.lifetimes.subjects import Forecast, in_batches, standard_error
+
+# Panels end where these shares of the failures within the horizon have come: the system's, and
+# those of the cause alone. More lie beyond them, at these multiples, for lives that a bound shifts.
+_SHARES = np.array([0.01, 0.06, 0.17, 0.32, 0.5, 0.68, 0.83, 0.94, 0.99])
+_OWN_SHARES = np.array([0.04, 0.25, 0.6, 0.88])
+_EARLIER, _LATER = np.array([0.02, 0.3]), np.array([1.3, 2, 4, 12, 100, 1e4, 1e8])
+_ROUGH_STRIDE = 4  # so many panels become one in a simulation
+_MOST_STANDING_IN = 6  # subjects, for a population
+_MOST_PANELS = 2**13  # of adaptive integrals in one batch
+_NEARLY_ONE = -1e-15  # a log incidence, beyond which its complement is rounding
+
+
+def _logit(log_p: Array) -> Array:
+    return log_p - log1mexp(np.minimum(log_p, _NEARLY_ONE))
+
+
+@dataclass
+class Panels(Target):
+    """The logit of the weighted incidence within each cell's panels, given survival to ``age``."""
+
+    nodes: Terms
+    age: Array
+
+    def at(self, u: Array, cells: Array) -> Values:
+        nodes, stacked = self.nodes, self.nodes.stacked
+        predictors, (terms, slot) = stacked.at(u), nodes.select(cells)
+        places, age = nodes.cells(terms, slot), self.age[terms]
+        lines = nodes.lines(nodes.kind, [t[terms] for t in nodes.times], predictors, places)
+        if age.any():
+            before = replace(nodes, part=None).lines("right", [age], predictors, places)
+            lines = [a - np.where(age > 0, b, 0.0) for a, b in zip(lines, before, strict=True)]
+        table = np.array(np.broadcast_arrays(lines[0], *relative_lines(stacked, lines[1:])))
+        # Where a cumulative hazard overflows, nothing is left to fail.
+        sound = np.isfinite(table).all(axis=0)
+        logs, top = np.where(sound, table[0], -np.inf), np.full(len(u), -np.inf)
+        np.maximum.at(top, slot, logs)
+        table[0] = 1.0
+        sums = np.zeros((len(table), len(u), stacked.rows))
+        weight = np.exp(logs - top[slot]) * nodes.weight[terms]
+        scatter(sums, places, list(np.where(sound, table, 0.0)), weight)
+        inner = log_of(stacked.summed(sums))
+        log_p = np.minimum(inner[0] + top, _NEARLY_ONE)
+        rest = -np.expm1(log_p)
+        return through(inner, _logit(log_p), 1 / rest, np.exp(log_p) / rest**2)
+
+    def rough(self, u: Array) -> Target:
+        nodes, (lower, upper) = self.nodes, self.nodes.times
+        every = np.arange(len(lower))
+        same = (np.diff(nodes.owner, prepend=-1) == 0) & (np.diff(nodes.row, prepend=-1) == 0)
+        rank = every - np.maximum.accumulate(np.where(same, 0, every))
+        first = np.flatnonzero(rank % _ROUGH_STRIDE == 0)
+        last = np.r_[first[1:], len(lower)] - 1
+        few = replace(
+            nodes,
+            owner=nodes.owner[first],
+            row=nodes.row[first],
+            times=[lower[first], upper[last]],
+            weight=nodes.weight[first],
+        )
+        return Panels(few, self.age[first])
+
+
+def _failure_times(dist: Distribution, age: Array, horizon: Array, shares: Array) -> Array:
+    """The further times by which these shares of the failures within the horizon have come."""
+    passed = hazard_passed(dist, age)
+    failing = -np.expm1(passed - dist.cumulative_hazard(age + horizon))
+    return np.maximum(dist.time_at_hazard(passed - np.log1p(-failing * shares)) - age, 0.0)
+
+
+def panels_of(system: Series, k: int, age: Array, horizon: Array) -> tuple[Array, list[Array]]:
+    """Each panel's subject, and its two ends. The arguments have a row for each subject."""
+    shared = _failure_times(system, age, horizon, _SHARES)
+    own = _failure_times(system.dists[k], age, horizon, _OWN_SHARES)
+    late = shared[:, -1:] * _LATER
+    end = np.where(horizon < np.inf, horizon, late[:, -1:])
+    edges = np.hstack([0 * end, shared[:, :1] * _EARLIER, shared, own, late, end])
+    edges = age + np.sort(np.fmin(edges, end), axis=1)
+    row, panel = np.nonzero(edges[:, 1:] > edges[:, :-1])
+    return row, [edges[row, panel], edges[row, panel + 1]]
+
+
+def incidences(
+    forecast: Forecast, cause: Hashable, at: Array, order: int = 0
+) -> tuple[Array, Array]:
+    """The log incidences, subjects by times; and with an ``order`` of 1, their gradients."""
+    fit, model = forecast.fit, model_of(forecast.fit)
+    value = np.empty((len(forecast.age), len(at)))
+    gradient = np.empty((*value.shape, order * len(fit.labels)))
+
+    def fill(rows: slice) -> None:
+        predictors, age = Predictors.of(forecast.designs, rows), forecast.age[rows]
+        at_fit, k = predictors.at(fit.coefficients), model.position(cause)
+        value[rows], slopes = log_incidence(model, at_fit, k, age, at + 0 * age[:, None], order)
+        if order:
+            active = [x for x, used in zip(slopes, predictors.active, strict=True) if used]
+            gradient[rows] = predictors.gradient(active, value[rows].shape)
+
+    if len(at):
+        in_batches(fill, len(value), max(1, _MOST_PANELS // (len(at) + Incidence.nodes)))
+    return value, gradient
+
+
+class _Members(NamedTuple):
+    """The subjects of each row of cells, and their shares of it."""
+
+    subjects: Array
+    shares: Array
+
+    def thinned(self, risk: Array) -> "_Members":
+        """A few that stand in for one row's many, evenly spaced in their risk."""
+        if len(risk) <= _MOST_STANDING_IN:
+            return self
+        ranked = np.argsort(risk)
+        chosen = ranked[spread_by_share(self.shares[ranked], _MOST_STANDING_IN)]
+        return _Members(chosen[None], np.full(len(chosen), 1 / len(chosen)))
+
+
+class Incidence(Question):
+    """One cause's incidence, subjects by times; or with their ``shares``, one row for the population."""
+
+    nodes = 20
+
+    def __init__(
+        self, forecast: Forecast, cause: Hashable, at: Array, z: float, shares: Array = None
+    ) -> None:
+        self.fit, self._forecast, self._at = forecast.fit, forecast, at
+        self._k, self.monotone = model_of(self.fit).position(cause), (at, True)
+        logs, gradient = incidences(forecast, cause, at, 1)
+        self._members = self._few = _Members(np.arange(len(logs))[:, None], np.ones(1))
+        if shares is not None:
+            self._members = _Members(np.arange(len(logs))[None], shares)
+            self._few = self._members.thinned(logs[:, np.argmax(at)])
+            logs = logs + np.log(shares)[:, None]
+            total = np.logaddexp.reduce(logs, axis=0, keepdims=True)
+            gradient = np.nansum(np.exp(logs - total)[..., None] * gradient, axis=0, keepdims=True)
+            logs = total
+        error = np.where(at == 0, 0.0, standard_error(self.fit, gradient))
+        centre, width = _logit(logs), z * error / -np.expm1(np.minimum(logs, _NEARLY_ONE))
+        bounds = special.expit(centre - width), special.expit(centre + width)
+        self.wald = [np.exp(logs), np.exp(logs) * error, *bounds]
+
+    @property
+    def uncertain(self) -> Array:
+        return np.broadcast_to(self._at > 0, self.wald[0].shape)
+
+    def _subjects(self, cells: Array, members: _Members) -> tuple[Array, Array, Array]:
+        """Each cell's subjects, end to end: their numbers, their cell's position, and its time."""
+        row, point = np.divmod(cells, len(self._at))
+        owner = np.repeat(np.arange(len(cells)), len(members.shares))
+        return members.subjects[row].ravel(), owner, self._at[point][owner]
+
+    def target(self, region: Region, cells: Array) -> Target:
+        subject, owner, horizon = self._subjects(cells, self._few)
+        designs, age = rows_of(self._forecast.designs, subject), self._forecast.age[subject, None]
+        predictors = region.coordinates.predictors(designs).at(region.start)
+        system = model_of(self.fit).distribution(predictors).take_members((slice(None), None))
+        row, times = panels_of(system, self._k, age, horizon[:, None])
+        weight = np.tile(self._few.shares, len(cells))[row]
+        stacked, kind = region.stacked(designs, len(subject)), "incidence between"
+        nodes = Terms(region.model, stacked, kind, owner[row], row, times, weight, self._k)
+        return Panels(nodes, age[row, 0])
+
+    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+        x, finite = found.x.copy(), np.flatnonzero(np.isfinite(found.x))
+        if finite.size:
+            u, model = found.u[finite], model_of(region.fit_at(region.start))
+            subject, owner, horizon = self._subjects(cells[finite], self._members)
+            rows = region.stacked(rows_of(self._forecast.designs, subject), len(subject))
+            predictors = model.named(rows.paired(u[owner]))
+            age = self._forecast.age[subject]
+            logs = log_incidence(model, predictors, self._k, age, horizon[:, None])[0]
+            logs = special.logsumexp(logs.reshape(len(u), -1), axis=1, b=self._members.shares)
+            stand_in = self.target(region, cells[finite]).value(u, np.arange(len(u)))
+            x[finite] += np.nan_to_num(_logit(logs) - stand_in, posinf=0, neginf=0)
+        return special.expit(x)

@@ -1,0 +1,1 @@
+"""Degradation: repeated readings of wear, and the time at which it reaches a threshold."""

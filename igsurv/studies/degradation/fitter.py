@@ -1,0 +1,342 @@
+"""What the fitters of wear readings share."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+from lifelines.fitters import BaseFitter
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.errors import DataError, warn
+from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
+from igsurv.frames.columns import as_frame
+from igsurv.inference.fit import Fit
+from igsurv.inference.intervals.bounds import Answers, long_frame
+from igsurv.inference.review import verdict
+from igsurv.inputs import by_subject, matched
+from igsurv.model.model import Model
+from igsurv.studies.degradation import surface as intervals
+from igsurv.studies.degradation import tables, training
+from igsurv.studies.degradation.fit import WearFit
+from igsurv.studies.degradation.lives import Lives
+from igsurv.studies.degradation.paths import Paths
+from igsurv.studies.degradation.processes.process import Process
+from igsurv.studies.degradation.readings import Readings, Setup
+from igsurv.studies.degradation.remaining import remaining
+
+_POINTS = 20  # of a curve, by default
+_LAST_FRACTION = 0.99
+
+
+def _number(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number; got {value!r}.")
+    return float(value)
+
+
+class WearFitter(Fitter, BaseFitter):
+    """A process of wear, fitted to repeated readings. `WienerProcessFitter` describes the arguments."""
+
+    _process: ClassVar[type[Process]]
+    _fit: WearFit
+    measurement_error = False
+
+    def __init__(
+        self,
+        threshold: float,
+        power: float | None = 1.0,
+        random_effect: bool = False,
+        *,
+        alpha: float = 0.05,
+        label: str | None = None,
+    ) -> None:
+        _number(threshold, "threshold")
+        if power is not None and not _number(power, "power") > 0:
+            raise ValueError(f"power must be positive, or None to estimate it; got {power!r}.")
+        self.threshold, self.power, self.random_effect = threshold, power, random_effect
+        super().__init__(alpha, label)
+
+    def __repr__(self) -> str:
+        if self._state is None:
+            return super().__repr__()
+        name, fit = type(self).__name__, self._fit
+        return f"<igsurv.{name}: {fit.unit_count} units; {verdict.headline(fit)}>"
+
+    def _specified(self) -> Process:
+        power = "linear" if self.power == 1 else "fixed"
+        if self.power is None:
+            power = "estimated"
+        return self._process(power, bool(self.random_effect), bool(self.measurement_error))
+
+    def _model(self, intercept: bool | None = None) -> Model:
+        return Model(self._process.family.unchecked(), (self._specified(),))
+
+    def _saved_model(self, intercept: bool, learnt: Any) -> Model:
+        return training.saved_model(self._specified(), learnt)
+
+    def _reopened(self, fit: Fit, rows: pd.DataFrame | None) -> Fit:
+        return training.reopened(fit, self.power or 1.0, rows)
+
+    def _statistics(self) -> dict[str, object]:
+        return {"intervals": list(intervals.need_of(self._fit))}
+
+    @quiet
+    def fit(
+        self,
+        df: Any,
+        unit_col: Hashable,
+        time_col: Hashable,
+        value_col: Hashable,
+        formula: str | None = None,
+        *,
+        event_col: Hashable = None,
+        start: float | None = None,
+        ancillary: bool | str = False,
+        missing: str = "drop",
+    ) -> Self:
+        """Fit to readings in long format, given each unit's first.
+
+        Parameters
+        ----------
+        df : DataFrame
+            A row for each reading, in any order.
+        unit_col, time_col, value_col : str
+            The unit's label, its age, and the reading.
+        formula : str, optional
+            Acts on the log of the rate, such as ``"arrhenius(celsius)"``, whose coefficient is minus
+            the activation energy. A unit's covariates must not change.
+        event_col : str, optional
+            In a row with no reading: 1 if the unit reached the threshold at that time, and 0 if it
+            still worked. Such a row may be a unit's only one, or follow its readings.
+        start : float, optional
+            The level of every unit at time 0, if the frame leaves that out.
+        ancillary : bool or str
+            A formula for the noise of the paths too; True takes the rate's.
+        missing : {"drop", "raise"}
+            Whether blank readings count as missed, with a warning, or are refused.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        DataError
+            For a repeated time, a unit that starts past the threshold, or under a monotone process,
+            wear that does not advance.
+
+        Warns
+        -----
+        BoundaryWarning
+            A standard deviation is estimated as 0.
+        lifelines.exceptions.StatisticalWarning
+            The units clearly differ, and there is no random effect.
+        """
+        self._state, process = None, self._specified()
+        noise = formula if ancillary else None
+        formulas = {
+            "rate_": formula,
+            process.noise: ancillary if isinstance(ancillary, str) else noise,
+        }
+        setup = Setup(unit_col, time_col, value_col, event_col, float(self.threshold))
+        level = None if start is None else _number(start, "start")
+        readings = Readings.of(as_frame(df), setup).learnt(level)
+        readings.report_missed(missing)
+        fit = training.fit_readings(process, self.power or 1.0, readings, formulas)
+        self._adopt(replace(fit, schema=fit.schema.with_unit(readings.frame)), review=False)
+        tables.announce(fit)
+        return self
+
+    # The coefficients.
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The coefficients with Wald's bounds. All are logs but ``start_``, so see ``exp(coef)``."""
+        return tables.summary(self._fit, self._z(), self.alpha)
+
+    @property
+    def params_(self) -> pd.Series:
+        """The coefficients, by block and covariate."""
+        return self.summary["coef"]
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """Of `params_`; NaN at an edge."""
+        return self.summary["se(coef)"]
+
+    @quiet
+    @takes_n_jobs
+    def profile_ci(
+        self, *, alpha: float | None = None, method: str = "auto", n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """Bounds for every coefficient that hold with few units, on the scale of `params_`.
+
+        Parameters
+        ----------
+        alpha : float, optional
+        method : {"auto", "profile", "calibrated"}
+            As in `predict_with_ci`. The one used is in ``attrs["method"]``.
+        n_jobs : int, optional
+            As in `predict_with_ci`.
+        """
+        return tables.bounds(self._fit, self._z(alpha), method)
+
+    def _header(self, decimals: int) -> Facts:
+        return tables.header(self._fit, decimals)
+
+    def _footer(self, decimals: int) -> Facts:
+        facts: Facts = [("AIC", f"{self.AIC_:.{decimals}f}")]
+        if self.converged_ and (doubt := intervals.need_of(self._fit).reason):
+            text = f"Wald bounds and p-values may be too sure for this fit, since {doubt}"
+            facts.append(("caution", f"{text}; use {self._better_bounds}"))
+        return facts
+
+    # Lifetimes.
+
+    def _new_units(self, df: Any, *columns: Any) -> tuple[pd.Index, Paths]:
+        """Without covariates no frame is needed, and each entry of the ``columns`` is a unit."""
+        frame = self._subjects(df, max(columns, key=np.size))
+        return frame.index, Paths.unread(len(frame), self._fit.schema.columns(frame))
+
+    def _origin(self, start: Any, units: pd.Index) -> tuple[str, dict[str, Array]]:
+        """What new units' lives count from, and their starting levels if those are known."""
+        if start is None:
+            return "start", {}
+        levels = np.ravel(matched(start, units, "start")).astype(float)
+        setup = self._fit.study.setup
+        if levels.size not in (1, len(units)):
+            raise DataError(f"start has {levels.size:,} values for {len(units):,} units.")
+        if not (np.isfinite(levels) & (setup.distance(levels) > 0)).all():
+            raise DataError(f"start must be a level short of the threshold, {setup.threshold:g}.")
+        return "known start", {"start": np.broadcast_to(levels, len(units))}
+
+    @quiet
+    def distribution(self, df: Any = None, *, start: Any = None) -> Distribution:
+        """The life of a new unit.
+
+        Parameters
+        ----------
+        df : DataFrame, Series or dict, optional
+            The conditions, if the model has covariates. With several rows, the parameters are arrays.
+        start : float or array, optional
+            The unit's level at time 0. By default it is unknown, and spread as the fit's units' were.
+
+        Returns
+        -------
+        Distribution
+            Under a Wiener process with a random effect a drift may be negative, so a share
+            ``never_fails()`` of the units lasts for ever, and the mean is infinite.
+        """
+        units, paths = self._new_units(df, start)
+        since, more = self._origin(start, units)
+        life = self._fit.study.process.life(self._fit.at(paths, **more), since)
+        values = [np.array(np.broadcast_to(x, len(units))) for x in life.parameter_values()]
+        return life.with_parameters([x[0] for x in values] if len(units) == 1 else values)
+
+    def _default_timeline(self) -> Array:
+        life = self.distribution(self._fit.typical)
+        return np.linspace(0, life.ppf(_LAST_FRACTION * life.cdf(np.inf)), _POINTS + 1)[1:]
+
+    def _table(self, kind: str, units: pd.Index, at: Array, answers: Answers) -> pd.DataFrame:
+        if kind == "mean" and np.isinf(answers[0][0]).any():
+            warn(
+                "The mean life is infinite, since the random effect lets some units wear very slowly "
+                "or never fail. Ask for the median, or for the mean up to a horizon (rmst).",
+                StatisticalWarning,
+            )
+        return long_frame("subject", units, at, answers)
+
+    @quiet
+    @takes_n_jobs
+    def predict_with_ci(
+        self,
+        df: Any = None,
+        kind: Any = "survival",
+        at: Any = None,
+        conditional_after: Any = None,
+        *,
+        start: Any = None,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Predictions of a new unit's life, with standard errors and confidence intervals.
+
+        Parameters
+        ----------
+        df : DataFrame, Series or dict
+            The conditions. A model without covariates needs none: ``predict_with_ci("quantile", 0.1)``.
+        kind : {"survival", "cdf", "hazard", "cumulative_hazard", "density", "rmst", "quantile", "mean"}
+        at : float or array, optional
+            Times, or for a quantile the fractions failed: 0.1 is B10.
+        conditional_after : float or array, optional
+            How long each unit is known to have lasted, without a reading. Times then count from there.
+        start : float or array, optional
+            As in `distribution`.
+        alpha : float, optional
+        method : {"auto", "wald", "profile", "calibrated"}
+            As in `RegressionFitter.predict_with_ci`. With few units, "auto" calibrates.
+        n_jobs : int, optional
+            As there.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
+            ``attrs["method"]``.
+        """
+        df, kind, at, after = self._in_place(df, kind, at, conditional_after)
+        (units, paths), z = self._new_units(df, after, start), self._z(alpha)
+        (since, more), (shown, wanted) = self._origin(start, units), self._points(kind, at)
+        if after is not None:
+            self._fit.schema.check_unit(after, "conditional_after")
+            more["survived"] = by_subject(after, units, "conditional_after")
+            if not np.isfinite(more["survived"]).all():
+                raise DataError("conditional_after must hold finite times of 0 or more.")
+        question = Lives(self._fit, paths, since, kind, wanted, z, **more)
+        return self._table(kind, units, shown, intervals.answer(question, z, method))
+
+    @quiet
+    @takes_n_jobs
+    def predict_remaining(
+        self,
+        readings: Any,
+        kind: str = "quantile",
+        at: Any = None,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Predictions of the life that units have left, given their own readings.
+
+        Times count from when each unit was last seen. With a random effect, its readings also tell
+        of its own rate. The bounds are for the parameters' uncertainty: for the range in which a
+        unit's failure will fall, ask for quantiles such as 0.05 and 0.95.
+
+        Parameters
+        ----------
+        readings : DataFrame
+            Laid out as in `fit`, for one unit or many. They need not be among the fit's.
+        kind, at, alpha, method, n_jobs
+            As in `predict_with_ci`. The default is the median.
+
+        Returns
+        -------
+        DataFrame
+            As `predict_with_ci`, with the units' labels as ``subject``.
+
+        Warns
+        -----
+        DataWarning
+            Some units are already past the threshold. Their remaining life is 0.
+        """
+        (shown, wanted), frame = self._points(kind, at), as_frame(readings)
+        self._fit.schema.check_units(frame)
+        units, answers = remaining(self._fit, frame, kind, wanted, self._z(alpha), method)
+        return self._table(kind, units, shown, answers)

@@ -1,0 +1,1 @@
+"""The stochastic processes of degradation."""

@@ -1,0 +1,1 @@
+"""Forecasts of failures among units in service, with prediction intervals."""

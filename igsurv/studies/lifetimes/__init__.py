@@ -1,0 +1,1 @@
+"""One lifetime for each unit: the study that the others build on."""

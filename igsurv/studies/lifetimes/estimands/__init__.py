@@ -1,0 +1,1 @@
+"""Predictions of lifetimes with analytic derivatives, for quick intervals."""

@@ -1,0 +1,1 @@
+"""Fits that need a search of their own: mixtures and thresholds."""

@@ -1,0 +1,1 @@
+"""The fitters of lifetimes. Import them from `igsurv`."""

@@ -1,0 +1,277 @@
+"""What a regression fitter predicts for subjects with covariates."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsurv.arrays import quiet
+from igsurv.distributions.machinery.residual_life import remaining_quantile
+from igsurv.fitters.base import takes_n_jobs
+from igsurv.frames.columns import as_frame, join
+from igsurv.inference.intervals.bounds import long_frame
+from igsurv.inputs import matched
+from igsurv.studies.lifetimes.estimands import comparisons, contrasts
+from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
+from igsurv.studies.lifetimes.subjects import Forecast
+
+
+class CovariatePredictions(LifetimeFitter):
+    """Curves have a row for each time and a column for each subject."""
+
+    def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
+        frame = join(self._subjects(df, after), ancillary)
+        at = self.timeline if times is None else self._fit.schema.points(times)
+        values = Forecast.of(self._fit, frame, after).values(kind, at)
+        return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
+
+    def predict_survival_function(
+        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.DataFrame:
+        """The probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        df : DataFrame or Series
+            The subjects' covariates.
+        times : float or array, optional
+            By default the `timeline`.
+        conditional_after : float or array, optional
+            How long each subject is known to have survived. Times then count from there.
+        ancillary : DataFrame, optional
+            Further covariates, if the fit was given them apart.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time and a column for each subject.
+        """
+        return self._curves("survival", df, times, conditional_after, ancillary)
+
+    def predict_cumulative_hazard(
+        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.DataFrame:
+        """The cumulative hazard; see `predict_survival_function`."""
+        return self._curves("cumulative_hazard", df, times, conditional_after, ancillary)
+
+    def predict_hazard(
+        self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.DataFrame:
+        """The hazard; see `predict_survival_function`."""
+        return self._curves("hazard", df, times, conditional_after, ancillary)
+
+    @quiet
+    def predict_percentile(
+        self, df: Any, p: Any = 0.5, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.Series:
+        """The time at which a fraction ``p`` still survives, as in lifelines: B10 is ``p=0.9``.
+
+        ``p`` is one number, or one for each subject. With ``conditional_after`` the answer is the
+        further time. It is inf if survival never falls to ``p``.
+        """
+        frame = join(self._subjects(df, conditional_after), ancillary)
+        fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
+        if not ((fractions >= 0) & (fractions <= 1)).all():
+            raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
+        forecast = Forecast.of(self._fit, frame, conditional_after)
+        hazards = 0.0 - np.log(fractions)
+        if fractions.size == 1:
+            return pd.Series(forecast.values("quantile", hazards)[:, 0], frame.index)
+        if fractions.size != len(frame):
+            raise ValueError(
+                f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
+                "percentiles of each, use predict_with_ci(df, 'quantile', at=1 - p)."
+            )
+        dist = self._fit.distribution(forecast.designs)
+        return pd.Series(remaining_quantile(dist, hazards, forecast.age), frame.index)
+
+    def predict_median(
+        self, df: Any, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.Series:
+        """The median life, or with ``conditional_after`` the median life remaining."""
+        return self.predict_percentile(df, 0.5, conditional_after, ancillary)
+
+    def predict_expectation(
+        self, df: Any, conditional_after: Any = None, ancillary: Any = None
+    ) -> pd.Series:
+        """The mean life, or with ``conditional_after`` the mean life remaining; inf if there is none."""
+        # lifelines has the ancillary frame in second place.
+        if isinstance(conditional_after, pd.DataFrame) and ancillary is None:
+            columns = conditional_after.columns
+            if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
+                conditional_after, ancillary = None, conditional_after
+        frame = join(self._subjects(df, conditional_after), ancillary)
+        means = Forecast.of(self._fit, frame, conditional_after).values("mean", np.array([np.nan]))
+        return pd.Series(means[:, 0], frame.index)
+
+    @property
+    def median_survival_time_(self) -> float:
+        """The median life of a subject with median covariates and the commonest categories."""
+        return float(self.predict_median(self._fit.typical).iloc[0])
+
+    @property
+    def mean_survival_time_(self) -> float:
+        """The mean life of a subject with median covariates and the commonest categories."""
+        return float(self.predict_expectation(self._fit.typical).iloc[0])
+
+    @quiet
+    @takes_n_jobs
+    def predict_contrast(
+        self,
+        a: Any,
+        b: Any,
+        kind: str,
+        at: Any = None,
+        scale: str = "ratio",
+        *,
+        conditional_after: float | None = None,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """A prediction for ``a`` against that for ``b``, such as a hazard ratio over time.
+
+        Parameters
+        ----------
+        a, b : dict, Series or DataFrame
+            The subjects, such as ``{"arm": "new"}``. Rows are paired in order, and either side may
+            have one row for all. Covariates left out of both dicts take their typical values.
+        kind, at
+            As in `predict_with_ci`.
+        scale : {"ratio", "difference"}
+            ``a / b`` or ``a - b``.
+        conditional_after : float, optional
+            How long all are known to have survived. Times then count from there.
+        alpha, method, n_jobs : optional
+            As in `predict_with_ci`.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
+            ``attrs["method"]``. Intervals hold at each point apart. Subjects have the labels of
+            ``a``, or of ``b`` if only that has several rows.
+        """
+        shown, points = self._points(kind, at)
+        self._fit.schema.check_unit(conditional_after, "conditional_after")
+        frames, _ = contrasts.paired(self._fit, {"a": a, "b": b})
+        index = (frames[1] if len(frames[0]) == 1 != len(frames[1]) else frames[0]).index
+        first, second = (Forecast.of(self._fit, frame, conditional_after) for frame in frames)
+        z = self._z(alpha)
+        answers = comparisons.of_subjects(first, second, kind, points, scale, z, method)
+        return long_frame("subject", index, shown, answers)
+
+    @quiet
+    @takes_n_jobs
+    def predict_standardized(
+        self,
+        df: Any,
+        covariate: Hashable,
+        values: Sequence[Any],
+        kind: str = "survival",
+        at: Any = None,
+        *,
+        scale: str = "difference",
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Predictions for a population as if every subject had each value of a covariate, compared.
+
+        The intervals take the subjects' other covariates as given.
+
+        Parameters
+        ----------
+        df : DataFrame
+            The population, with counts if the fit had a ``weights_col``.
+        covariate : str
+        values : list
+            Each is compared with the first.
+        kind, at : optional
+            As in `predict_with_ci`. All describe the population's averaged survival curve: the
+            hazard is that among its survivors, and the median is when half of it has failed.
+        scale : {"difference", "ratio"}
+        alpha, method, n_jobs : optional
+            As in `predict_with_ci`.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``setting, at, estimate, se, lower, upper``. Settings read ``"dose=1"``,
+            differences ``"dose=1 - dose=0"`` and ratios ``"dose=1 / dose=0"``.
+        """
+        points, z = self._points(kind, at), self._z(alpha)
+        return comparisons.standardized(
+            self._fit, as_frame(df), covariate, values, kind, points, scale, z, method
+        )
+
+    @quiet
+    @takes_n_jobs
+    def acceleration_factor(
+        self,
+        use: Any,
+        test: Any,
+        p: float = 0.5,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """How many times longer a unit lives in use than on test.
+
+        Parameters
+        ----------
+        use, test : dict, Series or DataFrame
+            The conditions, such as ``{"celsius": 130}``; either may hold several rows. Covariates
+            left out of both dicts take their typical values.
+        p : float
+            The fraction failed at which lives are compared. It makes no difference in an AFT model.
+        alpha, method, n_jobs : optional
+            As in `predict_with_ci`.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``estimate, se, lower, upper``.
+        """
+        hazard = self._points("quantile", float(p))[1]
+        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha), method)
+
+    @takes_n_jobs
+    def predict_survival_along(
+        self,
+        path: Any,
+        times: Any,
+        id_col: Hashable = None,
+        start_col: Hashable = None,
+        stop_col: Hashable = None,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Survival under covariates that change in steps, such as a duty cycle.
+
+        Parameters
+        ----------
+        path : DataFrame
+            Long format, as for `fit_time_varying` but without events. If it starts after 0,
+            survival is conditional on reaching that start.
+        times : float or array
+            Not beyond the end of the path.
+        id_col, start_col, stop_col : str, optional
+            By default the columns of a time-varying fit, or else ``"start"`` and ``"stop"``.
+            Without an id, the path is one subject's.
+        alpha, method, n_jobs : optional
+            As in `predict_with_ci`.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``subject, at, estimate, se, lower, upper``.
+        """
+        frame, at, z = as_frame(path), self._fit.schema.points(times), self._z(alpha)
+        return contrasts.survival_along(
+            self._fit, frame, at, id_col, start_col, stop_col, z, method
+        )

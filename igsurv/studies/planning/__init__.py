@@ -1,0 +1,1 @@
+"""Planning of life tests and demonstration tests."""

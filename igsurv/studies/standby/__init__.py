@@ -1,0 +1,1 @@
+"""Standby systems, from a test of hot and warm units."""

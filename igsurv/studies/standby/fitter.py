@@ -1,0 +1,402 @@
+"""Estimate a standby system from units tested hot and warm."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import StatisticalWarning
+from lifelines.fitters import BaseFitter
+from lifelines.statistics import StatisticalResult
+from scipy import special
+
+from igsurv.arrays import Array, quiet
+from igsurv.distributions import InverseGaussian, StandbySystem
+from igsurv.distributions.composite.standby import check_units
+from igsurv.errors import DataError, listing, warn
+from igsurv.fitters.base import Facts, takes_n_jobs
+from igsurv.fitters.natural import NaturalFitter
+from igsurv.fitters.plots import axes, band, literal
+from igsurv.fitters.tables import percent
+from igsurv.frames.columns import as_frame, column, refuse, refuse_missing
+from igsurv.frames.outcomes import Outcomes
+from igsurv.frames.schema import Schema
+from igsurv.frames.screening.missing import from_frame
+from igsurv.inference.estimand import Coefficients
+from igsurv.inference.intervals.bounds import Answers, answer, table
+from igsurv.inference.ratio_tests import chi_squared_result
+from igsurv.inference.review import verdict
+from igsurv.inputs import times_array
+from igsurv.model.acceleration import Acceleration
+from igsurv.model.model import Family, Model, template
+from igsurv.studies.lifetimes.fitters.training import fit_frame
+from igsurv.studies.standby.estimands import Systems
+from igsurv.studies.standby.system import SystemForecast, without_warm_failures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WARM = "in warm standby"
+
+
+def condition_of(model: "StandbySystemFitter") -> tuple[Hashable, Any, Any] | None:
+    """The column and the hot and warm labels that `fit` was given; None for a loaded model."""
+    return getattr(model, "_condition", None)
+
+
+def _is_warm(series: pd.Series, hot: Any, warm: Any) -> Array:
+    refuse_missing(series)
+    text = series.astype(str).str.strip().str.casefold()
+    is_hot, is_warm = (
+        ((text == str(label).strip().casefold()) | (series.astype(object) == label)).to_numpy(
+            dtype=bool
+        )
+        for label in (hot, warm)
+    )
+    other = ~(is_hot ^ is_warm)
+    problem = f"labels other than {hot!r} and {warm!r} ({listing(series[other].unique(), 3)})"
+    refuse(series, other, problem, "Correct them, or name your labels with hot= and warm=.")
+    return is_warm
+
+
+def _check_groups(
+    seen: Outcomes, is_warm: Array, condition: tuple[Hashable, Any, Any], entry_col: Hashable
+) -> None:
+    """Refuse a test that cannot show both a hot unit's life and how spares age."""
+    condition_col, hot, warm = condition
+    for rows, label in ((~is_warm, hot), (is_warm, warm)):
+        if not seen.weight[rows] @ seen.lower[rows] > 0:
+            raise DataError(
+                f"Column {condition_col!r} has no {label!r} units. Both groups are needed to estimate r."
+            )
+        if not seen.weight[rows] @ (seen.lower > seen.entry)[rows] > 0:
+            raise DataError(f"No {label!r} unit was observed beyond its entry in {entry_col!r}.")
+    if not seen.weight[~is_warm] @ seen.exact[~is_warm] > 0:
+        raise DataError(
+            f"No {hot!r} unit failed, so a working unit's life cannot be estimated. Test for longer."
+        )
+
+
+class StandbySystemFitter(NaturalFitter, BaseFitter):
+    """Fit the ageing rate of spares and the life of a working unit, and predict for systems.
+
+    A warm unit is taken to live as a hot one would with time slowed by the factor ``r_``. The
+    family's own parameters, such as ``mu_`` and ``lambda_``, describe a hot unit.
+
+    Parameters
+    ----------
+    family : type
+    alpha : float
+        One minus the level of the confidence intervals.
+
+    References
+    ----------
+    Lemeshko et al., Inverse Gaussian model and its applications in reliability and survival
+    analysis, section 33.6.3.
+    """
+
+    _better_bounds = "the bounds of the predictions, and r_upper_bound_"
+
+    def __init__(self, family: Family = InverseGaussian, alpha: float = 0.05) -> None:
+        template(family)
+        self.family = family
+        super().__init__(alpha, None)
+
+    def _model(self, intercept: bool | None = None) -> Model:
+        return Model(template(self.family), (Acceleration(),))
+
+    def _natural(self, model: Model, coefficients: Iterable[Array]) -> dict[str, tuple[Array, str]]:
+        scale, warm, *shapes = coefficients
+        return {"r_": (anp.exp(-warm), "log"), **super()._natural(model, [scale, *shapes])}
+
+    @quiet
+    @takes_n_jobs
+    def fit(
+        self,
+        df: Any,
+        duration_col: Hashable,
+        event_col: Hashable = None,
+        condition_col: Hashable = "condition",
+        *,
+        weights_col: Hashable = None,
+        entry_col: Hashable = None,
+        hot: Any = "hot",
+        warm: Any = "warm",
+        missing: str = "raise",
+        n_jobs: int | None = None,
+    ) -> Self:
+        """Fit to units tested in either condition.
+
+        Parameters
+        ----------
+        df, duration_col, event_col, weights_col, missing, n_jobs
+            As in `RegressionFitter.fit`.
+        condition_col : str
+            Says whether each unit was tested hot or warm.
+        entry_col : str, optional
+            The age at which each unit came under observation, all of it spent in its own condition.
+        hot, warm : str
+            The labels in that column. Letter case does not matter.
+
+        Returns
+        -------
+        self
+
+        Warns
+        -----
+        BoundaryWarning
+            No warm unit failed. ``r_`` is then 0, ``r_upper_bound_`` is its one-sided bound, and
+            intervals cover the whole range between.
+        """
+        self._state, frame = None, as_frame(df)
+        schema = Schema("right", duration_col, event=event_col, entry=entry_col, weight=weights_col)
+        used = [column(frame, name).name for name in (*schema.reserved, condition_col)]
+        frame, dropped = from_frame(frame, schema, list(dict.fromkeys(used)), missing)
+        is_warm, seen = _is_warm(column(frame, condition_col), hot, warm), schema.outcomes(frame)
+        _check_groups(seen, is_warm, (condition_col, hot, warm), entry_col)
+        frame = frame[schema.reserved].assign(**{_WARM: is_warm})
+        fit = fit_frame(self._model(), frame, schema, {"weights_col": weights_col})
+        if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
+            fit = without_warm_failures(fit, self.alpha)
+        self._adopt(replace(fit, dropped=dropped))
+        self._condition = condition_col, hot, warm
+        self._announce()
+        return self
+
+    def _announce(self) -> None:
+        if self._fit.worst_case:
+            message = (
+                f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "
+                f"{self.r_upper_bound_:.3g} (r_upper_bound_). Intervals for systems cover that whole range."
+            )
+            warn(message, verdict.BoundaryWarning)
+        if self.r_ > 1:
+            message = (
+                f"The estimate of r is {self.r_:.3g}, above 1: warm units wore out faster than hot ones. "
+                "Check that the labels are not swapped. Predictions use it as it is."
+            )
+            warn(message, StatisticalWarning)
+
+    @property
+    def r_upper_bound_(self) -> float:
+        """A one-sided upper confidence bound on r, which exists even if no warm unit failed."""
+        if self._fit.worst_case is not None:
+            return float(np.exp(-self._fit.worst_case.coefficients[1]))
+        # One side of an interval that leaves out twice as much, which must be less than all.
+        z = self._z(min(2 * self.alpha, 0.999))
+        bounds = self._once(f"r {z}", lambda: answer(Coefficients(self._fit, [1], z), z, "auto"))
+        return float(np.exp(-bounds[0][2][0]))
+
+    @property
+    def at_boundary_(self) -> list[str]:
+        """The parameters at an edge: ``r_`` is, if no warm unit failed."""
+        return ["r_", *super().at_boundary_] if self._fit.worst_case else super().at_boundary_
+
+    def _header(self, decimals: int) -> Facts:
+        facts = super()._header(decimals)
+        if self._fit.worst_case:
+            facts.append(("no warm failures", f"r < {self.r_upper_bound_:.3g}"))
+        return facts
+
+    def scale_test(self) -> StatisticalResult:
+        """Test, by likelihood ratio, that hot and warm lives differ only in scale.
+
+        A small p-value says that their shapes differ too. Fit each group apart then, and use
+        ``StandbySystem(hot, warm=...)``.
+        """
+        fit = self._fit
+        if fit.worst_case or len(fit.model.blocks) == 1:
+            raise DataError("The test needs warm failures, and a family that has a shape.")
+        shared = dict.fromkeys(fit.model.blocks, fit.data.designs[fit.model.first.name])
+        apart = fit.refit(replace(fit.data, designs=shared))
+        if not (apart.converged and self.converged_):
+            warn(
+                "One of the likelihoods has no maximum, so this p-value is only a rough guide.",
+                StatisticalWarning,
+            )
+        gain = apart.log_likelihood - self.log_likelihood_
+        return chi_squared_result(
+            2 * gain, apart.free - self._fit.free, name="hot and warm differ only in scale"
+        )
+
+    # Predictions for systems, with the columns ``estimate, se, lower, upper``.
+
+    def _answer(self, kind: str, units: int, at: Array, z: float, method: str) -> Answers:
+        fits = filter(None, [self._fit, self._fit.worst_case])
+        forecasts = self._once("systems", lambda: list(map(SystemForecast, fits)))
+        return answer(Systems(self._fit, forecasts, kind, check_units(units), at, z), z, method)
+
+    def _probabilities(
+        self, times: Any, units: int, sign: float, z: float, method: str
+    ) -> pd.DataFrame:
+        at = self._fit.schema.points(times)
+        (value, error, *bounds), method = self._answer("logit", units, at, z, method)
+        lower, upper = special.expit(bounds if sign > 0 else [-bounds[1], -bounds[0]])
+        error = special.expit(value) * special.expit(-value) * error
+        return table(
+            ([special.expit(sign * value), error, lower, upper], method), pd.Index(at, name="time")
+        )
+
+    def _lives(
+        self, kind: str, units: int, index: pd.Index, alpha: float | None, method: str
+    ) -> pd.DataFrame:
+        at = index.to_numpy(dtype=float)
+        (value, error, *bounds), method = self._answer(kind, units, at, self._z(alpha), method)
+        return table(([np.exp(value), np.exp(value) * error, *np.exp(bounds)], method), index)
+
+    @quiet
+    @takes_n_jobs
+    def predict_cdf(
+        self,
+        times: Any,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """The probability that a system has failed by each time, with its interval.
+
+        Parameters
+        ----------
+        times : float or array
+        units : int
+            All of the system's units, the working one included.
+        alpha : float, optional
+        method : {"auto", "wald", "profile", "calibrated"}
+            As in `RegressionFitter.predict_with_ci`. The one used is in ``attrs["method"]``.
+        n_jobs : int, optional
+            As there.
+        """
+        return self._probabilities(times, units, 1.0, self._z(alpha), method)
+
+    @quiet
+    @takes_n_jobs
+    def predict_survival_function(
+        self,
+        times: Any,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """The probability that a system still works; see `predict_cdf`."""
+        return self._probabilities(times, units, -1.0, self._z(alpha), method)
+
+    @quiet
+    @takes_n_jobs
+    def predict_quantile(
+        self,
+        p: Any = 0.5,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """The time by which fractions ``p`` of systems have failed: 0.1 is B10. See `predict_cdf`."""
+        fractions = times_array(p, "p")
+        if (fractions > 1).any():
+            raise ValueError("p is the fraction failed, between 0 and 1.")
+        return self._lives("log_quantile", units, pd.Index(fractions, name="p"), alpha, method)
+
+    @quiet
+    @takes_n_jobs
+    def predict_mean(
+        self,
+        units: int = 2,
+        *,
+        alpha: float | None = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """A system's mean life; see `predict_cdf`."""
+        return self._lives(
+            "log_mean", units, pd.Index([check_units(units)], name="units"), alpha, method
+        )
+
+    @quiet
+    def distribution(self, units: Any = 2) -> StandbySystem:
+        """The fitted life of a system. Its ``dist`` is the life of one hot unit."""
+        scale, warm, *shapes = self._fit.coefficients
+        return StandbySystem(
+            self._fit.model.distribution(self._fit.model.named([scale, *shapes])),
+            np.exp(-warm),
+            units,
+        )
+
+    @quiet
+    @takes_n_jobs
+    def units_needed(
+        self,
+        time: float,
+        reliability: float,
+        confidence: float | None = 0.95,
+        *,
+        most: int = 30,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> int:
+        """The fewest units with which a system survives a mission.
+
+        Parameters
+        ----------
+        time : float
+            The length of the mission.
+        reliability : float
+            The probability of surviving it that is required.
+        confidence : float or None
+            The level of the one-sided bound that must meet the requirement. None uses the estimate.
+        most : int
+            Give up beyond this many units.
+        method, n_jobs : optional
+            Of the bound; see `predict_cdf`.
+        """
+        if not (0 < reliability < 1 and (confidence is None or 0.5 <= confidence < 1)):
+            raise ValueError(
+                "reliability must lie between 0 and 1, and confidence between 0.5 and 1."
+            )
+        if np.size(time) != 1:
+            raise ValueError("units_needed takes one time. Call it once for each.")
+        z = special.ndtri(confidence or 0.5)
+        for units in range(1, check_units(most) + 1):
+            reached = self._probabilities(time, units, -1.0, z, "wald")["estimate"].iloc[0]
+            # A bound is worth its cost only once the estimate has got there.
+            if z > 0 and (reached >= reliability or units == most):
+                reached = self._probabilities(time, units, -1.0, z, method)["lower"].iloc[0]
+            if np.isnan(reached):
+                raise DataError("The fit has no standard errors, so no confidence can be given.")
+            if reached >= reliability:
+                return units
+        raise DataError(
+            f"Even {most} units give a reliability of only {reached:.4g} at time {time:g}."
+        )
+
+    @takes_n_jobs
+    def plot(
+        self,
+        units: int = 4,
+        times: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        method: str = "auto",
+        n_jobs: int | None = None,
+    ) -> "Axes":
+        """Plot the survival of systems of 1 to ``units`` units with their bands, and return the axes."""
+        if times is None:
+            system = self.distribution(units)
+            times = np.linspace(0, system.ppf(0.9 * system.cdf(np.inf)), 100)
+        ax = axes(ax)
+        for count in range(1, check_units(units) + 1):
+            curve = self.predict_survival_function(times, count, method=method)
+            label = f"{count} units" if count > 1 else "1 unit"
+            band(ax, curve.index, curve["estimate"], curve["lower"], curve["upper"], label)
+        ax.set(
+            xlabel=literal(self._fit.schema.time),
+            ylabel=f"system reliability, with {percent(self.alpha)} band",
+        )
+        ax.legend()
+        return ax
