@@ -20,7 +20,7 @@ from scipy import integrate
 import igsurv
 from igsurv import distributions as d
 from igsurv.fitters.base import fit_of
-from igsurv.inference.intervals.policy import need_of
+from igsurv.inference.surface import surface_of
 from igsurv.model.proportional_hazards import ProportionalHazards
 
 PHI = (0.2, 1.0, 10.0)  # lambda / mu
@@ -218,7 +218,7 @@ def one(rng, name, n, share):
     model, result = None, {}
     with suppress(igsurv.DataError):
         model = STUDIES[name].fit(df)
-    calibrated = model is not None and need_of(fit_of(model)).method == "calibrated"
+    calibrated = model is not None and surface_of(fit_of(model)).need.method == "calibrated"
     for quantity, (kind, at, truth) in questions.items():
         ask = partial(interval, name, model, kind, at)
         measured = quantity == "B10" and rng.bit_generator.seed_seq.entropy // 9 % 6 == 0

@@ -66,6 +66,7 @@ from .inference.review.verdict import (
     RidgeWarning as RidgeWarning,
 )
 from .fitters.saving import from_json as from_json
+from .inference.life import Life as Life, estimate as estimate
 from .io.nevada.rows import read_nevada as read_nevada
 from .io.tables import read_table as read_table
 from .studies.lifetimes.burn_in import BurnIn as BurnIn, burn_in as burn_in

@@ -11,7 +11,7 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 from igsurv.errors import DataError, Held, held_warnings, warn
-from igsurv.fitters.base import fit_of, takes_n_jobs
+from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
 from igsurv.fitters.fixed import require_one_meaning
 from igsurv.fitters.options import check_names, is_robust
@@ -35,6 +35,7 @@ from igsurv.studies.lifetimes.fitters.on_frames import (
 )
 from igsurv.studies.lifetimes.fitters.wrapper import follow_up_note
 from igsurv.studies.lifetimes.resampling import Simulation
+from igsurv.threads import takes_n_jobs
 
 # A bootstrap that was not asked for is short, and only for small data and plain families.
 _SAMPLES = 199

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from igsurv.arrays import quiet
 from igsurv.errors import Held, held_warnings, warn
-from igsurv.threads import worker_count, workers
+from igsurv.threads import in_threads, worker_count, workers
 
 T = TypeVar("T")
 _DELAY, _INTERVAL = 2.0, 0.5  # in seconds: before a bar appears, and between its redrawings
@@ -142,3 +142,15 @@ def run_tasks(
     for message, category in dict.fromkeys(warned):
         warn(message, category)
     return results
+
+
+def in_batches(work: Callable[[slice], T], count: int, step: int, show: bool = True) -> list[T]:
+    """A prediction's ``work`` on ``step`` rows at a time, in threads. One batch shows its time alone."""
+    with progress("prediction", count if count > step else None, show) as advance:
+
+        def run(start: int) -> T:
+            result = work(slice(start, start + step))
+            advance(min(step, count - start))
+            return result
+
+        return in_threads(run, range(0, count, step))

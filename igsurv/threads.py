@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, wraps
 from numbers import Integral
-from typing import TypeVar
+from typing import ParamSpec, TypeVar, cast
 
 import joblib
 import numpy as np
 
+P = ParamSpec("P")
 S = TypeVar("S")
 T = TypeVar("T")
 _MOST_THREADS = 4  # more would mostly wait for the interpreter's lock
@@ -33,6 +34,19 @@ def workers(n_jobs: int | None) -> Iterator[None]:
         yield
     finally:
         _N_JOBS.reset(token)
+
+
+def takes_n_jobs(function: Callable[P, T]) -> Callable[P, T]:
+    """Put a function's keyword-only ``n_jobs`` in force while it runs. Its body need not read it."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        if (n_jobs := kwargs.get("n_jobs")) is None:
+            return function(*args, **kwargs)
+        with workers(cast(int, n_jobs)):
+            return function(*args, **kwargs)
+
+    return wrapper
 
 
 def worker_count() -> int:

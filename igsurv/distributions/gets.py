@@ -10,7 +10,7 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.composite.shifted import binomial_moment
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import in_batches, limit_by_power
+from igsurv.distributions.machinery.numerical import by_members, limit_by_power
 from igsurv.distributions.machinery.record import parameter
 from igsurv.errors import require_choice
 from igsurv.inputs import as_times
@@ -147,7 +147,7 @@ class GETS(Distribution):
             return panels @ np.sign(_EDGES[1:] + _EDGES[:-1]) ** k
 
         low, high = self._law.mgf_bounds
-        value = in_batches(self, compute, self.sigma) if k else np.ones(self.batch_shape())
+        value = by_members(self, compute, self.sigma) if k else np.ones(self.batch_shape())
         value = np.where(k * self.sigma <= low, (-1) ** k * np.inf, value)
         return np.where(k * self.sigma >= high, np.inf, value)
 

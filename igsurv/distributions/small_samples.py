@@ -8,7 +8,7 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.inverse_gaussian import InverseGaussian
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import in_batches
+from igsurv.distributions.machinery.numerical import by_members
 from igsurv.distributions.machinery.record import parameter
 from igsurv.distributions.machinery.support import guard_support
 from igsurv.errors import DataError
@@ -91,7 +91,7 @@ class _FromDensity(Distribution):
             ).log_total
             return np.where(np.isnan(start[:, 0]), np.nan, total)
 
-        return in_batches(self, compute, s, *self._bulk())
+        return by_members(self, compute, s, *self._bulk())
 
     def _log_total(self) -> Array:
         centre = self._bulk()[0]

@@ -16,15 +16,17 @@ from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.rows import clusters_of
 from igsurv.evaluation.scores import brier_score, squared_errors
-from igsurv.fitters.base import fit_of, takes_n_jobs
+from igsurv.fitters.base import fit_of
 from igsurv.frames.columns import as_frame
+from igsurv.inference import kinds
 from igsurv.inference.fit import Fit
 from igsurv.inputs import times_array
 from igsurv.likelihood.protocol import in_memory
 from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.concordance import concordance_of
 from igsurv.studies.lifetimes.fitters.on_frames import AnyFitter, any_fitter, fit_to_frame
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
+from igsurv.threads import takes_n_jobs
 
 
 def held_out(fit: Fit, folds: int, generator: np.random.Generator) -> Array:
@@ -63,7 +65,7 @@ def _scores(whole: Fit, fit: Fit, rows: pd.DataFrame, times: Array) -> dict[str,
         with suppress(DataError):  # which says that the model has none
             found["concordance"] = concordance_of(fit, rows)
     if times.size:
-        survival = Forecast.of(fit, rows).values("survival", times)
+        survival = LifetimeSubjects.of(fit, rows).values(kinds.SURVIVAL, times)
         scores = squared_errors(survival, seen, whole.data.outcomes, times)
         found |= {f"brier_{time:g}": score for time, score in zip(times, scores, strict=True)}
     return found

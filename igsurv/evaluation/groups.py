@@ -11,10 +11,12 @@ from scipy import stats
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, warn
 from igsurv.evaluation.rows import clusters_of, require_followed_from_the_start, rows_of
-from igsurv.fitters.base import Fitter, fit_of, z_of
+from igsurv.fitters.base import Fitter, fit_of
 from igsurv.frames.outcomes import Outcomes
+from igsurv.inference import kinds
+from igsurv.inference.estimates import z_of
 from igsurv.studies.lifetimes.nonparametric import weight_from
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 _DIGITS = 12  # of a log risk: equal subjects' predictions may differ beyond
 
@@ -93,7 +95,10 @@ def calibration(
     frame, seen = rows_of(fit, df, "Calibration")
     require_followed_from_the_start(seen, "Calibration")
     counted = np.flatnonzero(seen.weight > 0)
-    risk, seen = Forecast.of(fit, frame).values("cdf", at)[counted, 0], seen.take(counted)
+    risk, seen = (
+        LifetimeSubjects.of(fit, frame).values(kinds.CDF, at)[counted, 0],
+        seen.take(counted),
+    )
     which, rows = _grouped(risk, seen.weight, groups), []
     for members in (np.flatnonzero(which == k) for k in range(which.max() + 1)):
         group = seen.take(members)

@@ -15,7 +15,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState, generator_of
 from igsurv.errors import DataError, held_warnings, warn
 from igsurv.evaluation.folds import held_out
-from igsurv.fitters.base import fit_of, takes_n_jobs
+from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import Data
@@ -26,6 +26,7 @@ from igsurv.optimize.lasso import WorkingSet
 from igsurv.optimize.objective import Objective
 from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.fitters.on_frames import fit_to_frame
+from igsurv.threads import takes_n_jobs
 
 _HUGE = 1e6  # a penalizer that leaves no slope
 _RANGE = 1000  # of the penalizers tried

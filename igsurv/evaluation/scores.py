@@ -10,9 +10,10 @@ from igsurv.errors import DataError
 from igsurv.evaluation.rows import clusters_of, require_followed_from_the_start, rows_of
 from igsurv.fitters.base import Fitter, fit_of
 from igsurv.frames.outcomes import Outcomes
+from igsurv.inference import kinds
 from igsurv.studies.lifetimes import concordance as pairs
 from igsurv.studies.lifetimes.nonparametric import censoring_curve
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 
 def squared_errors(survival: Array, seen: Outcomes, everyone: Outcomes, times: Array) -> Array:
@@ -61,7 +62,9 @@ def brier_score(model: Fitter, df: Any, times: Any) -> pd.Series:
     fit = fit_of(model)
     at = fit.schema.points(times)
     frame, seen = rows_of(fit, df, "The Brier score")
-    scores = squared_errors(Forecast.of(fit, frame).values("survival", at), seen, seen, at)
+    scores = squared_errors(
+        LifetimeSubjects.of(fit, frame).values(kinds.SURVIVAL, at), seen, seen, at
+    )
     return pd.Series(scores, pd.Index(at, name="time"), name="brier_score")
 
 

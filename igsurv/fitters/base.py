@@ -3,61 +3,37 @@
 import inspect
 from collections.abc import Callable
 from copy import copy
-from functools import wraps
 from importlib import import_module
 from types import SimpleNamespace
-from typing import Any, ParamSpec, Self, TypeVar, cast
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from lifelines.utils import CensoringType, string_rjustify
 from lifelines.utils.printer import Printer
-from scipy import special
 
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
 from igsurv.fitters import saving
+from igsurv.fitters.inference import Inference
 from igsurv.fitters.snapshot import snapshot
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
+from igsurv.inference.estimates import z_of
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals import policy as choice
+from igsurv.inference.intervals import policy
 from igsurv.inference.review import misfit, verdict
+from igsurv.inference.surface import surface_of
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
-from igsurv.studies.lifetimes.estimands import predictions as subjects
-from igsurv.threads import workers
 
-P = ParamSpec("P")
 T = TypeVar("T")
 Facts = list[tuple[str, object]]
 # These say how results are shown and not what was fitted, so they may be set after a fit.
 _PRESENTATION = ("alpha", "label")
-
-
-def z_of(alpha: float) -> float:
-    """The normal quantile of a two-sided interval."""
-    if not 0 < alpha < 1:
-        raise ValueError(
-            f"alpha must lie between 0 and 1, such as 0.05 for 95% intervals; got {alpha!r}."
-        )
-    return float(-special.ndtri(alpha / 2))
-
-
-def takes_n_jobs(function: Callable[P, T]) -> Callable[P, T]:
-    """Put a function's keyword-only ``n_jobs`` in force while it runs. Its body need not read it."""
-
-    @wraps(function)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        if (n_jobs := kwargs.get("n_jobs")) is None:
-            return function(*args, **kwargs)
-        with workers(cast(int, n_jobs)):
-            return function(*args, **kwargs)
-
-    return wrapper
 
 
 def fit_of(fitter: "Fitter") -> Fit:
@@ -84,7 +60,7 @@ class _Printed(SimpleNamespace):
         return str(self.text)
 
 
-class Fitter:
+class Fitter(Inference):
     """All results follow from one `Fit`, so a refit is a fresh fit and a failed one leaves nothing."""
 
     summary: pd.DataFrame
@@ -172,9 +148,6 @@ class Fitter:
             self._results[name] = compute()
         return self._fit.stored.get(name, self._results.get(name))
 
-    def _z(self, alpha: float | None = None) -> float:
-        return z_of(self.alpha if alpha is None else alpha)
-
     # What lifelines' own functions read. Its constructors are never run.
 
     _KNOWN_MODEL = True
@@ -248,34 +221,6 @@ class Fitter:
         if self._state is not None:
             self._state.schema.check_unit(times, "timeline")
 
-    def _subjects(self, df: Any, ages: Any = None) -> pd.DataFrame:
-        """The frame to predict for. A model without covariates needs none: each age is a subject."""
-        self._fit.schema.check_unit(ages, "conditional_after")
-        if df is not None:
-            return as_frame(df)
-        if needed := list(self._fit.schema.covariates):
-            raise ValueError(
-                f"This model has covariates, so pass a frame with the columns {needed}."
-            )
-        if isinstance(ages, pd.Series | pd.DataFrame):
-            return pd.DataFrame(index=ages.index)
-        return pd.DataFrame(index=list(range(np.size(ages))))
-
-    def _points(self, kind: str, at: Any) -> tuple[Array, Array]:
-        if at is None and kind not in ("mean", "quantile"):
-            at = self.timeline[-1:] if kind == "rmst" else self.timeline
-        self._fit.schema.check_unit(at, "at")
-        return subjects.points(kind, at)
-
-    @staticmethod
-    def _in_place(df: Any, kind: Any, at: Any, after: Any) -> tuple[Any, Any, Any, Any]:
-        """Without a frame, each argument given by position comes one place early."""
-        if not isinstance(df, str):
-            return df, kind, at, after
-        if isinstance(kind, str):
-            return None, df, at, after
-        return None, df, kind, after if at is None else at
-
     @quiet
     def distribution(self, df: Any = None) -> Distribution:
         """The fitted distribution.
@@ -329,7 +274,8 @@ class Fitter:
 
     def _statistics(self) -> dict[str, object]:
         """Results that need the rows, for a saved model to keep."""
-        return {"intervals": list(choice.need_of(self._fit))}
+        need = surface_of(self._fit).need
+        return {"intervals": [need.method, need.reason]}
 
     def to_json(
         self, path: saving.FilePath | None = None, *, keep_rows: bool = False
@@ -385,7 +331,7 @@ class Fitter:
 
     def _footer(self, decimals: int) -> Facts:
         facts: Facts = [("AIC", f"{self.AIC_:.{decimals}f}")]
-        if caution := choice.caution(self._fit, self._better_bounds):
+        if caution := policy.caution(surface_of(self._fit), self._better_bounds):
             facts.append(("caution", caution))
         return facts
 

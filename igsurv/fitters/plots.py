@@ -8,7 +8,7 @@ import pandas as pd
 from igsurv.arrays import Array
 from igsurv.errors import require_choice
 from igsurv.fitters import tables
-from igsurv.fitters.base import z_of
+from igsurv.inference.estimates import z_of
 from igsurv.inference.fit import Fit
 
 if TYPE_CHECKING:

@@ -4,13 +4,13 @@ from typing import Any
 
 from igsurv.arrays import quiet
 from igsurv.distributions.machinery.base import RandomState
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.gof.by_cells import suitable
 from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import Test, with_rounding_check
 from igsurv.studies.lifetimes.resampling import Simulation
+from igsurv.threads import takes_n_jobs
 
 
 def default_test(null: Hypothesis, bins: Any = None) -> Test:

@@ -17,7 +17,7 @@ from igsurv.gof.inspected import Bounded, Inspected, bounded_form
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples
 from igsurv.progress import progress
-from igsurv.studies.lifetimes.refits import Estimates
+from igsurv.studies.lifetimes.refits import Refits
 from igsurv.studies.lifetimes.resampling import Simulation
 
 # The limit law is used when every cell expects five events, give or take rounding.
@@ -37,10 +37,10 @@ _FORMS: dict[type, Any] = {
 def _at_unbiased(samples: Samples) -> Samples:
     """With the unbiased estimates in place of each sample's maximum likelihood ones."""
     law, seen, dist = samples.law, samples.seen, None
-    if isinstance(law, Estimates) and samples.size == len(law.model.parameters):
+    if isinstance(law, Refits) and samples.size == len(law.model.parameters):
         times = np.repeat(seen.lower, seen.weight[0].astype(int), axis=1)
         dist = law.model.family.fit_complete(times, unbiased=True)
-    if dist is None or not isinstance(law, Estimates):
+    if dist is None or not isinstance(law, Refits):
         raise DataError(
             "Unbiased estimates are available for a fitted inverse Gaussian, with no parameter fixed."
         )

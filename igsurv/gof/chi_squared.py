@@ -7,7 +7,7 @@ from typing import Any
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import Fitter, takes_n_jobs
+from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.gof import cells
 from igsurv.gof.by_cells import ChiSquared, suitable
@@ -19,6 +19,7 @@ from igsurv.model.model import template
 from igsurv.studies.lifetimes.estimators.mixtures import fit_alone
 from igsurv.studies.lifetimes.refits import Refitter
 from igsurv.studies.lifetimes.resampling import Simulation
+from igsurv.threads import takes_n_jobs
 
 
 def _rivals_cuts(rival: Distribution | Refitter, samples: Samples) -> Array:

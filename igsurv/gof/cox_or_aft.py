@@ -11,7 +11,6 @@ from scipy import stats
 
 from igsurv.distributions import InverseGaussian
 from igsurv.errors import DataError, warn
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.model.acceleration import Acceleration
@@ -20,6 +19,7 @@ from igsurv.model.proportional_hazards import HazardRatio
 from igsurv.optimize.objective import labels
 from igsurv.progress import progress
 from igsurv.studies.lifetimes.fitters.training import fit_frame
+from igsurv.threads import takes_n_jobs
 
 
 def _identified(fit: Fit) -> int:

@@ -11,7 +11,6 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.frames.data import Data
 from igsurv.gof import cells, limit_laws
 from igsurv.gof.by_cells import counting
@@ -22,6 +21,7 @@ from igsurv.gof.verdict import with_rounding_check
 from igsurv.progress import progress
 from igsurv.studies.lifetimes.nonparametric import in_order, product_limit
 from igsurv.studies.lifetimes.resampling import Simulation, bootstrap
+from igsurv.threads import takes_n_jobs
 
 _FEWEST_FOR_LAW = 20  # complete times
 _BATCH_TIMES = 16_000  # in a batch of samples that are refitted in closed form

@@ -26,7 +26,7 @@ from igsurv.gof.samples import Samples, batch_of_one
 from igsurv.inference.fit import Fit
 from igsurv.optimize.objective import coordinates_for
 from igsurv.studies.lifetimes.observation import Schedule, classes, conditions
-from igsurv.studies.lifetimes.refits import Estimates, Refitter, some_of
+from igsurv.studies.lifetimes.refits import Refits, Refitter, some_of
 from igsurv.studies.lifetimes.resampling import Resampler, Simulation, Statistic, bootstrap
 
 _FEWEST_EVENTS = 5
@@ -155,7 +155,7 @@ class Hypothesis:
         """The real data, as a batch of one."""
         if self.fit is None or self._refitter is None:
             return Samples.single(self.data, self.dist, self.schedule)
-        estimates = Estimates.of(self.fit, self._refitter.coordinates)
+        estimates = Refits.of(self.fit, self._refitter.coordinates)
         return Samples.single(self.data, estimates, self.schedule)
 
     @cached_property
@@ -208,7 +208,7 @@ class PartitionedHypothesis(Hypothesis):
     def sample(self) -> Samples:
         fit = self.fit
         assert fit is not None
-        law = Estimates.of(fit, coordinates_for(fit.specified, self.source, fit.settings))
+        law = Refits.of(fit, coordinates_for(fit.specified, self.source, fit.settings))
         data = replace(self.data, outcomes=batch_of_one(self.seen))
         return PartitionedSample(data, law, source=self.source)
 

@@ -12,7 +12,6 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array
 from igsurv.distributions.machinery.base import Distribution, RandomState
 from igsurv.errors import DataError, held_warnings, require_choice, warn
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.gof.automatic import goodness_of_fit
 from igsurv.gof.chi_squared import censored_chi_squared_test, regression_chi_squared_test, rrn_test
 from igsurv.gof.edf import Distance, edf_test
@@ -22,6 +21,7 @@ from igsurv.model.model import template
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.lifetimes.simulation import censoring_times
+from igsurv.threads import takes_n_jobs
 
 NAMED: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
     "rrn": (rrn_test, {}),

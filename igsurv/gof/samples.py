@@ -17,7 +17,7 @@ from igsurv.likelihood.samples import columns_of, design_of, periods_of
 from igsurv.model.predictors import Predictors, kernel, time_kernel
 from igsurv.special.elementary import log1mexp
 from igsurv.studies.lifetimes.observation import Schedule
-from igsurv.studies.lifetimes.refits import Estimates
+from igsurv.studies.lifetimes.refits import Refits
 
 T = TypeVar("T")
 NO_MASS = 1e-100  # of a hazard
@@ -74,13 +74,11 @@ class Samples:
     """
 
     data: Data
-    law: Distribution | Estimates
+    law: Distribution | Refits
     schedule: Schedule | None = None
 
     @classmethod
-    def single(
-        cls, data: Data, law: Distribution | Estimates, schedule: Schedule | None
-    ) -> "Samples":
+    def single(cls, data: Data, law: Distribution | Refits, schedule: Schedule | None) -> "Samples":
         return cls(replace(data, outcomes=batch_of_one(data.outcomes)), law, schedule)
 
     def __len__(self) -> int:
@@ -106,24 +104,22 @@ class Samples:
     @property
     def size(self) -> int:
         """The number of coefficients."""
-        return self.law.u.shape[1] if isinstance(self.law, Estimates) else 0
+        return self.law.u.shape[1] if isinstance(self.law, Refits) else 0
 
     @property
     def directions(self) -> Array:
         """Each sample's projection on what was estimated."""
-        return (
-            self.law.directions if isinstance(self.law, Estimates) else np.empty((len(self), 0, 0))
-        )
+        return self.law.directions if isinstance(self.law, Refits) else np.empty((len(self), 0, 0))
 
     @cached_property
     def predictors(self) -> Predictors:
-        assert isinstance(self.law, Estimates)
+        assert isinstance(self.law, Refits)
         rows = self.data.steps if isinstance(self.data, Histories) else self.data
         return self.law.coordinates.predictors(rows.designs)
 
     @cached_property
     def _predicted(self) -> dict[str, Array]:
-        assert isinstance(self.law, Estimates)
+        assert isinstance(self.law, Refits)
         return self.predictors.at_each(self.law.u)
 
     def predicted(self, sample: Array, span: Array) -> dict[str, Array]:
@@ -140,7 +136,7 @@ class Samples:
     def dist(self) -> Distribution:
         """With parameters that broadcast to samples by spans."""
         law = self.law
-        return law.model.distribution(self._predicted) if isinstance(law, Estimates) else law
+        return law.model.distribution(self._predicted) if isinstance(law, Refits) else law
 
     def members(self, sample: Array, span: Array) -> Distribution:
         values = self.dist.parameter_values()
@@ -152,7 +148,7 @@ class Samples:
 
         A unit enters a period at the age that would have done it the same damage at that stress.
         """
-        if not isinstance(self.data, Histories) or not isinstance(self.law, Estimates):
+        if not isinstance(self.data, Histories) or not isinstance(self.law, Refits):
             return None
         if self.law.model.likelihood(True) != "exposure":
             return None
@@ -203,7 +199,7 @@ class Samples:
         return dist.hazard(age)
 
     def _slopes(self, term: str, t: Array, sample: Array, span: Array) -> Array:
-        assert isinstance(self.law, Estimates)
+        assert isinstance(self.law, Refits)
         model, rows = self.law.model, self.predictors
         values = self.predicted(sample, span)
         shape = np.broadcast_shapes(np.shape(t), np.shape(sample), np.shape(span))

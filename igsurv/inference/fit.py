@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import cached_property
 from typing import Any
+from uuid import UUID, uuid4
 
 import numpy as np
 import pandas as pd
@@ -87,17 +88,31 @@ class Fit:
     # A private copy of the columns used; and without one, the results that were taken from it.
     frame: pd.DataFrame | None = None
     stored: Mapping[str, Any] = field(default_factory=dict)
+    # Views of one fit, such as its all-cause copy, keep this, and so share their coefficients' errors.
+    identity: UUID = field(default_factory=uuid4)
     when: str = field(default_factory=lambda: f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC")
 
     def __getstate__(self) -> dict[str, object]:
         """The data are views of the frame, and Dask's stay where they are."""
         keeps = self.frame is None and isinstance(self.source, Data)
-        return vars(self) if keeps else vars(self) | {"source": None}
+        state = {name: value for name, value in vars(self).items() if name != "surface"}
+        return state if keeps else state | {"source": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if self.frame is not None:
             vars(self)["source"] = self.schema.read(self.frame)
+
+    @property
+    def study(self) -> str:
+        """The folder in `igsurv.studies` that holds its surface."""
+        return self.model.study
+
+    @property
+    def fingerprint(self) -> str:
+        """Figures that tell fits apart, which saving keeps, to fewer digits than a refit could change."""
+        figures = [self.log_likelihood] if np.isfinite(self.log_likelihood) else self.coefficients
+        return " ".join(f"{x:.7g}" for x in (*figures, self.totals.failures, self.totals.weight))
 
     @property
     def converged(self) -> bool:

@@ -114,22 +114,22 @@ class Terms:
         slot = np.repeat(np.arange(len(which)), after - first)
         return np.arange(len(slot)) + (after - np.cumsum(after - first))[slot], slot
 
-    def cells(self, terms: Array, slot: Array) -> Array:
+    def places(self, terms: Array, slot: Array) -> Array:
         """Where they are in a flat table of points by rows."""
         return slot if self.stacked.rows == 1 else slot * self.stacked.rows + self.row[terms]
 
     def lines(
-        self, kind: str, times: Sequence[Array], predictors: Array, cells: Array
+        self, kind: str, times: Sequence[Array], predictors: Array, places: Array
     ) -> list[Array]:
         """Terms, and their two derivatives by predictor."""
-        named = self.model.named(block.ravel()[cells] for block in predictors)
+        named = self.model.named(block.ravel()[places] for block in predictors)
         return kernel(self.model, kind, 2, self.stacked.active, self.part)(times, named)
 
 
-def scatter(table: Array, cells: Array, lines: Sequence[Array], weight: Array) -> None:
+def scatter(table: Array, places: Array, lines: Sequence[Array], weight: Array) -> None:
     """Add weighted lines into a table of lines by points by rows."""
     for total, line in zip(table.reshape(len(table), -1), lines, strict=True):
-        total += np.bincount(cells, line * weight, len(total))
+        total += np.bincount(places, line * weight, len(total))
 
 
 def _summed(
@@ -145,9 +145,9 @@ def _summed(
         for kind in kinds:
             terms, slot = kind.select(samples)
             if terms.size:
-                cells, times = kind.cells(terms, slot), [t[terms] for t in kind.times]
-                found = kind.lines(kind.kind, times, predictors, cells)
-                scatter(table, cells, found, kind.weight[terms])
+                places, times = kind.places(terms, slot), [t[terms] for t in kind.times]
+                found = kind.lines(kind.kind, times, predictors, places)
+                scatter(table, places, found, kind.weight[terms])
         parts.append(stacked.summed(table))
     value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
     return value + constants[which], gradient, hessian

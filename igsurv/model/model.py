@@ -211,6 +211,8 @@ class Model:
     # What each effect took from the training rows; empty until `bind`.
     learnt: tuple[Any, ...] = ()
 
+    study: ClassVar[str] = "lifetimes"
+
     def bind(self, source: Source) -> "Model":
         """With what its effects learn from the rows. That then stays, whatever it is refitted to."""
         return self if self.learnt else self.knowing([x.learn(source) for x in self.effects])

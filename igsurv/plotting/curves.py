@@ -13,18 +13,20 @@ from igsurv._moved import forward
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, listing
-from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs, z_of
+from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import as_frame, column, refuse_missing
 from igsurv.frames.outcomes import Outcomes
+from igsurv.inference.estimates import z_of
 from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.inference.typical import typical_but
 from igsurv.inputs import as_times
 from igsurv.plotting.ticks import survival_range
 from igsurv.studies.lifetimes.estimands.averages import average_band
 from igsurv.studies.lifetimes.nonparametric import survival_curve
+from igsurv.threads import takes_n_jobs
 
 _MOST_GROUPS = 12
 _POINTS = 120  # of a fitted curve
@@ -135,8 +137,8 @@ def plot_fit(
         # With delayed entry the data speak only of those alive at the first entry.
         begin, end = seen.entry.min(), seen.last.max()
         times = np.linspace(0, end - begin, _POINTS)
-        answers, _ = average_band(fit, rows, times, z_of(model.alpha), begin, method)
-        estimate, error, lower, upper = np.squeeze(answers)
+        found = average_band(fit, rows, times, z_of(model.alpha), begin, method)
+        estimate, error, lower, upper = np.squeeze(found.arrays)
         if is_staggered(fit, seen):
             at_risk = RiskSets(fit, fit.schema.columns(rows), seen, begin + times)
             cohort = 1 - estimate, error, 1 - upper, 1 - lower

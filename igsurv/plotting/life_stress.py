@@ -10,16 +10,17 @@ from scipy.constants import zero_Celsius
 
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import fit_of, takes_n_jobs
+from igsurv.fitters.base import fit_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.frames.columns import numbers
 from igsurv.frames.outcomes import Outcomes
+from igsurv.inference.conditions import conditions
 from igsurv.inference.fit import Fit
 from igsurv.inputs import as_times
 from igsurv.plotting import ticks
 from igsurv.plotting.curves import condition_label, rows_for_plot, time_label
-from igsurv.studies.lifetimes.estimands.contrasts import conditions
 from igsurv.studies.lifetimes.fitters.regression import RegressionFitter
+from igsurv.threads import takes_n_jobs
 
 _Transform = Callable[[Array], Array]
 # Each scale rises with the stress: the transform, its inverse, and what the stress must exceed.

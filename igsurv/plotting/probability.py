@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution, Exponential
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs
+from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.plots import axes, band
 from igsurv.fitters.tables import percent
 from igsurv.frames.data import Data
@@ -23,6 +23,7 @@ from igsurv.plotting.diagnostics import plotting_positions
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
 from igsurv.studies.lifetimes.residuals import hazard_scale
+from igsurv.threads import takes_n_jobs
 
 _MARGIN = 1.1
 _POINTS = 80

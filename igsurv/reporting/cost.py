@@ -5,6 +5,7 @@ from igsurv.distributions.composite.continuous_mixture import ContinuousMixture
 from igsurv.distributions.machinery.log_f import LogF
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.policy import best_method
+from igsurv.inference.surface import surface_of
 
 _MOST_PARAMETERS = 2  # of a family whose refits seldom need the full search
 _MOST_SIMULATED = 2000  # units
@@ -28,7 +29,7 @@ def table_method(fit: Fit) -> str:
     model = fit.model
     flexible = _by_quadrature(fit) and len(model.parameters) > _MOST_PARAMETERS + 1
     slow = flexible or isinstance(model.family, ContinuousMixture)
-    return "profile" if slow and best_method(fit) == "calibrated" else "auto"
+    return "profile" if slow and best_method(surface_of(fit)) == "calibrated" else "auto"
 
 
 def band_method(fit: Fit, method: str) -> str:

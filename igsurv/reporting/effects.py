@@ -10,21 +10,18 @@ import numpy as np
 import pandas as pd
 
 from igsurv.arrays import Array
-from igsurv.fitters.base import fit_of, z_of
+from igsurv.fitters.base import fit_of
 from igsurv.frames.columns import numbers
 from igsurv.frames.data import INTERCEPT
-from igsurv.inference.estimand import Question
+from igsurv.inference.estimand import Coefficients
+from igsurv.inference.estimates import z_of
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.bounds import answer, table
-from igsurv.inference.intervals.profile import Bounds, Region
-from igsurv.inference.intervals.targets import Linear, Target
+from igsurv.inference.intervals.bounds import intervals
 from igsurv.model.cure import Cure
 from igsurv.reporting import wording
 from igsurv.reporting.conditions import described, is_category, values_of
 from igsurv.reporting.forest import Effect, Effects
 from igsurv.reporting.wording import given
-from igsurv.studies.lifetimes.estimands import contrasts
-from igsurv.studies.lifetimes.subjects import standard_error
 
 _MOST = 30  # ratios on a page
 _MOST_CASES = 6  # of one change, at the values of a covariate that alters its effect
@@ -57,32 +54,6 @@ class Ratios(NamedTuple):
     lower: Array
     upper: Array
     note: str = ""
-
-
-class _Ratios(Question):
-    """Of the exponentials of some combinations of the coefficients, one to a row of ``matrix``."""
-
-    def __init__(self, fit: Fit, matrix: Array, z: float) -> None:
-        self.fit, self._matrix = fit, matrix
-        value, error = matrix @ fit.coefficients, standard_error(fit, matrix)
-        self.wald = [
-            np.exp(value),
-            np.exp(value) * error,
-            *np.exp([value - z * error, value + z * error]),
-        ]
-
-    def _rows(self, region: Region, cells: Array) -> tuple[Array, Array]:
-        rows = self._matrix[cells] @ region.coordinates.matrix
-        return rows, np.linalg.norm(rows, axis=1)
-
-    def target(self, region: Region, cells: Array) -> Target:
-        rows, lengths = self._rows(region, cells)
-        return Linear(rows / lengths[:, None])
-
-    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        # What fixed coefficients add.
-        held = self._matrix[cells] @ region.coordinates.coefficients(np.zeros_like(region.start))
-        return np.exp(held + found.x * self._rows(region, cells)[1])
 
 
 def _between(name: Hashable, before: Any, after: Any) -> _Change:
@@ -166,21 +137,21 @@ def _determined(kind: str, found: pd.DataFrame, note: str = "") -> Ratios:
 
 def _of_coefficients(model: Any, method: str, moves: Array, kind: str) -> Ratios:
     z = z_of(model.alpha)
-    answers = answer(_Ratios(fit_of(model), moves, z), z, method)
-    return _determined(kind, table(answers, pd.RangeIndex(len(moves))))
+    found = intervals(Coefficients(fit_of(model), moves, z), z, method)
+    return _determined(kind, found.exp().table())
 
 
 def _ratios(
     model: Any, method: str, before: pd.DataFrame, after: pd.DataFrame, moves: Array
 ) -> Ratios:
     """The model's own kind of ratio if that holds for every change, and otherwise one of lives."""
-    fit, z = fit_of(model), z_of(model.alpha)
+    fit = fit_of(model)
     first = fit.model.first
     if first.ratio and not moves[:, ~fit.in_block(first.name)].any():
         return _of_coefficients(model, method, moves, first.ratio)
     lives = fit.distribution(fit.schema.columns(pd.concat([before, after]))).ppf(0.5)
     kind, fraction = ("median", 0.5) if np.all(lives < fit.totals.latest) else ("early", 0.1)
-    found = contrasts.acceleration(fit, after, before, -np.log1p([-fraction]), z, method)
+    found = model.acceleration_factor(after, before, fraction, method=method)
     return _determined(kind, found, _ONE_AGE)
 
 

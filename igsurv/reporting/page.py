@@ -7,13 +7,13 @@ from typing import Any
 
 import jinja2
 
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.fitters.saving import FilePath, write_atomically
 from igsurv.fitters.tables import percent
 from igsurv.progress import progress
 from igsurv.reporting import record, verdict, wording
 from igsurv.reporting.assessment import Assessment, Glance
 from igsurv.reporting.content import Finding
+from igsurv.threads import takes_n_jobs
 
 _MOST_AT_A_GLANCE = 12  # parameters
 

@@ -19,7 +19,8 @@ from igsurv.distributions import (
 )
 from igsurv.fitters.base import fit_of, model_of
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals import policy as choice
+from igsurv.inference.intervals import policy
+from igsurv.inference.surface import surface_of
 from igsurv.reporting import checks, conditions, cost, names, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding, Table
@@ -183,12 +184,12 @@ class Study:
     @property
     def wald_will_do(self) -> bool:
         """Whether the fit's coefficients need no better bounds than Wald's."""
-        return choice.need_of(self.fit).method == "wald"
+        return surface_of(self.fit).need.method == "wald"
 
     def shortcoming(self, method: str) -> tuple[str, str]:
         """The most that this method of bounds comes to; and why that may be too narrow, if it may."""
-        used = choice.best_method(self.fit) if method == "auto" else method
-        return used, choice.shortcoming(self.fit, used)
+        used = policy.best_method(surface_of(self.fit)) if method == "auto" else method
+        return used, policy.shortcoming(surface_of(self.fit), used)
 
     def times(self, rows: Conditions) -> Array:
         """Three round times within the follow-up: that of every group, if theirs are alike."""

@@ -71,7 +71,7 @@ def test_a_prediction_in_many_batches_is_that_in_one(monkeypatch):
         ]
 
     whole = ask()
-    monkeypatch.setattr("igsurv.studies.lifetimes.subjects._BATCH_CELLS", 7 * len(TIMES))
+    monkeypatch.setattr("igsurv.studies.lifetimes.wald._BATCH_CELLS", 7 * len(TIMES))
     with workers(2):
         for found, expected in zip(ask(), whole, strict=True):
             pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=0)

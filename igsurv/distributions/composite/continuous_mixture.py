@@ -10,7 +10,7 @@ from igsurv.arrays import Array
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import complement, entry, layout
 from igsurv.distributions.machinery.base import Distribution
-from igsurv.distributions.machinery.numerical import in_batches, log_power_tail
+from igsurv.distributions.machinery.numerical import by_members, log_power_tail
 from igsurv.special.quadrature import Integral, integrate
 
 _OPPOSITE = {"log_survival": "log_cdf", "log_cdf": "log_survival"}
@@ -204,4 +204,4 @@ class ContinuousMixture(Distribution):
             tails = _beyond_edges(log_f, edges)
             return reduce(np.logaddexp, tails, integrate(log_f, edges).log_total)
 
-        return in_batches(self, compute)
+        return by_members(self, compute)

@@ -113,7 +113,7 @@ def landmarks(dist: Lifetime, levels: Array, passed: Array = 0.0) -> Array:
     return np.atleast_2d(column.time_at_hazard(passed + np.where(never > 0, among, levels)))
 
 
-def in_batches(dist: Lifetime, compute: Callable[..., Array], *arrays: Array) -> Array:
+def by_members(dist: Lifetime, compute: Callable[..., Array], *arrays: Array) -> Array:
     """Apply ``compute(part, *arrays)`` to a flattened distribution, in bounded memory."""
     flat, shape, columns = dist.flattened(*arrays)
     result = np.empty(int(np.prod(shape)))
@@ -161,7 +161,7 @@ def log_moment(dist: Lifetime, k: float) -> Array:
         total = np.logaddexp(total, log_power_tail(log_f, edges[:, -1], edges[:, 0]))
         return np.where((part.log_never_fails() > -np.inf) & (k > 0), np.inf, total)
 
-    return in_batches(dist, compute)
+    return by_members(dist, compute)
 
 
 def _narrow_moment(dist: Lifetime, k: int) -> Array:
@@ -185,7 +185,7 @@ def relative_moment(dist: Lifetime, k: int) -> Array:
     narrow = square < _NARROW
     if not np.any(narrow):
         return value
-    return np.where(narrow, in_batches(dist, lambda part: _narrow_moment(part, k)), value)
+    return np.where(narrow, by_members(dist, lambda part: _narrow_moment(part, k)), value)
 
 
 def limit_of_log(near: Array, far: Array) -> Array:
@@ -248,4 +248,4 @@ def mode(dist: Lifetime) -> Array:
         peak = np.where(np.isnan(found.x), grid[rows, best], found.x)
         return np.where(at_start, low, np.where(best > inner, high, peak))
 
-    return in_batches(dist, compute)
+    return by_members(dist, compute)

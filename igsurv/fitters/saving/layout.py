@@ -16,11 +16,12 @@ from igsurv.frames.formulas.formula import Formula
 from igsurv.frames.outcomes import Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.schema import ROLES, ROW_INPUTS, Schema
+from igsurv.inference import kinds
 from igsurv.inference.fit import Fit
+from igsurv.inference.subjects import Subjects
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
-from igsurv.studies.lifetimes.subjects import Forecast
 
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 _STATISTICS = ("null", "concordance", "intervals", "follow_up", "groups")
@@ -122,7 +123,7 @@ def write_rows(frame: pd.DataFrame) -> list[Any]:
 def reopened(fit: Fit, frame: pd.DataFrame | None) -> Fit:
     """Check a saved fit to lifetimes, and give it its rows if there are any."""
     # Whatever else is inconsistent shows in one prediction.
-    Forecast.of(fit, fit.typical).values("survival", np.array([fit.totals.typical_time]))
+    Subjects.of(fit, fit.typical).values(kinds.SURVIVAL, np.array([fit.totals.typical_time]))
     if frame is None:
         return fit
     data = fit.schema.read(frame)

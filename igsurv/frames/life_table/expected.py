@@ -31,7 +31,7 @@ def log_moment_by_survival(dist: Distribution, k: float) -> Array:
         )
         return np.log(k) + integral.log_total
 
-    return numerical.in_batches(dist, compute)
+    return numerical.by_members(dist, compute)
 
 
 def _cell(starts: Array, x: Array) -> Array:

@@ -16,7 +16,7 @@ from igsurv.gof.samples import NO_MASS, Samples
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors, kernel
 from igsurv.studies.lifetimes.observation import classes
-from igsurv.studies.lifetimes.refits import Estimates
+from igsurv.studies.lifetimes.refits import Refits
 
 # A table, or a try at one, costs as much as the integrals of so many spans. A few tries are needed.
 _SPANS_PER_TABLE = 50
@@ -97,7 +97,7 @@ def _first_edges(model: Model, predictors: Predicted, x: Array, hazard: float) -
 
 def _band(samples: Samples, sample: int, spans: Array, lead: str, gained: Array) -> Band | None:
     """None if no table reproduces the hazards that the spans have ``gained``."""
-    assert isinstance(samples.law, Estimates)
+    assert isinstance(samples.law, Refits)
     model, active = samples.law.model, samples.predictors.active
     seen, predicted = samples.spans, samples.predicted(sample, spans)
     entry, weight = seen.entry[sample, spans], seen.weight[sample, spans]

@@ -11,13 +11,12 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from igsurv import features
 from igsurv.arrays import Array
-from igsurv.inference.estimand import Coefficients
+from igsurv.inference.estimand import Coefficients, Estimand
 from igsurv.inference.fit import Fit, square_root
 from igsurv.inference.intervals.critical import calibrate
-from igsurv.inference.intervals.profile import Region
 from igsurv.inference.intervals.targets import Linear, Target
+from igsurv.inference.surface import FitSurface, surface_of
 from igsurv.likelihood.batch import Values, in_parts
 from igsurv.model.model import Model
 from igsurv.optimize.batch import maximise_many
@@ -35,7 +34,6 @@ _GRID = 81
 # Draws times rows times coefficients: a few seconds. The best-determined of any more are taken as
 # normal, given the others.
 _MOST_WORK = 1e6
-_ONE_BY_ONE = 500  # rows that a likelihood's pass costs, if it cannot take many points at once
 
 
 @dataclass(frozen=True)
@@ -54,28 +52,28 @@ def normal(fit: Fit, deviates: Array) -> Draws:
     return Draws(fit.model, coefficients, np.zeros(len(deviates), dtype=bool))
 
 
-class _Axes(Coefficients):
+class _Axes(Estimand):
     """The free coefficients, least sure first. An intercept is taken at the covariates' means."""
 
-    def __init__(self, region: Region) -> None:
-        matrix = region.coordinates.matrix
+    def __init__(self, surface: FitSurface) -> None:
+        matrix = surface.coordinates.matrix
         free = np.flatnonzero(matrix.any(axis=1))
         rows = matrix[free] / np.linalg.norm(matrix[free], axis=1, keepdims=True)
-        bases = region.coordinates.bases.values()
+        bases = surface.coordinates.bases.values()
         intercept = [basis.intercept and j == 0 for basis in bases for j in range(basis.size)]
         rows[intercept] = np.eye(len(rows))[intercept]
-        order = linalg.qr((rows @ region.root).T, mode="r", pivoting=True)[1]
-        super().__init__(region.fit, free[order], _Z)
+        order = linalg.qr((rows @ surface.root).T, mode="r", pivoting=True)[1]
+        self.fit, self.wald = surface.fit, Coefficients.at(surface.fit, free[order], _Z).wald
         self.rows, self.inverse = rows[order], np.linalg.inv(rows[order])
-        self._region = region
+        self._surface = surface
 
-    def target(self, region: Region, cells: Array) -> Target:
-        return Linear(self.rows[cells])
+    def target(self, surface: FitSurface, quantities: Array) -> Target:
+        return Linear(self.rows[quantities])
 
     def likelihood(self, points: Array, first: int) -> Values:
         """With its derivatives along the axes from the ``first`` on."""
         which, along = np.zeros(len(points), dtype=int), self.inverse[:, first:]
-        value, gradient, hessian = self._region.likelihood(points @ self.inverse.T, which)
+        value, gradient, hessian = self._surface.likelihood(points @ self.inverse.T, which)
         return value, gradient @ along, along.T @ hessian @ along
 
     def best(self, points: Array, first: int) -> tuple[Array, Array]:
@@ -101,20 +99,20 @@ def _roots(hessians: Array) -> Array:
 
 def _follow(axes: _Axes, start: Array, k: int, signed_root: Array) -> Array:
     """Move each point along the profile of axis ``k``, by a safeguarded secant method."""
-    points, radius = start.copy(), np.abs(signed_root)
+    points, critical = start.copy(), np.abs(signed_root)
     top, _, hessians = axes.likelihood(points, k)
     roots = _roots(hessians)
     covariance = np.einsum("mi,mij->mj", roots[:, 0], roots)
     trend = np.zeros_like(points)
     trend[:, k:] = np.sign(signed_root)[:, None] * covariance / covariance[:, :1]
-    stride = radius * np.sqrt(covariance[:, 0])
+    stride = critical * np.sqrt(covariance[:, 0])
     # The signed root here; and the distance from here to a point beyond the goal, with its root.
     reached, room, beyond = np.zeros(len(points)), *np.full((2, len(points)), np.inf)
-    rows = np.flatnonzero(radius > 0)
+    rows = np.flatnonzero(critical > 0)
     for _ in range(_MOST_ROUNDS):
         if not rows.size:
             break
-        step, goal = stride[rows], radius[rows]
+        step, goal = stride[rows], critical[rows]
         found, value = axes.best(points[rows] + trend[rows] * step[:, None], k + 1)
         root = np.sqrt(2 * np.maximum(top[rows] - value, 0))
         slope = np.maximum(root - reached[rows], 0) / step
@@ -143,11 +141,11 @@ def _follow_later(axes: _Axes, points: Array, signed_roots: Array) -> Array:
     return points
 
 
-def _signed_roots(region: Region, axes: _Axes, deviates: Array) -> Array:
+def _signed_roots(axes: _Axes, deviates: Array) -> Array:
     """Stretch each side of each axis as calibration stretches its bound."""
     count = deviates.shape[1]
-    cells, sides = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    factors = calibrate(region, axes, cells, sides, _Z).radius / _Z
+    quantities, sides = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
+    factors = calibrate(axes, quantities, sides, _Z).critical / _Z
     # Calibration lets all other axes move, which is so only for the first. The rest never narrow.
     factors[2:] = np.maximum(factors[2:], 1.0)
     return deviates * np.where(deviates < 0, factors[::2], factors[1::2])
@@ -155,15 +153,14 @@ def _signed_roots(region: Region, axes: _Axes, deviates: Array) -> Array:
 
 def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
     """From the likelihood. ``deviates`` has a column for each coefficient."""
-    region = Region(fit)
-    axes, size = _Axes(region), region.coordinates.size
-    rows = fit.totals.rows + (_ONE_BY_ONE if features.TIME_VARYING in fit.features else 0)
-    affordable = 1 + _MOST_WORK // (len(deviates) * rows)
+    surface = surface_of(fit)
+    axes, size = _Axes(surface), surface.coordinates.size
+    affordable = 1 + _MOST_WORK // (len(deviates) * surface.cost)
     followed = int(min(max(affordable, fit.flat.shape[1]), size))
     signed = deviates[:, :followed]
     if calibrated:
-        signed = _signed_roots(region, axes, signed)
-    start, first = axes.rows @ region.start, signed[:, 0]
+        signed = _signed_roots(axes, signed)
+    start, first = axes.rows @ surface.start, signed[:, 0]
     grid = np.linspace(-1, 1, _GRID) * np.abs(first).max()
     anchors = np.vstack(
         [_follow(axes, np.tile(start, (len(x), 1)), 0, grid[x]) for x in in_parts(_GRID, size)]
@@ -179,7 +176,7 @@ def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
         shares = for_each_worker(len(points))
         parts = [share[x] for share in shares for x in in_parts(len(share), size)]
         tasks = [partial(_follow_later, axes, points[part], signed[part]) for part in parts]
-        anchors = points = np.vstack(run_tasks("draws", tasks, threads=fit.on_dask))
+        anchors = points = np.vstack(run_tasks("draws", tasks, threads=surface.needs_threads))
         nearest = np.arange(len(points))
     at_edge = (np.abs(points - start) > _EDGE / 2).any(axis=1)
     if followed < size:
@@ -188,5 +185,4 @@ def by_ratio(fit: Fit, deviates: Array, calibrated: bool) -> Draws:
             for anchor, root in zip(some, roots, strict=True):
                 rows = np.flatnonzero(nearest == anchor)
                 points[rows, followed:] += deviates[rows, followed:size] @ root
-    coefficients = np.array([region.coordinates.coefficients(u) for u in points @ axes.inverse.T])
-    return Draws(region.model, coefficients, at_edge)
+    return Draws(*surface.estimate_at(points @ axes.inverse.T), at_edge)

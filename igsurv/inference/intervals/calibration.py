@@ -1,6 +1,10 @@
-"""Calibrate the signed root of the likelihood ratio, by simulating at the fit that gives a bound.
+"""Calibrate the signed root of the likelihood ratio, by a parametric bootstrap at the constrained fit.
 
-Each tail is calibrated apart. The random numbers are always the same, so the result is too.
+A bound x solves r(x) = c, where r is the signed root. In large samples c is the normal quantile z.
+Here samples are drawn from the best fit that has the value x, each is refitted with and without
+that constraint, and c is the upper point of their signed roots: about ``mean + z * sd``. Drawing
+at the constrained fit, and not at the estimate, makes each tail's error of order n^(-3/2)
+(DiCiccio, Martin and Stern 2001; Lee and Young 2005). The random numbers are fixed, so bounds repeat.
 """
 
 from dataclasses import replace
@@ -9,16 +13,13 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
-from igsurv import features
 from igsurv.arrays import Array, quiet
-from igsurv.inference.estimand import Rerun
-from igsurv.inference.intervals.profile import Bounds, Region
+from igsurv.inference.intervals.profile import Bounds
 from igsurv.inference.intervals.targets import Target
+from igsurv.inference.surface import Experiment, Surface
 from igsurv.likelihood.batch import Batch, Values, in_parts, most_points
 from igsurv.optimize.batch import maximise_many, off_plateaus
 from igsurv.progress import run_tasks
-from igsurv.studies.lifetimes.experiment import Experiment
-from igsurv.studies.lifetimes.groups import GroupedExperiment
 from igsurv.threads import for_each_worker
 
 _TOLERANCE = 2e-3  # in log-likelihood: it moves a signed root near 2 by a thousandth
@@ -91,20 +92,20 @@ def _efficient_scores(scores: Array, information: Array, normal: Array) -> tuple
 
 
 def _simulated(
-    experiment: Rerun, target: Target, bounds: Bounds, seen: Array, fewest: float, z: float
+    experiment: Experiment, target: Target, bounds: Bounds, seen: Array, z: float
 ) -> Array:
     """The critical values of some bounds, at which the data's own signed roots are ``seen``.
 
-    A sample with under the ``fewest`` failures is not refitted, and its score stands in for its root.
+    Where a sample is not worth refitting, its score stands in for its root.
     """
-    likelihood, failures = experiment.likelihood(bounds.u)
+    likelihood, worthwhile = experiment.likelihood(bounds.u)
     every = np.arange(len(bounds.u) * experiment.size)
-    owner, truth = every // experiment.size, target.value(bounds.u, bounds.cells)
+    owner, truth = every // experiment.size, target.value(bounds.u, bounds.quantities)
 
     def gap(u: Array, which: Array) -> Values:
-        return target.gap(u, bounds.cells[owner[which]], truth[owner[which]])
+        return target.gap(u, bounds.quantities[owner[which]], truth[owner[which]])
 
-    fitted, roots = np.flatnonzero(failures >= fewest), np.full(len(every), np.nan)
+    fitted, roots = np.flatnonzero(worthwhile), np.full(len(every), np.nan)
     start, size = bounds.u[owner], bounds.u.shape[1]
     scores, information = np.empty(start.shape), np.zeros((len(truth), size, size))
     usable = np.empty(len(every), dtype=bool)
@@ -115,14 +116,14 @@ def _simulated(
         if (some := np.intersect1d(part, fitted)).size:
             first = first[0][some - part[0]], scores[some], hessians[some - part[0]]
             roots[some] = _signed_roots(likelihood, gap, start[some], first, some)
-    normals, found = target.gap(bounds.u, bounds.cells, truth)[1], np.full(len(truth), z)
+    normals, found = target.gap(bounds.u, bounds.quantities, truth)[1], np.full(len(truth), z)
     for i, side in enumerate(bounds.sides):
         own = usable & (owner == i)
         converged = np.isfinite(roots[own]).sum() / max(np.sum(owner[fitted] == i), 1)
         if converged > _ENOUGH and np.isfinite(normals[i]).all():
             score, variance = _efficient_scores(scores[own], information[i], -side * normals[i])
             found[i] = _critical_value(
-                side * roots[own], score, variance, seen[i], bounds.radius[i], z
+                side * roots[own], score, variance, seen[i], bounds.critical[i], z
             )
         trusted = converged > _NEARLY_ALL and np.isfinite(found[i])
         found[i] = np.fmax(found[i], z - _MOST_NARROWED if trusted else z)
@@ -131,20 +132,15 @@ def _simulated(
 
 @quiet
 def critical_values(
-    region: Region, target: Target, bounds: Bounds, z: float, rerun: Rerun | None = None
+    surface: Surface, experiment: Experiment, target: Target, bounds: Bounds, z: float
 ) -> Array:
     """For each of these bounds, the signed root that is exceeded as rarely as a normal's ``z``."""
-    fit, points = region.fit, off_plateaus(region.likelihood, bounds.u)
-    grouped = features.FRAILTY in fit.features
-    experiment = rerun or (GroupedExperiment(region) if grouped else Experiment(region))
-    seen = region.signed_root(region.likelihood(points, np.arange(len(points)))[0])
-    # With fewer failures than coefficients there is no maximum.
-    fewest = max(1, min(points.shape[1], fit.totals.failures) - 1)
+    points = off_plateaus(surface.likelihood, bounds.u)
+    seen = surface.signed_root(surface.values(points))
     bounds, most = replace(bounds, u=points), most_points(points.shape[1]) // experiment.size + 1
     shares = for_each_worker(len(points))
     parts = [x for share in shares for x in np.array_split(share, -(-len(share) // most))]
     tasks = [
-        partial(_simulated, experiment, target, bounds.take(part), seen[part], fewest, z)
-        for part in parts
+        partial(_simulated, experiment, target, bounds.take(part), seen[part], z) for part in parts
     ]
     return np.concatenate(run_tasks("calibration", tasks))

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import interpolate, spatial, special
 
 from igsurv.arrays import Array
-from igsurv.inference.estimand import Question
+from igsurv.inference.estimand import Estimand
 from igsurv.inference.intervals.calibration import critical_values
-from igsurv.inference.intervals.policy import MOST_FAILURES, spread_out
-from igsurv.inference.intervals.profile import Bounds, Goal, Region
+from igsurv.inference.intervals.policy import spread_out
+from igsurv.inference.intervals.profile import Bounds, Goal
+from igsurv.inference.surface import Experiment
 from igsurv.progress import progress, run_tasks
-from igsurv.studies.lifetimes.groups import group_counts
 
 # The signed roots at which samples are drawn. The second serves where the first has no finite bound.
 _REFERENCES = float(special.ndtri(0.975)), 1.0
@@ -27,40 +27,40 @@ _CLOSE_ENOUGH = 0.07  # an interpolated critical value's likely error: about tha
 _CANDIDATES = 1000  # bounds, among which those to simulate are chosen
 
 
-def edge_radius(z: float) -> float:
-    """The critical value near a threshold's limit, where the likelihood ratio has two degrees of freedom."""
-    return float(np.sqrt(-2 * np.log(2 * special.ndtr(-z))))
+def _coarse(estimand: Estimand, quantities: Array, sides: Array, root: float) -> Bounds:
+    goal = Goal(sides, np.full(len(sides), root), coarse=True)
+    return estimand.follow(estimand.surface, quantities, goal)[1]
 
 
-def _rough(region: Region, question: Question, cells: Array, sides: Array, root: float) -> Bounds:
-    goal = Goal(sides, np.full(len(sides), root), rough=True)
-    return question.follow(region, cells, goal)[1]
-
-
-def _simulated(region: Region, question: Question, cells: Array, found: Bounds, z: float) -> Array:
-    target = question.target(region, cells).rough(found.u)
-    found = replace(found, cells=np.arange(len(cells)))
-    return critical_values(region, target, found, z, question.experiment())
+def _simulated(
+    estimand: Estimand, experiment: Experiment, quantities: Array, found: Bounds, z: float
+) -> Array:
+    target = estimand.target(estimand.surface, quantities).approximation(found.u)
+    found = replace(found, quantities=np.arange(len(quantities)))
+    return critical_values(estimand.surface, experiment, target, found, z)
 
 
 def _interpolated(
-    region: Region, question: Question, cells: Array, found: Bounds, z: float
+    estimand: Estimand, experiment: Experiment, quantities: Array, found: Bounds, z: float
 ) -> Array:
     """A critical value depends on little but the point where the samples are drawn.
 
     So it is simulated at points far apart, and again wherever neighbours disagree.
     """
-    whitened = np.linalg.solve(region.root, (found.u - region.start).T).T
+    surface = estimand.surface
+    whitened = np.linalg.solve(surface.root, (found.u - surface.start).T).T
     # A point on a plateau may lie at any distance along it.
-    places = np.arcsinh(whitened / found.radius[:, None])
-    candidates = np.sort(spread_out(np.arange(len(cells)), _CANDIDATES))
+    places = np.arcsinh(whitened / found.critical[:, None])
+    candidates = np.sort(spread_out(np.arange(len(quantities)), _CANDIDATES))
     distances = spatial.distance.cdist(places[candidates], places[candidates])
     chosen = [0]
     while len(chosen) < _FIRST and (gaps := distances[:, chosen].min(axis=1)).any():
         chosen.append(int(gaps.argmax()))
     values = np.empty(0)
     while (new := candidates[chosen[len(values) :]]).size:
-        values = np.r_[values, _simulated(region, question, cells[new], found.take(new), z)]
+        values = np.r_[
+            values, _simulated(estimand, experiment, quantities[new], found.take(new), z)
+        ]
         if not 1 < len(chosen) < _MOST:
             break
         nearest = np.argsort(distances[:, chosen], axis=1)[:, :2]
@@ -77,39 +77,40 @@ def _interpolated(
 
 
 def _at_reference(
-    region: Region, question: Question, cells: Array, sides: Array, z: float, reference: float
+    estimand: Estimand,
+    experiment: Experiment,
+    quantities: Array,
+    sides: Array,
+    z: float,
+    reference: float,
 ) -> Goal:
     """NaN for a bound that is infinite there."""
-    batches = question.batches(len(cells))
-    tasks = [partial(_rough, region, question, cells[x], sides[x], reference) for x in batches]
+    batches = estimand.batches(len(quantities))
+    tasks = [partial(_coarse, estimand, quantities[x], sides[x], reference) for x in batches]
     found = Bounds.joined(run_tasks("calibration", tasks))
-    values, finite = np.full(len(cells), np.nan), np.flatnonzero(np.isfinite(found.x))
+    values, finite = np.full(len(quantities), np.nan), np.flatnonzero(np.isfinite(found.x))
     if finite.size:
         find = _simulated if finite.size <= _EACH else _interpolated
-        values[finite] = find(region, question, cells[finite], found.take(finite), z)
+        values[finite] = find(estimand, experiment, quantities[finite], found.take(finite), z)
     return Goal(sides, values, near=found)
 
 
 @progress("calibration")
-def calibrate(region: Region, question: Question, cells: Array, sides: Array, z: float) -> Goal:
+def calibrate(estimand: Estimand, quantities: Array, sides: Array, z: float) -> Goal:
     """With each bound's own critical value; ``z`` itself for one that is infinite."""
-    rerun = question.experiment()
-    if region.fit.corners and not rerun:
-        return Goal(sides, np.full(len(sides), edge_radius(z)))
-    if min(region.fit.totals.failures, group_counts(region.fit)[0]) > MOST_FAILURES and not rerun:
-        # Only a group without failures is left to allow for: seeing none must be as rare as the tail.
-        eventless = np.isnan(question.wald[1].ravel()[cells]) & (region.fit.status != "boundary")
-        return Goal(sides, np.where(eventless, np.sqrt(-2 * special.log_ndtr(-z)), z))
-    first, second = _REFERENCES
-    goal = _at_reference(region, question, cells, sides, z, first)
-    if z < first - 1e-3 and (rest := np.flatnonzero(np.isnan(goal.radius))).size:
-        goal.radius[rest] = _at_reference(
-            region, question, cells[rest], sides[rest], z, second
-        ).radius
-    return replace(goal, radius=np.nan_to_num(goal.radius, nan=z))
+    surface, (first, second) = estimand.surface, _REFERENCES
+    undetermined = np.isnan(estimand.wald.se.ravel()[quantities])
+    known = surface.known_critical_value(z, undetermined) + np.zeros(len(sides))
+    if (experiment := surface.experiment()) is None:
+        return Goal(sides, known)
+    goal = _at_reference(estimand, experiment, quantities, sides, z, first)
+    if z < first - 1e-3 and (rest := np.flatnonzero(np.isnan(goal.critical))).size:
+        again = _at_reference(estimand, experiment, quantities[rest], sides[rest], z, second)
+        goal.critical[rest] = again.critical
+    return replace(goal, critical=np.maximum(np.nan_to_num(goal.critical, nan=z), known))
 
 
-def critical_radii(region: Region, question: Question, cells: Array, z: float) -> Array:
-    """The calibrated critical values of some cells: a row for each, of its lower and upper bound's."""
-    both, sides = np.repeat(cells, 2), np.tile([-1.0, 1.0], len(cells))
-    return calibrate(region, question, both, sides, z).radius.reshape(-1, 2)
+def critical_pairs(estimand: Estimand, quantities: Array, z: float) -> Array:
+    """The calibrated critical values of some quantities: a row for each, of its lower and upper bound's."""
+    both, sides = np.repeat(quantities, 2), np.tile([-1.0, 1.0], len(quantities))
+    return calibrate(estimand, both, sides, z).critical.reshape(-1, 2)

@@ -1,27 +1,16 @@
-"""The quantities that get likelihood-ratio bounds, as constraints on a fit's coordinates.
+"""Functions of a surface's coordinates, which a profile likelihood holds at one value after another.
 
-A target has many cells, such as subjects by times. Each is bounded on a working scale, on which it
-is unbounded and roughly linear.
+A target has many quantities, such as subjects by times. Each is bounded on a working scale, on which
+it is unbounded and roughly linear.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from igsurv.arrays import Array
-from igsurv.distributions.machinery.residual_life import remaining_quantile
-from igsurv.likelihood.batch import Stacked, Terms, Values, scatter
-from igsurv.model.model import Model
-
-_STEP = 1e-4  # as a share of a time, for central differences
-# An area's nodes reach this far in the logit of time, and what lies beyond goes to the last ones.
-_REACH = 7.0
-_WIDEST = 1.6  # between nodes: the trapezoid rule then errs by about 1e-5 on a logistic density
-_MOST_CLOSE = 14  # nodes on either side of the median, before they thin out
-_ROUGH_NODES = 5
-_THINNING = 2.5  # nodes, in which their distance grows by a factor of e
+from igsurv.likelihood.batch import Values
 
 
 class Target:
@@ -29,21 +18,25 @@ class Target:
 
     far = 60.0
 
-    def at(self, u: Array, cells: Array) -> Values:
-        """Each cell's value at its own row of ``u``, with the gradient and Hessian."""
+    def at(self, u: Array, quantities: Array) -> Values:
+        """Each quantity's value at its own row of ``u``, with the gradient and Hessian."""
         raise NotImplementedError
 
-    def value(self, u: Array, cells: Array) -> Array:
-        return self.at(u, cells)[0]
+    def value(self, u: Array, quantities: Array) -> Array:
+        return self.at(u, quantities)[0]
 
-    def gap(self, u: Array, cells: Array, x: Array) -> Values:
-        """A function that is zero where a cell equals ``x``, and has the sign of its excess."""
-        value, gradient, hessian = self.at(u, cells)
+    def gap(self, u: Array, quantities: Array, x: Array) -> Values:
+        """A function that is zero where a quantity equals ``x``, and has the sign of its excess."""
+        value, gradient, hessian = self.at(u, quantities)
         return value - x, gradient, hessian
 
-    def rough(self, u: Array) -> "Target":
-        """A stand-in that is cheap enough to refit thousands of times, near a point for each cell."""
+    def approximation(self, u: Array) -> "Target":
+        """One that is cheap enough for thousands of refits, near a point for each quantity."""
         return self
+
+    def stretch(self, x: Array) -> Array:
+        """How much the working scale has shrunk steps at these values, compared with the estimate."""
+        return 1.0
 
 
 def through(inner: Values, value: Array, slope: Array, bend: Array) -> Values:
@@ -68,234 +61,30 @@ def log_of(inner: Values) -> Values:
     )
 
 
-def relative_lines(stacked: Stacked, lines: Sequence[Array]) -> list[Array]:
-    """From the first and second derivatives of a log, those of the value as shares of it."""
-    count = sum(stacked.active)
-    first, second = lines[:count], zip(lines[count:], stacked.pairs, strict=True)
-    return [*first, *(line + first[a] * first[b] for line, (a, b) in second)]
-
-
 @dataclass
 class Linear(Target):
-    """Each cell is a row of ``matrix`` times the coordinates."""
+    """Each quantity is a row of ``matrix`` times the coordinates."""
 
     matrix: Array
 
-    def at(self, u: Array, cells: Array) -> Values:
-        gradient = self.matrix[cells]
+    def at(self, u: Array, quantities: Array) -> Values:
+        gradient = self.matrix[quantities]
         return (gradient * u).sum(axis=1), gradient, np.broadcast_to(0.0, (*u.shape, u.shape[1]))
 
 
 @dataclass
-class Curve(Target):
-    """The log of a cumulative hazard, hazard or density; each node is given that it reached ``age``.
-
-    A cell is the weighted sum of its nodes, which are the terms that it owns.
-    """
-
-    nodes: Terms
-    age: Array
-    far = 700.0
-
-    @classmethod
-    def of(
-        cls, model: Model, stacked: Stacked, kind: str, row: Array, times: Array, age: Array
-    ) -> "Curve":
-        """With one node to a cell. Times count from the age."""
-        cells = np.arange(len(row))
-        given = 0 * age if kind == "hazard" else age
-        return cls(Terms(model, stacked, kind, cells, row, [age + times], np.ones(len(row))), given)
-
-    def lines(
-        self, u: Array, cells: Array, times: Array = None
-    ) -> tuple[list[Array], Array, Array]:
-        """The cells' nodes: their lines, their places in a table, and their numbers."""
-        nodes, predictors = self.nodes, self.nodes.stacked.at(u)
-        terms, slot = nodes.select(cells)
-        places, age = nodes.cells(terms, slot), self.age[terms]
-        lines = nodes.lines(
-            nodes.kind, [nodes.times[0][terms] if times is None else times], predictors, places
-        )
-        if age.any():
-            before = nodes.lines("right", [age], predictors, places)
-            lines = [a - np.where(age > 0, b, 0.0) for a, b in zip(lines, before, strict=True)]
-        return lines, places, terms
-
-    def survivals(
-        self, u: Array, cells: Array, times: Array = None
-    ) -> tuple[Array, list[Array], Array, Array]:
-        """As `lines`, but of survival itself, and with its logs in front."""
-        (logs, *lines), places, terms = self.lines(u, cells, times)
-        nodes, lines = self.nodes, relative_lines(self.nodes.stacked, lines)
-        # Outside the support the formulas mean nothing, and survival is exactly 1 or 0.
-        if not np.isfinite(logs).all():
-            predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
-            first = nodes.model.distribution(predictors).support_bounds()[0]
-            early = (nodes.times[0][terms] if times is None else times) <= first
-            logs = np.where(np.isnan(logs), np.where(early, 0.0, -np.inf), logs)
-        survival = np.exp(logs)
-        moving = (survival > 0) & (logs < 0)
-        lines = [survival, *(np.where(moving, survival * line, 0.0) for line in lines)]
-        return logs, lines, places, terms
-
-    def summed(self, count: int, lines: Sequence[Array], places: Array, terms: Array) -> Values:
-        table = np.zeros((len(lines), count, self.nodes.stacked.rows))
-        scatter(table, places, lines, self.nodes.weight[terms])
-        return self.nodes.stacked.summed(table)
-
-    def at(self, u: Array, cells: Array) -> Values:
-        total = self.summed(len(u), *self.lines(u, cells))
-        return log_of(total) if self.nodes.kind == "right" else total
-
-
-@dataclass
-class Quantile(Target):
-    """The log of the further time in which a subject runs up a cumulative hazard.
-
-    Where lives start at a threshold, it is that time itself in some ``unit``, and may be negative.
-    """
-
-    curve: Curve
-    hazard: Array
-    unit: float = 0.0
-
-    def _times(self, u: Array, cells: Array) -> tuple[Array, Array]:
-        """Each further time, and its distance from the nearest place where the curve is not smooth."""
-        nodes, age = self.curve.nodes, self.curve.age[cells]
-        places = nodes.cells(cells, np.arange(len(u)))
-        predictors = nodes.model.named(block.ravel()[places] for block in nodes.stacked.at(u))
-        dist = nodes.model.distribution(predictors)
-        times, (low, high) = (
-            remaining_quantile(dist, self.hazard[cells], age),
-            dist.support_bounds(),
-        )
-        room = np.minimum(times - np.where(age > 0, 0.0, low), high - age - times)
-        return times, np.where(room < np.inf, room, self.unit)
-
-    def value(self, u: Array, cells: Array) -> Array:
-        times = self._times(u, cells)[0]
-        return times / self.unit if self.unit else np.log(times)
-
-    def _log_hazard(self, u: Array, cells: Array, times: Array) -> Values:
-        lines = self.curve.lines(u, cells, self.curve.age[cells] + times)
-        return log_of(self.curve.summed(len(u), *lines))
-
-    def at(self, u: Array, cells: Array) -> Values:
-        """By implicit differentiation, with differences for the slopes in time."""
-        times, room = self._times(u, cells)
-        step, count = _STEP * room, len(u)
-        stacked = self._log_hazard(
-            np.tile(u, (3, 1)), np.tile(cells, 3), np.r_[times - step, times, times + step]
-        )
-        (before, here, after), (early, gradient, late), hessians = (
-            x.reshape(3, count, *x.shape[1:]) for x in stacked
-        )
-        rate = (after - before)[:, None] / 2
-        slope = -gradient / rate
-        mixed = (
-            (late - early + (after - 2 * here + before)[:, None] * slope)[:, :, None]
-            * slope[:, None, :]
-            / 2
-        )
-        bend = -(hessians[1] + mixed + mixed.transpose(0, 2, 1)) / rate[:, :, None]
-        in_time = times, slope * step[:, None], bend * step[:, None, None]
-        return tuple(x / self.unit for x in in_time) if self.unit else log_of(in_time)
-
-    def gap(self, u: Array, cells: Array, x: Array) -> Values:
-        if self.unit:
-            return super().gap(u, cells, x)
-        # This needs no root to be found, but means nothing before a threshold.
-        value, gradient, hessian = self._log_hazard(u, cells, np.exp(x))
-        return np.log(self.hazard[cells]) - value, -gradient, -hessian
-
-
-@dataclass
-class Average(Target):
-    """The logit of a weighted mean of survival over subjects or times, whose weights add to 1."""
-
-    curve: Curve
-
-    def at(self, u: Array, cells: Array) -> Values:
-        logs, lines, places, terms = self.curve.survivals(u, cells)
-        total = self.curve.summed(len(u), lines, places, terms)
-        slot, lost = places // self.curve.nodes.stacked.rows, -np.expm1(logs)
-        up, down = total[0], np.bincount(slot, lost * self.curve.nodes.weight[terms], len(u))
-        return through(total, np.log(up / down), 1 / up + 1 / down, 1 / down**2 - 1 / up**2)
-
-    def rough(self, u: Array) -> Target:
-        """A few of each cell's nodes, drawn evenly by how much they move it."""
-        nodes, count = self.curve.nodes, _ROUGH_NODES
-        if len(nodes.owner) <= count * len(u):
-            return self
-        logs = self.curve.lines(u, np.arange(len(u)))[0][0]
-        pull = np.maximum(np.nan_to_num(np.exp(logs) * -np.expm1(logs)), 1e-200)
-        chosen, weights = [], []
-        for cell in range(len(u)):
-            own = np.flatnonzero(nodes.owner == cell)
-            running = np.cumsum(nodes.weight[own] * pull[own])
-            chosen.append(
-                own[np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)]
-            )
-            weights.append(1 / pull[chosen[-1]] / np.sum(1 / pull[chosen[-1]]))
-        kept = np.concatenate(chosen)
-        few = replace(
-            nodes,
-            owner=nodes.owner[kept],
-            row=nodes.row[kept],
-            times=[nodes.times[0][kept]],
-            weight=np.concatenate(weights),
-        )
-        return Average(Curve(few, self.curve.age[kept]))
-
-
-@dataclass
 class Combination(Target):
-    """Each cell is a weighted sum of the cells of that number in some other targets."""
+    """Each quantity is a weighted sum of the quantities of that number in some other targets."""
 
     parts: Sequence[Target]
     weights: Array
 
-    def at(self, u: Array, cells: Array) -> Values:
-        values = zip(*(part.at(u, cells) for part in self.parts), strict=True)
+    def at(self, u: Array, quantities: Array) -> Values:
+        values = zip(*(part.at(u, quantities) for part in self.parts), strict=True)
         value, gradient, hessian = (
-            np.einsum("mk,km...->m...", self.weights[cells], np.array(x)) for x in values
+            np.einsum("mk,km...->m...", self.weights[quantities], np.array(x)) for x in values
         )
         return value, gradient, hessian
 
-    def rough(self, u: Array) -> Target:
-        return Combination([part.rough(u) for part in self.parts], self.weights)
-
-
-def areas(curve: Curve, horizon: Array, median: Array, spread: Array, doubt: Array) -> Curve:
-    """Each node spread over the times up to its ``horizon``, so that their mean is an area's share.
-
-    It is the trapezoid rule in the logit of time. The nodes are as close as the ``spread`` of log
-    life needs, wherever a ``median`` with this ``doubt`` in its log may lie, and thin out smoothly.
-    """
-    share = np.minimum(median / horizon, 1 / (1 + spread))
-    centre, close = special.logit(share), (1.5 * spread + 3 * doubt) / (1 - share)
-    first = np.minimum(np.maximum(0.6 * spread / (1 - share), close / _MOST_CLOSE), 1.0)
-    bend = (close / first + _THINNING * np.log(_WIDEST / first))[:, None]
-    k, first = np.arange(-150.5, 151), first[:, None]
-    late, early = (k - bend) / _THINNING, (-k - bend) / _THINNING
-    ramp = _THINNING * (np.logaddexp(0, late) - np.logaddexp(0, early))
-    logits = centre[:, None] + first * k + (_WIDEST - first) * ramp
-    shares, rest = special.expit(logits), special.expit(-logits)
-    steps = first + (_WIDEST - first) * (special.expit(late) + special.expit(early))
-    weights = shares * rest * steps
-    low, high = (centre - close - _REACH)[:, None], np.maximum(centre + close, _REACH)[:, None]
-    kept = (logits > low) & (logits < high)
-    every, ends = np.arange(len(kept)), (kept.argmax(axis=1), -1 - kept[:, ::-1].argmax(axis=1))
-    for end, beyond in zip(ends, (logits <= low, logits >= high), strict=True):
-        weights[every, end] += np.sum(weights * beyond, axis=1)
-    weights *= kept * (curve.nodes.weight / np.sum(weights * kept, axis=1))[:, None]
-    node = np.nonzero(kept)[0]
-    times = curve.age[node] + shares[kept] * horizon[node]
-    nodes = replace(
-        curve.nodes,
-        owner=curve.nodes.owner[node],
-        row=curve.nodes.row[node],
-        times=[times],
-        weight=weights[kept],
-    )
-    return Curve(nodes, curve.age[node])
+    def approximation(self, u: Array) -> Target:
+        return Combination([part.approximation(u) for part in self.parts], self.weights)

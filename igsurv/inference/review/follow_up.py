@@ -6,10 +6,10 @@ import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.frames.data import Data
+from igsurv.inference.delta import standard_error
 from igsurv.inference.fit import Fit
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
-from igsurv.studies.lifetimes.subjects import standard_error
 
 # The share of all failures that comes after the last time seen: as fitted, and at its upper 95%
 # bound. Above either, the cured share rests on the family's tail. See docs/validation.md.

@@ -58,7 +58,7 @@ def _fitted(args: Namespace) -> CompetingRisksFitter:
     formulas |= {causes.named(str(cause), every): text for cause, text in own.items()}
     typed = _typed(args, fitters)
     held = {x: fixed.coefficients(typed[x], blocks_of(fitters[x]), frame.columns) for x in typed}
-    model = CompetingRisksFitter(fitters or usual, **flags.alpha(args)).fit(
+    return CompetingRisksFitter(fitters or usual, **flags.alpha(args)).fit(
         frame,
         args.duration,
         args.cause,
@@ -70,7 +70,6 @@ def _fitted(args: Namespace) -> CompetingRisksFitter:
         cluster_col=args.cluster,
         **labels,
     )
-    return model
 
 
 def _answers(

@@ -11,22 +11,22 @@ from igsurv.arrays import quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.composite.series import Series
 from igsurv.errors import DataError, listing, require_choice
-from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
+from igsurv.fitters.base import Facts, Fitter
 from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.fixed import readings, require_one_meaning
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.snapshot import snapshot
 from igsurv.frames.schema import Schema
-from igsurv.inference.intervals.bounds import long_frame
+from igsurv.inference import kinds
 from igsurv.model.model import Model
 from igsurv.studies.competing import predictions
 from igsurv.studies.competing.joint import marginal, model_of, unknown_failures
 from igsurv.studies.competing.model import Cause, Competing
 from igsurv.studies.competing.sparse import with_sparse_known
 from igsurv.studies.competing.training import Fitters, fit_causes, sparse_notes, stand_in
-from igsurv.studies.lifetimes.derivatives import KINDS
 from igsurv.studies.lifetimes.fitters.regression import RegressionFitter, inner_fitter
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
+from igsurv.threads import takes_n_jobs
 
 _OF_ONE_CAUSE = ("incidence", "hazard", "cumulative_hazard")
 INDEPENDENCE = (
@@ -63,6 +63,9 @@ class CompetingRisksFitter(RegressionFitter):
         One minus the level of the confidence intervals; by default the first fitter's.
     label : str, optional
     """
+
+    _subject_class = predictions.SystemSubjects
+    _describes = "competing causes"
 
     def __init__(
         self, fitter: Any, alpha: float | None = None, *, label: str | None = None
@@ -213,7 +216,7 @@ class CompetingRisksFitter(RegressionFitter):
 
     @quiet
     @takes_n_jobs
-    def predict_with_ci(
+    def predict_with_ci(  # type: ignore[override]
         self,
         df: Any = None,
         kind: Any = "survival",
@@ -246,7 +249,7 @@ class CompetingRisksFitter(RegressionFitter):
             ``attrs["method"]``.
         """
         df, kind, at, conditional_after = self._in_place(df, kind, at, conditional_after)
-        require_choice("kind", kind, [*KINDS, "incidence"])
+        require_choice("kind", kind, [*kinds.KINDS, "incidence"])
         fit, z = self._fit, self._z(alpha)
         if kind == "incidence" or cause is not None:
             self._check_cause(cause, kind)
@@ -256,14 +259,15 @@ class CompetingRisksFitter(RegressionFitter):
                     f"Cause {cause!r} has no failures, so only its incidence is bounded."
                 )
             fit = self.without(*(name for name in self.causes_ if name != cause))._fit
-        frame = self._subjects(df, conditional_after)
-        shown, points = self._points("cdf" if kind == "incidence" else kind, at)
-        forecast = Forecast.of(fit, frame, conditional_after)
+        frame = self._frame(df, conditional_after)
+        subjects = predictions.SystemSubjects.of(fit, frame, conditional_after)
+        name = "cdf" if kind == "incidence" else kind
+        asked, shown, points = subjects.asked(name, at, lambda: self.timeline)
         if kind == "incidence":
-            answers = predictions.of_incidence(forecast, cause, points, z, method)
+            found = predictions.of_incidence(subjects, cause, points, z, method)
         else:
-            answers = predictions.of_system(forecast, kind, points, z, method)
-        return long_frame("subject", frame.index, shown, answers)
+            found = subjects.estimates(asked, points, z, method)
+        return found.long_table("subject", frame.index, shown)
 
     def _check_cause(self, cause: Hashable, kind: str = "incidence") -> None:
         if cause is None:
@@ -292,9 +296,9 @@ class CompetingRisksFitter(RegressionFitter):
             A row for each time and a column for each subject.
         """
         self._check_cause(cause)
-        frame = self._subjects(df, conditional_after)
+        frame = self._frame(df, conditional_after)
         at = self.timeline if times is None else self._fit.schema.points(times)
-        forecast = Forecast.of(self._fit, frame, conditional_after)
+        forecast = LifetimeSubjects.of(self._fit, frame, conditional_after)
         return pd.DataFrame(predictions.incidence_values(forecast, cause, at).T, at, frame.index)
 
     def distribution(self, df: Any = None) -> Distribution:

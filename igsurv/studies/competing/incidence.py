@@ -16,23 +16,27 @@ from igsurv.distributions import Distribution
 from igsurv.distributions.composite.series import Series
 from igsurv.distributions.machinery.residual_life import hazard_passed
 from igsurv.frames.data import rows_of
-from igsurv.inference.estimand import Question
+from igsurv.inference.delta import standard_error
+from igsurv.inference.estimand import Estimand
+from igsurv.inference.estimates import Estimates
 from igsurv.inference.intervals.policy import spread_by_share
-from igsurv.inference.intervals.profile import Bounds, Region
-from igsurv.inference.intervals.targets import Target, log_of, relative_lines, through
+from igsurv.inference.intervals.profile import Bounds
+from igsurv.inference.intervals.targets import Target, log_of, through
+from igsurv.inference.surface import FitSurface
 from igsurv.likelihood.batch import Terms, Values, scatter
 from igsurv.model.predictors import Predictors
+from igsurv.progress import in_batches
 from igsurv.special.elementary import log1mexp
 from igsurv.studies.competing.joint import model_of
 from igsurv.studies.competing.quadrature import log_incidence
-from igsurv.studies.lifetimes.subjects import Forecast, in_batches, standard_error
+from igsurv.studies.lifetimes.estimands.targets import relative_lines
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 # Panels end where these shares of the failures within the horizon have come: the system's, and
 # those of the cause alone. More lie beyond them, at these multiples, for lives that a bound shifts.
 _SHARES = np.array([0.01, 0.06, 0.17, 0.32, 0.5, 0.68, 0.83, 0.94, 0.99])
 _OWN_SHARES = np.array([0.04, 0.25, 0.6, 0.88])
 _EARLIER, _LATER = np.array([0.02, 0.3]), np.array([1.3, 2, 4, 12, 100, 1e4, 1e8])
-_ROUGH_STRIDE = 4  # so many panels become one in a simulation
 _MOST_STANDING_IN = 6  # subjects, for a population
 _MOST_PANELS = 2**13  # of adaptive integrals in one batch
 _NEARLY_ONE = -1e-15  # a log incidence, beyond which its complement is rounding
@@ -44,15 +48,15 @@ def _logit(log_p: Array) -> Array:
 
 @dataclass
 class Panels(Target):
-    """The logit of the weighted incidence within each cell's panels, given survival to ``age``."""
+    """The logit of the weighted incidence within each quantity's panels, given survival to ``age``."""
 
     nodes: Terms
     age: Array
 
-    def at(self, u: Array, cells: Array) -> Values:
+    def at(self, u: Array, quantities: Array) -> Values:
         nodes, stacked = self.nodes, self.nodes.stacked
-        predictors, (terms, slot) = stacked.at(u), nodes.select(cells)
-        places, age = nodes.cells(terms, slot), self.age[terms]
+        predictors, (terms, slot) = stacked.at(u), nodes.select(quantities)
+        places, age = nodes.places(terms, slot), self.age[terms]
         lines = nodes.lines(nodes.kind, [t[terms] for t in nodes.times], predictors, places)
         if age.any():
             before = replace(nodes, part=None).lines("right", [age], predictors, places)
@@ -70,22 +74,6 @@ class Panels(Target):
         log_p = np.minimum(inner[0] + top, _NEARLY_ONE)
         rest = -np.expm1(log_p)
         return through(inner, _logit(log_p), 1 / rest, np.exp(log_p) / rest**2)
-
-    def rough(self, u: Array) -> Target:
-        nodes, (lower, upper) = self.nodes, self.nodes.times
-        every = np.arange(len(lower))
-        same = (np.diff(nodes.owner, prepend=-1) == 0) & (np.diff(nodes.row, prepend=-1) == 0)
-        rank = every - np.maximum.accumulate(np.where(same, 0, every))
-        first = np.flatnonzero(rank % _ROUGH_STRIDE == 0)
-        last = np.r_[first[1:], len(lower)] - 1
-        few = replace(
-            nodes,
-            owner=nodes.owner[first],
-            row=nodes.row[first],
-            times=[lower[first], upper[last]],
-            weight=nodes.weight[first],
-        )
-        return Panels(few, self.age[first])
 
 
 def _failure_times(dist: Distribution, age: Array, horizon: Array, shares: Array) -> Array:
@@ -108,15 +96,15 @@ def panels_of(system: Series, k: int, age: Array, horizon: Array) -> tuple[Array
 
 
 def incidences(
-    forecast: Forecast, cause: Hashable, at: Array, order: int = 0
+    subjects: LifetimeSubjects, cause: Hashable, at: Array, order: int = 0
 ) -> tuple[Array, Array]:
     """The log incidences, subjects by times; and with an ``order`` of 1, their gradients."""
-    fit, model = forecast.fit, model_of(forecast.fit)
-    value = np.empty((len(forecast.age), len(at)))
+    fit, model = subjects.fit, model_of(subjects.fit)
+    value = np.empty((len(subjects.age), len(at)))
     gradient = np.empty((*value.shape, order * len(fit.labels)))
 
     def fill(rows: slice) -> None:
-        predictors, age = Predictors.of(forecast.designs, rows), forecast.age[rows]
+        predictors, age = Predictors.of(subjects.designs, rows), subjects.age[rows]
         at_fit, k = predictors.at(fit.coefficients), model.position(cause)
         value[rows], slopes = log_incidence(model, at_fit, k, age, at + 0 * age[:, None], order)
         if order:
@@ -129,7 +117,7 @@ def incidences(
 
 
 class _Members(NamedTuple):
-    """The subjects of each row of cells, and their shares of it."""
+    """The subjects of each row of quantities, and their shares of it."""
 
     subjects: Array
     shares: Array
@@ -143,17 +131,17 @@ class _Members(NamedTuple):
         return _Members(chosen[None], np.full(len(chosen), 1 / len(chosen)))
 
 
-class Incidence(Question):
+class Incidence(Estimand):
     """One cause's incidence, subjects by times; or with their ``shares``, one row for the population."""
 
     nodes = 20
 
     def __init__(
-        self, forecast: Forecast, cause: Hashable, at: Array, z: float, shares: Array = None
+        self, subjects: LifetimeSubjects, cause: Hashable, at: Array, z: float, shares: Array = None
     ) -> None:
-        self.fit, self._forecast, self._at = forecast.fit, forecast, at
+        self.fit, self._asked, self._at = subjects.fit, subjects, at
         self._k, self.monotone = model_of(self.fit).position(cause), (at, True)
-        logs, gradient = incidences(forecast, cause, at, 1)
+        logs, gradient = incidences(subjects, cause, at, 1)
         self._members = self._few = _Members(np.arange(len(logs))[:, None], np.ones(1))
         if shares is not None:
             self._members = _Members(np.arange(len(logs))[None], shares)
@@ -165,39 +153,39 @@ class Incidence(Question):
         error = np.where(at == 0, 0.0, standard_error(self.fit, gradient))
         centre, width = _logit(logs), z * error / -np.expm1(np.minimum(logs, _NEARLY_ONE))
         bounds = special.expit(centre - width), special.expit(centre + width)
-        self.wald = [np.exp(logs), np.exp(logs) * error, *bounds]
+        self.wald = Estimates(np.exp(logs), np.exp(logs) * error, *bounds)
 
     @property
     def uncertain(self) -> Array:
-        return np.broadcast_to(self._at > 0, self.wald[0].shape)
+        return np.broadcast_to(self._at > 0, self.wald.estimate.shape)
 
-    def _subjects(self, cells: Array, members: _Members) -> tuple[Array, Array, Array]:
-        """Each cell's subjects, end to end: their numbers, their cell's position, and its time."""
-        row, point = np.divmod(cells, len(self._at))
-        owner = np.repeat(np.arange(len(cells)), len(members.shares))
+    def _subjects(self, quantities: Array, members: _Members) -> tuple[Array, Array, Array]:
+        """Each quantity's subjects, end to end: their numbers, their quantity's position, and its time."""
+        row, point = np.divmod(quantities, len(self._at))
+        owner = np.repeat(np.arange(len(quantities)), len(members.shares))
         return members.subjects[row].ravel(), owner, self._at[point][owner]
 
-    def target(self, region: Region, cells: Array) -> Target:
-        subject, owner, horizon = self._subjects(cells, self._few)
-        designs, age = rows_of(self._forecast.designs, subject), self._forecast.age[subject, None]
-        predictors = region.coordinates.predictors(designs).at(region.start)
+    def target(self, surface: FitSurface, quantities: Array) -> Target:
+        subject, owner, horizon = self._subjects(quantities, self._few)
+        designs, age = rows_of(self._asked.designs, subject), self._asked.age[subject, None]
+        predictors = surface.coordinates.predictors(designs).at(surface.start)
         system = model_of(self.fit).distribution(predictors).take_members((slice(None), None))
         row, times = panels_of(system, self._k, age, horizon[:, None])
-        weight = np.tile(self._few.shares, len(cells))[row]
-        stacked, kind = region.stacked(designs, len(subject)), "incidence between"
-        nodes = Terms(region.model, stacked, kind, owner[row], row, times, weight, self._k)
+        weight = np.tile(self._few.shares, len(quantities))[row]
+        stacked, kind = surface.stacked(designs, len(subject)), "incidence between"
+        nodes = Terms(surface.model, stacked, kind, owner[row], row, times, weight, self._k)
         return Panels(nodes, age[row, 0])
 
-    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+    def natural(self, surface: FitSurface, quantities: Array, found: Bounds) -> Array:
         x, finite = found.x.copy(), np.flatnonzero(np.isfinite(found.x))
         if finite.size:
-            u, model = found.u[finite], model_of(region.fit_at(region.start))
-            subject, owner, horizon = self._subjects(cells[finite], self._members)
-            rows = region.stacked(rows_of(self._forecast.designs, subject), len(subject))
+            u, model = found.u[finite], model_of(surface.fit_at(surface.start))
+            subject, owner, horizon = self._subjects(quantities[finite], self._members)
+            rows = surface.stacked(rows_of(self._asked.designs, subject), len(subject))
             predictors = model.named(rows.paired(u[owner]))
-            age = self._forecast.age[subject]
+            age = self._asked.age[subject]
             logs = log_incidence(model, predictors, self._k, age, horizon[:, None])[0]
             logs = special.logsumexp(logs.reshape(len(u), -1), axis=1, b=self._members.shares)
-            stand_in = self.target(region, cells[finite]).value(u, np.arange(len(u)))
+            stand_in = self.target(surface, quantities[finite]).value(u, np.arange(len(u)))
             x[finite] += np.nan_to_num(_logit(logs) - stand_in, posinf=0, neginf=0)
         return special.expit(x)

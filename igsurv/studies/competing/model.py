@@ -42,6 +42,8 @@ class Competing(Model):
 
     parts: Mapping[Hashable, Model] = field(default_factory=dict)
 
+    study = "competing"
+
     @classmethod
     def of(cls, parts: Mapping[Hashable, Model], causes: Collection[Cause]) -> "Competing":
         """The joint model, with every part off its edges."""

@@ -6,14 +6,14 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.frames.data import Data, rows_of
+from igsurv.inference.estimates import Estimates
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.bounds import Answers
 from igsurv.inference.intervals.policy import spread_by_share
 from igsurv.studies.competing.data import CAUSES, UNKNOWN
 from igsurv.studies.competing.joint import model_of
 from igsurv.studies.competing.predictions import of_incidence
 from igsurv.studies.lifetimes.nonparametric import kaplan_meier
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 _MOST_SUBJECTS = 200  # that differ; a larger population is represented by so many
 
@@ -51,10 +51,10 @@ def _population(fit: Fit, data: Data) -> tuple[Array, Array]:
 
 def average_incidence(
     fit: Fit, data: Data, cause: Hashable, times: Array, z: float, method: str
-) -> Answers:
+) -> Estimates:
     """The mean over some of the fit's rows, at times that count from the first entry."""
     rows, shares = _population(fit, data)
     age = np.full(len(rows), data.outcomes.entry.min())
     return of_incidence(
-        Forecast(fit, rows_of(data.designs, rows), age), cause, times, z, method, shares
+        LifetimeSubjects(fit, rows_of(data.designs, rows), age), cause, times, z, method, shares
     )

@@ -7,15 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import fit_of, takes_n_jobs, z_of
+from igsurv.fitters.base import fit_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import column
+from igsurv.inference.estimates import z_of
 from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.plotting.curves import time_label
 from igsurv.studies.competing.fitter import CompetingRisksFitter
 from igsurv.studies.competing.joint import model_of, unknown_failures
 from igsurv.studies.competing.observed import aalen_johansen, average_incidence
+from igsurv.threads import takes_n_jobs
 
 _POINTS = 30
 _STEPS = 4  # between two points, over each of which the causes' hazards keep their ratios
@@ -73,7 +75,7 @@ def plot_incidence(
         times = fine[::_STEPS]
         for name in causes:
             answers = average_incidence(fit, data, name, times, z_of(model.alpha), method)
-            estimate, _, lower, upper = cohort = np.squeeze(answers[0], axis=1)
+            estimate, _, lower, upper = cohort = np.squeeze(answers.arrays, axis=1)
             if is_staggered(fit, data.outcomes) and name in model_of(fit).parts:
                 position = model_of(fit).position(name)
                 at_risk = RiskSets(fit, data.designs, data.outcomes, begin + fine, position)

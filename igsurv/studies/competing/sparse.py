@@ -14,12 +14,13 @@ from igsurv.arrays import Array
 from igsurv.distributions import Weibull
 from igsurv.frames.data import INTERCEPT, Columns
 from igsurv.frames.outcomes import Outcomes
+from igsurv.inference.estimates import Estimates
 from igsurv.inference.fit import Fit
 from igsurv.model.model import Model, template
-from igsurv.studies.competing.experiment import unit_weight
 from igsurv.studies.competing.joint import coefficients_of, model_of, unknown_failures
 from igsurv.studies.competing.model import Competing, block_name
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.competing.surface import unit_weight
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 # From strong infant mortality to sharp wear-out. Saved models hold an exposure for each.
 SHAPES = np.array([0.5, 0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 7.0, 10.0])
@@ -81,9 +82,9 @@ def with_sparse_known(fit: Fit) -> Fit:
     )
 
 
-def _extremes(forecast: Forecast, cause: Hashable, z: float) -> Iterator[Forecast]:
+def _extremes(subjects: LifetimeSubjects, cause: Hashable, z: float) -> Iterator[LifetimeSubjects]:
     """The same subjects, with the cause at either bound for each shape."""
-    fit, model, tail = forecast.fit, model_of(forecast.fit), special.ndtr(-z)
+    fit, model, tail = subjects.fit, model_of(subjects.fit), special.ndtr(-z)
     record = model.causes[cause]
     kept = ~coefficients_of(fit, cause) if cause in model.parts else np.ones(len(fit.held), bool)
     parts = {name: part for name, part in model.parts.items() if name != cause}
@@ -91,7 +92,7 @@ def _extremes(forecast: Forecast, cause: Hashable, z: float) -> Iterator[Forecas
     changed = replace(Competing.of(parts | {cause: _WEIBULL}, model.learnt), edges=model.edges)
     own = [block_name(cause, block) for block in _WEIBULL.blocks]
     designs = {
-        name: Columns() if name in own else forecast.designs[name] for name in changed.blocks
+        name: Columns() if name in own else subjects.designs[name] for name in changed.blocks
     }
     labels = [x for x, keep in zip(fit.labels, kept, strict=True) if keep]
     fit = replace(fit, model=changed, labels=labels + [(name, INTERCEPT) for name in own])
@@ -104,26 +105,25 @@ def _extremes(forecast: Forecast, cause: Hashable, z: float) -> Iterator[Forecas
                 np.log(shape),
             ]
             moved = replace(fit, coefficients=np.r_[fit.coefficients[kept], links])
-            yield Forecast(moved, designs, forecast.age)
+            yield LifetimeSubjects(moved, designs, subjects.age)
 
 
 def widened(
-    answers: list[Array],
-    forecast: Forecast,
-    values: Callable[[Forecast], Array],
+    found: Estimates,
+    subjects: LifetimeSubjects,
+    values: Callable[[LifetimeSubjects], Array],
     z: float,
     most: Array = np.inf,
-) -> list[Array]:
+) -> Estimates:
     """Add what each sparse cause can do to the ``values``, which lie between 0 and ``most``.
 
     The distances from the estimate add in squares, each side on a scale on which it has no limit.
     """
-    estimate, error, lower, upper = answers
-    lows, highs = [lower], [upper]
-    for cause in sparse_causes(forecast.fit):
-        found = [estimate, *(values(extreme) for extreme in _extremes(forecast, cause, z))]
-        lows.append(np.fmin.reduce(found))
-        highs.append(np.fmax.reduce(found))
+    estimate, lows, highs = found.estimate, [found.lower], [found.upper]
+    for cause in sparse_causes(subjects.fit):
+        ends = [estimate, *(values(extreme) for extreme in _extremes(subjects, cause, z))]
+        lows.append(np.fmin.reduce(ends))
+        highs.append(np.fmax.reduce(ends))
 
     def down(x: Array) -> Array:
         return -np.log(x)
@@ -139,4 +139,4 @@ def widened(
     far = combined(up, highs)
     upper = np.where(most < np.inf, -most * np.expm1(-far), far)
     lower = np.exp(-combined(down, lows))
-    return [estimate, error, np.minimum(lower, estimate), np.where(most == 0, 0.0, upper)]
+    return replace(found, lower=np.minimum(lower, estimate), upper=np.where(most == 0, 0.0, upper))

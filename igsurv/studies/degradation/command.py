@@ -53,7 +53,7 @@ def remaining(args: Namespace, model: Fitter, kind: str) -> pd.DataFrame:
         raise DataError("--remaining needs a file of readings, and takes no --after or --id.")
     fit = fit_of(model)
     assert isinstance(fit, WearFit)
-    setup, covariates = fit.study.setup, fit.schema.covariates
+    setup, covariates = fit.specification.setup, fit.schema.covariates
     table = loading.read(args, [setup.unit, *loading.worded(covariates)], setup.columns[:3])
     frame = _readings(args, table, setup.for_frame(table.frame), list(covariates))
     points, options = flags.numbers(args.at), flags.alpha(args)

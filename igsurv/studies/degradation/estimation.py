@@ -11,7 +11,7 @@ from igsurv.optimize.batch import maximise_many
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.newton import Point, Result, maximise
 from igsurv.optimize.objective import Settings, labels
-from igsurv.studies.degradation.fit import Study, WearFit
+from igsurv.studies.degradation.fit import Specification, WearFit
 from igsurv.studies.degradation.likelihood.batch import WearLikelihood
 from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import SIGNED, STARTS
@@ -68,18 +68,20 @@ def pilot(paths: Paths, size: int = 1) -> Paths:
     return paths.thinned(size * _PILOT_TERMS // paths.units)
 
 
-def _search(study: Study, paths: Paths, coordinates: Coordinates, begun: Array) -> Result:
+def _search(
+    specification: Specification, paths: Paths, coordinates: Coordinates, begun: Array
+) -> Result:
     """From every start on the `pilot`, and then from the best on all paths."""
 
     def climbed(u: Array, size: int) -> Array:
-        rough = study.likelihood(pilot(paths, size), coordinates, stand_in=True)
+        rough = specification.likelihood(pilot(paths, size), coordinates, stand_in=True)
         found = maximise_many(rough, u, np.zeros(len(u), int), None, _ROUGHLY, _PILOT_STEPS)
         return found.u[np.argsort(-found.value)]
 
     ends = climbed(np.array([coordinates.position(x) for x in begun]), 1)
     if paths.units > _VERY_MANY:
         ends[:1] = climbed(ends[:1], _LARGER)
-    function = _Function(study.likelihood(paths, coordinates), coordinates.reach)
+    function = _Function(specification.likelihood(paths, coordinates), coordinates.reach)
     for u in ends:
         if (point := function.at(u)) is not None:
             return maximise(function, point, Settings().most_steps)
@@ -107,11 +109,14 @@ def _covariance(result: Result, still: Array) -> Array:
     return space @ np.linalg.solve(space.T @ -result.point.hessian @ space, space.T)
 
 
-def estimate(study: Study, paths: Paths) -> WearFit:
+def estimate(specification: Specification, paths: Paths) -> WearFit:
     """Fit paths whose designs are named after the process's blocks."""
-    study, begun = starts(study, paths)
-    process, coordinates = study.process, study.coordinates(paths.designs, paths.units)
-    result, names = _search(study, paths, coordinates, begun), labels(paths.designs)
+    specification, begun = starts(specification, paths)
+    process, coordinates = (
+        specification.process,
+        specification.coordinates(paths.designs, paths.units),
+    )
+    result, names = _search(specification, paths, coordinates, begun), labels(paths.designs)
     u, block = result.point.u, np.array([name for name, _ in names])
     zero = np.isin(block, SIGNED) & (np.abs(u) < _AT_ZERO)
     flat = np.linalg.qr(result.flat)[0] if result.end != "stopped" else result.flat[:, :0]
@@ -126,7 +131,7 @@ def estimate(study: Study, paths: Paths) -> WearFit:
     matrix = coordinates.matrix * np.where(np.isin(block, SIGNED) & (u < 0), -1.0, 1.0)
     value = result.point.value
     if process.varied_start:
-        value = study.likelihood(paths, coordinates, starts=False).at(u)[0]
+        value = specification.likelihood(paths, coordinates, starts=False).at(u)[0]
     return WearFit(
         model=Model(process.family.unchecked(), (process,)),
         settings=Settings(),
@@ -144,6 +149,6 @@ def estimate(study: Study, paths: Paths) -> WearFit:
         steps=result.steps,
         corners=tuple(edges) if status == "boundary" else (),
         note=_note(edges) if status == "boundary" else "",
-        study=study,
+        specification=specification,
         held_paths=paths,
     )

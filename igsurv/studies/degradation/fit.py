@@ -27,7 +27,7 @@ _NO_READINGS = (
 
 
 @dataclass(frozen=True)
-class Study:
+class Specification:
     """A process, and all that is known to it without being estimated.
 
     ``power`` is the power of time if that is fixed. ``scales`` are the sizes of a large change in the
@@ -90,11 +90,13 @@ class WearFit(Fit):
     ``corners`` names the blocks whose standard deviation is estimated as 0.
     """
 
-    study: Study
+    specification: Specification
     # None for a model that was saved without its rows.
     held_paths: Paths | None = None
     # What to do about the caveat. It is said once, and not saved.
     remedy: str = ""
+
+    study = "degradation"
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
@@ -115,9 +117,9 @@ class WearFit(Fit):
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return self.study.coordinates(self.paths.designs, self.paths.units)
+        return self.specification.coordinates(self.paths.designs, self.paths.units)
 
     def at(self, paths: Paths, **more: Array) -> Unit:
         """All that the process needs to know of these units, at the estimate."""
         predictors = Predictors.of(paths.designs).at(self.coefficients)
-        return self.study.units(paths, predictors, **more).values
+        return self.specification.units(paths, predictors, **more).values

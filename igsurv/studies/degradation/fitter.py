@@ -7,27 +7,25 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import StatisticalWarning
 from lifelines.fitters import BaseFitter
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
-from igsurv.errors import DataError, warn
-from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
+from igsurv.errors import DataError
+from igsurv.fitters.base import Facts, Fitter
 from igsurv.frames.columns import as_frame
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.bounds import Answers, long_frame
 from igsurv.inference.review import verdict
-from igsurv.inputs import by_subject, matched
+from igsurv.inference.subjects import Subjects
+from igsurv.inputs import matched
 from igsurv.model.model import Model
-from igsurv.studies.degradation import surface as intervals
 from igsurv.studies.degradation import tables, training
 from igsurv.studies.degradation.fit import WearFit
-from igsurv.studies.degradation.lives import Lives
-from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import Process
 from igsurv.studies.degradation.readings import Readings, Setup
 from igsurv.studies.degradation.remaining import remaining
+from igsurv.studies.degradation.subjects import NewUnits, explain_infinite_mean
+from igsurv.threads import takes_n_jobs
 
 _POINTS = 20  # of a curve, by default
 _LAST_FRACTION = 0.99
@@ -44,6 +42,9 @@ class WearFitter(Fitter, BaseFitter):
 
     _process: ClassVar[type[Process]]
     _fit: WearFit
+    _subject_class = NewUnits
+    _describes = "degradation"
+    _options = ("start",)
     measurement_error = False
 
     def __init__(
@@ -81,9 +82,6 @@ class WearFitter(Fitter, BaseFitter):
 
     def _reopened(self, fit: Fit, rows: pd.DataFrame | None) -> Fit:
         return training.reopened(fit, self.power or 1.0, rows)
-
-    def _statistics(self) -> dict[str, object]:
-        return {"intervals": list(intervals.need_of(self._fit))}
 
     @quiet
     def fit(
@@ -169,51 +167,26 @@ class WearFitter(Fitter, BaseFitter):
         """Of `params_`; NaN at an edge."""
         return self.summary["se(coef)"]
 
-    @quiet
-    @takes_n_jobs
-    def profile_ci(
-        self, *, alpha: float | None = None, method: str = "auto", n_jobs: int | None = None
-    ) -> pd.DataFrame:
-        """Bounds for every coefficient that hold with few units, on the scale of `params_`.
-
-        Parameters
-        ----------
-        alpha : float, optional
-        method : {"auto", "profile", "calibrated"}
-            As in `predict_with_ci`. The one used is in ``attrs["method"]``.
-        n_jobs : int, optional
-            As in `predict_with_ci`.
-        """
-        return tables.bounds(self._fit, self._z(alpha), method)
+    def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
+        return tables.bounds(self._fit, positions, z, method)
 
     def _header(self, decimals: int) -> Facts:
         return tables.header(self._fit, decimals)
 
-    def _footer(self, decimals: int) -> Facts:
-        facts: Facts = [("AIC", f"{self.AIC_:.{decimals}f}")]
-        if self.converged_ and (doubt := intervals.need_of(self._fit).reason):
-            text = f"Wald bounds and p-values may be too sure for this fit, since {doubt}"
-            facts.append(("caution", f"{text}; use {self._better_bounds}"))
-        return facts
-
     # Lifetimes.
 
-    def _new_units(self, df: Any, *columns: Any) -> tuple[pd.Index, Paths]:
-        """Without covariates no frame is needed, and each entry of the ``columns`` is a unit."""
-        frame = self._subjects(df, max(columns, key=np.size))
-        return frame.index, Paths.unread(len(frame), self._fit.schema.columns(frame))
-
-    def _origin(self, start: Any, units: pd.Index) -> tuple[str, dict[str, Array]]:
-        """What new units' lives count from, and their starting levels if those are known."""
-        if start is None:
-            return "start", {}
-        levels = np.ravel(matched(start, units, "start")).astype(float)
-        setup = self._fit.study.setup
-        if levels.size not in (1, len(units)):
-            raise DataError(f"start has {levels.size:,} values for {len(units):,} units.")
-        if not (np.isfinite(levels) & (setup.distance(levels) > 0)).all():
-            raise DataError(f"start must be a level short of the threshold, {setup.threshold:g}.")
-        return "known start", {"start": np.broadcast_to(levels, len(units))}
+    def _subjects(self, frame: pd.DataFrame, after: Any = None, **options: Any) -> Subjects:
+        if (start := options.get("start")) is not None:
+            levels = np.ravel(matched(start, frame.index, "start")).astype(float)
+            setup = self._fit.specification.setup
+            if levels.size not in (1, len(frame)):
+                raise DataError(f"start has {levels.size:,} values for {len(frame):,} units.")
+            if not (np.isfinite(levels) & (setup.distance(levels) > 0)).all():
+                raise DataError(
+                    f"start must be a level short of the threshold, {setup.threshold:g}."
+                )
+            options["start"] = np.broadcast_to(levels, len(frame))
+        return super()._subjects(frame, after, **options)
 
     @quiet
     def distribution(self, df: Any = None, *, start: Any = None) -> Distribution:
@@ -232,74 +205,15 @@ class WearFitter(Fitter, BaseFitter):
             Under a Wiener process with a random effect a drift may be negative, so a share
             ``never_fails()`` of the units lasts for ever, and the mean is infinite.
         """
-        units, paths = self._new_units(df, start)
-        since, more = self._origin(start, units)
-        life = self._fit.study.process.life(self._fit.at(paths, **more), since)
-        values = [np.array(np.broadcast_to(x, len(units))) for x in life.parameter_values()]
-        return life.with_parameters([x[0] for x in values] if len(units) == 1 else values)
+        units, fit = self._subjects(self._frame(df, start), start=start), self._fit
+        rows = np.arange(len(units))
+        life = units.distribution_at((fit.model, np.tile(fit.coefficients, (len(rows), 1))), rows)
+        values = [np.array(np.broadcast_to(x, len(rows))) for x in life.parameter_values()]
+        return life.with_parameters([x[0] for x in values] if len(rows) == 1 else values)
 
     def _default_timeline(self) -> Array:
         life = self.distribution(self._fit.typical)
         return np.linspace(0, life.ppf(_LAST_FRACTION * life.cdf(np.inf)), _POINTS + 1)[1:]
-
-    def _table(self, kind: str, units: pd.Index, at: Array, answers: Answers) -> pd.DataFrame:
-        if kind == "mean" and np.isinf(answers[0][0]).any():
-            warn(
-                "The mean life is infinite, since the random effect lets some units wear very slowly "
-                "or never fail. Ask for the median, or for the mean up to a horizon (rmst).",
-                StatisticalWarning,
-            )
-        return long_frame("subject", units, at, answers)
-
-    @quiet
-    @takes_n_jobs
-    def predict_with_ci(
-        self,
-        df: Any = None,
-        kind: Any = "survival",
-        at: Any = None,
-        conditional_after: Any = None,
-        *,
-        start: Any = None,
-        alpha: float | None = None,
-        method: str = "auto",
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Predictions of a new unit's life, with standard errors and confidence intervals.
-
-        Parameters
-        ----------
-        df : DataFrame, Series or dict
-            The conditions. A model without covariates needs none: ``predict_with_ci("quantile", 0.1)``.
-        kind : {"survival", "cdf", "hazard", "cumulative_hazard", "density", "rmst", "quantile", "mean"}
-        at : float or array, optional
-            Times, or for a quantile the fractions failed: 0.1 is B10.
-        conditional_after : float or array, optional
-            How long each unit is known to have lasted, without a reading. Times then count from there.
-        start : float or array, optional
-            As in `distribution`.
-        alpha : float, optional
-        method : {"auto", "wald", "profile", "calibrated"}
-            As in `RegressionFitter.predict_with_ci`. With few units, "auto" calibrates.
-        n_jobs : int, optional
-            As there.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
-            ``attrs["method"]``.
-        """
-        df, kind, at, after = self._in_place(df, kind, at, conditional_after)
-        (units, paths), z = self._new_units(df, after, start), self._z(alpha)
-        (since, more), (shown, wanted) = self._origin(start, units), self._points(kind, at)
-        if after is not None:
-            self._fit.schema.check_unit(after, "conditional_after")
-            more["survived"] = by_subject(after, units, "conditional_after")
-            if not np.isfinite(more["survived"]).all():
-                raise DataError("conditional_after must hold finite times of 0 or more.")
-        question = Lives(self._fit, paths, since, kind, wanted, z, **more)
-        return self._table(kind, units, shown, intervals.answer(question, z, method))
 
     @quiet
     @takes_n_jobs
@@ -336,7 +250,8 @@ class WearFitter(Fitter, BaseFitter):
         DataWarning
             Some units are already past the threshold. Their remaining life is 0.
         """
-        (shown, wanted), frame = self._points(kind, at), as_frame(readings)
-        self._fit.schema.check_units(frame)
-        units, answers = remaining(self._fit, frame, kind, wanted, self._z(alpha), method)
-        return self._table(kind, units, shown, answers)
+        fit, frame = self._fit, as_frame(readings)
+        asked, shown, points = NewUnits(fit, {}, np.empty(0)).asked(kind, at, lambda: self.timeline)
+        fit.schema.check_units(frame)
+        units, found = remaining(fit, frame, asked, points, self._z(alpha), method)
+        return explain_infinite_mean(asked, found).long_table("subject", units, shown)

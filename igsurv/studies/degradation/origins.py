@@ -42,7 +42,7 @@ def _traced_back(fit: WearFit) -> tuple[Array, Array, Array]:
     paths, read = fit.paths, fit.paths.count > 0
     x, clock = fit.at(paths), np.zeros(paths.units)
     clock[read] = paths.before[paths.first[read]] ** x["power_"]
-    passage = fit.study.process.passage(x, 1.0)
+    passage = fit.specification.process.passage(x, 1.0)
     distance = paths.distance + paths.by_unit(paths.wear)[0] + passage.rate * clock
     variance = passage.wear_variance(clock) + x.get("error_", 0.0) ** 2
     return clock[read], distance[read], variance[read]
@@ -50,13 +50,13 @@ def _traced_back(fit: WearFit) -> tuple[Array, Array, Array]:
 
 def extrapolated_start(fit: WearFit) -> float:
     """The mean level at time 0, going back from each unit's readings at its own rate."""
-    setup = fit.study.setup
+    setup = fit.specification.setup
     return float(setup.threshold - setup.sign * _traced_back(fit)[1].mean())
 
 
 def _unlike(fit: WearFit) -> bool:
     """Whether units that were first read later lie too far from the one start to have come from it."""
-    (clock, distance, variance), setup = _traced_back(fit), fit.study.setup
+    (clock, distance, variance), setup = _traced_back(fit), fit.specification.setup
     late = clock > 0
     if not late.any() or len(clock) < 2:
         return False
@@ -88,7 +88,7 @@ def _with_rate(fit: WearFit) -> bool:
     seen = ~np.isnan(paths.start[0]) & (paths.count > 0)
     expected = np.exp(x["rate_"]) * paths.age ** x["power_"]
     speed = paths.by_unit(paths.wear)[0, seen] / expected[seen]
-    distance = fit.study.setup.distance(paths.start[0, seen])
+    distance = fit.specification.setup.distance(paths.start[0, seen])
     if len(speed) < _FEWEST or not (np.ptp(speed) and np.ptp(distance)):
         return False
     return bool(stats.pearsonr(distance, speed, alternative="less").pvalue < _CLEAR)
@@ -96,7 +96,7 @@ def _with_rate(fit: WearFit) -> bool:
 
 def doubt(fit: WearFit) -> Doubt | None:
     """What the readings show against the law of a new unit's start, if anything."""
-    setup = fit.study.setup
+    setup = fit.specification.setup
     if setup.origin != "varied":
         return _UNLIKE if _unlike(fit) else None
     if np.nanstd(fit.paths.start) < _MATTERS * setup.distance(setup.start):

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from igsurv.arrays import quiet
-from igsurv.fitters.base import fit_of, z_of
+from igsurv.fitters.base import fit_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
+from igsurv.inference.estimates import z_of
 from igsurv.inputs import as_times
 from igsurv.studies.degradation import simulation
 from igsurv.studies.degradation.fit import WearFit
@@ -55,7 +56,7 @@ def plot_wear(
         raise TypeError("plot_wear needs a fit to wear readings, such as a WienerProcessFitter's.")
     alpha = model.alpha if alpha is None else alpha
     z_of(alpha)  # refuses a bad one
-    paths, setup = fit.paths, fit.study.setup
+    paths, setup = fit.paths, fit.specification.setup
     fit.schema.check_unit(until, "until")
     end = fit.totals.latest if until is None else float(as_times(until, "until"))
     if not 0 < end < np.inf:

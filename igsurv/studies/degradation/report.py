@@ -10,7 +10,9 @@ import pandas as pd
 
 from igsurv import plotting
 from igsurv.arrays import Array
-from igsurv.fitters.base import fit_of, model_of, z_of
+from igsurv.fitters.base import fit_of, model_of
+from igsurv.inference.delta import standard_error
+from igsurv.inference.estimates import z_of
 from igsurv.reporting import calls, checks, names, pictures, record, wording
 from igsurv.reporting.conditions import Conditions
 from igsurv.reporting.content import Facts, Finding, Table
@@ -23,8 +25,6 @@ from igsurv.studies.degradation.comparison import wear_models
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.fitter import WearFitter
 from igsurv.studies.degradation.processes.process import Process
-from igsurv.studies.degradation.surface import need_of
-from igsurv.studies.lifetimes.subjects import standard_error
 
 _ORIGINS = {
     "given": "as given",
@@ -65,7 +65,7 @@ class Wear(Study):
         return self.fit.unit_count, "unit"
 
     def summary(self) -> str:
-        setup, covariates = self.fit.study.setup, list(self.fit.schema.covariates)
+        setup, covariates = self.fit.specification.setup, list(self.fit.schema.covariates)
         text = (
             f"{names.with_article(self.name)} was fitted to the readings of "
             f"{counted(self.fit.unit_count, 'unit')}. A unit fails when {quoted(setup.value)} "
@@ -78,7 +78,7 @@ class Wear(Study):
         return int(np.sum(paths.failed[0] | (paths.distance <= 0)))
 
     def cautions(self) -> list[Finding]:
-        found, setup = [], self.fit.study.setup
+        found, setup = [], self.fit.specification.setup
         if self.fit.held_paths is not None and not self._failures():
             text = "No unit reached the threshold, so every life comes from extending the paths."
             found.append(Finding("No failures", text, "caution"))
@@ -93,17 +93,6 @@ class Wear(Study):
     def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
         return checks.Check(remark="There is no test of fit for wear paths.")
 
-    @property
-    def wald_will_do(self) -> bool:
-        return need_of(self.fit).method == "wald"
-
-    def shortcoming(self, method: str) -> tuple[str, str]:
-        needed, doubt = need_of(self.fit)
-        if method == "auto":
-            method = "wald" if self.fit.held_paths is None else needed
-        short = method != "calibrated" and method != needed and self.has_maximum
-        return method, doubt if short else ""
-
     def rivals(self) -> list[Any]:
         """Every process; and this one with its power of time set free."""
         model = self.model
@@ -116,8 +105,8 @@ class Wear(Study):
         return rival
 
     def _call(self) -> calls.Call:
-        setup, designs = self.fit.study.setup, self.fit.schema.designs
-        rate, noise = (designs[x].formula for x in ("rate_", self.fit.study.process.noise))
+        setup, designs = self.fit.specification.setup, self.fit.schema.designs
+        rate, noise = (designs[x].formula for x in ("rate_", self.fit.specification.process.noise))
         options = calls.present(
             formula=rate and rate.text,
             ancillary=noise and noise.text,
@@ -180,7 +169,7 @@ class Wear(Study):
         ]
 
     def facts(self) -> Facts:
-        fit, setup = self.fit, self.fit.study.setup
+        fit, setup = self.fit, self.fit.specification.setup
         found = [("Units", wording.amount(self.fit.unit_count))]
         if fit.frame is not None:
             found.append(("Reached the threshold", f"{self._failures():,}"))
@@ -191,7 +180,7 @@ class Wear(Study):
         return [*found, *record.terms(fit), ("Fitted", fit.when)]
 
     def assumptions(self) -> list[str]:
-        setup, process = self.fit.study.setup, self.fit.study.process
+        setup, process = self.fit.specification.setup, self.fit.specification.process
         rates = (
             "Each unit has a rate of its own."
             if process.random_effect
@@ -214,6 +203,6 @@ class Wear(Study):
         return record.estimates(self.model, set(self.fit.model.blocks) - {"start_"})
 
     def code(self) -> list[str]:
-        columns = [*self.fit.study.setup.columns, *self.fit.schema.covariates]
+        columns = [*self.fit.specification.setup.columns, *self.fit.schema.covariates]
         fitter = f"model = {calls.source(self.model)}"
         return [record.columns_comment(columns), fitter, self._call().text("model", "df")]

@@ -11,7 +11,7 @@ from igsurv.optimize.batch import maximise_many
 from igsurv.optimize.objective import Label, labels
 from igsurv.studies.degradation import origins
 from igsurv.studies.degradation.estimation import pilot
-from igsurv.studies.degradation.fit import Study, WearFit
+from igsurv.studies.degradation.fit import Specification, WearFit
 from igsurv.studies.degradation.origins import Doubt
 from igsurv.studies.degradation.paths import Paths
 
@@ -24,16 +24,18 @@ _ROUGHLY = 0.01  # in log-likelihood
 _NOTICEABLE = 0.01  # a share of the units
 
 
-def _best(fit: WearFit, study: Study, few: Paths) -> tuple[float, dict[Label, float]]:
+def _best(
+    fit: WearFit, specification: Specification, few: Paths
+) -> tuple[float, dict[Label, float]]:
     """The log-likelihood and estimates for some of a fit's paths, under a process that extends its own."""
     designs, own = (
-        {name: x.designs.get(name, Columns()) for name in study.process.blocks}
+        {name: x.designs.get(name, Columns()) for name in specification.process.blocks}
         for x in (fit.paths, few)
     )
-    coordinates, names = study.coordinates(designs, fit.paths.units), labels(designs)
-    values = {_POWER: study.power} | dict(zip(fit.labels, fit.coefficients, strict=True))
+    coordinates, names = specification.coordinates(designs, fit.paths.units), labels(designs)
+    values = {_POWER: specification.power} | dict(zip(fit.labels, fit.coefficients, strict=True))
     u = coordinates.position(np.array([values.get(label, 0.0) for label in names]))
-    likelihood = study.likelihood(replace(few, designs=own), coordinates, stand_in=True)
+    likelihood = specification.likelihood(replace(few, designs=own), coordinates, stand_in=True)
     found = maximise_many(likelihood, u[None], np.zeros(1, int), None, _ROUGHLY)
     return float(found.value[0]), dict(
         zip(names, coordinates.coefficients(found.u[0]), strict=True)
@@ -42,13 +44,15 @@ def _best(fit: WearFit, study: Study, few: Paths) -> tuple[float, dict[Label, fl
 
 def _extended(fit: WearFit, **changes: Any) -> tuple[float, dict[Label, float]]:
     """What a process with these changes gains in log-likelihood, and its estimates."""
-    study, few = fit.study, pilot(fit.paths)
-    value, estimates = _best(fit, replace(study, process=replace(study.process, **changes)), few)
-    return value - _best(fit, study, few)[0], estimates
+    specification, few = fit.specification, pilot(fit.paths)
+    value, estimates = _best(
+        fit, replace(specification, process=replace(specification.process, **changes)), few
+    )
+    return value - _best(fit, specification, few)[0], estimates
 
 
 def _on_rates(fit: WearFit) -> Doubt | None:
-    process = fit.study.process
+    process = fit.specification.process
     if process.random_effect:
         variation = fit.coefficients[fit.labels.index(("variation_", INTERCEPT))]
         share = special.ndtr(-1 / variation)
@@ -69,10 +73,10 @@ def _on_rates(fit: WearFit) -> Doubt | None:
 
 
 def _on_power(fit: WearFit) -> Doubt | None:
-    if fit.study.process.power == "estimated":
+    if fit.specification.process.power == "estimated":
         return None
     gain, estimates = _extended(fit, power="estimated")
-    power, taken = estimates[_POWER], fit.study.power
+    power, taken = estimates[_POWER], fit.specification.power
     if gain > _CLEAR_CURVE and abs(power / taken - 1) > _OTHER_POWER:
         return Doubt(
             f"the wear clearly grows as time to a power near {power:.3g} and not {taken:g}, so lives "

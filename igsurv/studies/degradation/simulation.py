@@ -63,7 +63,7 @@ def _with_outcomes(process: Process, drawn: Paths, x: Unit) -> Paths:
 
 
 class WearExperiment:
-    """A `Rerun`: the same units read at the same times, each with a new rate and a new path."""
+    """An `Experiment`: the same units read at the same times, each with a new rate and a new path."""
 
     def __init__(self, fit: WearFit) -> None:
         self._fit = fit
@@ -77,9 +77,11 @@ class WearExperiment:
         self.size = int(np.clip(_TERMS // self._paths.size, _FEWEST_SAMPLES, _MOST_SAMPLES))
 
     def _run(self, u: Array) -> Paths:
-        study, paths = self._fit.study, self._paths
-        x = {**study.known, **self._fit.coordinates.predictors(paths.designs).at(u)}
-        return _with_outcomes(study.process, _drawn(study.process, paths, x, self.size), x)
+        specification, paths = self._fit.specification, self._paths
+        x = {**specification.known, **self._fit.coordinates.predictors(paths.designs).at(u)}
+        return _with_outcomes(
+            specification.process, _drawn(specification.process, paths, x, self.size), x
+        )
 
     def likelihood(self, points: Array) -> tuple[Batch, Array]:
         runs, fit = [self._run(u) for u in points], self._fit
@@ -87,8 +89,8 @@ class WearExperiment:
             name: np.vstack([getattr(run, name) for run in runs]) for name in Paths.SAMPLED
         }
         samples = replace(self._paths, **drawn)
-        likelihood = fit.study.likelihood(samples, fit.coordinates, stand_in=True)
-        return likelihood, np.full(len(points) * self.size, fit.totals.failures)
+        likelihood = fit.specification.likelihood(samples, fit.coordinates, stand_in=True)
+        return likelihood, np.ones(len(points) * self.size, dtype=bool)
 
 
 def band(fit: WearFit, unit: int, times: Array, alpha: float) -> Array:
@@ -96,7 +98,10 @@ def band(fit: WearFit, unit: int, times: Array, alpha: float) -> Array:
 
     Each is a row, over ``times`` that rise from 0. The parameters are taken as known.
     """
-    process, new = fit.study.process, Paths.unread(1, rows_of(fit.paths.designs, np.array([unit])))
+    process, new = (
+        fit.specification.process,
+        Paths.unread(1, rows_of(fit.paths.designs, np.array([unit]))),
+    )
     x, count, exact = fit.at(new), np.array([len(times) - 1]), np.ones(1, dtype=bool)
     path = replace(new, before=times[:-1], after=times[1:], count=count, exact=exact)
     wear = np.c_[np.zeros(_BAND_PATHS), _drawn(process, path, x, _BAND_PATHS).wear]

@@ -7,7 +7,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.data import Columns
-from igsurv.studies.degradation.fit import Study
+from igsurv.studies.degradation.fit import Specification
 from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import log_step
 
@@ -29,9 +29,11 @@ def _regress(block: Columns, values: Array, weight: Array) -> tuple[Array, Array
     return found, matrix @ found
 
 
-def _at_power(study: Study, paths: Paths, power: float) -> tuple[list[dict[str, Array]], float]:
+def _at_power(
+    specification: Specification, paths: Paths, power: float
+) -> tuple[list[dict[str, Array]], float]:
     """Starts by block, with and without the units' own rates; and the scatter of the increments."""
-    process, step = study.process, np.exp(log_step(*paths.log_times, power))
+    process, step = specification.process, np.exp(log_step(*paths.log_times, power))
     clock, wear = paths.by_unit(step)[0], paths.by_unit(paths.wear)[0]
     own = np.fmax(wear / clock, _SLOWEST * wear.sum() / clock.sum())
     coefficients, log_rate = _regress(paths.designs["rate_"], np.log(own), clock / clock.max())
@@ -58,22 +60,24 @@ def _at_power(study: Study, paths: Paths, power: float) -> tuple[list[dict[str, 
     return starts, float(np.sqrt(squares.mean()))
 
 
-def starts(study: Study, paths: Paths) -> tuple[Study, Array]:
+def starts(specification: Specification, paths: Paths) -> tuple[Specification, Array]:
     """The study with its `scales`, and a row of coefficients for each start."""
-    powers = _POWERS if study.process.power == "estimated" else (study.power,)
-    found, scatters = zip(*(_at_power(study, paths, power) for power in powers), strict=True)
+    powers = _POWERS if specification.process.power == "estimated" else (specification.power,)
+    found, scatters = zip(
+        *(_at_power(specification, paths, power) for power in powers), strict=True
+    )
     scales, shared = _SCALES | {"error_": min(scatters)}, {}
     if min(scatters) < _NO_SCATTER * np.abs(paths.wear).max():
         raise DataError(
-            f"The readings in {study.setup.value!r} lie exactly on smooth curves, so the noise of a path "
+            f"The readings in {specification.setup.value!r} lie exactly on smooth curves, so the noise of a path "
             "cannot be estimated. Give the readings as they were measured, and not fitted values."
         )
-    if study.process.varied_start:
+    if specification.process.varied_start:
         scales["start_"] = float(np.nanstd(paths.start))
         shared = {"start_": np.nanmean(paths.start), "start_sd_": np.log(scales["start_"])}
     rows = [
-        np.hstack([(start | shared)[name] for name in study.process.blocks])
+        np.hstack([(start | shared)[name] for name in specification.process.blocks])
         for each in found
         for start in each
     ]
-    return replace(study, scales=scales), np.array(rows)
+    return replace(specification, scales=scales), np.array(rows)

@@ -1,23 +1,14 @@
-"""Which kind of interval a fit to wear readings needs, and its likelihood-ratio region."""
+"""The likelihood surface of a fit to degradation readings, and which intervals it needs."""
 
 from functools import cached_property
 
 import numpy as np
-from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array, quiet
-from igsurv.errors import DataError, require_choice, warn
-from igsurv.inference.estimand import Question
-from igsurv.inference.intervals.bounds import Answers, by_ratio
-from igsurv.inference.intervals.policy import (
-    METHODS,
-    Need,
-    is_slow,
-    wald_for_speed,
-    wald_with_warning,
-)
-from igsurv.inference.intervals.profile import Bounds, Region
+from igsurv.inference.estimand import Coefficients
 from igsurv.inference.intervals.targets import Target
+from igsurv.inference.surface import FitSurface, Need
+from igsurv.optimize.coordinates import Coordinates
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.likelihood.batch import WearLikelihood
 from igsurv.studies.degradation.processes.process import SIGNED
@@ -34,59 +25,9 @@ _FEWEST_SPARE = 2
 _MOST_SIMULATED = 2000  # units
 
 
-class WearRegion(Region):
-    """Of the whole likelihood, which has the starting levels' too if they differ."""
-
-    fit: WearFit
-
-    def __init__(self, fit: WearFit) -> None:
-        self.fit, self.coordinates, self.regular = fit, fit.coordinates, not fit.flat.size
-
-    @cached_property
-    def likelihood(self) -> WearLikelihood:
-        return self.fit.study.likelihood(self.fit.paths, self.coordinates)
-
-    @cached_property
-    def _highest(self) -> tuple[Array, float]:
-        u = self.coordinates.position(self.fit.coefficients)
-        return u, self.likelihood.at(u)[0]
-
-    @property
-    def bounded(self) -> bool:
-        return True
-
-
-class WearQuestion(Question):
-    """A question whose bounds are calibrated by drawing new paths."""
-
-    fit: WearFit
-
-    def region(self) -> Region:
-        return WearRegion(self.fit)
-
-    def experiment(self) -> WearExperiment:
-        return WearExperiment(self.fit)
-
-
-class WearCoefficients(WearQuestion):
-    """All of the coefficients, on the scale on which they were estimated."""
-
-    def __init__(self, fit: WearFit, z: float) -> None:
-        self.fit, value, error = fit, fit.coefficients, fit.standard_errors
-        self.wald = [value, error, value - z * error, value + z * error]
-
-    def target(self, region: Region, cells: Array) -> Target:
-        matrix = region.coordinates.matrix[cells]
-        signed = np.array([self.fit.labels[j][0] in SIGNED for j in cells])
-        return Coefficient(matrix / np.linalg.norm(matrix, axis=1, keepdims=True), signed)
-
-    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
-        return found.x * np.linalg.norm(region.coordinates.matrix[cells], axis=1)
-
-
 def _differing_units(fit: WearFit) -> float:
     """The number of units that show how units differ; inf if the model has them alike."""
-    process, paths, counts = fit.study.process, fit.paths, [np.inf]
+    process, paths, counts = fit.specification.process, fit.paths, [np.inf]
     if process.random_effect:
         counts.append(np.sum((paths.count > 0) | paths.failed[0]))
     if process.varied_start:
@@ -94,54 +35,66 @@ def _differing_units(fit: WearFit) -> float:
     return float(min(counts))
 
 
-@quiet
-def need_of(fit: WearFit) -> Need:
-    """The simplest method that holds its level; and if Wald's is seriously off, the reason."""
-    if "intervals" in fit.stored:
-        return Need(*fit.stored["intervals"])
-    units, terms = _differing_units(fit), fit.totals.rows
-    method = "calibrated" if fit.paths.units <= _MOST_SIMULATED else "profile"
-    if units < _ENOUGH_EACH * (1 + fit.in_block("rate_").sum()):
-        return Need(method, f"it has only {units:g} units")
-    if terms < _ENOUGH_EACH * fit.free:
-        return Need(method, f"it has only {terms} increments for {fit.free} parameters")
-    if fit.status != "converged":
-        return Need("profile", "it lies at an edge of the parameter space")
-    signed = np.array([block in SIGNED for block, _ in fit.labels])
-    doubts = (fit.standard_errors / fit.coefficients)[signed]
-    return Need("wald" if min(units, terms) >= _PLENTY and (doubts < _SURE).all() else "profile")
+class WearSurface(FitSurface):
+    """Of the whole likelihood, which has the starting levels' too if they differ."""
+
+    fit: WearFit
+    bounded = True
+
+    def __init__(self, fit: WearFit) -> None:
+        super().__init__(fit)
+        self.regular, self.converged = not fit.flat.size, bool(np.isfinite(fit.covariance).all())
+        if fit.held_paths is None:
+            self.why_only_wald = "the model was saved without its readings. Use to_json(keep_rows=True), or --keep-rows"
+        elif (units := _differing_units(fit)) < fit.in_block("rate_").sum() + _FEWEST_SPARE:
+            self.warning = (
+                f"With only {units:g} units the data hardly show how much units differ, and even "
+                "these intervals may be too narrow."
+            )
+
+    @cached_property
+    def coordinates(self) -> Coordinates:  # type: ignore[override]
+        return self.fit.coordinates
+
+    @cached_property
+    def likelihood(self) -> WearLikelihood:  # type: ignore[override]
+        return self.fit.specification.likelihood(self.fit.paths, self.coordinates)
+
+    @cached_property
+    def top(self) -> tuple[Array, float]:  # type: ignore[override]
+        u = self.coordinates.position(self.fit.coefficients)
+        return u, self.likelihood.at(u)[0]
+
+    @cached_property
+    @quiet
+    def need(self) -> Need:  # type: ignore[override]
+        fit = self.fit
+        if "intervals" in fit.stored:
+            return Need(*fit.stored["intervals"])
+        units, terms = _differing_units(fit), fit.totals.rows
+        method = "calibrated" if fit.paths.units <= _MOST_SIMULATED else "profile"
+        if units < _ENOUGH_EACH * (1 + fit.in_block("rate_").sum()):
+            return Need(method, f"it has only {units:g} units")
+        if terms < _ENOUGH_EACH * fit.free:
+            return Need(method, f"it has only {terms} increments for {fit.free} parameters")
+        if fit.status != "converged":
+            return Need("profile", "it lies at an edge of the parameter space")
+        signed = np.array([block in SIGNED for block, _ in fit.labels])
+        shares = (fit.standard_errors / fit.coefficients)[signed]
+        large = min(units, terms) >= _PLENTY and bool((shares < _SURE).all())
+        return Need("wald", large=True) if large else Need("profile")
+
+    def experiment(self) -> WearExperiment:
+        return WearExperiment(self.fit)
 
 
-def choose(question: WearQuestion, method: str) -> str:
-    """The method to use: the one asked for, or for "auto" the simplest that holds its level."""
-    require_choice("method", method, METHODS)
-    fit = question.fit
-    topless = not np.isfinite(fit.covariance).all()
-    if method == "wald" or (method == "auto" and topless):
-        return "wald"
-    if topless:
-        raise DataError("The fit has no maximum, so there is nothing to measure bounds from.")
-    if method != "auto":
-        return method
-    needed, doubt = need_of(fit)
-    if fit.held_paths is None:
-        obstacle = (
-            "the model was saved without its readings. Use to_json(keep_rows=True), or --keep-rows"
-        )
-        return wald_with_warning(doubt, obstacle)
-    if needed != "wald" and is_slow(question, fit.totals.rows):
-        return wald_for_speed(question, doubt, needed)
-    if (units := _differing_units(fit)) < fit.in_block("rate_").sum() + _FEWEST_SPARE:
-        warn(
-            f"With only {units:g} units the data hardly show how much units differ, and even these "
-            "intervals may be too narrow.",
-            StatisticalWarning,
-        )
-    return needed
+class WearCoefficients(Coefficients):
+    """On the scale on which they were estimated. In a simulation, a signed one counts by its size."""
+
+    def target(self, surface: FitSurface, quantities: Array) -> Target:
+        rows, lengths = self._rows(surface, quantities)
+        signed = self._matrix[quantities] @ [block in SIGNED for block, _ in self.fit.labels] > 0
+        return Coefficient(rows / lengths[:, None], signed)
 
 
-@quiet
-def answer(question: WearQuestion, z: float, method: str) -> Answers:
-    """Estimates, standard errors, lower and upper bounds; and the method that gave the bounds."""
-    method = choose(question, method)
-    return question.wald if method == "wald" else by_ratio(question, z, method), method
+SURFACE = WearSurface

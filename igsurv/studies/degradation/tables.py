@@ -7,15 +7,15 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array, quiet
-from igsurv.errors import require_choice, warn
+from igsurv.errors import warn
 from igsurv.fitters.base import Facts
 from igsurv.fitters.tables import regression_summary
 from igsurv.frames.data import INTERCEPT
-from igsurv.inference.intervals.policy import METHODS
+from igsurv.inference.intervals.bounds import by_method
 from igsurv.inference.review import verdict
-from igsurv.studies.degradation import surface as intervals
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.processes.process import SIGNED
+from igsurv.studies.degradation.surface import WearCoefficients
 
 _ORIGINS = {"varied": " on average", "extrapolated": ", extrapolated"}
 
@@ -42,29 +42,23 @@ def summary(fit: WearFit, z: float, alpha: float) -> pd.DataFrame:
     return table
 
 
-def bounds(fit: WearFit, z: float, method: str) -> pd.DataFrame:
-    """See `WearFitter.profile_ci`."""
-    require_choice("method", method, [name for name in METHODS if name != "wald"])
-    if method == "auto":
-        method = "calibrated" if intervals.need_of(fit).method == "calibrated" else "profile"
-    found, method = intervals.answer(intervals.WearCoefficients(fit, z), z, method)
-    table = pd.DataFrame(
-        {"lower": _shown(fit, found[2]), "upper": _shown(fit, found[3])}, fit.index
-    )
-    table.attrs["method"] = method
-    return table
+def bounds(fit: WearFit, positions: list[int], z: float, method: str) -> Array:
+    """A row for each of these coefficients, on the scale of the summary."""
+    found = by_method(WearCoefficients.at(fit, positions, z), z, method)
+    ends = np.column_stack([found.lower, found.upper])
+    return np.where(_natural(fit)[positions, None], np.log(np.maximum(ends, 0)), ends)
 
 
 def header(fit: WearFit, decimals: int) -> Facts:
     """The lines above the table."""
-    setup, process = fit.study.setup, fit.study.process
+    setup, process = fit.specification.setup, fit.specification.process
     facts: Facts = [
         ("process", process.name),
         ("starting level", f"{setup.start:.6g}{_ORIGINS.get(setup.origin, '')}"),
         ("threshold", f"{setup.threshold:g}"),
     ]
     if process.power == "fixed":
-        facts.append(("power of time", f"{fit.study.power:g}"))
+        facts.append(("power of time", f"{fit.specification.power:g}"))
     if fit.dropped:
         facts.append(("missed readings", fit.dropped))
     return [

@@ -14,8 +14,8 @@ from igsurv.likelihood.batch import Stacked, Values
 from igsurv.likelihood.rows import Layout
 from igsurv.special.normal import log_normal_pdf
 from igsurv.special.quadrature import Integral, integrate
-from igsurv.studies.degradation.distributions.passage import Life
-from igsurv.studies.degradation.fit import Study
+from igsurv.studies.degradation.distributions.passage import PassageTime
+from igsurv.studies.degradation.fit import Specification
 from igsurv.studies.degradation.likelihood.terms import Term, Units
 from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import Unit
@@ -29,10 +29,10 @@ def _rows(values: Array, rows: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Subjects:
-    """The unit of each cell, and what its life is counted from. ``more`` are further columns, by unit."""
+class UnitLives:
+    """The unit of each quantity, and what its life is counted from. ``more`` are further columns, by unit."""
 
-    study: Study
+    specification: Specification
     layout: Layout
     paths: Paths
     unit: Array
@@ -46,23 +46,23 @@ class Subjects:
         lines = Stacked(predictors, count).at(np.eye(predictors.size)).transpose(2, 0, 1)
         return np.broadcast_to(lines, (count, *lines.shape[1:]))
 
-    def units(self, u: Array, cells: Array, order: int = 2) -> Units:
-        """Each cell's unit, at its own row of ``u``."""
-        unit, lines = self.unit[cells], np.einsum("mbi,mi->bm", self._matrices[cells], u)
-        predictors = dict(zip(self.study.process.blocks, lines, strict=True))
+    def units(self, u: Array, quantities: Array, order: int = 2) -> Units:
+        """Each quantity's unit, at its own row of ``u``."""
+        unit, lines = self.unit[quantities], np.einsum("mbi,mi->bm", self._matrices[quantities], u)
+        predictors = dict(zip(self.specification.process.blocks, lines, strict=True))
         more = {name: values[unit] for name, values in self.more.items()}
-        return self.study.units(self.paths.take(unit), predictors, order, **more)
+        return self.specification.units(self.paths.take(unit), predictors, order, **more)
 
-    def life(self, u: Array, cells: Array) -> Life:
-        return self.term.life(self.study.process, self.units(u, cells, 0).values)
+    def life(self, u: Array, quantities: Array) -> PassageTime:
+        return self.term.life(self.specification.process, self.units(u, quantities, 0).values)
 
     def lines(self, units: Units, method: str, t: Array) -> Array:
         found = units.lines(replace(self.term, method=method), t=t)
         return np.array([np.broadcast_to(line, t.shape) for line in found])
 
-    def chained(self, lines: Array, cells: Array) -> Values:
+    def chained(self, lines: Array, quantities: Array) -> Values:
         """From derivatives in the predictors to those in the coordinates."""
-        z = self._matrices[cells]
+        z = self._matrices[quantities]
         count = z.shape[1]
         hessian = np.empty((len(z), count, count))
         for line, (a, b) in zip(lines[1 + count :], layout(count)[1 + count :], strict=True):
@@ -70,62 +70,64 @@ class Subjects:
         gradient = np.einsum("bm,mbi->mi", lines[1 : 1 + count], z)
         return lines[0], gradient, z.transpose(0, 2, 1) @ hessian @ z
 
-    def at_times(self, method: str, u: Array, cells: Array, t: Array) -> Values:
-        return self.chained(self.lines(self.units(u, cells), method, t), cells)
+    def at_times(self, method: str, u: Array, quantities: Array, t: Array) -> Values:
+        return self.chained(self.lines(self.units(u, quantities), method, t), quantities)
 
     @property
-    def stand_in(self) -> "Subjects":
+    def stand_in(self) -> "UnitLives":
         return replace(self, term=replace(self.term, stand_in=True))
 
 
 @dataclass
-class Curve(Target):
-    """A life's normal score, log hazard or log density at each cell's time, or with a ``sign`` of -1 its negative."""
+class AtTime(Target):
+    """A life's normal score, log hazard or log density at each time; negated if the ``sign`` is -1."""
 
-    subjects: Subjects
+    subjects: UnitLives
     method: str
     times: Array
     sign: float = 1.0
     far = 700.0
 
-    def at(self, u: Array, cells: Array) -> Values:
-        value, gradient, hessian = self.subjects.at_times(self.method, u, cells, self.times[cells])
+    def at(self, u: Array, quantities: Array) -> Values:
+        value, gradient, hessian = self.subjects.at_times(
+            self.method, u, quantities, self.times[quantities]
+        )
         return self.sign * value, self.sign * gradient, self.sign * hessian
 
-    def rough(self, u: Array) -> Target:
+    def approximation(self, u: Array) -> Target:
         return replace(self, subjects=self.subjects.stand_in)
 
 
-def _lasting(subjects: Subjects, times: Array) -> Target:
+def _lasting(subjects: UnitLives, times: Array) -> Target:
     """Lasting to the time that a quantile or a mean has, which holds that nearly as still."""
-    return Curve(subjects.stand_in, "normal_score", times, -1.0)
+    return AtTime(subjects.stand_in, "normal_score", times, -1.0)
 
 
 @dataclass
-class Quantile(Target):
-    """The log of the time at which the cumulative hazard reaches each cell's."""
+class PassageQuantile(Target):
+    """The log of the time at which the cumulative hazard reaches each quantity's."""
 
-    subjects: Subjects
+    subjects: UnitLives
     hazard: Array
 
-    def _score(self, cells: Array) -> Array:
-        return -special.ndtri_exp(-self.hazard[cells])
+    def _score(self, quantities: Array) -> Array:
+        return -special.ndtri_exp(-self.hazard[quantities])
 
-    def value(self, u: Array, cells: Array) -> Array:
-        return np.log(self.subjects.life(u, cells).time_at_hazard(self.hazard[cells]))
+    def value(self, u: Array, quantities: Array) -> Array:
+        return np.log(self.subjects.life(u, quantities).time_at_hazard(self.hazard[quantities]))
 
-    def gap(self, u: Array, cells: Array, x: Array) -> Values:
-        found = self.subjects.at_times("normal_score", u, cells, np.exp(x))
-        return self._score(cells) - found[0], -found[1], -found[2]
+    def gap(self, u: Array, quantities: Array, x: Array) -> Values:
+        found = self.subjects.at_times("normal_score", u, quantities, np.exp(x))
+        return self._score(quantities) - found[0], -found[1], -found[2]
 
-    def at(self, u: Array, cells: Array) -> Values:
+    def at(self, u: Array, quantities: Array) -> Values:
         """By implicit differentiation. Only `gap` is ever held at a value, so this needs no Hessian."""
-        x = self.value(u, cells)
-        log_density = self.subjects.life(u, cells).logpdf(np.exp(x))
-        slope = np.exp(x + log_density - log_normal_pdf(self._score(cells)))
-        return x, self.gap(u, cells, x)[1] / slope[:, None], None
+        x = self.value(u, quantities)
+        log_density = self.subjects.life(u, quantities).logpdf(np.exp(x))
+        slope = np.exp(x + log_density - log_normal_pdf(self._score(quantities)))
+        return x, self.gap(u, quantities, x)[1] / slope[:, None], None
 
-    def rough(self, u: Array) -> Target:
+    def approximation(self, u: Array) -> Target:
         return _lasting(self.subjects, np.exp(self.value(u, np.arange(len(u)))))
 
 
@@ -136,12 +138,16 @@ class Area(Target):
     The second suits a horizon that most units reach.
     """
 
-    subjects: Subjects
+    subjects: UnitLives
     horizon: Array
     lost: Array
 
-    def _integral(self, u: Array, cells: Array) -> Integral:
-        life, lost, end = self.subjects.life(u, cells), self.lost[cells], self.horizon[cells, None]
+    def _integral(self, u: Array, quantities: Array) -> Integral:
+        life, lost, end = (
+            self.subjects.life(u, quantities),
+            self.lost[quantities],
+            self.horizon[quantities, None],
+        )
         marks = np.log(np.fmin(landmarks(life.stand_in(), _LEVELS), end))
         earliest = marks[:, 2:3] - _BELOW
 
@@ -150,26 +156,26 @@ class Area(Target):
 
         return integrate(log_f, np.c_[earliest, np.maximum(marks, earliest), np.log(end)])
 
-    def value(self, u: Array, cells: Array) -> Array:
-        return np.where(self.lost[cells], -1.0, 1.0) * self._integral(u, cells).log_total
+    def value(self, u: Array, quantities: Array) -> Array:
+        return np.where(self.lost[quantities], -1.0, 1.0) * self._integral(u, quantities).log_total
 
-    def at(self, u: Array, cells: Array) -> Values:
-        integral, units = self._integral(u, cells), self.subjects.units(u, cells)
+    def at(self, u: Array, quantities: Array) -> Values:
+        integral, units = self._integral(u, quantities), self.subjects.units(u, quantities)
         rows, nodes, masses = integral.weighty
-        lines, lost = np.zeros((len(layout(len(units.free))), len(rows))), self.lost[cells]
+        lines, lost = np.zeros((len(layout(len(units.free))), len(rows))), self.lost[quantities]
         for method, own in (("log_cdf", lost[rows]), ("log_survival", ~lost[rows])):
             if own.any():
                 each = units.map(partial(_rows, rows=rows[own]))
                 lines[:, own] = self.subjects.lines(each, method, np.exp(nodes[own]))
         table = log_integral(integral.log_total, lines, len(units.free), rows, masses)
-        return self.subjects.chained(np.where(lost, -table, table), cells)
+        return self.subjects.chained(np.where(lost, -table, table), quantities)
 
     def time(self, x: Array) -> Array:
-        """The areas at these values, which are one for each cell."""
+        """The areas at these values, which are one for each quantity."""
         area = np.where(self.lost, self.horizon - np.exp(-x), np.exp(x))
         return np.clip(area, 0.0, self.horizon)
 
-    def rough(self, u: Array) -> Target:
+    def approximation(self, u: Array) -> Target:
         return _lasting(self.subjects, self.time(self.value(u, np.arange(len(u)))))
 
 
@@ -180,10 +186,10 @@ class Coefficient(Linear):
     signed: Array
     by_size: bool = False
 
-    def at(self, u: Array, cells: Array) -> Values:
-        value, gradient, hessian = super().at(u, cells)
-        sign = np.where(self.signed[cells] & self.by_size & (value < 0), -1.0, 1.0)
+    def at(self, u: Array, quantities: Array) -> Values:
+        value, gradient, hessian = super().at(u, quantities)
+        sign = np.where(self.signed[quantities] & self.by_size & (value < 0), -1.0, 1.0)
         return sign * value, sign[:, None] * gradient, hessian
 
-    def rough(self, u: Array) -> Target:
+    def approximation(self, u: Array) -> Target:
         return replace(self, by_size=True)

@@ -15,7 +15,7 @@ from igsurv.inference.fit import Fit
 from igsurv.model.model import Model
 from igsurv.studies.degradation import origins, review
 from igsurv.studies.degradation.estimation import estimate
-from igsurv.studies.degradation.fit import Study, WearFit
+from igsurv.studies.degradation.fit import Specification, WearFit
 from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import STARTS, Process
 from igsurv.studies.degradation.readings import Readings, Setup
@@ -46,10 +46,10 @@ def _schema(readings: Readings, blocks: list[str], formulas: Mapping[str, str | 
     return Schema(time=readings.setup.time, designs=designs)
 
 
-def _check(study: Study, paths: Paths) -> None:
+def _check(specification: Specification, paths: Paths) -> None:
     """Refuse paths that cannot tell the model's parameters apart."""
     read, rates = np.sum(paths.count > 0), len(paths.designs["rate_"].names)
-    if study.process.random_effect and read <= rates:
+    if specification.process.random_effect and read <= rates:
         raise DataError(
             f"A random effect needs more units with two readings ({read}) than the rate has "
             f"coefficients ({rates}), since it is estimated from how the units differ."
@@ -60,7 +60,7 @@ def _check(study: Study, paths: Paths) -> None:
             f"There are too few readings: {paths.size} after each unit's first, for {free} parameters."
         )
     unread = np.isnan(paths.distance) & ~np.isnan(paths.end[0])
-    if study.setup.origin == "extrapolated" and unread.any():
+    if specification.setup.origin == "extrapolated" and unread.any():
         raise DataError(
             "Some units have only a failure or censoring time, and no reading shows the level at "
             "time 0 from which they wore. Give it with start=."
@@ -79,11 +79,13 @@ def fit_readings(
 ) -> WearFit:
     """``formulas`` are by block, and the readings have `Readings.learnt` their setup."""
     frame, setup = readings.frame, readings.setup
-    study = Study(replace(process, varied_start=setup.origin == "varied"), setup, power)
-    schema = _schema(readings, study.process.blocks, formulas)
+    specification = Specification(
+        replace(process, varied_start=setup.origin == "varied"), setup, power
+    )
+    schema = _schema(readings, specification.process.blocks, formulas)
     paths = _paths(readings, schema, process, setup.origin == "given")
-    _check(study, paths)
-    fit = estimate(study, paths)
+    _check(specification, paths)
+    fit = estimate(specification, paths)
     if setup.origin == "extrapolated":
         setup = replace(setup, start=origins.extrapolated_start(fit))
         warn(
@@ -92,12 +94,12 @@ def fit_readings(
             "every unit. If you know it, give start=.",
             DataWarning,
         )
-    study = replace(fit.study, setup=setup)
-    learnt = {"setup": asdict(setup), "scales": dict(study.scales), "units": paths.units}
+    specification = replace(fit.specification, setup=setup)
+    learnt = {"setup": asdict(setup), "scales": dict(specification.scales), "units": paths.units}
     fit = replace(
         fit,
         model=replace(fit.model, learnt=(learnt,)),
-        study=study,
+        specification=specification,
         schema=schema,
         frame=frame[list(dict.fromkeys([*setup.columns, *schema.covariates]))].copy(),
         stored={"typical": _typical(readings, schema)},
@@ -117,8 +119,10 @@ def reopened(saved: Fit, power: float, frame: pd.DataFrame | None) -> WearFit:
     (process,), (learnt,) = saved.model.effects, saved.model.learnt
     assert isinstance(process, Process)
     setup = Setup(**learnt["setup"])
-    study = Study(process, setup, power, learnt["scales"])
-    fit = WearFit(**{x.name: getattr(saved, x.name) for x in fields(Fit)}, study=study)
+    specification = Specification(process, setup, power, learnt["scales"])
+    fit = WearFit(
+        **{x.name: getattr(saved, x.name) for x in fields(Fit)}, specification=specification
+    )
     # Whatever else is inconsistent shows in one prediction.
     process.life(fit.at(Paths.unread(1, fit.schema.columns(fit.typical))), "start").sf(setup.span)
     if frame is None:
@@ -126,7 +130,7 @@ def reopened(saved: Fit, power: float, frame: pd.DataFrame | None) -> WearFit:
     paths = _paths(Readings.of(frame, setup), fit.schema, process, setup.origin == "given")
     fit = replace(fit, frame=frame, held_paths=paths, stored={"typical": fit.typical})
     u = fit.coordinates.position(fit.coefficients)
-    found = study.likelihood(paths, fit.coordinates, starts=False).at(u)[0]
+    found = specification.likelihood(paths, fit.coordinates, starts=False).at(u)[0]
     if not abs(found - fit.log_likelihood) <= _SAME * (1 + abs(found)):
         raise ValueError("the readings do not give the log-likelihood")
     return fit
@@ -134,7 +138,7 @@ def reopened(saved: Fit, power: float, frame: pd.DataFrame | None) -> WearFit:
 
 def later_readings(fit: WearFit, frame: pd.DataFrame) -> tuple[Readings, Paths]:
     """Of units to predict for. They start where all of the fit's did, if those started alike."""
-    setup = fit.study.setup
+    setup = fit.specification.setup
     readings = Readings.of(frame, setup.for_frame(frame))
     shared = setup.origin in ("given", "common")
-    return readings, _paths(readings, fit.schema, fit.study.process, shared)
+    return readings, _paths(readings, fit.schema, fit.specification.process, shared)

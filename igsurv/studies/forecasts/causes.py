@@ -9,6 +9,7 @@ from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.distributions.composite.series import Series
+from igsurv.inference.estimates import Estimates
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.targets import Target
 from igsurv.likelihood.batch import Terms
@@ -21,7 +22,7 @@ from igsurv.studies.competing.quadrature import log_incidence
 from igsurv.studies.forecasts.fleet import Fleet
 from igsurv.studies.forecasts.periods import Period
 from igsurv.studies.forecasts.profiles import CERTAIN
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 _LEVELS = 9  # of confidence, at which a sparse cause's bounds are found
 _NODES, _WEIGHTS = special.roots_sh_legendre(12)
@@ -77,7 +78,7 @@ class CausePeriod(Period):
     def target(self, nodes: Terms, age: Array, u: Array) -> Target:
         model, (start, end) = nodes.model, nodes.times
         assert isinstance(model, Competing)
-        places, k = nodes.cells(np.arange(len(age)), 0 * nodes.row), model.position(self.cause)
+        places, k = nodes.places(np.arange(len(age)), 0 * nodes.row), model.position(self.cause)
         system = model.distribution(
             model.named(x[0, places, None] for x in nodes.stacked.at(u[None]))
         )
@@ -93,16 +94,17 @@ def with_sparse_doubt(
 ) -> Array:
     """Log odds at normal deviates, moved out by what the causes with too few failures may do."""
 
-    def share(other: Forecast) -> Array:
+    def share(other: LifetimeSubjects) -> Array:
         units = replace(fleet, designs=other.designs)
         chances = period.chances(other.fit.model, other.fit.coefficients[None], units)
         return chances @ fleet.count / fleet.count.sum()
 
-    forecast = Forecast(fit, fleet.designs, fleet.age)
+    subjects = LifetimeSubjects(fit, fleet.designs, fleet.age)
     levels = np.linspace(0, deviates[-1], _LEVELS)
-    estimate, odds, ends = share(forecast), np.clip(odds, -CERTAIN, CERTAIN), []
+    estimate, odds, ends = share(subjects), np.clip(odds, -CERTAIN, CERTAIN), []
     for z in levels:
         bounds = special.expit(np.interp([[-z], [z]], deviates, odds))
-        ends.append(sparse.widened([estimate, None, *bounds], forecast, share, z, 1.0)[2:])
+        wider = sparse.widened(Estimates(estimate, None, *bounds), subjects, share, z, 1.0)
+        ends.append([wider.lower, wider.upper])
     lower, upper = np.clip(special.logit(np.array(ends)[..., 0].T), -CERTAIN, CERTAIN)
     return np.interp(deviates, np.r_[-levels[::-1], levels], np.r_[lower[::-1], upper])

@@ -10,8 +10,8 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
-from igsurv.fitters.base import Fitter, fit_of, takes_n_jobs, z_of
-from igsurv.inference.estimand import widen_to_monotone
+from igsurv.fitters.base import Fitter, fit_of
+from igsurv.inference.estimates import Estimates, z_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.policy import METHODS
 from igsurv.studies.competing.joint import model_of
@@ -21,6 +21,7 @@ from igsurv.studies.forecasts.fleet import Fleet
 from igsurv.studies.forecasts.periods import Period, warranty_limit
 from igsurv.studies.forecasts.prediction import predict_counts
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
+from igsurv.threads import takes_n_jobs
 
 _SUPPORTED = (features.STANDARD | {features.TRUNCATION}) - {features.TIME_VARYING}
 _WHOLE = "Forecast from the CompetingRisksFitter itself, and name the cause."
@@ -174,7 +175,7 @@ def forecast_failures(
         warn(caution, StatisticalWarning)
     expected, bounds, method = predict_counts(fit, fleet, periods, alpha, method)
     if not per_period:
-        widen_to_monotone([expected, None, *bounds], horizons, rising=True)
+        Estimates(expected, None, *bounds).widen_to_monotone(horizons, rising=True)
     table = pd.DataFrame({"horizon": horizons, "expected": expected})
     table["lower"], table["upper"] = bounds
     table.attrs = {"method": method, "units": float(fleet.count.sum())}

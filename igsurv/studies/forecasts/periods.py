@@ -11,14 +11,15 @@ from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.frames.data import Designs
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.profile import Region
-from igsurv.inference.intervals.targets import Curve, Target, log_of
+from igsurv.inference.intervals.targets import Target, log_of
+from igsurv.inference.surface import FitSurface
 from igsurv.inputs import times_array
 from igsurv.likelihood.batch import Stacked, Terms, Values
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
 from igsurv.studies.forecasts.fleet import Fleet
 from igsurv.studies.forecasts.thinning import thinned
+from igsurv.studies.lifetimes.estimands.targets import Curve
 
 _FOR_EVER = 1e100  # the limit at infinity is reached long before this
 _ROUGH_KINDS = 6
@@ -33,7 +34,7 @@ def warranty_limit(warranty: Any) -> float:
 
 
 class Plain:
-    """A fit's own coefficients as coordinates. Unlike a `Region`'s, they need no rows."""
+    """A fit's own coefficients as coordinates. Unlike a `Surface`'s, they need no rows."""
 
     def __init__(self, fit: Fit) -> None:
         # A coefficient that is fixed at an infinite edge is not read.
@@ -50,36 +51,36 @@ def lives(model: Model, coefficients: Array, designs: Designs) -> Distribution:
 
 @dataclass
 class Failing(Target):
-    """The log odds that a unit of a cell fails between its ``start`` and the curve's time."""
+    """The log odds that a unit of a quantity fails between its ``start`` and the curve's time."""
 
     curve: Curve
     start: Array
     far = 700.0
 
-    def _nodes(self, u: Array, cells: Array) -> tuple[Array, Array, list[Array], Array, Array]:
+    def _nodes(self, u: Array, quantities: Array) -> tuple[Array, Array, list[Array], Array, Array]:
         """Each node's chances of failing and of not, the lines of the first, its place and number."""
-        after, lines, places, terms = self.curve.survivals(u, cells)
+        after, lines, places, terms = self.curve.survivals(u, quantities)
         later, lines = self.start[terms] > self.curve.age[terms], [-x for x in lines]
         before = np.zeros(len(terms))
         if later.any():
-            before, first, _, _ = self.curve.survivals(u, cells, self.start[terms])
+            before, first, _, _ = self.curve.survivals(u, quantities, self.start[terms])
             before = np.where(later, before, 0.0)
             lines = [np.where(later, a, 0.0) + b for a, b in zip(first, lines, strict=True)]
         failing = np.exp(before) * -np.expm1(np.fmin(after - before, 0))
         return failing, np.exp(after) - np.expm1(before), lines, places, terms
 
-    def at(self, u: Array, cells: Array) -> Values:
-        failing, lasting, lines, places, terms = self._nodes(u, cells)
+    def at(self, u: Array, quantities: Array) -> Values:
+        failing, lasting, lines, places, terms = self._nodes(u, quantities)
         up = self.curve.summed(len(u), [failing, *lines[1:]], places, terms)
         nodes = self.curve.nodes
         down = np.bincount(places // nodes.stacked.rows, lasting * nodes.weight[terms], len(u))
         above, below = log_of(up), log_of((down, -up[1], -up[2]))
         return above[0] - below[0], above[1] - below[1], above[2] - below[2]
 
-    def rough(self, u: Array) -> Target:
+    def approximation(self, u: Array) -> Target:
         nodes, (failing, lasting, *_) = self.curve.nodes, self._nodes(u, np.arange(len(u)))
         kept, weights = [], []
-        for own in (np.flatnonzero(nodes.owner == cell) for cell in range(len(u))):
+        for own in (np.flatnonzero(nodes.owner == quantity) for quantity in range(len(u))):
             rows, weight = thinned(nodes.weight[own], (failing * lasting)[own], _ROUGH_KINDS)
             kept.append(own[rows])
             weights.append(weight)
@@ -138,16 +139,16 @@ class Period:
 
 
 def shares_failing(
-    space: Region | Plain, periods: Sequence[Period], fleets: Sequence[Fleet], cells: Array
+    space: FitSurface | Plain, periods: Sequence[Period], fleets: Sequence[Fleet], quantities: Array
 ) -> Target:
     """The log odds of failing in some of the periods, which may repeat, each among its own fleet."""
-    used, which = np.unique(cells, return_inverse=True)
+    used, which = np.unique(quantities, return_inverse=True)
     units = Fleet.chained([fleets[i] for i in used])
     ages = np.hstack([periods[i].ages(fleets[i]) for i in used])
     share = np.concatenate([fleets[i].count / fleets[i].count.sum() for i in used])
     places = np.split(np.arange(len(share)), np.cumsum([len(fleets[i].age) for i in used])[:-1])
     row = np.concatenate([places[i] for i in which])
-    owner = np.repeat(np.arange(len(cells)), [len(places[i]) for i in which])
+    owner = np.repeat(np.arange(len(quantities)), [len(places[i]) for i in which])
     stacked = space.stacked(units.designs, len(share))
     nodes = Terms(space.model, stacked, "right", owner, row, [*ages[1:, row]], share[row])
     return periods[0].target(nodes, ages[0, row], space.start)

@@ -14,12 +14,12 @@ from scipy import stats
 
 from igsurv import features
 from igsurv.arrays import Array
-from igsurv.fitters.base import z_of
 from igsurv.frames.data import BLOCK_ROWS, Data
+from igsurv.inference.estimates import z_of
 from igsurv.inference.fit import Fit, square_root
-from igsurv.inference.intervals.critical import critical_radii
+from igsurv.inference.intervals.critical import critical_pairs
 from igsurv.inference.intervals.policy import choose, spread_out
-from igsurv.inference.intervals.profile import Region
+from igsurv.inference.surface import surface_of
 from igsurv.model.model import Model
 from igsurv.progress import progress, run_tasks
 from igsurv.studies.competing.sparse import with_sparse_known
@@ -43,9 +43,9 @@ def _pilots(fit: Fit) -> tuple[Model, Array]:
     deviates = _PILOT_REACH * np.random.default_rng(0).standard_normal((_PILOTS, len(fit.labels)))
     if fit.status == "converged" or not isinstance(fit.source, Data):
         return fit.model, fit.coefficients + deviates @ square_root(fit.covariance).T
-    region = Region(fit)
-    points = region.start + deviates[:, : len(region.start)] @ region.root.T
-    return region.model, np.array([region.coordinates.coefficients(u) for u in points])
+    surface = surface_of(fit)
+    points = surface.start + deviates[:, : len(surface.start)] @ surface.root.T
+    return surface.estimate_at(points)
 
 
 def _at_estimate(fit: Fit, period: Period, fleet: Fleet) -> Array:
@@ -68,25 +68,25 @@ def _surveyed(fit: Fit, fleet: Fleet, periods: Sequence[Period]) -> Iterator[tup
         yield Count.of(chances, units.count), some
 
 
-def _by_wald(question: Shares, deviates: Array) -> Iterator[Scenarios]:
+def _by_wald(estimand: Shares, deviates: Array) -> Iterator[Scenarios]:
     """Normal in the log odds. What the data do not determine may be anything."""
-    fit = question.fit
-    for odds, error in zip(question.odds, question.error, strict=True):
+    fit = estimand.fit
+    for odds, error in zip(estimand.odds, estimand.error, strict=True):
         moves = np.sign(deviates) * np.inf if np.isnan(error) else error * deviates
         yield Scenarios(odds, odds + moves, fit.model, fit.coefficients[None])
 
 
-def _by_ratio(question: Shares, deviates: Array, z: float, method: str) -> list[Scenarios]:
+def _by_ratio(estimand: Shares, deviates: Array, z: float, method: str) -> list[Scenarios]:
     """Each side is stretched as calibration stretches its bound."""
-    region, cells = question.region(), np.arange(len(question.periods))
-    radii = np.full((len(cells), 2), z)
+    surface, quantities = surface_of(estimand.fit), np.arange(len(estimand.periods))
+    criticals = np.full((len(quantities), 2), z)
     if method == "calibrated":
-        radii = critical_radii(region, question, cells, z)
-    regions = [region, *region.slices(deviates[-1])]
+        criticals = critical_pairs(estimand, quantities, z)
+    surfaces = [surface, *surface.slices(deviates[-1])]
     tasks = []
-    for cell, (low, high) in enumerate(radii):
+    for quantity, (low, high) in enumerate(criticals):
         roots = deviates * np.where(deviates < 0, low, high) / z
-        tasks.append(partial(profiled, regions, question, cell, roots, z))
+        tasks.append(partial(profiled, surfaces, estimand, quantity, roots, z))
     return run_tasks("profiles", tasks)
 
 
@@ -105,8 +105,10 @@ def _scenarios(
         none = Scenarios(-np.inf, -np.inf + deviates, fit.model, fit.coefficients[None])
         return [none] * len(periods), "poisson"
     # A few periods choose the method, which then takes little work however many rows the fit has.
-    cells = spread_out(np.arange(len(periods)), _MOST_MEASURED)
-    method = choose(Shares(fit, [periods[i] for i in cells], [fleets[i] for i in cells]), method)
+    quantities = spread_out(np.arange(len(periods)), _MOST_MEASURED)
+    method = choose(
+        Shares(fit, [periods[i] for i in quantities], [fleets[i] for i in quantities]), method
+    )
     if method == "wald" or not fit.free:
         return _by_wald(Shares(fit, periods, fleets), deviates), method
     return _by_ratio(Shares(smaller(fit), periods, fleets), deviates, z, method), method

@@ -9,7 +9,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError
 from igsurv.frames.data import Data
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.profile import Region
+from igsurv.inference.surface import surface_of
 
 _FEWEST_ROWS = 400  # failures, and survivors, that stand for more
 _GROWTH = 5
@@ -75,9 +75,9 @@ def smaller(fit: Fit) -> Fit:
     while 2 * size < fit.totals.rows:
         with suppress(DataError):  # a rare category may have been missed
             small = fit.refit(_fewer_rows(fit, data, size), fit.coefficients, warm=True)
-            region = Region(small)
-            u = region.coordinates.position(fit.coefficients)
-            lost = small.log_likelihood - region.likelihood(u[None], np.zeros(1, int))[0][0]
+            surface = surface_of(small)
+            u = surface.coordinates.position(fit.coefficients)
+            lost = small.log_likelihood - surface.values(u[None])[0]
             if small.status == fit.status and lost < allowed:
                 return small
         size *= _GROWTH

@@ -14,8 +14,8 @@ from igsurv.arrays import quiet
 from igsurv.errors import DataError, listing, warn
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.policy import doubt_of
 from igsurv.inference.ratio_tests import check_likelihood_ratio
+from igsurv.inference.surface import surface_of
 from igsurv.optimize.objective import Label
 from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.groups import group_counts
@@ -107,7 +107,7 @@ def _cautions(fit: Fit, statuses: set[str], missing: list[Hashable]) -> list[str
         )
         found.append(f"There is no test of {listing(missing)}, since {cause}.")
     if robust:
-        if doubt := doubt_of(fit):
+        if doubt := surface_of(fit).doubt or surface_of(fit).need.reason:
             found.append(f"These Wald p-values may be too small, since {doubt}.")
         return found
     if "ridge" in statuses:

@@ -12,12 +12,11 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.residual_life import log_restricted_mean
 from igsurv.errors import require_choice, warn
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.inputs import as_times
 from igsurv.progress import progress, run_tasks
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
 from igsurv.studies.planning.inputs import check_unit, single
-from igsurv.threads import worker_count
+from igsurv.threads import takes_n_jobs, worker_count
 
 _GAIN = 1e-7  # in merit: a burn-in that gains less does not help
 _LEVEL = 1e-12  # merits this close are equal

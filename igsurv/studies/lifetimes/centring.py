@@ -35,8 +35,8 @@ class _Centred(Coordinates):
         return super().position(self._moved(coefficients, 1.0))
 
 
-def centred_coordinates(fit: Fit) -> Coordinates:
-    """Those of the centred model, if it is the same model; otherwise the usual ones."""
+def centred_coordinates(fit: Fit) -> Coordinates | None:
+    """Those of the centred model, if it is the same model."""
     model, data = fit.specified, fit.summable
     if isinstance(data, Data) and len(model.effects) == 1 and not fit.settings.fixed:
         links = list(fit.coefficients[~fit.in_block(model.first.name)])
@@ -46,4 +46,4 @@ def centred_coordinates(fit: Fit) -> Coordinates:
             and model.effects[0].absorb(links, {model.first.name: 0.0}, model) is not None
         ):
             return _Centred(fit)
-    return coordinates_for(model, data, fit.settings)
+    return None

@@ -9,8 +9,9 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array
 from igsurv.frames.outcomes import Outcomes
+from igsurv.inference import kinds
 from igsurv.inference.fit import Fit
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 _TIED = 1e-12  # equal subjects' predictions may differ in their last digits
 
@@ -34,12 +35,12 @@ def _weight_below(ranks: Array, weight: Array, prefix: Array, asked: Array) -> A
 
 def risk(fit: Fit, frame: pd.DataFrame) -> Array:
     """A finite score that falls as the median life grows, and goes on falling where that is infinite."""
-    forecast, largest = Forecast.of(fit, frame), np.finfo(float).max
-    medians = forecast.values("quantile", np.log([2.0]))[:, 0]
+    forecast, largest = LifetimeSubjects.of(fit, frame), np.finfo(float).max
+    medians = forecast.values(kinds.QUANTILE, np.log([2.0]))[:, 0]
     with np.errstate(divide="ignore"):
         scores = 1 / medians
         if np.isinf(medians).any():
-            failing = forecast.values("cdf", np.array([fit.span[1]]))[:, 0]
+            failing = forecast.values(kinds.CDF, np.array([fit.span[1]]))[:, 0]
             scores = np.where(np.isinf(medians), np.log(failing), scores)
     return np.clip(scores, -largest, largest)
 

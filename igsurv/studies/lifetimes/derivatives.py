@@ -4,11 +4,7 @@ Each is computed on a working scale on which it is unbounded, so that a symmetri
 maps back into range.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.distributions.machinery.residual_life import (
@@ -50,7 +46,7 @@ def _resolved(values: Array, series: Array, horizons: Array) -> Array:
     return (areas & slopes).all(axis=0) & np.isfinite(series).all(axis=(0, 1, 3))
 
 
-class Subjects:
+class WorkingValues:
     """A batch of subjects, one to a row. ``age`` is how long each is known to have survived."""
 
     def __init__(self, model: Model, predictors: Predicted, age: Array, gradient: bool) -> None:
@@ -150,7 +146,7 @@ class Subjects:
         step, parts = max(1, _AREA_CELLS // len(horizons)), []
         for start in range(0, len(age), step):
             rows = slice(start, start + step)
-            part = Subjects(self._model, _rows_of(predictors, rows), age[rows], self._gradient)
+            part = WorkingValues(self._model, _rows_of(predictors, rows), age[rows], self._gradient)
             value, slopes = part._integrated(horizons)
             parts.append(np.broadcast_arrays(value, *slopes))
         return np.concatenate(parts, axis=1)
@@ -173,67 +169,3 @@ class Subjects:
             return self.log_restricted_mean(np.array([np.inf]))
         slopes = self.log_restricted_mean(np.array([np.inf]))[1] if self._gradient else []
         return np.log(self.dist.mean()), slopes
-
-
-def _log_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
-    return np.exp(value), np.exp(value), np.exp(value - width), np.exp(value + width)
-
-
-def _survival_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
-    hazard = np.exp(value)
-    return (
-        np.exp(-hazard),
-        np.exp(value - hazard),
-        np.exp(-np.exp(value + width)),
-        np.exp(-np.exp(value - width)),
-    )
-
-
-def _cdf_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
-    estimate, lower, upper = (-np.expm1(-np.exp(x)) for x in (value, value - width, value + width))
-    return estimate, np.exp(value - np.exp(value)), lower, upper
-
-
-def _time_interval(value: Array, width: Array, _at: Array) -> tuple[Array, ...]:
-    factor = np.exp(width / value)
-    return (
-        value,
-        np.ones_like(value),
-        np.where(width == 0, value, value / factor),
-        np.where(width == 0, value, value * factor),
-    )
-
-
-def _restricted_interval(value: Array, width: Array, horizon: Array) -> tuple[Array, ...]:
-    """Logit of the share of the horizon, which is the log once the horizon is far off."""
-    estimate = np.minimum(np.exp(value), horizon)
-    share = np.where(horizon > 0, estimate / horizon, 1.0)
-    spread = np.where(share < 1 - 1e-12, width / (1 - share), 0 * width)
-    lower, upper = (horizon * special.expit(special.logit(share) + x) for x in (-spread, spread))
-    far = horizon == np.inf
-    return (
-        estimate,
-        estimate,
-        np.where(far, np.exp(value - width), lower),
-        np.where(far, np.exp(value + width), upper),
-    )
-
-
-@dataclass(frozen=True)
-class Kind:
-    """``interval(value, half_width, at)`` gives the estimate, its slope in the value, and bounds."""
-
-    compute: Callable[[Subjects, Array], Working]
-    interval: Callable[[Array, Array, Array], tuple[Array, ...]]
-
-
-KINDS = {
-    "survival": Kind(Subjects.log_cumulative_hazard, _survival_interval),
-    "cdf": Kind(Subjects.log_cumulative_hazard, _cdf_interval),
-    "cumulative_hazard": Kind(Subjects.log_cumulative_hazard, _log_interval),
-    "hazard": Kind(Subjects.log_hazard, _log_interval),
-    "density": Kind(Subjects.log_density, _log_interval),
-    "quantile": Kind(Subjects.quantile, _time_interval),
-    "mean": Kind(Subjects.log_mean, _log_interval),
-    "rmst": Kind(Subjects.log_restricted_mean, _restricted_interval),
-}

@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from igsurv.arrays import Array
-from igsurv.frames.data import Data
+from igsurv.distributions import Distribution
+from igsurv.frames.data import Data, RowInput
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.profile import Region
+from igsurv.inference.surface import FitSurface
 from igsurv.likelihood.batch import Batch, of_samples
-from igsurv.studies.competing.data import CAUSES
-from igsurv.studies.competing.experiment import drawn_causes
 from igsurv.studies.lifetimes.all_cause import as_observed
 from igsurv.studies.lifetimes.nonparametric import censoring_times
 
@@ -27,7 +26,7 @@ _MOST_SURVIVORS = 150  # more than this are represented by so many groups
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class _Rows(NamedTuple):
+class SimulatedRows(NamedTuple):
     """Of simulated samples. A row of survivors stands for ``count`` members of its unit's group."""
 
     sample: Array
@@ -38,8 +37,8 @@ class _Rows(NamedTuple):
     cause: Array
 
 
-def _joined(parts: list[_Rows]) -> _Rows:
-    return _Rows(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[SimulatedRows]) -> SimulatedRows:
+    return SimulatedRows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @lru_cache(maxsize=8)
@@ -57,10 +56,15 @@ def sort_keys(fit: Fit, data: Data) -> list[Array]:
     return [risk + np.zeros(len(seen)), *amounts, seen.entry, seen.upper, seen.lower]
 
 
-def _units(region: Region, data: Data) -> tuple[Array, Array]:
+def worth_refitting(surface: FitSurface, failures: Array) -> Array:
+    """With fewer failures than coefficients, a sample has no maximum."""
+    return failures >= max(1, min(surface.size, surface.fit.totals.failures) - 1)
+
+
+def _units(surface: FitSurface, data: Data) -> tuple[Array, Array]:
     """A row for each failure and for each group of survivors, and how many it stands for."""
     seen, rows, counts = data.outcomes, [], []
-    order = np.lexsort(sort_keys(region.fit, data))
+    order = np.lexsort(sort_keys(surface.fit, data))
     failures, survivors = order[seen.failed[order]], order[~seen.failed[order]]
     for group, most in ((failures, np.inf), (survivors, _MOST_SURVIVORS)):
         running = np.cumsum(seen.weight[group])
@@ -71,21 +75,21 @@ def _units(region: Region, data: Data) -> tuple[Array, Array]:
     return np.concatenate(rows), np.concatenate(counts)
 
 
-class Experiment:
+class RowExperiment:
     """The units of a study, and when each would have been censored, to be run again and again.
 
     Failures are simulated as exact, and covariates that change over time at their averages.
     """
 
-    def __init__(self, region: Region) -> None:
-        data = region.fit.data
+    def __init__(self, surface: FitSurface) -> None:
+        data = surface.fit.data
         data = Data(data.outcomes, data.designs, data.extras, rounding=data.rounding)
-        rows, self._counts = _units(region, data)
-        self._region, self._data = region, data.take(rows)
+        rows, self._counts = _units(surface, data)
+        self._surface, self._data = surface, data.take(rows)
         units, seen = len(self._counts), self._data.outcomes
         self.size = int(np.clip(_ROWS // units, _FEWEST_SAMPLES, _MOST_SAMPLES))
         self._lives, chance, self._causes = _uniforms(self.size, units)
-        self._stacked = region.stacked(self._data.designs, units)
+        self._stacked = surface.stacked(self._data.designs, units)
         self._ends = censoring_times(replace(seen, weight=self._counts), seen, chance)
 
     def _failures(self, share: Array) -> tuple[Array, ...]:
@@ -95,7 +99,8 @@ class Experiment:
         A group's failures are its order statistics, drawn one after another.
         """
         left, level = self._counts + np.zeros(share.shape), np.zeros(share.shape)
-        chance, generator, failures = self._lives, np.random.default_rng(1), []
+        chance, generator = self._lives, np.random.default_rng(1)
+        failures: list[tuple[Array, ...]] = []
         going = np.ones(share.shape, dtype=bool)
         while going.any():
             level = 1 - (1 - level) * chance ** (1 / left)
@@ -106,11 +111,18 @@ class Experiment:
             chance = generator.random(share.shape) if going.any() else chance
         return *map(np.concatenate, zip(*failures, strict=True)), left
 
-    def _run(self, u: Array) -> _Rows:
+    def _modes(self, failing: Distribution, times: Array, chance: Array) -> Array:
+        """The code of each failure's mode, for a study that tells modes apart."""
+        return np.zeros(len(times), dtype=int)
+
+    def _extras(self, rows: SimulatedRows) -> dict[RowInput, Array]:
+        return {extra: values[rows.unit] for extra, values in self._data.extras.items()}
+
+    def _run(self, u: Array) -> SimulatedRows:
         """The samples at one point, one after another."""
         data, seen = self._data, self._data.outcomes
-        predictors = self._region.coordinates.predictors(data.designs).at(u)
-        dist = as_observed(self._region.model.distribution(predictors), data)
+        predictors = self._surface.coordinates.predictors(data.designs).at(u)
+        dist = as_observed(self._surface.model.distribution(predictors), data)
         passed, seeable = dist.cumulative_hazard(seen.entry), np.ones(len(seen))
         if TRUNCATION in data.extras:
             # Only the failures up to each limit are drawn.
@@ -121,35 +133,31 @@ class Experiment:
         sample, unit, level, rank, left = self._failures(share)
         failing, ones = dist.take_members(unit), np.ones(len(unit), dtype=int)
         times = failing.time_at_hazard(passed[unit] - np.log1p(-level * seeable[unit]))
-        causes = np.zeros_like(ones)
-        if CAUSES in data.extras:
-            # The later failures in a group follow its first by the golden ratio, to stay spread.
-            chance = (self._causes[sample, unit] + _GOLDEN * rank) % 1
-            causes = drawn_causes(failing, times, self._region.fit.data, chance)
-        failures = _Rows(sample, unit, times, ones > 0, ones, causes)
+        # The later failures in a group follow its first by the golden ratio, to stay spread.
+        causes = self._modes(failing, times, (self._causes[sample, unit] + _GOLDEN * rank) % 1)
+        failures = SimulatedRows(sample, unit, times, ones > 0, ones, causes)
 
         sample, unit = np.nonzero(left)
         zeros = np.zeros(len(unit), dtype=int)
-        survivors = _Rows(sample, unit, ends[sample, unit], zeros > 0, left[sample, unit], zeros)
+        survivors = SimulatedRows(
+            sample, unit, ends[sample, unit], zeros > 0, left[sample, unit], zeros
+        )
         rows = _joined([failures, survivors])
         order = np.argsort(rows.sample, kind="stable")
-        return _Rows(*(column[order] for column in rows))
+        return SimulatedRows(*(column[order] for column in rows))
 
     def likelihood(self, points: Array) -> tuple[Batch, Array]:
-        """Of `size` samples at each point, numbered on from one point to the next; and their failures."""
+        """Of `size` samples at each point, numbered on from one point to the next; and which to refit."""
         runs = enumerate(map(self._run, points))
         rows = _joined([run._replace(sample=run.sample + i * self.size) for i, run in runs])
         data, entry = self._data, self._data.outcomes.entry[rows.unit]
         times = np.maximum(rows.time, entry + 1e-300)
-        extras = {extra: values[rows.unit] for extra, values in data.extras.items()}
-        if CAUSES in extras:
-            extras[CAUSES] = rows.cause
         samples = replace(
             data,
             outcomes=right_censored(times, rows.failed, entry, rows.count),
             designs={},
-            extras=extras,
+            extras=self._extras(rows),
             rounding=data.rounding if data.rounding and data.rounding.step else None,
         )
-        likelihood = of_samples(self._region.model, self._stacked, samples, rows.sample, rows.unit)
-        return likelihood, np.bincount(rows.sample, rows.failed)
+        likelihood = of_samples(self._surface.model, self._stacked, samples, rows.sample, rows.unit)
+        return likelihood, worth_refitting(self._surface, np.bincount(rows.sample, rows.failed))

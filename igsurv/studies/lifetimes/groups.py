@@ -11,10 +11,10 @@ from igsurv.frames.data import Data
 from igsurv.frames.groups import is_shared, numbered
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.profile import Region
+from igsurv.inference.surface import FitSurface
 from igsurv.likelihood.batch import Batch
 from igsurv.likelihood.frailty.groups import Groups, frailty_of, log_variance
-from igsurv.studies.lifetimes.experiment import sort_keys
+from igsurv.studies.lifetimes.experiment import sort_keys, worth_refitting
 from igsurv.studies.lifetimes.nonparametric import censoring_times
 
 _MOST_GROUPS = 600  # that are simulated
@@ -49,13 +49,13 @@ def why_not_simulated(fit: Fit) -> str:
 
 
 class GroupedExperiment:
-    """As `Experiment`, with a new frailty for each group in each sample."""
+    """As `RowExperiment`, with a new frailty for each group in each sample."""
 
-    def __init__(self, region: Region) -> None:
-        data, self._region = region.fit.data, region
+    def __init__(self, surface: FitSurface) -> None:
+        data, self._surface = surface.fit.data, surface
         rows, group = numbered(data)
         seen = data.outcomes.take(rows)
-        keys = [x[rows] for x in sort_keys(region.fit, data)]
+        keys = [x[rows] for x in sort_keys(surface.fit, data)]
         # Groups are numbered by what they hold, and not by their labels or where they stand.
         sums = [
             np.bincount(group, seen.weight * np.log1p(np.minimum(x, 1e300))).round(9) for x in keys
@@ -80,8 +80,8 @@ class GroupedExperiment:
 
     def _run(self, u: Array) -> tuple[Array, Array]:
         """The times and events of the samples at one point."""
-        model, group, seen = self._region.model, self._group, self._data.outcomes
-        predictors = self._region.coordinates.predictors(self._data.designs).at(u)
+        model, group, seen = self._surface.model, self._group, self._data.outcomes
+        predictors = self._surface.coordinates.predictors(self._data.designs).at(u)
         dist, effect = model.inner.distribution(predictors), frailty_of(model)
         passed = dist.cumulative_hazard(seen.entry)
         v = np.broadcast_to(log_variance(model, predictors[effect.block]), group.shape)
@@ -96,13 +96,13 @@ class GroupedExperiment:
         return np.clip(times, seen.entry + 1e-300, 1e100), failed
 
     def likelihood(self, points: Array) -> tuple[Batch, Array]:
-        """Of `size` samples at each point, numbered on from one point to the next; and their failures."""
+        """Of `size` samples at each point, numbered on from one point to the next; and which to refit."""
         times, failed = map(np.vstack, zip(*map(self._run, points), strict=True))
         # Every row may fail, so the terms are laid out as if all had.
         every = right_censored(times[0], np.True_, self._data.outcomes.entry, self._counts)
         groups = Groups.of(
             replace(self._data, outcomes=every),
-            self._region.coordinates.predictors,
+            self._surface.coordinates.predictors,
             np.arange(len(every)),
             self._group,
         )
@@ -110,4 +110,6 @@ class GroupedExperiment:
             "hazards": replace(groups.terms["hazards"], times=[times], weight=1.0 * failed),
             "exit": replace(groups.terms["exit"], times=[times]),
         }
-        return partial(replace(groups, terms=terms).batch, self._region.model), failed.sum(axis=1)
+        return partial(replace(groups, terms=terms).batch, self._surface.model), worth_refitting(
+            self._surface, failed.sum(axis=1)
+        )

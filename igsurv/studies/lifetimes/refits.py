@@ -30,7 +30,7 @@ _CURVED = 1000 * _TOLERANCE
 
 
 @dataclass(frozen=True)
-class Estimates:
+class Refits:
     """A fit to each sample, as a row of ``u``; NaN where there is no maximum.
 
     ``directions`` project on what was estimated, which leaves out a parameter at its edge.
@@ -43,7 +43,7 @@ class Estimates:
     log_likelihood: Array
 
     @classmethod
-    def of(cls, fit: Fit, coordinates: Coordinates) -> "Estimates":
+    def of(cls, fit: Fit, coordinates: Coordinates) -> "Refits":
         """Of one sample."""
         flat = coordinates.position(fit.flat)
         directions = np.eye(coordinates.size) - flat @ np.linalg.pinv(flat)
@@ -56,9 +56,9 @@ class Estimates:
         """The fit to one sample without covariates."""
         return self.model.distribution(self.model.named(self.coordinates.coefficients(self.u[i])))
 
-    def take(self, rows: Array) -> "Estimates":
+    def take(self, rows: Array) -> "Refits":
         parts = self.u[rows], self.directions[rows], self.log_likelihood[rows]
-        return Estimates(self.model, self.coordinates, *parts)
+        return Refits(self.model, self.coordinates, *parts)
 
 
 def some_of(samples: Data, which: Array) -> Data:
@@ -109,7 +109,7 @@ class Refitter:
         """Whether a fit to one of the samples has narrowed onto a few of its times."""
         return has_collapsed(self.model, self.coordinates, some_of(samples, i), u)
 
-    def _together(self, samples: Data) -> Estimates:
+    def _together(self, samples: Data) -> Refits:
         """Newton's method from the fit. It vouches only for proper maxima and declared edges."""
         count, likelihood = len(samples.outcomes), self.likelihood(samples)
         starts = np.tile(self._start, (count, 1))
@@ -129,7 +129,7 @@ class Refitter:
             for i in np.flatnonzero(proper):
                 proper[i] = not self.has_collapsed(samples, i, found.u[i])
         u, value = np.where(proper[:, None], found.u, np.nan), np.where(proper, found.value, np.nan)
-        return Estimates(self.model, self.coordinates, u, directions, value)
+        return Refits(self.model, self.coordinates, u, directions, value)
 
     @quiet
     def highest(self, samples: Data, starts: list[list[Array]]) -> Array:
@@ -150,20 +150,20 @@ class Refitter:
                 best[i] = found.value[run]
         return best
 
-    def alone(self, sample: Data) -> Estimates | None:
+    def alone(self, sample: Data) -> Refits | None:
         """The full search on one sample. None if it has no maximum."""
         start = self._fit.coefficients if self._fit.status == "converged" else None
         with suppress(DataError, np.linalg.LinAlgError):
             fit = self._fit.refit(sample, start, warm=True)
             if fit.converged:
-                return Estimates.of(fit, self.coordinates)
+                return Refits.of(fit, self.coordinates)
         return None
 
     @quiet
-    def __call__(self, samples: Data) -> Estimates:
+    def __call__(self, samples: Data) -> Refits:
         count = len(samples.outcomes)
         if not self.coordinates.size:
-            return Estimates.of(self._fit, self.coordinates).take(np.zeros(count, dtype=int))
+            return Refits.of(self._fit, self.coordinates).take(np.zeros(count, dtype=int))
         found = self._together(samples)
         # Without a failure the likelihood rises to 1, which may pass for an edge.
         hopeless = ~samples.outcomes.failed.any(axis=1)

@@ -31,7 +31,7 @@ _HOPELESS = 1e-5  # the chance of so many failed refits, if only half did in the
 _TIED = 1e-9  # statistics that differ by a smaller share are equal but for rounding
 
 # Computes some number of simulated statistics, NaN where one fails.
-Batch = Callable[[np.random.Generator, int], Array]
+Statistics = Callable[[np.random.Generator, int], Array]
 # The statistic of each of many samples: data whose outcomes have a leading axis.
 Statistic = Callable[[Data], Array]
 
@@ -113,7 +113,7 @@ class Simulation:
             )
 
     def run(
-        self, batch: Batch, size: int = 20, until: Callable[[list[Array]], bool] | None = None
+        self, batch: Statistics, size: int = 20, until: Callable[[list[Array]], bool] | None = None
     ) -> Array:
         """All the batches' values; or those of the first few, once they satisfy ``until``."""
         count = int(self.count or self.default or DEFAULT_SAMPLES)

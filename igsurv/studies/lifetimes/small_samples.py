@@ -8,9 +8,9 @@ from scipy import stats
 
 from igsurv.distributions import MLPD, InverseGaussian
 from igsurv.distributions.small_samples import summarise
-from igsurv.fitters.base import z_of
 from igsurv.fitters.plots import axes
 from igsurv.fitters.tables import percent
+from igsurv.inference.estimates import z_of
 from igsurv.inputs import as_times, times_array
 
 if TYPE_CHECKING:

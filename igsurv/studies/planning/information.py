@@ -17,7 +17,7 @@ from igsurv.model.predictors import Predictors, kernel
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.objective import Settings, coordinates_for
 from igsurv.special.quadrature import integrate
-from igsurv.studies.lifetimes.derivatives import Subjects
+from igsurv.studies.lifetimes.derivatives import WorkingValues
 from igsurv.studies.planning.values import Truth
 
 # Panels end where these shares of a level's failures have happened. What lies outside is rounding.
@@ -168,7 +168,7 @@ class Experiment:
         if not 0 < self.quantile < np.inf:
             raise DataError(f"In use, a fraction {self.p:g} never fails. Choose a smaller p.")
         predictors = Predictors.of(self.use).at(self.truth.vector)
-        subject = Subjects(self.truth.model, predictors, np.zeros(1), gradient=True)
+        subject = WorkingValues(self.truth.model, predictors, np.zeros(1), gradient=True)
         by_predictor = np.ravel(subject.quantile(np.array([-np.log1p(-self.p)]))[1])
         slopes = self._slopes(self.use, 1)[:, 0]
         return np.where(slopes.any(axis=1), by_predictor, 0.0) @ slopes / self.quantile

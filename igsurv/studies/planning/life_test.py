@@ -10,9 +10,9 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState
 from igsurv.errors import DataError, listing, warn
-from igsurv.fitters.base import takes_n_jobs, z_of
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
+from igsurv.inference.estimates import z_of
 from igsurv.inputs import as_times, matched
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.planning.allocation import best_split
@@ -22,6 +22,7 @@ from igsurv.studies.planning.inputs import check_unit, count, counts, probabilit
 from igsurv.studies.planning.life_test_plan import LifeTestPlan
 from igsurv.studies.planning.rehearsal import Rehearsal, rehearse
 from igsurv.studies.planning.values import Truth, require_stresses, truth_of
+from igsurv.threads import takes_n_jobs
 
 _LEVEL_COLUMNS = ("units", "test_time", "expected_failures", "chance_of_none", "best_units")
 _LEAST_MISSES = 5  # simulated tests beyond a margin: with fewer, its tail is hardly seen

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from igsurv.fitters.base import z_of
+from igsurv.inference.estimates import z_of
 from igsurv.studies.planning.saved import Saved
 
 

@@ -9,7 +9,7 @@ from igsurv.arrays import Array
 from igsurv.frames.data import Data, rows_of
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
-from igsurv.studies.lifetimes.refits import Estimates, Refitter
+from igsurv.studies.lifetimes.refits import Refits, Refitter
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.planning.information import Experiment, is_regular
 
@@ -85,7 +85,7 @@ def draw(experiment: Experiment, units: Array, failures: Array, rng: np.random.G
     return Data(right_censored(np.where(failed, lives, idle), failed, weight=weight), designs)
 
 
-def _errors(experiment: Experiment, found: Estimates) -> Array:
+def _errors(experiment: Experiment, found: Refits) -> Array:
     """Of fits that have a maximum."""
     model, matrix = experiment.truth.model, experiment.coordinates.matrix
     predictors = model.named(experiment.stacked(experiment.use, 1).at(found.u)[..., 0])

@@ -12,10 +12,14 @@ from scipy.interpolate import PchipInterpolator
 from scipy.stats import rankdata
 
 from igsurv.arrays import Array
-from igsurv.inference.estimand import Question
+from igsurv.inference import kinds
+from igsurv.inference.delta import standard_error
+from igsurv.inference.estimand import Estimand
+from igsurv.inference.estimates import Estimates
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.profile import Bounds, Goal, Region
-from igsurv.inference.intervals.targets import Average, Combination, Linear, Target, areas, through
+from igsurv.inference.intervals.profile import Bounds, Goal, follow
+from igsurv.inference.intervals.targets import Combination, Linear, Target, through
+from igsurv.inference.surface import FitSurface
 from igsurv.likelihood.batch import Values
 from igsurv.optimize.batch import off_plateaus
 from igsurv.studies.lifetimes.estimands.predictions import (
@@ -24,7 +28,7 @@ from igsurv.studies.lifetimes.estimands.predictions import (
     has_far_mass,
     typical_lives,
 )
-from igsurv.studies.lifetimes.subjects import standard_error
+from igsurv.studies.lifetimes.estimands.targets import Average, areas
 from igsurv.studies.standby.system import SystemForecast
 
 _SMALL = 0.03  # of a bound's distance: over so short a move the stand-in is as good as the system
@@ -39,8 +43,8 @@ class _Spares(Target):
     slowing: Linear
     units: int
 
-    def at(self, u: Array, cells: Array) -> Values:
-        inner = self.slowing.at(u, 0 * cells)
+    def at(self, u: Array, quantities: Array) -> Values:
+        inner = self.slowing.at(u, 0 * quantities)
         lives = 1 / (1 + np.outer(np.exp(-inner[0]), np.arange(self.units)))
         slopes = lives * (1 - lives)
         total = lives.sum(axis=1)
@@ -48,7 +52,7 @@ class _Spares(Target):
         return through(inner, np.log(total), slope, bend - slope**2)
 
 
-class Systems(Question):
+class Systems(Estimand):
     """``kind`` names a method of `SystemForecast`, and answers are on its scale.
 
     ``forecasts`` are those of the fit and of any worst case, both of which Wald's bounds span.
@@ -68,43 +72,47 @@ class Systems(Question):
         values, gradients = zip(*(getattr(x, kind)(units, at) for x in forecasts), strict=True)
         errors = np.array(list(map(standard_error, [fit, fit.worst_case or fit], gradients)))
         error = errors[0] if len(forecasts) == 1 else np.nan * errors[0]
-        self.wald = [
+        self.wald = Estimates(
             values[0],
             error,
             np.min(values - z * errors, axis=0),
             np.max(values + z * errors, axis=0),
-        ]
+        )
         self._gradient = gradients[0]
 
     @property
     def uncertain(self) -> Array:
-        at, value = self._at, self.wald[0]
+        at, value = self._at, self.wald.estimate
         if self._kind == "log_mean":
             return np.ones(1, dtype=bool)
         sought = (at > 0) & (np.isfinite(value) | ((self._kind == "log_quantile") & (at < 1)))
-        cells = np.flatnonzero(sought & np.isfinite(value))
-        if len(np.unique(value[cells])) > _MOST_SOUGHT:
+        quantities = np.flatnonzero(sought & np.isfinite(value))
+        if len(np.unique(value[quantities])) > _MOST_SOUGHT:
             # Half are spent evenly on the points asked for, and half on the range of their values.
-            centred = value[cells] - (0 if self._kind == "logit" else np.median(value[cells]))
+            centred = value[quantities] - (
+                0 if self._kind == "logit" else np.median(value[quantities])
+            )
             by_value = np.arcsinh(centred)
-            scale = by_value / np.ptp(by_value) + rankdata(centred) / len(cells)
+            scale = by_value / np.ptp(by_value) + rankdata(centred) / len(quantities)
             marks = np.linspace(scale.min(), scale.max(), _MOST_SOUGHT)
-            sought[cells] = False
-            sought[cells[np.abs(scale - marks[:, None]).argmin(axis=1)]] = True
+            sought[quantities] = False
+            sought[quantities[np.abs(scale - marks[:, None]).argmin(axis=1)]] = True
         return sought
 
-    def _ask(self, forecast: SystemForecast, cells: Array) -> tuple[Array, Array]:
-        return getattr(forecast, self._kind)(self._units, self._at[cells])
+    def _ask(self, forecast: SystemForecast, quantities: Array) -> tuple[Array, Array]:
+        return getattr(forecast, self._kind)(self._units, self._at[quantities])
 
-    def _times(self, forecast: SystemForecast, cells: Array, value: Array) -> Array:
-        """The time at which each cell depends on the units most."""
+    def _times(self, forecast: SystemForecast, quantities: Array, value: Array) -> Array:
+        """The time at which each quantity depends on the units most."""
         typical = forecast.unit.ppf(0.5 * forecast.unit.cdf(np.inf))
         if self._kind == "log_mean":
-            return np.full(len(cells), typical)
-        times = self._at[cells] if self._kind == "logit" else np.exp(value)
+            return np.full(len(quantities), typical)
+        times = self._at[quantities] if self._kind == "logit" else np.exp(value)
         return np.where(times < np.inf, times, FAR_HORIZON * typical)
 
-    def _stand_in(self, region: Region, points: Array, times: Array, gradient: Array) -> Target:
+    def _stand_in(
+        self, surface: FitSurface, points: Array, times: Array, gradient: Array
+    ) -> Target:
         """A sum of what the spares add, and of a hot unit's log cumulative hazard at a few times."""
         designs = {
             name: x.with_arrays(0 * a[:1] for a in x.arrays)
@@ -112,20 +120,21 @@ class Systems(Question):
         }
         every = np.arange(len(times))
         # From the system's own time down to about what one of its units lives.
-        shares = np.geomspace(1, 0.7 / self._units**0.75, len(region.model.blocks))
+        shares = np.geomspace(1, 0.7 / self._units**0.75, len(surface.model.blocks))
         curves = [
-            curve_of(region, "survival", designs, 0 * every, share * times, 0.0) for share in shares
+            curve_of(surface, kinds.SURVIVAL, designs, 0 * every, share * times, 0.0)
+            for share in shares
         ]
         parts: list[Target] = list(curves)
         if self._kind == "log_mean":
-            lives = typical_lives(region, curves[0])
+            lives = typical_lives(surface, curves[0])
             parts[-1] = Average(areas(curves[0], FAR_HORIZON * lives[0], *lives))
-        parts.append(_Spares(Linear(region.coordinates.matrix[1:2]), self._units))
+        parts.append(_Spares(Linear(surface.coordinates.matrix[1:2]), self._units))
         slopes = np.nan_to_num(
-            np.stack([part.at(points, every)[1] @ region.root for part in parts], axis=2)
+            np.stack([part.at(points, every)[1] @ surface.root for part in parts], axis=2)
         )
         sizes = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
-        wanted = gradient @ region.coordinates.matrix @ region.root
+        wanted = gradient @ surface.coordinates.matrix @ surface.root
         weights = (
             np.einsum("mki,mi->mk", np.linalg.pinv(slopes / sizes[:, None], 1e-9), wanted) / sizes
         )
@@ -139,44 +148,48 @@ class Systems(Question):
             parts, np.where(np.isfinite(weights).all(axis=1, keepdims=True), weights, plain)
         )
 
-    def _at_start(self, region: Region, cells: Array) -> list[Array]:
+    def _at_start(self, surface: FitSurface, quantities: Array) -> list[Array]:
         """What `_stand_in` needs, to match the system at the estimate."""
-        forecast, value, gradient = self._estimate, self.wald[0][cells], self._gradient[cells]
-        if not region.regular:
-            forecast = SystemForecast(region.fit_at(region.start))
-            value, gradient = self._ask(forecast, cells)
+        forecast, value, gradient = (
+            self._estimate,
+            self.wald.estimate[quantities],
+            self._gradient[quantities],
+        )
+        if not surface.regular:
+            forecast = SystemForecast(surface.fit_at(surface.start))
+            value, gradient = self._ask(forecast, quantities)
         return [
-            np.tile(region.start, (len(cells), 1)),
-            self._times(forecast, cells, value),
+            np.tile(surface.start, (len(quantities), 1)),
+            self._times(forecast, quantities, value),
             gradient,
         ]
 
-    def target(self, region: Region, cells: Array) -> Target:
-        return self._stand_in(region, *self._at_start(region, cells))
+    def target(self, surface: FitSurface, quantities: Array) -> Target:
+        return self._stand_in(surface, *self._at_start(surface, quantities))
 
-    def natural(self, region: Region, cells: Array, found: Bounds) -> Array:
+    def natural(self, surface: FitSurface, quantities: Array, found: Bounds) -> Array:
         """Match the stand-in again at each bound that was found, until that hardly moves it."""
         rows = np.flatnonzero(np.isfinite(found.x))
         sides, u = found.sides, found.u[rows]
         farthest = np.where(np.isfinite(found.x), -np.inf, np.inf)
         for _ in range(_MOST_MATCHES):
             endless = np.array(
-                [self._endless(region, *pair) for pair in zip(u, sides[rows], strict=True)],
+                [self._endless(surface, *pair) for pair in zip(u, sides[rows], strict=True)],
                 dtype=bool,
             )
             farthest[rows[endless]] = np.inf
             rows, u = rows[~endless], u[~endless]
             if not rows.size:
                 break
-            u, answers = off_plateaus(region.likelihood, u), []
-            for cell, point in zip(cells[rows, None], u, strict=True):
-                forecast = SystemForecast(region.fit_at(point))
-                value, gradient = self._ask(forecast, cell)
-                answers.append((value, self._times(forecast, cell, value), gradient))
+            u, answers = off_plateaus(surface.likelihood, u), []
+            for quantity, point in zip(quantities[rows, None], u, strict=True):
+                forecast = SystemForecast(surface.fit_at(point))
+                value, gradient = self._ask(forecast, quantity)
+                answers.append((value, self._times(forecast, quantity, value), gradient))
             value, times, gradient = map(np.concatenate, zip(*answers, strict=True))
-            target, every = self._stand_in(region, u, times, gradient), np.arange(len(rows))
-            again = region.bounds(target, Goal(sides[rows], found.radius[rows]))
-            there, origin = (target.value(x + 0 * u, every) for x in (u, region.start))
+            target, every = self._stand_in(surface, u, times, gradient), np.arange(len(rows))
+            again = follow(surface, target, Goal(sides[rows], found.critical[rows]))
+            there, origin = (target.value(x + 0 * u, every) for x in (u, surface.start))
             small = np.abs(again.x - there) < _SMALL * np.abs(there - origin)
             value = np.where(small, value + again.x - there, value)
             value = np.where(np.isinf(again.x) & np.isfinite(value), again.x, value)
@@ -185,16 +198,16 @@ class Systems(Question):
             rows, u = rows[going], again.u[going]
         return sides * farthest
 
-    def _endless(self, region: Region, u: Array, side: float) -> bool:
+    def _endless(self, surface: FitSurface, u: Array, side: float) -> bool:
         upper_mean = self._kind == "log_mean" and side > 0
-        return upper_mean and bool(has_far_mass(region.fit_at(u).distribution()))
+        return upper_mean and bool(has_far_mass(surface.fit_at(u).distribution()))
 
-    def complete(self, answers: list[Array]) -> None:
+    def complete(self, estimates: Estimates) -> None:
         """Against the estimate, a bound is nearly a straight line in both tails."""
-        value, sought = answers[0], self.uncertain
+        value, sought = estimates.estimate, self.uncertain
         rest = np.flatnonzero(np.isfinite(value) & ~sought)
         known, first = np.unique(value[sought & np.isfinite(value)], return_index=True)
-        for bound in answers[2:] if rest.size else ():
+        for bound in (estimates.lower, estimates.upper) if rest.size else ():
             ends = bound[sought & np.isfinite(value)][first]
             finite = np.isfinite(ends)
             bound[rest] = np.interp(value[rest], known, ends)

@@ -16,7 +16,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import InverseGaussian, StandbySystem
 from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError, listing, warn
-from igsurv.fitters.base import Facts, takes_n_jobs
+from igsurv.fitters.base import Facts
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
@@ -25,7 +25,8 @@ from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.schema import Schema
 from igsurv.frames.screening.missing import from_frame
 from igsurv.inference.estimand import Coefficients
-from igsurv.inference.intervals.bounds import Answers, answer, table
+from igsurv.inference.estimates import Estimates
+from igsurv.inference.intervals.bounds import intervals
 from igsurv.inference.ratio_tests import chi_squared_result
 from igsurv.inference.review import verdict
 from igsurv.inputs import times_array
@@ -33,7 +34,9 @@ from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Family, Model, template
 from igsurv.studies.lifetimes.fitters.training import fit_frame
 from igsurv.studies.standby.estimands import Systems
+from igsurv.studies.standby.subjects import SystemSubjects
 from igsurv.studies.standby.system import SystemForecast, without_warm_failures
+from igsurv.threads import takes_n_jobs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,6 +100,9 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
     analysis, section 33.6.3.
     """
 
+    _subject_class = SystemSubjects
+    _describes = "a standby system"
+    _options = ("units",)
     _better_bounds = "the bounds of the predictions, and r_upper_bound_"
 
     def __init__(self, family: Family = InverseGaussian, alpha: float = 0.05) -> None:
@@ -186,8 +192,10 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             return float(np.exp(-self._fit.worst_case.coefficients[1]))
         # One side of an interval that leaves out twice as much, which must be less than all.
         z = self._z(min(2 * self.alpha, 0.999))
-        bounds = self._once(f"r {z}", lambda: answer(Coefficients(self._fit, [1], z), z, "auto"))
-        return float(np.exp(-bounds[0][2][0]))
+        bounds = self._once(
+            f"r {z}", lambda: intervals(Coefficients.at(self._fit, [1], z), z, "auto")
+        )
+        return float(np.exp(-bounds.lower[0]))
 
     @property
     def at_boundary_(self) -> list[str]:
@@ -223,28 +231,31 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
 
     # Predictions for systems, with the columns ``estimate, se, lower, upper``.
 
-    def _answer(self, kind: str, units: int, at: Array, z: float, method: str) -> Answers:
+    def _frame(self, df: Any, *columns: Any) -> pd.DataFrame:
+        """A system has no conditions of its own, and is described by how its hot unit lives."""
+        longest: Any = max(columns, key=np.size, default=None)
+        frame = pd.DataFrame(index=range(np.size(longest))) if df is None else as_frame(df)
+        return frame.assign(**{_WARM: False})
+
+    def _answer(self, kind: str, units: int, at: Array, z: float, method: str) -> Estimates:
         fits = filter(None, [self._fit, self._fit.worst_case])
         forecasts = self._once("systems", lambda: list(map(SystemForecast, fits)))
-        return answer(Systems(self._fit, forecasts, kind, check_units(units), at, z), z, method)
+        return intervals(Systems(self._fit, forecasts, kind, check_units(units), at, z), z, method)
 
     def _probabilities(
         self, times: Any, units: int, sign: float, z: float, method: str
     ) -> pd.DataFrame:
         at = self._fit.schema.points(times)
-        (value, error, *bounds), method = self._answer("logit", units, at, z, method)
-        lower, upper = special.expit(bounds if sign > 0 else [-bounds[1], -bounds[0]])
-        error = special.expit(value) * special.expit(-value) * error
-        return table(
-            ([special.expit(sign * value), error, lower, upper], method), pd.Index(at, name="time")
-        )
+        odds = self._answer("logit", units, at, z, method)
+        slope = special.expit(odds.estimate) * special.expit(-odds.estimate)
+        found = odds.transformed(lambda x: special.expit(sign * x), slope)
+        return found.table(pd.Index(at, name="time"))
 
     def _lives(
         self, kind: str, units: int, index: pd.Index, alpha: float | None, method: str
     ) -> pd.DataFrame:
         at = index.to_numpy(dtype=float)
-        (value, error, *bounds), method = self._answer(kind, units, at, self._z(alpha), method)
-        return table(([np.exp(value), np.exp(value) * error, *np.exp(bounds)], method), index)
+        return self._answer(kind, units, at, self._z(alpha), method).exp().table(index)
 
     @quiet
     @takes_n_jobs

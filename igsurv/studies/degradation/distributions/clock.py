@@ -8,15 +8,15 @@ import numpy as np
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1mexp, softplus
-from igsurv.studies.degradation.distributions.passage import Life, Tails
+from igsurv.studies.degradation.distributions.passage import PassageTime, Tails
 
 _WIDEST = 600.0  # the log of a clock's reading, which leaves the laws room below overflow
 
 
-class OnPower(Life):
+class OnPower(PassageTime):
     """The time from ``age`` in which ``time ** power`` advances by the ``life``."""
 
-    life: Life
+    life: PassageTime
     power: Array = parameter("log")
     age: Array = parameter(time_power=1, default=0.0)
 
@@ -45,7 +45,7 @@ class OnPower(Life):
         log_speed = anp.log(self.power) + (self.power - 1) * log_now
         return self.life.log_density(anp.exp(log_advance)) + log_speed
 
-    def stand_in(self) -> Life:
+    def stand_in(self) -> PassageTime:
         return OnPower.unchecked(life=self.life.stand_in(), power=self.power, age=self.age)
 
     def inverse_cumulative_hazard(self, hazard: Array) -> Array:
@@ -70,10 +70,10 @@ class OnPower(Life):
         return faster if np.all(self.power > 1) else super().hazard_limit()
 
 
-class Survivor(Life):
+class Survivor(PassageTime):
     """What is left of a ``life`` that has lasted to ``age``, which may be 0."""
 
-    life: Life
+    life: PassageTime
     age: Array = parameter(time_power=1)
 
     def _log_reached(self, t: Array) -> Array:
@@ -93,7 +93,7 @@ class Survivor(Life):
     def log_density(self, t: Array) -> Array:
         return self.life.log_density(self.age + t) - self._log_reached(t)
 
-    def stand_in(self) -> Life:
+    def stand_in(self) -> PassageTime:
         return Survivor.unchecked(life=self.life.stand_in(), age=self.age)
 
     def log_never_fails(self) -> Array:

@@ -14,14 +14,14 @@ from igsurv.special.normal import normal_quantile
 Tails = tuple[Array, Array]
 
 
-class Life(Distribution):
+class PassageTime(Distribution):
     """A lifetime whose two tails come from one computation."""
 
     def log_tails(self, t: Array) -> Tails:
         """The log CDF and the log survival function, in traceable code."""
         raise NotImplementedError
 
-    def stand_in(self) -> "Life":
+    def stand_in(self) -> "PassageTime":
         """A law in closed form that moves with the parameters nearly as this one does."""
         return self
 
@@ -52,7 +52,7 @@ class Life(Distribution):
         return np.exp(self.log_never_fails()) + np.zeros(self.batch_shape())
 
 
-class Passage(Life):
+class Passage(PassageTime):
     """The time in which wear covers a ``distance``, at a ``rate`` that may differ between units."""
 
     distance: Array = parameter("log")

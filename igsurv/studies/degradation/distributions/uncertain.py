@@ -14,7 +14,7 @@ from igsurv.distributions.machinery.record import parameter
 from igsurv.special.elementary import log1mexp, softplus
 from igsurv.special.normal import log_normal_pdf, log_normal_sf
 from igsurv.special.quadrature import integrate
-from igsurv.studies.degradation.distributions.passage import Life, Passage, Tails
+from igsurv.studies.degradation.distributions.passage import Passage, PassageTime, Tails
 
 _LEAST_SD = 1e-8  # as a share of the distance: its square is then lost in rounding
 # Panel edges, in standard deviations around the mean distance and around the wear reached.
@@ -119,7 +119,7 @@ def _log_mixed(family: Family, density: bool) -> Callable[..., Array]:
     return tabled(table)
 
 
-class UncertainDistance(Life):
+class UncertainDistance(PassageTime):
     """The ``life``'s distance is the mean of a normal law with this ``sd``, cut off at 0.
 
     Where one set of readings tells of both, the rate changes by ``slope`` for each unit of distance.
@@ -144,7 +144,7 @@ class UncertainDistance(Life):
     def log_density(self, t: Array) -> Array:
         return self._mixed(True, t)
 
-    def stand_in(self) -> Life:
+    def stand_in(self) -> PassageTime:
         distance = _typical(self.life.distance, self.sd)
         variance = self.sd**2 * anp.abs(self.life.rate) / distance
         return self.life.changed(distance=distance).noisier(variance)

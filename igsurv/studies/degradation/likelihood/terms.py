@@ -12,7 +12,7 @@ from igsurv.arrays import Array
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import layout
 from igsurv.studies.degradation.distributions.clock import Survivor
-from igsurv.studies.degradation.distributions.passage import Life
+from igsurv.studies.degradation.distributions.passage import PassageTime
 from igsurv.studies.degradation.likelihood.sums import Table, variables
 from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import Process, Unit
@@ -30,7 +30,7 @@ class Term:
     stand_in: bool = False
     survivor: bool = False
 
-    def life(self, process: Process, x: Unit) -> Life:
+    def life(self, process: Process, x: Unit) -> PassageTime:
         assert self.since is not None
         life = process.life(x, self.since)
         life = Survivor.unchecked(life=life, age=x["survived"]) if self.survivor else life

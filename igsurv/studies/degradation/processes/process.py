@@ -18,7 +18,7 @@ from igsurv.model.model import Block, Effect
 from igsurv.special.elementary import log1mexp
 from igsurv.special.normal import log_normal_pdf
 from igsurv.studies.degradation.distributions.clock import OnPower
-from igsurv.studies.degradation.distributions.passage import Life, Passage
+from igsurv.studies.degradation.distributions.passage import Passage, PassageTime
 from igsurv.studies.degradation.distributions.uncertain import UncertainDistance
 
 # What is known of some units, by name: predictors, constants, their own columns, and their sums.
@@ -113,7 +113,7 @@ class Process(Effect):
         """The advance of the clock in which a unit with these sums covers a distance."""
         raise NotImplementedError
 
-    def from_last_reading(self, x: Unit) -> Life:
+    def from_last_reading(self, x: Unit) -> PassageTime:
         """The `passage` from a unit's last reading to the threshold."""
         return self.passage(x, x["distance"])
 
@@ -137,7 +137,9 @@ class Process(Effect):
     def has_stand_in(self) -> bool:
         """Whether any of its lives is too costly to stand for itself."""
         return (
-            self.varied_start or self.measurement_error or self.family.stand_in is not Life.stand_in
+            self.varied_start
+            or self.measurement_error
+            or self.family.stand_in is not PassageTime.stand_in
         )
 
     def start_sd(self, x: Unit) -> Array:
@@ -152,7 +154,7 @@ class Process(Effect):
         """Of a reading at time 0."""
         return log_normal_pdf((x["start"] - x["start_"]) / anp.exp(x["start_sd_"])) - x["start_sd_"]
 
-    def life(self, x: Unit, since: str) -> Life:
+    def life(self, x: Unit, since: str) -> PassageTime:
         """Counted since the "start" of a new unit, a "known start", or the "last reading"."""
         if since == "last reading":
             life = self.from_last_reading(x)

@@ -8,7 +8,7 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.special.elementary import LOG_ROOT_2PI
-from igsurv.studies.degradation.distributions.passage import Life, Passage
+from igsurv.studies.degradation.distributions.passage import Passage, PassageTime
 from igsurv.studies.degradation.distributions.uncertain import UncertainDistance
 from igsurv.studies.degradation.distributions.wiener import WienerPassage
 from igsurv.studies.degradation.processes.process import (
@@ -73,7 +73,7 @@ class Wiener(Process):
             distance=distance, rate=mean / step, sigma=anp.exp(x["sigma_"]), rate_sd=sd / step
         )
 
-    def from_last_reading(self, x: Unit) -> Life:
+    def from_last_reading(self, x: Unit) -> PassageTime:
         """With measurement error, the true level and the drift are jointly normal."""
         if not self.measurement_error:
             return super().from_last_reading(x)

@@ -9,8 +9,9 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.frames.data import Designs
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.profile import Goal, Region
+from igsurv.inference.intervals.profile import Goal, follow
 from igsurv.inference.intervals.targets import Linear
+from igsurv.inference.surface import FitSurface
 from igsurv.model.model import Model
 
 
@@ -27,10 +28,10 @@ def is_level(fit: Fit, designs: Designs, times: Array) -> Array:
     return (slope <= 0) & (times > 0)
 
 
-def steepest(region: Region, designs: Designs, times: Array, radius: Array) -> Array:
+def steepest(surface: FitSurface, designs: Designs, times: Array, critical: Array) -> Array:
     """For each subject, the point just inside the region where its slope at its time is greatest."""
-    stacked, size = region.stacked(designs, len(times)), len(region.start)
-    lines = region.model.named(stacked.at(np.eye(size)) - stacked.at(np.zeros((1, size))))
-    matrix = sum(lines[name] * x for name, x in _slopes(region.model, times).items())
+    stacked, size = surface.stacked(designs, len(times)), len(surface.start)
+    lines = surface.model.named(stacked.at(np.eye(size)) - stacked.at(np.zeros((1, size))))
+    matrix = sum(lines[name] * x for name, x in _slopes(surface.model, times).items())
     target = Linear(np.broadcast_to(matrix, (size, len(times))).T)
-    return region.bounds(target, Goal(np.ones(len(times)), 0.999 * radius)).u
+    return follow(surface, target, Goal(np.ones(len(times)), 0.999 * critical)).u

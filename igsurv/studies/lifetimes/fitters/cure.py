@@ -7,11 +7,11 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import takes_n_jobs
-from igsurv.inference.intervals.bounds import COLUMNS
+from igsurv.inference.estimates import COLUMNS
 from igsurv.inference.ratio_tests import without_outer_effect
 from igsurv.model.cure import Mixed, Promoted
 from igsurv.studies.lifetimes.fitters.wrapper import Wrapper
+from igsurv.threads import takes_n_jobs
 
 _KINDS = {"mixture": Mixed(), "promotion": Promoted()}
 
@@ -85,7 +85,7 @@ class CureFitter(Wrapper):
         found = self.predict_with_ci(
             df, "survival", np.inf, conditional_after, alpha=alpha, method=method
         )
-        return found.set_axis(self._subjects(df, conditional_after).index)[COLUMNS]
+        return found.set_axis(self._frame(df, conditional_after).index)[COLUMNS]
 
     @takes_n_jobs
     def cure_test(self, *, n_jobs: int | None = None) -> StatisticalResult:

@@ -11,7 +11,7 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from igsurv.errors import DataError, require_choice
-from igsurv.fitters.base import Facts, takes_n_jobs
+from igsurv.fitters.base import Facts
 from igsurv.fitters.options import FitOptions, check_names, is_robust, with_positional
 from igsurv.frames.schema import Schema
 from igsurv.inference.ratio_tests import without_outer_effect
@@ -19,6 +19,7 @@ from igsurv.model.frailty import Frailty, GammaLaw, InverseGaussianLaw
 from igsurv.studies.lifetimes.fitters.wrapper import Wrapper
 from igsurv.studies.lifetimes.frailties import frailties
 from igsurv.studies.lifetimes.groups import group_counts
+from igsurv.threads import takes_n_jobs
 
 _LAWS = {"inverse_gaussian": InverseGaussianLaw(), "gamma": GammaLaw()}
 

@@ -22,7 +22,7 @@ from igsurv.model.model import Family, template
 from igsurv.model.proportional_hazards import HazardRatio
 from igsurv.model.proportional_odds import OddsRatio
 from igsurv.studies.lifetimes.fitters.regression import RegressionFitter
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 
 class AnyFamily(RegressionFitter):
@@ -177,8 +177,11 @@ class FirstPassageFitter(RegressionFitter):
 
     def predict_never_fails(self, df: Any, conditional_after: Any = None) -> pd.Series:
         """The probability that each subject never fails, given survival to ``conditional_after``."""
-        frame = self._subjects(df, conditional_after)
-        dist, age = self.distribution(frame), Forecast.of(self._fit, frame, conditional_after).age
+        frame = self._frame(df, conditional_after)
+        dist, age = (
+            self.distribution(frame),
+            LifetimeSubjects.of(self._fit, frame, conditional_after).age,
+        )
         with np.errstate(all="ignore"):
             log_share = dist.log_never_fails() + hazard_passed(dist, age)
             return pd.Series(np.exp(np.minimum(log_share, 0)), frame.index)

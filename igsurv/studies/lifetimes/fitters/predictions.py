@@ -1,6 +1,6 @@
 """What a regression fitter predicts for subjects with covariates."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -8,22 +8,23 @@ import pandas as pd
 
 from igsurv.arrays import quiet
 from igsurv.distributions.machinery.residual_life import remaining_quantile
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.frames.columns import as_frame, join
-from igsurv.inference.intervals.bounds import long_frame
+from igsurv.inference import kinds
+from igsurv.inference.kinds import Kind
 from igsurv.inputs import matched
-from igsurv.studies.lifetimes.estimands import comparisons, contrasts
+from igsurv.studies.lifetimes.estimands.paths import survival_along
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.studies.lifetimes.subjects import LifetimeSubjects
+from igsurv.threads import takes_n_jobs
 
 
 class CovariatePredictions(LifetimeFitter):
     """Curves have a row for each time and a column for each subject."""
 
-    def _curves(self, kind: str, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
-        frame = join(self._subjects(df, after), ancillary)
+    def _curves(self, kind: Kind, df: Any, times: Any, after: Any, ancillary: Any) -> pd.DataFrame:
+        frame = join(self._frame(df, after), ancillary)
         at = self.timeline if times is None else self._fit.schema.points(times)
-        values = Forecast.of(self._fit, frame, after).values(kind, at)
+        values = LifetimeSubjects.of(self._fit, frame, after).values(kind, at)
         return pd.DataFrame(values.T, index=at, columns=frame.index, copy=False)
 
     def predict_survival_function(
@@ -47,19 +48,19 @@ class CovariatePredictions(LifetimeFitter):
         DataFrame
             A row for each time and a column for each subject.
         """
-        return self._curves("survival", df, times, conditional_after, ancillary)
+        return self._curves(kinds.SURVIVAL, df, times, conditional_after, ancillary)
 
     def predict_cumulative_hazard(
         self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
     ) -> pd.DataFrame:
         """The cumulative hazard; see `predict_survival_function`."""
-        return self._curves("cumulative_hazard", df, times, conditional_after, ancillary)
+        return self._curves(kinds.CUMULATIVE_HAZARD, df, times, conditional_after, ancillary)
 
     def predict_hazard(
         self, df: Any, times: Any = None, conditional_after: Any = None, ancillary: Any = None
     ) -> pd.DataFrame:
         """The hazard; see `predict_survival_function`."""
-        return self._curves("hazard", df, times, conditional_after, ancillary)
+        return self._curves(kinds.HAZARD, df, times, conditional_after, ancillary)
 
     @quiet
     def predict_percentile(
@@ -70,14 +71,14 @@ class CovariatePredictions(LifetimeFitter):
         ``p`` is one number, or one for each subject. With ``conditional_after`` the answer is the
         further time. It is inf if survival never falls to ``p``.
         """
-        frame = join(self._subjects(df, conditional_after), ancillary)
+        frame = join(self._frame(df, conditional_after), ancillary)
         fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
         if not ((fractions >= 0) & (fractions <= 1)).all():
             raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
-        forecast = Forecast.of(self._fit, frame, conditional_after)
+        forecast = LifetimeSubjects.of(self._fit, frame, conditional_after)
         hazards = 0.0 - np.log(fractions)
         if fractions.size == 1:
-            return pd.Series(forecast.values("quantile", hazards)[:, 0], frame.index)
+            return pd.Series(forecast.values(kinds.QUANTILE, hazards)[:, 0], frame.index)
         if fractions.size != len(frame):
             raise ValueError(
                 f"p has {fractions.size:,} values for {len(frame):,} subjects. For several "
@@ -101,8 +102,8 @@ class CovariatePredictions(LifetimeFitter):
             columns = conditional_after.columns
             if len(columns) > 1 or columns.isin(list(self._fit.schema.covariates)).any():
                 conditional_after, ancillary = None, conditional_after
-        frame = join(self._subjects(df, conditional_after), ancillary)
-        means = Forecast.of(self._fit, frame, conditional_after).values("mean", np.array([np.nan]))
+        frame = join(self._frame(df, conditional_after), ancillary)
+        means = self._subjects(frame, conditional_after).values(kinds.MEAN, kinds.NO_POINT)
         return pd.Series(means[:, 0], frame.index)
 
     @property
@@ -114,129 +115,6 @@ class CovariatePredictions(LifetimeFitter):
     def mean_survival_time_(self) -> float:
         """The mean life of a subject with median covariates and the commonest categories."""
         return float(self.predict_expectation(self._fit.typical).iloc[0])
-
-    @quiet
-    @takes_n_jobs
-    def predict_contrast(
-        self,
-        a: Any,
-        b: Any,
-        kind: str,
-        at: Any = None,
-        scale: str = "ratio",
-        *,
-        conditional_after: float | None = None,
-        alpha: float | None = None,
-        method: str = "auto",
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """A prediction for ``a`` against that for ``b``, such as a hazard ratio over time.
-
-        Parameters
-        ----------
-        a, b : dict, Series or DataFrame
-            The subjects, such as ``{"arm": "new"}``. Rows are paired in order, and either side may
-            have one row for all. Covariates left out of both dicts take their typical values.
-        kind, at
-            As in `predict_with_ci`.
-        scale : {"ratio", "difference"}
-            ``a / b`` or ``a - b``.
-        conditional_after : float, optional
-            How long all are known to have survived. Times then count from there.
-        alpha, method, n_jobs : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
-            ``attrs["method"]``. Intervals hold at each point apart. Subjects have the labels of
-            ``a``, or of ``b`` if only that has several rows.
-        """
-        shown, points = self._points(kind, at)
-        self._fit.schema.check_unit(conditional_after, "conditional_after")
-        frames, _ = contrasts.paired(self._fit, {"a": a, "b": b})
-        index = (frames[1] if len(frames[0]) == 1 != len(frames[1]) else frames[0]).index
-        first, second = (Forecast.of(self._fit, frame, conditional_after) for frame in frames)
-        z = self._z(alpha)
-        answers = comparisons.of_subjects(first, second, kind, points, scale, z, method)
-        return long_frame("subject", index, shown, answers)
-
-    @quiet
-    @takes_n_jobs
-    def predict_standardized(
-        self,
-        df: Any,
-        covariate: Hashable,
-        values: Sequence[Any],
-        kind: str = "survival",
-        at: Any = None,
-        *,
-        scale: str = "difference",
-        alpha: float | None = None,
-        method: str = "auto",
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Predictions for a population as if every subject had each value of a covariate, compared.
-
-        The intervals take the subjects' other covariates as given.
-
-        Parameters
-        ----------
-        df : DataFrame
-            The population, with counts if the fit had a ``weights_col``.
-        covariate : str
-        values : list
-            Each is compared with the first.
-        kind, at : optional
-            As in `predict_with_ci`. All describe the population's averaged survival curve: the
-            hazard is that among its survivors, and the median is when half of it has failed.
-        scale : {"difference", "ratio"}
-        alpha, method, n_jobs : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``setting, at, estimate, se, lower, upper``. Settings read ``"dose=1"``,
-            differences ``"dose=1 - dose=0"`` and ratios ``"dose=1 / dose=0"``.
-        """
-        points, z = self._points(kind, at), self._z(alpha)
-        return comparisons.standardized(
-            self._fit, as_frame(df), covariate, values, kind, points, scale, z, method
-        )
-
-    @quiet
-    @takes_n_jobs
-    def acceleration_factor(
-        self,
-        use: Any,
-        test: Any,
-        p: float = 0.5,
-        *,
-        alpha: float | None = None,
-        method: str = "auto",
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """How many times longer a unit lives in use than on test.
-
-        Parameters
-        ----------
-        use, test : dict, Series or DataFrame
-            The conditions, such as ``{"celsius": 130}``; either may hold several rows. Covariates
-            left out of both dicts take their typical values.
-        p : float
-            The fraction failed at which lives are compared. It makes no difference in an AFT model.
-        alpha, method, n_jobs : optional
-            As in `predict_with_ci`.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``estimate, se, lower, upper``.
-        """
-        hazard = self._points("quantile", float(p))[1]
-        return contrasts.acceleration(self._fit, use, test, hazard, self._z(alpha), method)
 
     @takes_n_jobs
     def predict_survival_along(
@@ -272,6 +150,4 @@ class CovariatePredictions(LifetimeFitter):
             The columns ``subject, at, estimate, se, lower, upper``.
         """
         frame, at, z = as_frame(path), self._fit.schema.points(times), self._z(alpha)
-        return contrasts.survival_along(
-            self._fit, frame, at, id_col, start_col, stop_col, z, method
-        )
+        return survival_along(self._fit, frame, at, id_col, start_col, stop_col, z, method)

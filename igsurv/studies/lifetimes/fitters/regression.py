@@ -16,7 +16,7 @@ from igsurv import features
 from igsurv.arrays import quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters import plots, tables
-from igsurv.fitters.base import Facts, Fitter, takes_n_jobs
+from igsurv.fitters.base import Facts, Fitter
 from igsurv.fitters.catalogue import fitter_for
 from igsurv.fitters.options import FitOptions, check_names, with_positional
 from igsurv.frames.columns import as_frame
@@ -32,6 +32,7 @@ from igsurv.studies.lifetimes.concordance import concordance_of
 from igsurv.studies.lifetimes.fitters.lifetime import CHECK_INSTEAD
 from igsurv.studies.lifetimes.fitters.predictions import CovariatePredictions
 from igsurv.studies.lifetimes.fitters.training import fit_frame
+from igsurv.threads import takes_n_jobs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -260,11 +261,6 @@ class RegressionFitter(CovariatePredictions, ParametricRegressionFitter):
     def standard_errors_(self) -> pd.Series:
         """The standard errors; NaN for a coefficient that is fixed, at an edge or on a ridge."""
         return pd.Series(self._fit.standard_errors, self._fit.index, name="se")
-
-    @property
-    def variance_matrix_(self) -> pd.DataFrame:
-        """The covariance of `params_`; the sandwich estimate if that was asked for."""
-        return pd.DataFrame(self._fit.variance_matrix, self._fit.index, self._fit.index)
 
     @property
     def confidence_intervals_(self) -> pd.DataFrame:

@@ -8,15 +8,14 @@ import pandas as pd
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import GETS, Shifted
 from igsurv.errors import require_choice
-from igsurv.fitters.base import takes_n_jobs
 from igsurv.frames.data import Data
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.schema import Schema
 from igsurv.inference.estimand import Coefficients
 from igsurv.inference.fit import Fit
-from igsurv.inference.intervals.critical import calibrate, edge_radius
+from igsurv.inference.intervals.critical import calibrate
 from igsurv.inference.intervals.policy import ratio_method
-from igsurv.inference.intervals.profile import Region
+from igsurv.inference.surface import surface_of
 from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Settings
 from igsurv.studies.lifetimes.estimators.thresholds import (
@@ -28,16 +27,18 @@ from igsurv.studies.lifetimes.estimators.thresholds import (
     fit_threshold,
 )
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
+from igsurv.studies.lifetimes.surface import edge_critical_value
+from igsurv.threads import takes_n_jobs
 
 
-def _radii(fit: Fit, profile: ThresholdProfile, z: float, method: str) -> Array:
+def _critical_values(fit: Fit, profile: ThresholdProfile, z: float, method: str) -> Array:
     """The critical values of a `Shifted` fit's threshold. So near its limits they may only widen."""
     if method != "calibrated":
         return np.full(2, z)
-    question = Coefficients(fit, [fit.labels.index(THRESHOLD)], z)
-    goal = calibrate(Region(fit), question, np.zeros(2, int), np.array([-1.0, 1.0]), z)
+    estimand = Coefficients.at(fit, [fit.labels.index(THRESHOLD)], z)
+    goal = calibrate(estimand, np.zeros(2, int), np.array([-1.0, 1.0]), z)
     near_first_failure = profile.value(profile.corner) > fit.log_likelihood - z**2 / 2
-    return np.fmax(goal.radius, edge_radius(z) if near_first_failure else z)
+    return np.fmax(goal.critical, edge_critical_value(z) if near_first_failure else z)
 
 
 class _WithThreshold(UnivariateFitter):
@@ -60,7 +61,7 @@ class _WithThreshold(UnivariateFitter):
         The lower bound is -inf if the data cannot rule out the embedded limit. The arguments are
         those of `profile_ci`.
         """
-        method = ratio_method(self._fit, method)
+        method = ratio_method(surface_of(self._fit), method)
         bounds = pd.Series(self._threshold_bounds(self._z(alpha), method), ["lower", "upper"])
         bounds.attrs["method"] = method
         return bounds
@@ -106,7 +107,9 @@ class ThresholdFitter(_WithThreshold):
         if THRESHOLD in fit.settings.fixed:
             return np.full(2, np.nan)
         profile = ThresholdProfile(self._as_fitted().family, fit.data, fit.settings)
-        return profile.bounds(self.gamma_, fit.log_likelihood, _radii(fit, profile, z, method))
+        return profile.bounds(
+            self.gamma_, fit.log_likelihood, _critical_values(fit, profile, z, method)
+        )
 
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
         others = [j for j in positions if self._fit.labels[j] != THRESHOLD]
@@ -156,5 +159,5 @@ class GETSFitter(_WithThreshold):
         shifted = fit_shifted(base, fit.data, fit.settings) if method == "calibrated" else fit
         profile = ThresholdProfile(family, fit.data, Settings(fixed))
         return profile.bounds(
-            self.threshold_, fit.log_likelihood, _radii(shifted, profile, z, method)
+            self.threshold_, fit.log_likelihood, _critical_values(shifted, profile, z, method)
         )

@@ -13,7 +13,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import InverseGaussian
 from igsurv.distributions.machinery.residual_life import remaining_quantile
 from igsurv.errors import DataError
-from igsurv.fitters.base import Fitter, takes_n_jobs
+from igsurv.fitters.base import Fitter
 from igsurv.fitters.fixed import hold, link_of
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.options import FitOptions
@@ -22,19 +22,20 @@ from igsurv.frames.design import Design
 from igsurv.frames.schema import Schema
 from igsurv.frames.screening.missing import from_frame
 from igsurv.frames.vectors import frame_of, schema_of
+from igsurv.inference import kinds
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inputs import is_unlabelled
 from igsurv.model.model import Family, Model, template
 from igsurv.optimize.objective import Label, Settings
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
 from igsurv.studies.lifetimes.fitters.training import fit_source
-from igsurv.studies.lifetimes.subjects import Forecast
+from igsurv.threads import takes_n_jobs
 
 
 def _at_times(kind: str) -> Callable[..., pd.Series]:
     def method(self: "UnivariateFitter", times: Any, label: str | None = None) -> pd.Series:
         at = self._fit.schema.points(times)
-        values = Forecast.of(self._fit, self._subjects(None)).values(kind, at)[0]
+        values = self._subjects(self._frame(None)).values(kinds.KINDS[kind], at)[0]
         return pd.Series(values, at, name=self.label if label is None else label)
 
     method.__doc__ = f"The fitted {kind.replace('_', ' ')} at the given times, as a Series."
