@@ -50,7 +50,8 @@ class _Importer:
     def exec_module(self, module: ModuleType) -> None:
         def attribute(name: str) -> object:
             package = import_module(MOVED[module.__name__])
-            if name == "__all__" or name in package.__all__:
+            is_module = f"{module.__name__}.{name}" in MOVED
+            if name == "__all__" or (name in package.__all__ and not is_module):
                 return getattr(package, name)
             return submodule(module.__name__, name)
 

@@ -89,14 +89,14 @@ def test_no_folder_reads_anothers_private_names():
         return name.startswith("_") and not name.startswith("__")
 
     def folder(module):
-        """A study's fitters extend the core's, whose private names they may use."""
-        return (
-            "fitters"
-            if study(module) and "fitter" in "".join(module)
-            else module[:2]
-            if study(module)
-            else module[0]
-        )
+        return module[:2] if study(module) else module[0]
+
+    def is_foreign(module, node):
+        """A subclass may use what it inherits, and a study what every fitter has."""
+        if not isinstance(node, ast.Attribute) or ast.unparse(node.value) in ("self", "super()"):
+            return False
+        allowed = {folder(module), "fitters"} if study(module) else {folder(module)}
+        return node.attr in owners and not owners[node.attr] & allowed
 
     def defined(node):
         if isinstance(getattr(node, "ctx", None), ast.Store):
@@ -111,8 +111,7 @@ def test_no_folder_reads_anothers_private_names():
         (module, node.attr)
         for module, tree in TREES.items()
         for node in ast.walk(tree)
-        if isinstance(node, ast.Attribute)
-        and folder(module) not in owners.get(node.attr, {folder(module)})
+        if is_foreign(module, node)
     ]
     imported = [(m, n) for m in TREES for t, n in imports(m) if private(n) and t != ("_moved",)]
     assert not read + imported

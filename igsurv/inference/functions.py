@@ -4,7 +4,7 @@ Derivatives are finite differences along the few directions that move the subjec
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Protocol
 
@@ -12,25 +12,28 @@ import numpy as np
 from scipy import linalg
 
 from igsurv.arrays import Array, quiet
+from igsurv.distributions import Distribution
+from igsurv.inference.differences import MOST_CURVED, Differenced, matched
 from igsurv.inference.estimand import Estimand
 from igsurv.inference.estimates import Estimates
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.profile import Bounds, Goal, follow, look_around, stop_at_peaks
 from igsurv.inference.intervals.targets import Target
 from igsurv.inference.products import Normal, product_of
+from igsurv.inference.scales import PROBES, Scale, straightest
 from igsurv.inference.surface import Surface
-from igsurv.likelihood.batch import Values
 from igsurv.model.model import Model
+from igsurv.optimize.batch import off_plateaus
 
 # A model, and a row of its coefficients for each value that is wanted.
 Point = tuple[Model, Array]
 Evaluate = Callable[[list[Point], Array], Array]
 _STEP = 2e-3  # in standard errors: large beside the error of an integral or a root
-_MOST_CURVED = 8  # directions; with more, Newton's method goes without the cross derivatives
 _MOST_VALUES = 2**14  # terms, in one call of the function
-_MOST_EXACT = 1000  # terms in a value; calibration approximates a costlier function
-_PROBES = np.array([-3.0, -1.5, 1.5, 3.0])  # in standard errors, at which a scale is chosen
-_LINEAR_REACH = 4.0  # standard errors, beyond which an unlimited scale turns into a log
+_MOST_EXACT = 100  # terms in a value; calibration approximates a costlier function
+_FRACTIONS = np.array(
+    [0.01, 0.1, 0.3, 0.55, 0.8, 0.97]
+)  # failed, at the times that describe a life
 _FLAT = 1e-6  # a flat direction that moves a predictor by less leaves it determined
 
 
@@ -47,133 +50,8 @@ class Source(Protocol):
     def gradients(self) -> Array:
         """Rows that span all the combinations of the coefficients on which it depends."""
 
-
-@dataclass(frozen=True)
-class _Scale:
-    """Working scales: ``log(f - low) - log(high - f)``, without the term of an infinite limit.
-
-    With no limit at all it is ``asinh((f - centre) / size)``: linear nearby, and a log far away.
-    """
-
-    low: Array
-    high: Array
-    centre: Array
-    size: Array
-
-    def take(self, rows: Array) -> "_Scale":
-        return _Scale(*(x[rows] for x in vars(self).values()))
-
-    @property
-    def unlimited(self) -> Array:
-        return np.isinf(self.low) & np.isinf(self.high)
-
-    def without_limits(self) -> "_Scale":
-        return replace(
-            self, low=np.full_like(self.low, -np.inf), high=np.full_like(self.low, np.inf)
-        )
-
-    def working(self, f: Array) -> Array:
-        above = np.where(self.low > -np.inf, np.log(f - self.low), 0.0)
-        below = np.where(self.high < np.inf, np.log(self.high - f), 0.0)
-        return np.where(self.unlimited, np.arcsinh((f - self.centre) / self.size), above - below)
-
-    def slope(self, f: Array) -> Array:
-        """Of `working`, at the centre."""
-        return np.where(self.unlimited, 1 / self.size, 1 / (f - self.low) + 1 / (self.high - f))
-
-    def natural(self, x: Array) -> Array:
-        cases = [self.unlimited, self.high == np.inf, self.low == -np.inf]
-        values = [
-            self.centre + self.size * np.sinh(x),
-            self.low + np.exp(x),
-            self.high - np.exp(-x),
-        ]
-        return np.select(cases, values, self.low + (self.high - self.low) / (1 + np.exp(-x)))
-
-
-def _straightest(estimate: Array, error: Array, probes: Array, most: Array) -> _Scale:
-    """Of no limits, a log and a logit, the scale on which the values at `_PROBES` are most linear."""
-    usable = np.isfinite(estimate)
-    size = np.where(error > 0, _LINEAR_REACH * error, np.where(usable, np.abs(estimate), 0.0))
-    free = np.full(len(error), np.inf)
-    plain = _Scale(-free, free, np.where(usable, estimate, 0.0), np.where(size > 0, size, 1.0))
-    limits = np.array(
-        [
-            np.broadcast_arrays(low, high, estimate)[:2]
-            for low, high in ((-np.inf, np.inf), (0, np.inf), (-np.inf, 0), (0, most))
-        ]
-    )
-    misfits = []
-    for low, high in limits:
-        scale = replace(plain, low=low, high=high)
-        moves = (scale.working(probes) - scale.working(estimate)) / scale.slope(estimate)
-        moves = np.where(scale.unlimited, probes - estimate, moves)
-        misfits.append(np.abs(moves / error - _PROBES[:, None]).max(axis=0))
-    best = np.argmin(np.nan_to_num(misfits, nan=np.inf, posinf=np.inf), axis=0)
-    # Without a standard error there is nothing to probe with, and most such quantities are lives.
-    best = np.where(np.isnan(error), np.select([estimate > 0, estimate < 0], [1, 2], 0), best)
-    low, high = limits[best, :, np.arange(len(best))].T
-    return replace(plain, low=low, high=high)
-
-
-@dataclass
-class _Differenced(Target):
-    """``function(u, quantities)`` changes only along the rows of ``steps``; ``dual @ steps.T`` is I.
-
-    Central differences give two derivatives. With an ``order`` of 1, forward ones give the first.
-    """
-
-    function: Callable[[Array, Array], Array]
-    scale: _Scale
-    steps: Array
-    dual: Array
-    costly: bool
-    order: int = 2
-    far = 700.0
-
-    def value(self, u: Array, quantities: Array) -> Array:
-        return self.scale.take(quantities).working(self.function(u, quantities))
-
-    def at(self, u: Array, quantities: Array) -> Values:
-        steps, (count, size), k = self.steps, u.shape, len(self.steps)
-        a, b = np.triu_indices(k if self.order == 2 and k <= _MOST_CURVED else 0, 1)
-        moves = [np.zeros((1, size)), steps, *([-steps, steps[a] + steps[b]] * (self.order - 1))]
-        points = (np.vstack(moves)[:, None] + u).reshape(-1, size)
-        found = self.value(points, np.resize(quantities, len(points))).reshape(-1, count).T
-        value, up, down, both = np.split(found, [1, 1 + k, 1 + 2 * k], axis=1)
-        if self.order == 1:
-            return value[:, 0], (up - value) @ self.dual, np.zeros((count, size, size))
-        second = np.zeros((count, k, k))
-        second[:, range(k), range(k)] = up + down - 2 * value
-        second[:, a, b] = second[:, b, a] = both - up[:, a] - up[:, b] + value
-        return value[:, 0], (up - down) / 2 @ self.dual, self.dual.T @ second @ self.dual
-
-    def approximation(self, u: Array) -> Target:
-        if not self.costly:
-            return replace(self, order=1)
-        return _Paraboloid(u, *self.at(u, np.arange(len(u))))
-
-    def stretch(self, x: Array) -> Array:
-        return np.where(self.scale.unlimited, np.cosh(x) * _LINEAR_REACH, 1.0)
-
-
-@dataclass
-class _Paraboloid(Target):
-    """For each quantity, the function whose zero set osculates its level set through a ``point``."""
-
-    point: Array
-    level: Array
-    gradient: Array
-    hessian: Array
-
-    def at(self, u: Array, quantities: Array) -> Values:
-        normal, step = self.gradient[quantities], u - self.point[quantities]
-        unit = normal / np.linalg.norm(normal, axis=1, keepdims=True)
-        tangent = np.eye(u.shape[1]) - unit[:, :, None] * unit[:, None, :]
-        bend = np.nan_to_num(tangent @ self.hessian[quantities] @ tangent)
-        bent = np.einsum("mij,mj->mi", bend, step)
-        value = self.level[quantities] + np.sum(step * (normal + bent / 2), axis=1)
-        return value, normal + bent, bend
+    def sketch(self, point: Point) -> list[Distribution]:
+        """A few lifetimes that move as it does and are quick to evaluate, at each row of the point."""
 
 
 class Function(Estimand):
@@ -181,6 +59,7 @@ class Function(Estimand):
 
     Sources of one fit share its coefficients, and other fits are independent. A value takes about
     ``members`` subjects of each source. ``most`` is an upper limit that it may be known to have.
+    An ``evaluate`` that takes one member at a time says so by its attribute ``is_slow``.
     """
 
     def __init__(
@@ -198,7 +77,7 @@ class Function(Estimand):
         self._fits = sorted(fits, key=lambda x: x.fingerprint)
         self._owners = [[y.identity for y in self._fits].index(x.fit.identity) for x in sources]
         self._terms = members * sum(x.cost for x in sources)
-        self.nodes = self._terms * (1 + 2 * min(sum(x.free for x in self._fits), _MOST_CURVED))
+        self.nodes = self._terms * (1 + 2 * min(sum(x.free for x in self._fits), MOST_CURVED))
         self._delta_method(shape, z, np.broadcast_to(most, shape).ravel())
 
     @cached_property
@@ -210,20 +89,40 @@ class Function(Estimand):
         """Even a value that has saturated, which it may not have at its bound."""
         return ~np.isnan(self.wald.estimate)
 
+    def _points(self, factors: Sequence[Surface], u: Array) -> list[Point]:
+        parts = np.hsplit(u, np.cumsum([x.size for x in factors])[:-1])
+        own = [factor.estimate_at(part) for factor, part in zip(factors, parts, strict=True)]
+        # A view of a fit, as with a cause designed out, has a model of its own.
+        return [
+            (replace(source.fit.model, edges=own[j][0].edges), own[j][1])
+            for source, j in zip(self._sources, self._owners, strict=True)
+        ]
+
     def _values(self, factors: Sequence[Surface], u: Array, quantities: Array) -> Array:
-        ends, found = np.cumsum([x.size for x in factors]), np.empty(len(u))
-        for first in range(0, len(u), step := max(1, _MOST_VALUES // self._terms)):
-            rows = slice(first, first + step)
-            own = [
-                x.estimate_at(y) for x, y in zip(factors, np.hsplit(u[rows], ends), strict=False)
-            ]
-            points = [
-                # A view of a fit, as with a cause designed out, has a model of its own.
-                (replace(source.fit.model, edges=own[j][0].edges), own[j][1])
-                for source, j in zip(self._sources, self._owners, strict=True)
-            ]
-            found[rows] = self._evaluate(points, quantities[rows])
+        found, step = np.empty(len(u)), max(1, _MOST_VALUES // self._terms)
+        for rows in (slice(first, first + step) for first in range(0, len(u), step)):
+            found[rows] = self._evaluate(self._points(factors, u[rows]), quantities[rows])
         return found
+
+    def _sketches(self, factors: Sequence[Surface], u: Array) -> list[Distribution]:
+        pairs = zip(self._sources, self._points(factors, u), strict=True)
+        return [
+            x.take_members((slice(None), None)) for source, at in pairs for x in source.sketch(at)
+        ]
+
+    def _cheaper(self, surface: Surface, target: Differenced, u: Array) -> Target:
+        """A sum of log cumulative hazards, at times spread over each lifetime."""
+        u = off_plateaus(surface.likelihood, u)  # where the samples are drawn
+        lives = self._sketches(surface.factors, u)
+        times = [x.ppf(_FRACTIONS * x.cdf(np.inf)) + np.zeros((len(u), 1)) for x in lives]
+        features = partial(self._log_hazards, surface.factors, times)
+        return matched(target, u, features, surface.root)
+
+    def _log_hazards(
+        self, factors: Sequence[Surface], times: list[Array], u: Array, quantities: Array
+    ) -> Array:
+        pairs = zip(self._sketches(factors, u), times, strict=True)
+        return np.log(np.hstack([x.cumulative_hazard(t[quantities]) for x, t in pairs]))
 
     def _gradients(self, j: int) -> Array:
         own = zip(self._sources, self._owners, strict=True)
@@ -255,15 +154,15 @@ class Function(Estimand):
 
         estimate, probes = (
             around(origin[None, None])[0],
-            np.full((len(_PROBES), len(every)), np.nan),
+            np.full((len(PROBES), len(every)), np.nan),
         )
         error = np.full(len(every), np.nan)
         if all(x.bounded for x in factors) and not self._undetermined():
             steps, dual = self._directions(factors)
             gradient = (around(steps[:, None]) - around(-steps[:, None])).T / 2 @ dual
             error = np.where(np.isfinite(estimate), np.linalg.norm(gradient, axis=1), np.nan)
-            probes = around(_PROBES[:, None, None] * np.nan_to_num(gradient / error[:, None]))
-        self._scale = scale = _straightest(estimate, error, probes, most)
+            probes = around(PROBES[:, None, None] * np.nan_to_num(gradient / error[:, None]))
+        self._scale = scale = straightest(estimate, error, probes, most)
         centre, width = scale.working(estimate), z * error * scale.slope(estimate)
         ends = [
             np.where(
@@ -281,17 +180,21 @@ class Function(Estimand):
             for j, fit in enumerate(self._fits)
         )
 
-    def _target(self, surface: Surface, quantities: Array, scale: _Scale) -> _Differenced:
-        def function(u: Array, which: Array) -> Array:
-            return self._values(surface.factors, u, quantities[which])
+    def _target(self, surface: Surface, quantities: Array, scale: Scale) -> Differenced:
+        slow = self._terms > _MOST_EXACT or getattr(self._evaluate, "is_slow", False)
+        function = partial(self._some_values, surface.factors, quantities)
+        cheaper = partial(self._cheaper, surface) if slow else None
+        return Differenced(function, *self._directions(surface.factors), scale, cheaper)
 
-        steps, dual = self._directions(surface.factors)
-        return _Differenced(function, scale, steps, dual, self._terms > _MOST_EXACT)
+    def _some_values(
+        self, factors: Sequence[Surface], quantities: Array, u: Array, which: Array
+    ) -> Array:
+        return self._values(factors, u, quantities[which])
 
     def target(self, surface: Surface, quantities: Array) -> Target:
         return self._target(surface, quantities, self._scale.take(quantities))
 
-    def _follow(self, surface: Surface, target: _Differenced, goal: Goal) -> Bounds:
+    def _follow(self, surface: Surface, target: Differenced, goal: Goal) -> Bounds:
         """A value that no small step moves shows no way out, so the search looks along each direction."""
         every = np.arange(len(goal.sides))
         found = follow(surface, target, goal)

@@ -174,7 +174,7 @@ class _OfLives:
 
     def __init__(self, function: Callable[..., Any], subjects: Sequence[Subjects]) -> None:
         self._function, self._subjects = function, subjects
-        self._broadcasts: bool | None = None
+        self.is_slow = False
 
     def _one(self, lives: Sequence[Distribution], member: int) -> Array:
         return np.ravel(self._function(*(x.take_members(member) for x in lives))).astype(float)
@@ -190,19 +190,19 @@ class _OfLives:
         rows = np.zeros_like(every)
         lives = [x.distribution_at(y, rows) for x, y in zip(self._subjects, points, strict=True)]
         found = None
-        if self._broadcasts is not False and len(every) > 1:
+        if not self.is_slow and len(every) > 1:
             # Code for one member can fail in any way on many.
             with suppress(Exception):
                 found = self._many(lives, len(every))
             # A function such as min(a, b) may agree at some points only, so each call is checked.
             tried = np.linspace(0, len(every) - 1, _TRIED).astype(int)
             alone = np.array([self._one(lives, j) for j in tried])
-            self._broadcasts = (
+            self.is_slow = not (
                 found is not None
                 and found[tried].shape == alone.shape
                 and np.allclose(found[tried], alone, _ALIKE, 0, equal_nan=True)
             )
-        if found is None or not self._broadcasts:
+        if found is None or self.is_slow:
             # The quantities of one call often share their points.
             stacked = np.hstack([coefficients for _, coefficients in points])
             _, first, back = np.unique(stacked, return_index=True, return_inverse=True, axis=0)

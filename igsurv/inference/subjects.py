@@ -27,6 +27,7 @@ from igsurv.model.predictors import Predictors
 
 # How two predictions are compared, and the sign that names it.
 SCALES = {"ratio": (np.divide, "/"), "difference": (np.subtract, "-")}
+_SKETCHED = 3  # subjects
 MOST_VALUES = 200_000_000  # in one prediction
 
 
@@ -98,6 +99,11 @@ class Subjects:
         """The lifetimes of these subjects, each at its own row of the point's coefficients."""
         model, coefficients = point
         return model.distribution(self.predictors_at(coefficients, rows))
+
+    def sketch(self, point: Point) -> list[Distribution]:
+        """The lifetimes of a few subjects, which calibration uses where the prediction itself is too slow."""
+        rows = np.unique(np.linspace(0, len(self) - 1, _SKETCHED).astype(int))
+        return [self.distribution_at(point, np.full(len(point[1]), row)) for row in rows]
 
     def values_at(self, kind: Kind, at: Array, point: Point, rows: Array) -> Array:
         """As `distribution_at`, for each one's prediction at its own entry of ``at``."""
