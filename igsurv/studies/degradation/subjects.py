@@ -1,7 +1,7 @@
 """New units as the subjects of a prediction."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from lifelines.exceptions import StatisticalWarning
@@ -16,6 +16,7 @@ from igsurv.inference.estimates import Estimates
 from igsurv.inference.functions import Point
 from igsurv.inference.kinds import Kind
 from igsurv.inference.subjects import Subjects
+from igsurv.studies.degradation.distributions.passage import PassageTime
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.lives import Lives
 from igsurv.studies.degradation.paths import Paths
@@ -56,6 +57,9 @@ class NewUnits(Subjects):
         paths = Paths.unread(len(rows), rows_of(self.designs, rows))
         units = specification.units(paths, self.predictors_at(point[1], rows), **more)
         return specification.process.life(units.values, since).flattened(rows)[0]
+
+    def sketch(self, point: Point) -> list[Distribution]:
+        return [cast(PassageTime, life).stand_in() for life in super().sketch(point)]
 
     def estimand(self, kind: Kind, at: Array, z: float) -> Estimand:
         if not kind.working:

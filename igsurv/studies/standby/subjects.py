@@ -30,3 +30,8 @@ class SystemSubjects(Subjects):
         model, (scale, warm, *shapes) = point[0], point[1].T
         unit = model.distribution(model.named([scale, *shapes]))
         return StandbySystem.unchecked(dist=unit, r=np.exp(-warm), units=check_units(self.units))
+
+    def sketch(self, point: Point) -> list[Distribution]:
+        """A hot unit and a warm one."""
+        model, (scale, warm, *shapes) = point[0], point[1].T
+        return [model.distribution(model.named([x, *shapes])) for x in (scale, scale + warm)]
