@@ -55,6 +55,8 @@ def _unchanged(terms: Iterable[Term], _groups: Array, _outcomes: Outcomes) -> It
 
 
 GROUPS = RowInput("group", features.FRAILTY, _read, _unchanged, pilot=_pilot)
+# How many groups a row's group stands for, which need not be whole. Only a synthetic study has it.
+COPIES = RowInput("copies", features.FRAILTY, _read, _unchanged)
 
 
 def numbered(data: Data) -> tuple[Array, Array]:

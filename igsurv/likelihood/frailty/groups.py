@@ -19,7 +19,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.autodiff.primitive import layout as pairs_of
 from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import BLOCK_ROWS, Data
-from igsurv.frames.groups import GROUPS, numbered
+from igsurv.frames.groups import COPIES, GROUPS, numbered
 from igsurv.likelihood.frailty.integrals import Integrand, closed_form, survived
 from igsurv.likelihood.rows import Layout, Sums, UnitLikelihood, of_rows
 from igsurv.model.frailty import Frailty, Law
@@ -143,9 +143,10 @@ class Evaluated(NamedTuple):
     variance: Array
 
 
-def _chained(lines: list[Array], d_hazard: Array, d_v: Array) -> tuple[Array, Array]:
-    """The scores and the Hessian of a function of H and v, without the curvature of H."""
+def _chained(lines: list[Array], d_hazard: Array, d_v: Array, copies: Array) -> tuple[Array, Array]:
+    """Each group's score, and the total Hessian, of a function of H and v, without H's curvature."""
     _, by_h, by_v, by_hh, by_hv, by_vv = (line[:, None] for line in lines)
+    by_hh, by_hv, by_vv = by_hh * copies, by_hv * copies, by_vv * copies
     hessian = (by_hh * d_hazard + by_hv * d_v) @ d_hazard.transpose(0, 2, 1)
     return by_h * d_hazard + by_v * d_v, hessian + (by_hv * d_hazard + by_vv * d_v) @ d_v.T
 
@@ -160,13 +161,13 @@ class _Sums(NamedTuple):
     d_v: Array
 
 
-def _exactly(law: Law, sums: _Sums, others: Array) -> Evaluated:
+def _exactly(law: Law, sums: _Sums, others: Array, copies: Array) -> Evaluated:
     """The integrals in closed form, with zeros for the groups in ``others``."""
     lines = closed_form(law)(sums.events, sums.hazard, sums.v)
     lines = [line + np.zeros(sums.hazard.shape) for line in lines]
     for line in lines:
         line[:, others] = 0.0
-    score, hessian = _chained(lines, sums.d_hazard, sums.d_v)
+    score, hessian = _chained(lines, sums.d_hazard, sums.d_v, copies)
     return Evaluated(lines[0], score, hessian, 0.0, -lines[1], lines[3])
 
 
@@ -183,6 +184,7 @@ class Groups:
     group: Array
     shared: Predictors
     terms: dict[str, Members]
+    copies: Array
 
     @classmethod
     def of(cls, data: Data, layout: Layout, rows: Array, group: Array) -> "Groups":
@@ -214,7 +216,8 @@ class Groups:
             if has.any()
         }
         firsts = rows[np.searchsorted(group, np.arange(size))]
-        return cls(rows, group, layout(data.designs, firsts), terms)
+        copies = data.extras[COPIES][firsts] if COPIES in data.extras else np.ones(size)
+        return cls(rows, group, layout(data.designs, firsts), terms, copies)
 
     def _variance(self, model: Model, u: Array) -> tuple[Array, Array]:
         """The log variance, and its gradient by group."""
@@ -236,14 +239,14 @@ class Groups:
         """The integrals, and their slopes in the terms that are under them."""
         bounded = {name: self.terms[name] for name in _UNDER_THE_INTEGRAL if name in self.terms}
         if not bounded:
-            return _exactly(law, sums, np.empty(0, int)), {}
+            return _exactly(law, sums, np.empty(0, int), self.copies), {}
         owners = np.concatenate([members.group for members in bounded.values()])
         weight = np.concatenate([members.weight for members in bounded.values()])
         some, owner = np.unique(owners, return_inverse=True)
         counts = sparse.csr_array((weight, (owner, np.arange(len(owner)))))
         between = np.hstack([tables[name][0] for name in bounded]) / weight
         d_between = np.dstack([x.gradient(tables[name]) for name, x in bounded.items()]) / weight
-        total, slopes = _exactly(law, sums, some), np.empty(between.shape)
+        total, slopes = _exactly(law, sums, some, self.copies), np.empty(between.shape)
         background: tuple[Array, ...] = ()
         if rates := [x.background for x in bounded.values() if x.background is not None]:
             exact = np.concatenate(
@@ -255,7 +258,7 @@ class Groups:
             events, hazard, v = (x[i, some, None] for x in by_group)
             factors = owner, counts, between[i, :, None], background
             found = Integrand(law, events, hazard, v, *factors).integrate(
-                sums.d_hazard[i].T[some], sums.d_v.T[some], d_between[i].T
+                sums.d_hazard[i].T[some], sums.d_v.T[some], d_between[i].T, self.copies[some]
             )
             total.value[i, some], total.score[i].T[some] = found.value, found.score
             total.mean[i, some], total.variance[i, some] = found.mean, found.variance
@@ -292,12 +295,13 @@ class Groups:
         if "entry" in terms:
             before, d_before = self._summed("entry", tables, shape)
             lines = [line + np.zeros(before.shape) for line in survived(law)(before, v)]
-            own, outer = _chained(lines, d_before, d_v)
+            own, outer = _chained(lines, d_before, d_v, self.copies)
             value, score, hessian = value - lines[0], score - own, hessian - outer
             magnitude += np.abs(lines[0])
             slopes["entry"] = -lines[1][:, terms["entry"].group]
         for name, members in terms.items():
-            hessian += members.hessian(tables[name], slopes[name])
+            hessian += members.hessian(tables[name], slopes[name] * self.copies[members.group])
+        value, score = value * self.copies, score * self.copies
         return Evaluated(value, score, hessian, magnitude.sum(axis=1), found.mean, found.variance)
 
     def batch(self, model: Model, u: Array, which: Array) -> tuple[Array, Array, Array]:

@@ -114,8 +114,10 @@ class Integrand:
         shares = np.linspace(0, 1, int(np.clip(needed, 2, _MOST_NODES)) + 2)
         return s - reach[:, :1] + shares * reach.sum(axis=1, keepdims=True)
 
-    def integrate(self, d_hazard: Array, d_v: Array, d_between: Array) -> "Integrated":
-        """Given the gradients of H, v and log D, a row for each.
+    def integrate(
+        self, d_hazard: Array, d_v: Array, d_between: Array, copies: Array
+    ) -> "Integrated":
+        """Given the gradients of H, v and log D, a row for each, and each group's weight in the Hessian.
 
         The Hessian is the mean of those at the nodes plus the covariance of their gradients.
         """
@@ -130,13 +132,16 @@ class Integrand:
         for j, column in enumerate(d_between.T):
             scores[..., j] += self.counts @ (factors[1] * column[:, None])
         score = np.einsum("gk,gkp->gp", share, scores)
-        spread = (scores - score[:, None]) * np.sqrt(share)[..., None]
+        counted = share * copies[:, None]
+        spread = (scores - score[:, None]) * np.sqrt(counted)[..., None]
         spread = spread.reshape(s.size, d_v.shape[1])
         by_interval = share[self.owner] * self.counts.sum(axis=0)[:, None]
-        bends = by_interval * factors[2]
+        bends = by_interval * factors[2] * copies[self.owner, None]
         cross = (d_between.T * (bends * y[self.owner] / 2).sum(axis=1)) @ d_v[self.owner]
-        cross -= (d_hazard.T * (share * z * y / 2).sum(axis=1)) @ d_v
-        hessian = spread.T @ spread + cross + cross.T + (d_v.T * (share * by_vv).sum(axis=1)) @ d_v
+        cross -= (d_hazard.T * (counted * z * y / 2).sum(axis=1)) @ d_v
+        hessian = (
+            spread.T @ spread + cross + cross.T + (d_v.T * (counted * by_vv).sum(axis=1)) @ d_v
+        )
         hessian += (d_between.T * bends.sum(axis=1)) @ d_between
         mean = (share * z).sum(axis=1)
         return Integrated(
