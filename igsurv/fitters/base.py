@@ -288,7 +288,7 @@ class Fitter(Inference):
             Written atomically. Without it, the text is returned.
         keep_rows : bool
             Whether the file also holds the training rows, in the columns that were used. Without
-            them, the loaded model can give only Wald intervals.
+            them it holds a synthetic study, which gives nearly the same confidence intervals.
         """
         fitted = self._as_fitted()
         text = saving.dump(fitted, self._fit, self._timeline, fitted._statistics(), keep_rows)

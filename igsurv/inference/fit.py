@@ -1,6 +1,6 @@
 """The frozen result of a fit: coefficients, their covariance, and what they were made from."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -35,6 +35,27 @@ _HIGHER = 1e-3  # in log-likelihood: less would not show in a summary
 # the predictor's unit, and on a ridge, whose direction is only a recent displacement, as a share.
 _MOVED_ON_PLATEAU = 1e-4
 _MOVED_ON_RIDGE = 0.2
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """Made-up units that a saved fit keeps in place of its own, for confidence intervals alone.
+
+    The likelihood of the ``rows`` is the real one's, plus a constant that puts its top at
+    ``log_likelihood``. The ``design`` has the same units with other weights, to be simulated again.
+    The texts are those of the fit's surface, and ``saved`` is what the file held.
+    """
+
+    rows: Any
+    design: Any
+    why_not_calibrated: str
+    warning: str
+    log_likelihood: float = np.nan
+    saved: Mapping[str, Any] | None = None
+
+    def changed(self, change: Callable[[Any], Any]) -> "Synthetic":
+        """For another view of the fit, whose rows a function makes from these."""
+        return replace(self, rows=change(self.rows), design=change(self.design), saved=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +109,8 @@ class Fit:
     # A private copy of the columns used; and without one, the results that were taken from it.
     frame: pd.DataFrame | None = None
     stored: Mapping[str, Any] = field(default_factory=dict)
+    # Only the fit's surface holds these as its rows, so nothing else can take them for real ones.
+    synthetic: Synthetic | None = None
     # Views of one fit, such as its all-cause copy, keep this, and so share their coefficients' errors.
     identity: UUID = field(default_factory=uuid4)
     when: str = field(default_factory=lambda: f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC")
@@ -180,6 +203,15 @@ class Fit:
         if not isinstance(self.source, Data):
             raise DataError(_NO_ROWS)
         return self.source
+
+    @property
+    def design(self) -> Data:
+        """The units to simulate again."""
+        return self.synthetic.design if self.synthetic else self.data
+
+    def holding(self, rows: Any) -> "Fit":
+        """The same estimates, with other rows."""
+        return replace(self, source=rows)
 
     def refit(
         self,

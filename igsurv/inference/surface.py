@@ -144,6 +144,7 @@ class FitSurface(Surface):
         self.converged, self.needs_threads = fit.status != "not converged", fit.on_dask
         self.regular = fit.status == "converged" and fit.worst_case is None
         self.top_on_kink = bool(fit.corners and fit.kinks)
+        self.warning = fit.synthetic.warning if fit.synthetic else ""
 
     @property
     def linear(self) -> "FitSurface":
@@ -204,5 +205,8 @@ def surface_of(fit: Fit) -> FitSurface:
     """From the study that the fit belongs to. It is kept with the fit, and so are its findings."""
     if "surface" not in vars(fit):
         study = import_module(f"igsurv.studies.{fit.study}.surface")
-        vars(fit)["surface"] = study.SURFACE(fit)
+        held, made = fit, fit.synthetic
+        if made:
+            held = replace(fit.holding(made.rows), log_likelihood=made.log_likelihood)
+        vars(fit)["surface"] = study.SURFACE(held)
     return vars(fit)["surface"]

@@ -8,6 +8,7 @@ import igsurv
 from igsurv import distributions as d
 from igsurv.inference.draws import coefficients
 from tests.catalogue import lenient
+from tests.io.saved import as_version_1
 
 FANS, MOTORS = igsurv.datasets.load_fans(), igsurv.datasets.load_motorettes()
 TAILS = [0.025, 0.975]
@@ -67,8 +68,13 @@ def test_a_fit_at_zero_drift_draws_finite_means_too_or_says_that_it_cannot():
     with lenient():
         whole, bare = (igsurv.from_json(model.to_json(keep_rows=keep)) for keep in (True, False))
     assert tails(whole.predict_draws("mean", **options)) == pytest.approx(tails(means))
+    assert np.mean(bare.predict_draws("mean", **options).value < lower) == pytest.approx(
+        0.025, abs=0.012
+    )
+    with lenient():
+        older = igsurv.from_json(as_version_1(model))
     with pytest.warns(StatisticalWarning, match="far too narrow.*keep_rows"):
-        bare.predict_draws("survival", 5000)
+        older.predict_draws("survival", 5000)
 
 
 def test_a_group_without_failures_is_drawn_from_its_one_sided_likelihood():

@@ -117,8 +117,7 @@ def test_a_saved_model_answers_as_it_did():
     assert_allclose(own, again)
     bare = igsurv.from_json(model.without("mode2").to_json())
     assert bare.causes_ == ["mode1"]
-    with pytest.warns(Warning, match="Wald intervals"):
-        assert_allclose(ask(bare, "auto"), ask(model.without("mode2"), "wald"))
+    assert_allclose(ask(bare, "profile"), ask(model.without("mode2"), "profile"), atol=0.01)
 
 
 def test_a_causes_warnings_are_the_same_within_a_long_job():

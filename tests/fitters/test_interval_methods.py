@@ -9,6 +9,7 @@ import igsurv
 from igsurv import datasets
 from igsurv import distributions as d
 from tests.catalogue import lenient, simulate
+from tests.io.saved import as_version_1
 
 MOTORS, FANS = datasets.load_motorettes(), datasets.load_fans()
 USE, LOSS = {"celsius": 130}, stats.chi2.ppf(0.95, 1) / 2
@@ -254,10 +255,10 @@ def test_where_ratios_do_not_hold_wald_bounds_come_with_a_warning(fitter, option
         model.predict_with_ci(USE, "quantile", method="calibrated")
 
 
-def test_a_saved_model_says_that_it_needs_its_rows():
+def test_a_model_in_an_older_file_says_that_it_needs_its_rows():
     with pytest.warns(StatisticalWarning, match="17 failures.*keep_rows=True"):
-        found = igsurv.from_json(WEIBULL.to_json()).predict_with_ci(USE, "mean")
-    assert found.equals(WEIBULL.predict_with_ci(USE, "mean", method="wald"))
+        found = igsurv.from_json(as_version_1(WEIBULL)).predict_with_ci(USE, "mean")
+    pd.testing.assert_frame_equal(found, WEIBULL.predict_with_ci(USE, "mean", method="wald"))
     whole = igsurv.from_json(WEIBULL.to_json(keep_rows=True))
     pd.testing.assert_frame_equal(
         whole.predict_with_ci(USE, "mean"), WEIBULL.predict_with_ci(USE, "mean")

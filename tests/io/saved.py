@@ -1,7 +1,7 @@
 """One model of each kind that can be saved, and what it is asked.
 
-``python -m tests.io.saved`` writes a file for any kind that has none in the current format version.
-Files already there stand for released versions, and are never rewritten.
+``python -m tests.io.saved`` writes a file for any kind that has none, and for any of the `LAYOUTS` that
+has none in the current format version. Files already there stand for released versions, and are never rewritten.
 """
 
 import json
@@ -12,7 +12,7 @@ import pandas as pd
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.fitters.saving import VERSION, checksum
+from igsurv.fitters.saving import VERSION, checksum, document
 from tests.catalogue import FAMILIES, lenient, simulate
 from tests.fitters.test_time_varying import NAMES, step_stress
 from tests.reliability.test_standby import trial
@@ -75,6 +75,9 @@ KINDS = {
         unknown=9,
         formula={1: "x", 2: "z", 3: "x", 4: "1"},
     ),
+    "two-causes": lambda: igsurv.CompetingRisksFitter("weibull").fit(
+        DF.assign(E=DF.E * (1 + DF.z))[["T", "E"]][:40], "T", "E"
+    ),
     "gph": regression(igsurv.GPHFitter(d.Weibull, "exp")),
     "interval": lambda: igsurv.AFTFitter(d.Weibull).fit_interval_censoring(
         DF.assign(U=DF["T"] * 2), "T", "U", formula="x"
@@ -111,6 +114,11 @@ KINDS = {
 }
 
 
+# One kind for each layout of a synthetic study.
+LAYOUTS = ["boundary", "truncation", "background", "interval", "time-varying", "frailty"]
+LAYOUTS += ["two-causes", "threshold", "standby-cold", "process-ig"]
+
+
 def answers(model):
     """Everything numeric that a loaded model must reproduce."""
     if isinstance(model, igsurv.StandbySystemFitter):
@@ -129,6 +137,11 @@ def answers(model):
     )
 
 
+def without_synthetic_studies(monkeypatch):
+    """Save as for a fit that needs none, which is far quicker, where bounds are not the point."""
+    monkeypatch.setattr(document, "synthetic_study", lambda fit: None)
+
+
 def as_version_1(model):
     """The text that format version 1 gave a model."""
 
@@ -139,6 +152,7 @@ def as_version_1(model):
     for estimate in whole["model"]["estimates"]:
         for key in ("covariance_root", "close_maxima", "better_families"):
             del estimate[key]
+    del whole["model"]["synthetic"]
     for design in whole["model"]["designs"]:
         del design["offset"]
     return json.dumps(whole | {"format_version": 1, "sha256": checksum(whole["model"])})
@@ -149,7 +163,8 @@ if __name__ == "__main__":
     folder.mkdir(parents=True, exist_ok=True)
     record = folder.with_suffix(".json")
     expected = json.loads(record.read_text()) if record.exists() else {}
-    for name in sorted(KINDS.keys() - expected.keys()):
+    stored = {path.stem for path in FOLDER.glob("version_*/*.json")}
+    for name in sorted({*LAYOUTS, *(KINDS.keys() - stored)} - expected.keys()):
         with lenient():
             model = KINDS[name]()
         model.to_json(folder / f"{name}.json")

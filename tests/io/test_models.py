@@ -11,7 +11,7 @@ from igsurv import DataError, from_json
 from igsurv import distributions as d
 from igsurv.fitters import saving as storage
 from tests.catalogue import lenient
-from tests.io.saved import DF, FOLDER, KINDS, SUBJECTS, answers
+from tests.io.saved import DF, FOLDER, KINDS, SUBJECTS, answers, without_synthetic_studies
 
 RICH = FOLDER / "version_1" / "ig-aft.json"
 
@@ -24,7 +24,8 @@ def resealed(change, path=RICH):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_loaded_model_answers_identically(kind, capsys):
+def test_a_loaded_model_answers_identically(kind, capsys, monkeypatch):
+    without_synthetic_studies(monkeypatch)
     with lenient():
         model = KINDS[kind]()
         loaded = from_json(model.to_json())
@@ -65,8 +66,6 @@ def test_the_file_holds_no_rows():
     model = igsurv.IGAFTFitter().fit(DF, "T", "E")
     text = model.to_json()
     assert not any(repr(t)[:9] in text for t in DF["T"])
-    with pytest.raises(DataError, match="needs the training rows"):
-        from_json(text).profile_ci("x")
     assert from_json(text).score(DF) == model.score(DF)
 
 

@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 import igsurv
 from igsurv import DataError, from_json
 from igsurv import distributions as d
-from tests.io.saved import DF, as_version_1
+from tests.io.saved import DF, as_version_1, without_synthetic_studies
 
 ROWS = DF[["T", "E", "x"]].head(60)
 PAIRS = {
@@ -31,6 +31,11 @@ PAIRS = {
     "interval": list(pd.interval_range(0, 2)),
     "interval of dates": list(pd.interval_range(pd.Timestamp("2020-01-01"), periods=2)),
 }
+
+
+@pytest.fixture(autouse=True)
+def _quickly(monkeypatch):
+    without_synthetic_studies(monkeypatch)
 
 
 def index_of(values):

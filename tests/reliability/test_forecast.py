@@ -166,9 +166,9 @@ def test_a_saved_model(cages):
     pd.testing.assert_frame_equal(own, loaded)
     with pytest.raises(DataError, match="does not hold its rows"):
         forecast_failures(bare, 300)
-    with pytest.warns(StatisticalWarning, match="only 6 failures"):
-        found = forecast_failures(bare, 300, CAGES)
-    pd.testing.assert_frame_equal(found, forecast_failures(cages, 300, method="wald"))
+    pd.testing.assert_frame_equal(
+        forecast_failures(bare, 300, CAGES, method="profile"), own, rtol=0.01
+    )
 
 
 def test_many_rows_are_thinned_without_changing_the_answer(monkeypatch):

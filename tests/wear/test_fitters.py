@@ -241,8 +241,8 @@ def test_a_model_that_keeps_its_readings_gives_the_same_bounds():
         pickle.loads(pickle.dumps(model)),
     ):
         assert_allclose(b10(copy, method="profile"), b10(model, method="profile"))
-    with pytest.warns(StatisticalWarning, match="only 8 units.*keep_rows"):
-        assert_allclose(b10(igsurv.from_json(model.to_json()), method="auto"), b10(model))
+    bare = igsurv.from_json(model.to_json())
+    assert_allclose(b10(bare, method="profile"), b10(model, method="profile"), rtol=0.01)
 
 
 def test_the_plot_shows_each_path_the_band_and_the_threshold(ax):

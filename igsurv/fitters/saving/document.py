@@ -10,20 +10,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from lifelines.exceptions import StatisticalWarning
 
 from igsurv import __version__, distributions, features
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.composite.mixture import NeverFails
-from igsurv.errors import DataError
+from igsurv.errors import DataError, warn
 from igsurv.fitters.catalogue import FITTERS, fitter_class, result_class
 from igsurv.fitters.saving.disk import read_file
 from igsurv.fitters.saving.layout import MIGRATIONS, read_model, write_model, write_rows
 from igsurv.fitters.saving.values import OWN, Families, plain, restore
 from igsurv.inference.fit import Fit
 from igsurv.inference.review import verdict
+from igsurv.inference.surface import surface_of
+from igsurv.inference.synthetic.matching import mismatch, synthetic_study
 
-FORMAT, VERSION = "igsurv model", 2
+FORMAT, VERSION = "igsurv model", 3
+_FARTHEST_BOUND = 4.0  # as a signed root
 _SUPPORTED = features.STANDARD | {features.TRUNCATION, features.BACKGROUND, features.FRAILTY}
 _SUPPORTED |= {features.COMPETING, features.SPARSE_CAUSE, features.WEAR}
 
@@ -138,9 +142,15 @@ def dump(
             f"A subclass cannot be saved as JSON. Use pickle, or {own.__name__} itself."
         )
     families: Families = {}
+    # A kink lies at someone's time, so it is written only if a bound may lie on it.
+    optional = fit.kinks and fit.source is not None and not (keep_rows or fit.corners)
+    if optional and not surface_of(fit).slices(_FARTHEST_BOUND):
+        fit = replace(fit, kinks={})
     body = write_model(fitter, fit, timeline, statistics)
     if keep_rows:
         body["rows"] = write_rows(fit.rows)
+    else:
+        body["synthetic"] = synthetic_study(fit)
     text = _text(body, families)
     _check_loads(fit, text, families)
     return text
@@ -160,9 +170,10 @@ def dump_result(result: Distribution | tuple[str, dict[str, Any]]) -> str:
 def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
     """Load a model saved by ``to_json``.
 
-    Its estimates are exactly the original's. Unless it was saved with ``keep_rows=True``, its intervals
-    are Wald's, and whatever needs the rows (tests of fit, likelihood-ratio bounds) says so. Nothing
-    in the file is run except known formula transforms.
+    Its estimates are exactly the original's. Unless it was saved with ``keep_rows=True``, its
+    confidence intervals come from a synthetic study with nearly the same likelihood, and whatever
+    needs the real rows, such as a test of fit, says so. Nothing in the file is run except known
+    formula transforms.
 
     Parameters
     ----------
@@ -189,4 +200,6 @@ def from_json(source: Any, families: Iterable[type[Distribution]] = ()) -> Any:
         return fitter
     if not fitter.converged_ or fitter._fit.better_families:
         verdict.announce(fitter._fit)
+    if message := fitter._fit.synthetic and mismatch(fitter._fit.synthetic.saved):
+        warn(message, StatisticalWarning)
     return fitter

@@ -19,6 +19,7 @@ from igsurv.frames.schema import ROLES, ROW_INPUTS, Schema
 from igsurv.inference import kinds
 from igsurv.inference.fit import Fit
 from igsurv.inference.subjects import Subjects
+from igsurv.inference.synthetic.matching import with_synthetic
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
@@ -192,6 +193,8 @@ def read_model(body: dict[str, Any]) -> Any:
     fit, *others = (_read_estimate(saved, model, schema, **shared) for saved in body["estimates"])
     fit = replace(fit, worst_case=others[0] if others else None)
     fit = fitter._reopened(fit, pd.DataFrame(dict(body["rows"])) if "rows" in body else None)
+    if body.get("synthetic"):
+        fit = with_synthetic(fit, body["synthetic"])
     return fitter._adopt(fit, body["timeline"], review=False)
 
 
@@ -214,5 +217,10 @@ def _from_version_1(body: dict[str, Any]) -> None:
         body["arguments"]["label"] = hashable(body["arguments"]["label"])
 
 
+def _from_version_2(body: dict[str, Any]) -> None:
+    """Version 2 kept no synthetic study, so without its rows a model has only Wald's bounds."""
+    body["synthetic"] = None
+
+
 # Each step changes a body of its own version into one of the next.
-MIGRATIONS = {1: _from_version_1}
+MIGRATIONS = {1: _from_version_1, 2: _from_version_2}

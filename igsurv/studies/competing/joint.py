@@ -9,7 +9,10 @@ import pandas as pd
 from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError
+from igsurv.frames.data import Data
+from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit, estimate
+from igsurv.inference.synthetic.matching import standing_in
 from igsurv.model.model import Effect
 from igsurv.optimize.objective import Settings
 from igsurv.studies.competing.data import CAUSES, UNKNOWN
@@ -133,8 +136,14 @@ def marginal(fit: Fit, cause: Hashable) -> Fit:
             )
         marked = replace(part, effects=(*part.effects, _SharedFailures()))
         return replace(view, model=marked, status=status, log_likelihood=np.nan)
+
+    def own_failures(data: Data) -> Data:
+        seen, failed = data.outcomes, data.extras[CAUSES] == model.position(cause)
+        seen = right_censored(seen.lower, failed, seen.entry, seen.weight)
+        return Data(seen, {block: data.designs[name] for name, block in names.items()})
+
     if fit.frame is None:
-        return view
+        return standing_in(view, fit.synthetic.changed(own_failures)) if fit.synthetic else view
     frame = fit.frame.drop(columns=[fit.schema.extras[CAUSES]])
     frame[fit.schema.event] = (fit.data.extras[CAUSES] == model.position(cause)).astype(int)
     data = view.schema.read(frame)

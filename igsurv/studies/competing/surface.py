@@ -50,7 +50,7 @@ def _drawn_causes(system: Distribution, times: Array, data: Data, chance: Array)
 
 class _CauseExperiment(RowExperiment):
     def _modes(self, failing: Distribution, times: Array, chance: Array) -> Array:
-        return _drawn_causes(failing, times, self._surface.fit.data, chance)
+        return _drawn_causes(failing, times, self._surface.fit.design, chance)
 
     def _extras(self, rows: SimulatedRows) -> dict[RowInput, Array]:
         return {CAUSES: rows.cause}

@@ -1,7 +1,7 @@
 """A fit to wear readings, and the coordinates in which its likelihood is explored."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -110,6 +110,9 @@ class WearFit(Fit):
         if self.held_paths is None:
             raise DataError(_NO_READINGS)
         return self.held_paths
+
+    def holding(self, rows: Paths) -> "WearFit":
+        return replace(self, held_paths=rows)
 
     @property
     def unit_count(self) -> int:

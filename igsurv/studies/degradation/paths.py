@@ -38,6 +38,8 @@ class Paths:
     end: Array
     failed: Array
     designs: Designs
+    # How many units each stands for, which need not be whole. Only a synthetic study has it.
+    copies: Array = None
 
     @property
     def units(self) -> int:
@@ -98,6 +100,7 @@ class Paths:
             self.end[:, units],
             self.failed[:, units],
             rows_of(self.designs, units),
+            None if self.copies is None else self.copies[units],
         )
 
     def samples(self, which: Array) -> "Paths":

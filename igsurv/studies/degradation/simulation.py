@@ -21,7 +21,7 @@ _LATEST = 10.0  # if no unit was censored, any that lasts this multiple of the l
 _BAND_PATHS = 4000
 
 
-def _drawn(process: Process, paths: Paths, x: Unit, size: int) -> Paths:
+def drawn_paths(process: Process, paths: Paths, x: Unit, size: int) -> Paths:
     """New readings at the same times, always from the same random numbers."""
     generator, shape = np.random.default_rng(0), (size, paths.units)
     rates = process.draw_rates(x, generator, shape)[:, paths.owner]
@@ -39,7 +39,7 @@ def _drawn(process: Process, paths: Paths, x: Unit, size: int) -> Paths:
     return replace(paths, wear=wear, start=start, end=end, failed=failed)
 
 
-def _with_outcomes(process: Process, drawn: Paths, x: Unit) -> Paths:
+def drawn_outcomes(process: Process, drawn: Paths, x: Unit) -> Paths:
     """New failure times, from where each unit's readings really ended.
 
     A censored unit keeps its time, and one that failed would have been followed as long as any.
@@ -68,7 +68,8 @@ class WearExperiment:
     def __init__(self, fit: WearFit) -> None:
         self._fit = fit
         # Units are ordered by their readings, and not by their labels or where they stand.
-        paths, rate = fit.paths, fit.predictors(fit.paths.designs)["rate_"]
+        paths = fit.synthetic.design if fit.synthetic else fit.paths
+        rate = fit.predictors(paths.designs)["rate_"]
         keys = paths.by_unit(np.abs(paths.wear) * paths.after)[0], paths.distance, paths.end[0]
         paths = paths.take(
             np.lexsort((rate + np.zeros(paths.units), *keys, paths.age, paths.count))
@@ -79,8 +80,8 @@ class WearExperiment:
     def _run(self, u: Array) -> Paths:
         specification, paths = self._fit.specification, self._paths
         x = {**specification.known, **self._fit.coordinates.predictors(paths.designs).at(u)}
-        return _with_outcomes(
-            specification.process, _drawn(specification.process, paths, x, self.size), x
+        return drawn_outcomes(
+            specification.process, drawn_paths(specification.process, paths, x, self.size), x
         )
 
     def likelihood(self, points: Array) -> tuple[Batch, Array]:
@@ -104,7 +105,7 @@ def band(fit: WearFit, unit: int, times: Array, alpha: float) -> Array:
     )
     x, count, exact = fit.at(new), np.array([len(times) - 1]), np.ones(1, dtype=bool)
     path = replace(new, before=times[:-1], after=times[1:], count=count, exact=exact)
-    wear = np.c_[np.zeros(_BAND_PATHS), _drawn(process, path, x, _BAND_PATHS).wear]
+    wear = np.c_[np.zeros(_BAND_PATHS), drawn_paths(process, path, x, _BAND_PATHS).wear]
     levels = x["start_"] + x["sign"] * np.cumsum(wear, axis=1)
     if process.varied_start:
         levels += np.random.default_rng(1).normal(0, process.start_sd(x), (_BAND_PATHS, 1))

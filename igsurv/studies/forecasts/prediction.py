@@ -41,7 +41,7 @@ _STEP, _TAIL = 0.02, 2.0  # between normal deviates, and how far they go beyond 
 def _pilots(fit: Fit) -> tuple[Model, Array]:
     """Coefficients scattered about the estimate, and away from any edge that it is at."""
     deviates = _PILOT_REACH * np.random.default_rng(0).standard_normal((_PILOTS, len(fit.labels)))
-    if fit.status == "converged" or not isinstance(fit.source, Data):
+    if fit.status == "converged" or not isinstance(surface_of(fit).fit.source, Data):
         return fit.model, fit.coefficients + deviates @ square_root(fit.covariance).T
     surface = surface_of(fit)
     points = surface.start + deviates[:, : len(surface.start)] @ surface.root.T

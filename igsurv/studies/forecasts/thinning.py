@@ -64,9 +64,9 @@ def _fewer_rows(fit: Fit, data: Data, size: int) -> Data:
 
 def smaller(fit: Fit) -> Fit:
     """A fit to few rows whose likelihood is nearly this one's; or else this one."""
-    size, whole = _FEWEST_ROWS, fit.data
-    if fit.totals.rows <= 2 * size or fit.corners or fit.kinks:
+    if fit.totals.rows <= 2 * _FEWEST_ROWS or fit.corners or fit.kinks or fit.synthetic:
         return fit
+    size, whole = _FEWEST_ROWS, fit.data
     seen, covariates = whole.outcomes, [x for block in whole.designs.values() for x in block.arrays]
     columns = [*covariates, seen.entry, seen.upper, seen.lower, *whole.extras.values()]
     rows, weight = distinct(columns, seen.weight)

@@ -52,6 +52,8 @@ def all_cause(fit: Fit, table: LifeTable) -> Fit:
         model=replace(fit.model, effects=(*fit.model.effects, Background(table))),
         schema=replace(fit.schema, designs={**fit.schema.designs, **table.designs()}, extras={}),
         source=None if fit.source is None else fit.source.redesigned(_outside_the_table),
+        synthetic=fit.synthetic
+        and fit.synthetic.changed(lambda x: x.redesigned(_outside_the_table)),
         frame=None,
         stored={**fit.stored, "typical": fit.typical},
     )

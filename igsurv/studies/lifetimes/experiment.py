@@ -82,7 +82,7 @@ class RowExperiment:
     """
 
     def __init__(self, surface: FitSurface) -> None:
-        data = surface.fit.data
+        data = surface.fit.design
         data = Data(data.outcomes, data.designs, data.extras, rounding=data.rounding)
         rows, self._counts = _units(surface, data)
         self._surface, self._data = surface, data.take(rows)
@@ -90,7 +90,7 @@ class RowExperiment:
         self.size = int(np.clip(_ROWS // units, _FEWEST_SAMPLES, _MOST_SAMPLES))
         self._lives, chance, self._causes = _uniforms(self.size, units)
         self._stacked = surface.stacked(self._data.designs, units)
-        self._ends = censoring_times(replace(seen, weight=self._counts), seen, chance)
+        self._ends = censoring_times(data.outcomes, seen, chance)
 
     def _failures(self, share: Array) -> tuple[Array, ...]:
         """Which members fail, if this ``share`` is expected to; and how many are left, by unit.

@@ -32,7 +32,7 @@ def group_counts(fit: Fit) -> tuple[float, int]:
     if features.FRAILTY not in fit.features:
         return np.inf, 0
     level_and_variance = 2
-    if not isinstance(fit.source, Data):
+    if fit.synthetic or not isinstance(fit.source, Data):
         return fit.stored["groups"], level_and_variance
     rows, group = numbered(fit.source)
     columns = (x for block in fit.source.designs.values() for x in block.slopes.values())
@@ -52,7 +52,7 @@ class GroupedExperiment:
     """As `RowExperiment`, with a new frailty for each group in each sample."""
 
     def __init__(self, surface: FitSurface) -> None:
-        data, self._surface = surface.fit.data, surface
+        data, self._surface = surface.fit.design, surface
         rows, group = numbered(data)
         seen = data.outcomes.take(rows)
         keys = [x[rows] for x in sort_keys(surface.fit, data)]

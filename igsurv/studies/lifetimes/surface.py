@@ -179,6 +179,8 @@ class LifetimeSurface(FitSurface):
         fit = self.fit
         if unknown := sorted(fit.features - _SIMULATED):
             return unknown[0]
+        if fit.synthetic:
+            return fit.synthetic.why_not_calibrated
         if not isinstance(fit.source, Data):
             return "rows that are not in memory"
         if np.any(fit.data.outcomes.weight % 1):

@@ -116,7 +116,7 @@ class Systems(Estimand):
         """A sum of what the spares add, and of a hot unit's log cumulative hazard at a few times."""
         designs = {
             name: x.with_arrays(0 * a[:1] for a in x.arrays)
-            for name, x in self.fit.data.designs.items()
+            for name, x in surface.fit.data.designs.items()
         }
         every = np.arange(len(times))
         # From the system's own time down to about what one of its units lives.

@@ -66,9 +66,10 @@ class WearLikelihood:
             for method, outcome in (("log_density", paths.failed), ("log_survival", ~paths.failed)):
                 yield Term(method, since, self.stand_in), ended & units & outcome
 
-    def _piece(
+    def _table(
         self, paths: Paths, constant: dict[str, sums.Table], u: Array, which: Array
-    ) -> Values:
+    ) -> tuple[Stacked, Array]:
+        """The terms and their derivatives by predictor: lines by points by units."""
         stacked = self._whole if paths is self.paths else self._stacked(paths)
         if len(paths.wear) > 1:
             paths = paths.samples(which)
@@ -95,7 +96,13 @@ class WearLikelihood:
                 lines = some.lines(term, t=_picked(paths.end - paths.age, chosen))
                 for row, line in zip(table, lines, strict=True):
                     row[chosen] += line
-        return stacked.summed(table if stacked.rows > 1 else table.sum(axis=2, keepdims=True))
+        return stacked, table if paths.copies is None else table * paths.copies
+
+    def by_unit(self, u: Array) -> tuple[Array, Array]:
+        """Each unit's log-likelihood and score at one point, for the first sample."""
+        parts = [self._table(*piece, u[None], np.zeros(1, int))[1][:, 0] for piece in self._pieces]
+        (value, *lines), predictors = np.hstack(parts), self._whole.predictors
+        return value, predictors.gradient(lines[: sum(predictors.active)], value.shape)
 
     def at(self, u: Array) -> Values:
         """At one point, for the first sample."""
@@ -110,7 +117,10 @@ class WearLikelihood:
                 moving = len(constant) < len(self.process.summands)
                 step = max(1, _MOST_TERMS // (paths.units + len(paths.after) * moving))
                 for rows in (slice(i, i + step) for i in range(0, len(u), step)):
-                    parts = self._piece(paths, constant, u[rows], which[rows])
+                    stacked, table = self._table(paths, constant, u[rows], which[rows])
+                    parts = stacked.summed(
+                        table if stacked.rows > 1 else table.sum(axis=2, keepdims=True)
+                    )
                     for total, part in zip(totals, parts, strict=True):
                         total[rows] += part
         return totals

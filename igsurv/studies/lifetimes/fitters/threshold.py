@@ -103,7 +103,7 @@ class ThresholdFitter(_WithThreshold):
         return fit_threshold(model, data, settings, start)
 
     def _threshold_bounds(self, z: float, method: str) -> Array:
-        fit = self._fit
+        fit = surface_of(self._fit).fit
         if THRESHOLD in fit.settings.fixed:
             return np.full(2, np.nan)
         profile = ThresholdProfile(self._as_fitted().family, fit.data, fit.settings)
@@ -151,7 +151,7 @@ class GETSFitter(_WithThreshold):
         return float(self.distribution().support_bounds()[0])
 
     def _threshold_bounds(self, z: float, method: str) -> Array:
-        fit = self._fit
+        fit = surface_of(self._fit).fit
         if fit.settings.fixed:
             raise ValueError("The threshold's interval needs a fit with no parameter fixed.")
         base = self._as_fitted().base
