@@ -218,6 +218,14 @@ class Function(Estimand):
         bound = scale.natural(found.x)
         if (rows := np.flatnonzero(np.isinf(found.x) & np.isfinite(bound))).size:
             sides, free = found.sides[rows], scale.take(rows).without_limits()
+            # Without a standard error, the size of a step comes from the value where the search starts.
+            first = self._values(
+                surface.factors, np.tile(surface.start, (len(rows), 1)), quantities[rows]
+            )
+            blind = (
+                np.isnan(self.wald.se.ravel()[quantities[rows]]) & np.isfinite(first) & (first != 0)
+            )
+            free.centre[blind], free.size[blind] = first[blind], np.abs(first[blind])
             target = self._target(surface, quantities[rows], free)
             again = self._follow(surface, target, Goal(sides, found.critical[rows]))
             crossed = sides * (target.function(again.u, np.arange(len(rows))) - bound[rows]) > 0

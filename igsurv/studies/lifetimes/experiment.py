@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
@@ -43,9 +44,14 @@ def _joined(parts: list[SimulatedRows]) -> SimulatedRows:
 
 @lru_cache(maxsize=8)
 def _uniforms(samples: int, units: int) -> Array:
-    """Latin hypercubes, for lifetimes, censoring and causes. They make the mean of a sum exact."""
-    strata = np.broadcast_to((np.arange(samples) + 0.5)[:, None] / samples, (3, samples, units))
-    return np.random.default_rng(0).permuted(strata, axis=1)
+    """Latin hypercubes, for lifetimes, censoring and causes. They make the mean of a sum exact.
+
+    Their columns are reordered to be nearly uncorrelated (Iman and Conover 1982), which makes its
+    variance nearly so. The numbers never change, so a chance error would be the same in every study.
+    """
+    noise = np.random.default_rng(0).standard_normal((3, samples, units))
+    left, _, right = np.linalg.svd(noise - noise.mean(axis=1, keepdims=True), full_matrices=False)
+    return (stats.rankdata(left @ right if units < samples else noise, axis=1) - 0.5) / samples
 
 
 def sort_keys(fit: Fit, data: Data) -> list[Array]:
