@@ -24,6 +24,10 @@ class MissingColumnError(DataError, KeyError):
     __str__ = ValueError.__str__  # KeyError would quote the message
 
 
+class WrongModelError(DataError, TypeError):
+    """An operation belongs to another kind of model."""
+
+
 class NotFittedError(ValueError, AttributeError):
     """A result was asked for before ``fit``."""
 

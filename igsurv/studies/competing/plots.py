@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, WrongModelError, require_choice
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
@@ -52,7 +52,9 @@ def plot_incidence(
         joblib's workers, for likelihood-ratio bands. The result does not depend on it.
     """
     if not isinstance(model, CompetingRisksFitter):
-        raise TypeError(f"Expected a fitted CompetingRisksFitter, not {type(model).__name__}.")
+        raise WrongModelError(
+            f"Expected a fitted CompetingRisksFitter, not {type(model).__name__}."
+        )
     fit, causes = fit_of(model), model.causes_
     if len(causes) < len(model.failures_):
         raise DataError("The data show every cause at work, so plot the model that has them all.")

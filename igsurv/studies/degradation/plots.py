@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from igsurv.arrays import quiet
+from igsurv.errors import WrongModelError
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
@@ -53,7 +54,9 @@ def plot_wear(
     """
     fit = fit_of(model)
     if not isinstance(fit, WearFit):
-        raise TypeError("plot_wear needs a fit to wear readings, such as a WienerProcessFitter's.")
+        raise WrongModelError(
+            f"plot_wear needs a fit to wear readings, such as a WienerProcessFitter's, and not {type(model).__name__}."
+        )
     alpha = model.alpha if alpha is None else alpha
     z_of(alpha)  # refuses a bad one
     paths, setup = fit.paths, fit.specification.setup

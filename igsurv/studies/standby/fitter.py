@@ -15,7 +15,7 @@ from scipy import special
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import InverseGaussian, StandbySystem
 from igsurv.distributions.composite.standby import check_units
-from igsurv.errors import DataError, listing, warn
+from igsurv.errors import DataError, WrongModelError, listing, warn
 from igsurv.fitters.base import Facts
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.plots import axes, band, literal
@@ -332,6 +332,10 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
     @quiet
     def distribution(self, units: Any = 2) -> StandbySystem:
         """The fitted life of a system. Its ``dist`` is the life of one hot unit."""
+        if isinstance(units, pd.DataFrame):
+            raise WrongModelError(
+                "This takes a model of single units' lifetimes, and not of a standby system."
+            )
         scale, warm, *shapes = self._fit.coefficients
         return StandbySystem(
             self._fit.model.distribution(self._fit.model.named([scale, *shapes])),
