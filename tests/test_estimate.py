@@ -179,3 +179,23 @@ def test_calibrated_bounds_of_four_failures_are_the_exact_ones():
     assert ends(found)[0] == pytest.approx(
         2 * times.sum() / stats.chi2.ppf([0.975, 0.025], 8), rel=0.03
     )
+
+
+@pytest.mark.parametrize("units", [5, 12])
+def test_the_default_method_covers_as_it_says(units):
+    """A lognormal's bounds are ``mean + k sd`` in logs, so one sample tells how often they all miss."""
+    logs = np.random.default_rng(0).normal(size=units)
+    found = igsurv.UnivariateFitter(LogNormal).fit(np.exp(logs)).predict_with_ci("quantile", 0.1)
+    k = (np.log(ends(found)[0]) - logs.mean()) / logs.std(ddof=1)
+    below = stats.nct.cdf(k * np.sqrt(units), units - 1, stats.norm.ppf(0.1) * np.sqrt(units))
+    assert [below[0], 1 - below[1]] == pytest.approx([0.025, 0.025], abs=0.006)
+
+
+def test_the_default_method_covers_under_censoring():
+    truth, hits, runs = Weibull(1, 2), 0, 60
+    for seed in range(runs):
+        times = truth.rvs(14, seed)
+        model = igsurv.UnivariateFitter(Weibull).fit(np.minimum(times, 0.9), times < 0.9)
+        found = model.predict_with_ci("quantile", 0.9).iloc[0]
+        hits += found.lower < truth.ppf(0.9) < found.upper
+    assert stats.binomtest(int(hits), runs, 0.95).pvalue > 0.05
