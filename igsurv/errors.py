@@ -69,14 +69,17 @@ def listing(items: Sequence[Any], most: int = 5) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def nearest(name: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest choice; empty if none is near."""
+    folded = {str(choice).strip().casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
+    return f"Did you mean {folded[close[0]]!r}?" if close else ""
+
+
 def suggestion(name: object, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest choice, or else lists them."""
     choices = list(choices)
-    folded = {str(choice).strip().casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
-    if nearest:
-        return f"Did you mean {folded[nearest[0]]!r}?"
-    return f"The choices are {listing(choices, 12)}." if choices else ""
+    return nearest(name, choices) or (f"The choices are {listing(choices, 12)}." if choices else "")
 
 
 def require_choice(what: str, value: object, choices: Iterable[object]) -> None:

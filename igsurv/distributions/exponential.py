@@ -55,3 +55,7 @@ class Exponential(Distribution):
     @quiet
     def hazard_limit(self) -> Array:
         return 1 / self.scale
+
+
+# The reference for an excess over background mortality, whichever family is being fitted.
+CONSTANT_HAZARD: Distribution = Exponential.unchecked()

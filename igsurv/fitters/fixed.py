@@ -7,7 +7,7 @@ import numpy as np
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.record import Parameter
-from igsurv.errors import DataError, DataWarning, listing, warn
+from igsurv.errors import DataError, DataWarning, listing, nearest, warn
 from igsurv.fitters.by_coefficient import by_label
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
@@ -112,10 +112,11 @@ def _varying(block: str, labels: list[Label], fixed: Mapping[Label, float]) -> l
 def _parameter(key: Any, value: Array, model: Model, labels: list[Label]) -> tuple[str, float]:
     slopes = [name for block, name in labels if block == model.first.name and name != INTERCEPT]
     if key not in bare_names(model.blocks) and slopes:
+        names = list(bare_names(model.blocks))
         raise ValueError(
-            f"fixed names {key!r}, but this model's parameters are "
-            f"{listing(list(bare_names(model.blocks)), 12)}, each given on its natural scale, and its "
-            f"covariates are {listing(slopes, 12)}."
+            f"fixed names {key!r}, but this model's parameters are {listing(names, 12)}, each "
+            f"given on its natural scale, and its covariates are {listing(slopes, 12)}. "
+            f"{nearest(key, [*names, *slopes])}".strip()
         )
     block, link = link_of(model, key, value)
     if (block, INTERCEPT) not in labels:

@@ -60,8 +60,10 @@ def _categories(parts: list[pd.Series]) -> tuple[pd.Index, bool]:
     most = max(each, key=len)
     if all(most[most.isin(own)].equals(own) for own in each):
         return most, getattr(parts[0].dtype, "ordered", False)
-    # Each partition found its own, as after astype("category").
-    return reduce(pd.Index.union, each), False
+    if all(own.is_monotonic_increasing for own in each):
+        # Each partition found its own, as after astype("category").
+        return reduce(pd.Index.union, each), False
+    return reduce(pd.Index.append, each).unique(), False
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import stats
 
 from igsurv.arrays import Array, quiet
-from igsurv.distributions import Distribution, Exponential
+from igsurv.distributions import Distribution
+from igsurv.distributions.exponential import CONSTANT_HAZARD
 from igsurv.frames.background import BACKGROUND
 from igsurv.frames.data import Columns, Data, Source
 from igsurv.model.acceleration import Acceleration
-from igsurv.model.model import Model, template
+from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
 from igsurv.optimize import newton
 from igsurv.optimize.objective import Objective, Settings
@@ -47,7 +48,7 @@ def is_absent(
 
     The fit is judged without its best death, since a spike on one death can gain any amount.
     """
-    constant = Model(template(Exponential), (Acceleration(),))
+    constant = Model(CONSTANT_HAZARD, (Acceleration(),))
     plain = source.redesigned(lambda _: dict.fromkeys(constant.blocks, Columns()))
     objective = Objective(constant, plain, Settings())
     alone = objective.value(np.array([_VANISHED]))

@@ -18,13 +18,13 @@ TWO, TIMES = MOTORS.iloc[[0, 15]], np.linspace(500, 9000, 110)
 @pytest.fixture
 def shared(monkeypatch):
     """For each job, the number of workers that it was given."""
-    counts, pool = [], progress._pool
+    counts, finished = [], progress._finished
 
-    def counted(*args):
-        counts.append((found := pool(*args)).n_jobs)
-        return found
+    def counted(tasks, count, threads):
+        counts.append(count)
+        return finished(tasks, count, threads)
 
-    monkeypatch.setattr(progress, "_pool", counted)
+    monkeypatch.setattr(progress, "_finished", counted)
     return counts
 
 

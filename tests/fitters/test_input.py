@@ -57,7 +57,7 @@ def spoilt(name, value):
         (DF, {"formula": "x + T"}, "'T' is part of the outcome"),
         (DF, {"formula": "T ~ x"}, "right-hand side"),
         (DF, {"formula": "x +* ("}, "cannot be read"),
-        (DF, {"fixed": {"ph_": 1}}, "Did you mean 'phi_'"),
+        (DF, {"fixed": {"ph_": 1}}, "Did you mean 'phi'"),
         (DF, {"regressors": {"mu": "x"}}, "Did you mean 'mu_'"),
         (DF, {"initial_point": [1, 2]}, "needs 4 values"),
         (DF.head(0), {}, "no rows"),

@@ -127,7 +127,10 @@ def test_a_doubtful_row_is_refused(row, advice):
 
 def test_a_column_that_may_mark_censoring_does_not_turn_failures_into_survivors():
     df = OPEN.assign(censored=KINDS != "Exact")[KINDS != "Right"]
-    with pytest.raises(DataError, match="by the column's name may be a failure"):
+    with (
+        pytest.warns(DataWarning, match="1 in it marks a censored row"),
+        pytest.raises(DataError, match="by the column's name may be a failure"),
+    ):
         fit(df, "censored")
 
 

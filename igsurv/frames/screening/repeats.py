@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.groups import GROUPS
@@ -46,6 +47,8 @@ def _names_endpoints(name: Hashable) -> bool:
 def _may_be_labels(series: pd.Series) -> bool:
     if series.dtype.kind == "f":
         return whole_numbers(series.dropna()) is not None
+    if series.dtype == object:  # a column that the fit does not use may hold lists or records
+        return all(map(is_hashable, series))
     return series.dtype.kind in "iuOU"
 
 
