@@ -26,7 +26,7 @@ def bare_names(blocks: Mapping[str, Block]) -> dict[str, Block]:
     named = {
         name.rstrip("_"): block
         for j, (name, block) in enumerate(blocks.items())
-        if block.parameter is not None or j > 0
+        if block.parameter is not None or j > 0 or block.link == "log"
     }
     # A parameter keeps its own name too, where only its block had to give that up.
     return {name.removeprefix("baseline_"): block for name, block in named.items()} | named

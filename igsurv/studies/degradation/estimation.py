@@ -10,7 +10,7 @@ from igsurv.model.model import Model
 from igsurv.optimize.batch import maximise_many
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.newton import Point, Result, maximise
-from igsurv.optimize.objective import Settings, labels
+from igsurv.optimize.objective import Label, Settings, labels
 from igsurv.studies.degradation.fit import Specification, WearFit
 from igsurv.studies.degradation.likelihood.batch import WearLikelihood
 from igsurv.studies.degradation.paths import Paths
@@ -109,15 +109,13 @@ def _covariance(result: Result, still: Array) -> Array:
     return space @ np.linalg.solve(space.T @ -result.point.hessian @ space, space.T)
 
 
-def estimate(specification: Specification, paths: Paths) -> WearFit:
+def estimate(specification: Specification, paths: Paths, fixed: dict[Label, float]) -> WearFit:
     """Fit paths whose designs are named after the process's blocks."""
-    specification, begun = starts(specification, paths)
-    process, coordinates = (
-        specification.process,
-        specification.coordinates(paths.designs, paths.units),
-    )
-    result, names = _search(specification, paths, coordinates, begun), labels(paths.designs)
-    u, block = result.point.u, np.array([name for name, _ in names])
+    specification, begun = starts(specification, paths, fixed)
+    process, names = specification.process, labels(paths.designs)
+    coordinates = specification.coordinates(paths.designs, paths.units, fixed)
+    result = _search(specification, paths, coordinates, begun)
+    u, block = result.point.u, np.array([name for name, _ in coordinates.labels])
     zero = np.isin(block, SIGNED) & (np.abs(u) < _AT_ZERO)
     flat = np.linalg.qr(result.flat)[0] if result.end != "stopped" else result.flat[:, :0]
     moved = np.abs(flat).max(axis=1, initial=0.0) > _MOVED
@@ -132,17 +130,20 @@ def estimate(specification: Specification, paths: Paths) -> WearFit:
     value = result.point.value
     if process.varied_start:
         value = specification.likelihood(paths, coordinates, starts=False).at(u)[0]
+    free = np.array([label not in fixed for label in names])
+    undetermined, held = np.zeros_like(free), ~free
+    undetermined[free], held[free] = np.isin(block, block[moved]) | zero, zero
     return WearFit(
         model=Model(process.family.unchecked(), (process,)),
-        settings=Settings(),
+        settings=Settings(fixed),
         totals=_totals(paths),
         labels=names,
-        coefficients=matrix @ np.where(zero, 0.0, u),
+        coefficients=matrix @ np.where(zero, 0.0, u) + [fixed.get(label, 0.0) for label in names],
         covariance=matrix @ centred @ matrix.T,
         root=matrix @ square_root(centred),
         flat=matrix @ flat,
-        undetermined=np.isin(block, block[moved]) | zero,
-        held=zero,
+        undetermined=undetermined,
+        held=held,
         free=int(np.sum(~np.isin(block, STARTS))),
         log_likelihood=float(value),
         status=status,

@@ -9,10 +9,11 @@ import numpy as np
 from igsurv import features
 from igsurv.arrays import Array
 from igsurv.errors import DataError
-from igsurv.frames.data import Data, Designs, Moments
+from igsurv.frames.data import INTERCEPT, Data, Designs, Moments
 from igsurv.inference.fit import Fit
 from igsurv.model.predictors import Predictors
 from igsurv.optimize.coordinates import Basis, Coordinates
+from igsurv.optimize.objective import Label
 from igsurv.studies.degradation.likelihood.batch import WearLikelihood
 from igsurv.studies.degradation.likelihood.sums import tables
 from igsurv.studies.degradation.likelihood.terms import Units, columns
@@ -55,19 +56,23 @@ class Specification:
             name: np.float64(values[name]) for name in values if name not in self.process.blocks
         }
 
-    def coordinates(self, designs: Designs, units: int) -> Coordinates:
+    def coordinates(
+        self, designs: Designs, units: int, fixed: Mapping[Label, float]
+    ) -> Coordinates:
         """Centred and whitened. An estimated power turns the clock about the end of the test."""
         bases = {}
         for name, block in designs.items():
             moments = Moments.of(block.slopes.values(), np.ones(units))
-            bases[name] = Basis(block, moments, {}, self.scales.get(name, 1.0), False)
-        if "power_" not in bases:
+            held = {term: x for (owner, term), x in fixed.items() if owner == name}
+            bases[name] = Basis(block, moments, held, self.scales.get(name, 1.0), False)
+        if "power_" not in bases or not bases["power_"].size:
             return Coordinates(bases)
         sizes = [basis.size for basis in bases.values()]
         first, mixing = dict(zip(bases, np.cumsum([0, *sizes]), strict=False)), np.eye(sum(sizes))
         turn = self.known["log_span"] * self.scales["power_"]
         for name, power in (("rate_", -1.0), (self.process.noise, self.process.noise_power)):
-            mixing[first[name], first["power_"]] = power * turn
+            if bases[name].size and (name, INTERCEPT) not in fixed:
+                mixing[first[name], first["power_"]] = power * turn
         return Coordinates(bases, mixing)
 
     def likelihood(self, paths: Paths, coordinates: Coordinates, **how: bool) -> WearLikelihood:
@@ -120,7 +125,8 @@ class WearFit(Fit):
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return self.specification.coordinates(self.paths.designs, self.paths.units)
+        paths = self.paths
+        return self.specification.coordinates(paths.designs, paths.units, self.settings.fixed)
 
     def at(self, paths: Paths, **more: Array) -> Unit:
         """All that the process needs to know of these units, at the estimate."""

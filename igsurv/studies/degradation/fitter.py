@@ -1,6 +1,6 @@
 """What the fitters of wear readings share."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -21,6 +21,7 @@ from igsurv.inputs import matched
 from igsurv.model.model import Model
 from igsurv.studies.degradation import tables, training
 from igsurv.studies.degradation.fit import WearFit
+from igsurv.studies.degradation.new_readings import new_readings
 from igsurv.studies.degradation.processes.process import Process
 from igsurv.studies.degradation.readings import Readings, Setup
 from igsurv.studies.degradation.remaining import remaining
@@ -84,6 +85,7 @@ class WearFitter(Fitter, BaseFitter):
         return training.reopened(fit, self.power or 1.0, rows)
 
     @quiet
+    @takes_n_jobs
     def fit(
         self,
         df: Any,
@@ -96,6 +98,8 @@ class WearFitter(Fitter, BaseFitter):
         start: float | None = None,
         ancillary: bool | str = False,
         missing: str = "drop",
+        fixed: Mapping[Any, float] | None = None,
+        n_jobs: int | None = None,
     ) -> Self:
         """Fit to readings in long format, given each unit's first.
 
@@ -117,6 +121,11 @@ class WearFitter(Fitter, BaseFitter):
             A formula for the noise of the paths too; True takes the rate's.
         missing : {"drop", "raise"}
             Whether blank readings count as missed, with a warning, or are refused.
+        fixed : dict, optional
+            Values to hold. A bare name, as in ``{"variation": 0.2}``, is a parameter on its natural
+            scale. A covariate or a (block, covariate) pair is on the scale of ``params_``.
+        n_jobs : int, optional
+            The most cores to use. The result does not depend on it.
 
         Returns
         -------
@@ -145,7 +154,7 @@ class WearFitter(Fitter, BaseFitter):
         level = None if start is None else _number(start, "start")
         readings = Readings.of(as_frame(df), setup).learnt(level)
         readings.report_missed(missing)
-        fit = training.fit_readings(process, self.power or 1.0, readings, formulas)
+        fit = training.fit_readings(process, self.power or 1.0, readings, formulas, fixed)
         self._adopt(replace(fit, schema=fit.schema.with_unit(readings.frame)), review=False)
         tables.announce(fit)
         return self
@@ -167,11 +176,29 @@ class WearFitter(Fitter, BaseFitter):
         """Of `params_`; NaN at an edge."""
         return self.summary["se(coef)"]
 
+    @property
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The covariance of `params_`; NaN at an edge."""
+        return tables.variance_matrix(self._fit)
+
     def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
         return tables.bounds(self._fit, positions, z, method)
 
     def _header(self, decimals: int) -> Facts:
         return tables.header(self._fit, decimals)
+
+    def _simulate(self, df: Any, generator: np.random.Generator, censoring: Any) -> pd.DataFrame:
+        if censoring is not None or isinstance(df, Real):
+            raise DataError(
+                f"A model of {self._describes} takes no censoring and no number of units. Pass a "
+                "frame with a row for each unit and time at which to read it."
+            )
+        if (frame := self._fit.frame if df is None else as_frame(df)) is None:
+            raise DataError(
+                "The model was saved without its readings. Pass a frame with a row for each unit "
+                "and time at which to read it."
+            )
+        return new_readings(self._fit, frame, generator)
 
     # Lifetimes.
 

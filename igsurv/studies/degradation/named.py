@@ -13,6 +13,11 @@ class WienerProcessFitter(WearFitter):
     It is fitted to repeated readings, and a unit fails when its wear reaches a threshold. The blocks
     are ``rate_`` and ``sigma_``, and the random effect is a normal rate.
 
+    Predictions, such as `predict_with_ci`'s, are of a new unit's life. They take ``start=``, the
+    unit's level at time 0, as one number or one for each row. By default that level is unknown, and
+    spread as the fit's units' were. `predict_remaining` gives a unit's remaining useful life, and
+    `simulate` draws new readings at the units and times of a frame.
+
     Parameters
     ----------
     threshold : float

@@ -24,6 +24,7 @@ from igsurv.reporting.wording import counted, given, quoted
 from igsurv.studies.degradation.comparison import wear_models
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.fitter import WearFitter
+from igsurv.studies.degradation.fixed import as_written
 from igsurv.studies.degradation.processes.process import Process
 
 _ORIGINS = {
@@ -104,10 +105,11 @@ class Wear(Study):
             raise TypeError(f"A rival must be a process of wear too; got {rival!r}.")
         return rival
 
-    def _call(self) -> calls.Call:
+    def _call(self, fixed: dict[Any, float]) -> calls.Call:
         setup, designs = self.fit.specification.setup, self.fit.schema.designs
         rate, noise = (designs[x].formula for x in ("rate_", self.fit.specification.process.noise))
         options = calls.present(
+            fixed=fixed or None,
             formula=rate and rate.text,
             ancillary=noise and noise.text,
             event_col=setup.event,
@@ -116,7 +118,9 @@ class Wear(Study):
         return calls.Call("fit", (setup.unit, setup.time, setup.value), options)
 
     def refitted(self, fitter: Any) -> Any:
-        return self._call().run(type(fitter)(**fitter.get_params()), self.fit.rows)
+        """Of the held values it gets the rate's, which every process has."""
+        fixed = {label: x for label, x in self.fit.settings.fixed.items() if label[0] == "rate_"}
+        return self._call(fixed).run(type(fitter)(**fitter.get_params()), self.fit.rows)
 
     def conditions(self, at: Any, by: Hashable) -> Conditions:
         rows = super().conditions(at, by)
@@ -205,4 +209,8 @@ class Wear(Study):
     def code(self) -> list[str]:
         columns = [*self.fit.specification.setup.columns, *self.fit.schema.covariates]
         fitter = f"model = {calls.source(self.model)}"
-        return [record.columns_comment(columns), fitter, self._call().text("model", "df")]
+        return [
+            record.columns_comment(columns),
+            fitter,
+            self._call(as_written(self.fit)).text("model", "df"),
+        ]

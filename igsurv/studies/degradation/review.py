@@ -32,7 +32,10 @@ def _best(
         {name: x.designs.get(name, Columns()) for name in specification.process.blocks}
         for x in (fit.paths, few)
     )
-    coordinates, names = specification.coordinates(designs, fit.paths.units), labels(designs)
+    # A held intercept that is wrong would pass for a misfit. A held slope may not be estimable.
+    slopes = {label: x for label, x in fit.settings.fixed.items() if label[1] != INTERCEPT}
+    coordinates = specification.coordinates(designs, fit.paths.units, slopes)
+    names = labels(designs)
     values = {_POWER: specification.power} | dict(zip(fit.labels, fit.coefficients, strict=True))
     u = coordinates.position(np.array([values.get(label, 0.0) for label in names]))
     likelihood = specification.likelihood(replace(few, designs=own), coordinates, stand_in=True)

@@ -21,9 +21,11 @@ _LATEST = 10.0  # if no unit was censored, any that lasts this multiple of the l
 _BAND_PATHS = 4000
 
 
-def drawn_paths(process: Process, paths: Paths, x: Unit, size: int) -> Paths:
-    """New readings at the same times, always from the same random numbers."""
-    generator, shape = np.random.default_rng(0), (size, paths.units)
+def drawn_paths(
+    process: Process, paths: Paths, x: Unit, size: int, generator: np.random.Generator | None = None
+) -> Paths:
+    """New readings at the same times. Without a generator, the random numbers are always the same."""
+    generator, shape = generator or np.random.default_rng(0), (size, paths.units)
     rates = process.draw_rates(x, generator, shape)[:, paths.owner]
     step = np.exp(log_step(*paths.log_times, x["power_"]))
     wear = process.draw_wear(rates, paths.spread(x[process.noise]), step, generator)
@@ -39,10 +41,13 @@ def drawn_paths(process: Process, paths: Paths, x: Unit, size: int) -> Paths:
     return replace(paths, wear=wear, start=start, end=end, failed=failed)
 
 
-def drawn_outcomes(process: Process, drawn: Paths, x: Unit) -> Paths:
+def drawn_outcomes(
+    process: Process, drawn: Paths, x: Unit, generator: np.random.Generator | None = None
+) -> Paths:
     """New failure times, from where each unit's readings really ended.
 
     A censored unit keeps its time, and one that failed would have been followed as long as any.
+    Without a generator, the random numbers are always the same and a costly law is approximated.
     """
     ended = ~np.isnan(drawn.end[0])
     if not ended.any():
@@ -51,13 +56,14 @@ def drawn_outcomes(process: Process, drawn: Paths, x: Unit) -> Paths:
     latest = drawn.end[0, ended].max() * (1.0 if censored.any() else _LATEST)
     limit = np.where(drawn.failed[0], latest, drawn.end[0])
     known = Units(process, columns(drawn), tables(process, drawn, x, 0), x).values
-    generator, times = np.random.default_rng(1), np.full(drawn.end.shape, np.nan)
+    random, times = generator or np.random.default_rng(1), np.full(drawn.end.shape, np.nan)
     unread = np.isnan(drawn.distance)
     for since, units in (("start", ended & unread), ("last reading", ended & ~unread)):
         if units.any():
-            life = process.life(known, since).stand_in()
+            life = process.life(known, since)
+            life = life if generator else life.stand_in()
             own = [np.broadcast_to(v, times.shape)[:, units] for v in life.parameter_values()]
-            times[:, units] = life.with_parameters(own).rvs(random_state=generator)
+            times[:, units] = life.with_parameters(own).rvs(random_state=random)
     times += drawn.age
     return replace(drawn, end=np.minimum(times, limit), failed=times < limit)
 

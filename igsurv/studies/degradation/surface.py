@@ -79,7 +79,7 @@ class WearSurface(FitSurface):
             return Need(method, f"it has only {terms} increments for {fit.free} parameters")
         if fit.status != "converged":
             return Need("profile", "it lies at an edge of the parameter space")
-        signed = np.array([block in SIGNED for block, _ in fit.labels])
+        signed = np.array([block in SIGNED for block, _ in fit.labels]) & ~fit.held
         shares = (fit.standard_errors / fit.coefficients)[signed]
         large = min(units, terms) >= _PLENTY and bool((shares < _SURE).all())
         return Need("wald", large=True) if large else Need("profile")

@@ -13,8 +13,9 @@ from igsurv.fitters.tables import regression_summary
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.intervals.bounds import by_method
 from igsurv.inference.review import verdict
+from igsurv.studies.degradation import fixed
 from igsurv.studies.degradation.fit import WearFit
-from igsurv.studies.degradation.processes.process import SIGNED
+from igsurv.studies.degradation.processes.process import SHOWN_AS_LOGS
 from igsurv.studies.degradation.surface import WearCoefficients
 
 _ORIGINS = {"varied": " on average", "extrapolated": ", extrapolated"}
@@ -22,11 +23,18 @@ _ORIGINS = {"varied": " on average", "extrapolated": ", extrapolated"}
 
 def _natural(fit: WearFit) -> Array:
     """The coefficients that are estimated as they are, and shown as logs."""
-    return np.array([block in (*SIGNED, "power_") for block, _ in fit.labels])
+    return np.array([block in SHOWN_AS_LOGS for block, _ in fit.labels])
 
 
 def _shown(fit: WearFit, values: Array) -> Array:
     return np.where(_natural(fit), np.log(np.maximum(values, 0)), values)
+
+
+@quiet
+def variance_matrix(fit: WearFit) -> pd.DataFrame:
+    """On the scale of the summary, by the delta method."""
+    size = np.where(_natural(fit), fit.coefficients, 1.0)
+    return pd.DataFrame(fit.variance_matrix / np.outer(size, size), fit.index, fit.index)
 
 
 @quiet
@@ -59,6 +67,8 @@ def header(fit: WearFit, decimals: int) -> Facts:
     ]
     if process.power == "fixed":
         facts.append(("power of time", f"{fit.specification.power:g}"))
+    if held := fixed.as_written(fit):
+        facts.append(("fixed", ", ".join(f"{name} = {x:g}" for name, x in held.items())))
     if fit.dropped:
         facts.append(("missed readings", fit.dropped))
     return [

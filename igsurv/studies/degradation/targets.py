@@ -40,15 +40,18 @@ class UnitLives:
     more: Unit = field(default_factory=dict)
 
     @cached_property
-    def _matrices(self) -> Array:
-        """Cells by blocks by coordinates."""
+    def _linear(self) -> tuple[Array, Array]:
+        """The predictors' held parts, quantities by blocks; and their slopes in the coordinates."""
         predictors, count = self.layout(self.paths.designs, self.unit), len(self.unit)
-        lines = Stacked(predictors, count).at(np.eye(predictors.size)).transpose(2, 0, 1)
-        return np.broadcast_to(lines, (count, *lines.shape[1:]))
+        points = np.eye(predictors.size + 1, predictors.size)  # the last is the origin
+        lines = Stacked(predictors, count).at(points).transpose(2, 0, 1)
+        held, slopes = lines[..., -1], lines[..., :-1] - lines[..., -1:]
+        return held + np.zeros((count, 1)), np.broadcast_to(slopes, (count, *slopes.shape[1:]))
 
     def units(self, u: Array, quantities: Array, order: int = 2) -> Units:
         """Each quantity's unit, at its own row of ``u``."""
-        unit, lines = self.unit[quantities], np.einsum("mbi,mi->bm", self._matrices[quantities], u)
+        unit, (held, slopes) = self.unit[quantities], self._linear
+        lines = held[quantities].T + np.einsum("mbi,mi->bm", slopes[quantities], u)
         predictors = dict(zip(self.specification.process.blocks, lines, strict=True))
         more = {name: values[unit] for name, values in self.more.items()}
         return self.specification.units(self.paths.take(unit), predictors, order, **more)
@@ -62,7 +65,7 @@ class UnitLives:
 
     def chained(self, lines: Array, quantities: Array) -> Values:
         """From derivatives in the predictors to those in the coordinates."""
-        z = self._matrices[quantities]
+        z = self._linear[1][quantities]
         count = z.shape[1]
         hessian = np.empty((len(z), count, count))
         for line, (a, b) in zip(lines[1 + count :], layout(count)[1 + count :], strict=True):

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from igsurv.errors import DataError, DataWarning, warn
-from igsurv.frames.data import INTERCEPT
+from igsurv.frames.data import INTERCEPT, Designs
 from igsurv.frames.design import Design, columns_read
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.model.model import Model
-from igsurv.studies.degradation import origins, review
+from igsurv.optimize.objective import Label, labels
+from igsurv.studies.degradation import fixed, origins, review
 from igsurv.studies.degradation.estimation import estimate
 from igsurv.studies.degradation.fit import Specification, WearFit
 from igsurv.studies.degradation.paths import Paths
@@ -24,8 +25,7 @@ _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
 
 
 def _paths(readings: Readings, schema: Schema, process: Process, from_start: bool) -> Paths:
-    designs = schema.columns(readings.subjects(list(schema.covariates)))
-    return readings.paths(designs, process.monotone, from_start)
+    return readings.paths(designs_of(readings, schema), process.monotone, from_start)
 
 
 def _schema(readings: Readings, blocks: list[str], formulas: Mapping[str, str | None]) -> Schema:
@@ -46,15 +46,17 @@ def _schema(readings: Readings, blocks: list[str], formulas: Mapping[str, str | 
     return Schema(time=readings.setup.time, designs=designs)
 
 
-def _check(specification: Specification, paths: Paths) -> None:
+def _check(specification: Specification, paths: Paths, held: Mapping[Label, float]) -> None:
     """Refuse paths that cannot tell the model's parameters apart."""
-    read, rates = np.sum(paths.count > 0), len(paths.designs["rate_"].names)
-    if specification.process.random_effect and read <= rates:
+    blocks = [x[0] for x in labels(paths.designs) if x not in held and x[0] not in STARTS]
+    read, rates, free = np.sum(paths.count > 0), blocks.count("rate_"), len(blocks)
+    if not free:
+        raise DataError("fixed holds every parameter, which leaves nothing to estimate. Free one.")
+    if "variation_" in blocks and read <= rates:
         raise DataError(
             f"A random effect needs more units with two readings ({read}) than the rate has "
             f"coefficients ({rates}), since it is estimated from how the units differ."
         )
-    free = sum(len(x.names) for name, x in paths.designs.items() if name not in STARTS)
     if paths.size < free:
         raise DataError(
             f"There are too few readings: {paths.size} after each unit's first, for {free} parameters."
@@ -75,17 +77,22 @@ def _typical(readings: Readings, schema: Schema) -> pd.DataFrame:
 
 
 def fit_readings(
-    process: Process, power: float, readings: Readings, formulas: Mapping[str, str | None]
+    process: Process,
+    power: float,
+    readings: Readings,
+    formulas: Mapping[str, str | None],
+    given: Any = None,
 ) -> WearFit:
-    """``formulas`` are by block, and the readings have `Readings.learnt` their setup."""
+    """``formulas`` are by block, ``given`` is ``fixed=``, and the readings have `Readings.learnt` their setup."""
     frame, setup = readings.frame, readings.setup
     specification = Specification(
         replace(process, varied_start=setup.origin == "varied"), setup, power
     )
     schema = _schema(readings, specification.process.blocks, formulas)
     paths = _paths(readings, schema, process, setup.origin == "given")
-    _check(specification, paths)
-    fit = estimate(specification, paths)
+    held = fixed.held(given, specification.process, labels(paths.designs))
+    _check(specification, paths, held)
+    fit = estimate(specification, paths, held)
     if setup.origin == "extrapolated":
         setup = replace(setup, start=origins.extrapolated_start(fit))
         warn(
@@ -134,6 +141,11 @@ def reopened(saved: Fit, power: float, frame: pd.DataFrame | None) -> WearFit:
     if not abs(found - fit.log_likelihood) <= _SAME * (1 + abs(found)):
         raise ValueError("the readings do not give the log-likelihood")
     return fit
+
+
+def designs_of(readings: Readings, schema: Schema) -> Designs:
+    """A row for each unit."""
+    return schema.columns(readings.subjects(list(schema.covariates)))
 
 
 def later_readings(fit: WearFit, frame: pd.DataFrame) -> tuple[Readings, Paths]:

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from igsurv.arrays import Array
+from igsurv.autodiff.primitive import layout
 from igsurv.frames.data import BLOCK_ROWS
 from igsurv.likelihood.batch import Stacked, Values
 from igsurv.likelihood.rows import Layout
@@ -96,6 +97,8 @@ class WearLikelihood:
                 lines = some.lines(term, t=_picked(paths.end - paths.age, chosen))
                 for row, line in zip(table, lines, strict=True):
                     row[chosen] += line
+        if not all(stacked.active):
+            table = table[[all(stacked.active[b] for b in by) for by in layout(len(free))]]
         return stacked, table if paths.copies is None else table * paths.copies
 
     def by_unit(self, u: Array) -> tuple[Array, Array]:

@@ -26,6 +26,8 @@ Unit = Mapping[str, Array]
 # Standard deviations that may be 0. They are estimated with either sign, which makes that edge an
 # ordinary maximum, and no plateau on which Newton's method would crawl.
 SIGNED = ("variation_", "error_")
+# These are estimated as they are, and shown as logs like the other positive parameters.
+SHOWN_AS_LOGS = (*SIGNED, "power_")
 # The normal law of the readings at time 0, if they differ.
 STARTS = ("start_", "start_sd_")
 # As a share of the error's variance: how gently the starts' own variance is kept from going negative.
