@@ -42,7 +42,7 @@ def test_a_held_noise_gives_the_normal_interval_for_the_rate(known_noise):
     mean = known_noise.life({"x": 0}, start=40).predict_with_ci("mean", method="profile")
     assert mean[["upper", "lower"]].iloc[0].tolist() == pytest.approx(60 / ends, rel=1e-4)
     total = sum(stats.norm.logpdf(x, x.mean(), 0.5).sum() for x in STEPS)
-    assert known_noise.AIC_ == pytest.approx(4 - 2 * total)
+    assert pytest.approx(4 - 2 * total) == known_noise.AIC_
     assert known_noise.profile_ci("sigma", method="profile").isna().all()
 
 
@@ -83,7 +83,7 @@ def test_a_known_slope_needs_only_one_stress_and_survives_saving():
 def test_a_held_power_is_the_constructors(fixed):
     held = igsurv.WienerProcessFitter(100, None).fit(DF, *COLUMNS, "x", fixed=fixed)
     given = igsurv.WienerProcessFitter(100, 1.1).fit(DF, *COLUMNS, "x")
-    assert held.AIC_ == pytest.approx(given.AIC_)
+    assert pytest.approx(given.AIC_) == held.AIC_
 
 
 def test_the_variance_of_a_signed_deviation_is_that_of_its_log():
