@@ -295,7 +295,7 @@ def test_a_frailty_multiplies_the_excess_hazard_only():
         a, b = (x.predict_with_ci(new, "survival", 1.0, method="profile") for x in (net, both))
         columns = ["estimate", "lower", "upper"]
         np.testing.assert_allclose(b[columns], a[columns] * np.exp(-0.1), rtol=1e-4)
-    with pytest.warns(StatisticalWarning, match="only 20 groups"):
+    with pytest.warns(StatisticalWarning, match="cannot be calibrated with both"):
         assert model.profile_ci("x").attrs["method"] == "profile"
     with pytest.raises(DataError, match="cannot be used with both"):
         total.simulate(pd.DataFrame([new]))

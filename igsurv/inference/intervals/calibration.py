@@ -32,6 +32,7 @@ _WILD = 4.46  # a larger signed root comes from a refit that went astray
 _MOST_WIDENED = 2.5
 _TIED = 0.15  # signed roots this close count as equal
 _SURE = 0.001  # the chance that a share is taken for too large when it is not
+_RAMP = 0.7, 1.5  # multiples of that share, between which it gains its say, so that no bound jumps
 
 
 def _critical_value(
@@ -48,10 +49,11 @@ def _critical_value(
     # Where a group has no failures, many samples can be just as extreme as the data, and none more.
     # Their share then falls as exp(-root**2 / 2), which says how much further the bound lies.
     count, tail, extreme = len(root), special.ndtr(-z), np.sum(root > seen - _TIED)
-    least = 0.0
-    if extreme > stats.binom.isf(_SURE, count, special.ndtr(-reference)):
-        known = 0.0 if np.any(root > seen + _TIED) else np.exp(-(seen**2) / 2)
-        least = seen * np.sqrt(np.log(tail) / np.log(min(max(extreme / count, known), 0.5)))
+    too_many = extreme / stats.binom.isf(_SURE, count, special.ndtr(-reference))
+    share, weight = extreme / count, np.interp(too_many, _RAMP, [0, 1])
+    if too_many > 1 and not np.any(root > seen + _TIED):
+        share, weight = max(share, np.exp(-(seen**2) / 2)), 1.0
+    least = seen * np.sqrt(np.log(tail) / np.log(np.clip(share, 1e-9, 0.5)))
     standard = score / score.std()
     root = np.clip(np.where(np.isnan(root), standard, root), -_WILD, _WILD)
     slope = np.mean(root * (standard - standard.mean()))
@@ -63,7 +65,8 @@ def _critical_value(
         )
     ranks = stats.binom.ppf([0.025, 0.975], count, 1 - tail).astype(int)
     low, high = np.r_[-np.inf, np.sort(root), np.inf][[ranks[0], ranks[1] + 1]]
-    return float(max(least, np.clip(root.mean() + z * root.std(), low, high)))
+    usual = np.clip(root.mean() + z * root.std(), low, high)
+    return float(usual + weight * max(least - usual, 0))
 
 
 def _signed_roots(
