@@ -5,7 +5,7 @@ theme:
 plugins:
   - search
   - mkdocs-jupyter:
-      execute: true
+      execute: !ENV [RUN_NOTEBOOKS, true]
       allow_errors: false
       include: ["*.ipynb"]
       # Otherwise every Markdown page is tried as a notebook, through pandoc where it is installed.

@@ -6,15 +6,9 @@ from functools import partial
 
 import numpy as np
 from common import header, row
-from lifelines.datasets import load_larynx
 from speed_data import frame
 
 import igsurv
-
-
-def wide_search(n_jobs):
-    model = igsurv.EGENGFitter()
-    return model.fit(load_larynx(), "time", "death", ancillary=True, n_jobs=n_jobs).params_
 
 
 def band(n_jobs):
@@ -43,7 +37,7 @@ def timed(call):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     header("job", "one worker", "two", "first call with two", "largest difference")
-    for job in (wide_search, band, comparison, report):
+    for job in (band, comparison, report):
         first = timed(partial(job, 2))[1]
         (alone, one), (shared, two) = (timed(partial(job, n_jobs)) for n_jobs in (1, 2))
         row(job.__name__, one, two, first, float(np.nanmax(np.abs(np.subtract(alone, shared)))))

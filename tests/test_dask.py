@@ -22,10 +22,7 @@ from igsurv.likelihood import partitions
 from tests.catalogue import lenient, simulate
 
 # One cluster serves them all. Its own shutdown is not silent.
-pytestmark = [
-    pytest.mark.xdist_group("cluster"),
-    pytest.mark.filterwarnings("ignore::ResourceWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 # Sorted, so that partitions see different categories and ranges.
 DF = simulate(InverseGaussian(2, 5), n=6000).sort_values("x", ignore_index=True)

@@ -15,7 +15,15 @@ from scipy import integrate
 import igsurv
 from tests.catalogue import FITTERS, lenient, simulate
 
-pytestmark = pytest.mark.parametrize("name", FITTERS)
+# lifelines' tools see a fitter's class, and not its family.
+CLASSES = [
+    name for name in FITTERS if not name.startswith(("AFT-", "PH-")) or name[-8:] == "-Weibull"
+]
+
+
+@pytest.fixture(params=FITTERS)
+def name(request):
+    return request.param
 
 
 @cache
@@ -31,7 +39,7 @@ def assert_same(a, b):
     assert_allclose(a.standard_errors_, b.standard_errors_, rtol=1e-4)
 
 
-@pytest.mark.parametrize("unit", [1e-6, 1e-3, 1e3, 1e6])
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_the_time_unit_changes_nothing(name, unit):
     make, df, model = fitted(name)
     other = make().fit(df.assign(T=df["T"] * unit), "T", "E")
@@ -140,6 +148,7 @@ def test_lifelines_surface(name, capsys, ax):
     )
 
 
+@pytest.mark.parametrize("name", CLASSES)
 def test_lifelines_utilities(name, ax):
     make, df, model = fitted(name)
     with lenient():

@@ -140,11 +140,11 @@ def test_the_level_holds(case, monkeypatch):
     monkeypatch.setattr("igsurv.gof.verdict.other_readings", lambda *_: "")
     p = []
     for seed in range(150):
-        df = simulate(IG, n=200, seed=seed)
         life, end = IG.rvs(200, seed), np.random.default_rng(seed + 999).uniform(0.1, 6, 200)
         if case == "rounded":
             life, end = np.round(life * 20) / 20, np.round(end * 20) / 20
         if case == "regression":
+            df = simulate(IG, n=200, seed=seed)
             p.append(
                 gof.regression_chi_squared_test(igsurv.IGAFTFitter().fit(df, "T", "E")).p_value
             )

@@ -14,7 +14,6 @@ from igsurv.distributions import Weibull
 from tests.reporting import browser, pages
 
 pytestmark = [
-    pytest.mark.xdist_group("browser"),
     pytest.mark.skipif(
         not (os.environ.get("CI") or (browser.CHROMIUM and shutil.which("pdftotext"))),
         reason="needs Chromium and pdftotext",

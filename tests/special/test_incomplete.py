@@ -1,6 +1,6 @@
 """The incomplete gamma and beta functions, and the log-F tails behind them, against mpmath."""
 
-from functools import partial
+from functools import cache, partial
 
 import autograd.numpy as anp
 import mpmath as mp
@@ -54,6 +54,13 @@ def log_of(small, large):
     return mp.log(small) if small < 0.5 else mp.log1p(-large)
 
 
+def check_both(lower, upper, exact, point):
+    """The two tails share mpmath's values, which are slow."""
+    at = cache(lambda precision, *x: exact(*x))
+    check(lower, lambda *x: log_of(*at(mp.mp.prec, *x)), point)
+    check(upper, lambda *x: log_of(*at(mp.mp.prec, *x)[::-1]), point)
+
+
 def gamma_tails(a, x):
     return mp.gammainc(a, 0, x, regularized=True), mp.gammainc(a, x, mp.inf, regularized=True)
 
@@ -75,8 +82,7 @@ def beta_tails(a, b, x):
     ],
 )
 def test_incomplete_gamma(point):
-    check(log_gammainc, lambda *x: log_of(*gamma_tails(*x)), point)
-    check(log_gammaincc, lambda *x: log_of(*gamma_tails(*x)[::-1]), point)
+    check_both(log_gammainc, log_gammaincc, gamma_tails, point)
 
 
 @pytest.mark.parametrize(
@@ -91,8 +97,7 @@ def test_incomplete_gamma(point):
     ],
 )
 def test_incomplete_beta(point):
-    check(log_betainc, lambda *x: log_of(*beta_tails(*x)), point)
-    check(log_betaincc, lambda *x: log_of(*beta_tails(*x)[::-1]), point)
+    check_both(log_betainc, log_betaincc, beta_tails, point)
 
 
 def test_tails_far_below_the_smallest_float():
