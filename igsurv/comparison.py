@@ -1,30 +1,26 @@
 """Fit several models to the same data, and rank them."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, Held, held_warnings, warn
+from igsurv.errors import DataError, held_warnings, warn
 from igsurv.fitters.base import fit_of
-from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT, name_of
+from igsurv.fitters.catalogue import COMPARED_BY_DEFAULT
+from igsurv.fitters.comparison import Entry, Row, add_named, fit_rivals, ranked
 from igsurv.fitters.fixed import require_one_meaning
 from igsurv.fitters.options import check_names, is_robust
-from igsurv.fitters.snapshot import snapshot
-from igsurv.fitters.tables import ranking
 from igsurv.frames.columns import is_dask
 from igsurv.gof import rounding as rounded_times
 from igsurv.gof.automatic import default_test
 from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
 from igsurv.gof.verdict import other_readings
-from igsurv.inference.review import verdict
-from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.fitters.on_frames import (
     AnyFitter,
     any_fitter,
@@ -37,6 +33,7 @@ from igsurv.studies.lifetimes.fitters.wrapper import follow_up_note
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.threads import takes_n_jobs
 
+Outcome = tuple[Hashable, Hashable, Hashable]  # the columns of time, event and upper bound
 # A bootstrap that was not asked for is short, and only for small data and plain families.
 _SAMPLES = 199
 _MOST_UNITS = 5000
@@ -54,9 +51,7 @@ def named_fitters(models: Any) -> dict[str, AnyFitter]:
         if isinstance(model, str) and model.casefold() == "extrapolation":
             named |= extrapolation_models()
             continue
-        fitter = any_fitter(model)
-        name = name_of(snapshot(fitter))  # as it is about to be fitted
-        named[f"{name} #{len(named) + 1}" if name in named else name] = fitter
+        add_named(named, any_fitter(model))
     return named
 
 
@@ -94,96 +89,51 @@ def _test_of_fit(
     return p, " ".join(filter(None, doubts))
 
 
-def _row(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> dict[str, object]:
+def _columns(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> Row:
     p, reason = _test_of_fit(fitter, n_boot, rounded)
-    return {
-        "log_likelihood": fitter.log_likelihood_,
-        "parameters": fit_of(fitter).free,
-        "AIC": fitter.AIC_,
-        "BIC": fitter.BIC_,
-        "gof_p": p,
-        "status": fitter.status_,
-        "note": "; ".join(
-            filter(None, [verdict.detail(fit_of(fitter)), follow_up_note(fitter), reason])
-        ),
-    }
+    note = "; ".join(filter(None, [follow_up_note(fitter), reason]))
+    return {"BIC": fitter.BIC_, "gof_p": p, "note": note}
 
 
-@dataclass(frozen=True)
-class Entry:
-    """How one model's fit went. ``action`` is what its first predictor acts on.
+class _Facts(NamedTuple):
+    """The rows that a fit dropped, what its first predictor acts on, and how it read ``fixed``."""
 
-    ``warnings`` are all that the fit gave, for the caller to pass on or not. ``readings`` say
-    how it read each key of ``fixed``.
-    """
-
-    row: dict[str, object]
-    warnings: Held
-    error: ValueError | None = None
-    dropped: int | None = None
-    action: str | None = None
-    readings: Mapping[Hashable, str | None] = field(default_factory=dict)
+    dropped: int
+    action: str
+    readings: Mapping[Hashable, str | None]
 
 
-def _fitted(
-    given: AnyFitter,
-    keep: bool,
-    fit: Callable[[AnyFitter], None],
-    row_of: Callable[[AnyFitter], dict[str, object]] | None,
-    fixed: Any,
-) -> tuple[AnyFitter | None, Entry]:
-    """A fit holds a copy of the rows, so it is returned only if the caller will ``keep`` it."""
-    fitter = copy(given)
-    kept = fitter if keep else None
-    try:
-        with held_warnings() as held:
-            fit(fitter)
-        row = row_of(fitter) if row_of else {}
-    except Exception as error:  # a user's family may raise anything
-        note = f"{type(error).__name__}: {error}"
-        # An error of another class may not survive the way back from a worker.
-        if not (isinstance(error, DataError) or type(error) is ValueError):
-            error = ValueError(note)
-        return kept, Entry({"status": "failed", "note": note}, held, error)
+def _fit(
+    df: Any, outcome: Outcome, options: Mapping[str, Any], left: bool, fitter: AnyFitter
+) -> _Facts:
+    fit_to_frame(fitter, df, *outcome, options, left)
     first = fit_of(fitter).model.first
     action = "life" if first.log_life else first.ratio or first.name
-    return kept, Entry(row, held, None, fit_of(fitter).dropped, action, readings_of(fitter, fixed))
+    return _Facts(fit_of(fitter).dropped, action, readings_of(fitter, options.get("fixed")))
 
 
 def fit_each(
     fitters: Mapping[str, AnyFitter],
     df: Any,
-    outcome: tuple[Hashable, Hashable, Hashable],
+    outcome: Outcome,
     options: Mapping[str, Any],
     left: bool = False,
-    row_of: Callable[[AnyFitter], dict[str, object]] | None = None,
+    columns: Callable[[AnyFitter], Row] | None = None,
     keep: Collection[str] | None = None,
 ) -> dict[str, Entry]:
-    """Fit rivals to the same rows, on the workers in force. The arguments are `fit_to_frame`'s.
-
-    All are left fitted, or only those named in ``keep``.
-    """
-    (time, event, upper), tasks = outcome, []
+    """Fit rivals to the same rows, on the workers in force. See `fit_to_frame` and `fit_rivals`."""
+    fits = {}
     for name, fitter in fitters.items():
         frame, own = for_rival(fitter, fitters.values(), df, options)
-        fit = partial(
-            fit_to_frame, df=frame, time=time, event=event, upper=upper, options=own, left=left
-        )
-        kept = keep is None or name in keep
-        tasks.append(partial(_fitted, fitter, kept, fit, row_of, options.get("fixed")))
+        fits[name] = partial(_fit, frame, outcome, own, left)
     # Only this process can reach a Dask cluster.
-    found = run_tasks("models", tasks, show=options.get("show_progress", True), threads=is_dask(df))
-    require_one_meaning(entry.readings for _, entry in found)
-    for fitter, (fitted, _) in zip(fitters.values(), found, strict=True):
-        if fitted is not None:
-            fitter.__dict__ = fitted.__dict__
-    return {name: entry for name, (_, entry) in zip(fitters, found, strict=True)}
+    how = {"show": options.get("show_progress", True), "threads": is_dask(df)}
+    entries = fit_rivals(fitters, fits, columns, keep, **how)
+    require_one_meaning(entry.facts.readings for entry in entries.values() if entry.facts)
+    return entries
 
 
-def _check_comparable(entries: list[Entry], options: Mapping[str, Any]) -> None:
-    fitted = [entry for entry in entries if entry.error is None]
-    if entries and not fitted and isinstance(entries[0].error, DataError):
-        raise entries[0].error
+def _check_comparable(fitted: list[_Facts], options: Mapping[str, Any]) -> None:
     if len({entry.dropped for entry in fitted}) > 1:
         raise DataError(
             "The models dropped different rows as missing, so their AICs cannot be compared. Drop "
@@ -260,11 +210,11 @@ def compare_models(
     fitters = named_fitters(models)
     given = models.values() if isinstance(models, Mapping) else models
     instances = [name for name, fitter in fitters.items() if any(fitter is x for x in given)]
-    row_of = partial(_row, n_boot=n_boot, rounded={"rounding": rounding, "resolution": resolution})
+    columns = partial(
+        _columns, n_boot=n_boot, rounded={"rounding": rounding, "resolution": resolution}
+    )
     outcome, options = (duration_col, event_col, upper_bound_col), options | {"formula": formula}
-    entries = fit_each(fitters, df, outcome, options, row_of=row_of, keep=instances)
-    for message, category in dict.fromkeys(x for entry in entries.values() for x in entry.warnings):
-        if not issubclass(category, verdict.CATEGORIES):  # which the status replaces
-            warn(message, category)
-    _check_comparable(list(entries.values()), options)
-    return ranking({name: entry.row for name, entry in entries.items()}, ["BIC", "gof_p"])
+    entries = fit_each(fitters, df, outcome, options, columns=columns, keep=instances)
+    table = ranked(entries, ["BIC", "gof_p"])
+    _check_comparable([entry.facts for entry in entries.values() if entry.facts], options)
+    return table

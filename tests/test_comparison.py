@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from lifelines.exceptions import StatisticalWarning
 from scipy import stats
@@ -6,6 +7,7 @@ from scipy import stats
 import igsurv
 from igsurv import distributions as d
 from igsurv.fitters.tables import ranking
+from igsurv.studies.lifetimes.fitters.on_frames import for_rival
 from tests.catalogue import simulate
 
 DF = simulate(d.GENF(0.5, 0.4, 0.3, 1.5), n=400)
@@ -108,3 +110,14 @@ def test_a_leader_without_a_maximum_names_the_best_that_has_one():
         "",
         "",
     ]
+
+
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [({"formula": "x"}, False), ({"formula": "x + C(id)"}, True), ({"cluster_col": "id"}, True)],
+)
+def test_a_plain_rival_gets_the_group_column_only_if_it_is_named(options, kept):
+    plain = igsurv.IGAFTFitter()
+    rivals, df = [plain, igsurv.FrailtyFitter(plain)], pd.DataFrame({"T": [1], "x": 1, "id": 1})
+    frame, own = for_rival(plain, rivals, df, options | {"group_col": "id"})
+    assert ("id" in frame) == kept and own["group_col"] is None

@@ -16,7 +16,7 @@ from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import NotFittedError, require_choice
-from igsurv.fitters import saving
+from igsurv.fitters import catalogue, saving
 from igsurv.fitters.inference import Inference
 from igsurv.fitters.snapshot import snapshot
 from igsurv.frames.columns import as_frame
@@ -46,6 +46,11 @@ def fit_of(fitter: "Fitter") -> Fit:
 def as_fitted(fitter: "Fitter") -> "Fitter":
     """The fitter with the arguments that made its fit, whatever has happened to them since."""
     return fitter._as_fitted()
+
+
+def name_of(fitter: "Fitter") -> str:
+    """The fitter's label, or a name for its model."""
+    return str(fitter.label or fitter._as_fitted()._name())
 
 
 def model_of(fitter: "Fitter") -> Model:
@@ -114,6 +119,10 @@ class Fitter(Inference):
         kept = {name: value for name, value in vars(self).items() if name not in present}
         twin.__dict__ = kept | self._fitted_with
         return twin
+
+    def _name(self) -> str:
+        """What it is called without a label."""
+        return catalogue.name_of(self)
 
     def _model(self, intercept: bool | None = None) -> Model:
         raise NotImplementedError

@@ -34,7 +34,7 @@ _OFTEN = 0.05  # the share of untested samples that deserves a warning
 
 
 @dataclass(frozen=True)
-class _Study:
+class _Trial:
     """Each run gives a score that is large against the null, and for a distance one null score."""
 
     test: Callable[..., Any]
@@ -144,14 +144,14 @@ def power(
         raise ValueError("alpha must lie between 0 and 1, and n_sim must be at least 1 / alpha.")
     simulation, powers = Simulation(n_sim, random_state, show_progress=show_progress), {}
     for size in np.atleast_1d(n):
-        study = _Study(test, null, alternative, int(size), censoring, options)
-        scores, nulls = simulation.run(study, _BATCH).T
+        trial = _Trial(test, null, alternative, int(size), censoring, options)
+        scores, nulls = simulation.run(trial, _BATCH).T
         untested = np.isnan(scores).sum()
         if untested > _OFTEN * n_sim:
             warn(
                 f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.",
                 StatisticalWarning,
             )
-        rejected = scores > np.nanquantile(nulls, 1 - alpha) if study.distance else -scores <= alpha
+        rejected = scores > np.nanquantile(nulls, 1 - alpha) if trial.distance else -scores <= alpha
         powers[size] = float(rejected.mean())
     return pd.Series(powers, name="power").rename_axis("n") if np.ndim(n) else powers[n]

@@ -9,10 +9,10 @@ import pandas as pd
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
+from igsurv.frames.warranty import warranty_limit
 from igsurv.io.formats.reading import Reading
 from igsurv.io.nevada.ages import Lags, lags_of
 from igsurv.io.nevada.chart import Chart, find_chart
-from igsurv.studies.forecasts.periods import warranty_limit
 
 # How old a lot is at the end of its own period.
 _HEAD_STARTS = {"start": 1.0, "middle": 0.5, "end": 0.0}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from igsurv.cli import conditions, flags, loading, printing, reports
 from igsurv.errors import DataError
-from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.base import Fitter, fit_of, name_of
 from igsurv.frames.formulas import syntax
 from igsurv.io import outcomes, time_columns
 from igsurv.io.roles import Table
@@ -16,7 +16,6 @@ from igsurv.plotting import plot_wear
 from igsurv.studies.degradation.comparison import (
     PROCESSES,
     compare_wear_models,
-    name_of,
     wear_models,
 )
 from igsurv.studies.degradation.fit import WearFit

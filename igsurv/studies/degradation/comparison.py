@@ -1,41 +1,24 @@
 """Fit several processes to the same readings, and rank them."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from copy import copy
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import pandas as pd
-from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
+from lifelines.exceptions import StatisticalWarning
 
-from igsurv.errors import DataError, held_warnings
-from igsurv.fitters.base import fit_of
-from igsurv.fitters.tables import ranking
-from igsurv.inference.review import verdict
-from igsurv.progress import run_tasks
+from igsurv.fitters.base import fit_of, name_of
+from igsurv.fitters.comparison import Row, add_named, fit_rivals, ranked
 from igsurv.studies.degradation.fitter import WearFitter
 from igsurv.studies.degradation.named import (
     GammaProcessFitter,
     IGProcessFitter,
     WienerProcessFitter,
 )
+from igsurv.threads import takes_n_jobs
 
 PROCESSES = {"wiener": WienerProcessFitter, "ig": IGProcessFitter, "gamma": GammaProcessFitter}
-
-
-def name_of(model: WearFitter) -> str:
-    """Its label, or its process and what it adds to that."""
-    if model.label:
-        return str(model.label)
-    model = model._as_fitted()
-    parts = [next(name for name, cls in PROCESSES.items() if isinstance(model, cls))]
-    if model.power != 1:
-        parts.append("power" if model.power is None else f"power {model.power:g}")
-    if model.random_effect:
-        parts.append("random effect")
-    if model.measurement_error:
-        parts.append("measurement error")
-    return " + ".join(parts)
 
 
 def wear_models(
@@ -57,28 +40,12 @@ def wear_models(
     return {name_of(model): model for model in models}
 
 
-def _row(model: WearFitter) -> dict[str, object]:
-    fit = fit_of(model)
-    return {
-        "log_likelihood": model.log_likelihood_,
-        "parameters": fit.free,
-        "AIC": model.AIC_,
-        "B10": model.distribution(fit.typical).ppf(0.1),
-        "status": model.status_,
-        "note": verdict.detail(fit),
-    }
+def _fit(arguments: tuple[Any, ...], options: Mapping[str, Any], model: WearFitter) -> None:
+    model.fit(*arguments, **options)
 
 
-def _fitted(
-    given: WearFitter, arguments: tuple[Any, ...], options: Mapping[str, Any]
-) -> tuple[WearFitter, dict[str, object] | DataError]:
-    """A fitted copy and its row, or why the readings rule the process out."""
-    model = copy(given)
-    try:
-        with held_warnings(StatisticalWarning, ConvergenceWarning):  # the row says as much
-            return model, _row(model.fit(*arguments, **options))
-    except DataError as error:
-        return model, error
+def _columns(model: WearFitter) -> Row:
+    return {"B10": model.distribution(fit_of(model).typical).ppf(0.1)}
 
 
 def _named(models: Iterable[WearFitter] | Mapping[str, WearFitter]) -> dict[str, WearFitter]:
@@ -90,11 +57,11 @@ def _named(models: Iterable[WearFitter] | Mapping[str, WearFitter]) -> dict[str,
         return dict(models)
     named: dict[str, WearFitter] = {}
     for model in fitters:
-        name = name_of(model)
-        named[f"{name} #{len(named) + 1}" if name in named else name] = model
+        add_named(named, model)
     return named
 
 
+@takes_n_jobs
 def compare_wear_models(
     df: Any,
     unit_col: Hashable,
@@ -133,14 +100,9 @@ def compare_wear_models(
     elif models is None or threshold is not None:
         raise TypeError("Give either threshold= or a list of models, which each have one.")
     named, arguments = _named(models), (df, unit_col, time_col, value_col, formula)
-    tasks = [partial(_fitted, model, arguments, options) for model in named.values()]
-    rows, errors = {}, []
-    for name, (fitted, row) in zip(named, run_tasks("models", tasks, n_jobs), strict=True):
-        named[name].__dict__ = fitted.__dict__
-        if isinstance(row, DataError):
-            errors.append(row)
-            row = {"status": "failed", "note": str(row)}
-        rows[name] = row
-    if errors and len(errors) == len(rows):
+    signature(WearFitter.fit).bind(None, *arguments, **options)  # refuses an unknown option
+    entries = fit_rivals(named, dict.fromkeys(named, partial(_fit, arguments, options)), _columns)
+    errors = [entry.error for entry in entries.values() if entry.error]
+    if errors and len(errors) == len(entries):
         raise errors[0]
-    return ranking(rows, ["B10"])
+    return ranked(entries, ["B10"], (StatisticalWarning,))

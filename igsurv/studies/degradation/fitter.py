@@ -42,6 +42,7 @@ class WearFitter(Fitter, BaseFitter):
     """A process of wear, fitted to repeated readings. `WienerProcessFitter` describes the arguments."""
 
     _process: ClassVar[type[Process]]
+    _short_name: ClassVar[str]
     _fit: WearFit
     _subject_class = NewUnits
     _describes = "degradation"
@@ -68,6 +69,16 @@ class WearFitter(Fitter, BaseFitter):
             return super().__repr__()
         name, fit = type(self).__name__, self._fit
         return f"<igsurv.{name}: {fit.unit_count} units; {verdict.headline(fit)}>"
+
+    def _name(self) -> str:
+        parts = [self._short_name]
+        if self.power != 1:
+            parts.append("power" if self.power is None else f"power {self.power:g}")
+        if self.random_effect:
+            parts.append("random effect")
+        if self.measurement_error:
+            parts.append("measurement error")
+        return " + ".join(parts)
 
     def _specified(self) -> Process:
         power = "linear" if self.power == 1 else "fixed"

@@ -47,7 +47,7 @@ class Lives(Estimand):
         self.monotone = None if kind.rising is None else (at, kind.rising)
         unit = np.repeat(np.arange(paths.units), len(at))
         term = Term("log_survival", since, survivor="survived" in more)
-        self._subjects = UnitLives(fit.specification, Predictors.of, paths, unit, term, more)
+        self._lives = UnitLives(fit.specification, Predictors.of, paths, unit, term, more)
         self._points = np.tile(at, paths.units)
         limits = self._limits()
         self._free = np.isnan(limits)
@@ -63,21 +63,21 @@ class Lives(Estimand):
     def _of(self, quantities: Array, surface: FitSurface | None = None) -> UnitLives:
         """In a region's coordinates, or else in the coefficients."""
         layout = Predictors.of if surface is None else surface.coordinates.predictors
-        return replace(self._subjects, layout=layout, unit=self._subjects.unit[quantities])
+        return replace(self._lives, layout=layout, unit=self._lives.unit[quantities])
 
     def _estimates(self, quantities: Array) -> tuple[Array, Array]:
         return np.tile(self.fit.coefficients, (len(quantities), 1)), np.arange(len(quantities))
 
-    def _target(self, subjects: UnitLives, quantities: Array) -> Target:
+    def _target(self, lives: UnitLives, quantities: Array) -> Target:
         at, span = self._points[quantities], self.fit.specification.setup.span
         if self._kind is kinds.QUANTILE:
-            return PassageQuantile(subjects, at)
+            return PassageQuantile(lives, at)
         if self._kind.is_area:
             life = self._of(quantities).stand_in.life(*self._estimates(quantities))
             median = life.time_at_hazard(-np.log1p(-life.cdf(np.inf) / 2))
-            return Area(subjects, np.where(at < np.inf, at, _FAR_HORIZON * median), at < median)
+            return Area(lives, np.where(at < np.inf, at, _FAR_HORIZON * median), at < median)
         times = np.clip(at, _EARLIEST * span, _LATEST * span)
-        return AtTime(subjects, _LOGS.get(self._kind, "normal_score"), times)
+        return AtTime(lives, _LOGS.get(self._kind, "normal_score"), times)
 
     def _natural(self, target: Target, x: Array) -> tuple[Array, Array]:
         """The answers at a target's values, and the size of their slopes."""
@@ -91,7 +91,7 @@ class Lives(Estimand):
 
     def _endless(self, target: Area, u: Array, quantities: Array, area: Array) -> Array:
         """Which of these are means with much of their mass beyond the horizon."""
-        left = target.subjects.life(u, np.arange(len(u))).sf(target.horizon)
+        left = target.lives.life(u, np.arange(len(u))).sf(target.horizon)
         much = (target.horizon * left > _MUCH * area) | (area == target.horizon)
         return ~(self._points[quantities] < np.inf) & much
 
@@ -130,8 +130,8 @@ class Lives(Estimand):
 
     def target(self, surface: FitSurface, quantities: Array) -> Target:
         """An area is followed on the stand-in, and `natural` takes the true one at the point found."""
-        subjects = self._of(quantities, surface)
-        return self._target(subjects.stand_in if self._kind.is_area else subjects, quantities)
+        lives = self._of(quantities, surface)
+        return self._target(lives.stand_in if self._kind.is_area else lives, quantities)
 
     def natural(self, surface: FitSurface, quantities: Array, found: Bounds) -> Array:
         target = self._target(self._of(quantities, surface), quantities)

@@ -34,6 +34,7 @@ class WienerProcessFitter(WearFitter):
     """
 
     _process = Wiener
+    _short_name = "wiener"
 
     def __init__(
         self,
@@ -55,6 +56,7 @@ class IGProcessFitter(WearFitter):
     """
 
     _process = InverseGaussianProcess
+    _short_name = "ig"
 
 
 class GammaProcessFitter(WearFitter):
@@ -65,3 +67,4 @@ class GammaProcessFitter(WearFitter):
     """
 
     _process = GammaProcess
+    _short_name = "gamma"

@@ -85,53 +85,53 @@ class UnitLives:
 class AtTime(Target):
     """A life's normal score, log hazard or log density at each time; negated if the ``sign`` is -1."""
 
-    subjects: UnitLives
+    lives: UnitLives
     method: str
     times: Array
     sign: float = 1.0
     far = 700.0
 
     def at(self, u: Array, quantities: Array) -> Values:
-        value, gradient, hessian = self.subjects.at_times(
+        value, gradient, hessian = self.lives.at_times(
             self.method, u, quantities, self.times[quantities]
         )
         return self.sign * value, self.sign * gradient, self.sign * hessian
 
     def approximation(self, u: Array) -> Target:
-        return replace(self, subjects=self.subjects.stand_in)
+        return replace(self, lives=self.lives.stand_in)
 
 
-def _lasting(subjects: UnitLives, times: Array) -> Target:
+def _lasting(lives: UnitLives, times: Array) -> Target:
     """Lasting to the time that a quantile or a mean has, which holds that nearly as still."""
-    return AtTime(subjects.stand_in, "normal_score", times, -1.0)
+    return AtTime(lives.stand_in, "normal_score", times, -1.0)
 
 
 @dataclass
 class PassageQuantile(Target):
     """The log of the time at which the cumulative hazard reaches each quantity's."""
 
-    subjects: UnitLives
+    lives: UnitLives
     hazard: Array
 
     def _score(self, quantities: Array) -> Array:
         return -special.ndtri_exp(-self.hazard[quantities])
 
     def value(self, u: Array, quantities: Array) -> Array:
-        return np.log(self.subjects.life(u, quantities).time_at_hazard(self.hazard[quantities]))
+        return np.log(self.lives.life(u, quantities).time_at_hazard(self.hazard[quantities]))
 
     def gap(self, u: Array, quantities: Array, x: Array) -> Values:
-        found = self.subjects.at_times("normal_score", u, quantities, np.exp(x))
+        found = self.lives.at_times("normal_score", u, quantities, np.exp(x))
         return self._score(quantities) - found[0], -found[1], -found[2]
 
     def at(self, u: Array, quantities: Array) -> Values:
         """By implicit differentiation. Only `gap` is ever held at a value, so this needs no Hessian."""
         x = self.value(u, quantities)
-        log_density = self.subjects.life(u, quantities).logpdf(np.exp(x))
+        log_density = self.lives.life(u, quantities).logpdf(np.exp(x))
         slope = np.exp(x + log_density - log_normal_pdf(self._score(quantities)))
         return x, self.gap(u, quantities, x)[1] / slope[:, None], None
 
     def approximation(self, u: Array) -> Target:
-        return _lasting(self.subjects, np.exp(self.value(u, np.arange(len(u)))))
+        return _lasting(self.lives, np.exp(self.value(u, np.arange(len(u)))))
 
 
 @dataclass
@@ -141,13 +141,13 @@ class Area(Target):
     The second suits a horizon that most units reach.
     """
 
-    subjects: UnitLives
+    lives: UnitLives
     horizon: Array
     lost: Array
 
     def _integral(self, u: Array, quantities: Array) -> Integral:
         life, lost, end = (
-            self.subjects.life(u, quantities),
+            self.lives.life(u, quantities),
             self.lost[quantities],
             self.horizon[quantities, None],
         )
@@ -163,15 +163,15 @@ class Area(Target):
         return np.where(self.lost[quantities], -1.0, 1.0) * self._integral(u, quantities).log_total
 
     def at(self, u: Array, quantities: Array) -> Values:
-        integral, units = self._integral(u, quantities), self.subjects.units(u, quantities)
+        integral, units = self._integral(u, quantities), self.lives.units(u, quantities)
         rows, nodes, masses = integral.weighty
         lines, lost = np.zeros((len(layout(len(units.free))), len(rows))), self.lost[quantities]
         for method, own in (("log_cdf", lost[rows]), ("log_survival", ~lost[rows])):
             if own.any():
                 each = units.map(partial(_rows, rows=rows[own]))
-                lines[:, own] = self.subjects.lines(each, method, np.exp(nodes[own]))
+                lines[:, own] = self.lives.lines(each, method, np.exp(nodes[own]))
         table = log_integral(integral.log_total, lines, len(units.free), rows, masses)
-        return self.subjects.chained(np.where(lost, -table, table), quantities)
+        return self.lives.chained(np.where(lost, -table, table), quantities)
 
     def time(self, x: Array) -> Array:
         """The areas at these values, which are one for each quantity."""
@@ -179,7 +179,7 @@ class Area(Target):
         return np.clip(area, 0.0, self.horizon)
 
     def approximation(self, u: Array) -> Target:
-        return _lasting(self.subjects, self.time(self.value(u, np.arange(len(u)))))
+        return _lasting(self.lives, self.time(self.value(u, np.arange(len(u)))))
 
 
 @dataclass

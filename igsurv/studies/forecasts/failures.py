@@ -11,6 +11,7 @@ from igsurv import features
 from igsurv.arrays import Array, quiet
 from igsurv.errors import DataError, require_choice, warn
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.frames.warranty import warranty_limit
 from igsurv.inference.estimates import Estimates, z_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.policy import METHODS
@@ -18,7 +19,7 @@ from igsurv.studies.competing.joint import model_of
 from igsurv.studies.forecasts import fleet as fleets
 from igsurv.studies.forecasts.causes import CausePeriod
 from igsurv.studies.forecasts.fleet import Fleet
-from igsurv.studies.forecasts.periods import Period, warranty_limit
+from igsurv.studies.forecasts.periods import Period
 from igsurv.studies.forecasts.prediction import predict_counts
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
 from igsurv.threads import takes_n_jobs

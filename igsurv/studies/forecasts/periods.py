@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution
-from igsurv.errors import DataError
 from igsurv.frames.data import Designs
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.targets import Target, log_of
 from igsurv.inference.surface import FitSurface
-from igsurv.inputs import times_array
 from igsurv.likelihood.batch import Stacked, Terms, Values
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
@@ -23,14 +21,6 @@ from igsurv.studies.lifetimes.estimands.targets import Curve
 
 _FOR_EVER = 1e100  # the limit at infinity is reached long before this
 _ROUGH_KINDS = 6
-
-
-def warranty_limit(warranty: Any) -> float:
-    """The age up to which failures count, which None leaves open."""
-    limit = times_array(np.inf if warranty is None else warranty, "warranty")
-    if limit.size != 1 or limit[0] == 0:
-        raise DataError("warranty must be one positive time: the age at which cover ends.")
-    return float(limit[0])
 
 
 class Plain:

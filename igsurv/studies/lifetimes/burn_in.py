@@ -12,10 +12,10 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.residual_life import log_restricted_mean
 from igsurv.errors import require_choice, warn
+from igsurv.fitters.single import check_unit, single
 from igsurv.inputs import as_times
 from igsurv.progress import progress, run_tasks
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
-from igsurv.studies.planning.inputs import check_unit, single
 from igsurv.threads import takes_n_jobs, worker_count
 
 _GAIN = 1e-7  # in merit: a burn-in that gains less does not help

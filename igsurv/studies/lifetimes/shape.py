@@ -10,8 +10,8 @@ from scipy.optimize import minimize_scalar
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.numerical import landmarks
 from igsurv.errors import require_choice
+from igsurv.fitters.single import single
 from igsurv.progress import progress
-from igsurv.studies.planning.inputs import single
 
 _LABELS = {"": "constant", "-+": "bathtub", "+-": "upside-down bathtub", "+-+-": "bimodal"}
 # Cumulative hazards at which the curve is read, closest where most units fail.

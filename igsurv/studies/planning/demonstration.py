@@ -12,8 +12,9 @@ from scipy import special, stats
 from igsurv.arrays import quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
+from igsurv.fitters.single import single
 from igsurv.progress import progress
-from igsurv.studies.planning.inputs import count, positive, probability, single
+from igsurv.studies.planning.inputs import count, positive, probability
 from igsurv.studies.planning.known_shape import KnownShape, known_shape
 from igsurv.studies.planning.saved import Saved
 

@@ -63,7 +63,7 @@ def is_regular(information: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class PlannedTest:
     """The levels of a test, each run until its time in ``ends``, and the quantile that it is for.
 
     Matrices and gradients are in `coordinates`, where they are well conditioned.

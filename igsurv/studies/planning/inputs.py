@@ -1,34 +1,11 @@
-"""Checks of the distributions and numbers that these functions are given."""
+"""Checks of the numbers that these functions are given."""
 
 from typing import Any
 
 import numpy as np
 
 from igsurv.arrays import Array
-from igsurv.distributions import Distribution
-from igsurv.fitters.base import Fitter, fit_of
 from igsurv.inputs import as_times
-from igsurv.studies.standby.fitter import StandbySystemFitter
-
-
-def single(dist: Any) -> Distribution:
-    """One distribution, from itself or from a fit without covariates."""
-    if isinstance(dist, Fitter):
-        # A standby fit's only covariate is its units' condition, which the system does not need.
-        if fit_of(dist).schema.covariates and not isinstance(dist, StandbySystemFitter):
-            raise ValueError("This model has covariates, so pass model.distribution(subject).")
-        dist = dist.distribution()
-    if not isinstance(dist, Distribution) or np.prod(dist.batch_shape()) != 1:
-        raise TypeError(
-            "Pass one distribution with single parameters, or a fitted one-sample model."
-        )
-    return dist.flattened()[0].take_members(0)
-
-
-def check_unit(life: Any, times: Any, name: str) -> None:
-    """Warn of timedeltas that go with a fitted model whose own times may not be days."""
-    if isinstance(life, Fitter):
-        fit_of(life).schema.check_unit(times, name)
 
 
 def probability(value: Any, name: str) -> float:

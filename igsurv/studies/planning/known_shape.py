@@ -12,9 +12,9 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, listing
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.single import single
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Model, template
-from igsurv.studies.planning.inputs import single
 
 # How earlier data were seen does not matter to the lifetimes that a fit to them describes.
 PLANNING_FEATURES = frozenset(

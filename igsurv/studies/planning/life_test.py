@@ -10,6 +10,7 @@ from lifelines.exceptions import StatisticalWarning
 from igsurv.arrays import Array, quiet
 from igsurv.distributions.machinery.base import RandomState
 from igsurv.errors import DataError, listing, warn
+from igsurv.fitters.single import check_unit
 from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.estimates import z_of
@@ -17,8 +18,8 @@ from igsurv.inputs import as_times, matched
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.planning.allocation import best_split
 from igsurv.studies.planning.cautions import flattery, unchecked
-from igsurv.studies.planning.information import Experiment
-from igsurv.studies.planning.inputs import check_unit, count, counts, probability
+from igsurv.studies.planning.information import PlannedTest
+from igsurv.studies.planning.inputs import count, counts, probability
 from igsurv.studies.planning.life_test_plan import LifeTestPlan
 from igsurv.studies.planning.rehearsal import Rehearsal, rehearse
 from igsurv.studies.planning.values import Truth, require_stresses, truth_of
@@ -56,9 +57,9 @@ def _by_level(values: Array, levels: pd.DataFrame, name: str) -> Array:
     return np.broadcast_to(values, len(levels))
 
 
-def _splits(experiment: Experiment, units: Array, least: Array) -> tuple[Array, Array]:
+def _splits(planned: PlannedTest, units: Array, least: Array) -> tuple[Array, Array]:
     """The split to be tested, and the best one. One number of ``units`` is a total."""
-    total, levels = int(units.sum()), len(experiment.ends)
+    total, levels = int(units.sum()), len(planned.ends)
     if not total:
         raise ValueError("The test has no units.")
     if total < least.sum():
@@ -67,16 +68,12 @@ def _splits(experiment: Experiment, units: Array, least: Array) -> tuple[Array, 
         "This test cannot estimate every coefficient: failures can be expected at too few levels. "
         "Add units at another level, raise the stress, or test for longer."
     )
-    if np.isinf(experiment.variance(units if units.ndim else np.ones(levels))):
+    if np.isinf(planned.variance(units if units.ndim else np.ones(levels))):
         raise useless
-    best = best_split(experiment, total, least)
-    if (
-        units.ndim
-        and (units >= least).all()
-        and experiment.variance(units) <= experiment.variance(best)
-    ):
+    best = best_split(planned, total, least)
+    if units.ndim and (units >= least).all() and planned.variance(units) <= planned.variance(best):
         best = units
-    if np.isinf(experiment.variance(best)):
+    if np.isinf(planned.variance(best)):
         raise useless
     return units if units.ndim else best, best
 
@@ -171,23 +168,23 @@ def plan_test(
     ends = _by_level(times, levels, "test_time")
     units = counts(matched(units, levels.index, "units"), "units")
     _by_level(units, levels, "units")
-    experiment = Experiment(truth, truth.schema.columns(levels), ends, truth.schema.columns(use), p)
-    experiment.check()
+    planned = PlannedTest(truth, truth.schema.columns(levels), ends, truth.schema.columns(use), p)
+    planned.check()
     least = counts(matched(min_units, levels.index, "min_units"), "min_units")
-    units, best = _splits(experiment, units, _by_level(least, levels, "min_units"))
+    units, best = _splits(planned, units, _by_level(least, levels, "min_units"))
 
     # The log quantile comes first, and then each coefficient.
-    gradients = np.vstack([experiment.gradient, experiment.coordinates.matrix])
-    errors = np.sqrt(np.sum(gradients @ np.linalg.inv(experiment.total(units)) * gradients, axis=1))
-    failures, none = units * experiment.failing, (1 - experiment.failing) ** units
+    gradients = np.vstack([planned.gradient, planned.coordinates.matrix])
+    errors = np.sqrt(np.sum(gradients @ np.linalg.inv(planned.total(units)) * gradients, axis=1))
+    failures, none = units * planned.failing, (1 - planned.failing) ** units
     if runs:
-        seen = rehearse(experiment, units, Simulation(runs, random_state))
+        seen = rehearse(planned, units, Simulation(runs, random_state))
         names = [block if x == INTERCEPT else str(x) for block, x in truth.coefficients]
         empty = none[units > 0].max() if np.count_nonzero(units) > 1 else 0.0
         warning = flattery(seen, z * errors, names, alpha, empty)
     else:
         seen = Rehearsal(np.full((1, len(errors)), np.nan), np.nan, np.nan, np.nan)
-        warning = unchecked(failures.sum(), experiment.coordinates.size)
+        warning = unchecked(failures.sum(), planned.coordinates.size)
     if warning:
         warn(warning, StatisticalWarning)
     spread = seen.spread
@@ -203,11 +200,11 @@ def plan_test(
         family=type(truth.model.family).__name__,
         levels=levels.assign(**dict(zip(_LEVEL_COLUMNS, by_level, strict=True))),
         p=p,
-        quantile=experiment.quantile,
+        quantile=planned.quantile,
         alpha=alpha,
         se=float(errors[0]),
         factor=float(np.exp(z * errors[0])),
-        best_factor=float(np.exp(z * np.sqrt(experiment.variance(best)))),
+        best_factor=float(np.exp(z * np.sqrt(planned.variance(best)))),
         simulated_se=float(spread[0]),
         simulated_factor=float(np.exp(margins[0])),
         parameters=_parameters(truth, by_coefficient),

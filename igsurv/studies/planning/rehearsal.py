@@ -11,7 +11,7 @@ from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
 from igsurv.studies.lifetimes.refits import Refits, Refitter
 from igsurv.studies.lifetimes.resampling import Simulation
-from igsurv.studies.planning.information import Experiment, is_regular
+from igsurv.studies.planning.information import PlannedTest, is_regular
 
 _BATCH_ROWS = 50_000
 _BATCH_TESTS = 500
@@ -46,14 +46,14 @@ class Rehearsal:
         return np.quantile(sizes, level, axis=0, method="inverted_cdf")
 
 
-def _as_fit(experiment: Experiment) -> Fit:
+def _as_fit(planned: PlannedTest) -> Fit:
     """The planning values as the fit from which each refit starts."""
-    truth = experiment.truth
+    truth = planned.truth
     size = len(truth.coefficients)
     return Fit(
         model=truth.model,
-        settings=experiment.settings,
-        totals=experiment.data.totals,
+        settings=planned.settings,
+        totals=planned.data.totals,
         labels=list(truth.coefficients),
         coefficients=truth.vector,
         covariance=np.full((size, size), np.nan),
@@ -61,14 +61,14 @@ def _as_fit(experiment: Experiment) -> Fit:
         flat=np.zeros((size, 0)),
         undetermined=np.zeros(size, dtype=bool),
         held=np.array([label in truth.held for label in truth.coefficients]),
-        free=experiment.coordinates.size,
+        free=planned.coordinates.size,
         log_likelihood=np.nan,
         status="converged",
         steps=0,
     )
 
 
-def draw(experiment: Experiment, units: Array, failures: Array, rng: np.random.Generator) -> Data:
+def draw(planned: PlannedTest, units: Array, failures: Array, rng: np.random.Generator) -> Data:
     """Tests with these numbers of failures, a line of levels for each.
 
     A level's survivors share one row, so the cost grows with the failures and not with the units.
@@ -77,55 +77,55 @@ def draw(experiment: Experiment, units: Array, failures: Array, rng: np.random.G
     level = np.repeat(np.arange(len(units)), slots)
     place = np.arange(len(level)) - (np.cumsum(slots) - slots)[level]
     failed = (place > 0) & (place <= failures[:, level])
-    designs = rows_of(experiment.levels, level)
-    lives = experiment.life(designs).ppf(experiment.failing[level] * (1 - rng.random(failed.shape)))
+    designs = rows_of(planned.levels, level)
+    lives = planned.life(designs).ppf(planned.failing[level] * (1 - rng.random(failed.shape)))
     weight = np.where(place == 0, (units - failures)[:, level], failed)
     # A row without weight still needs a finite time.
-    idle = np.where(weight > 0, experiment.ends[level], experiment.data.outcomes.lower[level])
+    idle = np.where(weight > 0, planned.ends[level], planned.data.outcomes.lower[level])
     return Data(right_censored(np.where(failed, lives, idle), failed, weight=weight), designs)
 
 
-def _errors(experiment: Experiment, found: Refits) -> Array:
+def _errors(planned: PlannedTest, found: Refits) -> Array:
     """Of fits that have a maximum."""
-    model, matrix = experiment.truth.model, experiment.coordinates.matrix
-    predictors = model.named(experiment.stacked(experiment.use, 1).at(found.u)[..., 0])
-    quantiles = np.log(model.distribution(predictors).ppf(experiment.p) / experiment.quantile)
+    model, matrix = planned.truth.model, planned.coordinates.matrix
+    predictors = model.named(planned.stacked(planned.use, 1).at(found.u)[..., 0])
+    quantiles = np.log(model.distribution(predictors).ppf(planned.p) / planned.quantile)
     moved = np.linalg.norm(matrix - matrix @ found.directions, axis=-1)
     lost = moved > _MOVED * np.linalg.norm(matrix, axis=-1)
-    return np.c_[quantiles, np.where(lost, np.inf, (found.u - experiment.position) @ matrix.T)]
+    return np.c_[quantiles, np.where(lost, np.inf, (found.u - planned.position) @ matrix.T)]
 
 
 def _batch(
-    experiment: Experiment, refit: Refitter, units: Array, rng: np.random.Generator, size: int
+    planned: PlannedTest, refit: Refitter, units: Array, rng: np.random.Generator, size: int
 ) -> Array:
     """A line for each test: how it ended, and its errors."""
-    failures = rng.binomial(units, experiment.failing, (size, len(units)))
-    free = experiment.coordinates.size
-    enough = (failures.sum(axis=1) >= free) & is_regular(experiment.total(failures))
-    table = np.full((size, 2 + len(experiment.truth.coefficients)), np.nan)
+    failures = rng.binomial(units, planned.failing, (size, len(units)))
+    free = planned.coordinates.size
+    enough = (failures.sum(axis=1) >= free) & is_regular(planned.total(failures))
+    table = np.full((size, 2 + len(planned.truth.coefficients)), np.nan)
     table[:, 0] = np.where(enough, _NO_MAXIMUM, _TOO_FEW)
     if not enough.any():
         return table
-    found = refit(draw(experiment, units, failures[enough], rng))
+    found = refit(draw(planned, units, failures[enough], rng))
     fitted = ~np.isnan(found.log_likelihood)
     if fitted.any():
         rows, found = np.flatnonzero(enough)[fitted], found.take(fitted)
         estimated = np.round(np.trace(found.directions, axis1=1, axis2=2))
         table[rows, 0] = np.where(estimated < free, _AT_EDGE, _FITTED)
-        table[rows, 1:] = _errors(experiment, found)
+        table[rows, 1:] = _errors(planned, found)
     return table
 
 
-def rehearse(experiment: Experiment, units: Array, simulation: Simulation) -> Rehearsal:
+def rehearse(planned: PlannedTest, units: Array, simulation: Simulation) -> Rehearsal:
     """Every test is counted, whether or not it could be fitted."""
-    rows = units @ experiment.failing + len(units)
+    rows = units @ planned.failing + len(units)
     if rows * (simulation.count or 0) > _MOST_ROWS:
         raise ValueError(
             f"A test with about {rows:,.0f} failures is too large to simulate so often, and hardly "
             "needs it. Pass n_simulations=0."
         )
-    refit = Refitter(_as_fit(experiment), experiment.data)
+    refit = Refitter(_as_fit(planned), planned.data)
     size = int(np.clip(_BATCH_ROWS // rows, 1, _BATCH_TESTS))
-    table = simulation.run(partial(_batch, experiment, refit, units), size)
+    table = simulation.run(partial(_batch, planned, refit, units), size)
     shares = (float(np.mean(table[:, 0] == end)) for end in (_TOO_FEW, _NO_MAXIMUM, _AT_EDGE))
     return Rehearsal(table[:, 1:], *shares)

@@ -11,6 +11,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError, DataWarning, listing, require_choice, warn
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.fitters.single import single
 from igsurv.frames.columns import as_frame, column, numbers, refuse
 from igsurv.frames.data import INTERCEPT
 from igsurv.frames.design import Design, Terms, columns_read
@@ -19,7 +20,6 @@ from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Label
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
-from igsurv.studies.planning.inputs import single
 from igsurv.studies.planning.known_shape import PLANNING_FEATURES, known_shape, shape_names
 
 _GUESS = ("time", "fraction_failed")

@@ -7,6 +7,7 @@ from igsurv.fitters import fixed
 from igsurv.fitters.base import fit_of, model_of
 from igsurv.fitters.catalogue import EXTRAPOLATION, fitter_for, name_of
 from igsurv.frames.columns import as_frame, column, is_dask
+from igsurv.frames.design import columns_read
 from igsurv.model.model import Block
 from igsurv.studies.lifetimes.fitters.frailty import FrailtyFitter
 from igsurv.studies.lifetimes.fitters.regression import RegressionFitter
@@ -48,6 +49,16 @@ def readings_of(fitter: AnyFitter, given: Any) -> Mapping[Hashable, str | None]:
     return dict.fromkeys(dict(given) if hasattr(given, "items") else (), fixed.NATURAL)
 
 
+def _named_columns(df: Any, options: Mapping[str, Any]) -> list[Hashable]:
+    """Those that the options name, for a role or among some block's terms."""
+    named = [column for option, column in options.items() if option.endswith("_col")]
+    regressors = options.get("regressors") or {}
+    for terms in (options.get("formula"), options.get("ancillary"), *regressors.values()):
+        if not (terms is None or isinstance(terms, bool)):  # a frame lists its columns too
+            named += columns_read(terms, df.columns)
+    return named
+
+
 def for_rival(
     fitter: AnyFitter, rivals: Collection[AnyFitter], df: Any, options: Mapping[str, Any]
 ) -> tuple[Any, Mapping[str, Any]]:
@@ -60,10 +71,11 @@ def for_rival(
     frail = [rival for rival in rivals if isinstance(rival, FrailtyFitter)]
     if name is None or not frail or fitter in frail:
         return df, options
-    if options.get("formula") is None and name != options.get("cluster_col"):
-        df = df if is_dask(df) else as_frame(df)
+    df = df if is_dask(df) else as_frame(df)
+    options = {**options, "group_col": None}
+    if name not in _named_columns(df, options):
         df = df[[other for other in df.columns if other != name]]
-    return df, {**options, "group_col": None}
+    return df, options
 
 
 def fit_to_frame(
