@@ -21,6 +21,7 @@ from igsurv.gof.automatic import default_test
 from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
 from igsurv.gof.verdict import other_readings
+from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.fitters.on_frames import (
     AnyFitter,
     any_fitter,
@@ -56,10 +57,10 @@ def named_fitters(models: Any) -> dict[str, AnyFitter]:
 
 
 def _test_of_fit(
-    fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]
+    fitter: AnyFitter, n_simulations: int | None, rounded: dict[str, Any]
 ) -> tuple[float, str]:
     """The p-value, and why there is none or what it rests on."""
-    simulation = Simulation(n_boot, default=_SAMPLES)
+    simulation = Simulation(n_simulations, default=_SAMPLES)
     try:
         with np.errstate(all="ignore"):
             null = hypothesis(fitter, None, None, on_dask=True, **rounded)
@@ -70,17 +71,17 @@ def _test_of_fit(
                 and null.seen.weight.sum() <= _MOST_UNITS
                 and len(fit_of(fitter).model.parameters) <= _MOST_PARAMETERS
             )
-            if not (n_boot or unasked):
+            if not (n_simulations or unasked):
                 test = replace(suitable(null), simulate=False)
             with held_warnings() as held:
                 p = test(null, simulation).p_value
             doubts = [message for message, _ in held]
-            if not n_boot:
+            if not n_simulations:
                 simulation = replace(simulation, count=0)
             doubts.append(other_readings(test, null, simulation, p))
     except DataError as error:
         return np.nan, str(error) if fitter.converged_ else ""
-    if np.isnan(p) and not (n_boot or unasked):
+    if np.isnan(p) and not (n_simulations or unasked):
         where = " with df.compute()" if isinstance(null, PartitionedHypothesis) else ""
         return (
             p,
@@ -89,8 +90,8 @@ def _test_of_fit(
     return p, " ".join(filter(None, doubts))
 
 
-def _columns(fitter: AnyFitter, n_boot: int | None, rounded: dict[str, Any]) -> Row:
-    p, reason = _test_of_fit(fitter, n_boot, rounded)
+def _columns(fitter: AnyFitter, n_simulations: int | None, rounded: dict[str, Any]) -> Row:
+    p, reason = _test_of_fit(fitter, n_simulations, rounded)
     note = "; ".join(filter(None, [follow_up_note(fitter), reason]))
     return {"BIC": fitter.BIC_, "gof_p": p, "note": note}
 
@@ -155,6 +156,7 @@ def _check_comparable(fitted: list[_Facts], options: Mapping[str, Any]) -> None:
 
 
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot")
 def compare_models(
     df: Any,
     duration_col: Hashable,
@@ -163,7 +165,7 @@ def compare_models(
     formula: str | None = None,
     *,
     upper_bound_col: Hashable = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     rounding: str | None = None,
     resolution: Any = None,
     n_jobs: int | None = None,
@@ -184,7 +186,7 @@ def compare_models(
         Gaussian models and their usual rivals.
     upper_bound_col : str, optional
         For interval censoring; ``duration_col`` is then the lower bound.
-    n_boot : int, optional
+    n_simulations : int, optional
         Bootstrap samples for each test of fit, which small samples need. Left or interval
         censoring gets 199 where it needs them, up to 5,000 units and for families of up to two
         parameters.
@@ -211,7 +213,9 @@ def compare_models(
     given = models.values() if isinstance(models, Mapping) else models
     instances = [name for name, fitter in fitters.items() if any(fitter is x for x in given)]
     columns = partial(
-        _columns, n_boot=n_boot, rounded={"rounding": rounding, "resolution": resolution}
+        _columns,
+        n_simulations=n_simulations,
+        rounded={"rounding": rounding, "resolution": resolution},
     )
     outcome, options = (duration_col, event_col, upper_bound_col), options | {"formula": formula}
     entries = fit_each(fitters, df, outcome, options, columns=columns, keep=instances)

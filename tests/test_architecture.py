@@ -18,7 +18,7 @@ from tests.catalogue import FAMILIES, THRESHOLDS, simulate
 
 PACKAGE = Path(igsurv.__file__).parent
 LAYERS = [
-    {"_moved", "arrays", "errors", "features", "inputs", "progress", "threads"},
+    {"_moved", "arrays", "errors", "features", "inputs", "progress", "spellings", "threads"},
     {"autodiff"},
     {"special"},
     {"distributions"},

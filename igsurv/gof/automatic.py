@@ -9,6 +9,7 @@ from igsurv.gof.edf import Distance
 from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import Test, with_rounding_check
+from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.threads import takes_n_jobs
 
@@ -21,13 +22,14 @@ def default_test(null: Hypothesis, bins: Any = None) -> Test:
 
 @quiet
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot")
 def goodness_of_fit(
     model: Any,
     bins: Any = None,
     *,
     rounding: str | None = None,
     resolution: Any = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
@@ -43,7 +45,7 @@ def goodness_of_fit(
     Parameters
     ----------
     model : a fitted fitter
-    bins, rounding, resolution, n_boot, random_state, n_jobs, show_progress
+    bins, rounding, resolution, n_simulations, random_state, n_jobs, show_progress
         See `rrn_test`. With ``bins`` the test is always a chi-squared one.
 
     Returns
@@ -59,5 +61,5 @@ def goodness_of_fit(
     'Rao-Robson-Nikulin test'
     """
     null = hypothesis(model, rounding=rounding, resolution=resolution, on_dask=True)
-    simulation = Simulation(n_boot, random_state, show_progress=show_progress)
+    simulation = Simulation(n_simulations, random_state, show_progress=show_progress)
     return with_rounding_check(default_test(null, bins), null, simulation)

@@ -16,6 +16,7 @@ from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples
 from igsurv.gof.verdict import with_rounding_check
 from igsurv.model.model import template
+from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.estimators.mixtures import fit_alone
 from igsurv.studies.lifetimes.refits import Refitter
 from igsurv.studies.lifetimes.resampling import Simulation
@@ -51,6 +52,7 @@ def _need_one_sample(null: Hypothesis) -> None:
 
 @quiet
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot")
 def rrn_test(
     model: Any,
     durations: Any = None,
@@ -62,7 +64,7 @@ def rrn_test(
     weights: Any = None,
     rounding: str | None = None,
     resolution: Any = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
@@ -90,7 +92,7 @@ def rrn_test(
         a warning if the verdict depends on that.
     resolution : float, optional
         The step to which they were rounded; by default the largest that the failure times share.
-    n_boot : int, optional
+    n_simulations : int, optional
         Bootstrap samples for the p-value. By default the limit law is used if every cell expects
         five events and rounding is fine, and 999 samples otherwise; 0 insists on the limit law.
     random_state : int or numpy.random.Generator
@@ -124,12 +126,13 @@ def rrn_test(
             raise ValueError("A rival sets the cells, so leave out bins.")
         bins = partial(_rivals_cuts, _as_rival(rival, null))
     test = replace(suitable(null, bins), unbiased=estimator == "mvue")
-    simulation = Simulation(n_boot, random_state, show_progress=show_progress)
+    simulation = Simulation(n_simulations, random_state, show_progress=show_progress)
     return with_rounding_check(test, null, simulation, suitable(null))
 
 
 @quiet
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot")
 def censored_chi_squared_test(
     model: Any,
     durations: Any = None,
@@ -139,7 +142,7 @@ def censored_chi_squared_test(
     weights: Any = None,
     rounding: str | None = None,
     resolution: Any = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
@@ -156,12 +159,13 @@ def censored_chi_squared_test(
     """
     null = hypothesis(model, durations, event_observed, weights, None, rounding, resolution)
     _need_one_sample(null)
-    simulation = Simulation(n_boot, random_state, show_progress=show_progress)
+    simulation = Simulation(n_simulations, random_state, show_progress=show_progress)
     return with_rounding_check(ChiSquared("Habib-Thomas test", bins), null, simulation)
 
 
 @quiet
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot")
 def regression_chi_squared_test(
     model: Any,
     durations: Any = None,
@@ -172,7 +176,7 @@ def regression_chi_squared_test(
     entry: Any = None,
     rounding: str | None = None,
     resolution: Any = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
@@ -197,5 +201,5 @@ def regression_chi_squared_test(
     )
     test = ChiSquared("Bagdonavicius-Nikulin test", bins, by_row=True)
     return with_rounding_check(
-        test, null, Simulation(n_boot, random_state, show_progress=show_progress)
+        test, null, Simulation(n_simulations, random_state, show_progress=show_progress)
     )

@@ -19,6 +19,7 @@ from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples, with_ends
 from igsurv.gof.verdict import with_rounding_check
 from igsurv.progress import progress
+from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.nonparametric import in_order, product_limit
 from igsurv.studies.lifetimes.resampling import Simulation, bootstrap
 from igsurv.threads import takes_n_jobs
@@ -158,6 +159,7 @@ class Distance:
 
 @quiet
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot")
 def edf_test(
     model: Any,
     durations: Any = None,
@@ -168,7 +170,7 @@ def edf_test(
     entry: Any = None,
     rounding: str | None = None,
     resolution: Any = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
@@ -184,7 +186,7 @@ def edf_test(
     ----------
     model, durations, event_observed, weights, rounding, resolution
         See `rrn_test`.
-    n_boot, random_state, n_jobs, show_progress
+    n_simulations, random_state, n_jobs, show_progress
         See `rrn_test`.
     statistic : {"ad", "cvm", "ks"}
         Kolmogorov's has Bolshev's correction.
@@ -198,5 +200,5 @@ def edf_test(
     test = Distance(statistic)
     null = hypothesis(model, durations, event_observed, weights, entry, rounding, resolution)
     return with_rounding_check(
-        test, null, Simulation(n_boot, random_state, show_progress=show_progress)
+        test, null, Simulation(n_simulations, random_state, show_progress=show_progress)
     )

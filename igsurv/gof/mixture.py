@@ -18,6 +18,7 @@ from igsurv.inference.fit import Fit
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
 from igsurv.progress import progress
+from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.estimators.mixtures import (
     blank_mixture,
     fit_alone,
@@ -79,9 +80,10 @@ class Comparison:
 
 
 @quiet
+@also_spelt(n_simulations="n_boot")
 def mixture_test(
     model: MixtureFitter,
-    n_boot: int = 199,
+    n_simulations: int = 199,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     show_progress: bool = True,
@@ -94,7 +96,7 @@ def mixture_test(
     Parameters
     ----------
     model : a fitted MixtureFitter
-    n_boot, random_state, n_jobs, show_progress
+    n_simulations, random_state, n_jobs, show_progress
         See `rrn_test`.
 
     Returns
@@ -107,7 +109,7 @@ def mixture_test(
     fit.require("mixture_test", {features.NO_MAXIMUM, features.INTERVALS})
     if fit.settings.fixed or fit.settings.robust or (fit.data.outcomes.weight % 1).any():
         raise DataError("The test needs weights that are whole counts, and nothing fixed.")
-    simulation = Simulation(n_boot, random_state, show_progress=show_progress)
+    simulation = Simulation(n_simulations, random_state, show_progress=show_progress)
     with workers(n_jobs):
         with progress("testing", show=show_progress):
             comparison = Comparison(fit, model.n_starts)

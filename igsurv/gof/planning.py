@@ -18,6 +18,7 @@ from igsurv.gof.edf import Distance, edf_test
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.inference.review import verdict
 from igsurv.model.model import template
+from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.lifetimes.simulation import censoring_times
@@ -85,6 +86,7 @@ class _Trial:
 
 
 @takes_n_jobs
+@also_spelt(n_simulations="n_sim")
 def power(
     test: str | Callable[..., Any],
     null: Any,
@@ -92,7 +94,7 @@ def power(
     n: Any,
     alpha: float = 0.05,
     *,
-    n_sim: int = 2000,
+    n_simulations: int = 2000,
     censoring: Any = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -114,14 +116,14 @@ def power(
         The number of units.
     alpha : float
         The test's level.
-    n_sim : int
+    n_simulations : int
         The number of samples. With 2,000, the standard error is at most about 0.015.
     censoring : float or Distribution, optional
         When observation ends.
     random_state, n_jobs, show_progress
         See `rrn_test`.
     **options
-        Passed to the test, such as ``bins``.
+        Passed to the test, such as ``bins``. The test's own number of bootstrap samples is ``n_boot``.
 
     Returns
     -------
@@ -135,21 +137,23 @@ def power(
         test = censored_chi_squared_test
     if "rounding" in options:
         raise ValueError("power simulates exact times, so it takes no rounding.")
-    inspect.signature(test).bind(None, **options)
+    inspect.signature(test).bind(None, **{k: x for k, x in options.items() if k != "n_boot"})
     if not isinstance(alternative, Distribution):
         raise TypeError(
             "The alternative must be a distribution with its parameters, such as LogNormal(0, 1)."
         )
-    if not (0 < alpha < 1 and n_sim >= 1 / alpha):
-        raise ValueError("alpha must lie between 0 and 1, and n_sim must be at least 1 / alpha.")
-    simulation, powers = Simulation(n_sim, random_state, show_progress=show_progress), {}
+    if not (0 < alpha < 1 and n_simulations >= 1 / alpha):
+        raise ValueError(
+            "alpha must lie between 0 and 1, and n_simulations must be at least 1 / alpha."
+        )
+    simulation, powers = Simulation(n_simulations, random_state, show_progress=show_progress), {}
     for size in np.atleast_1d(n):
         trial = _Trial(test, null, alternative, int(size), censoring, options)
         scores, nulls = simulation.run(trial, _BATCH).T
         untested = np.isnan(scores).sum()
-        if untested > _OFTEN * n_sim:
+        if untested > _OFTEN * n_simulations:
             warn(
-                f"{untested} of {n_sim} samples of {size} could not be tested, and count as not rejected.",
+                f"{untested} of {n_simulations} samples of {size} could not be tested, and count as not rejected.",
                 StatisticalWarning,
             )
         rejected = scores > np.nanquantile(nulls, 1 - alpha) if trial.distance else -scores <= alpha

@@ -23,8 +23,9 @@ class FitTestResult(StatisticalResult):
         The limit law, or ``"parametric bootstrap"``.
     degrees_freedom : int
         For the chi-squared tests.
-    n_boot, n_failed : int
+    n_simulations, n_failed : int
         The bootstrap samples drawn, and those left out because their refit had no maximum.
+        The first is also called ``n_boot``, as it is in ``summary``.
     table : DataFrame
         Each cell's ``lower`` and ``upper`` time, and its ``observed`` and ``expected`` events.
     """
@@ -36,6 +37,10 @@ class FitTestResult(StatisticalResult):
     ) -> None:
         super().__init__(p_value, statistic, test_name=test_name, **facts)
         self.table = table
+
+    @property
+    def n_simulations(self) -> int:
+        return self.n_boot
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot observed against expected events in each cell, and return the axes."""

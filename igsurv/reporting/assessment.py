@@ -35,7 +35,7 @@ def _in_columns(topic: Topic) -> list[Topic]:
 
 
 class Assessment:
-    """The arguments are those of `igsurv.report`.
+    """The arguments are those of `igsurv.report`, whose ``conditions`` are ``at``.
 
     ``candidates`` are the fits from which the model was chosen, which join the usual rivals.
     """
@@ -48,12 +48,12 @@ class Assessment:
         times: Any = None,
         by: Hashable = None,
         rivals: Any = None,
-        n_boot: int | None = None,
+        n_simulations: int | None = None,
         method: str | None = None,
         time_unit: str | None = None,
         candidates: Sequence[Any] = (),
     ) -> None:
-        Simulation(n_boot)  # refuses a bad count
+        Simulation(n_simulations)  # refuses a bad count
         self.study = study_of(model)
         self.method = cost.table_method(self.study.fit) if method is None else method
         require_choice("method", self.method, METHODS)
@@ -64,14 +64,14 @@ class Assessment:
                 raise ValueError("times is empty. Leave it out for the default.")
         if not (rivals is None or isinstance(rivals, str | dict)):
             rivals = list(rivals)
-        self._times, self._n_boot = times, n_boot
+        self._times, self._n_simulations = times, n_simulations
         self._rivals, self._candidates = rivals, candidates
         self._options = calls.present(
-            at=None if at is None else self.rows.asked.to_dict("list"),
+            conditions=None if at is None else self.rows.asked.to_dict("list"),
             times=times,
             by=by,
             rivals=rivals,
-            n_boot=n_boot,
+            n_simulations=n_simulations,
             method=method,
             time_unit=time_unit,
         )
@@ -84,12 +84,12 @@ class Assessment:
     @cached_property
     def check(self) -> Check:
         """The model's own test of fit."""
-        return self.study.check(self._n_boot)
+        return self.study.check(self._n_simulations)
 
     def _check_of(self, study: Study) -> Check:
         if study is self.study:
             return self.check
-        return study.check(self._n_boot, own=False)
+        return study.check(self._n_simulations, own=False)
 
     @cached_property
     def _topics(self) -> list[tuple[Topic, list[Answers]]]:

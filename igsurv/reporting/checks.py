@@ -43,8 +43,8 @@ class Check:
 
 
 def _method(result: FitTestResult) -> str:
-    if result.n_boot:
-        law = f"by simulating and refitting {result.n_boot:,} samples"
+    if result.n_simulations:
+        law = f"by simulating and refitting {result.n_simulations:,} samples"
     else:
         law = f"on {wording.counted(result.degrees_freedom, 'degree')} of freedom"
     return (
@@ -53,21 +53,26 @@ def _method(result: FitTestResult) -> str:
     )
 
 
-def check_fit(model: Fitter, n_boot: int | None, own: bool = True) -> Check:
-    """``n_boot`` forces a bootstrap. For the report's ``own`` model, a close call is refined."""
+def check_fit(model: Fitter, n_simulations: int | None, own: bool = True) -> Check:
+    """``n_simulations`` forces a bootstrap. For the report's ``own`` model, a close call is refined."""
     fit = fit_of(model)
     if fit.frame is None:
         return Check(remark=wording.NO_ROWS)
     quick = cost.can_simulate(fit, own)
-    simulation = Simulation(n_boot, show_progress=False, default=_SAMPLES)
+    simulation = Simulation(n_simulations, show_progress=False, default=_SAMPLES)
     try:
         with wording.overheard() as caught:
             null = hypothesis(model, None, None)
             test = default_test(null)
-            if not (n_boot or quick):
+            if not (n_simulations or quick):
                 test = replace(suitable(null), simulate=False)
             result = with_rounding_check(test, null, simulation)
-            if own and result.n_boot and not n_boot and _CLOSE[0] <= result.p_value <= _CLOSE[1]:
+            if (
+                own
+                and result.n_simulations
+                and not n_simulations
+                and _CLOSE[0] <= result.p_value <= _CLOSE[1]
+            ):
                 caught.clear()
                 result = with_rounding_check(
                     test, null, replace(simulation, default=DEFAULT_SAMPLES)

@@ -13,6 +13,7 @@ from igsurv.progress import progress
 from igsurv.reporting import record, verdict, wording
 from igsurv.reporting.assessment import Assessment, Glance
 from igsurv.reporting.content import Finding
+from igsurv.spellings import also_spelt
 from igsurv.threads import takes_n_jobs
 
 _MOST_AT_A_GLANCE = 12  # parameters
@@ -118,16 +119,17 @@ def short_form(model: Any) -> str | None:
 
 
 @takes_n_jobs
+@also_spelt(n_simulations="n_boot", conditions="at")
 def report(
     model: Any,
     path: FilePath | None = None,
     *,
     title: str | None = None,
-    at: Any = None,
+    conditions: Any = None,
     times: Any = None,
     by: Hashable = None,
     rivals: Any = None,
-    n_boot: int | None = None,
+    n_simulations: int | None = None,
     method: str | None = None,
     time_unit: str | None = None,
     n_jobs: int | None = None,
@@ -143,7 +145,7 @@ def report(
     path : str or path, optional
         Where to write the page.
     title : str, optional
-    at : dict, list of dict, or DataFrame, optional
+    conditions : dict, list of dict, or DataFrame, optional
         The conditions of use, such as ``{"celsius": 130}`` or ``{"celsius": [110, 130]}``.
         Covariates that are left out take typical values. For a standby system, ``{"units": [2, 4]}``.
     times : float or list, optional
@@ -154,7 +156,7 @@ def report(
         As the ``models`` of `compare_models`; ``[]`` for none. Those that are not fitted yet get
         the model's data and terms. By default the Weibull, lognormal, inverse Gaussian,
         log-logistic, exponential and generalized gamma.
-    n_boot : int, optional
+    n_simulations : int, optional
         Bootstrap samples for every test of fit. By default one is run only where it is both
         needed and quick.
     method : {"auto", "wald", "profile", "calibrated"}, optional
@@ -172,11 +174,11 @@ def report(
     """
     assessment = Assessment(
         model,
-        at=at,
+        at=conditions,
         times=times,
         by=by,
         rivals=rivals,
-        n_boot=n_boot,
+        n_simulations=n_simulations,
         method=method,
         time_unit=time_unit,
     )

@@ -138,9 +138,9 @@ class Study:
         """What only this kind of model has to warn of."""
         return []
 
-    def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
+    def check(self, n_simulations: int | None, own: bool = True) -> checks.Check:
         """The test of fit."""
-        return checks.check_fit(self.model, n_boot, own)
+        return checks.check_fit(self.model, n_simulations, own)
 
     # Rivals.
 

@@ -91,7 +91,7 @@ class Wear(Study):
             found.append(Finding("Starting level", text, "caution"))
         return found
 
-    def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
+    def check(self, n_simulations: int | None, own: bool = True) -> checks.Check:
         return checks.Check(remark="There is no test of fit for wear paths.")
 
     def rivals(self) -> list[Any]:
