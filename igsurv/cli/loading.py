@@ -64,9 +64,9 @@ def load(
     return Table(args.file, reading, args.decimal, keep_text)
 
 
-def prepare(args: Namespace, table: Table, keep_text: Iterable[Hashable] = ()) -> Table:
+def prepare(args: Namespace, table: Table) -> Table:
     """The rows that --where picks, with their labels."""
-    selection.pick(table, args.where, keep_text)
+    selection.pick(table, args.where)
     table.apply_labels(args.as_codes, args.missing_label)
     return table
 
@@ -74,7 +74,7 @@ def prepare(args: Namespace, table: Table, keep_text: Iterable[Hashable] = ()) -
 def read(args: Namespace, keep_text: Collection[Hashable], wanted: Iterable[Hashable]) -> Table:
     """`load`, then `prepare`."""
     wanted = [*wanted, *selection.conditions(args.where)]
-    return prepare(args, load(args, keep_text, wanted), keep_text)
+    return prepare(args, load(args, keep_text, wanted))
 
 
 def _remedy_for_blanks(args: Namespace, name: Hashable) -> str:

@@ -1,15 +1,12 @@
 """The rows that ``--where PARAMCD=OS`` picks."""
 
 from collections.abc import Collection, Hashable, Iterable
-from itertools import compress
 
 import pandas as pd
 
 from igsurv.errors import DataError, listing, suggestion
 from igsurv.io.cells import folded
-from igsurv.io.labels import Labelled
 from igsurv.io.roles import Table
-from igsurv.io.values import whole_if_possible
 
 
 def conditions(words: Iterable[str]) -> dict[str, list[str]]:
@@ -60,28 +57,7 @@ def _matching(table: Table, name: Hashable, typed: str) -> pd.Series:
     return rows
 
 
-def _keep(table: Table, rows: pd.Series, keep_text: Iterable[Hashable]) -> None:
-    """Leave the table as a file of these rows alone would give it."""
-    gaps, as_text = table.frame.isna().any(), {str(name).casefold() for name in keep_text}
-    table.frame = table.frame[rows].copy()
-    for name, series in table.frame.items():
-        origin = table.origins[name]
-        if isinstance(series.dtype, pd.CategoricalDtype):
-            table.frame[name] = series.cat.remove_unused_categories()
-        elif gaps[name]:
-            table.frame[name] = whole_if_possible(series)
-        if origin.labelled:
-            origin.labelled = Labelled(origin.labelled.codes[rows], origin.labelled.labels)
-        if origin.cells is not None:
-            # Other rows may have held the only words in a column of numbers.
-            origin.cells, notes = list(compress(origin.cells, rows)), list[str]()
-            table.frame[name] = table.notation.typed({name: origin.cells}, as_text, notes)[name]
-            table.notes += [note for note in notes if note not in table.notes]
-            if table.frame[name].dtype.kind in "fiu":
-                origin.cells = None
-
-
-def pick(table: Table, words: Collection[str], keep_text: Iterable[Hashable] = ()) -> None:
+def pick(table: Table, words: Collection[str]) -> None:
     """Keep the rows that have, in every column named, one of its values; and note how many."""
     if not words:
         return
@@ -97,7 +73,7 @@ def pick(table: Table, words: Collection[str], keep_text: Iterable[Hashable] = (
     for name in given:
         if blanks := (table.frame[name].isna() & ~rows).sum():
             table.notes.append(f"In {blanks:,} of the rows left out, {name!r} is blank.")
-    _keep(table, rows, keep_text)
+    table.keep(rows)
 
 
 def applicable(table: Table, words: Iterable[str], file: str) -> list[str]:

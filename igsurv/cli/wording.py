@@ -15,7 +15,7 @@ PHRASES = {
         "Correct those cells, or write the column as C(name) in --formula if"
     ),
     "or with astype('category') if": "or write it as C(name) in --formula if",
-    ", as with .str.strip().str.lower()": " in the file",
+    ", as with .str.split().str.join('').str.lower()": " in the file",
     "(event_value, or --event-value)": "with --event-value",
     "(day_first, or --day-first or --month-first)": "with --day-first or --month-first",
     "(day_first, or --day-first)": "with --day-first",

@@ -262,7 +262,7 @@ def near_duplicates(
     return [
         f"Column {name!r} has levels that differ only in case or spaces ({'; '.join(alike[:5])}), "
         f"and each is fitted as a {role} of its own. If they are the same, merge them, as with "
-        ".str.strip().str.lower()."
+        ".str.split().str.join('').str.lower()."
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from igsurv.arrays import Array
-from igsurv.errors import listing
+from igsurv.errors import DataWarning, listing, warn
 from igsurv.frames.columns import is_categorical, numbers, refuse
 
 # "failed" and "censored" stand for 1 and 0, and leave the rest to the bounds.
@@ -100,6 +100,13 @@ def _meant(lower: Array, upper: Array, event: pd.Series | None) -> tuple[Array, 
     lower = np.select([exact | right, left], [time, 0.0], lower)
     upper = np.select([exact | left, right], [time, np.inf], upper)
     _refuse_contradictions(event, kinds, lower, upper)
+    if (bounded := (kinds == "left") & (lower > 0)).any():
+        warn(
+            f"Column {event.name!r} says left censored in rows that have a lower bound above 0 "
+            f"({listing(event.index[bounded])}). Each is fitted as a failure between its bounds. "
+            "If it may have come at any earlier time, make the lower bound 0. Otherwise write Interval.",
+            DataWarning,
+        )
     return lower, upper
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,7 @@ from igsurv.io import dates, gaps, layout, outcomes, sources, units
 from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
 from igsurv.io.labels import Labelled
-from igsurv.io.values import Notation
+from igsurv.io.values import Notation, whole_if_possible
 
 
 @dataclass
@@ -66,6 +67,27 @@ class Table:
             for name, labels in found.labels.items():
                 labelled = Labelled(self.frame[name], labels) if labels else None
                 self.origins[name] = Origin(labelled=labelled, notes=found.notes[name])
+
+    def keep(self, rows: pd.Series) -> None:
+        """Leave the table as a file of these rows alone would give it."""
+        had_gaps = self.frame.isna().any()
+        self.frame = self.frame[rows].copy()
+        for name, series in self.frame.items():
+            origin = self.origins[name]
+            if isinstance(series.dtype, pd.CategoricalDtype):
+                self.frame[name] = series.cat.remove_unused_categories()
+            elif had_gaps[name]:
+                self.frame[name] = whole_if_possible(series)
+            if origin.labelled:
+                origin.labelled = Labelled(origin.labelled.codes[rows], origin.labelled.labels)
+            if origin.cells is not None:
+                # Other rows may have held the only words in a column of numbers.
+                origin.cells, notes = list(compress(origin.cells, rows)), list[str]()
+                typed = self.notation.typed({name: origin.cells}, self._as_text, notes)
+                self.frame[name] = typed[name]
+                self.notes += [note for note in notes if note not in self.notes]
+                if self.frame[name].dtype.kind in "fiu":
+                    origin.cells = None
 
     def notes_on(self, names: Iterable[Hashable]) -> list[str]:
         """What was assumed of the file, and of these of its columns."""

@@ -166,3 +166,10 @@ def test_dropping_survivors_is_never_advised(command):
     assert result is None
     assert "still running" in said
     assert "drop" not in said
+
+
+def test_a_left_censored_row_with_two_bounds_is_an_interval_with_a_warning():
+    df = OPEN.assign(event=np.where(np.arange(10) == 2, "Left", KINDS))
+    with pytest.warns(DataWarning, match=r"lower bound above 0 \(2\)") as caught:
+        assert fit(df).log_likelihood_ == pytest.approx(LOG_LIKELIHOOD)
+    assert len(caught) == 1

@@ -6,6 +6,7 @@ from itertools import pairwise
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from lifelines import datasets
 
@@ -227,3 +228,26 @@ def test_real_periods_and_repeats():
     assert "'id' has 103 different values in 172 rows" in found(hearts)
     assert "'transplant' changes" in found(hearts, ["age", "transplant"], entry="start")
     assert found(hearts, ["age"], entry="start") == ""
+
+
+def test_an_identifier_in_the_index_is_noticed():
+    df = lives().assign(USUBJID=np.arange(60) // 2).set_index("USUBJID")
+    (message,) = said(fit, df)
+    assert "'USUBJID' has 30 different values in 60 rows" in message and "reset_index" in message
+    assert not said(fit, df.reset_index(), cluster_col="USUBJID")
+    assert not said(fit, df.iloc[::2])
+
+
+@pytest.mark.parametrize("name", ["id", "PARAMCD", "tags"])
+@pytest.mark.parametrize("dtype", [object, pd.ArrowDtype(pa.list_(pa.int64()))], ids=str)
+def test_unused_lists_are_no_labels(name, dtype):
+    assert not said(fit, lives().assign(**{name: pd.Series([[1]] * 60, dtype=dtype)}))
+
+
+def test_lifelines_periods_are_quiet_where_the_call_accounts_for_them():
+    model, recur = PHFitter(Exponential), datasets.load_recur()
+    options = {"entry_col": "TIME0", "formula": "TREAT"}
+    assert not said(model.fit, recur, "TIME1", "CENSOR", cluster_col="ID", **options)
+    assert "cluster_col='ID'" in said(model.fit, recur, "TIME1", "CENSOR", **options)[0]
+    for df in (datasets.load_dfcv(), datasets.load_stanford_heart_transplants()):
+        assert not said(model.fit_time_varying, df, "id", "start", "stop", "event")

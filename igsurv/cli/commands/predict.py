@@ -38,7 +38,7 @@ def _for_file(args: Namespace, model: Any, kind: str, options: dict[str, Any]) -
     texts = [*loading.worded(covariates), *filter(None, [args.id])]
     table = loading.load(args, texts, covariates)
     numbered = pd.Series(range(1, len(table.frame) + 1), table.frame.index)
-    loading.prepare(args, table, texts)
+    loading.prepare(args, table)
     frame = loading.finish(args, table, [*covariates, args.after, args.id])
     after = None if args.after is None else numbers(frame[args.after])
     result = model.predict_with_ci(frame, kind, flags.numbers(args.at), after, **options)

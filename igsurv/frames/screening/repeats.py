@@ -1,7 +1,7 @@
 """Notice rows that are not one life each: repair logs, endpoints, daily rows and steps of stress."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -47,9 +47,9 @@ def _names_endpoints(name: Hashable) -> bool:
 def _may_be_labels(series: pd.Series) -> bool:
     if series.dtype.kind == "f":
         return whole_numbers(series.dropna()) is not None
-    if series.dtype == object:  # a column that the fit does not use may hold lists or records
-        return all(map(is_hashable, series))
-    return series.dtype.kind in "iuOU"
+    if series.dtype.kind == "O":  # a column that the fit does not use may hold lists or records
+        return all(map(is_hashable, series.iloc[:ROWS]))
+    return series.dtype.kind in "iuU"
 
 
 @dataclass(frozen=True)
@@ -236,13 +236,24 @@ class Screen:
         else:
             steps = self.exposure and self.schema.entry is not None and self._covariates
             text = self._of_unnamed_steps(frame) if steps else ""
-        mixed = (x for x in self.spare if words(x) == _CDISC and frame[x].nunique() > 1)
+        endpoints = (x for x in self.spare if words(x) == _CDISC and _may_be_labels(frame[x]))
+        mixed = (x for x in endpoints if frame[x].nunique() > 1)
         return text or next((_one_endpoint(frame[x]) for x in mixed), "")
 
     def review(self, frame: pd.DataFrame) -> None:
         """Warn of such rows. `fit_time_varying` has its own checks."""
-        if self.schema.subject is None and len(frame) and (message := self.message(frame)):
+        if self.schema.subject is not None or not len(frame):
+            return
+        if message := self.message(frame) or self._of_index(frame):
             warn(message, DataWarning)
+
+    def _of_index(self, frame: pd.DataFrame) -> str:
+        """After ``set_index("id")``, the identifier is no column."""
+        names = [x for x in frame.index.names if x and names_units(x) and x not in frame]
+        if not names:
+            return ""
+        message = replace(self, spare=[*self.spare, *names]).message(frame.reset_index(names))
+        return message and f"{message} First make a column of the index, with df.reset_index()."
 
     def review_on_dask(self, df: Any) -> None:
         """Look at the first partition, if the names or the roles give any reason to."""
