@@ -28,6 +28,8 @@ _NEAREST, _NEARING = -170.0, np.array([-32, -10, -3])
 # A log survival so large that the slope of its leading term is within about 1e-7 of the hazard,
 # and its difference from the log density is no better.
 _HUGE = 2e7
+# Before this time, the distances that matter are too short to square.
+_EARLIEST = 1e-200
 _WIDEST = 40  # standard deviations, beyond which the normal density underflows
 
 
@@ -126,6 +128,15 @@ class _SpreadWear(_Wear, ContinuousMixture):
         """The mean and variance of a normal distance whose far tail of lifetimes is like this one's."""
         raise NotImplementedError
 
+    def _reaches_threshold(self) -> Array:
+        """Whether units start right up to it, so that the first failures grow as the root of time."""
+        return True
+
+    def log_cdf(self, t: Array) -> Array:
+        early = anp.where(self._reaches_threshold(), t, 1.0) < _EARLIEST
+        at = anp.where(early, _EARLIEST, t)
+        return super().log_cdf(at) + anp.log(anp.where(early, t, _EARLIEST) / _EARLIEST) / 2
+
     def log_hazard(self, t: Array) -> Array:
         # Far out the cumulative hazard is (drift * t - distance)**2 / (2 * (t + variance)).
         distance, variance = self._last_survivors()
@@ -171,6 +182,9 @@ class UniformWear(_SpreadWear):
 
     def _last_survivors(self) -> tuple[Array, Array]:
         return self.near + self.width, 0.0
+
+    def _reaches_threshold(self) -> Array:
+        return self.near < _LEAST_DISTANCE
 
     def _edges(self) -> Array:
         return np.r_[_NEAREST, _NEARING, 0, -_NEARING[::-1]][None]
@@ -254,8 +268,8 @@ class NormalWear(_SpreadWear):
         """The wear's density at the threshold, times the partial mean of the distance given that, over t."""
         variance, total = self._sd() ** 2, t + self._sd() ** 2
         # Given the time, the distance is normal with this deviation, before truncation.
-        deviation = anp.sqrt(variance * (t / total))
-        z = -(self.drift * variance + self.centre) * (t / total) / deviation
+        deviation = anp.sqrt(variance / total) * anp.sqrt(t)
+        z = -(self.drift * variance + self.centre) / variance * deviation
         crossing = (
             log_normal_pdf((self.drift * t - self.centre) / anp.sqrt(total)) - anp.log(total) / 2
         )

@@ -236,3 +236,13 @@ def test_a_restricted_mean_sees_a_narrow_component_wherever_it_lies():
     with np.errstate(all="ignore"):
         found = log_restricted_mean(law, np.full((150, 1), 4.0), np.zeros((150, 1)))[0]
     assert_allclose(np.exp(found[:, 0]), 0.9 * -np.expm1(-4) + 0.1 * np.exp(mu + 5e-9), rtol=1e-7)
+
+
+@pytest.mark.parametrize("t", [1e-100, 1e-250, 1e-308, 1e-320])
+def test_the_first_failures_of_units_that_start_at_the_threshold(t):
+    # By reflection, F(t) tends to sqrt(2 t / pi) times the density of the distance at 0.
+    normal = stats.truncnorm(-2, np.inf, 3, 1.5).pdf(0)
+    for dist, at_0 in ((d.NormalWear(3, 1.5, 2), normal), (d.UniformWear(0, 4, 2), 1 / 4)):
+        expected = np.log(at_0) + (np.log(2 / np.pi) + np.log(t)) / 2
+        assert dist.logcdf(t) == pytest.approx(expected, abs=1e-9)
+        assert dist.logpdf(t) == pytest.approx(expected - np.log(2) - np.log(t), abs=1e-9)

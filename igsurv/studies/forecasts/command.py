@@ -99,7 +99,7 @@ def _units(args: Namespace, model: Fitter, file: str, named: Iterable[Hashable])
     table = loading.load(own, texts)
     if not described:
         own.where = selection.applicable(table, args.where, file)
-    loading.prepare(own, table, texts)
+    loading.prepare(own, table)
     if schema.upper is None and schema.event in table.frame and not hasattr(model, "causes_"):
         table.code_events(schema.event, args.event_value)
     age = args.age or (schema.time if schema.time in table.frame else "age")
