@@ -5,9 +5,9 @@ from copy import copy
 from dataclasses import replace
 from typing import Any, NoReturn, Self
 
+import numpy as np
 import pandas as pd
 
-from igsurv.arrays import quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.composite.series import Series
 from igsurv.errors import DataError, listing, require_choice
@@ -16,19 +16,22 @@ from igsurv.fitters.catalogue import name_of
 from igsurv.fitters.fixed import readings, require_one_meaning
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.snapshot import snapshot
+from igsurv.frames.columns import as_frame
 from igsurv.frames.schema import Schema
-from igsurv.inference import kinds
+from igsurv.inference.life import Life
 from igsurv.model.model import Model
 from igsurv.studies.competing import predictions
+from igsurv.studies.competing.data import CAUSES
 from igsurv.studies.competing.joint import marginal, model_of, unknown_failures
 from igsurv.studies.competing.model import Cause, Competing
 from igsurv.studies.competing.sparse import with_sparse_known
+from igsurv.studies.competing.subjects import CauseLives, CauseSubjects
 from igsurv.studies.competing.training import Fitters, fit_causes, sparse_notes, stand_in
+from igsurv.studies.lifetimes import simulation
 from igsurv.studies.lifetimes.fitters.regression import RegressionFitter, inner_fitter
 from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 from igsurv.threads import takes_n_jobs
 
-_OF_ONE_CAUSE = ("incidence", "hazard", "cumulative_hazard")
 INDEPENDENCE = (
     "This assumes that the causes are independent, so that removing one leaves the others' hazards "
     "as they are. The data cannot check that."
@@ -46,9 +49,10 @@ def _regression_fitter(given: Any) -> RegressionFitter:
 class CompetingRisksFitter(RegressionFitter):
     """Units that fail of whichever of several causes comes first, with a model for each cause.
 
-    Ordinary predictions are of the system's lifetime, whatever ends it. `predict_with_ci` also gives
-    each cause's incidence, and `without` the lifetime once a cause is designed out. The blocks of
-    ``params_`` are the causes' own, named as in ``"wear: scale_"``.
+    Ordinary predictions are of the system's lifetime, whatever ends it. With ``cause=``, the
+    predictions, contrasts and draws are of that cause's cumulative ``"incidence"``, or of its
+    cause-specific ``"hazard"`` or ``"cumulative_hazard"``. `without` gives the lifetime once a cause
+    is designed out. The blocks of ``params_`` are the causes' own, named as in ``"wear: scale_"``.
 
     A cause with under three failures, or fewer than its coefficients, gets a warning and a Weibull
     without covariates, whose shape lies between 0.5 and 10. Bounds then allow for that whole range,
@@ -64,7 +68,8 @@ class CompetingRisksFitter(RegressionFitter):
     label : str, optional
     """
 
-    _subject_class = predictions.SystemSubjects
+    _subject_class = CauseSubjects
+    _options = ("cause",)
     _describes = "competing causes"
 
     def __init__(
@@ -214,70 +219,39 @@ class CompetingRisksFitter(RegressionFitter):
             )
         return copy(self)._adopt(replace(self._fit, model=model), self._timeline, review=False)
 
-    @quiet
-    @takes_n_jobs
-    def predict_with_ci(  # type: ignore[override]
-        self,
-        df: Any = None,
-        kind: Any = "survival",
-        at: Any = None,
-        conditional_after: Any = None,
-        *,
-        cause: Hashable = None,
-        alpha: float | None = None,
-        method: str = "auto",
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Predictions for the system or for one cause, with standard errors and intervals.
+    def life(self, conditions: Any = None, **options: Any) -> Life:
+        """The system's lifetime with its uncertainty, or with ``cause=`` that cause's own.
 
-        Parameters
-        ----------
-        df : DataFrame, Series or dict
-            The subjects. A model without covariates needs none.
-        kind : str
-            ``"incidence"`` is the chance of having failed of the ``cause`` while the others act
-            too. The kinds of `RegressionFitter.predict_with_ci` describe the system.
-        at, conditional_after, alpha, method, n_jobs : optional
-            As there.
-        cause : label, optional
-            For ``"incidence"``, and for one cause's ``"hazard"`` or ``"cumulative_hazard"``.
-
-        Returns
-        -------
-        DataFrame
-            The columns ``subject, at, estimate, se, lower, upper``, and the method used in
-            ``attrs["method"]``.
+        A cause's own is the lifetime if it acted alone, which assumes that the causes are
+        independent. Its ``"incidence"`` is with the others acting too.
         """
-        df, kind, at, conditional_after = self._in_place(df, kind, at, conditional_after)
-        require_choice("kind", kind, [*kinds.KINDS, "incidence"])
-        fit, z = self._fit, self._z(alpha)
-        if kind == "incidence" or cause is not None:
-            self._check_cause(cause, kind)
-        if cause is not None and kind != "incidence":
-            if not self.failures_[cause]:
-                raise DataError(
-                    f"Cause {cause!r} has no failures, so only its incidence is bounded."
-                )
-            fit = self.without(*(name for name in self.causes_ if name != cause))._fit
-        frame = self._frame(df, conditional_after)
-        subjects = predictions.SystemSubjects.of(fit, frame, conditional_after)
-        name = "cdf" if kind == "incidence" else kind
-        asked, shown, points = subjects.asked(name, at, lambda: self.timeline)
-        if kind == "incidence":
-            found = predictions.of_incidence(subjects, cause, points, z, method)
-        else:
-            found = subjects.estimates(asked, points, z, method)
-        return found.long_table("subject", frame.index, shown)
+        view = copy(self)
+        view._subject_class = CauseLives
+        return RegressionFitter.life(view, conditions, **options)
 
-    def _check_cause(self, cause: Hashable, kind: str = "incidence") -> None:
-        if cause is None:
-            raise ValueError(f"An incidence needs cause= one of {listing(self.causes_, 20)}.")
-        require_choice("cause", cause, self.causes_)
-        if kind not in _OF_ONE_CAUSE:
-            raise ValueError(
-                f"{kind!r} describes the whole system, and takes no cause. For the chance of failing "
-                "of one cause use 'incidence', and for the lifetime if others were gone use without()."
+    def _simulate(self, df: Any, generator: np.random.Generator, censoring: Any) -> pd.DataFrame:
+        """Each cause in turn, censored at the earliest end so far. Every failure's cause is known."""
+        fit, model, schema = self._fit, model_of(self._fit), self._fit.schema
+        if isinstance(df, int | np.integer):
+            df = pd.DataFrame(index=range(df))
+        frame = fit.rows.drop(columns=[schema.extras[CAUSES]]) if df is None else as_frame(df)
+        causes = [name for name in model.acting if name in model.parts]
+        codes = np.array(len(causes))
+        for k, name in enumerate(causes):
+            own = replace(marginal(fit, name), model=model.held_parts[name])
+            frame = simulation.simulate(own, frame, generator, censoring)
+            codes, censoring = (
+                np.where(frame[schema.event], k, codes),
+                frame[schema.time].to_numpy(),
             )
+        labels = pd.Series([*causes, self._survivors_label()], dtype=object)
+        frame[schema.event] = labels.iloc[codes].infer_objects().array
+        return frame
+
+    def _survivors_label(self) -> Any:
+        given = (self._arguments or {}).get("censored")
+        given = next(iter(given), None) if isinstance(given, list | set) else given
+        return given if given is not None else "censored" if 0 in self.failures_.index else 0
 
     def predict_incidence(
         self, df: Any = None, times: Any = None, conditional_after: Any = None, *, cause: Hashable
@@ -295,7 +269,7 @@ class CompetingRisksFitter(RegressionFitter):
         DataFrame
             A row for each time and a column for each subject.
         """
-        self._check_cause(cause)
+        require_choice("cause", cause, self.causes_)
         frame = self._frame(df, conditional_after)
         at = self.timeline if times is None else self._fit.schema.points(times)
         forecast = LifetimeSubjects.of(self._fit, frame, conditional_after)

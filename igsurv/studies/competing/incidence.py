@@ -5,6 +5,7 @@ over fixed panels, which has nearly the same gradient, and the integral is then 
 """
 
 from collections.abc import Hashable
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ from igsurv.inference.estimand import Estimand
 from igsurv.inference.estimates import Estimates
 from igsurv.inference.intervals.policy import spread_by_share
 from igsurv.inference.intervals.profile import Bounds
-from igsurv.inference.intervals.targets import Target, log_of, through
+from igsurv.inference.intervals.targets import Combination, Target, log_of, through
+from igsurv.inference.subjects import Subjects
 from igsurv.inference.surface import FitSurface
 from igsurv.likelihood.batch import Terms, Values, scatter
 from igsurv.model.predictors import Predictors
@@ -30,7 +32,6 @@ from igsurv.special.elementary import log1mexp
 from igsurv.studies.competing.joint import model_of
 from igsurv.studies.competing.quadrature import log_incidence
 from igsurv.studies.lifetimes.estimands.targets import relative_lines
-from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 # Panels end where these shares of the failures within the horizon have come: the system's, and
 # those of the cause alone. More lie beyond them, at these multiples, for lives that a bound shifts.
@@ -96,7 +97,7 @@ def panels_of(system: Series, k: int, age: Array, horizon: Array) -> tuple[Array
 
 
 def incidences(
-    subjects: LifetimeSubjects, cause: Hashable, at: Array, order: int = 0
+    subjects: Subjects, cause: Hashable, at: Array, order: int = 0
 ) -> tuple[Array, Array]:
     """The log incidences, subjects by times; and with an ``order`` of 1, their gradients."""
     fit, model = subjects.fit, model_of(subjects.fit)
@@ -137,7 +138,7 @@ class Incidence(Estimand):
     nodes = 20
 
     def __init__(
-        self, subjects: LifetimeSubjects, cause: Hashable, at: Array, z: float, shares: Array = None
+        self, subjects: Subjects, cause: Hashable, at: Array, z: float, shares: Array = None
     ) -> None:
         self.fit, self._asked, self._at = subjects.fit, subjects, at
         self._k, self.monotone = model_of(self.fit).position(cause), (at, True)
@@ -150,6 +151,7 @@ class Incidence(Estimand):
             total = np.logaddexp.reduce(logs, axis=0, keepdims=True)
             gradient = np.nansum(np.exp(logs - total)[..., None] * gradient, axis=0, keepdims=True)
             logs = total
+        self._logs, self._gradient = logs, gradient
         error = np.where(at == 0, 0.0, standard_error(self.fit, gradient))
         centre, width = _logit(logs), z * error / -np.expm1(np.minimum(logs, _NEARLY_ONE))
         bounds = special.expit(centre - width), special.expit(centre + width)
@@ -176,16 +178,77 @@ class Incidence(Estimand):
         nodes = Terms(surface.model, stacked, kind, owner[row], row, times, weight, self._k)
         return Panels(nodes, age[row, 0])
 
+    def _logs_at(self, surface: FitSurface, quantities: Array, u: Array) -> Array:
+        """The log of each quantity at its own point, by the adaptive integral over all its subjects."""
+        model = model_of(surface.fit_at(surface.start))
+        subject, owner, horizon = self._subjects(quantities, self._members)
+        rows = surface.stacked(rows_of(self._asked.designs, subject), len(subject))
+        predictors, age = model.named(rows.paired(u[owner])), self._asked.age[subject]
+        logs = log_incidence(model, predictors, self._k, age, horizon[:, None])[0]
+        return special.logsumexp(logs.reshape(len(u), -1), axis=1, b=self._members.shares)
+
     def natural(self, surface: FitSurface, quantities: Array, found: Bounds) -> Array:
         x, finite = found.x.copy(), np.flatnonzero(np.isfinite(found.x))
         if finite.size:
-            u, model = found.u[finite], model_of(surface.fit_at(surface.start))
-            subject, owner, horizon = self._subjects(quantities[finite], self._members)
-            rows = surface.stacked(rows_of(self._asked.designs, subject), len(subject))
-            predictors = model.named(rows.paired(u[owner]))
-            age = self._asked.age[subject]
-            logs = log_incidence(model, predictors, self._k, age, horizon[:, None])[0]
-            logs = special.logsumexp(logs.reshape(len(u), -1), axis=1, b=self._members.shares)
-            stand_in = self.target(surface, quantities[finite]).value(u, np.arange(len(u)))
-            x[finite] += np.nan_to_num(_logit(logs) - stand_in, posinf=0, neginf=0)
+            u, own = found.u[finite], quantities[finite]
+            stand_in = self.target(surface, own).value(u, np.arange(len(u)))
+            exact = _logit(self._logs_at(surface, own, u))
+            x[finite] += np.nan_to_num(exact - stand_in, posinf=0, neginf=0)
         return special.expit(x)
+
+
+@dataclass
+class _FromLogit(Target):
+    """A probability, or its ``log``."""
+
+    logit: Target
+    log: bool
+
+    def at(self, u: Array, quantities: Array) -> Values:
+        inner = self.logit.at(u, quantities)
+        p, q = special.expit(inner[0]), special.expit(-inner[0])
+        if self.log:
+            return through(inner, special.log_expit(inner[0]), q, -p * q)
+        return through(inner, p, p * q, p * q * (q - p))
+
+
+class IncidenceContrast(Estimand):
+    """Of two incidences of one fit: the log of their ratio, or their difference over their estimated sum."""
+
+    nodes = 2 * Incidence.nodes
+
+    def __init__(self, a: Incidence, b: Incidence, scale: str, z: float) -> None:
+        # The same subjects stand in on both sides, so that their errors cancel.
+        a = copy(a)
+        a._few = b._few
+        self.fit, self._sides, self._ratio = a.fit, (a, b), scale == "ratio"
+        first, second = a.wald.estimate, b.wald.estimate
+        self._size = np.ones(first.size) if self._ratio else (first + second).ravel()
+        if self._ratio:
+            error = standard_error(self.fit, a._gradient - b._gradient)
+            self.wald = Estimates.normal(a._logs - b._logs, error, z).exp()
+            return
+        gradient = first[..., None] * a._gradient - second[..., None] * b._gradient
+        error = np.where(a.uncertain, standard_error(self.fit, gradient, first + second), 0.0)
+        # An incidence that has run off to 0 no longer moves the difference, but is not known.
+        error[np.isnan(a.wald.se + b.wald.se)] = np.nan
+        found = Estimates.normal(first - second, error, z)
+        self.wald = replace(found, lower=found.lower.clip(-1), upper=found.upper.clip(None, 1))
+
+    @property
+    def uncertain(self) -> Array:
+        return self._sides[0].uncertain & (self.wald.se != 0)
+
+    def target(self, surface: FitSurface, quantities: Array) -> Target:
+        parts = [_FromLogit(x.target(surface, quantities), self._ratio) for x in self._sides]
+        return Combination(parts, np.outer(1 / self._size[quantities], [1, -1]))
+
+    def natural(self, surface: FitSurface, quantities: Array, found: Bounds) -> Array:
+        x, finite = found.x.copy(), np.flatnonzero(np.isfinite(found.x))
+        if finite.size:
+            u, own = found.u[finite], quantities[finite]
+            a, b = (side._logs_at(surface, own, u) for side in self._sides)
+            exact = a - b if self._ratio else (np.exp(a) - np.exp(b)) / self._size[own]
+            stand_in = self.target(surface, own).value(u, np.arange(len(u)))
+            x[finite] += np.nan_to_num(exact - stand_in, posinf=0, neginf=0)
+        return np.exp(x) if self._ratio else np.clip(x * self._size[quantities], -1, 1)

@@ -10,7 +10,6 @@ from igsurv.arrays import Array, quiet
 from igsurv.inference import kinds
 from igsurv.inference.estimates import Estimates
 from igsurv.inference.intervals.bounds import intervals
-from igsurv.inference.kinds import Kind
 from igsurv.studies.competing import sparse
 from igsurv.studies.competing.incidence import Incidence, incidences
 from igsurv.studies.competing.joint import model_of
@@ -18,28 +17,17 @@ from igsurv.studies.lifetimes.estimands.consistent import of_predictions
 from igsurv.studies.lifetimes.subjects import LifetimeSubjects
 
 
-def _sparse_known(subjects: LifetimeSubjects) -> LifetimeSubjects:
+def sparse_known(subjects: LifetimeSubjects) -> LifetimeSubjects:
+    """With the estimates of the causes that have too few failures taken as known."""
     return replace(subjects, fit=sparse.with_sparse_known(subjects.fit))
 
 
-def _widened(found: Estimates, subjects: LifetimeSubjects, *how: Any) -> Estimates:
+def widened(found: Estimates, subjects: LifetimeSubjects, *how: Any) -> Estimates:
     """Where no cause has a model of its own, the bounds are the sparse causes' alone."""
     found = sparse.widened(found, subjects, *how)
     return (
         found if sparse.with_sparse_known(subjects.fit).free else replace(found, method="poisson")
     )
-
-
-class SystemSubjects(LifetimeSubjects):
-    """Their lifetimes, whatever ends them."""
-
-    @quiet
-    def estimates(self, kind: Kind, at: Array, z: float, method: str) -> Estimates:
-        found = of_predictions(_sparse_known(self), kind, at, z, method)
-        if not sparse.sparse_causes(self.fit):
-            return found
-        found.se = self.wald(kind, at, z).se
-        return _widened(found, self, lambda x: x.values(kind, at), z, kind.most(at))
 
 
 @quiet
@@ -72,13 +60,13 @@ def of_incidence(
         found = Estimates(nothing, error, nothing, nothing, "poisson")
     elif [name for name in model.acting if name in model.parts] == [cause] and shares is None:
         # Nothing competes, and the ordinary interval keeps its digits as the incidence nears 1.
-        found = of_predictions(_sparse_known(subjects), kinds.CDF, at, z, method)
+        found = of_predictions(sparse_known(subjects), kinds.CDF, at, z, method)
     else:
-        found = intervals(Incidence(_sparse_known(subjects), cause, at, z, shares), z, method)
+        found = intervals(Incidence(sparse_known(subjects), cause, at, z, shares), z, method)
     if not sparse.sparse_causes(subjects.fit):
         return found
     if cause in model.parts:
         found.se = Incidence(subjects, cause, at, z, shares).wald.se
-    found = _widened(found, subjects, values, z, 1.0)
+    found = widened(found, subjects, values, z, 1.0)
     found.widen_to_monotone(at, rising=True)
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import autograd.numpy as anp
@@ -10,32 +11,38 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 from lifelines.fitters import BaseFitter
 from lifelines.statistics import StatisticalResult
-from scipy import special
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import InverseGaussian, StandbySystem
 from igsurv.distributions.composite.standby import check_units
-from igsurv.errors import DataError, WrongModelError, listing, warn
+from igsurv.distributions.machinery.record import Parameter
+from igsurv.errors import DataError, WrongModelError, listing, require_choice, warn
 from igsurv.fitters.base import Facts
+from igsurv.fitters.fixed import bare_names, link_of
 from igsurv.fitters.natural import NaturalFitter
+from igsurv.fitters.options import FitOptions
 from igsurv.fitters.plots import axes, band, literal
 from igsurv.fitters.tables import percent
 from igsurv.frames.columns import as_frame, column, refuse, refuse_missing
+from igsurv.frames.data import INTERCEPT
 from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.schema import Schema
 from igsurv.frames.screening.missing import from_frame
 from igsurv.inference.estimand import Coefficients
-from igsurv.inference.estimates import Estimates
-from igsurv.inference.intervals.bounds import intervals
-from igsurv.inference.ratio_tests import chi_squared_result
+from igsurv.inference.estimates import COLUMNS
+from igsurv.inference.functions import Function, Point
+from igsurv.inference.intervals.bounds import by_method, intervals
+from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.inference.review import verdict
+from igsurv.inference.subjects import Subjects
 from igsurv.inputs import times_array
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Family, Model, template
+from igsurv.optimize.objective import Label
+from igsurv.studies.lifetimes import simulation
 from igsurv.studies.lifetimes.fitters.training import fit_frame
-from igsurv.studies.standby.estimands import Systems
 from igsurv.studies.standby.subjects import SystemSubjects
-from igsurv.studies.standby.system import SystemForecast, without_warm_failures
+from igsurv.studies.standby.system import without_warm_failures
 from igsurv.threads import takes_n_jobs
 
 if TYPE_CHECKING:
@@ -80,6 +87,21 @@ def _check_groups(
         raise DataError(
             f"No {hot!r} unit failed, so a working unit's life cannot be estimated. Test for longer."
         )
+
+
+def _held_coefficients(model: Model, fixed: Any) -> dict[Label, float]:
+    """The coefficients that ``fixed`` holds. Parameters other than r are a hot unit's."""
+    if fixed is not None and not hasattr(fixed, "items"):
+        raise TypeError(f"fixed must be a dict, such as {{'r': 0.3}}; got {fixed!r}.")
+    held: dict[Label, float] = {}
+    for name, value in [] if fixed is None else fixed.items():
+        require_choice("parameter in fixed", name, ["r", *bare_names(model.blocks)])
+        if name == "r":
+            held[model.first.name, _WARM] = -float(np.log(Parameter("r").checked(value, "fixed")))
+        else:
+            block, link = link_of(model, name, value)
+            held[block, INTERCEPT] = link
+    return held
 
 
 class StandbySystemFitter(NaturalFitter, BaseFitter):
@@ -130,6 +152,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         entry_col: Hashable = None,
         hot: Any = "hot",
         warm: Any = "warm",
+        fixed: dict[str, float] | None = None,
+        robust: bool = False,
         missing: str = "raise",
         n_jobs: int | None = None,
     ) -> Self:
@@ -137,7 +161,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
 
         Parameters
         ----------
-        df, duration_col, event_col, weights_col, missing, n_jobs
+        df, duration_col, event_col, weights_col, robust, missing, n_jobs
             As in `RegressionFitter.fit`.
         condition_col : str
             Says whether each unit was tested hot or warm.
@@ -145,6 +169,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             The age at which each unit came under observation, all of it spent in its own condition.
         hot, warm : str
             The labels in that column. Letter case does not matter.
+        fixed : dict, optional
+            Known parameters by their bare names, on the natural scale: ``{"r": 0.3, "shape": 2}``.
 
         Returns
         -------
@@ -163,8 +189,16 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         is_warm, seen = _is_warm(column(frame, condition_col), hot, warm), schema.outcomes(frame)
         _check_groups(seen, is_warm, (condition_col, hot, warm), entry_col)
         frame = frame[schema.reserved].assign(**{_WARM: is_warm})
-        fit = fit_frame(self._model(), frame, schema, {"weights_col": weights_col})
-        if not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
+        model = self._model()
+        held = _held_coefficients(model, fixed)
+        options: FitOptions = {"weights_col": weights_col, "fixed": held, "robust": robust}
+        fit = fit_frame(model, frame, schema, options)
+        if fit.labels[1] not in held and not seen.weight[is_warm] @ seen.exact[is_warm] > 0:
+            if robust:
+                raise DataError(
+                    "No warm unit failed, and the bound on r is then a likelihood ratio's, which "
+                    "does not hold with robust=True. Leave that out, or give r in fixed."
+                )
             fit = without_warm_failures(fit, self.alpha)
         self._adopt(replace(fit, dropped=dropped))
         self._condition = condition_col, hot, warm
@@ -190,6 +224,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         """A one-sided upper confidence bound on r, which exists even if no warm unit failed."""
         if self._fit.worst_case is not None:
             return float(np.exp(-self._fit.worst_case.coefficients[1]))
+        if self._fit.labels[1] in self._fit.settings.fixed:
+            return self.r_
         # One side of an interval that leaves out twice as much, which must be less than all.
         z = self._z(min(2 * self.alpha, 0.999))
         bounds = self._once(
@@ -217,6 +253,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         fit = self._fit
         if fit.worst_case or len(fit.model.blocks) == 1:
             raise DataError("The test needs warm failures, and a family that has a shape.")
+        check_likelihood_ratio(fit, "The test")
         shared = dict.fromkeys(fit.model.blocks, fit.data.designs[fit.model.first.name])
         apart = fit.refit(replace(fit.data, designs=shared))
         if not (apart.converged and self.converged_):
@@ -229,6 +266,46 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             2 * gain, apart.free - self._fit.free, name="hot and warm differ only in scale"
         )
 
+    def _coefficient_index(self) -> pd.Index:
+        return self.params_.index
+
+    def _position(self, param: Hashable, covariate: Hashable) -> int:
+        names = [name.rstrip("_") for name in self.params_.index]
+        require_choice("parameter", name := str(param).rstrip("_"), names)
+        return names.index(name)
+
+    def _parameters_at(self, positions: Array, points: list[Point], quantities: Array) -> Array:
+        model, coefficients = points[0]
+        found = [value for value, _ in self._natural(model, coefficients.T).values()]
+        return np.choose(positions[quantities], found)
+
+    def _coefficient_bounds(self, positions: list[int], z: float, method: str) -> Array:
+        """r is one coefficient's function, but a hot unit's parameter may be one of several."""
+        fit, rows = self._fit, np.full((len(self.params_), 2), np.nan)
+        if 0 in positions:
+            rows[0] = np.exp(-super()._coefficient_bounds([1], z, method)[0, ::-1])
+        if (others := np.setdiff1d(positions, 0)).size:
+            evaluate = partial(self._parameters_at, others)
+            unit = Function([SystemSubjects(fit, {}, np.zeros(1), 1)], evaluate, others.shape, z)
+            found = by_method(unit, z, method)
+            rows[others] = np.where(found.lower < found.upper, [found.lower, found.upper], np.nan).T
+        return rows[positions]
+
+    def _simulate(self, df: Any, generator: np.random.Generator, censoring: Any) -> pd.DataFrame:
+        """Units tested hot and warm, and not systems: those are ``distribution(units).rvs``."""
+        name, hot, warm = condition_of(self) or ("condition", "hot", "warm")
+        if isinstance(df, int | np.integer):
+            raise DataError(
+                f"A model of a standby system simulates hot and warm units, so give a frame with the "
+                f"column {name!r}. For the lives of systems, use distribution(units).rvs({df})."
+            )
+        frame = (self._fit.rows if df is None else as_frame(df)).copy()
+        if df is None:
+            frame[name] = [warm if x else hot for x in frame[_WARM]]
+        else:
+            frame[_WARM] = _is_warm(column(frame, name), hot, warm)
+        return simulation.simulate(self._fit, frame, generator, censoring).drop(columns=_WARM)
+
     # Predictions for systems, with the columns ``estimate, se, lower, upper``.
 
     def _frame(self, df: Any, *columns: Any) -> pd.DataFrame:
@@ -237,25 +314,17 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         frame = pd.DataFrame(index=range(np.size(longest))) if df is None else as_frame(df)
         return frame.assign(**{_WARM: False})
 
-    def _answer(self, kind: str, units: int, at: Array, z: float, method: str) -> Estimates:
-        fits = filter(None, [self._fit, self._fit.worst_case])
-        forecasts = self._once("systems", lambda: list(map(SystemForecast, fits)))
-        return intervals(Systems(self._fit, forecasts, kind, check_units(units), at, z), z, method)
+    def _subjects(self, frame: pd.DataFrame, after: Any = None, **options: Any) -> Subjects:
+        if np.ndim(options.get("units")):
+            raise DataError("units is one number. Call once for each size of system.")
+        subjects: Any = super()._subjects(frame, after, **options)
+        forecasts: list[Any] = self._once("systems", list)
+        return replace(subjects, units=check_units(subjects.units), forecasts=forecasts)
 
-    def _probabilities(
-        self, times: Any, units: int, sign: float, z: float, method: str
-    ) -> pd.DataFrame:
-        at = self._fit.schema.points(times)
-        odds = self._answer("logit", units, at, z, method)
-        slope = special.expit(odds.estimate) * special.expit(-odds.estimate)
-        found = odds.transformed(lambda x: special.expit(sign * x), slope)
-        return found.table(pd.Index(at, name="time"))
-
-    def _lives(
-        self, kind: str, units: int, index: pd.Index, alpha: float | None, method: str
-    ) -> pd.DataFrame:
-        at = index.to_numpy(dtype=float)
-        return self._answer(kind, units, at, self._z(alpha), method).exp().table(index)
+    def _by_point(self, kind: str, at: Any, name: str, **options: Any) -> pd.DataFrame:
+        """`predict_with_ci`, indexed by its points."""
+        table = self.predict_with_ci(None, kind, at, **options)
+        return table.set_index("at").rename_axis(name)[COLUMNS]
 
     @quiet
     @takes_n_jobs
@@ -281,7 +350,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         n_jobs : int, optional
             As there.
         """
-        return self._probabilities(times, units, 1.0, self._z(alpha), method)
+        return self._by_point("cdf", times, "time", units=units, alpha=alpha, method=method)
 
     @quiet
     @takes_n_jobs
@@ -295,7 +364,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """The probability that a system still works; see `predict_cdf`."""
-        return self._probabilities(times, units, -1.0, self._z(alpha), method)
+        return self._by_point("survival", times, "time", units=units, alpha=alpha, method=method)
 
     @quiet
     @takes_n_jobs
@@ -312,7 +381,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         fractions = times_array(p, "p")
         if (fractions > 1).any():
             raise ValueError("p is the fraction failed, between 0 and 1.")
-        return self._lives("log_quantile", units, pd.Index(fractions, name="p"), alpha, method)
+        return self._by_point("quantile", fractions, "p", units=units, alpha=alpha, method=method)
 
     @quiet
     @takes_n_jobs
@@ -325,9 +394,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """A system's mean life; see `predict_cdf`."""
-        return self._lives(
-            "log_mean", units, pd.Index([check_units(units)], name="units"), alpha, method
-        )
+        table = self._by_point("mean", None, "units", units=units, alpha=alpha, method=method)
+        return table.set_axis(pd.Index([check_units(units)], name="units"))
 
     @quiet
     def distribution(self, units: Any = 2) -> StandbySystem:
@@ -376,12 +444,13 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             )
         if np.size(time) != 1:
             raise ValueError("units_needed takes one time. Call it once for each.")
-        z = special.ndtri(confidence or 0.5)
+        survival = partial(self.predict_survival_function, time)
+        alpha = 2 * (1 - (confidence or 0.5))
         for units in range(1, check_units(most) + 1):
-            reached = self._probabilities(time, units, -1.0, z, "wald")["estimate"].iloc[0]
+            reached = survival(units, method="wald")["estimate"].iloc[0]
             # A bound is worth its cost only once the estimate has got there.
-            if z > 0 and (reached >= reliability or units == most):
-                reached = self._probabilities(time, units, -1.0, z, method)["lower"].iloc[0]
+            if alpha < 1 and (reached >= reliability or units == most):
+                reached = survival(units, alpha=alpha, method=method)["lower"].iloc[0]
             if np.isnan(reached):
                 raise DataError("The fit has no standard errors, so no confidence can be given.")
             if reached >= reliability:

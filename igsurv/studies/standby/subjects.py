@@ -1,16 +1,30 @@
 """A standby system as the subject of a prediction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.distributions import Distribution, StandbySystem
 from igsurv.distributions.composite.standby import check_units
+from igsurv.inference import kinds
+from igsurv.inference.estimates import Estimates
 from igsurv.inference.functions import Point
+from igsurv.inference.intervals.bounds import intervals
+from igsurv.inference.kinds import Kind
 from igsurv.inference.subjects import Subjects
+from igsurv.studies.standby.estimands import Systems
+from igsurv.studies.standby.system import SystemForecast
 
 _TERMS = 5000  # about what the tables of one system cost
+# The method of `SystemForecast` that gives each kind with its gradient.
+_FAST = {
+    kinds.SURVIVAL: "logit",
+    kinds.CDF: "logit",
+    kinds.QUANTILE: "log_quantile",
+    kinds.MEAN: "log_mean",
+}
 
 
 @dataclass(frozen=True)
@@ -18,6 +32,8 @@ class SystemSubjects(Subjects):
     """Systems of so many ``units``. The coefficients are the hot log life, minus log r, and the shapes."""
 
     units: int = 2
+    # Those of the fit and of any worst case, once they are needed. A fitter keeps them between calls.
+    forecasts: list[SystemForecast] = field(default_factory=list)
 
     @property
     def cost(self) -> int:
@@ -35,3 +51,18 @@ class SystemSubjects(Subjects):
         """A hot unit and a warm one."""
         model, (scale, warm, *shapes) = point[0], point[1].T
         return [model.distribution(model.named([x, *shapes])) for x in (scale, scale + warm)]
+
+    def estimates(self, kind: Kind, at: Array, z: float, method: str) -> Estimates:
+        if kind not in _FAST or self.age.any():
+            return super().estimates(kind, at, z, method)
+        if not self.forecasts:
+            self.forecasts[:] = map(SystemForecast, filter(None, [self.fit, self.fit.worst_case]))
+        points = -np.expm1(-at) if kind is kinds.QUANTILE else at
+        systems = Systems(self.fit, self.forecasts, _FAST[kind], check_units(self.units), points, z)
+        found = intervals(systems, z, method)
+        if kind.is_life:
+            found = found.exp()
+        else:
+            slope = special.expit(found.estimate) * special.expit(-found.estimate)
+            found = found.transformed(lambda x: special.expit(x if kind.rising else -x), slope)
+        return found.map(lambda x: np.tile(x, (len(self), 1)))

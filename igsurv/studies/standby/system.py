@@ -104,8 +104,11 @@ def without_warm_failures(fit: Fit, alpha: float) -> Fit:
             "No warm unit failed, and the hot ones alone do not determine the model. Test more units."
         )
 
+    def refit(slowing: float) -> Fit:
+        return fit.refit(fixed={**fit.settings.fixed, warm: slowing})
+
     def margin(slowing: float) -> float:
-        loss = cold.log_likelihood - fit.refit(fixed={warm: slowing}).log_likelihood
+        loss = cold.log_likelihood - refit(slowing).log_likelihood
         return float(np.sqrt(np.clip(loss, 0, 1e6)) - np.sqrt(-np.log(alpha)))
 
     # From where a warm unit's whole test is as short as a very early hot failure.
@@ -117,6 +120,6 @@ def without_warm_failures(fit: Fit, alpha: float) -> Fit:
                 "No warm unit failed, and their test says nothing of r. Test them for longer."
             )
     bound = brentq(margin, inside - step, inside, xtol=1e-7)
-    worst_case = fit.refit(fixed={warm: bound})
+    worst_case = refit(bound)
     whole = {name: getattr(fit, name) for name in ("totals", "source", "schema", "frame")}
     return replace(cold.with_held(1, warm, np.inf), worst_case=worst_case, **whole)
