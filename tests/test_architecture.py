@@ -63,7 +63,7 @@ def study(module):
 
 
 GRAPH = {module: {target for target, _ in imports(module)} for module in TREES}
-STILL_TO_MEND = {"competing", "standby", "degradation", "planning", "forecasts"}
+STILL_TO_MEND = {"degradation", "planning", "forecasts"}
 
 
 def test_imports_point_down_and_form_no_cycle():

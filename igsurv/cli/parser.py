@@ -8,22 +8,23 @@ from typing import NoReturn
 
 from igsurv import __version__
 from igsurv.cli.arguments.shared import DATA
+from igsurv.fitters.catalogue import STUDIES
 
-# Each has a module in `arguments` and one in `commands`.
-COMMANDS = [
-    "fit",
-    "compare",
-    "gof",
-    "predict",
-    "forecast",
-    "standby",
-    "competing",
-    "wear",
-    "zero-failures",
-    "demonstrate",
-    "plan",
-    "show",
-]
+
+def _core(*names: str) -> dict[str, list[str]]:
+    return {x: [f"cli.arguments.{x}", f"cli.commands.{x}"] for x in names}
+
+
+# Each command's module of flags, and the module that runs it.
+COMMANDS = {
+    **_core("fit", "compare", "gof", "predict"),
+    **{
+        name: [f"studies.{study}.{module}" for module in modules]
+        for study, entry in STUDIES.items()
+        for name, modules in entry.commands.items()
+    },
+    **_core("show"),
+}
 _ALWAYS_QUICK = {"zero-failures", "demonstrate", "show"}
 
 
@@ -34,13 +35,8 @@ class _Parser(argparse.ArgumentParser):
 
 def module_of(folder: str, command: str) -> ModuleType:
     """A command's module in ``arguments`` or ``commands``."""
-    name = command.replace("-", "_")
-    if study := {"forecast": "forecasts", "wear": "degradation"}.get(name):
-        name = study
-    if name in ("forecasts", "degradation", "standby", "competing"):
-        return import_module(f"igsurv.studies.{name}.{folder.replace('commands', 'command')}")
-    home = "studies.planning" if name in ("plan", "demonstrate", "zero_failures") else "cli"
-    return import_module(f"igsurv.{home}.{folder}.{name}")
+    flags, runner = COMMANDS[command]
+    return import_module(f"igsurv.{flags if folder == 'arguments' else runner}")
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

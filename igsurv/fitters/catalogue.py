@@ -1,50 +1,94 @@
-"""The fitters by name, for the package's exports, the command line and saved models.
+"""The studies and their fitters by name, for the exports, the command line, reports and saved models.
 
-A class is imported when it is first asked for, so that the command line's help needs no lifelines.
+A study is imported when it is first asked for, so that the command line's help needs no lifelines.
 """
 
 import re
+from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from igsurv.errors import require_choice
 
-# Each class, and its module in `igsurv.studies`.
-FITTERS = {
-    "AFTFitter": "lifetimes.fitters.named",
-    "BirnbaumSaundersAFTFitter": "lifetimes.fitters.named",
-    "CompetingRisksFitter": "competing.fitter",
-    "CoxIGFitter": "lifetimes.fitters.named",
-    "CureFitter": "lifetimes.fitters.cure",
-    "EGENGFitter": "lifetimes.fitters.named",
-    "FirstPassageFitter": "lifetimes.fitters.named",
-    "FrailtyFitter": "lifetimes.fitters.frailty",
-    "GENFFitter": "lifetimes.fitters.named",
-    "GETSFitter": "lifetimes.fitters.threshold",
-    "GPHFitter": "lifetimes.fitters.named",
-    "GammaAFTFitter": "lifetimes.fitters.named",
-    "GammaProcessFitter": "degradation.named",
-    "GompertzMakehamFitter": "lifetimes.fitters.named",
-    "IGAFTFitter": "lifetimes.fitters.named",
-    "IGFitter": "lifetimes.fitters.named",
-    "IGProcessFitter": "degradation.named",
-    "InitialQualityFitter": "lifetimes.fitters.initial_quality",
-    "InverseGaussianFitter": "lifetimes.fitters.univariate",
-    "MixtureFitter": "lifetimes.fitters.mixture",
-    "PHFitter": "lifetimes.fitters.named",
-    "POFitter": "lifetimes.fitters.named",
-    "RegressionFitter": "lifetimes.fitters.regression",
-    "RoystonParmarFitter": "lifetimes.fitters.spline",
-    "StandbySystemFitter": "standby.fitter",
-    "ThresholdFitter": "lifetimes.fitters.threshold",
-    "UnivariateFitter": "lifetimes.fitters.univariate",
-    "WienerProcessFitter": "degradation.named",
+
+class Entry(NamedTuple):
+    """What a folder of `igsurv.studies` offers. Modules are named from within that folder."""
+
+    # Classes and their modules: fitters, and the other results that can be saved.
+    fitters: Mapping[str, str] = {}
+    results: Mapping[str, str] = {}
+    # Each command's module of flags, and the module that runs it.
+    commands: Mapping[str, tuple[str, str]] = {}
+    # The module that has its own ``predictions`` for ``igsurv predict``.
+    predict: str = ""
+    # The class in its ``report``, and the functions in its ``plots``.
+    report: str = ""
+    plots: tuple[str, ...] = ()
+
+
+_ONE_COMMAND = ("arguments", "command")
+STUDIES = {
+    "lifetimes": Entry(
+        {
+            "AFTFitter": "fitters.named",
+            "BirnbaumSaundersAFTFitter": "fitters.named",
+            "CoxIGFitter": "fitters.named",
+            "CureFitter": "fitters.cure",
+            "EGENGFitter": "fitters.named",
+            "FirstPassageFitter": "fitters.named",
+            "FrailtyFitter": "fitters.frailty",
+            "GENFFitter": "fitters.named",
+            "GETSFitter": "fitters.threshold",
+            "GPHFitter": "fitters.named",
+            "GammaAFTFitter": "fitters.named",
+            "GompertzMakehamFitter": "fitters.named",
+            "IGAFTFitter": "fitters.named",
+            "IGFitter": "fitters.named",
+            "InitialQualityFitter": "fitters.initial_quality",
+            "InverseGaussianFitter": "fitters.univariate",
+            "MixtureFitter": "fitters.mixture",
+            "PHFitter": "fitters.named",
+            "POFitter": "fitters.named",
+            "RegressionFitter": "fitters.regression",
+            "RoystonParmarFitter": "fitters.spline",
+            "ThresholdFitter": "fitters.threshold",
+            "UnivariateFitter": "fitters.univariate",
+        },
+        report="Lifetimes",
+    ),
+    "forecasts": Entry(commands={"forecast": _ONE_COMMAND}),
+    "standby": Entry(
+        {"StandbySystemFitter": "fitter"},
+        commands={"standby": _ONE_COMMAND},
+        predict="command",
+        report="Standby",
+    ),
+    "competing": Entry(
+        {"CompetingRisksFitter": "fitter"},
+        commands={"competing": _ONE_COMMAND},
+        predict="printing",
+        report="Causes",
+        plots=("plot_incidence",),
+    ),
+    "degradation": Entry(
+        {"GammaProcessFitter": "named", "IGProcessFitter": "named", "WienerProcessFitter": "named"},
+        commands={"wear": _ONE_COMMAND},
+        report="Wear",
+        plots=("plot_wear",),
+    ),
+    "planning": Entry(
+        results={"DemonstrationPlan": "demonstration", "LifeTestPlan": "life_test_plan"},
+        commands={
+            "zero-failures": ("arguments.zero_failures", "commands.zero_failures"),
+            "demonstrate": ("arguments.demonstrate", "commands.demonstrate"),
+            "plan": ("arguments.plan", "commands.plan"),
+        },
+    ),
 }
-# The other results that can be saved, and their modules.
-RESULTS = {
-    "DemonstrationPlan": "studies.planning.demonstration",
-    "LifeTestPlan": "studies.planning.life_test_plan",
-}
+# The study of each fitter, of each other result, and of each plot.
+FITTERS = {name: study for study, entry in STUDIES.items() for name in entry.fitters}
+RESULTS = {name: study for study, entry in STUDIES.items() for name in entry.results}
+PLOTS = {name: study for study, entry in STUDIES.items() for name in entry.plots}
 # The short names of regression models: a class, and the family if it needs one.
 COMPARED_BY_DEFAULT = {
     "ig-aft": ("IGAFTFitter",),
@@ -85,14 +129,25 @@ EXTRAPOLATION = {
 _SPLINE = re.compile(r"spline(hazard|odds|normal)?(\d+)?")
 
 
+def study_module(study: str, name: str) -> Any:
+    """A module of one of `STUDIES`."""
+    return import_module(f"igsurv.studies.{study}.{name}")
+
+
+def study_name(fitter: Any) -> str | None:
+    """The study of a fitter's class, or of the nearest that it derives from."""
+    paths = (cls.__module__.split(".") for cls in type(fitter).__mro__)
+    return next((path[2] for path in paths if path[:2] == ["igsurv", "studies"]), None)
+
+
 def fitter_class(name: str) -> Any:
     """One of `FITTERS`."""
-    return getattr(import_module(f"igsurv.studies.{FITTERS[name]}"), name)
+    return getattr(study_module(study := FITTERS[name], STUDIES[study].fitters[name]), name)
 
 
 def result_class(name: str) -> Any:
     """One of `RESULTS`."""
-    return getattr(import_module(f"igsurv.{RESULTS[name]}"), name)
+    return getattr(study_module(study := RESULTS[name], STUDIES[study].results[name]), name)
 
 
 def _folded(name: str) -> str:

@@ -30,9 +30,9 @@ from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inputs import times_array
-from igsurv.studies.competing.data import CAUSES
 
-ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS, CAUSES)}
+# A study adds its own when it is imported, which is before any of its fits is made or loaded.
+ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS)}
 ROLES = ("time", "upper", "event", "entry", "weight", "cluster", "subject")
 
 

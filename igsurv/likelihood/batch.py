@@ -16,13 +16,12 @@ from igsurv.autodiff.primitive import layout as pairs_of
 from igsurv.frames.data import BLOCK_ROWS, Data, Source
 from igsurv.frames.groups import numbered
 from igsurv.frames.histories import Histories
+from igsurv.likelihood.factors import factors
 from igsurv.likelihood.frailty.groups import Groups
 from igsurv.likelihood.protocol import Likelihood, likelihood_of
 from igsurv.likelihood.rows import Layout
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors, kernel
-from igsurv.studies.competing import likelihood as causes
-from igsurv.studies.competing.data import CAUSES
 
 Values = tuple[Array, Array, Array]
 Batch = Callable[[Array, Array], Values]
@@ -166,14 +165,14 @@ def added(parts: Sequence[tuple[Batch, slice]], u: Array, which: Array) -> Value
 
 def of_samples(model: Model, stacked: Stacked, data: Data, owner: Array, row: Array) -> Batch:
     """Of many samples laid end to end in ``data``: each row's sample, ascending, and its design row."""
-    if CAUSES not in data.extras:
+    if not (factored := model.factored(data)):
         return _of_terms(model, stacked, data, owner, row)
-    parts = []
-    for k, own, at, predictors in causes.factors(model, data, stacked.predictors):
+    parts, (rows, rest) = [], factored
+    for k, own, at, predictors in factors(model, rows, stacked.predictors):
         layout = Stacked(predictors, stacked.rows)
-        parts.append((_of_terms(causes.part_of(model, k), layout, own, owner, row), at))
-    if (unknown := causes.unknown_only(data)).outcomes.weight.any():
-        parts.append((_of_terms(model, stacked, unknown, owner, row), slice(None)))
+        parts.append((_of_terms(model.factors[k][0], layout, own, owner, row), at))
+    if rest.outcomes.weight.any():
+        parts.append((_of_terms(model, stacked, rest, owner, row), slice(None)))
     return partial(added, parts)
 
 

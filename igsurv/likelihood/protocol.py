@@ -13,13 +13,12 @@ from igsurv.frames.histories import Histories
 from igsurv.frames.outcomes import right_censored
 from igsurv.frames.partitioned import Partitioned
 from igsurv.likelihood import histories, rows
+from igsurv.likelihood.factors import of_factors
 from igsurv.likelihood.frailty.groups import of_groups
 from igsurv.likelihood.partitions import PartitionedLikelihood
 from igsurv.likelihood.rows import Layout, Sums, UnitLikelihood
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
-from igsurv.studies.competing.data import CAUSES
-from igsurv.studies.competing.likelihood import of_causes
 
 _LIKELIHOODS: dict[str, Callable[..., UnitLikelihood]] = {
     "rows": rows.of_rows,
@@ -41,8 +40,8 @@ class Likelihood(Protocol):
 
 def in_memory(model: Model, data: Data, layout: Layout = Predictors.of) -> UnitLikelihood:
     """The likelihood that a model picks for these data, in the coordinates that ``layout`` uses."""
-    if CAUSES in data.extras:
-        return of_causes(model, data, layout)
+    if factored := model.factored(data):
+        return of_factors(model, data, *factored, layout)
     return _LIKELIHOODS[model.likelihood(isinstance(data, Histories))](data, layout)
 
 

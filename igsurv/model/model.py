@@ -1,6 +1,6 @@
 """A model is a family and an ordered tuple of effects, acting through named linear predictors."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -11,7 +11,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.checks import check_family
 from igsurv.distributions.machinery.record import Parameter
-from igsurv.frames.data import Columns, Source
+from igsurv.frames.data import Columns, Data, Source
 from igsurv.frames.outcomes import Outcomes
 
 Family = type[Distribution] | Distribution
@@ -295,6 +295,21 @@ class Model:
         if j in self.outer:
             return self.outer[j].block
         return next(name for name, block in self.blocks.items() if j in block.edges)
+
+    @property
+    def factors(self) -> list[tuple["Model", dict[str, str]]]:
+        """The models that it is made of, if any, each with the names that its blocks have here."""
+        return []
+
+    def factored(self, data: Data) -> tuple[list[Data], Data] | None:
+        """If the likelihood is a product: the rows of each of its `factors`, and those left for the whole."""
+        return None
+
+    def composed_kernel(
+        self, kernel: Any, kind: str, order: int, active: tuple[bool, ...], part: int | None
+    ) -> Callable[..., list[Array]] | None:
+        """A `predictors.kernel` made of those of its `factors`, if it has any."""
+        return None
 
     def likelihood(self, time_varying: bool) -> str:
         """The name of the likelihood that it needs."""

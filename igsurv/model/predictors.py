@@ -20,12 +20,11 @@ from igsurv.frames.data import Designs
 from igsurv.model.model import Model, Predicted
 from igsurv.model.proportional_hazards import log_cumulative_hazard
 from igsurv.special.elementary import log1mexp, log_add
-from igsurv.studies.competing.model import Competing
-from igsurv.studies.competing.terms import SystemTerms, log_spent
 
 # A narrow matrix product over so few rows stays in cache, and wakes none of BLAS's own threads.
 PRODUCT_ROWS = 4096
 _CERTAIN = 300.0  # the log of a cumulative hazard
+_ROUNDING = -1e-15  # two log cumulative hazards that are closer may be in either order
 
 
 def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
@@ -35,6 +34,14 @@ def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
     larger = anp.where(late, survival, dist.log_cdf(upper))
     smaller = anp.where(late, dist.log_survival(upper), dist.log_cdf(lower))
     return larger + log1mexp(smaller - larger)
+
+
+def log_spent(dist: Distribution, lower: Array, upper: Array) -> Array:
+    """The log of the cumulative hazard between two times, of which the first may be 0."""
+    by_upper = log_cumulative_hazard(dist, upper)
+    gap = log_cumulative_hazard(dist, anp.where(lower > 0, lower, upper)) - by_upper
+    share = log1mexp(anp.where(gap < _ROUNDING, gap, _ROUNDING))
+    return by_upper + anp.where(lower > 0, share, 0.0)
 
 
 def _capped(log_spent: Array) -> Array:
@@ -117,9 +124,8 @@ def kernel(
     A ``part`` is the position of the cause that the term names, or of a mixture's component.
     """
     active = active or (True,) * len(model.blocks)
-    if isinstance(model, Competing):
-        terms = partial(SystemTerms, model, kernel, order, active)
-        return lambda times, predictors: terms(predictors).lines(kind, part, *times)
+    if composed := model.composed_kernel(kernel, kind, order, active, part):
+        return composed
     # `Derivatives` holds its first arguments fixed, so the blocks that are not active go first.
     arrangement = sorted(range(len(active)), key=active.__getitem__)
     places = tuple(map(arrangement.index, range(len(active))))

@@ -1,13 +1,14 @@
 """Plots of fitted models. Each takes ``ax=`` and returns it."""
 
+from typing import Any as _Any
+
+from igsurv.fitters import catalogue as _catalogue
 from igsurv.plotting.curves import plot_fit, plot_hazards
 from igsurv.plotting.diagnostics import plot_calibration, plot_cox_snell
 from igsurv.plotting.extrapolation import plot_extrapolation
 from igsurv.plotting.life_stress import plot_life_stress
 from igsurv.plotting.moments import plot_skewness
 from igsurv.plotting.probability import plot_probability
-from igsurv.studies.competing.plots import plot_incidence
-from igsurv.studies.degradation.plots import plot_wear
 
 __all__ = [
     "plot_calibration",
@@ -15,9 +16,18 @@ __all__ = [
     "plot_extrapolation",
     "plot_fit",
     "plot_hazards",
-    "plot_incidence",
     "plot_life_stress",
     "plot_probability",
     "plot_skewness",
-    "plot_wear",
 ]
+__all__ += _catalogue.PLOTS
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _catalogue.PLOTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_catalogue.study_module(_catalogue.PLOTS[name], "plots"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

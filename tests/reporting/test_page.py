@@ -8,8 +8,7 @@ import pytest
 
 import igsurv
 from igsurv import distributions as d
-from igsurv.fitters.catalogue import FITTERS, fitter_class
-from igsurv.reporting import studies as kinds
+from igsurv.fitters.catalogue import FITTERS, STUDIES, fitter_class, study_module, study_name
 from igsurv.reporting.assessment import Assessment
 from tests.io import saved
 from tests.reporting import pages
@@ -203,7 +202,9 @@ def test_a_ratio_counts_what_fixed_coefficients_add():
 
 
 def test_every_fitter_has_a_study():
-    assert all(issubclass(fitter_class(name), tuple(kinds._STUDIES)) for name in FITTERS)
+    for name in FITTERS:
+        study = study_name(object.__new__(fitter_class(name)))
+        assert hasattr(study_module(study, "report"), STUDIES[study].report)
 
 
 def test_timedeltas_are_in_days_whatever_their_name():

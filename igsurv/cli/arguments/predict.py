@@ -3,7 +3,6 @@
 import argparse
 
 from igsurv.cli.arguments import shared
-from igsurv.studies.competing import arguments as competing
 
 PURPOSE = "predict from a saved model, with intervals"
 EXAMPLES = [
@@ -11,6 +10,19 @@ EXAMPLES = [
     "model.json new.csv --times 1000 5000",
     "model.json new.csv --kind quantile --at 0.1 --id serial",
 ]
+# The kinds that any lifetime has. They are spelt out, since help must not import the engine.
+KINDS = ["survival", "cdf", "hazard", "cumulative_hazard", "rmst", "quantile", "mean"]
+
+
+def without(parser: argparse.ArgumentParser) -> None:
+    """The causes to design out."""
+    parser.add_argument(
+        "--without",
+        nargs="+",
+        action="extend",
+        metavar="CAUSE",
+        help="predict as if these causes were designed out, which assumes that they are independent",
+    )
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -25,17 +37,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     shared.use(parser)
     parser.add_argument(
         "--kind",
-        choices=[
-            "survival",
-            "cdf",
-            "hazard",
-            "cumulative_hazard",
-            "rmst",
-            "quantile",
-            "mean",
-            "cured",
-            "incidence",
-        ],
+        choices=[*KINDS, "cured", "incidence"],
         help="by default survival at the times given, or else the median",
     )
     shared.times(parser, "--at", "--times", help="times, or for a quantile the fractions failed")
@@ -49,7 +51,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         help="for a model from igsurv wear: FILE holds readings, and each unit's remaining life is given",
     )
     parser.add_argument("--cause", help="of a competing-risks model, for its incidence or hazard")
-    competing.without(parser)
+    without(parser)
     shared.units(parser)
     shared.method(parser)
     shared.reading(parser)

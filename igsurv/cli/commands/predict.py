@@ -10,13 +10,10 @@ from lifelines.exceptions import ConvergenceWarning
 from igsurv.cli import conditions, flags, loading, printing
 from igsurv.errors import DataError, warn
 from igsurv.fitters.base import fit_of
+from igsurv.fitters.catalogue import STUDIES, study_module, study_name
 from igsurv.fitters.saving import from_json
 from igsurv.frames.columns import numbers
-from igsurv.studies.competing import printing as causes
-from igsurv.studies.competing.fitter import CompetingRisksFitter
 from igsurv.studies.degradation import command as wear
-from igsurv.studies.standby import command as standby
-from igsurv.studies.standby.fitter import StandbySystemFitter
 
 
 def _sort_subjects(args: Namespace) -> None:
@@ -49,17 +46,18 @@ def _for_file(args: Namespace, model: Any, kind: str, options: dict[str, Any]) -
 
 def _predictions(args: Namespace, model: Any) -> pd.DataFrame:
     kind = args.kind or ("survival" if args.at else "quantile")
-    options = {"method": args.method, **flags.alpha(args)}
-    if isinstance(model, CompetingRisksFitter):
-        model = causes.designed_out(args, model)
-        if args.cause is not None:
-            kind = args.kind or "incidence"
-            options["cause"] = causes.named(args.cause, model.causes_)
-    elif args.cause is not None or args.without or kind == "incidence":
+    if (args.cause is not None or args.without or kind == "incidence") and not hasattr(
+        model, "causes_"
+    ):
         raise DataError("--cause, --without and incidences need a model from igsurv competing.")
-    if isinstance(model, StandbySystemFitter):
-        conditions.parse([*args.use, *args.where], {})  # refuses any
-        return standby.systems(args, model, kind)
+    if (study := study_name(model)) and STUDIES[study].predict:
+        return study_module(study, STUDIES[study].predict).predictions(args, model, kind)
+    return of_subjects(args, model, kind)
+
+
+def of_subjects(args: Namespace, model: Any, kind: str, **options: Any) -> pd.DataFrame:
+    """For the file or the conditions that were given, with any ``options`` of the model's study."""
+    options |= {"method": args.method, **flags.alpha(args)}
     if kind == "cured":
         if args.at:
             raise DataError("--kind cured takes no --times.")

@@ -92,6 +92,12 @@ def draw_table(
     wanted = Draws(draws.model, draws.coefficients[:count], draws.at_edge[:count])
     values = _values(subjects, wanted, kind, at)
     if method == "wald":
+        if fit.worst_case is not None:
+            warn(
+                "These draws hold a parameter at its edge, so they understate the uncertainty. "
+                "method='profile' lets it vary.",
+                StatisticalWarning,
+            )
         if (
             fit.status == "ridge"
             and (lost := np.isnan(subjects.estimand(kind, at, _Z).wald.se)).any()

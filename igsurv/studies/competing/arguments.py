@@ -3,6 +3,7 @@
 import argparse
 
 from igsurv.cli.arguments import shared
+from igsurv.cli.arguments.predict import without
 
 PURPOSE = "fit competing failure modes, and give each one's incidence and the system's life"
 _DATA = "units.csv --duration hours --cause mode"
@@ -11,17 +12,6 @@ EXAMPLES = [
     f"{_DATA} --event failed --model wear=ig-aft shock=exponential --without shock",
     f"{_DATA} --formula 1 --cause-formula wear=load --use load=3 --save model.json --keep-rows",
 ]
-
-
-def without(parser: argparse.ArgumentParser) -> None:
-    """The causes to design out."""
-    parser.add_argument(
-        "--without",
-        nargs="+",
-        action="extend",
-        metavar="CAUSE",
-        help="predict as if these causes were designed out, which assumes that they are independent",
-    )
 
 
 def add(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.columns import levels_of, near_duplicates, refuse
 from igsurv.frames.data import RowInput
 from igsurv.frames.outcomes import Outcomes, Term
+from igsurv.frames.schema import ROW_INPUTS
 
 # The code of a failure whose cause is not known, and of a survivor. Known causes count from 0.
 UNKNOWN = -1
@@ -33,6 +34,7 @@ def _of_any_cause(terms: Iterable[Term], codes: Array, _: Outcomes) -> Iterator[
 
 
 CAUSES = RowInput("cause", features.COMPETING, _read, _of_any_cause)
+ROW_INPUTS[CAUSES.name] = CAUSES
 
 
 def has_label(series: pd.Series, labels: object) -> Array:

@@ -40,6 +40,7 @@ _OWN_SHARES = np.array([0.04, 0.25, 0.6, 0.88])
 _EARLIER, _LATER = np.array([0.02, 0.3]), np.array([1.3, 2, 4, 12, 100, 1e4, 1e8])
 _MOST_STANDING_IN = 6  # subjects, for a population
 _MOST_PANELS = 2**13  # of adaptive integrals in one batch
+_STEP = 1e-5  # in a coordinate, for the coefficients' slopes
 _NEARLY_ONE = -1e-15  # a log incidence, beyond which its complement is rounding
 
 
@@ -75,6 +76,21 @@ class Panels(Target):
         log_p = np.minimum(inner[0] + top, _NEARLY_ONE)
         rest = -np.expm1(log_p)
         return through(inner, _logit(log_p), 1 / rest, np.exp(log_p) / rest**2)
+
+
+@dataclass
+class _Matched(Target):
+    """A stand-in plus a plane, which gives it the true value and gradient at ``start``."""
+
+    stand_in: Target
+    start: Array
+    shift: Array
+    tilt: Array
+
+    def at(self, u: Array, quantities: Array) -> Values:
+        (value, gradient, hessian), tilt = self.stand_in.at(u, quantities), self.tilt[quantities]
+        plane = self.shift[quantities] + np.sum(tilt * (u - self.start), axis=1)
+        return value + plane, gradient + tilt, hessian
 
 
 def _failure_times(dist: Distribution, age: Array, horizon: Array, shares: Array) -> Array:
@@ -176,7 +192,26 @@ class Incidence(Estimand):
         weight = np.tile(self._few.shares, len(quantities))[row]
         stacked, kind = surface.stacked(designs, len(subject)), "incidence between"
         nodes = Terms(surface.model, stacked, kind, owner[row], row, times, weight, self._k)
-        return Panels(nodes, age[row, 0])
+        panels = Panels(nodes, age[row, 0])
+        thinned = len(self._few.shares) < len(self._members.shares)
+        return self._matched(surface, quantities, panels) if thinned else panels
+
+    def _matched(self, surface: FitSurface, quantities: Array, panels: Panels) -> Target:
+        """A few subjects miss a population's mean covariates, which would make its bounds too narrow."""
+        start, every = surface.start, np.arange(len(quantities))
+        value, gradient, _ = panels.at(np.tile(start, (len(every), 1)), every)
+        steps = _STEP * np.eye(len(start))
+        slopes = surface.estimate_at(start + steps)[1] - surface.estimate_at(start - steps)[1]
+        logs, slopes = self._logs[0, quantities], np.nan_to_num(slopes.T / (2 * _STEP))
+        exact = (
+            self._gradient[0, quantities]
+            @ slopes
+            / -np.expm1(np.minimum(logs, _NEARLY_ONE))[:, None]
+        )
+        gaps = (
+            np.nan_to_num(x, posinf=0, neginf=0) for x in (_logit(logs) - value, exact - gradient)
+        )
+        return _Matched(panels, start, *gaps)
 
     def _logs_at(self, surface: FitSurface, quantities: Array, u: Array) -> Array:
         """The log of each quantity at its own point, by the adaptive integral over all its subjects."""

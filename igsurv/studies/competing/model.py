@@ -1,20 +1,25 @@
 """One model made of each cause's own. Its lifetime is the first of theirs."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from igsurv import features
+from igsurv.arrays import Array
 from igsurv.distributions.composite.series import Series
 from igsurv.distributions.machinery.record import Parameter
+from igsurv.frames.data import Data
+from igsurv.frames.outcomes import right_censored
 from igsurv.model.model import Block, Model, Outer, Predicted
+from igsurv.studies.competing.data import CAUSES, UNKNOWN
+from igsurv.studies.competing.terms import SystemTerms
 
 
 class Cause(NamedTuple):
     """What the training rows told of one cause, in values that JSON can hold.
 
-    A cause with too few failures for its own model has ``exposures``; see `inference.competing.sparse`.
+    A cause with too few failures for its own model has ``exposures``; see `sparse`.
     The last four are those of its own fit, which a cause without failures lacks.
     """
 
@@ -90,6 +95,33 @@ class Competing(Model):
             name: replace(part, edges=tuple(j for owner, j in at_edge if owner == name))
             for name, part in self.parts.items()
         }
+
+    @cached_property
+    def factors(self) -> list[tuple[Model, dict[str, str]]]:
+        return [
+            (part, {own: block_name(name, own) for own in part.blocks})
+            for name, part in self.held_parts.items()
+        ]
+
+    def factored(self, data: Data) -> tuple[list[Data], Data] | None:
+        """To each cause the others are censoring. Failures of unknown cause do not factor."""
+        if CAUSES not in data.extras:
+            return None
+        seen, codes = data.outcomes, data.extras[CAUSES]
+        unknown = seen.weight * (seen.failed & (codes == UNKNOWN))
+        own = (
+            right_censored(
+                seen.lower, seen.failed & (codes == k), seen.entry, seen.weight - unknown
+            )
+            for k in range(len(self.parts))
+        )
+        return list(map(Data, own)), data.with_weights(unknown)
+
+    def composed_kernel(
+        self, kernel: Any, kind: str, order: int, active: tuple[bool, ...], part: int | None
+    ) -> Callable[..., list[Array]]:
+        terms = partial(SystemTerms, self, self.acting_positions, kernel, order, active)
+        return lambda times, predictors: terms(predictors).lines(kind, part, *times)
 
     @cached_property
     def key(self) -> Hashable:

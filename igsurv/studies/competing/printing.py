@@ -5,8 +5,10 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from igsurv.cli import printing
+from igsurv.cli.commands.predict import of_subjects
 from igsurv.errors import DataError, suggestion
 from igsurv.io.roles import Table
 from igsurv.studies.competing.fitter import INDEPENDENCE, CompetingRisksFitter
@@ -65,3 +67,13 @@ def designed_out(args: Namespace, model: CompetingRisksFitter) -> CompetingRisks
         return model
     printing.note(args, f"Answers without {', '.join(args.without)} are what-ifs. {INDEPENDENCE}")
     return model.without(*(named(word, model.causes_) for word in args.without))
+
+
+def predictions(args: Namespace, model: CompetingRisksFitter, kind: str) -> pd.DataFrame:
+    """For ``igsurv predict``."""
+    model = designed_out(args, model)
+    if args.cause is None:
+        return of_subjects(args, model, kind)
+    return of_subjects(
+        args, model, args.kind or "incidence", cause=named(args.cause, model.causes_)
+    )

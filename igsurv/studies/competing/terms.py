@@ -6,30 +6,17 @@ To differentiate the whole system at once would take a time that grows as the sq
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 
-import autograd.numpy as anp
 import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.autodiff.primitive import layout
-from igsurv.distributions import Distribution
-from igsurv.model.model import Predicted
-from igsurv.model.proportional_hazards import log_cumulative_hazard
-from igsurv.special.elementary import log1mexp, log_sev_cdf
-from igsurv.studies.competing.model import Competing, block_name
+from igsurv.model.model import Model, Predicted
+from igsurv.special.elementary import log_sev_cdf
 
 # A function's value and its derivatives, by the predictors' numbers: (), (a,) or (a, b). The rest are 0.
 Table = Mapping[tuple[int, ...], Array]
-_ROUNDING = -1e-15  # two log cumulative hazards that are closer may be in either order
 _LOG_CDF = Derivatives(log_sev_cdf, 0, 2)
-
-
-def log_spent(dist: Distribution, lower: Array, upper: Array) -> Array:
-    """The log of the cumulative hazard between two times, of which the first may be 0."""
-    by_upper = log_cumulative_hazard(dist, upper)
-    gap = log_cumulative_hazard(dist, anp.where(lower > 0, lower, upper)) - by_upper
-    share = log1mexp(anp.where(gap < _ROUNDING, gap, _ROUNDING))
-    return by_upper + anp.where(lower > 0, share, 0.0)
 
 
 def _sum(tables: Iterable[Table]) -> Table:
@@ -59,20 +46,20 @@ class SystemTerms:
 
     def __init__(
         self,
-        model: Competing,
+        model: Model,
+        acting: Sequence[int],
         kernel: Callable[..., Callable[..., list[Array]]],
         order: int,
         active: tuple[bool, ...],
         predictors: Predicted,
     ) -> None:
-        self._parts, self._kernel, self._order = list(model.held_parts.items()), kernel, order
-        self._predictors, self._acting = predictors, model.acting_positions
+        self._parts, self._kernel, self._order = model.factors, kernel, order
+        self._predictors, self._acting = predictors, acting
         free = (name for name, used in zip(model.blocks, active, strict=True) if used)
         self._numbers = {name: a for a, name in enumerate(free)}
 
     def _own(self, k: int, kind: str, *times: Array) -> Table:
-        cause, part = self._parts[k]
-        names = {own: block_name(cause, own) for own in part.blocks}
+        part, names = self._parts[k]
         active = tuple(name in self._numbers for name in names.values())
         numbers = [self._numbers[name] for name in names.values() if name in self._numbers]
         predictors = {own: self._predictors[name] for own, name in names.items()}

@@ -2,7 +2,7 @@
 
 import argparse
 
-from igsurv.cli.arguments import shared
+from igsurv.cli.arguments import predict, shared
 
 _DATA = "readings.csv --unit serial --time hours --value depth --threshold 0.5"
 PURPOSE = "fit repeated readings of wear, and give B10 or each unit's remaining life"
@@ -60,7 +60,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--kind",
-        choices=["survival", "cdf", "hazard", "cumulative_hazard", "rmst", "quantile", "mean"],
+        choices=predict.KINDS,
         help="by default a quantile, or survival with --times",
     )
     points = group.add_mutually_exclusive_group()

@@ -15,9 +15,8 @@ from igsurv.frames.warranty import warranty_limit
 from igsurv.inference.estimates import Estimates, z_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.policy import METHODS
-from igsurv.studies.competing.joint import model_of
 from igsurv.studies.forecasts import fleet as fleets
-from igsurv.studies.forecasts.causes import CausePeriod
+from igsurv.studies.forecasts.causes import CausePeriod, causes_of
 from igsurv.studies.forecasts.fleet import Fleet
 from igsurv.studies.forecasts.periods import Period
 from igsurv.studies.forecasts.prediction import predict_counts
@@ -82,7 +81,7 @@ def _periods(horizons: Array, warranty: Any, per_period: bool) -> list[Period]:
 def _of_cause(fit: Fit, periods: list[Period], cause: Hashable) -> list[Period]:
     if features.COMPETING not in fit.features:
         raise DataError("This model does not tell causes apart. Fit a CompetingRisksFitter.")
-    require_choice("cause", cause, model_of(fit).acting)
+    require_choice("cause", cause, causes_of(fit.model).causes(fit.model))
     return [CausePeriod(x.start, x.end, x.warranty, cause) for x in periods]
 
 

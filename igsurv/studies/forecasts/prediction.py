@@ -22,8 +22,7 @@ from igsurv.inference.intervals.policy import choose, spread_out
 from igsurv.inference.surface import surface_of
 from igsurv.model.model import Model
 from igsurv.progress import progress, run_tasks
-from igsurv.studies.competing.sparse import with_sparse_known
-from igsurv.studies.forecasts.causes import with_sparse_doubt
+from igsurv.studies.forecasts.causes import causes_of, with_sparse_doubt
 from igsurv.studies.forecasts.counts import Count
 from igsurv.studies.forecasts.fleet import Fleet
 from igsurv.studies.forecasts.periods import Period
@@ -100,7 +99,7 @@ def _scenarios(
 ) -> tuple[Iterable[Scenarios], str]:
     """For each period; and the method that was used."""
     if features.SPARSE_CAUSE in fit.features:
-        fit = with_sparse_known(fit)
+        fit = causes_of(fit.model).with_sparse_known(fit)
     if not periods[0].can_fail(fit.model):
         none = Scenarios(-np.inf, -np.inf + deviates, fit.model, fit.coefficients[None])
         return [none] * len(periods), "poisson"

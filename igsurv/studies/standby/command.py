@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from igsurv.cli import flags, loading, printing, reports
+from igsurv.cli import conditions, flags, loading, printing, reports
 from igsurv.distributions.composite.standby import check_units
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import fitter_for
@@ -34,6 +34,12 @@ def systems(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFr
     table = pd.concat(parts).rename_axis(["units", "at"]).reset_index()
     table.insert(1, "kind", kind)
     return table.drop(columns="at") if kind == "mean" else table
+
+
+def predictions(args: Namespace, model: StandbySystemFitter, kind: str) -> pd.DataFrame:
+    """For ``igsurv predict``."""
+    conditions.parse([*args.use, *args.where], {})  # refuses any
+    return systems(args, model, kind)
 
 
 def run(args: Namespace) -> int:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from scipy.interpolate import PchipInterpolator
 from scipy.stats import rankdata
 
@@ -69,7 +70,7 @@ class Systems(Estimand):
     ) -> None:
         self.fit, self._kind, self._units, self._at = fit, kind, units, at
         self._estimate, self.monotone = forecasts[0], (at, True)
-        values, gradients = zip(*(getattr(x, kind)(units, at) for x in forecasts), strict=True)
+        values, gradients = zip(*(self._ask(x, slice(None)) for x in forecasts), strict=True)
         errors = np.array(list(map(standard_error, [fit, fit.worst_case or fit], gradients)))
         error = errors[0] if len(forecasts) == 1 else np.nan * errors[0]
         self.wald = Estimates(
@@ -216,3 +217,61 @@ class Systems(Estimand):
                 bound[rest] = np.where(
                     np.isfinite(bound[rest]), value[rest] + curve(value[rest]), bound[rest]
                 )
+
+
+class SystemContrast(Systems):
+    """Between two sizes of system: the log of the size of a difference, or of a log ratio.
+
+    More units always last longer, so the sign is known. ``failed`` says that a logit is for the CDF.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        forecasts: Sequence[SystemForecast],
+        kind: str,
+        units: tuple[int, int],
+        at: Array,
+        z: float,
+        ratio: bool,
+        failed: bool,
+    ) -> None:
+        self._sizes, self._ratio, self._side = units, ratio, 1.0 if failed else -1.0
+        self._sign = 1.0 if (units[0] > units[1]) != failed else -1.0
+        super().__init__(fit, forecasts, kind, max(units), at, z)
+        self.monotone = None
+
+    def _log(self, forecast: SystemForecast, units: int, quantities: Array) -> tuple[Array, Array]:
+        value, gradient = getattr(forecast, self._kind)(units, self._at[quantities])
+        if self._kind != "logit":
+            return value, gradient
+        slope = self._side * special.expit(-self._side * value)
+        return special.log_expit(self._side * value), slope[:, None] * gradient
+
+    def _ask(self, forecast: SystemForecast, quantities: Array) -> tuple[Array, Array]:
+        sizes = self._sizes if self._sign > 0 else self._sizes[::-1]
+        (high, by_high), (low, by_low) = (self._log(forecast, x, quantities) for x in sizes)
+        gap, slope = np.maximum(high - low, 0.0), by_high - by_low
+        if self._ratio:
+            value, gradient = np.log(gap), slope / gap[:, None]
+        else:
+            value = np.where(high == -np.inf, high, high + np.log(-np.expm1(-gap)))
+            gradient = by_high + slope / np.expm1(gap)[:, None]
+        return value, np.where((value == -np.inf)[:, None], 0.0, gradient)
+
+    @property
+    def uncertain(self) -> Array:
+        return np.isfinite(self.wald.estimate)
+
+    def _times(self, forecast: SystemForecast, quantities: Array, value: Array) -> Array:
+        if self._kind == "log_quantile":
+            value = self._log(forecast, self._units, quantities)[0]
+        return super()._times(forecast, quantities, value)
+
+    def _endless(self, surface: FitSurface, u: Array, side: float) -> bool:
+        return not self._ratio and super()._endless(surface, u, side)
+
+    def on_own_scale(self, found: Estimates) -> Estimates:
+        """The difference or the ratio itself."""
+        found = found.exp().transformed(lambda x: self._sign * x, 1.0)
+        return found.exp() if self._ratio else found

@@ -18,7 +18,7 @@ from igsurv.distributions.composite.standby import check_units
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.errors import DataError, WrongModelError, listing, require_choice, warn
 from igsurv.fitters.base import Facts
-from igsurv.fitters.fixed import bare_names, link_of
+from igsurv.fitters.fixed import as_written, bare_names, link_of
 from igsurv.fitters.natural import NaturalFitter
 from igsurv.fitters.options import FitOptions
 from igsurv.fitters.plots import axes, band, literal
@@ -30,6 +30,7 @@ from igsurv.frames.schema import Schema
 from igsurv.frames.screening.missing import from_frame
 from igsurv.inference.estimand import Coefficients
 from igsurv.inference.estimates import COLUMNS
+from igsurv.inference.fit import Fit
 from igsurv.inference.functions import Function, Point
 from igsurv.inference.intervals.bounds import by_method, intervals
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WARM = "in warm standby"
+_COLD = 400.0  # a value of minus log r at which no spare ever fails
 
 
 def condition_of(model: "StandbySystemFitter") -> tuple[Hashable, Any, Any] | None:
@@ -102,6 +104,16 @@ def _held_coefficients(model: Model, fixed: Any) -> dict[Label, float]:
             block, link = link_of(model, name, value)
             held[block, INTERCEPT] = link
     return held
+
+
+def options_of(fit: Fit) -> dict[str, Any]:
+    """The ``fixed`` and ``robust`` that a fit was given, if any."""
+    fixed, plain = {}, replace(fit, labels=[x for x in fit.labels if x[1] != _WARM])
+    for name, value in as_written(plain).items():
+        if name == fit.labels[1]:
+            name, value = "r", float(f"{np.exp(-value):.15g}")
+        fixed[name] = value
+    return {name: x for name, x in {"fixed": fixed, "robust": fit.settings.robust}.items() if x}
 
 
 class StandbySystemFitter(NaturalFitter, BaseFitter):
@@ -304,7 +316,17 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             frame[name] = [warm if x else hot for x in frame[_WARM]]
         else:
             frame[_WARM] = _is_warm(column(frame, name), hot, warm)
-        return simulation.simulate(self._fit, frame, generator, censoring).drop(columns=_WARM)
+        # At r = 0, a hot unit's predictor would be 0 times infinity.
+        fit, schema, coefficients = self._fit, self._fit.schema, self._fit.coefficients.copy()
+        coefficients[1] = min(coefficients[1], _COLD)
+        frame = simulation.simulate(
+            replace(fit, coefficients=coefficients), frame, generator, censoring
+        )
+        if (never := frame[schema.time] > np.exp(_COLD / 2)).any():
+            event = "event" if schema.event is None else schema.event
+            frame[schema.time] = frame[schema.time].mask(never, np.inf)
+            frame[event] = np.where(never, 0, frame.get(event, 1))
+        return frame.drop(columns=_WARM)
 
     # Predictions for systems, with the columns ``estimate, se, lower, upper``.
 

@@ -14,7 +14,7 @@ from igsurv.inference.functions import Point
 from igsurv.inference.intervals.bounds import intervals
 from igsurv.inference.kinds import Kind
 from igsurv.inference.subjects import Subjects
-from igsurv.studies.standby.estimands import Systems
+from igsurv.studies.standby.estimands import SystemContrast, Systems
 from igsurv.studies.standby.system import SystemForecast
 
 _TERMS = 5000  # about what the tables of one system cost
@@ -25,6 +25,11 @@ _FAST = {
     kinds.QUANTILE: "log_quantile",
     kinds.MEAN: "log_mean",
 }
+
+
+def _points(kind: Kind, at: Array) -> Array:
+    """`SystemForecast` takes a quantile's fractions failed."""
+    return -np.expm1(-at) if kind is kinds.QUANTILE else at
 
 
 @dataclass(frozen=True)
@@ -52,13 +57,17 @@ class SystemSubjects(Subjects):
         model, (scale, warm, *shapes) = point[0], point[1].T
         return [model.distribution(model.named([x, *shapes])) for x in (scale, scale + warm)]
 
+    def _forecasts(self) -> list[SystemForecast]:
+        if not self.forecasts:
+            self.forecasts[:] = map(SystemForecast, filter(None, [self.fit, self.fit.worst_case]))
+        return self.forecasts
+
     def estimates(self, kind: Kind, at: Array, z: float, method: str) -> Estimates:
         if kind not in _FAST or self.age.any():
             return super().estimates(kind, at, z, method)
-        if not self.forecasts:
-            self.forecasts[:] = map(SystemForecast, filter(None, [self.fit, self.fit.worst_case]))
-        points = -np.expm1(-at) if kind is kinds.QUANTILE else at
-        systems = Systems(self.fit, self.forecasts, _FAST[kind], check_units(self.units), points, z)
+        systems = Systems(
+            self.fit, self._forecasts(), _FAST[kind], self.units, _points(kind, at), z
+        )
         found = intervals(systems, z, method)
         if kind.is_life:
             found = found.exp()
@@ -66,3 +75,17 @@ class SystemSubjects(Subjects):
             slope = special.expit(found.estimate) * special.expit(-found.estimate)
             found = found.transformed(lambda x: special.expit(x if kind.rising else -x), slope)
         return found.map(lambda x: np.tile(x, (len(self), 1)))
+
+    def contrast(
+        self, other: Subjects, kind: Kind, at: Array, scale: str, z: float, method: str
+    ) -> Estimates:
+        one_fit = isinstance(other, SystemSubjects) and other.fit is self.fit
+        if not one_fit or kind not in _FAST or self.age.any() or other.age.any():
+            return super().contrast(other, kind, at, scale, z, method)
+        assert isinstance(other, SystemSubjects)
+        asked = _FAST[kind], (self.units, other.units), _points(kind, at)
+        both = SystemContrast(
+            self.fit, self._forecasts(), *asked, z, scale == "ratio", kind is kinds.CDF
+        )
+        found = both.on_own_scale(intervals(both, z, method))
+        return found.map(lambda x: np.tile(x, (max(len(self), len(other)), 1)))
