@@ -29,7 +29,10 @@ def model(rows):
 def rates(model, b, df):
     b = pd.Series(b, model.params_.index)
     blocks = {name.split(":")[0]: b[name] for name in b.index.unique(0)}
-    return {k: np.exp(-x["Intercept"] - x["arm"] * df.arm.values - x["x"] * df.x.values) for k, x in blocks.items()}
+    return {
+        k: np.exp(-x["Intercept"] - x["arm"] * df.arm.values - x["x"] * df.x.values)
+        for k, x in blocks.items()
+    }
 
 
 def incidence(model, b, df, t=5.0):
@@ -71,7 +74,9 @@ def test_contrasts_draws_and_lives_of_a_cause(model):
     new, old = {"arm": 1, "x": 0.0}, {"arm": 0, "x": 0.0}
     a, b = (incidence(model, model.params_.values, pd.DataFrame([x])) for x in (new, old))
     options = {"cause": "wear", "method": "wald"}
-    assert model.predict_contrast(new, old, "incidence", 5, **options).estimate[0] == pytest.approx(a / b)
+    assert model.predict_contrast(new, old, "incidence", 5, **options).estimate[0] == pytest.approx(
+        a / b
+    )
     ratio = model.predict_contrast(new, old, "hazard", 5, **options).estimate[0]
     own = model.fitters_["wear"]
     assert ratio == pytest.approx(np.exp(-own.params_.xs("arm", level=1).iloc[0]))

@@ -32,13 +32,17 @@ def test_sizes_of_system_are_compared():
     check_third_unit(model)
     for kind, at in (("survival", [0, 9]), ("cdf", [0, 9]), ("quantile", [0.1])):
         a, b = (model.predict_with_ci(kind, at, units=x, method="wald").estimate for x in (1, 2))
-        found = model.predict_contrast({"units": 1}, {"units": 2}, kind, at, "difference", method="wald")
+        found = model.predict_contrast(
+            {"units": 1}, {"units": 2}, kind, at, "difference", method="wald"
+        )
         assert found.estimate.to_numpy() == pytest.approx((a - b).to_numpy())
 
 
 def test_no_warm_failure():
     with pytest.warns(BoundaryWarning):
-        model = igsurv.StandbySystemFitter(Exponential).fit(TEST.assign(E=TEST.E & (TEST.index < 15)), "T", "E")
+        model = igsurv.StandbySystemFitter(Exponential).fit(
+            TEST.assign(E=TEST.E & (TEST.index < 15)), "T", "E"
+        )
     check_third_unit(model)
     drawn = model.simulate(random_state=0)
     assert list(drawn.E) == list(np.isfinite(drawn["T"])) == list(drawn.condition == "hot")

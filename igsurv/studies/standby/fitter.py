@@ -106,14 +106,14 @@ def _held_coefficients(model: Model, fixed: Any) -> dict[Label, float]:
     return held
 
 
-def options_of(fit: Fit) -> dict[str, Any]:
-    """The ``fixed`` and ``robust`` that a fit was given, if any."""
+def fixed_of(fit: Fit) -> dict[Hashable, float]:
+    """A ``fixed`` that holds what this fit held."""
     fixed, plain = {}, replace(fit, labels=[x for x in fit.labels if x[1] != _WARM])
     for name, value in as_written(plain).items():
         if name == fit.labels[1]:
             name, value = "r", float(f"{np.exp(-value):.15g}")
         fixed[name] = value
-    return {name: x for name, x in {"fixed": fixed, "robust": fit.settings.robust}.items() if x}
+    return fixed
 
 
 class StandbySystemFitter(NaturalFitter, BaseFitter):

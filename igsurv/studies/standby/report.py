@@ -21,7 +21,7 @@ from igsurv.reporting.effects import effects_of
 from igsurv.reporting.forest import Effects
 from igsurv.reporting.pictures import Sketch
 from igsurv.reporting.study import Ask, Study, round_times
-from igsurv.studies.standby.fitter import StandbySystemFitter, condition_of
+from igsurv.studies.standby.fitter import StandbySystemFitter, condition_of, fixed_of
 
 _SIZES = (1, 2, 3)
 _FEW_LEFT = 0.05  # if no greater share outlives the test, it has shown nearly the whole of a life
@@ -81,11 +81,20 @@ class Standby(Study):
         """By default for the fit's own rows."""
         schema, (column, hot, warm) = self.fit.schema, condition or (self._warm, False, True)
         options = calls.present(weights_col=schema.weight, entry_col=schema.entry)
-        options |= {"hot": hot, "warm": warm} | calls.settings(self.fit)
+        options |= (
+            {"hot": hot, "warm": warm}
+            | calls.settings(self.fit)
+            | calls.present(fixed=fixed_of(self.fit) or None)
+        )
         return calls.Call("fit", (schema.time, schema.event, column), options)
 
     def refitted(self, fitter: Any) -> Any:
-        return self._call().run(StandbySystemFitter(**fitter.get_params()), self.fit.rows)
+        call = self._call()
+        if fitter.family != self.model.family and (held := fixed_of(self.fit)):
+            # Only r means the same in another family.
+            held = {name: x for name, x in held.items() if name == "r"}
+            call = calls.Call(call.method, call.args, {**call.options, "fixed": held})
+        return call.run(StandbySystemFitter(**fitter.get_params()), self.fit.rows)
 
     def _last(self) -> float:
         """The end of the follow-up as a working unit's age, to which a warm unit's time adds slowly."""
