@@ -34,6 +34,7 @@ from igsurv.studies.standby.system import SystemForecast
 
 _SMALL = 0.03  # of a bound's distance: over so short a move the stand-in is as good as the system
 _MOST_MATCHES = 5
+_LEVEL = 2e-3  # a slope, in the coefficients, at which a contrast has all but reached its limit
 _MOST_SOUGHT = 12  # points of a curve; the bounds at the rest are interpolated
 
 
@@ -270,6 +271,16 @@ class SystemContrast(Systems):
 
     def _endless(self, surface: FitSurface, u: Array, side: float) -> bool:
         return not self._ratio and super()._endless(surface, u, side)
+
+    def natural(self, surface: FitSurface, quantities: Array, found: Bounds) -> Array:
+        """A profile that levels off where the contrast does, as it may towards r = 0, ends at its value."""
+        bounds = super().natural(surface, quantities, found)
+        for i in np.flatnonzero(np.isinf(found.x) & surface.bounded):
+            u = off_plateaus(surface.likelihood, found.u[[i]])[0]
+            value, gradient = self._ask(SystemForecast(surface.fit_at(u)), quantities[[i]])
+            if np.abs(gradient).max() < _LEVEL:
+                bounds[i] = value[0] + found.sides[i] * np.abs(gradient).sum()
+        return bounds
 
     def on_own_scale(self, found: Estimates) -> Estimates:
         """The difference or the ratio itself."""
