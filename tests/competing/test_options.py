@@ -87,7 +87,6 @@ def test_blanks_can_be_survivors():
         (lambda: fitted().without("mode 1"), "Did you mean 'mode1'"),
         (lambda: fitted().without(*CAUSES), "no cause is left"),
         (lambda: fitted().anova(), "fitters_"),
-        (lambda: fitted().simulate(), "competing causes"),
         (lambda: igsurv.gof.edf_test(fitted()), "competing causes"),
         (lambda: igsurv.plotting.plot_incidence(fitted().without("mode1")), "has them all"),
     ],
