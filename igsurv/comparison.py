@@ -128,8 +128,8 @@ def fit_each(
         frame, own = for_rival(fitter, fitters.values(), df, options)
         fits[name] = partial(_fit, frame, outcome, own, left)
     # Only this process can reach a Dask cluster.
-    how = {"show": options.get("show_progress", True), "threads": is_dask(df)}
-    entries = fit_rivals(fitters, fits, columns, keep, **how)
+    show, threads = options.get("show_progress", True), is_dask(df)
+    entries = fit_rivals(fitters, fits, columns, keep, show=show, threads=threads)
     require_one_meaning(entry.facts.readings for entry in entries.values() if entry.facts)
     return entries
 

@@ -70,9 +70,11 @@ def fit_rivals(
     fits: Mapping[str, Callable[[F], Any]],
     columns: Callable[[F], Row] | None = None,
     keep: Collection[str] | None = None,
-    **how: bool,
+    *,
+    show: bool = True,
+    threads: bool = False,
 ) -> dict[str, Entry]:
-    """Fit each by its one of ``fits``, on the workers in force. ``how`` is for `run_tasks`.
+    """Fit each by its one of ``fits``, on the workers in force. See `run_tasks` for the last two.
 
     ``columns`` gives a study's own part of a row, and any further note. All are left fitted, or
     only those named in ``keep``.
@@ -81,7 +83,7 @@ def fit_rivals(
         partial(_fitted, fitter, keep is None or name in keep, fits[name], columns)
         for name, fitter in fitters.items()
     ]
-    found = run_tasks("models", tasks, **how)
+    found = run_tasks("models", tasks, show=show, threads=threads)
     for fitter, (fitted, _) in zip(fitters.values(), found, strict=True):
         if fitted is not None:
             fitter.__dict__ = fitted.__dict__
