@@ -68,7 +68,7 @@ class CompetingRisksFitter(RegressionFitter):
     label : str, optional
     """
 
-    _subject_class = CauseSubjects
+    _subject_class: type[CauseLives] = CauseSubjects
     _options = ("cause",)
     _describes = "competing causes"
 

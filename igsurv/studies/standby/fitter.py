@@ -337,7 +337,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         return frame.assign(**{_WARM: False})
 
     def _subjects(self, frame: pd.DataFrame, after: Any = None, **options: Any) -> Subjects:
-        if np.ndim(options.get("units")):
+        if np.ndim(options.get("units", 0)):
             raise DataError("units is one number. Call once for each size of system.")
         subjects: Any = super()._subjects(frame, after, **options)
         forecasts: list[Any] = self._once("systems", list)
