@@ -102,7 +102,9 @@ def test_lives_of_one_fit_share_it_and_a_second_fit_is_independent(small):
     )
     error = life.predict_with_ci("mean", method="wald").se[0]
     assert difference(life, small.life({"x": 1})) == 0
-    assert difference(life, again.life({"x": 1})) == pytest.approx(np.sqrt(2) * error, rel=1e-4)
+    with pytest.warns(StatisticalWarning, match="same model to the same data"):
+        apart = difference(life, again.life({"x": 1}))
+    assert apart == pytest.approx(np.sqrt(2) * error, rel=1e-4)
     assert difference(life, LogNormal(1, 1)) == pytest.approx(error, rel=1e-4)
 
 
@@ -162,7 +164,7 @@ def test_a_populations_median_after_an_age_halves_its_mean_conditional_survival(
         (lambda m: igsurv.estimate(np.mean), TypeError, "a function and then its lives"),
         (lambda m: igsurv.estimate(lambda x: 1, 5.0), TypeError, "Expected a Life"),
         (lambda m: igsurv.estimate(lambda x: 1, m), ValueError, "has covariates"),
-        (lambda m: igsurv.estimate(lambda x: x, m.life({"x": 1})), igsurv.DataError, "numbers"),
+        (lambda m: igsurv.estimate(lambda x: x, m.life({"x": 1})), igsurv.DataError, "a number"),
         (lambda m: m.life(lives()), igsurv.DataError, "one subject's"),
         (lambda m: m.life({"x": 1}, cause="wear"), igsurv.DataError, "lifetimes has no option"),
         (lambda m: m.life({"x": 1}).predict_with_ci("survival"), ValueError, "needs the times"),
@@ -199,3 +201,49 @@ def test_the_default_method_covers_under_censoring():
         found = model.predict_with_ci("quantile", 0.9).iloc[0]
         hits += found.lower < truth.ppf(0.9) < found.upper
     assert stats.binomtest(int(hits), runs, 0.95).pvalue > 0.05
+
+
+@pytest.fixture(scope="module")
+def large():
+    times = (Weibull(scale, 2).rvs(3000, seed) for seed, scale in enumerate([103, 101]))
+    return [igsurv.UnivariateFitter(Weibull).fit(x) for x in times]
+
+
+def test_a_search_over_a_grid_is_not_taken_as_certain(large):
+    grid, want = np.arange(70, 100, 0.05), large[0].predict_with_ci("quantile", 0.5)
+    with pytest.warns(StatisticalWarning, match="flat at the estimate"):
+        found = igsurv.estimate(lambda x: grid[np.argmax(x.sf(grid) < 0.5)], large[0])
+    assert ends(found) == pytest.approx(ends(want), abs=0.1)
+
+
+def test_a_number_needed_to_treat_has_no_upper_bound_if_the_difference_may_be_zero(large):
+    difference = igsurv.estimate(lambda a, b: a.sf(100) - b.sf(100), *large, alpha=1e-4).iloc[0]
+    assert difference.lower < 0 < difference.estimate
+    found = igsurv.estimate(lambda a, b: 1 / (a.sf(100) - b.sf(100)), *large, alpha=1e-4).iloc[0]
+    assert [found.lower, found.upper] == pytest.approx([1 / difference.upper, np.inf], rel=0.01)
+
+
+def test_an_infinite_median_has_the_lower_bound_of_its_prediction(small):
+    times = np.r_[Weibull(5, 2).rvs(12, 0), np.full(14, 30.0)]
+    cure = igsurv.CureFitter(igsurv.AFTFitter(Weibull))
+    cure.fit(pd.DataFrame({"T": times, "E": times < 30}), "T", "E")
+    want = cure.predict_with_ci("quantile", 0.5, method="profile")
+    found = igsurv.estimate(lambda x: x.ppf(0.5), cure, method="profile")
+    assert ends(found) == pytest.approx(ends(want), rel=1e-3)
+    ratio = small.life({"x": 1}).predict_contrast(cure, "quantile", 0.5, method="wald").iloc[0]
+    assert ratio.estimate == 0
+    assert np.isnan(ratio.upper)
+
+
+def test_a_function_need_not_be_defined_beyond_its_bounds(small):
+    life = small.life({"x": 1})
+    want = ends(life.predict_with_ci("quantile", 0.5, method="profile"))
+    least = 0.9 * want[0, 0]
+    found = igsurv.estimate(lambda x: math.log(x.ppf(0.5) - least), life, method="profile")
+    assert np.exp(ends(found)) + least == pytest.approx(want, rel=1e-3)
+
+
+def test_known_lives_give_a_known_number():
+    assert igsurv.estimate(lambda x: x.mean(), Exponential(3)).iloc[0].tolist() == pytest.approx(
+        [3, 0, 3, 3]
+    )

@@ -56,8 +56,8 @@ class Differenced(Target):
     def approximation(self, u: Array) -> Target:
         return self.cheaper(self, u) if self.cheaper else replace(self, order=1)
 
-    def stretch(self, x: Array) -> Array:
-        return self.scale.stretch(x) if self.scale else 1.0
+    def stretch(self, x: Array, quantities: Array) -> Array:
+        return self.scale.take(quantities).stretch(x) if self.scale else 1.0
 
 
 def _shares(slope: Array, bend: Array, slopes: Array, bends: Array, penalties: Array) -> Array:
@@ -71,7 +71,7 @@ def _shares(slope: Array, bend: Array, slopes: Array, bends: Array, penalties: A
         return np.r_[_SLOPE * slope, np.ravel(tangent @ bend @ tangent)] / size
 
     columns = np.transpose(list(map(described, slopes[usable], bends[usable], sizes[usable])))
-    wanted = np.nan_to_num(np.r_[described(slope, bend, length), np.zeros(usable.sum())])
+    wanted = np.nan_to_num(np.r_[described(slope, bend, float(length)), np.zeros(usable.sum())])
     found = np.zeros(len(slopes))
     found[usable] = np.linalg.lstsq(
         np.nan_to_num(np.vstack([columns, np.diag(penalties[usable])])), wanted

@@ -26,6 +26,8 @@ class Estimand:
     wald: Estimates
     # About how many terms one quantity sums.
     nodes = 1
+    # Whether it is known to be nearly linear on its working scale, in a large sample.
+    well_behaved = True
     # If the last axis is a monotone curve: its points, and whether it rises with them.
     monotone: tuple[Array, bool] | None = None
 

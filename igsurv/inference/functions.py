@@ -9,10 +9,12 @@ from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
+from lifelines.exceptions import StatisticalWarning
 from scipy import linalg
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
+from igsurv.errors import warn
 from igsurv.inference.differences import MOST_CURVED, Differenced, matched
 from igsurv.inference.estimand import Estimand
 from igsurv.inference.estimates import Estimates
@@ -62,6 +64,8 @@ class Function(Estimand):
     An ``evaluate`` that takes one member at a time says so by its attribute ``is_slow``.
     """
 
+    well_behaved = False
+
     def __init__(
         self,
         sources: Sequence[Source],
@@ -76,6 +80,14 @@ class Function(Estimand):
         fits = {x.fit.identity: x.fit for x in reversed(sources)}.values()
         self._fits = sorted(fits, key=lambda x: x.fingerprint)
         self._owners = [[y.identity for y in self._fits].index(x.fit.identity) for x in sources]
+        if len({x.fingerprint for x in self._fits if x.free}) < sum(x.free > 0 for x in self._fits):
+            warn(
+                "Two of these fits seem to be of the same model to the same data, yet separate fits "
+                "are taken as independent. Take both lives from one fitted model.",
+                StatisticalWarning,
+            )
+        # The quantities that no small step moves, although a standard error does.
+        self.stepped = np.zeros(np.prod(shape, dtype=int), dtype=bool)
         self._terms = members * sum(x.cost for x in sources)
         self.nodes = self._terms * (1 + 2 * min(sum(x.free for x in self._fits), MOST_CURVED))
         self._delta_method(shape, z, np.broadcast_to(most, shape).ravel())
@@ -149,7 +161,9 @@ class Function(Estimand):
         def around(moves: Array) -> Array:
             """``moves`` are some for all quantities alike, or with a further axis for each its own."""
             points = np.broadcast_to(moves, (len(moves), len(every), len(origin)))
-            found = function(points.reshape(-1, len(origin)), np.tile(every, len(moves)))
+            found = function(
+                points.reshape(len(moves) * len(every), len(origin)), np.tile(every, len(moves))
+            )
             return found.reshape(len(moves), len(every))
 
         estimate, probes = (
@@ -161,6 +175,10 @@ class Function(Estimand):
             steps, dual = self._directions(factors)
             gradient = (around(steps[:, None]) - around(-steps[:, None])).T / 2 @ dual
             error = np.where(np.isfinite(estimate), np.linalg.norm(gradient, axis=1), np.nan)
+            if (error == 0).any():
+                far = np.vstack([steps, -steps]) * PROBES[-1] / _STEP
+                self.stepped = (error == 0) & (around(far[:, None]) != estimate).any(axis=0)
+                error[self.stepped] = np.nan
             probes = around(PROBES[:, None, None] * np.nan_to_num(gradient / error[:, None]))
         self._scale = scale = straightest(estimate, error, probes, most)
         centre, width = scale.working(estimate), z * error * scale.slope(estimate)
@@ -205,7 +223,12 @@ class Function(Estimand):
         found.x[still] = origin[still]
         stop_at_peaks(surface, target, found)
         if still.any() and len(target.dual):
-            look_around(surface, target, found, every[still], target.dual)
+            # A step function's slope shows over a whole standard error.
+            wide = replace(target, steps=target.steps / _STEP, dual=target.dual * _STEP)
+            some = every[still][:MOST_CURVED]
+            secants = wide.at(np.tile(surface.start, (len(some), 1)), some)[1]
+            secants = secants[np.isfinite(secants).all(axis=1) & secants.any(axis=1)]
+            look_around(surface, target, found, every[still], np.vstack([target.dual, secants]))
         return found
 
     def follow(self, surface: Surface, quantities: Array, goal: Goal) -> tuple[Target, Bounds]:

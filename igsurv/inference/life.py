@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import StatisticalWarning
 
 from igsurv.arrays import Array, quiet
 from igsurv.distributions import Distribution
 from igsurv.distributions.machinery.base import RandomState
-from igsurv.errors import DataError, require_choice
+from igsurv.errors import DataError, require_choice, warn
 from igsurv.frames.outcomes import Totals
 from igsurv.inference.draws.predictions import draw_table
 from igsurv.inference.estimates import z_of
@@ -72,6 +73,8 @@ class Life:
     """
 
     def __init__(self, subject: Subjects, label: Hashable = 0, alpha: float = 0.05) -> None:
+        if not isinstance(subject, Subjects):
+            raise TypeError("Get a Life from a fitted model, as model.life(conditions).")
         self._subject, self._index, self._alpha = subject, pd.Index([label]), alpha
 
     def __repr__(self) -> str:
@@ -172,12 +175,19 @@ def as_life(given: Any) -> Life:
 class _OfLives:
     """A user's function of distributions. It is given many members at once if that changes nothing."""
 
-    def __init__(self, function: Callable[..., Any], subjects: Sequence[Subjects]) -> None:
-        self._function, self._subjects = function, subjects
+    def __init__(
+        self, function: Callable[..., Any], subjects: Sequence[Subjects], count: int
+    ) -> None:
+        self._function, self._subjects, self._count = function, subjects, count
         self.is_slow = False
 
     def _one(self, lives: Sequence[Distribution], member: int) -> Array:
-        return np.ravel(self._function(*(x.take_members(member) for x in lives))).astype(float)
+        try:
+            found = self._function(*(x.take_members(member) for x in lives))
+        except (ArithmeticError, ValueError):
+            # The search for a bound oversteps it, where the function may not be defined.
+            return np.full(self._count, np.nan)
+        return np.ravel(found).astype(float)
 
     def _many(self, lives: Sequence[Distribution], count: int) -> Array:
         """Members lie along the first axis, so that the function's own arrays may take the last."""
@@ -273,10 +283,19 @@ def estimate(
         count = np.asarray(first, dtype=float).size if first is not None else 0
     except (TypeError, ValueError):
         count = 0
-    if not count:
-        raise DataError(f"The function must return one or more numbers; got {first!r}.")
+    if not count or (labels is not None and count != len(labels)):
+        raise DataError(
+            f"The function must return a number, or a flat collection of them; got {first!r}."
+        )
     subjects = [life._subject for life in given]
-    estimand = Function(subjects, _OfLives(function, subjects), (count,), z)
+    estimand = Function(subjects, _OfLives(function, subjects, count), (count,), z)
+    if estimand.stepped.any():
+        warn(
+            "The function is flat at the estimate but not nearby, as a search over a grid, a step or "
+            "a cap makes it. It has no standard error, and its bounds may be somewhat too narrow. "
+            "A smooth function, such as a root found to full precision, gets better ones.",
+            StatisticalWarning,
+        )
     return intervals(estimand, z, method).table(labels)
 
 

@@ -141,7 +141,10 @@ class Product(Surface):
         return next((x.why_not_calibrated for x in needy if x.why_not_calibrated), "")
 
     def experiment(self) -> Experiment:
-        own = (x.experiment() if is_calibrated(x) else None for x in self._factors)
+        # If none needs calibration, then it was asked for, and all that allow it get it.
+        needy = [x for x in self._factors if is_calibrated(x)]
+        chosen = needy or [x for x in self._factors if not (x.why_not_calibrated or x.need.large)]
+        own = (x.experiment() if x in chosen else None for x in self._factors)
         parts = [x or _NormalExperiment(y) for x, y in zip(own, self._factors, strict=True)]
         return _JointExperiment(parts, self._places)
 

@@ -138,7 +138,12 @@ class Subjects:
         """Against those of any fit, pair by pair. Either side may have one subject for all of the other's."""
         pairs = np.broadcast_arrays(np.arange(len(self)), np.arange(len(other)))
         evaluate = partial(_contrasts, (self, other), pairs, kind, at, scale)
-        return intervals(Function([self, other], evaluate, (len(pairs[0]), len(at)), z), z, method)
+        found = Function([self, other], evaluate, (len(pairs[0]), len(at)), z)
+        if kind.is_life and scale == "ratio":
+            # Against an infinite life the ratio is 0, which is anything but certain.
+            for column in found.wald.arrays[1:]:
+                column[found.wald.estimate == 0] = np.nan
+        return intervals(found, z, method)
 
     def standardized(
         self,

@@ -196,7 +196,8 @@ def choose(estimand: Estimand, method: str) -> str:
     if needed == "wald" and np.any(estimand.uncertain & (errors == 0)) and surface.has_threshold:
         reason = "some of these times lie beyond its estimated threshold"
     elif needed == "wald":
-        departure = 0.0 if large and not np.isnan(errors).any() else _departure_of(estimand)
+        sure = large and estimand.well_behaved and not np.isnan(errors).any()
+        departure = 0.0 if sure else _departure_of(estimand)
         if departure <= _NOTICEABLE:
             if surface.warning:
                 warn(surface.warning, StatisticalWarning)

@@ -200,7 +200,10 @@ class _Profiles:
 def stop_at_peaks(surface: Surface, target: Target, found: Bounds) -> bool:
     """A search that could go no further because the quantity cannot has found its bound. Did any?"""
     value, gradient, _ = target.at(found.u, found.quantities)
-    level = np.linalg.norm(gradient @ surface.root, axis=1) * target.stretch(value) < _PEAK
+    level = (
+        np.linalg.norm(gradient @ surface.root, axis=1) * target.stretch(value, found.quantities)
+        < _PEAK
+    )
     peaks = level & (found.sides * found.x == np.inf)
     found.x[peaks] = value[peaks]
     return bool(peaks.any())

@@ -34,7 +34,7 @@ class Target:
         """One that is cheap enough for thousands of refits, near a point for each quantity."""
         return self
 
-    def stretch(self, x: Array) -> Array:
+    def stretch(self, x: Array, quantities: Array) -> Array:
         """How much the working scale has shrunk steps at these values, compared with the estimate."""
         return 1.0
 
