@@ -85,7 +85,7 @@ def _test_of_fit(
         where = " with df.compute()" if isinstance(null, PartitionedHypothesis) else ""
         return (
             p,
-            f"gof_p needs a bootstrap (few events, ties or bounds): pass n_boot={_SAMPLES}{where}",
+            f"gof_p needs a bootstrap (few events, ties or bounds): pass n_simulations={_SAMPLES}{where}",
         )
     return p, " ".join(filter(None, doubts))
 

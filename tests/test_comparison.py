@@ -90,7 +90,7 @@ def test_the_table_holds_the_test_of_fit_that_suits_the_data():
     ]
     few = igsurv.compare_models(t.iloc[::20], "time", models=["ig-aft"])
     assert few.gof_p.isna().all()
-    assert "n_boot" in few.note.item()
+    assert "n_simulations" in few.note.item()
 
 
 def test_a_ranking_under_sampling_weights_warns():

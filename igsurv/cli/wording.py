@@ -86,7 +86,7 @@ _ALIKE = """
     acceleration age_col alpha as_codes as_of at at_risk background_col bins catalog cause censored
     clock_unit cluster_col confidence count_col cumulative entry_col event_col failures fixed formula
     group_col horizons hot kind known l1_ratio layout levels lot max_unpacked_mb mean_life method
-    min_units mission_time n_boot penalizer power product random_effect reliability resolution robust
+    min_units mission_time penalizer power product random_effect reliability resolution robust
     rounding sheet shipped shipped_at start test_time threshold units unknown until use warm warranty
     weights_col
 """

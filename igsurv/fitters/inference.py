@@ -24,6 +24,7 @@ from igsurv.inference.life import Life
 from igsurv.inference.subjects import SCALES, Subjects
 from igsurv.inference.surface import surface_of
 from igsurv.progress import run_tasks
+from igsurv.spellings import also_spelt
 from igsurv.threads import takes_n_jobs
 
 
@@ -166,12 +167,13 @@ class Inference:
 
     @quiet
     @takes_n_jobs
+    @also_spelt(n_simulations="n")
     def predict_draws(
         self,
         df: Any = None,
         kind: Any = "survival",
         at: Any = None,
-        n: int = 1000,
+        n_simulations: int = 1000,
         random_state: RandomState = None,
         *,
         conditional_after: Any = None,
@@ -181,7 +183,7 @@ class Inference:
     ) -> pd.DataFrame:
         """Predictions under draws of the coefficients, for a probabilistic sensitivity analysis.
 
-        One draw is one model, for every subject and point. Calls with the same ``n`` and
+        One draw is one model, for every subject and point. Calls with the same ``n_simulations`` and
         ``random_state`` use the same models, so a cost and a benefit can be asked for apart.
         The draws of separate fits are independent, whatever their ``random_state``.
 
@@ -189,7 +191,7 @@ class Inference:
         ----------
         df, kind, at, conditional_after
             As in `predict_with_ci`.
-        n : int
+        n_simulations : int
         random_state : int or numpy.random.Generator, optional
         method : {"auto", "wald", "profile", "calibrated"}
             "wald" takes ``params_`` as normal, on the link scale. The others follow the likelihood,
@@ -214,13 +216,17 @@ class Inference:
             # Without a frame, the points come in second place.
             if not isinstance(kind, str):
                 if at is not None:
-                    raise TypeError("Without a frame, give n and what follows it by name.")
+                    raise TypeError(
+                        "Without a frame, give n_simulations and what follows it by name."
+                    )
                 at = kind
             df, kind = None, df
         frame = self._frame(df, conditional_after, *options.values())
         subjects = self._subjects(frame, conditional_after, **options)
         asked, shown, points = subjects.asked(kind, at, lambda: self.timeline)
-        return draw_table(subjects, frame.index, asked, (shown, points), n, random_state, method)
+        return draw_table(
+            subjects, frame.index, asked, (shown, points), n_simulations, random_state, method
+        )
 
     @quiet
     @takes_n_jobs

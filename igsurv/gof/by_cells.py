@@ -149,7 +149,7 @@ class ChiSquared:
         if simulation.count == 0 and not has_law:
             raise DataError(
                 "The bounds do not show every unit's inspections, so there is no limit law, and "
-                "n_boot cannot be 0."
+                "n_simulations cannot be 0."
             )
         facts: dict[str, Any] = {"null_distribution": "chi squared"}
         if has_law:

@@ -138,7 +138,7 @@ class Distance:
         has_law = null.complete and not null.estimated
         if simulation.count == 0 and not has_law:
             raise DataError(
-                "With censoring or estimated parameters there is no limit law, so n_boot cannot be 0."
+                "With censoring or estimated parameters there is no limit law, so n_simulations cannot be 0."
             )
         if null.ties.coarse and not null.step:
             message = "Many times are tied but not evenly rounded, so p is too small. Use a chi-squared test."

@@ -216,7 +216,7 @@ class PartitionedHypothesis(Hypothesis):
     def resampler(self) -> NoReturn:
         raise DataError(
             "A bootstrap was asked for, or is needed for so few events or such ties, and it cannot "
-            f"be run on Dask. {_COMPUTE} n_boot=0 insists on the limit law, which may then mislead."
+            f"be run on Dask. {_COMPUTE} n_simulations=0 insists on the limit law, which may then mislead."
         )
 
 

@@ -23,6 +23,7 @@ from igsurv.inference.kinds import Kind
 from igsurv.inference.subjects import SCALES, Subjects
 from igsurv.model.model import Model
 from igsurv.optimize.objective import Settings
+from igsurv.spellings import also_spelt
 from igsurv.threads import takes_n_jobs
 
 _ALIKE = 1e-9  # as a share: one call for many members must agree so closely with calls for each
@@ -143,11 +144,12 @@ class Life:
 
     @quiet
     @takes_n_jobs
+    @also_spelt(n_simulations="n")
     def predict_draws(
         self,
         kind: str = "survival",
         at: Any = None,
-        n: int = 1000,
+        n_simulations: int = 1000,
         random_state: RandomState = None,
         *,
         conditional_after: float | None = None,
@@ -156,7 +158,9 @@ class Life:
     ) -> pd.DataFrame:
         """Predictions under draws of the coefficients, as a fitter's ``predict_draws``."""
         subject, asked, shown, points = self._asked(kind, at, conditional_after)
-        return draw_table(subject, self._index, asked, (shown, points), n, random_state, method)
+        return draw_table(
+            subject, self._index, asked, (shown, points), n_simulations, random_state, method
+        )
 
 
 def as_life(given: Any) -> Life:

@@ -8,7 +8,7 @@ from igsurv.cli.arguments.shared import DATA
 PURPOSE = "test whether a model fits"
 EXAMPLES = [
     f"{DATA}",
-    f"{DATA} --model weibull --test ad --n-boot 2000",
+    f"{DATA} --model weibull --test ad --simulations 2000",
 ]
 
 

@@ -219,7 +219,9 @@ def use(parser: argparse.ArgumentParser) -> None:
 
 def test_of_fit(parser: argparse.ArgumentParser) -> None:
     """How a p-value is found."""
-    parser.add_argument("--n-boot", type=int, help="bootstrap samples for the p-value")
+    parser.add_argument(
+        "--simulations", "--n-boot", type=int, help="bootstrap samples for the p-value"
+    )
     parser.add_argument(
         "--rounding", choices=["up", "nearest", "down"], help="how the times were rounded"
     )

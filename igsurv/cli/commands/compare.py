@@ -14,7 +14,7 @@ def run(args: Namespace) -> int:
         plain: list[Any] = list(named_fitters(names or None).values())
         names = [*plain, *(models.wrapped(args, model) for model in plain)]
     frame, options = models.regression_data(args)
-    options |= {"upper_bound_col": args.upper, "n_boot": args.n_boot}
+    options |= {"upper_bound_col": args.upper, "n_simulations": args.simulations}
     options |= {"rounding": args.rounding, "resolution": args.resolution}
     table = compare_models(frame, args.duration, args.event, names, **options)
     printing.ranking(args, table)

@@ -27,7 +27,7 @@ def run(args: Namespace) -> int:
         model,
         rounding=args.rounding,
         resolution=args.resolution,
-        n_boot=args.n_boot,
+        n_simulations=args.simulations,
         random_state=args.seed,
         **options,
     )

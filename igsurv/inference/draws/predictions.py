@@ -73,7 +73,9 @@ def draw_table(
     """A row for each draw, subject and point. The coefficients drawn depend on none of the last two."""
     fit, (shown, at) = subjects.fit, points
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
-        raise ValueError(f"n must be a whole number of draws, 1 or more; got {count!r}.")
+        raise ValueError(
+            f"n_simulations must be a whole number of draws, 1 or more; got {count!r}."
+        )
     if count * len(subjects) * len(at) > MOST_VALUES // 4:
         raise DataError(
             f"{count:,} draws for {len(subjects):,} subjects at {len(at):,} points are too many for "

@@ -84,13 +84,15 @@ class Causes(Study):
             found.append(Finding("Designed out", text, "caution"))
         return found
 
-    def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
+    def check(self, n_simulations: int | None, own: bool = True) -> checks.Check:
         """Each cause's model is tested with the other causes as censoring."""
         if joint.unknown_failures(self.fit):
             return checks.Check(remark="There is no test where some failures have no known cause.")
         sparse = checks.Check(remark="It has too few failures.")
         each = {
-            wording.quoted(x): self._parts[x].check(n_boot, own) if x in self._parts else sparse
+            wording.quoted(x): self._parts[x].check(n_simulations, own)
+            if x in self._parts
+            else sparse
             for x in self._joint.parts
         }
         return checks.combined(each)

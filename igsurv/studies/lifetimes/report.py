@@ -74,10 +74,10 @@ class Lifetimes(Study):
             return "The offset would mean something else in a rival."
         return super().why_no_rivals()
 
-    def check(self, n_boot: int | None, own: bool = True) -> checks.Check:
+    def check(self, n_simulations: int | None, own: bool = True) -> checks.Check:
         if features.ALL_CAUSE in self.fit.features:
             return checks.Check(remark="There is no test of fit with background mortality.")
-        return super().check(n_boot, own)
+        return super().check(n_simulations, own)
 
     def rivals(self) -> list[Any]:
         """Other families with the same cure and frailty; and the model without its last such effect."""

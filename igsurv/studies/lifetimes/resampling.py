@@ -55,7 +55,7 @@ class Resampler:
         seen = self.data.outcomes
         if seen.weight.sum() > _MOST_UNITS:
             raise DataError(
-                f"A bootstrap takes at most {_MOST_UNITS:,} units. Use a chi-squared test with n_boot=0."
+                f"A bootstrap takes at most {_MOST_UNITS:,} units. Use a chi-squared test with n_simulations=0."
             )
         order = np.lexsort((seen.entry, seen.upper, seen.lower))
         rows = np.repeat(order, seen.weight[order].astype(int))

@@ -105,7 +105,9 @@ class Standby(Study):
 
     def conditions(self, at: Any, by: Hashable) -> Conditions:
         if by is not None or not isinstance(at, dict | None):
-            raise DataError("A standby report takes only sizes of system, as at={'units': [2, 4]}.")
+            raise DataError(
+                "A standby report takes only sizes of system, as conditions={'units': [2, 4]}."
+            )
         for name in at or {}:
             require_choice("condition of a standby system", name, ["units"])
         sizes = list(map(check_units, np.ravel(at["units"]) if at else _SIZES))
