@@ -95,7 +95,13 @@ class Product(Surface):
         ends = list(accumulate((x.size for x in factors), initial=0))
         self._places, self.size = list(starmap(slice, pairwise(ends))), ends[-1]
         self.cost = sum(x.cost for x in factors)
-        for name in ("has_kinks", "top_on_kink", "has_threshold", "needs_threads"):
+        for name in (
+            "has_kinks",
+            "top_on_kink",
+            "has_threshold",
+            "may_lack_failures",
+            "needs_threads",
+        ):
             setattr(self, name, any(getattr(x, name) for x in factors))
         self.converged = all(x.converged for x in factors)
         self.warning = " ".join(dict.fromkeys(x.warning for x in factors if x.warning))

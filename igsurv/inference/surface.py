@@ -65,6 +65,8 @@ class Surface:
     top_on_kink = False
     # Whether its support ends at an estimated threshold, beyond which Wald's method is falsely sure.
     has_threshold = False
+    # Whether a coefficient has run off, as it does for a group without failures.
+    may_lack_failures = False
     # Whether workers must be threads, since another process would not get the data.
     needs_threads = False
     # Whether its likelihood ratios are chi-squared, as they are not under a penalty or clusters.
@@ -143,6 +145,7 @@ class FitSurface(Surface):
         self.size = len(fit.labels) - len(fit.settings.fixed)
         self.converged, self.needs_threads = fit.status != "not converged", fit.on_dask
         self.regular = fit.status == "converged" and fit.worst_case is None
+        self.may_lack_failures = fit.status == "ridge" or fit.worst_case is not None
         self.top_on_kink = bool(fit.corners and fit.kinks)
         self.warning = fit.synthetic.warning if fit.synthetic else ""
 

@@ -31,16 +31,26 @@ _MOST_NARROWED = 0.4  # in the signed root
 _WILD = 4.46  # a larger signed root comes from a refit that went astray
 _MOST_WIDENED = 2.5
 _TIED = 0.15  # signed roots this close count as equal
+_BLURRED = (
+    0.5  # or this close, where the other groups' errors blur the ties of a group without failures
+)
 _SURE = 0.001  # the chance that a share is taken for too large when it is not
 _RAMP = 0.7, 1.5  # multiples of that share, between which it gains its say, so that no bound jumps
 
 
 def _critical_value(
-    root: Array, score: Array, information: float, seen: float, reference: float, z: float
+    root: Array,
+    score: Array,
+    information: float,
+    seen: float,
+    reference: float,
+    z: float,
+    tied: float,
 ) -> float:
     """The upper point of signed roots, from a bound at which the data's own is ``seen``.
 
     That bound was sought at the signed root ``reference``. The result never falls as ``z`` rises.
+    A root is more extreme than the data's only if it is greater by ``tied``.
 
     The root is nearly normal, so its mean and spread give the point far more precisely than its
     order statistics do. Near an edge it is not, and they overrule it. The scores, whose mean and
@@ -51,7 +61,7 @@ def _critical_value(
     count, tail, extreme = len(root), special.ndtr(-z), np.sum(root > seen - _TIED)
     too_many = extreme / stats.binom.isf(_SURE, count, special.ndtr(-reference))
     share, weight = extreme / count, np.interp(too_many, _RAMP, [0, 1])
-    if too_many > 1 and not np.any(root > seen + _TIED):
+    if too_many > 1 and not np.any(root > seen + tied):
         share, weight = max(share, np.exp(-(seen**2) / 2)), 1.0
     least = seen * np.sqrt(np.log(tail) / np.log(np.clip(share, 1e-9, 0.5)))
     standard = score / score.std()
@@ -95,7 +105,7 @@ def _efficient_scores(scores: Array, information: Array, normal: Array) -> tuple
 
 
 def _simulated(
-    experiment: Experiment, target: Target, bounds: Bounds, seen: Array, z: float
+    experiment: Experiment, target: Target, bounds: Bounds, seen: Array, z: float, tied: float
 ) -> Array:
     """The critical values of some bounds, at which the data's own signed roots are ``seen``.
 
@@ -126,7 +136,7 @@ def _simulated(
         if converged > _ENOUGH and np.isfinite(normals[i]).all():
             score, variance = _efficient_scores(scores[own], information[i], -side * normals[i])
             found[i] = _critical_value(
-                side * roots[own], score, variance, seen[i], bounds.critical[i], z
+                side * roots[own], score, variance, seen[i], bounds.critical[i], z, tied
             )
         trusted = converged > _NEARLY_ALL and np.isfinite(found[i])
         found[i] = np.fmax(found[i], z - _MOST_NARROWED if trusted else z)
@@ -140,10 +150,12 @@ def critical_values(
     """For each of these bounds, the signed root that is exceeded as rarely as a normal's ``z``."""
     points = off_plateaus(surface.likelihood, bounds.u)
     seen = surface.signed_root(surface.values(points))
+    tied = _BLURRED if surface.may_lack_failures else _TIED
     bounds, most = replace(bounds, u=points), most_points(points.shape[1]) // experiment.size + 1
     shares = for_each_worker(len(points))
     parts = [x for share in shares for x in np.array_split(share, -(-len(share) // most))]
     tasks = [
-        partial(_simulated, experiment, target, bounds.take(part), seen[part], z) for part in parts
+        partial(_simulated, experiment, target, bounds.take(part), seen[part], z, tied)
+        for part in parts
     ]
     return np.concatenate(run_tasks("calibration", tasks))
