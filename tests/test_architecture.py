@@ -63,18 +63,16 @@ def study(module):
 
 
 GRAPH = {module: {target for target, _ in imports(module)} for module in TREES}
-STILL_TO_MEND = {"degradation", "planning", "forecasts"}
 
 
 def test_imports_point_down_and_form_no_cycle():
     assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(TREES)
-    upward = [(a, b) for a in GRAPH for b in GRAPH[a] if rank(b) > rank(a)]
-    assert not [(a, b) for a, b in upward if not {study(a), study(b)} & STILL_TO_MEND]
+    assert not [(a, b) for a in GRAPH for b in GRAPH[a] if rank(b) > rank(a)]
 
 
 def test_only_lifetimes_are_imported_from_outside_their_folder():
     """Any other study is found through its entry in the catalogue."""
-    allowed = {None, "lifetimes", *STILL_TO_MEND}
+    allowed = {None, "lifetimes"}
     assert not [(a, b) for a in GRAPH for b in GRAPH[a] if study(b) not in {study(a), *allowed}]
 
 

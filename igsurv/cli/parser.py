@@ -23,7 +23,6 @@ COMMANDS = {
         for study, entry in STUDIES.items()
         for name, modules in entry.commands.items()
     },
-    **_core("show"),
 }
 _ALWAYS_QUICK = {"zero-failures", "demonstrate", "show"}
 

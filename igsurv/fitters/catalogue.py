@@ -73,6 +73,7 @@ STUDIES = {
     "degradation": Entry(
         {"GammaProcessFitter": "named", "IGProcessFitter": "named", "WienerProcessFitter": "named"},
         commands={"wear": _ONE_COMMAND},
+        predict="command",
         report="Wear",
         plots=("plot_wear",),
     ),
@@ -82,6 +83,7 @@ STUDIES = {
             "zero-failures": ("arguments.zero_failures", "commands.zero_failures"),
             "demonstrate": ("arguments.demonstrate", "commands.demonstrate"),
             "plan": ("arguments.plan", "commands.plan"),
+            "show": ("arguments.show", "commands.show"),
         },
     ),
 }

@@ -260,5 +260,5 @@ def saving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep-rows",
         action="store_true",
-        help="save the rows too, without which predict can give only Wald intervals",
+        help="save the rows too, for tests of fit and plots of the data",
     )

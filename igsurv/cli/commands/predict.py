@@ -13,7 +13,6 @@ from igsurv.fitters.base import fit_of
 from igsurv.fitters.catalogue import STUDIES, study_module, study_name
 from igsurv.fitters.saving import from_json
 from igsurv.frames.columns import numbers
-from igsurv.studies.degradation import command as wear
 
 
 def _sort_subjects(args: Namespace) -> None:
@@ -50,22 +49,28 @@ def _predictions(args: Namespace, model: Any) -> pd.DataFrame:
         model, "causes_"
     ):
         raise DataError("--cause, --without and incidences need a model from igsurv competing.")
+    if args.remaining and not hasattr(model, "predict_remaining"):
+        raise DataError("--remaining needs a model from igsurv wear.")
     if (study := study_name(model)) and STUDIES[study].predict:
         return study_module(study, STUDIES[study].predict).predictions(args, model, kind)
     return of_subjects(args, model, kind)
 
 
-def of_subjects(args: Namespace, model: Any, kind: str, **options: Any) -> pd.DataFrame:
-    """For the file or the conditions that were given, with any ``options`` of the model's study."""
-    options |= {"method": args.method, **flags.alpha(args)}
+def checked_kind(args: Namespace, kind: str) -> str:
+    """The kind to ask the model for, once the flags are seen to give its points."""
     if kind == "cured":
         if args.at:
             raise DataError("--kind cured takes no --times.")
         kind, args.at = "survival", [[float("inf")]]
     if not args.at and kind not in ("quantile", "mean"):
         raise DataError(f"--kind {kind} needs --times.")
-    if args.remaining:
-        return wear.remaining(args, model, kind)
+    return kind
+
+
+def of_subjects(args: Namespace, model: Any, kind: str, **options: Any) -> pd.DataFrame:
+    """For the file or the conditions that were given, with any ``options`` of the model's study."""
+    options |= {"method": args.method, **flags.alpha(args)}
+    kind = checked_kind(args, kind)
     if args.file is not None:
         result = _for_file(args, model, kind, options)
     else:

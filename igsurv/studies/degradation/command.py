@@ -7,8 +7,9 @@ from functools import partial
 import pandas as pd
 
 from igsurv.cli import conditions, flags, loading, printing, reports
+from igsurv.cli.commands import predict
 from igsurv.errors import DataError
-from igsurv.fitters.base import Fitter, fit_of, name_of
+from igsurv.fitters.base import fit_of, name_of
 from igsurv.frames.formulas import syntax
 from igsurv.io import outcomes, time_columns
 from igsurv.io.roles import Table
@@ -44,10 +45,11 @@ def _readings(
     return loading.finish(args, table, setup.columns[:2], [*setup.columns[2:], *covariates])
 
 
-def remaining(args: Namespace, model: Fitter, kind: str) -> pd.DataFrame:
-    """For ``igsurv predict``: what the units in a file of readings have left."""
-    if not isinstance(model, WearFitter):
-        raise DataError("--remaining needs a model from igsurv wear.")
+def predictions(args: Namespace, model: WearFitter, kind: str) -> pd.DataFrame:
+    """For ``igsurv predict``: a new unit's life, or what the units in a file of readings have left."""
+    if not args.remaining:
+        return predict.of_subjects(args, model, kind)
+    kind = predict.checked_kind(args, kind)
     if args.file is None or args.after or args.id:
         raise DataError("--remaining needs a file of readings, and takes no --after or --id.")
     fit = fit_of(model)
