@@ -21,6 +21,7 @@ from igsurv.gof.automatic import default_test
 from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
 from igsurv.gof.verdict import other_readings
+from igsurv.notices import Notice, join, notice_of
 from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.fitters.on_frames import (
     AnyFitter,
@@ -80,19 +81,20 @@ def _test_of_fit(
                 simulation = replace(simulation, count=0)
             doubts.append(other_readings(test, null, simulation, p))
     except DataError as error:
-        return np.nan, str(error) if fitter.converged_ else ""
+        return np.nan, notice_of(error) if fitter.converged_ else ""
     if np.isnan(p) and not (n_simulations or unasked):
         where = " with df.compute()" if isinstance(null, PartitionedHypothesis) else ""
         return (
             p,
-            f"gof_p needs a bootstrap (few events, ties or bounds): pass n_simulations={_SAMPLES}{where}",
+            "gof_p needs a bootstrap (few events, ties or bounds): pass "
+            + Notice(f"n_simulations={_SAMPLES}{where}", f"--simulations {_SAMPLES}{where}"),
         )
-    return p, " ".join(filter(None, doubts))
+    return p, join(doubts)
 
 
 def _columns(fitter: AnyFitter, n_simulations: int | None, rounded: dict[str, Any]) -> Row:
     p, reason = _test_of_fit(fitter, n_simulations, rounded)
-    note = "; ".join(filter(None, [follow_up_note(fitter), reason]))
+    note = join([follow_up_note(fitter), reason], "; ")
     return {"BIC": fitter.BIC_, "gof_p": p, "note": note}
 
 

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from igsurv.notices import join
+
 Held = list[tuple[str, type[Warning]]]
 # The categories that each open `held_warnings` takes, and what it has; the innermost first.
 _HOLDERS: ContextVar[tuple[tuple[tuple[type, ...], Held], ...]] = ContextVar("holders", default=())
@@ -86,4 +88,4 @@ def require_choice(what: str, value: object, choices: Iterable[object]) -> None:
     """Refuse a value that is not one of the choices."""
     choices = list(choices)
     if value not in choices:
-        raise ValueError(f"Unknown {what} {value!r}. {suggestion(value, choices)}".strip())
+        raise ValueError(join(["Unknown", what, f"{value!r}.", suggestion(value, choices)]))

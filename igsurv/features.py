@@ -7,6 +7,7 @@ them. Anything else is a feature, named by a phrase that fits into the refusal.
 from collections.abc import Mapping, Set
 
 from igsurv.errors import DataError
+from igsurv.notices import advice, join
 
 INTERVALS = "left or interval censoring"
 TIME_VARYING = "time-varying covariates"
@@ -43,10 +44,10 @@ STANDARD = frozenset(
 
 
 def require(
-    features: Set[str], what: str, supported: Set[str], advice: Mapping[str, str] | None = None
+    features: Set[str], what: str, supported: Set[str], remedies: Mapping[str, str] | None = None
 ) -> None:
     """Refuse any feature that ``what`` does not support, with the advice that goes with it."""
     if refused := features - supported:
         feature = min(refused)
-        remedy = (advice or {}).get(feature, "")
-        raise DataError(f"{what} cannot be used with {feature}. {remedy}".strip())
+        remedy = advice((remedies or {}).get(feature, ""))
+        raise DataError(join([f"{what} cannot be used with {feature}.", remedy]))

@@ -63,7 +63,7 @@ def times_array(times: Any, what: str = "times") -> np.ndarray:
     array = np.array(as_times(times, what), ndmin=1)
     if array.ndim != 1 or not (array >= 0).all():
         raise DataError(
-            f"{what} must be a number or a flat list of numbers, with none negative or missing."
+            what + " must be a number or a flat list of numbers, with none negative or missing."
         )
     return array
 

@@ -14,6 +14,8 @@ from typing import ParamSpec, TypeVar, cast
 import joblib
 import numpy as np
 
+from igsurv.notices import option
+
 P = ParamSpec("P")
 S = TypeVar("S")
 T = TypeVar("T")
@@ -27,7 +29,7 @@ def workers(n_jobs: int | None) -> Iterator[None]:
     """Give the block, however deep its calls, a caller's ``n_jobs``. None keeps the one in force."""
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}."
+            option("n_jobs") + f" must be a number of workers, or -1 for all cores; got {n_jobs!r}."
         )
     token = _N_JOBS.set(_N_JOBS.get() if n_jobs is None else n_jobs)
     try:

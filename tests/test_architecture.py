@@ -18,7 +18,17 @@ from tests.catalogue import FAMILIES, THRESHOLDS, simulate
 
 PACKAGE = Path(igsurv.__file__).parent
 LAYERS = [
-    {"_moved", "arrays", "errors", "features", "inputs", "progress", "spellings", "threads"},
+    {
+        "_moved",
+        "arrays",
+        "errors",
+        "features",
+        "inputs",
+        "notices",
+        "progress",
+        "spellings",
+        "threads",
+    },
     {"autodiff"},
     {"special"},
     {"distributions"},

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from igsurv.cli.parser import module_of, parse
-from igsurv.cli.wording import with_flags
+from igsurv.notices import for_command_line
 
 
 def _say(message: object) -> None:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.notes = []
 
     def show(message: object, *_: object, **__: object) -> None:
-        text = with_flags(message)
+        text = for_command_line(message)
         # A report's comparison meets the same data again.
         if text not in args.warnings:
             args.warnings.append(text)
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except (ValueError, OSError) as error:
-        _say(with_flags(error))
+        _say(for_command_line(error))
         return 2
     except Exception as error:
         _say(f"unexpected {type(error).__name__}: {error}")

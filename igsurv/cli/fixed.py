@@ -48,7 +48,7 @@ def coefficients(
                     f"In --fixed, {name!r} could be the parameter or the column. Rename the column "
                     f"to hold the parameter, or write {first}:{name} for the column's coefficient."
                 )
-            hold(held, ParameterName(parameter), value, parameter, "--fixed")
+            hold(held, ParameterName(parameter), value, parameter, "fixed")
         elif any(str(column) in name for column in columns):
             held[named[first].name, name] = value
         else:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from igsurv.cli import flags, printing, selection
 from igsurv.cli.conditions import Covariates
-from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.frames import inspections
 from igsurv.frames.columns import numbers, refuse
@@ -17,6 +16,7 @@ from igsurv.frames.screening.identifiers import names_units
 from igsurv.io import time_columns
 from igsurv.io.formats.reading import Reading
 from igsurv.io.roles import Table
+from igsurv.notices import notice_of
 
 
 def check_targets(args: Namespace) -> None:
@@ -105,7 +105,7 @@ def finish(
     if args.drop_missing:
         table.drop_missing(used)
     for note in table.notes_on([*used, *may_be_blank]):
-        printing.note(args, with_flags(note))
+        printing.note(args, note)
     for name in used:
         lines = table.frame.index[table.frame[name].isna()]
         if len(lines):
@@ -188,7 +188,8 @@ def _code_events(args: Namespace, table: Table, bounded: bool) -> None:
         if args.event_value or any(kinds) or codes.nunique() <= 2:
             raise
         raise DataError(
-            f"{error} If a code means left or interval censored, name it with --left-label or "
+            notice_of(error)
+            + " If a code means left or interval censored, name it with --left-label or "
             "--interval-label."
         ) from None
 

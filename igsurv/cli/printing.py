@@ -1,18 +1,16 @@
 """Results on standard output, and remarks on standard error."""
 
-import io
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping
-from contextlib import redirect_stdout
 from typing import Any
 
 import pandas as pd
 
-from igsurv.cli.wording import with_flags
 from igsurv.fitters.base import Fitter
 from igsurv.fitters.catalogue import name_of
 from igsurv.io import output
+from igsurv.notices import for_command_line
 
 
 def emit(
@@ -27,7 +25,7 @@ def emit(
 
 def ranking(args: Namespace, table: pd.DataFrame) -> None:
     """Models by their rank. On a terminal their notes, which can be long, go below the table."""
-    table = table.assign(note=table["note"].map(with_flags))
+    table = table.assign(note=table["note"].map(for_command_line))
     if args.format != "table":
         emit(args, table.reset_index())
         return
@@ -44,10 +42,7 @@ def facts(model: Fitter) -> dict[str, object]:
 
 def summary(model: Fitter) -> None:
     """Print the model's own summary, with its advice in flags."""
-    with redirect_stdout(io.StringIO()) as text:
-        model.print_summary(decimals=4, style="ascii")
-    for line in text.getvalue().splitlines():
-        print(with_flags(line) if line.lstrip().startswith("caution") else line)
+    model._printer(4, None, {}, for_command_line).print(style="ascii")
 
 
 def coefficients(args: Namespace, model: Any) -> pd.DataFrame:
@@ -86,6 +81,7 @@ def by_subject(parts: list[pd.DataFrame], subjects: pd.DataFrame, *labels: str) 
 
 def note(args: Namespace, text: str) -> None:
     """Say what was assumed, and keep it for the report."""
+    text = for_command_line(text)
     args.notes.append(text)
     print(f"igsurv: note: {text}", file=sys.stderr)
 
@@ -93,7 +89,7 @@ def note(args: Namespace, text: str) -> None:
 def verdict(sentences: Callable[[], list[str]]) -> None:
     """Last, and on standard error. The results are sent first, since rivals take time to fit."""
     sys.stdout.flush()
-    headline, *findings = map(with_flags, sentences())
+    headline, *findings = sentences()
     print(f"igsurv: verdict: {headline}", *findings, sep="\nigsurv:   ", file=sys.stderr)
 
 

@@ -10,6 +10,7 @@ from igsurv.distributions.loglogistic import LogLogistic
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.log_f import LogF
 from igsurv.distributions.machinery.record import parameter
+from igsurv.notices import Notice, advice
 from igsurv.special.log_f import rates
 
 
@@ -36,7 +37,9 @@ class GENF(LogF):
     p: Array = parameter(
         "log",
         edge=0.0,
-        edge_note="The extra shape adds nothing: this is the generalized gamma, so use EGENGFitter.",
+        edge_note="The extra shape adds nothing: this is the generalized gamma"
+        + advice(", so use " + Notice("EGENGFitter", "--model egeng"))
+        + ".",
         runaway=1e3,
     )
 

@@ -9,6 +9,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.exponential import Exponential
 from igsurv.distributions.machinery.base import Distribution, SpecialCases
 from igsurv.distributions.machinery.record import parameter
+from igsurv.notices import Notice, advice
 from igsurv.special.elementary import log1mexp, log_add, log_sev_cdf, softplus
 
 _CONSTANT = 1.01  # a hazard that grows by a smaller factor over the data has not grown
@@ -18,9 +19,15 @@ def _if_constant(dist: Distribution, last: float) -> str:
     if not np.all(dist.hazard(last) < _CONSTANT * dist.hazard(0.0)):
         return ""
     return (
-        "This family's hazard can only rise, and the data show no rise, so the fit has collapsed to "
-        "the exponential. LogLinearHazard is the Gompertz whose hazard may also fall: use "
-        "PHFitter(LogLinearHazard), or the model 'log-linear-hazard'."
+        "This family's hazard can only rise, and the data show no rise, so the fit has collapsed "
+        "to the exponential. "
+        + advice(
+            "LogLinearHazard is the Gompertz whose hazard may also fall: use "
+            + Notice(
+                "PHFitter(LogLinearHazard), or the model 'log-linear-hazard'.",
+                "--model log-linear-hazard.",
+            )
+        )
     )
 
 

@@ -8,6 +8,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.autodiff.derivatives import Derivatives
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
+from igsurv.notices import Notice, advice
 from igsurv.special.normal import log_normal_pdf
 from igsurv.special.roots import solve_increasing
 from igsurv.special.wiener import log_passage_cdf, log_passage_ratio, log_passage_sf
@@ -43,8 +44,11 @@ class InverseGaussian(Distribution):
         edge=np.inf,
         edge_note=(
             "The fitted drift towards failure is zero, so the inverse Gaussian's mean is infinite "
-            "(the Levy distribution). FirstPassageFitter goes beyond this edge: it lets some units "
-            "never fail."
+            "(the Levy distribution). "
+            + advice(
+                Notice("FirstPassageFitter", "--model first-passage")
+                + " goes beyond this edge: it lets some units never fail."
+            )
         ),
     )
     lambda_: Array = parameter("log", time_power=1, ratio="phi")

@@ -22,6 +22,7 @@ from igsurv.inference import kinds
 from igsurv.inference.fit import Fit
 from igsurv.inputs import times_array
 from igsurv.likelihood.protocol import in_memory
+from igsurv.notices import notice_of
 from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.concordance import concordance_of
 from igsurv.studies.lifetimes.fitters.on_frames import AnyFitter, any_fitter, fit_to_frame
@@ -83,7 +84,9 @@ def _fold(
             fit_to_frame(fitter, kept, schema.time, schema.event, schema.upper, options)
         return _scores(whole, fit_of(fitter), _with_weights(whole, held), times), fitter.converged_
     except DataError as error:
-        raise DataError(f"The rows outside fold {k} cannot predict it. {error}") from None
+        raise DataError(
+            f"The rows outside fold {k} cannot predict it. " + notice_of(error)
+        ) from None
 
 
 @quiet

@@ -28,6 +28,7 @@ from igsurv.inference.review import misfit, verdict
 from igsurv.inference.surface import surface_of
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
+from igsurv.notices import Notice
 from igsurv.optimize.objective import Label
 
 T = TypeVar("T")
@@ -73,7 +74,7 @@ class Fitter(Inference):
     _state: Fit | None = None
     _timeline: Array = None
     _fitted_with: dict[str, Any] | None = None
-    _better_bounds = "profile_ci()"
+    _better_bounds: str = Notice("profile_ci()", "--profile")
 
     def __init__(self, alpha: float, label: str | None) -> None:
         z_of(alpha)
@@ -246,7 +247,13 @@ class Fitter(Inference):
         """
         fit = self._fit
         if df is None and features.ALL_CAUSE in fit.features:
-            raise ValueError("An all-cause model has no baseline. Pass a frame of subjects.")
+            raise ValueError(
+                "An all-cause model has no baseline. "
+                + Notice(
+                    "Pass a frame of subjects.",
+                    "Give a file of subjects, or conditions as name=value.",
+                )
+            )
         if df is None:
             predictors = fit.predictors()
             plain = not any(predictors[name] for name in fit.model.effect_blocks)
@@ -363,6 +370,16 @@ class Fitter(Inference):
         **kwargs
             Further lines for the header.
         """
+        self._printer(decimals, columns, kwargs).print(style=style)
+
+    def _printer(
+        self,
+        decimals: int,
+        columns: list[str] | None,
+        headers: dict[str, Any],
+        worded: Callable[[object], str] = str,
+    ) -> Printer:
+        """``worded`` chooses the wording of any notice below the table."""
         summary = self.summary
         if columns is None and summary["cmp to"].isna().all():  # nothing is tested
             columns = list(summary.columns[: summary.columns.get_loc("cmp to")])
@@ -370,5 +387,5 @@ class Fitter(Inference):
             summary=summary, alpha=self.alpha, _class_name=type(self).__name__, text=repr(self)
         )
         fitted = self._as_fitted()
-        lines = fitted._header(decimals), fitted._footer(decimals)
-        Printer(shown, *lines, string_rjustify(25), kwargs, decimals, columns).print(style=style)
+        lines = fitted._header(decimals), [(x, worded(y)) for x, y in fitted._footer(decimals)]
+        return Printer(shown, *lines, string_rjustify(25), headers, decimals, columns)

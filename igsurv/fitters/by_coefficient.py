@@ -10,6 +10,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.frames.data import INTERCEPT
 from igsurv.inputs import is_unlabelled
+from igsurv.notices import option
 from igsurv.optimize.objective import Label
 
 
@@ -19,16 +20,16 @@ def _has_labels(given: Any) -> bool:
     return isinstance(given, Mapping)
 
 
-def by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> dict[Label, float]:
+def by_label(given: Mapping[Any, Array], labels: list[Label], keyword: str) -> dict[Label, float]:
     """Values keyed by (block, covariate), by block, or by a covariate of the first block."""
     if isinstance(given, pd.Series) and not given.index.is_unique:
-        raise DataError(f"{option} has repeated labels.")
+        raise DataError(f"{keyword} has repeated labels.")
     values: dict[Label, Any] = {}
     for key, value in given.items():
         if (labels[0][0], key) in labels and all(key != block for block, _ in labels):
             key = labels[0][0], key
         block = key[0] if isinstance(key, tuple) else key
-        require_choice(f"block in {option}", block, dict.fromkeys(b for b, _ in labels))
+        require_choice("block in " + option(keyword), block, dict.fromkeys(b for b, _ in labels))
         own = [name for b, name in labels if b == block]
         if isinstance(key, tuple):
             values[key] = value
@@ -40,11 +41,13 @@ def by_label(given: Mapping[Any, Array], labels: list[Label], option: str) -> di
             values.update({(block, name): x for name, x in zip(own, value, strict=True)})
         else:
             raise ValueError(
-                f"{option} gives {len(value)} values for {block!r}, which has {len(own)}."
+                option(keyword) + f" gives {len(value)} values for {block!r}, which has {len(own)}."
             )
     for block, name in values:
         require_choice(
-            f"covariate of {block!r} in {option}", name, [n for b, n in labels if b == block]
+            f"covariate of {block!r} in " + option(keyword),
+            name,
+            [n for b, n in labels if b == block],
         )
     return {label: float(value) for label, value in values.items()}
 

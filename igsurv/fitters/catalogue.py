@@ -174,6 +174,15 @@ def fitter_for(model: Any) -> Any:
     return model if isinstance(model, regression) else fitter_class("AFTFitter")(model)
 
 
+def as_typed(fitter: Any) -> str:
+    """The flag that gives this fitter, or else its name."""
+    flags = {
+        f"{name}({family[0]})" if family else name: f"--model {short}"
+        for short, (name, *family) in MODELS.items()
+    }
+    return flags.get(name_of(fitter), name_of(fitter))
+
+
 def name_of(fitter: Any) -> str:
     """The fitter's label, or how it would be written."""
     if fitter.label:

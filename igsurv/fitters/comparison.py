@@ -13,6 +13,7 @@ from igsurv.fitters.base import Fitter, fit_of, name_of
 from igsurv.fitters.snapshot import snapshot
 from igsurv.fitters.tables import ranking
 from igsurv.inference.review import verdict
+from igsurv.notices import join, notice_of
 from igsurv.progress import run_tasks
 
 F = TypeVar("F", bound=Fitter)
@@ -56,13 +57,13 @@ def _fitted(
             **(columns(fitter) if columns else {}),
         }
     except Exception as error:  # a user's family may raise anything
-        note = f"{type(error).__name__}: {error}"
+        note = f"{type(error).__name__}: " + notice_of(error)
         # An error of another class may not survive the way back from a worker.
         if not (isinstance(error, DataError) or type(error) is ValueError):
             error = ValueError(note)
         return kept, Entry({"status": "failed", "note": note}, held, error)
-    notes = verdict.detail(fit_of(fitter)), str(row.get("note", ""))
-    return kept, Entry(row | {"note": "; ".join(filter(None, notes))}, held, None, facts)
+    notes = verdict.detail(fit_of(fitter)), notice_of(row.get("note", ""))
+    return kept, Entry(row | {"note": join(notes, "; ")}, held, None, facts)
 
 
 def fit_rivals(

@@ -12,6 +12,7 @@ from igsurv.fitters.by_coefficient import by_label
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
 from igsurv.model.model import Block, Model, Outer
+from igsurv.notices import Notice, option
 from igsurv.optimize.objective import Label
 
 NATURAL, LOG, SLOPE = "the parameter", "the parameter's log", "a covariate's coefficient"
@@ -44,24 +45,25 @@ def _scale_of(model: Model, block: Block) -> Parameter | Outer:
 
 
 @quiet
-def link_of(model: Model, name: str, value: Any, option: str = "fixed") -> tuple[str, float]:
+def link_of(model: Model, name: str, value: Any, keyword: str = "fixed") -> tuple[str, float]:
     """The block of the parameter with this bare name, and its predictor at this natural value."""
     named = bare_names(model.blocks)
     if name not in named:
         raise ValueError(
-            f"{option} names {name!r}, but this model's parameters are {listing(list(named), 12)}, "
-            "each given on its natural scale."
+            option(keyword)
+            + f" names {name!r}, but this model's parameters are {listing(list(named), 12)}, each "
+            "given on its natural scale."
         )
     if np.ndim(value) or isinstance(value, Mapping):
-        raise ValueError(f"{option} must give {name!r} one number; got {value!r}.")
+        raise ValueError(option(keyword) + f" must give {name!r} one number; got {value!r}.")
     scale = _scale_of(model, named[name])
-    return named[name].name, float(scale.to_link(scale.checked(value, option)))
+    return named[name].name, float(scale.to_link(scale.checked(value, keyword)))
 
 
-def odds_of(name: str, share: Any, option: str) -> float:
+def odds_of(name: str, share: Any, keyword: str) -> float:
     """The odds that stand for a share, in a family that is fitted by them."""
-    if not 0 < (share := Parameter(name).checked(share, option)) < 1:
-        raise ValueError(f"{option}: {name} is a share, above 0 and below 1; got {share:g}.")
+    if not 0 < (share := Parameter(name).checked(share, keyword)) < 1:
+        raise ValueError(f"{keyword}: {name} is a share, above 0 and below 1; got {share:g}.")
     return float(share / (1 - share))
 
 
@@ -93,16 +95,22 @@ def require_one_meaning(found: Iterable[Mapping[Hashable, str | None]]) -> None:
         if reading is not None and seen.setdefault(key, reading) != reading:
             remedy = f"Write {str(key).rstrip('_')!r}, which is the natural scale in every model."
             raise DataError(
-                f"In fixed, {key!r} is {seen[key]} in one of these models, and {reading} in "
-                f"another. {'Rename that column.' if SLOPE in (reading, seen[key]) else remedy}"
+                "In "
+                + option("fixed")
+                + f", {key!r} is {seen[key]} in one of these models, and {reading} in another. "
+                f"{'Rename that column.' if SLOPE in (reading, seen[key]) else remedy}"
             )
 
 
-def hold(values: dict[Any, float], label: Any, value: float, name: str, option: str) -> None:
+def hold(values: dict[Any, float], label: Any, value: float, name: str, keyword: str) -> None:
     """Add a value, unless another key has given that label a different one."""
     if label in values and values[label] != value:
-        raise ValueError(f"{option} gives {name!r} two different values. Give one.")
+        raise ValueError(option(keyword) + f" gives {name!r} two different values. Give one.")
     values[label] = value
+
+
+def _keyed(block: str, name: Hashable) -> Notice:
+    return Notice(repr((block, name)), f"--fixed {block.rstrip('_')}:{name}")
 
 
 def _varying(block: str, labels: list[Label], fixed: Mapping[Label, float]) -> list[Hashable]:
@@ -114,13 +122,16 @@ def _parameter(key: Any, value: Array, model: Model, labels: list[Label]) -> tup
     if key not in bare_names(model.blocks) and slopes:
         names = list(bare_names(model.blocks))
         raise ValueError(
-            f"fixed names {key!r}, but this model's parameters are {listing(names, 12)}, each "
-            f"given on its natural scale, and its covariates are {listing(slopes, 12)}. "
+            option("fixed")
+            + f" names {key!r}, but this model's parameters are {listing(names, 12)}, each given "
+            f"on its natural scale, and its covariates are {listing(slopes, 12)}. "
             f"{nearest(key, [*names, *slopes])}".strip()
         )
     block, link = link_of(model, key, value)
     if (block, INTERCEPT) not in labels:
-        raise DataError(f"fixed gives {key!r} one value, but its terms have no intercept.")
+        raise DataError(
+            option("fixed") + f" gives {key!r} one value, but its terms have no intercept."
+        )
     return block, link
 
 
@@ -128,9 +139,12 @@ def _coefficients(key: Any, value: Array, model: Model, labels: list[Label]) -> 
     first = model.first.name
     if _reading(key, model, labels) == SLOPE and key in bare_names(model.blocks):
         warn(
-            f"In fixed, {key!r} could be the parameter or the column, and is taken as the column's "
-            f"coefficient. Write {(first, key)!r} to say so, or rename the column to hold the "
-            "parameter.",
+            "In "
+            + option("fixed")
+            + f", {key!r} could be the parameter or the column, and is taken as the column's "
+            "coefficient. Write "
+            + _keyed(first, key)
+            + " to say so, or rename the column to hold the parameter.",
             DataWarning,
         )
     return by_label({key: value}, labels, "fixed")
@@ -150,9 +164,11 @@ def fixed_values(
         hold(fixed, (block, INTERCEPT), link, key, "fixed")
         if terms := _varying(block, labels, fixed):
             raise DataError(
-                f"fixed gives {key!r} one value, but it varies with {listing(terms)}. Leave out "
-                "those terms, or hold only the intercept, on the summary's scale, as "
-                f"{(block, INTERCEPT)!r}."
+                option("fixed")
+                + f" gives {key!r} one value, but it varies with {listing(terms)}. Leave out those "
+                "terms, or hold only the intercept, on the summary's scale, as "
+                + _keyed(block, INTERCEPT)
+                + "."
             )
     # An edge is a legal value wherever a block is simply that parameter's logarithm.
     edges = {
@@ -162,7 +178,9 @@ def fixed_values(
     }
     for label, value in fixed.items():
         if not np.isfinite(value) and (label, value) not in edges:
-            raise ValueError(f"fixed gives {label} the value {value}, which is outside its domain.")
+            raise ValueError(
+                option("fixed") + f" gives {label} the value {value}, which is outside its domain."
+            )
     return fixed
 
 

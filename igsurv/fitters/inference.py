@@ -23,6 +23,7 @@ from igsurv.inference.intervals.policy import ratio_method
 from igsurv.inference.life import Life
 from igsurv.inference.subjects import SCALES, Subjects
 from igsurv.inference.surface import surface_of
+from igsurv.notices import Notice, option
 from igsurv.progress import run_tasks
 from igsurv.spellings import also_spelt
 from igsurv.threads import takes_n_jobs
@@ -53,7 +54,12 @@ class Inference:
             return as_frame(df)
         if needed := list(self._fit.schema.covariates):
             raise ValueError(
-                f"This model has covariates, so pass a frame with the columns {needed}."
+                "This model has covariates, so "
+                + Notice(
+                    "pass a frame with the columns",
+                    "give a file of subjects, or name=value for each of",
+                )
+                + f" {needed}."
             )
         longest: Any = max(columns, key=np.size, default=None)
         if isinstance(longest, pd.Series | pd.DataFrame):
@@ -217,7 +223,9 @@ class Inference:
             if not isinstance(kind, str):
                 if at is not None:
                     raise TypeError(
-                        "Without a frame, give n_simulations and what follows it by name."
+                        "Without a frame, give "
+                        + option("n_simulations")
+                        + " and what follows it by name."
                     )
                 at = kind
             df, kind = None, df

@@ -15,6 +15,7 @@ from igsurv.frames.formulas.syntax import without_terms
 from igsurv.frames.schema import Schema
 from igsurv.model.model import Model
 from igsurv.model.repeats import repeating_block
+from igsurv.notices import Notice, option
 from igsurv.optimize.objective import Label, Settings
 
 # lifelines hands these to scipy. They tune its optimisers, whereas ours always goes on to rounding error.
@@ -117,7 +118,12 @@ def settings_of(
         penalizer = by_coefficient.penalties_of(penalizer, labels)
     penalizer = np.array(penalizer, dtype=float)
     if not (np.isfinite(penalizer) & (penalizer >= 0)).all() or not 0 <= l1_ratio <= 1:
-        raise ValueError("penalizer must be 0 or more, and l1_ratio must lie between 0 and 1.")
+        raise ValueError(
+            option("penalizer")
+            + " must be 0 or more, and "
+            + option("l1_ratio")
+            + " must lie between 0 and 1."
+        )
     # A transform sets its coefficient on log life, so in any other block that column has none.
     held: dict[Label, float] = {
         (block, name): value if block == model.first.name else 0.0
@@ -126,7 +132,11 @@ def settings_of(
     }
     if any(block == model.first.name for block, _ in held) and not model.first.log_life:
         raise DataError(
-            "Eyring's power can be set only where covariates act on log life. Use m=None, or arrhenius()."
+            "Eyring's power can be set only where covariates act on log life. "
+            + Notice(
+                "Use m=None, or arrhenius().",
+                "Write eyring(celsius, m=None), or arrhenius(celsius).",
+            )
         )
     return Settings(
         fixed=fixed_values(options.get("fixed"), model, labels, held),

@@ -7,6 +7,7 @@ import numpy as np
 
 from igsurv.distributions import Distribution
 from igsurv.fitters.base import Fitter, fit_of
+from igsurv.notices import Notice
 
 
 def single(dist: Any) -> Distribution:
@@ -14,7 +15,12 @@ def single(dist: Any) -> Distribution:
     if isinstance(dist, Fitter):
         # A lifetime that takes no frame, as a standby system's, does not depend on the covariates.
         if fit_of(dist).schema.covariates and "df" in signature(dist.distribution).parameters:
-            raise ValueError("This model has covariates, so pass model.distribution(subject).")
+            raise ValueError(
+                Notice(
+                    "This model has covariates, so pass model.distribution(subject).",
+                    "Only a model without covariates has one shape.",
+                )
+            )
         dist = dist.distribution()
     if not isinstance(dist, Distribution) or np.prod(dist.batch_shape()) != 1:
         raise TypeError(

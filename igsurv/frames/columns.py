@@ -15,6 +15,7 @@ from pandas.api import types
 from igsurv.arrays import Array
 from igsurv.errors import DataError, MissingColumnError, listing, suggestion
 from igsurv.inputs import as_times, matched
+from igsurv.notices import Notice, advice
 
 _IN_NUMPY = (
     *(nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),
@@ -24,7 +25,9 @@ _IN_NUMPY = (
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\u00ad\ufeff]")
 MOST_LEVELS = 500
 _FEW_LEVELS = 4  # so few are categories, even if they look like numbers or IDs
-_FILL_OR_DROP = "Fill them in or drop those rows, as a fit does with missing='drop'."
+_FILL_OR_DROP = "Fill them in or drop those rows, " + Notice(
+    "as a fit does with missing='drop'.", "as with --drop-missing."
+)
 _UNSEEN = "Use the levels of the training data, or refit with these rows in it."
 
 
@@ -106,7 +109,7 @@ def refuse(series: pd.Series, bad: Array, problem: str, remedy: str) -> None:
     if bad.any():
         rows = series.index[np.asarray(bad)]
         where = f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}"
-        raise DataError(f"Column {series.name!r} has {problem} in {where}. {remedy}")
+        raise DataError(f"Column {series.name!r} has {problem} in {where}. " + remedy)
 
 
 def refuse_missing(series: pd.Series) -> None:
@@ -202,8 +205,12 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable]
         if as_category:
             return levels_of(series)
         raise DataError(
-            f"Column {series.name!r} holds dates or times of day. Convert it to a number, such as "
-            "days elapsed, or with astype('category') if each is a group of its own."
+            f"Column {series.name!r} holds dates or times of day. "
+            + advice(
+                "Convert it to a number, such as days elapsed, or "
+                + Notice("with astype('category')", "write it as C(name) in --formula")
+                + " if each is a group of its own."
+            )
         )
     if not is_categorical(series):
         return None
@@ -214,10 +221,14 @@ def learn_levels(series: pd.Series, as_category: bool = False) -> list[Hashable]
     if len(levels) > _FEW_LEVELS and numeric.mean() > 0.5 and not as_category:
         words = [level for level, number in zip(levels, numeric, strict=True) if not number]
         remedy = (
-            "Convert it with pandas.to_numeric, or with astype('category') if these are labels."
+            Notice(
+                "Convert it with pandas.to_numeric, or with astype('category')",
+                "Correct those cells, or write the column as C(name) in --formula",
+            )
+            + " if these are labels."
         )
         refuse(series, series.isin(words), f"text among numbers ({listing(words, 3)})", remedy)
-        raise DataError(f"Column {series.name!r} holds numbers stored as text. {remedy}")
+        raise DataError(f"Column {series.name!r} holds numbers stored as text. " + remedy)
     if len(levels) > _FEW_LEVELS and len(levels) == len(series):
         raise DataError(
             f"Column {series.name!r} is text with a different value in every row. "
@@ -260,9 +271,12 @@ def near_duplicates(
     if not alike:
         return []
     return [
-        f"Column {name!r} has levels that differ only in case or spaces ({'; '.join(alike[:5])}), "
-        f"and each is fitted as a {role} of its own. If they are the same, merge them, as with "
-        ".str.split().str.join('').str.lower()."
+        f"Column {name!r} has levels that differ only in case or spaces "
+        f"({'; '.join(alike[:5])}), and each is fitted as a {role} of its own. "
+        + advice(
+            "If they are the same, merge them"
+            + Notice(", as with .str.split().str.join('').str.lower().", " in the file.")
+        )
     ]
 
 
@@ -277,5 +291,5 @@ def level_codes(series: pd.Series, levels: list[Hashable]) -> Array:
         first = _folded(series[found < 0].iloc[0])
         near = [level for level in levels if _folded(level) == first]
         remedy = f"Did you mean {near[0]!r}?" if near else _UNSEEN
-        refuse(series, found < 0, unseen, f"It knows {listing(levels, 10)}. {remedy}")
+        refuse(series, found < 0, unseen, f"It knows {listing(levels, 10)}. " + remedy)
     return found

@@ -10,6 +10,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames import inspections
 from igsurv.frames.columns import is_categorical, refuse, refuse_missing
+from igsurv.notices import Notice, advice
 
 # The words for an event, and those for a censored row.
 _YES_OR_NO = [({"1"}, {"0"}), ({"true", "t"}, {"false", "f"}), ({"yes", "y"}, {"no", "n"})]
@@ -63,7 +64,8 @@ def event_words(series: pd.Series, remedy: str) -> set[str] | None:
         return None
     if _is_yes_or_no(seen) and _MAY_NAME_SURVIVORS.search(str(series.name).casefold()):
         raise DataError(
-            f"The name of column {series.name!r} suggests that a yes in it means no event. {remedy}"
+            f"The name of column {series.name!r} suggests that a yes in it means no event. "
+            + remedy
         )
     return codings[0]
 
@@ -99,7 +101,16 @@ def check_name(series: pd.Series) -> None:
     if _words(series) <= {"0", "1", "true", "false"} and (series.size or series.dtype.kind != "O"):
         warn(
             f"The name of column {name!r} suggests that 1 in it marks a censored row, but 1 is "
-            f"read as an event. If 1 is censored, fit to a new column 'event' that holds "
-            f"df[{name!r}] == 0. If 1 is the event, rename the column to silence this warning.",
+            "read as an event. "
+            + advice(
+                "If 1 is censored, "
+                + Notice(
+                    f"fit to a new column 'event' that holds df[{name!r}] == 0",
+                    "give --event-value 0",
+                )
+                + ". If 1 is the event, "
+                + Notice("rename the column", "give --event-value 1")
+                + " to silence this warning."
+            ),
             DataWarning,
         )

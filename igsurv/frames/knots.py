@@ -5,6 +5,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.frames.outcomes import Outcomes
+from igsurv.notices import Notice
 
 _TIED = 1e-6  # in log time: the columns of knots this close differ by little more than rounding
 
@@ -35,13 +36,18 @@ def place_knots(
     count = knots if isinstance(knots, int) else len(knots)
     if len(distinct) < count + 2:
         remedy = (
-            f"Use knots={len(distinct) - 2} or fewer."
+            Notice(
+                f"Use knots={len(distinct) - 2} or fewer.",
+                f"Use --model spline-{len(distinct) - 2}, or fewer knots.",
+            )
             if len(distinct) > 1
             else "Use a simpler model."
         )
         raise DataError(
-            f"A spline with knots={count} needs {count + 2} different failure times, and the data "
-            f"have {len(distinct)}. {remedy}"
+            "A spline with "
+            + Notice(f"knots={count}", f"{count} knots", f"{count} knots")
+            + f" needs {count + 2} different failure times, and the data have {len(distinct)}. "
+            + remedy
         )
     if isinstance(knots, int):
         logs = _quantiles(x, weight, count)

@@ -7,6 +7,7 @@ import numpy as np
 from igsurv.arrays import Array
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inputs import as_times
+from igsurv.notices import option
 
 _NOISE = 1e-13  # of the latest time: the error of times that were added up or converted
 _SLACK = 1e-6  # of a step: how far a gap may be from a multiple of it
@@ -48,7 +49,9 @@ class Rounding:
         if resolution is not None:
             resolution = float(as_times(resolution, "resolution"))
             if not 0 <= resolution < np.inf:
-                raise ValueError(f"resolution must be a time of 0 or more; got {resolution!r}.")
+                raise ValueError(
+                    option("resolution") + f" must be a time of 0 or more; got {resolution!r}."
+                )
             return cls(resolution)
         times = seen.lower[seen.exact & (seen.weight > 0)]
         step = lattice_step(np.r_[0.0, times])

@@ -30,6 +30,7 @@ from igsurv.frames.outcomes import Outcomes, Totals
 from igsurv.frames.rounding import Rounding
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inputs import times_array
+from igsurv.notices import Notice, advice
 
 # A study adds its own when it is imported, which is before any of its fits is made or loaded.
 ROW_INPUTS = {extra.name: extra for extra in (LABELS, TRUNCATION, BACKGROUND, GROUPS)}
@@ -225,8 +226,13 @@ class Schema:
         if totals.failures == 0:
             raise DataError(
                 f"Column {name!r} shows no events: every row is right-censored, so no lifetime "
-                "distribution can be estimated. Check the coding, or follow the units for longer. "
-                "If nothing failed and you know the shape, zero_failure_bound gives a lower bound on life."
+                "distribution can be estimated. Check the coding, or follow the units for "
+                "longer. "
+                + advice(
+                    "If nothing failed and you know the shape, "
+                    + Notice("zero_failure_bound", "'igsurv zero-failures'")
+                    + " gives a lower bound on life."
+                )
             )
         if totals.survivors == 0:
             raise DataError(

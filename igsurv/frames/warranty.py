@@ -6,11 +6,14 @@ import numpy as np
 
 from igsurv.errors import DataError
 from igsurv.inputs import times_array
+from igsurv.notices import option
 
 
 def warranty_limit(warranty: Any) -> float:
     """The age up to which failures count, which None leaves open."""
-    limit = times_array(np.inf if warranty is None else warranty, "warranty")
+    limit = times_array(np.inf if warranty is None else warranty, option("warranty"))
     if limit.size != 1 or limit[0] == 0:
-        raise DataError("warranty must be one positive time: the age at which cover ends.")
+        raise DataError(
+            option("warranty") + " must be one positive time: the age at which cover ends."
+        )
     return float(limit[0])

@@ -16,6 +16,7 @@ from igsurv.gof.hypothesis import Hypothesis
 from igsurv.gof.inspected import Bounded, Inspected, bounded_form
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples
+from igsurv.notices import option
 from igsurv.progress import progress
 from igsurv.studies.lifetimes.refits import Refits
 from igsurv.studies.lifetimes.resampling import Simulation
@@ -149,7 +150,8 @@ class ChiSquared:
         if simulation.count == 0 and not has_law:
             raise DataError(
                 "The bounds do not show every unit's inspections, so there is no limit law, and "
-                "n_simulations cannot be 0."
+                + option("n_simulations")
+                + " cannot be 0."
             )
         facts: dict[str, Any] = {"null_distribution": "chi squared"}
         if has_law:

@@ -18,6 +18,7 @@ from igsurv.frames.outcomes import Outcomes
 from igsurv.gof.exposure.partitions import exposure_of
 from igsurv.gof.samples import Samples, pick, search_rows, sum_rows, with_ends
 from igsurv.inputs import as_times
+from igsurv.notices import option
 from igsurv.special.roots import solve_increasing
 from igsurv.studies.lifetimes.nonparametric import in_order, product_limit
 
@@ -207,7 +208,8 @@ def checked(bins: Any) -> int | Array:
     if isinstance(bins, int | np.integer) and 2 <= bins <= MOST_CELLS:
         return int(bins)
     raise ValueError(
-        f"bins must be a number of cells from 2 to {MOST_CELLS}, or their edges; got {bins!r}."
+        option("bins")
+        + f" must be a number of cells from 2 to {MOST_CELLS}, or their edges; got {bins!r}."
     )
 
 

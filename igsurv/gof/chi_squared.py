@@ -16,6 +16,7 @@ from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples
 from igsurv.gof.verdict import with_rounding_check
 from igsurv.model.model import template
+from igsurv.notices import advice
 from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.estimators.mixtures import fit_alone
 from igsurv.studies.lifetimes.refits import Refitter
@@ -46,7 +47,7 @@ def _need_one_sample(null: Hypothesis) -> None:
     if not null.one_sample:
         raise DataError(
             "This test does not cover covariates, delayed entry or truncation. "
-            "Use regression_chi_squared_test."
+            + advice("Use regression_chi_squared_test.")
         )
 
 
@@ -119,7 +120,8 @@ def rrn_test(
     _need_one_sample(null)
     if not (null.complete or (null.rounding and null.seen.failed.all())):
         raise DataError(
-            "rrn_test needs a complete sample, and some rows are censored. Use censored_chi_squared_test."
+            "rrn_test needs a complete sample, and some rows are censored. "
+            + advice("Use censored_chi_squared_test.")
         )
     if rival is not None:
         if bins is not None:

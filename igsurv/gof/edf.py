@@ -18,6 +18,7 @@ from igsurv.gof.hypothesis import Hypothesis, hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.samples import Samples, with_ends
 from igsurv.gof.verdict import with_rounding_check
+from igsurv.notices import option
 from igsurv.progress import progress
 from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.nonparametric import in_order, product_limit
@@ -138,7 +139,9 @@ class Distance:
         has_law = null.complete and not null.estimated
         if simulation.count == 0 and not has_law:
             raise DataError(
-                "With censoring or estimated parameters there is no limit law, so n_simulations cannot be 0."
+                "With censoring or estimated parameters there is no limit law, so "
+                + option("n_simulations")
+                + " cannot be 0."
             )
         if null.ties.coarse and not null.step:
             message = "Many times are tied but not evenly rounded, so p is too small. Use a chi-squared test."

@@ -24,6 +24,7 @@ from igsurv.gof.exposure.partitions import PartitionedSample
 from igsurv.gof.rounding import Ties
 from igsurv.gof.samples import Samples, batch_of_one
 from igsurv.inference.fit import Fit
+from igsurv.notices import Notice, advice, option
 from igsurv.optimize.objective import coordinates_for
 from igsurv.studies.lifetimes.observation import Schedule, classes, conditions
 from igsurv.studies.lifetimes.refits import Refits, Refitter, some_of
@@ -37,10 +38,12 @@ _ADVICE = {
     features.NO_MAXIMUM: "Try a simpler model.",
     features.PENALTY: "They need maximum likelihood estimates, so refit without the penalty.",
     features.CLUSTERS: "They need independent units.",
-    features.CORNER: "Use plot_probability.",
-    features.LABELS: "Use plot_probability.",
+    **dict.fromkeys(
+        [features.CORNER, features.LABELS],
+        Notice("Use plot_probability.", "Look at the probability plot of --report."),
+    ),
     features.NO_WARM_FAILURE: "Test the fit of the hot units alone.",
-    features.BACKGROUND: "Rank rival families with compare_models.",
+    features.BACKGROUND: "Rank rival families with " + Notice("compare_models.", "igsurv compare."),
 }
 _COMPUTE = "Refit on df.compute(), or on a sample of the rows."
 _ON_DASK_ADVICE = {features.INTERVALS: _COMPUTE}
@@ -190,7 +193,9 @@ class PartitionedHypothesis(Hypothesis):
         return cls(data, fit.distribution(), fit, source=source)
 
     def rounded(self, direction: str, resolution: float | None = None) -> NoReturn:
-        raise DataError(f"The tests of fit on Dask cannot be used with rounding. {_COMPUTE}")
+        raise DataError(
+            "The tests of fit on Dask cannot be used with rounding. " + advice(_COMPUTE)
+        )
 
     def any_row(self, which: Callable[[Data], Array]) -> bool:
         read = self.source.read
@@ -215,8 +220,13 @@ class PartitionedHypothesis(Hypothesis):
     @cached_property
     def resampler(self) -> NoReturn:
         raise DataError(
-            "A bootstrap was asked for, or is needed for so few events or such ties, and it cannot "
-            f"be run on Dask. {_COMPUTE} n_simulations=0 insists on the limit law, which may then mislead."
+            "A bootstrap was asked for, or is needed for so few events or such ties, and it "
+            "cannot be run on Dask. "
+            + advice(
+                f"{_COMPUTE} "
+                + option("n_simulations", 0)
+                + " insists on the limit law, which may then mislead."
+            )
         )
 
 
@@ -285,6 +295,12 @@ def hypothesis(
     if truncated and (null.step or null.any_row(_at_limit)):
         raise DataError(
             "Failures are tied or fall on their truncation limit, so the times were rounded, and "
-            'near the limit it matters how. Pass rounding="up", "nearest" or "down".'
+            "near the limit it matters how. "
+            + advice(
+                Notice(
+                    'Pass rounding="up", "nearest" or "down".',
+                    "Give --rounding up, nearest or down.",
+                )
+            )
         )
     return null

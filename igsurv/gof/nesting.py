@@ -14,6 +14,7 @@ from igsurv.frames.groups import GROUPS
 from igsurv.inference.fit import Fit
 from igsurv.inference.ratio_tests import check_likelihood_ratio, chi_squared_result
 from igsurv.model.model import template
+from igsurv.notices import Notice, advice
 from igsurv.optimize.objective import Label
 
 _ROWS_COMPARED = 5000
@@ -135,8 +136,9 @@ def _limits(narrow: Fit, wide: Fit) -> int:
     )
     if found is None or vanished is None or not (same_action and kept and _spans(wide, narrow)):
         raise ValueError(
-            "As far as igsurv can tell, the restricted model is not a special case of the full one. "
-            "Compare them by AIC, with compare_models."
+            "As far as igsurv can tell, the restricted model is not a special case of the full "
+            "one. "
+            + advice("Compare them by AIC, with " + Notice("compare_models.", "igsurv compare."))
         )
     return found[1] + vanished + sum(label not in wide.settings.fixed for label in _pinned(narrow))
 

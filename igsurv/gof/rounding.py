@@ -13,6 +13,7 @@ from igsurv.frames.outcomes import Outcomes
 from igsurv.frames.rounding import lattice_step
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inputs import as_times
+from igsurv.notices import option
 from igsurv.studies.lifetimes.observation import Grid, Schedule, design_groups
 
 # How far a true time may exceed the recorded one, in steps.
@@ -60,7 +61,7 @@ def check(rounding: str | None, resolution: Any) -> float | None:
         )
     step = as_times(resolution, "resolution")
     if step.ndim or not 0 < step < np.inf:
-        raise ValueError(f"resolution must be a time above 0; got {resolution!r}.")
+        raise ValueError(option("resolution") + f" must be a time above 0; got {resolution!r}.")
     return float(step)
 
 

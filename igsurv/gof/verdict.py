@@ -11,6 +11,7 @@ from igsurv.errors import DataError, held_warnings, warn
 from igsurv.gof.hypothesis import Hypothesis, PartitionedHypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.rounding import DIRECTIONS
+from igsurv.notices import advice, option
 from igsurv.progress import progress
 from igsurv.studies.lifetimes.resampling import Simulation
 
@@ -56,8 +57,9 @@ def other_readings(test: Test, null: Hypothesis, simulation: Simulation, p: floa
         return ""
     listed = ", ".join(f'{other:.2g} with "{direction}"' for direction, other in found.items())
     return (
-        f"Times are rounded to steps of {null.step:g}, and the verdict at the 5% level depends on "
-        f"how: p is {p:.2g} as they stand, but {listed}. Pass the right one as rounding."
+        f"Times are rounded to steps of {null.step:g}, and the verdict at the 5% level depends "
+        f"on how: p is {p:.2g} as they stand, but {listed}. "
+        + advice("Pass the right one as " + option("rounding") + ".")
     )
 
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from igsurv.arrays import Array
 from igsurv.errors import warn
+from igsurv.notices import advice, option
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 
@@ -19,7 +20,8 @@ def z_of(alpha: float) -> float:
     """The normal quantile of a two-sided interval."""
     if not 0 < alpha < 1:
         raise ValueError(
-            f"alpha must lie between 0 and 1, such as 0.05 for 95% intervals; got {alpha!r}."
+            option("alpha")
+            + f" must lie between 0 and 1, such as 0.05 for 95% intervals; got {alpha!r}."
         )
     return float(-special.ndtri(alpha / 2))
 
@@ -96,7 +98,9 @@ class Estimates:
         if self.method == "wald" and np.isnan(self.lower[self.estimate == np.inf]).any():
             warn(
                 "Some bounds are missing, since Wald's method has none for an infinite estimate. "
-                "method='profile' gives a lower bound, if the fit allows it.",
+                + advice(
+                    option("method", "profile") + " gives a lower bound, if the fit allows it."
+                ),
                 StatisticalWarning,
             )
         columns = {name: np.ravel(getattr(self, name)) for name in COLUMNS}

@@ -20,15 +20,19 @@ from igsurv.frames.outcomes import Totals
 from igsurv.frames.schema import Schema
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors
+from igsurv.notices import Notice
 from igsurv.optimize.lasso import search_wide
 from igsurv.optimize.objective import Label, Objective, Settings, labels
 from igsurv.optimize.runs import Candidate
 from igsurv.optimize.search import search
 
 _COLLAPSE = "Fits in which a component collapses onto a few times are refused: these data support fewer components."
-_NO_ROWS = (
+NO_ROWS = Notice(
     "This needs the training rows, which a model loaded from JSON or fitted on Dask does not "
-    "hold. Refit it on a pandas frame, and to save it use to_json(keep_rows=True), or --keep-rows."
+    "hold. Refit it on a pandas frame, and to save it use to_json(keep_rows=True), or --keep-rows.",
+    "This needs the training rows, which this saved model does not hold. Refit it with --save and "
+    "--keep-rows.",
+    "The model does not hold its data, having been saved without them or fitted on Dask.",
 )
 _HIGHER = 1e-3  # in log-likelihood: less would not show in a summary
 # How far a flat direction must move a coefficient for it to count as undetermined: on a plateau in
@@ -188,20 +192,20 @@ class Fit:
         if features.ALL_CAUSE in self.model.features:
             raise DataError("An all-cause model needs rows with the life table's columns. Pass df.")
         if self.frame is None:
-            raise DataError(_NO_ROWS)
+            raise DataError(NO_ROWS)
         return self.frame
 
     @property
     def summable(self) -> Source:
         """The rows, in memory or on Dask."""
         if self.source is None:
-            raise DataError(_NO_ROWS)
+            raise DataError(NO_ROWS)
         return self.source
 
     @property
     def data(self) -> Data:
         if not isinstance(self.source, Data):
-            raise DataError(_NO_ROWS)
+            raise DataError(NO_ROWS)
         return self.source
 
     @property

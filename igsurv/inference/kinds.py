@@ -15,6 +15,7 @@ from igsurv.distributions.machinery.residual_life import (
     remaining_quantile,
 )
 from igsurv.inputs import times_array
+from igsurv.notices import Notice, advice, option
 
 NO_POINT = np.array([np.nan])
 
@@ -60,16 +61,21 @@ class Kind:
         if self.points == "none":
             if at is not None:
                 raise ValueError(
-                    "The mean takes no 'at'. For a mean up to a time, use kind='rmst'."
+                    "The mean takes no "
+                    + Notice("'at'", "--at")
+                    + ". "
+                    + advice("For a mean up to a time, use " + option("kind", "rmst") + ".")
                 )
             return NO_POINT, NO_POINT
         if self.points != "fractions":
-            times = times_array(at, "at")
+            times = times_array(at, option("at"))
             return times, times
-        fractions = times_array(0.5 if at is None else at, "at")
+        fractions = times_array(0.5 if at is None else at, option("at"))
         if (fractions > 1).any():
             raise ValueError(
-                "For a quantile, 'at' is the fraction failed, between 0 and 1: B10 is 0.1."
+                "For a quantile, "
+                + Notice("'at'", "--at")
+                + " is the fraction failed, between 0 and 1: B10 is 0.1."
             )
         return fractions, -np.log1p(-fractions)
 

@@ -13,6 +13,7 @@ from igsurv.inference.intervals.policy import METHODS, is_calibrated, wald_doubt
 from igsurv.inference.surface import Experiment, Need, Surface, surface_of
 from igsurv.likelihood.batch import Batch, Values, added
 from igsurv.model.model import Model
+from igsurv.notices import join
 
 _NORMAL_SAMPLES = 500
 
@@ -37,8 +38,8 @@ class Normal(Surface):
         self.bounded = bool(np.isfinite(self._root).all())
         if own.why_only_wald and (reason := wald_doubt(own)):
             self.warning = (
-                f"One fit's estimates are taken as normal, so these intervals may be too narrow: "
-                f"{reason}. Nothing better can be done for it: {own.why_only_wald}."
+                "One fit's estimates are taken as normal, so these intervals may be too narrow: "
+                f"{reason}. Nothing better can be done for it: " + own.why_only_wald + "."
             )
 
     def likelihood(self, u: Array, which: Array) -> Values:
@@ -104,7 +105,7 @@ class Product(Surface):
         ):
             setattr(self, name, any(getattr(x, name) for x in factors))
         self.converged = all(x.converged for x in factors)
-        self.warning = " ".join(dict.fromkeys(x.warning for x in factors if x.warning))
+        self.warning = join(dict.fromkeys(x.warning for x in factors))
 
     @property
     def factors(self) -> Sequence[Surface]:

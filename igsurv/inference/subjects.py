@@ -24,6 +24,7 @@ from igsurv.inputs import by_subject
 from igsurv.likelihood.batch import Stacked
 from igsurv.model.model import Predicted
 from igsurv.model.predictors import Predictors
+from igsurv.notices import option
 
 # How two predictions are compared, and the sign that names it.
 SCALES = {"ratio": (np.divide, "/"), "difference": (np.subtract, "-")}
@@ -67,7 +68,9 @@ class Subjects:
         kind = self.offered[name]
         if at is None and kind.points in ("times", "horizons"):
             if timeline is None:
-                raise ValueError(f"kind={name!r} needs the times, as at=.")
+                raise ValueError(
+                    option("kind", name) + " needs the times, as " + option("at", ...) + "."
+                )
             at = timeline()[-1:] if kind.is_area else timeline()
         self.fit.schema.check_unit(at, "at")
         return kind, *kind.read(at)

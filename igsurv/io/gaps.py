@@ -9,6 +9,7 @@ from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.frames.events import word
 from igsurv.io.cells import folded
 from igsurv.io.units import suggests_duration
+from igsurv.notices import option
 
 # What a workbook's reader gives for a formula whose result was never stored.
 UNCALCULATED = "#UNCALCULATED!"
@@ -39,7 +40,7 @@ def _problem(name: str, cells: dict[str, str]) -> str:
     errors = list(dict.fromkeys(cells.values()))
     return (
         f"Column {name!r} has an error ({listing(errors, 3)}) in {where}. Correct it; or, if it "
-        f"means that there is no value, give missing_labels={errors[0]!r}."
+        "means that there is no value, give " + option("missing_labels", errors[0]) + "."
     )
 
 
@@ -52,7 +53,7 @@ def errors_in(cells: pd.Series, position: int, wanted: bool) -> pd.Series:
         problem = _problem(cells.name, found)
         if wanted or suggests_duration(cells.name) or _BOUND.search(folded(cells.name)):
             raise DataError(problem)
-        warn(f"{problem} Until then, it is read as missing.", DataWarning)
+        warn(problem + " Until then, it is read as missing.", DataWarning)
     return rows
 
 

@@ -13,6 +13,7 @@ from igsurv.frames.events import is_known_coding, word
 from igsurv.io import outcomes
 from igsurv.io.cells import folded
 from igsurv.io.values import whole_if_possible
+from igsurv.notices import option
 
 _UNKNOWN = re.compile(
     r"((unknown|missing( data| value)?|refused|n/a|do(n.?t| not) know|no (answer|data)|"
@@ -94,19 +95,23 @@ class Labelled:
         start = f"Column {self.codes.name!r}"
         if self.numeric and not self.complete:
             return (
-                f"{start} has labels for some of its numbers ({self.legend()}), "
-                f"so it was read as text. {self.advice()}"
+                f"{start} has labels for some of its numbers ({self.legend()}), so it was read "
+                "as text. " + self.advice()
             )
         return (
-            f"{start} was read as categories ({self.legend()}). "
-            f"For its codes, give as_codes={self.codes.name!r}."
+            f"{start} was read as categories ({self.legend()}). For its codes, give "
+            + option("as_codes", self.codes.name)
+            + "."
         )
 
     def advice(self) -> str:
         """What to do where numbers are needed."""
         return (
-            f"If its codes are real values, give as_codes={self.codes.name!r}; if a label means "
-            f"that there is no value, name it, as in missing_labels={self.labels[max(self.labels)]!r}."
+            "If its codes are real values, give "
+            + option("as_codes", self.codes.name)
+            + "; if a label means that there is no value, name it, as in "
+            + option("missing_labels", self.labels[max(self.labels)])
+            + "."
         )
 
     def _code_of(self, value: object) -> list[Any]:
@@ -115,8 +120,10 @@ class Labelled:
         by_code = [code for code in self.codes.dropna().unique() if word(code) == wanted]
         if by_label and by_code and by_label != by_code:
             raise DataError(
-                f"In column {self.codes.name!r}, {value!r} is both a code and the label of another "
-                f"({self.legend()}). Give as_codes={self.codes.name!r} and name the code."
+                f"In column {self.codes.name!r}, {value!r} is both a code and the label of "
+                f"another ({self.legend()}). Give "
+                + option("as_codes", self.codes.name)
+                + " and name the code."
             )
         if not (by_label or by_code):
             raise DataError(
@@ -152,8 +159,8 @@ class Labelled:
 
     def _unclear(self) -> DataError:
         return DataError(
-            f"Column {self.codes.name!r} has the labels {self.legend()}, "
-            f"and it is not clear which is an event. {outcomes.NAME_EVENTS}"
+            f"Column {self.codes.name!r} has the labels {self.legend()}, and it is not clear "
+            "which is an event. " + outcomes.NAME_EVENTS
         )
 
     def _known_outcomes(self, values: list[object], notes: list[str]) -> "Labelled":

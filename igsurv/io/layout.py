@@ -17,6 +17,7 @@ from igsurv.io.cells import (
     words_above_values,
 )
 from igsurv.io.values import is_absent
+from igsurv.notices import Notice, option
 
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _REMARK = re.compile(r"(sources?|(foot)?notes?)\s*:.*", re.IGNORECASE | re.DOTALL)
@@ -83,8 +84,8 @@ def _own_header(rows: Rows, notes: list[str]) -> tuple[list[Any], Rows]:
     at = header_position(rows)
     if at is None or _is_data(rows[at:]):
         raise DataError(
-            "The file has no header. Add a first row that names the columns, or name them all "
-            "in order (names, or --names)."
+            "The file has no header. Add a first row that names the columns, or name them all in "
+            "order " + Notice("(names, or --names).", "with --names.")
         )
     if _continues(rows[at][1], rows[at + 1 :]):
         top, last = at, at + 1
@@ -106,7 +107,11 @@ def _own_header(rows: Rows, notes: list[str]) -> tuple[list[Any], Rows]:
 def _given_header(rows: Rows, names: Sequence[str], notes: list[str]) -> tuple[list[Any], Rows]:
     """The caller's names, and the rows under any title or header."""
     if _repeats(names) or "" in names:
-        raise DataError(f"Each column needs a name of its own, but names has {listing(names, 20)}.")
+        raise DataError(
+            "Each column needs a name of its own, but "
+            + option("names")
+            + f" has {listing(names, 20)}."
+        )
     first = next((i for i, (_, cells) in enumerate(rows[:HEAD]) if _has_values(cells)), 0)
     at = header_position(rows)
     if at is not None and _names_values(rows[at:]):
@@ -123,8 +128,10 @@ def _given_header(rows: Rows, names: Sequence[str], notes: list[str]) -> tuple[l
     used = max(j + 1 for _, cells in body for j, cell in enumerate(cells) if cell != "")
     if not used <= len(names) <= max(len(cells) for _, cells in body):
         raise DataError(
-            f"The file has {used} columns, and names has {len(names)}. Name every column in order; "
-            "if the file's count is wrong, give its delimiter."
+            f"The file has {used} columns, and "
+            + option("names")
+            + f" has {len(names)}. Name every column in order; if the file's count is wrong, give "
+            "its delimiter."
         )
     return list(names), body
 

@@ -5,8 +5,11 @@ import pandas as pd
 from igsurv.errors import DataError, listing
 from igsurv.frames import inspections
 from igsurv.frames.events import event_words, word
+from igsurv.notices import Notice
 
-NAME_EVENTS = "Name every value that means an event (event_value, or --event-value)."
+NAME_EVENTS = "Name every value that means an event " + Notice(
+    "(event_value, or --event-value).", "with --event-value."
+)
 
 
 def listed(value: object) -> list[object]:
@@ -39,8 +42,8 @@ def _usual_events(series: pd.Series, seen: set[str], bounded: bool) -> set[str]:
     if (chosen := event_words(series, NAME_EVENTS)) is None:
         advice = inspections.WRITE_KINDS if bounded and len(seen) > 2 else NAME_EVENTS
         raise DataError(
-            f"Column {series.name!r} has the codes {listing(sorted(seen))}, "
-            f"and it is not clear which is an event. {advice}"
+            f"Column {series.name!r} has the codes {listing(sorted(seen))}, and it is not clear "
+            "which is an event. " + advice
         )
     return chosen
 

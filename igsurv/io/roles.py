@@ -17,6 +17,7 @@ from igsurv.io.cells import folded
 from igsurv.io.formats.reading import Reading
 from igsurv.io.labels import Labelled
 from igsurv.io.values import Notation, whole_if_possible
+from igsurv.notices import Notice
 
 
 @dataclass
@@ -61,7 +62,10 @@ class Table:
                         "eyring() take degrees Celsius."
                     )
         elif reading.names:
-            raise DataError("This file names its own columns, so leave out names (or --names).")
+            raise DataError(
+                "This file names its own columns, so leave out "
+                + Notice("names (or --names).", "--names.")
+            )
         else:
             self.frame, self.notation = found.frame, Notation(decimal=decimal)
             for name, labels in found.labels.items():

@@ -21,6 +21,7 @@ from igsurv.io.formats import (
 )
 from igsurv.io.formats.reading import Reading
 from igsurv.io.formats.statistical import Stored
+from igsurv.notices import option
 
 Source = FilePath | IO[str] | IO[bytes]
 # A workbook in a zip in a tar.gz is four deep. An archive can also hold itself.
@@ -75,8 +76,9 @@ def _member(members: Mapping[str, bytes], reading: Reading) -> bytes:
     tables = reading.fitting({name: _columns(data, reading) for name, data in members.items()})
     if len(tables) > 1:
         raise DataError(
-            f"The archive holds several tables: {listing(tables, 30)}. "
-            f"Choose one, as in sheet={tables[0]!r}, or unpack it."
+            f"The archive holds several tables: {listing(tables, 30)}. Choose one, as in "
+            + option("sheet", tables[0])
+            + ", or unpack it."
         )
     if not tables and len(members) != 1:
         held = listing(list(members), 12) or "nothing"

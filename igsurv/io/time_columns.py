@@ -14,11 +14,12 @@ from igsurv.io import outcomes, times, units
 from igsurv.io.cells import folded
 from igsurv.io.roles import Table
 from igsurv.io.values import whole_if_possible
+from igsurv.notices import option
 
 _OUTCOMES = ("status", "state", "failed", "failure", "dead", "died", "death")
 _IN_DAYS = (
-    "Column {name!r} holds stored durations, which count as days. "
-    "For another unit, name it as the duration and give one, as in clock_unit='hours'."
+    "holds stored durations, which count as days. For another unit, name it as the duration and "
+    "give one, as in " + option("clock_unit", "hours") + "."
 )
 
 
@@ -61,7 +62,7 @@ def read_times(
         elif marked.any():
             marks = marked
         if name in durations and unit == "days" and not clock_unit:
-            table.notes.append(_IN_DAYS.format(name=name))
+            table.notes.append(f"Column {name!r} " + _IN_DAYS)
         elif times.has_clocks(bare):
             _from_clocks(table, bare, unit, clock_unit is not None)
             converted.append(name)
@@ -144,7 +145,7 @@ def likely_duration(table: Table) -> Hashable:
         written = _written(table, name)
         example = None if written is None else times.example(written)
         if isinstance(example, timedelta) and table.frame[name].dtype.kind == "m":
-            table.notes.append(_IN_DAYS.format(name=name))
+            table.notes.append(f"Column {name!r} " + _IN_DAYS)
         elif example is None:
             continue
         elif suggestive == [name] and times.is_clear(written, table.time_unit(name)):

@@ -11,6 +11,7 @@ from igsurv.errors import DataError, listing
 from igsurv.frames.columns import refuse
 from igsurv.io.units import SECONDS
 from igsurv.io.values import is_absent
+from igsurv.notices import option
 
 _MARKED = re.compile(r"(?:>=?|\u2265)\s*([.,]?\d.*?)\s*\+?|([.,]?\d.*?)\s*\+")
 _BELOW = re.compile(r"(<=?|\u2264)\s*[.,]?\d.*")
@@ -95,8 +96,11 @@ def _first_field(cells: pd.Series, unit: str | None, given: bool) -> int:
     # Beside 1:02:10, a stopwatch's 59:30 is minutes even under the title "hours".
     if short and (unit not in ("hours", "minutes") or (mixed and not given)):
         raise DataError(
-            f"In column {cells.name!r}, {short[0]!r} could be h:mm or mm:ss. "
-            "Say which with clock_unit='hours' or clock_unit='minutes'."
+            f"In column {cells.name!r}, {short[0]!r} could be h:mm or mm:ss. Say which with "
+            + option("clock_unit", "hours")
+            + " or "
+            + option("clock_unit", "minutes")
+            + "."
         )
     return SECONDS[unit or "hours"]
 

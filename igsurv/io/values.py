@@ -10,6 +10,7 @@ import pandas as pd
 
 from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
+from igsurv.notices import Notice
 
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 # Beside numbers, these are gaps too.
@@ -83,7 +84,8 @@ def _settle(
         return other
     raise DataError(
         f"In column {name!r}, {example!r} could hold a decimal mark or a thousands separator. "
-        "Give the mark that this file uses for decimals (decimal, or --decimal)."
+        "Give the mark that this file uses for decimals "
+        + Notice("(decimal, or --decimal).", "with --decimal.")
     )
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from igsurv.errors import DataError
+from igsurv.notices import Notice
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -110,13 +111,17 @@ def _day_first(spellings: dict[str, _Spelling]) -> bool:
     unclear = [t for t, x in dates.items() if int(x.fields[0]) != int(x.fields[1]) and not x.dotted]
     if unclear and not (day or month):
         raise DataError(
-            f"The date {unclear[0]!r} could be day first or month first. "
-            "Say which (day_first, or --day-first or --month-first)."
+            f"The date {unclear[0]!r} could be day first or month first. Say which "
+            + Notice(
+                "(day_first, or --day-first or --month-first).",
+                "with --day-first or --month-first.",
+            )
         )
     if day and all(int(x.fields[2]) <= 31 and not x.dotted for x in dates.values()):
         raise DataError(
-            f"The date {day!r} could start with the day or the year. Write years in full; or, "
-            "if the day is first, say so (day_first, or --day-first)."
+            f"The date {day!r} could start with the day or the year. Write years in full; or, if "
+            "the day is first, say so "
+            + Notice("(day_first, or --day-first).", "with --day-first.")
         )
     return not month
 

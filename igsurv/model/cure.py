@@ -11,6 +11,7 @@ from igsurv.distributions import Distribution, parameter
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.frames.outcomes import Outcomes
 from igsurv.model.model import Block, Model, Outer, Predicted, vanishing
+from igsurv.notices import Notice, advice
 from igsurv.special.elementary import log1mexp, log_add, log_sev_cdf, softplus
 
 # A log survival below this is about to overflow, and its derivatives with it.
@@ -139,8 +140,12 @@ class Mixed(Cure):
 
     edge = vanishing(
         "cure",
-        "The data show no cured share, and the fit is that of the wrapped model. They may still "
-        "allow one: predict_cured gives its upper bound.",
+        "The data show no cured share, and the fit is that of the wrapped model. "
+        + advice(
+            "They may still allow one: "
+            + Notice("predict_cured", "igsurv predict --kind cured")
+            + " gives its upper bound."
+        ),
     )
 
     def apply(self, dist: Distribution, predictors: Predicted) -> Distribution:
@@ -153,8 +158,12 @@ class Promoted(Cure):
 
     runaway = -2 * _NO_SHARE
     runaway_note = (
-        "The cured share heads for 0, which the promotion model reaches only as its lifetimes grow "
-        "without bound. The data show no cure: use the wrapped fitter, or kind='mixture'."
+        "The cured share heads for 0, which the promotion model reaches only as its lifetimes "
+        "grow without bound. "
+        + advice(
+            "The data show no cure: use the wrapped fitter, or "
+            + Notice("kind='mixture'.", "--cure mixture.")
+        )
     )
 
     def has_limit(self, inner: Model) -> bool:

@@ -15,6 +15,7 @@ from igsurv.arrays import Array
 from igsurv.distributions import Distribution, parameter
 from igsurv.model.model import Outer, Predicted, vanishing
 from igsurv.model.proportional_hazards import FromHazard, ProportionalHazards
+from igsurv.notices import Notice, advice
 from igsurv.special.bessel import log_bessel_polynomial
 from igsurv.special.elementary import (
     LOG_ROOT_2PI,
@@ -164,7 +165,12 @@ class Frailty(Outer):
     edge = vanishing(
         "frailty",
         "The groups differ no more than chance makes them, and the fit is that of the wrapped "
-        "model. They may still differ: profile_ci('frailty_') bounds the log variance.",
+        "model. "
+        + advice(
+            "They may still differ: "
+            + Notice("profile_ci('frailty_')", "--profile")
+            + " bounds the log variance."
+        ),
     )
     runaway = 20.0
     runaway_note = (

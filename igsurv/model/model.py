@@ -13,6 +13,7 @@ from igsurv.distributions.machinery.checks import check_family
 from igsurv.distributions.machinery.record import Parameter
 from igsurv.frames.data import Columns, Data, Source
 from igsurv.frames.outcomes import Outcomes
+from igsurv.notices import Notice, advice
 
 Family = type[Distribution] | Distribution
 # Each block's predictor: one number, or one for each row.
@@ -322,8 +323,15 @@ class Model:
         if len(self.effects) == 1 and self.effects[0].over_time:
             return self.effects[0].over_time
         raise ValueError(
-            "Covariates that change over time have a meaning only in AFT and proportional hazards "
-            "models. Use IGAFTFitter, CoxIGFitter, AFTFitter or PHFitter."
+            "Covariates that change over time have a meaning only in AFT and proportional "
+            "hazards models. "
+            + advice(
+                "Use "
+                + Notice(
+                    "IGAFTFitter, CoxIGFitter, AFTFitter or PHFitter.",
+                    "an AFT or proportional hazards model.",
+                )
+            )
         )
 
     def named(self, values: Iterable[Array]) -> Predicted:

@@ -11,6 +11,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, listing
 from igsurv.frames.data import INTERCEPT, Columns, Designs, Moments
 from igsurv.model.predictors import PRODUCT_ROWS, Predictors
+from igsurv.notices import Notice, advice
 
 _RAW_POWER = re.compile(r"\*\*|raw=True|np\.(?:power|square)|\b(\w+) \* \1\b")
 # Shares of the largest eigenvalue, and of a column's size, that rounding alone can leave.
@@ -33,8 +34,9 @@ def _whitener(covariance: Array, names: list[Hashable]) -> Array:
                 "If it has too few different values for these powers, drop the highest."
             )
         raise DataError(
-            f"The covariates {listing(involved, 12)} are collinear: one is a linear function of the others, "
-            "so their effects cannot be told apart. Drop one of them, or set a penalizer."
+            f"The covariates {listing(involved, 12)} are collinear: one is a linear function of "
+            "the others, so their effects cannot be told apart. "
+            + advice("Drop one of them, or " + Notice("set a penalizer.", "set --penalizer."))
         )
     return scale[:, None] * ((vectors / np.sqrt(values)) @ vectors.T)
 

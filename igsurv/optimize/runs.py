@@ -10,6 +10,7 @@ from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.frames.data import Data, Source
 from igsurv.model.model import Model
+from igsurv.notices import Notice, advice
 from igsurv.optimize import newton
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.newton import Point, Result
@@ -145,9 +146,10 @@ class Runs:
         ridge: its value is attained in the limit by a proper distribution.
         """
         if not self.candidates:
-            message = (
-                "The likelihood is zero or undefined at every starting value. Check any fixed values "
-                "and initial_point, and that the family can produce these times."
+            message = "The likelihood is zero or undefined at every starting value. " + advice(
+                "Check any fixed values"
+                + Notice(" and initial_point", "")
+                + ", and that the family can produce these times."
             )
             if self.objective.source.designs[self.model.first.name].offset is not None:
                 message += " The offset is added to the predictor as it is, so it may need a log."

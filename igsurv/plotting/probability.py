@@ -17,6 +17,7 @@ from igsurv.fitters.tables import percent
 from igsurv.frames.data import Data
 from igsurv.inference.typical import typical_but
 from igsurv.model.model import Family
+from igsurv.notices import advice
 from igsurv.plotting import ticks
 from igsurv.plotting.curves import columns_in, condition_label, groups_of, rows_for_plot, time_label
 from igsurv.plotting.diagnostics import plotting_positions
@@ -55,8 +56,8 @@ class _Line:
         times = dist.time_at_hazard(fitted)
         if np.isinf(times).any():
             raise DataError(
-                "Some failures have no place on a typical subject's scale, since such a subject may "
-                "never fail. Use plot_cox_snell."
+                "Some failures have no place on a typical subject's scale, since such a subject "
+                "may never fail. " + advice("Use plot_cox_snell.")
             )
         last = min(float(dist.time_at_hazard(scaled.last.max())), data.outcomes.last.max())
         return cls(label, subject, dist, times, hazards, last)

@@ -9,6 +9,7 @@ import numpy as np
 
 from igsurv.arrays import Array
 from igsurv.fitters.tables import percent
+from igsurv.notices import finding_of
 from igsurv.reporting import wording
 from igsurv.reporting.conditions import Condition, Conditions
 from igsurv.reporting.content import Cell, Row, Table, because
@@ -115,14 +116,14 @@ class Answers:
                 with wording.overheard() as caught:
                     found = self.study.predict(self.rows.frame, self.ask, method)
             except ValueError as error:
-                bounds, notes = np.full((*self.values.shape, 2), np.nan), [wording.cause(error)]
+                bounds, notes = np.full((*self.values.shape, 2), np.nan), [finding_of(error)]
             else:
                 bounds = found[["lower", "upper"]].to_numpy().reshape(*self.values.shape, 2)
                 level, used = percent(self.study.model.alpha), found.attrs["method"]
                 notes = [
                     f"Below each estimate are its {level} confidence bounds, by {METHODS.get(used, used)}."
                 ]
-                notes += [wording.plain(message) for message, _ in caught]
+                notes += [finding_of(message) for message, _ in caught]
         count, points = self.values.shape
         return [[self._cell(i, j, bounds) for j in range(points)] for i in range(count)], notes
 

@@ -12,6 +12,8 @@ from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import hypothesis
 from igsurv.gof.result import FitTestResult
 from igsurv.gof.verdict import with_rounding_check
+from igsurv.inference.fit import NO_ROWS
+from igsurv.notices import finding_of
 from igsurv.reporting import cost, wording
 from igsurv.studies.lifetimes.resampling import DEFAULT_SAMPLES, Simulation
 
@@ -57,7 +59,7 @@ def check_fit(model: Fitter, n_simulations: int | None, own: bool = True) -> Che
     """``n_simulations`` forces a bootstrap. For the report's ``own`` model, a close call is refined."""
     fit = fit_of(model)
     if fit.frame is None:
-        return Check(remark=wording.NO_ROWS)
+        return Check(remark=NO_ROWS.finding)
     quick = cost.can_simulate(fit, own)
     simulation = Simulation(n_simulations, show_progress=False, default=_SAMPLES)
     try:
@@ -78,8 +80,8 @@ def check_fit(model: Fitter, n_simulations: int | None, own: bool = True) -> Che
                     test, null, replace(simulation, default=DEFAULT_SAMPLES)
                 )
     except DataError as error:
-        return Check(remark=wording.cause(error))
-    remark = " ".join(dict.fromkeys(wording.plain(message) for message, _ in caught))
+        return Check(remark=finding_of(error))
+    remark = " ".join(dict.fromkeys(finding_of(message) for message, _ in caught))
     if np.isnan(result.p_value):
         return Check(remark=remark or _TOO_SLOW)
     return Check(result.p_value, remark, _method(result))

@@ -18,6 +18,7 @@ from igsurv.inference.estimates import z_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.bounds import intervals
 from igsurv.model.cure import Cure
+from igsurv.notices import finding_of
 from igsurv.reporting import wording
 from igsurv.reporting.conditions import described, is_category, values_of
 from igsurv.reporting.forest import Effect, Effects
@@ -163,7 +164,7 @@ def _effects(fit: Fit, changes: list[_Change], find: Callable[[], Ratios], *note
         Effect(change.label, change.phrase, *values)
         for change, *values in zip(changes, found.estimates, found.lower, found.upper, strict=True)
     ]
-    said = [found.note, *notes, *(wording.plain(message) for message, _ in caught)]
+    said = [found.note, *notes, *(finding_of(message) for message, _ in caught)]
     if len(fit.schema.covariates) > 1:
         said.append("The other covariates are held at typical values.")
     return Effects(found.kind, each, " ".join(filter(None, dict.fromkeys(said))))

@@ -19,6 +19,7 @@ from igsurv.arrays import Array
 from igsurv.fitters.base import fit_of
 from igsurv.fitters.plots import literal
 from igsurv.frames.formulas.stress import TERMS
+from igsurv.notices import finding_of
 from igsurv.plotting.curves import time_label
 from igsurv.reporting import names, wording
 from igsurv.reporting.conditions import Conditions, is_category, values_of
@@ -96,7 +97,7 @@ def drawn(sketch: Sketch, method: str, rough: bool, unit: str) -> Picture:
         try:
             draw(ax=figure.subplots())
         except ValueError as error:
-            return Picture(sketch.title, f"Not drawn. {wording.cause(error)}")
+            return Picture(sketch.title, f"Not drawn. {finding_of(error)}")
         for ax in figure.axes:
             _tidy(ax, unit)
         figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from igsurv.errors import DataError, DataWarning, NotFittedError
+from igsurv.notices import finding_of
 from igsurv.progress import run_tasks
 from igsurv.reporting import wording
 from igsurv.reporting.studies import study_of
@@ -79,7 +80,7 @@ def _refitted(own: Study, fitter: Any, name: str | None) -> Rival:
     try:
         study = study_of(own.refitted(fitter))
     except ValueError as error:
-        return Rival(name or own.name_of(fitter), failure=wording.cause(error))
+        return Rival(name or own.name_of(fitter), failure=finding_of(error))
     return Rival(name or study.name, study)
 
 
@@ -129,7 +130,7 @@ def rank(
                 rival = replace(rival, name=f"{rival.name} (rival {len(earlier)})")
             found.append(rival)
     ranked = [(x.name, x.study) for x in found if x.study and x.study.has_maximum]
-    doubts = (wording.plain(message) for message, category in caught if category is DataWarning)
+    doubts = (finding_of(message) for message, category in caught if category is DataWarning)
     return Ranking(
         own,
         sorted(ranked, key=lambda pair: pair[1].aic),

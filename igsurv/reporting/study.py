@@ -18,7 +18,7 @@ from igsurv.distributions import (
     Weibull,
 )
 from igsurv.fitters.base import fit_of, model_of
-from igsurv.inference.fit import Fit
+from igsurv.inference.fit import NO_ROWS, Fit
 from igsurv.inference.intervals import policy
 from igsurv.inference.surface import surface_of
 from igsurv.reporting import checks, conditions, cost, names, record, wording
@@ -157,7 +157,7 @@ class Study:
 
     def why_no_rivals(self) -> str:
         """Empty if rivals can be fitted."""
-        return wording.NO_ROWS if self.fit.frame is None else ""
+        return NO_ROWS.finding if self.fit.frame is None else ""
 
     def rivals(self) -> list[Any]:
         """The usual ones, as fitters. Those that are not fitted yet go to `refitted`."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from igsurv import features
 from igsurv.inference.fit import Fit
+from igsurv.notices import finding_of
 from igsurv.reporting import names
 from igsurv.reporting.answers import METHODS, Answers
 from igsurv.reporting.checks import LEVEL, Check
@@ -14,7 +15,7 @@ from igsurv.reporting.conditions import Conditions, first_time
 from igsurv.reporting.content import Finding, Tone
 from igsurv.reporting.rivals import AS_GOOD, CLEARLY_BETTER, Ranking
 from igsurv.reporting.study import Study
-from igsurv.reporting.wording import counted, joined, number, p_value, plain
+from igsurv.reporting.wording import counted, joined, number, p_value
 
 _STRONG = 0.01  # a p-value below this is no chance finding
 # Below this many failures a test of fit misses most wrong families; see docs/goodness-of-fit.md.
@@ -42,14 +43,14 @@ def on_ending(fit: Fit) -> Iterator[Finding]:
     """Where the search ended, unless that is an ordinary maximum."""
     if fit.status == "not converged":
         text = "The search for the best fit did not finish, so there are no estimates."
-        yield Finding("No estimates", f"{text} {plain(fit.note)}".strip(), "bad")
+        yield Finding("No estimates", f"{text} {finding_of(fit.note)}".strip(), "bad")
     elif fit.status == "ridge":
         unsettled = joined(map(names.coefficient_name, compress(fit.labels, fit.undetermined)))
         text = (
             f"The likelihood has no maximum: the data do not determine {unsettled or 'its parameters'}, "
             "and any figure that depends on that is only where the search stopped."
         )
-        yield Finding("No maximum", f"{text} {plain(fit.note)}".strip(), "bad")
+        yield Finding("No maximum", f"{text} {finding_of(fit.note)}".strip(), "bad")
     elif fit.status == "boundary" and fit.worst_case is None:
         reasons = (
             [fit.note] if fit.corners else [fit.model.edged[j].edge_note for j in fit.model.edges]
@@ -57,7 +58,9 @@ def on_ending(fit: Fit) -> Iterator[Finding]:
         if features.TRUNCATION in fit.features:  # a family's reading of its edge needs survivors
             reasons = []
         text = "The best fit lies on a boundary, at the very limit of what this model can describe."
-        yield Finding("Boundary", " ".join(filter(None, [text, *map(plain, reasons)])), "caution")
+        yield Finding(
+            "Boundary", " ".join(filter(None, [text, *map(finding_of, reasons)])), "caution"
+        )
     if fit.converged and (fit.close_maxima or fit.higher_ridge is not None):
         text = "Quite different parameters fit the data about as well, and the bounds may not cover them."
         yield Finding("Other solutions", text, "caution")

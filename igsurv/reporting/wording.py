@@ -3,17 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import takewhile
 
 import numpy as np
 
 from igsurv.errors import Held, held_warnings
 
-NO_ROWS = "The model does not hold its data, having been saved without them or fitted on Dask."
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-# What marks a sentence as advice to a programmer: a call, a keyword, a function or a class.
-_CODE = re.compile(r"\w\(\)|\w=|[a-z]_[a-z]+\b(?!\])|Fitter\b|penalizer|^(Pass|Use|Try) ")
-_BLOCK = re.compile(r"(?<=[a-z0-9])_(?![\w'])")  # the underscore that ends a block's name
 _UNITS = {
     "seconds",
     "minutes",
@@ -27,7 +22,6 @@ _UNITS = {
     "km",
 }
 _BESIDE_UNITS = {"time", "duration", "age", "life", "in", "from", "start", "to", "end", "failure"}
-_QUOTED = re.compile(r"'[^']*'")
 
 
 def number(value: float, digits: int = 3, trim: bool = False) -> str:
@@ -96,20 +90,6 @@ def unit_in(name: object) -> str:
 def capital(text: str) -> str:
     """With its first letter in upper case, and the rest left alone."""
     return text[:1].upper() + text[1:]
-
-
-def plain(message: object) -> str:
-    """One of igsurv's messages, up to its first sentence that only a programmer can follow."""
-    sentences = re.split(r"(?<=\.) +", _BLOCK.sub("", str(message)))
-    return " ".join(takewhile(lambda x: not _CODE.search(_QUOTED.sub("", x)), sentences))
-
-
-def cause(error: Exception) -> str:
-    """Why something could not be done: the first sentence of the error."""
-    first = re.split(r"(?<=\.) +", str(error))[0]
-    if "loaded from JSON" in first or "saved model does not hold" in first:
-        return NO_ROWS
-    return plain(first) or "This model does not support it."
 
 
 @contextmanager

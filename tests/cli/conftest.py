@@ -1,4 +1,5 @@
 import io
+import re
 import warnings
 from typing import NamedTuple
 
@@ -6,6 +7,17 @@ import pandas as pd
 import pytest
 
 from igsurv.cli import main
+
+_QUOTED = re.compile(r"""(?<!\w)('[^']*'|"[^"]*"|“[^”]*”)(?!\w)""")
+_PYTHON = re.compile(
+    r"\w_col\b|\b(n_boot|n_jobs|profile_ci|to_json|fit_time_varying|compare_models)\b|\bdf(\.\w|\[)"
+    r"""|(?<![\w-])[a-z_]+=(True|False|None|''|[.,]? |\.?$)|[a-z]_[a-z]+=\d|\w\.\w+\(\)|[Uu]se \w+Fitter"""
+)
+
+
+def python_syntax(message):
+    """Any keyword or call of the package's in a message, outside the user's own words."""
+    return _PYTHON.search(_QUOTED.sub("''", message))
 
 
 class Result(NamedTuple):
@@ -32,6 +44,8 @@ def command(tmp_path, monkeypatch, capsys):
                 code = main([str(word) for word in words])
             except SystemExit as stop:
                 code = stop.code
-        return Result(code, *capsys.readouterr())
+        result = Result(code, *capsys.readouterr())
+        assert not python_syntax(result.err), result.err
+        return result
 
     return run

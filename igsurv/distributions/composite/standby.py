@@ -9,6 +9,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.distributions.composite.standby_recursion import Recursion
 from igsurv.distributions.machinery.base import Distribution
 from igsurv.distributions.machinery.record import parameter
+from igsurv.notices import option
 from igsurv.special.elementary import log1mexp, softplus
 
 _MOST_UNITS = 100
@@ -18,7 +19,9 @@ _BEYOND_TABLES = -2000  # a log survival at which the density and the survival a
 def check_units(units: object) -> int:
     """The number of units, which must be whole and within range."""
     if not isinstance(units, int | np.integer) or not 1 <= units <= _MOST_UNITS:
-        raise ValueError(f"units must be a whole number from 1 to {_MOST_UNITS}; got {units!r}.")
+        raise ValueError(
+            option("units") + f" must be a whole number from 1 to {_MOST_UNITS}; got {units!r}."
+        )
     return int(units)
 
 

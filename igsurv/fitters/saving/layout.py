@@ -22,6 +22,7 @@ from igsurv.inference.subjects import Subjects
 from igsurv.inference.synthetic.matching import with_synthetic
 from igsurv.likelihood.protocol import in_memory
 from igsurv.model.model import Model
+from igsurv.notices import notice_of
 from igsurv.optimize.objective import Settings
 
 _SAME = 1e-6  # two sums of one log-likelihood differ by a smaller share
@@ -103,7 +104,7 @@ def _read_estimate(saved: dict[str, Any], model: Model, schema: Schema, **shared
         higher_ridge=saved["higher_ridge"],
         corners=tuple(saved["corners"]),
         kinks={(block, name): float(value) for block, name, value in saved.get("kinks", [])},
-        note=str(saved["note"]),
+        note=notice_of(saved["note"]),
         caveat=str(saved.get("caveat", "")),
         dropped=int(saved.get("dropped", 0)),
         root=root,

@@ -12,6 +12,7 @@ import pandas as pd
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.fitters.catalogue import FITTERS, fitter_class
+from igsurv.notices import Notice
 
 Families = dict[str, type[Distribution]]
 # Marks a user's family, which must never be taken for one of ours with the same name.
@@ -19,6 +20,7 @@ OWN = "own:"
 
 # Each tag's type, the parts that it is saved as, and what makes it from them. Subclasses come first.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "$notice": (Notice, lambda x: [str(x), x.command_line, x.finding], lambda x: Notice(*x)),
     "$tuple": (tuple, list, tuple),
     "$interval": (pd.Interval, lambda x: [x.left, x.right, x.closed], lambda x: pd.Interval(*x)),
     "$period": (pd.Period, lambda x: [str(x), x.freqstr], lambda x: pd.Period(*x)),
@@ -70,7 +72,7 @@ def plain(value: Any, families: Families) -> Any:
     match value := _python_value(value):
         case float() if not np.isfinite(value):
             return {"$float": str(value)}
-        case None | bool() | int() | float() | str():
+        case None | bool() | int() | float() | str() if not isinstance(value, Notice):
             return value
         case np.ndarray():
             return {"$array": [list(value.shape), plain(value.ravel().tolist(), families)]}

@@ -17,6 +17,7 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
 from igsurv.errors import DataError
+from igsurv.notices import Notice, option
 
 # What a transform has learnt, such as its knots. formulaic decides what goes into it.
 State = dict[str, Any]
@@ -34,9 +35,15 @@ _ACROSS_ROWS = re.compile(
 )
 # R's special terms, and what takes their place.
 _FROM_R = {
-    "offset": "Name that column with offset_col=.",
-    "cluster": "Name that column with cluster_col=.",
-    "frailty": "Use FrailtyFitter, and name that column with group_col=.",
+    "offset": Notice(
+        "Name that column with offset_col=.", "Only the Python package takes an offset."
+    ),
+    "cluster": "Name that column with " + option("cluster_col", ...) + ".",
+    "frailty": "Use "
+    + Notice("FrailtyFitter", "--frailty")
+    + ", and name that column with "
+    + option("group_col", ...)
+    + ".",
     "strata": "For a shape in each stratum, give that column as ancillary too.",
 }
 # Beyond these, multiplying a formula's terms out would take too long.
@@ -109,7 +116,7 @@ def _read(text: str) -> Parsed:
             name, code = unmasked(factor.expr), factor.expr
         trees[name] = ast.parse(code, mode="eval").body
         if advice := _FROM_R.get(called(trees[name])):
-            raise DataError(f"A formula cannot hold {name}. {advice}")
+            raise DataError(f"A formula cannot hold {name}. " + advice)
         return Factor(name, eval_method="lookup")
 
     return Parsed([Term(map(by_name, term.factors)) for term in formula], trees)

@@ -16,6 +16,7 @@ from igsurv.frames.schema import Schema
 from igsurv.frames.screening import missing
 from igsurv.frames.screening.identifiers import MOST, Units, names_individuals, names_units
 from igsurv.frames.screening.slips import COUNT, FEW, ROWS, whole_numbers, words
+from igsurv.notices import Notice, advice, option
 
 _CDISC = "paramcd"  # its column of endpoints, which is that whether or not a subject repeats
 _MOST_ENDPOINTS = 12
@@ -23,9 +24,12 @@ _MOST_TYPES = 7  # so few "machines" or "devices" are kinds of them, and not uni
 _MOST_UNNAMED = 30  # columns that are tried as identifiers whatever their names
 _STRAY = 0.02  # so small a share of repeated rows cannot matter
 _EPISODES = (
-    "A frailty with entry_col takes each row for another member of the group, which had to survive "
-    "to its entry. That biases the variance, often to 0. Fit the length of each episode as the "
-    "duration, with no entry_col. To keep the time since the start, leave out the frailty and give "
+    "A frailty with "
+    + option("entry_col")
+    + " takes each row for another member of the group, which had to survive to its entry. That "
+    "biases the variance, often to 0. Fit the length of each episode as the duration, with no "
+    + option("entry_col")
+    + ". To keep the time since the start, leave out the frailty and give "
 )
 
 
@@ -137,14 +141,22 @@ class Screen:
 
     def _steps(self, changing: Hashable, name: Hashable) -> str:
         schema = self.schema
-        whose, remedy = f"the same {name!r}", f"{name!r} as id_col"
+        whose, units = f"the same {name!r}", repr(name)
         if name is None:
-            whose, remedy = "one unit", "a column that names the units as id_col"
+            whose, units = "one unit", "a column that names the units"
         return (
-            f"The rows look like successive periods of {whose}, between which {changing!r} changes. "
-            "With entry_col, an AFT model takes the present covariates to have held since time 0. "
-            f"For step stress, or any covariates that change, use fit_time_varying with {remedy} "
-            f"and {schema.entry!r} as start_col."
+            f"The rows look like successive periods of {whose}, between which {changing!r} "
+            "changes. "
+            + advice(
+                "With "
+                + option("entry_col")
+                + ", an AFT model takes the present covariates to have held since time 0. For step "
+                "stress, or any covariates that change, "
+                + Notice(
+                    f"use fit_time_varying with {units} as id_col and {schema.entry!r} as start_col.",
+                    f"give igsurv fit {units} as --id.",
+                )
+            )
         )
 
     def _of_periods(self, units: Units) -> str:
@@ -153,7 +165,7 @@ class Screen:
         if group is not None:
             message = (
                 f"The rows of each {name!r} follow each other in time, as one subject's episodes "
-                f"do. {_EPISODES}cluster_col={group!r}."
+                "do. " + advice(_EPISODES + option("cluster_col", group) + ".")
             )
             if name == group and units.are_linked:
                 raise DataError(message)
@@ -164,8 +176,9 @@ class Screen:
         if not all(map(units.changes, self._ties)):
             return ""
         return (
-            f"The same {name!r} has several events in turn, but its rows are fitted as independent, "
-            f"so the confidence intervals may be too narrow. Give cluster_col={name!r}."
+            f"The same {name!r} has several events in turn, but its rows are fitted as "
+            "independent, so the confidence intervals may be too narrow. "
+            + advice("Give " + option("cluster_col", name) + ".")
         )
 
     def _endpoint(self, units: Units) -> Hashable:
@@ -190,21 +203,34 @@ class Screen:
         if units.are_readings:
             return (
                 f"{found} The rows look like successive readings, so the same time at risk is "
-                f"counted many times. Keep only the last row of each {name!r}. If covariates "
-                f"change between rows, use fit_time_varying with {name!r} as id_col."
+                f"counted many times. Keep only the last row of each {name!r}. "
+                + advice("If covariates change between rows, " + _by_periods(name) + ".")
             )
         if not all(map(units.changes, self._ties)):
             return ""
         if (endpoint := self._endpoint(units)) is not None:
             return (
-                f"{found} {_one_endpoint(frame[endpoint])} If they are like parts of one subject, "
-                f"such as two eyes, give cluster_col={name!r}."
+                f"{found} "
+                + _one_endpoint(frame[endpoint])
+                + " "
+                + advice(
+                    "If they are like parts of one subject, such as two eyes, give "
+                    + option("cluster_col", name)
+                    + "."
+                )
             )
-        return (
-            f"{found} For repeated events, as in a repair log, fit the times between them and give "
-            f"cluster_col={name!r}, or use FrailtyFitter with group_col={name!r}. For periods of "
-            f"one life, use fit_time_varying with {name!r} as id_col. If the rows are separate "
-            "units, drop the column to silence this warning."
+        return f"{found} " + advice(
+            "For repeated events, as in a repair log, fit the times between them and give "
+            + option("cluster_col", name)
+            + ", or use "
+            + Notice("FrailtyFitter", "--frailty")
+            + " with "
+            + option("group_col", name)
+            + ". For periods of one life, "
+            + _by_periods(name)
+            + ". If the rows are separate units, "
+            + Notice("drop the column", "delete the column from the file")
+            + " to silence this warning."
         )
 
     def _of_unnamed_steps(self, frame: pd.DataFrame) -> str:
@@ -253,7 +279,9 @@ class Screen:
         if not names:
             return ""
         message = replace(self, spare=[*self.spare, *names]).message(frame.reset_index(names))
-        return message and f"{message} First make a column of the index, with df.reset_index()."
+        return message and (
+            message + advice(" First make a column of the index, with df.reset_index().")
+        )
 
     def review_on_dask(self, df: Any) -> None:
         """Look at the first partition, if the names or the roles give any reason to."""
@@ -264,7 +292,14 @@ class Screen:
             return
         first = df.partitions[0].to_delayed()[0]
         if message := delayed(partial(_if_rows, self), pure=False)(first).compute():
-            warn(f"In the first partition: {message}", DataWarning)
+            warn("In the first partition: " + message, DataWarning)
+
+
+def _by_periods(name: Hashable) -> Notice:
+    return Notice(
+        f"use fit_time_varying with {name!r} as id_col",
+        f"give igsurv fit {name!r} as --id, each row's start as --entry and its end as --duration",
+    )
 
 
 def _if_rows(screen: Screen, frame: pd.DataFrame) -> str:
@@ -273,7 +308,8 @@ def _if_rows(screen: Screen, frame: pd.DataFrame) -> str:
 
 def _one_endpoint(series: pd.Series) -> str:
     name, levels = series.name, list(series.dropna().unique())
-    return (
-        f"There are rows for each {name!r} ({listing(levels)}). If those are different endpoints, "
-        f"fit one at a time, as with df[df[{name!r}] == {listing(levels[:1])}]."
+    return f"There are rows for each {name!r} ({listing(levels)}). " + advice(
+        "If those are different endpoints, fit one at a time, as with "
+        + Notice(f"df[df[{name!r}] == {listing(levels[:1])}]", f"--where '{name}={levels[0]}'")
+        + "."
     )

@@ -11,6 +11,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, warn
 from igsurv.frames.inspections import kinds_in
 from igsurv.frames.schema import Schema
+from igsurv.notices import advice, option
 
 # These match a whole name, as `words` spells it. A "maybe" needs more support from the values.
 _UNIT = "(unit|item|part|device|specimen|sample|subject|patient|case|record|row|obs|observation)"
@@ -114,20 +115,21 @@ def _messages(
         if default and _is_identifier(spelt, values):
             yield (
                 f"Column {name!r} looks like an identifier or a row number, but {role}. "
-                "Drop it, or name the covariates with formula='...'."
+                + advice("Drop it, or name the covariates with " + option("formula", "...") + ".")
             )
         elif unweighted and _is_count(spelt, values, frame, schema, len(spare) - 1):
-            remedy = f"weights_col={name!r}"
+            remedy: str = option("weights_col", name)
             if schema.weight is not None:
                 remedy = f"it in place of {schema.weight!r}"
             yield (
                 f"Column {name!r} looks like a count of units, but {role}, and each row counts "
-                f"as one unit. If it is a count, give {remedy}."
+                "as one unit. " + advice("If it is a count, give " + remedy + ".")
             )
         elif uncoded and _marks_survivors(frame, name, schema):
             yield (
                 f"Column {name!r} seems to mark survivors, but {role}, and every row with equal "
-                f"bounds counts as a failure. If it does mark them, give event_col={name!r}."
+                "bounds counts as a failure. "
+                + advice("If it does mark them, give " + option("event_col", name) + ".")
             )
 
 

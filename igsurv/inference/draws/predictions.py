@@ -15,6 +15,7 @@ from igsurv.inference.intervals.policy import method_for_draws, spread_out
 from igsurv.inference.kinds import Kind
 from igsurv.inference.subjects import MOST_VALUES, Subjects
 from igsurv.inference.surface import surface_of
+from igsurv.notices import advice, option
 from igsurv.progress import progress
 
 _Z = 1.96
@@ -74,7 +75,7 @@ def draw_table(
     fit, (shown, at) = subjects.fit, points
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
         raise ValueError(
-            f"n_simulations must be a whole number of draws, 1 or more; got {count!r}."
+            option("n_simulations") + f" must be a whole number of draws, 1 or more; got {count!r}."
         )
     if count * len(subjects) * len(at) > MOST_VALUES // 4:
         raise DataError(
@@ -97,7 +98,7 @@ def draw_table(
         if fit.worst_case is not None:
             warn(
                 "These draws hold a parameter at its edge, so they understate the uncertainty. "
-                "method='profile' lets it vary.",
+                + advice(option("method", "profile") + " lets it vary."),
                 StatisticalWarning,
             )
         if (

@@ -8,6 +8,7 @@ from igsurv.errors import DataError, require_choice, warn
 from igsurv.inference.estimand import Estimand
 from igsurv.inference.intervals.targets import Linear, Target
 from igsurv.inference.surface import Need, Surface
+from igsurv.notices import advice, option
 
 METHODS = ("auto", "wald", "profile", "calibrated")
 # Wald's statistic less the signed root, at a 95% bound. These lift a 2.5% tail to 3.2% and to 4%.
@@ -108,14 +109,17 @@ def caution(surface: Surface, remedy: str) -> str:
     if not surface.converged or not (reason := surface.doubt or surface.need.reason):
         return ""
     text = f"Wald confidence intervals may be too narrow, and p-values too small, since {reason}"
-    return f"{text}; use {remedy}" if surface.ratios_hold else text
+    return f"{text}; use " + remedy if surface.ratios_hold else text
 
 
 def _wald_with_warning(reason: str, obstacle: str) -> str:
     if reason:
         warn(
             f"These are Wald intervals, which may be too narrow for this fit, since {reason}. No "
-            f"others can be given: {obstacle}. method='wald' silences this warning.",
+            "others can be given: "
+            + obstacle
+            + ". "
+            + advice(option("method", "wald") + " silences this warning."),
             StatisticalWarning,
         )
     return "wald"
@@ -129,7 +133,12 @@ def _check(surface: Surface, method: str) -> None:
             "The fit did not reach the top of its likelihood, so there is nothing to measure bounds from."
         )
     if method == "calibrated" and (obstacle := surface.why_not_calibrated):
-        raise DataError(f"Calibrated bounds cannot be used with {obstacle}. Use method='profile'.")
+        raise DataError(
+            "Calibrated bounds cannot be used with "
+            + obstacle
+            + ". "
+            + advice("Use " + option("method", "profile") + ".")
+        )
 
 
 def _best_ratio_method(surface: Surface) -> str:
@@ -139,12 +148,19 @@ def _best_ratio_method(surface: Surface) -> str:
     if is_calibrated(surface) and not _is_costly(surface):
         return "calibrated"
     if reason := shortcoming(surface, "profile"):
-        why = "With so many parameters, calibration takes minutes: method='calibrated' does it."
+        why: str = (
+            "With so many parameters, calibration takes minutes"
+            + advice(": " + option("method", "calibrated") + " does it")
+            + "."
+        )
         if obstacle := surface.why_not_calibrated:
-            why = f"They cannot be calibrated with {obstacle}."
+            why = "They cannot be calibrated with " + obstacle + "."
         warn(
-            f"These are plain likelihood-ratio bounds, which may be too narrow for this fit, since "
-            f"{reason}. {why} method='profile' silences this warning.",
+            "These are plain likelihood-ratio bounds, which may be too narrow for this fit, "
+            f"since {reason}. "
+            + why
+            + " "
+            + advice(option("method", "profile") + " silences this warning."),
             StatisticalWarning,
         )
     return "profile"
@@ -172,8 +188,11 @@ def method_for_draws(surface: Surface, method: str) -> str:
         return "wald" if surface.need.method == "wald" else ratio_method(surface, method)
     if reason := wald_doubt(surface):
         warn(
-            f"These draws take the coefficients as normal, and may be far too narrow for this fit, "
-            f"since {reason}. No others can be given: {obstacle}. method='wald' silences this warning.",
+            "These draws take the coefficients as normal, and may be far too narrow for this "
+            f"fit, since {reason}. No others can be given: "
+            + obstacle
+            + ". "
+            + advice(option("method", "wald") + " silences this warning."),
             StatisticalWarning,
         )
     return "wald"
@@ -207,6 +226,8 @@ def choose(estimand: Estimand, method: str) -> str:
     count = np.count_nonzero(estimand.uncertain)
     if count > _MOST_MEASURED and count * (surface.cost + estimand.nodes) > _MOST_WORK:
         best = best_method(surface)
-        slow = f"{count:,} of them would take minutes. Ask for fewer, or pass method={best!r}"
+        slow = f"{count:,} of them would take minutes" + advice(
+            ". Ask for fewer, or pass " + option("method", best)
+        )
         return _wald_with_warning(reason, slow)
     return _best_ratio_method(surface)

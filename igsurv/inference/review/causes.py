@@ -19,6 +19,7 @@ from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.review import verdict
 from igsurv.inference.review.separation import NEGLIGIBLE, separating_direction
 from igsurv.model.model import Model
+from igsurv.notices import Notice, advice, option
 from igsurv.optimize import excess
 from igsurv.optimize.lasso import is_saturated
 from igsurv.optimize.objective import Settings
@@ -31,7 +32,13 @@ def _step_limit(fit: Fit) -> str:
     limit = fit.settings.most_steps
     lowered = limit < Settings().most_steps
     if fit.steps >= limit and (lowered or fit.status != "ridge"):
-        return f"It ran out of steps: allow more, with fit_options={{'maxiter': {max(5 * limit, 200)}}}."
+        return (
+            "It ran out of steps"
+            + advice(
+                Notice(f": allow more, with fit_options={{'maxiter': {max(5 * limit, 200)}}}", "")
+            )
+            + "."
+        )
     return ""
 
 
@@ -87,9 +94,14 @@ def _empty_levels(fit: Fit, separated: Array) -> str:
         empty = pd.Series((separated & ~seen.failed)[counted]).groupby(values, sort=False).all()
         if empty.any() and (levels is not None or len(empty) <= _MOST_CONDITIONS):
             return (
-                f"There are no events where {name!r} is {listing(list(empty.index[empty]))}, so those "
-                "lives have only a lower bound, which profile_ci gives. Merge those rows with "
-                "another level, drop the term, or set a penalizer."
+                f"There are no events where {name!r} is {listing(list(empty.index[empty]))}, so "
+                "those lives have only a lower bound"
+                + advice(", which " + Notice("profile_ci", "--profile") + " gives")
+                + ". "
+                + advice(
+                    "Merge those rows with another level, drop the term, or "
+                    + Notice("set a penalizer.", "set --penalizer.")
+                )
             )
     return ""
 
@@ -119,8 +131,11 @@ def _separation(fit: Fit) -> str:
                 return named
         if fit.totals.failures >= fit.free:
             return (
-                f"The covariates in {verdict.names(involved)} single out {groups} "
-                "(separation), so those lives are bounded on one side only. Drop a term, or set a penalizer."
+                "The covariates in "
+                + verdict.names(involved)
+                + f" single out {groups} (separation), so those lives are bounded on one side "
+                "only. "
+                + advice("Drop a term, or " + Notice("set a penalizer.", "set --penalizer."))
             )
     return ""
 
@@ -138,11 +153,12 @@ def _too_few_failures(fit: Fit) -> str:
     distinct = fit.summable.on_pilot(_distinct_failures)
     if distinct >= fit.free:
         return ""
-    remedy = "Use a model with fewer, or hold some with fixed=."
+    remedy = advice("Use a model with fewer, or hold some with " + option("fixed", ...) + ".")
     if failures == distinct:
-        return f"There are more parameters ({fit.free}) than events ({distinct}). {remedy}"
+        return f"There are more parameters ({fit.free}) than events ({distinct}). " + remedy
     return (
-        f"There are too few distinct failure times ({distinct}) for {fit.free} parameters. {remedy}"
+        f"There are too few distinct failure times ({distinct}) for {fit.free} parameters. "
+        + remedy
     )
 
 
@@ -155,7 +171,7 @@ def too_many_slopes(fit: Fit) -> str:
         return ""
     return (
         f"The lasso has kept {kept.size} slopes, enough to fit nearly every failure exactly. "
-        "Raise the penalizer."
+        + advice(Notice("Raise the penalizer.", "Raise --penalizer."))
     )
 
 
@@ -198,20 +214,26 @@ def _runaway(fit: Fit) -> str:
     """With nothing amiss in the data, what the ridge itself shows."""
     model = fit.model
     if fit.status != "ridge":
-        return "No step from the last point raised the likelihood. Try another initial_point."
+        return "No step from the last point raised the likelihood. " + advice(
+            Notice("Try another initial_point.", "Try another model.")
+        )
     moved = list(compress(fit.labels, fit.undetermined))
     level = bool(np.isfinite(fit.covariance).all())
     on_scale = {block for block, _ in moved} == {model.first.name} and model.first.log_life
     if features.TRUNCATION in fit.features and level and on_scale:
         return (
             "Right-truncated rows bound the time scale only from below, unless failures thin out "
-            "before the limits. profile_ci gives that bound."
+            "before the limits. " + advice(Notice("profile_ci", "--profile") + " gives that bound.")
         )
     slopes = [label for label in moved if label[1] != INTERCEPT]
     for j, effect in model.outer.items():
         if j in model.edges and (effect.block, INTERCEPT) in moved:
             if any(block == effect.block for block, _ in slopes):
-                return f"At that edge the covariates of {effect.block} have no meaning. Drop them."
+                return (
+                    "At that edge the covariates of "
+                    + verdict.names([(effect.block, INTERCEPT)])
+                    + " have no meaning. Drop them."
+                )
         elif _farthest(fit, effect.block) > effect.runaway / 2:
             return effect.runaway_note
     for j, parameter in model.edged.items():
@@ -219,20 +241,32 @@ def _runaway(fit: Fit) -> str:
             continue
         if own := [label for label in slopes if label[0] == model.edge_block(j)]:
             return (
-                f"Through {verdict.names(own)}, some rows head for the limit "
-                f"{parameter.name.rstrip('_')} = {parameter.edge:g}, which no finite slope "
-                "reaches. Drop those terms from that block, or set a penalizer."
+                "Through "
+                + verdict.names(own)
+                + f", some rows head for the limit {parameter.name.rstrip('_')} = "
+                f"{parameter.edge:g}, which no finite slope reaches. "
+                + advice(
+                    "Drop those terms from that block, or "
+                    + Notice("set a penalizer.", "set --penalizer.")
+                )
             )
     shapes = [label for label in moved if label[1] == INTERCEPT and label[0] != model.first.name]
     if slopes and not (shapes and {block for block, _ in slopes} == {model.first.name}):
-        return f"The data do not determine {verdict.names(slopes)}. Drop those terms, or set a penalizer."
+        return (
+            "The data do not determine "
+            + verdict.names(slopes)
+            + ". "
+            + advice("Drop those terms, or " + Notice("set a penalizer.", "set --penalizer."))
+        )
     if level:
         cause = (
             "The likelihood is level there: the family has more shape than these data determine."
         )
     else:
         cause = "The family's shape runs off towards a limit that none of its members reaches."
-    return f"{cause} Use a simpler family, or hold a parameter with fixed=."
+    return f"{cause} " + advice(
+        "Use a simpler family, or hold a parameter with " + option("fixed", ...) + "."
+    )
 
 
 def diagnose(fit: Fit) -> str:

@@ -9,6 +9,7 @@ from igsurv import features
 from igsurv.errors import warn
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
+from igsurv.notices import Notice, advice, join
 from igsurv.optimize.objective import Label
 
 
@@ -39,7 +40,8 @@ def edge_blocks(fit: Fit) -> list[str]:
 
 def names(labels: Iterable[Label]) -> str:
     """Coefficients as a message names them."""
-    return ", ".join(block if name == INTERCEPT else f"{block}[{name}]" for block, name in labels)
+    terms = [(block, "" if name == INTERCEPT else f"[{name}]") for block, name in labels]
+    return join((Notice(x + term, finding=x.rstrip("_") + term) for x, term in terms), ", ")
 
 
 def _undetermined(fit: Fit) -> str:
@@ -56,7 +58,7 @@ def detail(fit: Fit) -> str:
     if fit.note == NO_EXCESS:
         parts.append("the data show no excess deaths")
     elif fit.status == "ridge":
-        parts.append(f"no maximum along {_undetermined(fit)}")
+        parts.append("no maximum along " + _undetermined(fit))
     elif fit.status == "boundary":
         parts.append(f"on the boundary ({', '.join(edge_blocks(fit))})")
     elif fit.higher_ridge is not None:
@@ -86,8 +88,11 @@ def _misfit(fit: Fit) -> str:
     subject = "models fit" if len(families) > 1 else "model fits"
     return (
         f"The {' and '.join(families)}{kind} {subject} these data much better (AIC lower by "
-        f"{' and '.join(f'{gain:,.0f}' for gain in gains)}). Do not use this fit's predictions: "
-        f"fit the {families[0]}, or rank more families with compare_models."
+        f"{' and '.join(f'{gain:,.0f}' for gain in gains)}). "
+        + advice(
+            f"Do not use this fit's predictions: fit the {families[0]}, or rank more families "
+            "with " + Notice("compare_models.", "igsurv compare.")
+        )
     )
 
 
@@ -103,12 +108,14 @@ def _ending(fit: Fit) -> list[str]:
         return [
             f"The likelihood is highest on a boundary, at {where}.",
             *notes,
-            f"The value shown for {_undetermined(fit)} only marks the edge, and has no standard error; "
-            "all other errors take the edge as known.",
+            "The value shown for "
+            + _undetermined(fit)
+            + " only marks the edge, and has no standard error; all other errors take the edge as "
+            "known.",
         ]
     if fit.status == "ridge":
         return [
-            f"The likelihood has no maximum, but a ridge in {_undetermined(fit)}.",
+            "The likelihood has no maximum, but a ridge in " + _undetermined(fit) + ".",
             fit.note,
             "Any value shown without a standard error is where the search stopped, not an estimate.",
             f"The fit is also on a boundary, at {where}." if edges else "",
@@ -154,8 +161,6 @@ def _category(fit: Fit) -> type[Warning]:
 
 def announce(fit: Fit) -> None:
     """Warn once, unless the fit is an ordinary maximum. What matters most comes first."""
-    message = " ".join(
-        filter(None, [_misfit(fit), *_ending(fit), *_other_maxima(fit), _caveat(fit)])
-    )
+    message = join([_misfit(fit), *_ending(fit), *_other_maxima(fit), _caveat(fit)])
     if message:
         warn(message, _category(fit))

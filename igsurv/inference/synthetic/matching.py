@@ -25,6 +25,7 @@ from igsurv.errors import DataError
 from igsurv.inference.fit import Fit, Synthetic
 from igsurv.inference.surface import FitSurface, Surface, surface_of
 from igsurv.likelihood.batch import Values
+from igsurv.notices import Notice, advice, join
 from igsurv.optimize.batch import maximise_many
 
 _UNITS, _UNITS_EACH = 100, 12  # with p coefficients, there are 100 + 12 p + p² synthetic units
@@ -148,9 +149,13 @@ def mismatch(saved: Mapping[str, Any] | None) -> str:
     if saved["at_limit"]:
         flaw = "cannot be fully checked, since the threshold lies at a limit"
     return (
-        f"This model was saved without its rows, and the synthetic study in their place {flaw}. Its "
-        "confidence bounds may differ from the original's by over 15% of the interval's width. To "
-        "keep them, save the original with to_json(keep_rows=True), or --keep-rows."
+        f"This model was saved without its rows, and the synthetic study in their place {flaw}. "
+        "Its confidence bounds may differ from the original's by over 15% of the interval's "
+        "width. "
+        + advice(
+            "To keep them, save the original with "
+            + Notice("to_json(keep_rows=True), or --keep-rows.", "--keep-rows.")
+        )
     )
 
 
@@ -161,7 +166,7 @@ def with_synthetic(fit: Fit, saved: Mapping[str, Any]) -> Fit:
         study.rows(fit, table, saved["weight"]),
         study.rows(fit, table, saved["stands_for"], whole=True),
         str(saved["why_not_calibrated"]),
-        f"{saved['warning']} {mismatch(saved)}".strip(),
+        join([saved["warning"], mismatch(saved)]),
         saved=saved,
     )
     return standing_in(fit, synthetic)

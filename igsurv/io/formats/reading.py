@@ -9,6 +9,7 @@ from types import ModuleType
 from igsurv.errors import DataError, listing, require_choice
 from igsurv.fitters.saving import FilePath
 from igsurv.io.cells import folded
+from igsurv.notices import Notice, option
 
 MAX_UNPACKED_MB = 250
 # What a cell counts for where a format can stand for many with a few bytes: about its size in xlsx.
@@ -69,8 +70,13 @@ class Reading:
         """Refuse a file that has grown to this many bytes."""
         if size > self.limit:
             raise DataError(
-                f"The file unpacks to more than the limit of {self.limit / 1e6:g} MB. If you trust "
-                f"it and have the memory, raise the limit, as in max_unpacked_mb={4 * self.limit / 1e6:g}."
+                f"The file unpacks to more than the limit of {self.limit / 1e6:g} MB. If you "
+                "trust it and have the memory, raise the limit, as in "
+                + Notice(
+                    f"max_unpacked_mb={4 * self.limit / 1e6:g}",
+                    f"--max-unpacked-mb {4 * self.limit / 1e6:g}",
+                )
+                + "."
             )
 
     def fitting(self, parts: Mapping[str, set[str] | None]) -> list[str]:
@@ -103,12 +109,12 @@ class Reading:
         if default is not None and (default in fitting or not fitting):
             others = [name for name in fitting or parts if name != default]
             self.notes.append(
-                f"Of the {what}, the first, {default!r}, was read, and not {listing(others, 12)}. "
-                f"Choose another as in sheet={others[0]!r}."
+                f"Of the {what}, the first, {default!r}, was read, and not "
+                f"{listing(others, 12)}. Choose another as in " + option("sheet", others[0]) + "."
             )
             return default
         names = fitting or list(parts)
         raise DataError(
             f"Of the {what}, {'several hold' if fitting else 'none seems to hold'} a table: "
-            f"{listing(names, 30)}. Choose one, as in sheet={names[0]!r}."
+            f"{listing(names, 30)}. Choose one, as in " + option("sheet", names[0]) + "."
         )

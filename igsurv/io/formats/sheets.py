@@ -8,6 +8,7 @@ from igsurv.errors import DataError, listing
 from igsurv.io.cells import HEAD, Rows, names_of_table
 from igsurv.io.formats.merged import Span, spread
 from igsurv.io.formats.reading import CELL_BYTES, Reading, damage_named
+from igsurv.notices import option
 
 
 class Sheet(NamedTuple):
@@ -43,10 +44,14 @@ def rows_of_table(
     hidden = [name for name, sheet in sheets.items() if sheet.hidden and heads[name]]
     if hidden and reading.sheet is None:
         heads = {name: head for name, head in heads.items() if name not in hidden}
-        advice = f"{listing(hidden, 12)}. To read one, name it, as in sheet={hidden[0]!r}."
+        advice = (
+            f"{listing(hidden, 12)}. To read one, name it, as in "
+            + option("sheet", hidden[0])
+            + "."
+        )
         if not any(heads.values()):
-            raise DataError(f"The workbook has data only in hidden sheets: {advice}")
-        reading.notes.append(f"The workbook's hidden sheets were not read: {advice}")
+            raise DataError("The workbook has data only in hidden sheets: " + advice)
+        reading.notes.append("The workbook's hidden sheets were not read: " + advice)
     used = [name for name, head in heads.items() if head]
     if not used:
         raise DataError("The file is empty.")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from igsurv.errors import DataError
+from igsurv.notices import option
 
 _READ = {
     "gzip": rb"\x1f\x8b",
@@ -52,7 +53,9 @@ _REFUSED = [
     (
         rb"\x00{12}\xc2\xea\x81\x63",
         "a SAS catalog of formats",
-        "Read the sas7bdat file, and give this one as in catalog='formats.sas7bcat'.",
+        "Read the sas7bdat file, and give this one as in "
+        + option("catalog", "formats.sas7bcat")
+        + ".",
     ),
     (rb"\x1c\x00{7}ENCRYPTED", "an encrypted SPSS file", _LOCKED),
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", _AS_CSV),
@@ -98,7 +101,7 @@ _START = 8000
 
 def refusal(what: str, remedy: str = _LOCKED) -> DataError:
     """The error for a format that is known but not read."""
-    return DataError(f"The file is {what}, which igsurv does not read. {remedy}")
+    return DataError(f"The file is {what}, which igsurv does not read. " + remedy)
 
 
 def _compound(data: bytes) -> str:

@@ -14,6 +14,7 @@ from igsurv.io.cells import folded
 from igsurv.io.formats import calendars
 from igsurv.io.formats.reading import Reading, damage_named, extra
 from igsurv.io.values import whole_if_possible, widened
+from igsurv.notices import option
 
 # Each kind is read by pyreadstat's read_<kind>.
 PROGRAMS = {"xport": "SAS", "sas7bdat": "SAS", "dta": "Stata", "sav": "SPSS", "por": "SPSS"}
@@ -155,8 +156,8 @@ def read(kind: str, data: bytes, reading: Reading) -> Stored:
             program == "SAS" and not labels[name] and not _SAS_NUMBERS.fullmatch(_sas_format(shown))
         ):
             notes[name].append(
-                f"Column {name!r} has the SAS format {_sas_format(shown)}, whose labels are not in "
-                "the file, so its codes were read as numbers. For the labels, give a catalog, as in "
-                "catalog='formats.sas7bcat'."
+                f"Column {name!r} has the SAS format {_sas_format(shown)}, whose labels are not "
+                "in the file, so its codes were read as numbers. For the labels, give a catalog, "
+                "as in " + option("catalog", "formats.sas7bcat") + "."
             )
     return Stored(pd.DataFrame(columns), labels, notes)

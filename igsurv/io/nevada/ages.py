@@ -9,6 +9,7 @@ from igsurv.arrays import Array
 from igsurv.errors import DataError, DataWarning, listing, warn
 from igsurv.io.nevada.chart import Chart
 from igsurv.io.nevada.periods import Label, clock_of, is_dated, label_of, unit_named
+from igsurv.notices import option
 
 _FIRST_YEAR = 1900  # a larger number is no age
 
@@ -35,8 +36,8 @@ def _layout(chart: Chart, lots: list[Label | None], columns: list[Label]) -> str
     late = (returned & (shipped - shipped.min() + titles > titles.max())).any()
     if early == late:
         raise DataError(
-            "The numbered columns could be periods of the calendar or ages of the lots. Say which, "
-            "with layout='calendar' or layout='age'."
+            "The numbered columns could be periods of the calendar or ages of the lots. Say "
+            "which, with " + option("layout", "calendar") + " or " + option("layout", "age") + "."
         )
     return "age" if early else "calendar"
 
@@ -45,7 +46,9 @@ def _period(as_of: Any) -> list[Label]:
     if as_of is None:
         return []
     if (label := label_of(as_of)) is None:
-        raise DataError(f"as_of is {as_of!r}, which names no period. Write it as the chart does.")
+        raise DataError(
+            option("as_of") + f" is {as_of!r}, which names no period. Write it as the chart does."
+        )
     return [label]
 
 
@@ -71,7 +74,9 @@ def _by_calendar(chart: Chart, lots: list[Label], columns: list[Label], as_of: A
         # Of two columns with the same name, the later is meant.
         named = [j for j, x in enumerate(columns) if [x] == _period(as_of)]
         if not named:
-            raise DataError(f"as_of is {as_of!r}, but no column of returns has that name.")
+            raise DataError(
+                option("as_of") + f" is {as_of!r}, but no column of returns has that name."
+            )
         now = clock.columns[named].max()
     return Lags(clock.columns - clock.lots[:, None], now - clock.lots, clock.unit)
 
@@ -87,22 +92,30 @@ def _by_age(chart: Chart, lots: list[Label] | None, ages: Array, as_of: Any) -> 
     last = np.where(filled, cells, ages.min() - 1).max(axis=1)
     if lots is None:
         if as_of is not None:
-            raise DataError("as_of needs lots that are labelled by when they were shipped.")
+            raise DataError(
+                option("as_of") + " needs lots that are labelled by when they were shipped."
+            )
         return Lags(cells, last, "period")
     clock = clock_of(lots, [])
     if as_of is not None:
         both = clock_of(lots, _period(as_of))
         if both.unit != clock.unit:
-            raise DataError(f"as_of is {as_of!r}, which is no {clock.unit} as the lots' are.")
+            raise DataError(
+                option("as_of") + f" is {as_of!r}, which is no {clock.unit} as the lots' are."
+            )
         if _period(as_of)[0].kind == "yearless":
-            raise DataError("With columns of ages, as_of and the lots need their years.")
+            raise DataError(
+                "With columns of ages, " + option("as_of") + " and the lots need their years."
+            )
         return Lags(cells, both.columns[0] - both.lots, clock.unit)
     now = (clock.lots + last)[filled.any(axis=1)].max()
     latest_return = np.where(chart.returns > 0, clock.lots[:, None] + cells, 0).max()
     if filled.all() and np.ptp(clock.lots) and latest_return < now:
         raise DataError(
             "Every lot has an entry at every age, so a 0 may be an age that it has not reached. "
-            "Leave those blank, or give the last period that the chart covers with as_of=."
+            "Leave those blank, or give the last period that the chart covers with "
+            + option("as_of", ...)
+            + "."
         )
     return Lags(cells, now - clock.lots, clock.unit)
 
@@ -130,8 +143,8 @@ def lags_of(chart: Chart, layout: str, as_of: Any) -> tuple[Lags, str]:
     if len(lots) < len(labels) and (lots or layout == "calendar"):
         odd = [str(lot) for lot, label in zip(chart.lots, labels, strict=True) if label is None]
         raise DataError(
-            f"The lot {listing(odd)} names no period. Write when it was shipped, as in 2024-03 or "
-            "Mar 2024; or name the column that says so with lot=."
+            f"The lot {listing(odd)} names no period. Write when it was shipped, as in 2024-03 "
+            "or Mar 2024; or name the column that says so with " + option("lot", ...) + "."
         )
     if layout == "calendar":
         lags = _by_calendar(chart, lots, columns, as_of)

@@ -17,6 +17,7 @@ from igsurv.io.formats.reading import Reading
 from igsurv.io.nevada.periods import is_dated, label_of
 from igsurv.io.sources import Source, Written, load, read_bytes
 from igsurv.io.values import MISSING
+from igsurv.notices import option
 
 Grid = list[list[Any]]
 _BLANKS = MISSING | {"-", "--", "\u2013", "\u2014", ".", "x", "none", "nat"}
@@ -173,8 +174,8 @@ def _shipped_column(cells: _Cells, lot: int) -> int:
         else "None was found"
     )
     raise DataError(
-        f"A Nevada chart needs a column with the number shipped in each lot. {seen}: "
-        "name it with shipped=."
+        f"A Nevada chart needs a column with the number shipped in each lot. {seen}: name it "
+        "with " + option("shipped", ...) + "."
     )
 
 

@@ -13,6 +13,7 @@ from igsurv.frames.warranty import warranty_limit
 from igsurv.io.formats.reading import Reading
 from igsurv.io.nevada.ages import Lags, lags_of
 from igsurv.io.nevada.chart import Chart, find_chart
+from igsurv.notices import Notice, option
 
 # How old a lot is at the end of its own period.
 _HEAD_STARTS = {"start": 1.0, "middle": 0.5, "end": 0.0}
@@ -37,7 +38,7 @@ def _increments(chart: Chart, lags: Lags, cumulative: bool) -> Chart:
         if (steps > 0).sum() >= _RISES and not (steps < 0).any():
             warn(
                 "No lot's returns ever fall from one period to the next. If they are running "
-                "totals, pass cumulative=True.",
+                "totals, pass " + option("cumulative", True) + ".",
                 DataWarning,
             )
         return chart
@@ -66,9 +67,9 @@ def _check_counts(chart: Chart, lags: Lags) -> None:
     if (excess := returned > chart.shipped).any():
         i = np.argmax(excess)
         raise DataError(
-            f"Lot {str(chart.lots[i])!r} has {returned[i]:g} returns, but only {chart.shipped[i]:g} "
-            "were shipped. A unit counts once, at its first failure. If the cells are running "
-            "totals, pass cumulative=True."
+            f"Lot {str(chart.lots[i])!r} has {returned[i]:g} returns, but only "
+            f"{chart.shipped[i]:g} were shipped. A unit counts once, at its first failure. If "
+            "the cells are running totals, pass " + option("cumulative", True) + "."
         )
 
 
@@ -78,8 +79,8 @@ def _entry(chart: Chart, lags: Lags, shipped_at: str) -> str:
     if shipped_at == "end" and (own > 0).any():
         lot, _ = _first(chart, (chart.returns > 0) & (lags.cells == 0))
         raise DataError(
-            f"Lot {lot!r} has returns in its own period, so it did not enter service at the end of "
-            "it. Use shipped_at='middle'."
+            f"Lot {lot!r} has returns in its own period, so it did not enter service at the end "
+            "of it. Use " + option("shipped_at", "middle") + "."
         )
     if shipped_at != "auto":
         return shipped_at
@@ -117,7 +118,8 @@ def _check_for_limit(chart: Chart, lags: Lags, seen: Array) -> None:
     if rate * np.nansum(exposed[(lags.cells > last) & (lags.cells <= last + _LATEST)]) > _DUE:
         warn(
             f"Returns stop dead at an age of {last}. If later ones are not recorded, pass "
-            f"warranty={last}; otherwise those units count as still working.",
+            + Notice(f"warranty={last}", f"--warranty {last}")
+            + "; otherwise those units count as still working.",
             DataWarning,
         )
 
@@ -147,8 +149,8 @@ def _planned(chart: Chart, lags: Lags, head_start: float) -> dict[str, list[Any]
     if not lots.size:
         return None
     warn(
-        f"Lot {listing(chart.lots[lots].astype(str))} comes after the last period of returns, so it "
-        "has no rows. To forecast for it, pass sales=rows.attrs['sales'].",
+        f"Lot {listing(chart.lots[lots].astype(str))} comes after the last period of returns, so "
+        "it has no rows." + Notice(" To forecast for it, pass sales=rows.attrs['sales'].", ""),
         DataWarning,
     )
     waits = -lags.now[lots] - head_start
@@ -182,12 +184,19 @@ def chart_rows(
     if (older := (lags.now > reach) & (ages < limit)).any():
         warn(
             f"Lot {listing(chart.lots[older].astype(str))} is older than the last column, so its "
-            f"survivors are recorded at an age of {ages[older][0]:g}, and a forecast would go on from "
-            "there. If cover ends at that age, pass it as warranty= here and to the forecast.",
+            f"survivors are recorded at an age of {ages[older][0]:g}, and a forecast would go on "
+            "from there. If cover ends at that age, pass it as "
+            + option("warranty", ...)
+            + Notice(" here and to the forecast", "")
+            + ".",
             DataWarning,
         )
     if late := np.nansum(chart.returns[~seen]):
-        notes.append(f"{late:g} returns came after the warranty or as_of, and count as survivors.")
+        notes.append(
+            f"{late:g} returns came after the warranty or "
+            + option("as_of")
+            + ", and count as survivors."
+        )
     newest = np.argmin(np.where(lags.now >= 0, lags.now, np.inf))
     notes.append(
         f"The unit of time is one {lags.unit}, and the columns go by {layout}. Each lot enters service at "

@@ -12,6 +12,7 @@ from igsurv.frames.columns import levels_of, near_duplicates, refuse
 from igsurv.frames.data import RowInput
 from igsurv.frames.outcomes import Outcomes, Term
 from igsurv.frames.schema import ROW_INPUTS
+from igsurv.notices import Notice, option
 
 # The code of a failure whose cause is not known, and of a survivor. Known causes count from 0.
 UNKNOWN = -1
@@ -56,7 +57,13 @@ def read_causes(series: pd.Series, censored: object, unknown: object) -> tuple[A
     remedy = "censored and unknown need different labels."
     refuse(series, survived & masked, "a label with two meanings", remedy)
     known = ~(survived | masked)
-    remedy = "Give censored=np.nan if those units did not fail, or unknown=np.nan if they did."
+    remedy = (
+        "Give "
+        + Notice("censored=np.nan", "--censored ''")
+        + " if those units did not fail, or "
+        + Notice("unknown=np.nan", "--unknown ''")
+        + " if they did."
+    )
     refuse(series, series.isna() & known, "missing values", remedy)
     if series[known].nunique() > _MOST_CAUSES:
         raise DataError(
@@ -75,21 +82,31 @@ def names_of(
     suspects = [] if censored is None else _spelt_like(_MEANS_CENSORED, names)
     if suspects and failed.all():
         raise DataError(
-            f"No row of column {series.name!r} has the label {censored!r}, so {suspects[0]!r} would "
-            f"be a cause of failure. Give censored={suspects[0]!r}, or censored=None if all failed."
+            f"No row of column {series.name!r} has the label {censored!r}, so {suspects[0]!r} "
+            "would be a cause of failure. Give "
+            + option("censored", suspects[0])
+            + ", or "
+            + Notice("censored=None", "--all-failed")
+            + " if all failed."
         )
     others = series[known.isna().to_numpy()].dropna().unique().tolist()
     messages = near_duplicates(series.name, names, "label", others)
     if censored is not None and names and failed.all():
         messages.append(
-            f"No row of column {series.name!r} has the label {censored!r}, so every unit is taken "
-            f"to have failed, of {listing(names)}. If one of those marks survivors, give it as "
-            "censored; censored=None silences this warning."
+            f"No row of column {series.name!r} has the label {censored!r}, so every unit is "
+            f"taken to have failed, of {listing(names)}. If one of those marks survivors, give "
+            "it as "
+            + option("censored")
+            + "; "
+            + Notice("censored=None", "--all-failed")
+            + " silences this warning."
         )
-    for option, found in (("censored", suspects), ("unknown", _spelt_like(_MEANS_UNKNOWN, names))):
+    for keyword, found in (("censored", suspects), ("unknown", _spelt_like(_MEANS_UNKNOWN, names))):
         messages += [
-            f"{name!r} in column {series.name!r} is taken as a cause of its own. If it is not one, "
-            f"give {option}={name!r}."
+            (
+                f"{name!r} in column {series.name!r} is taken as a cause of its own. If it is not "
+                "one, give " + option(keyword, name) + "."
+            )
             for name in found
         ]
     for message in messages:

@@ -14,6 +14,7 @@ from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit, estimate
 from igsurv.inference.synthetic.matching import standing_in
 from igsurv.model.model import Effect
+from igsurv.notices import option
 from igsurv.optimize.objective import Settings
 from igsurv.studies.competing.data import CAUSES, UNKNOWN
 from igsurv.studies.competing.model import Cause, Competing, block_name
@@ -57,7 +58,7 @@ def _settings(fits: Mapping[Hashable, Fit]) -> Settings:
     own = [fit.settings for fit in fits.values()]
     ratios = {x.l1_ratio for x in own if np.any(x.penalizer)} or {0.0}
     if len(ratios) > 1:
-        raise DataError("The penalised causes must all have the same l1_ratio.")
+        raise DataError("The penalised causes must all have the same " + option("l1_ratio") + ".")
     fixed = {
         (block_name(cause, block), name): value
         for cause, fit in fits.items()

@@ -18,6 +18,7 @@ from igsurv.inference.functions import Point
 from igsurv.inference.intervals.bounds import intervals, together
 from igsurv.inference.kinds import Kind
 from igsurv.inference.subjects import Subjects
+from igsurv.notices import Notice, option
 from igsurv.progress import in_batches
 from igsurv.studies.competing import predictions
 from igsurv.studies.competing.incidence import Incidence, IncidenceContrast
@@ -49,7 +50,7 @@ class SystemSubjects(LifetimeSubjects):
     def asked(self, name: str, *args: Any) -> tuple[Kind, Array, Array]:
         if name == INCIDENCE.name:
             causes = listing(model_of(self.fit).acting, 20)
-            raise DataError(f"An incidence needs cause= one of {causes}.")
+            raise DataError("An incidence needs " + option("cause", ...) + f" one of {causes}.")
         return super().asked(name, *args)
 
     @quiet
@@ -170,7 +171,7 @@ class CauseLives(Subjects):
         if kind is not INCIDENCE:
             raise DataError(
                 "Of one cause, only the incidence can be standardised. For a population in which "
-                "it acts alone, use without() and leave out cause."
+                "it acts alone, use " + Notice("without()", "--without") + " and leave out cause."
             )
         self._require_own_model()
         own = [Incidence(x, self.cause, at, z, weight) for x in (self, *others)]
@@ -185,7 +186,8 @@ class CauseSubjects(CauseLives):
         require_choice("kind", name, self.offered)
         if self.offered[name] not in _OF_ONE_CAUSE:
             raise DataError(
-                f"{name!r} describes the whole system, and takes no cause. For the chance of failing "
-                "of one cause use 'incidence', and for the lifetime if others were gone use without()."
+                f"{name!r} describes the whole system, and takes no cause. For the chance of "
+                "failing of one cause use 'incidence', and for the lifetime if others were gone "
+                "use " + Notice("without().", "--without.")
             )
         return super().asked(name, *args)

@@ -20,6 +20,7 @@ from igsurv.frames.schema import ROW_INPUTS, Schema
 from igsurv.frames.screening import missing
 from igsurv.inference.fit import Fit
 from igsurv.inference.review import verdict
+from igsurv.notices import advice, notice_of, option
 from igsurv.progress import progress
 from igsurv.studies.competing import sparse
 from igsurv.studies.competing.data import has_label, names_of, read_causes
@@ -85,8 +86,8 @@ def _refuse_event_column(frame: pd.DataFrame, covariates: list[Hashable], event:
         kinds = frame[name].groupby(frame[event].to_numpy()).nunique()
         if frame[name].nunique() == len(kinds) == 2 and (kinds == 1).all():
             raise DataError(
-                f"Column {name!r} tells which units failed, so it cannot be a covariate. Drop it, "
-                "or name the covariates with formula='...'."
+                f"Column {name!r} tells which units failed, so it cannot be a covariate. "
+                + advice("Drop it, or name the covariates with " + option("formula", "...") + ".")
             )
 
 
@@ -163,7 +164,7 @@ def _announce(fit: Fit, warned: _Warned, fitted: int) -> None:
             warn(text, category)
         # With failures of unknown cause, a cause's own fit was only a start.
         elif not (unknown_failures(fit) and issubclass(category, verdict.CATEGORIES)):
-            warn(f"Cause {listing(causes)}: {text}", category)
+            warn(f"Cause {listing(causes)}: " + text, category)
     if unknown_failures(fit):
         verdict.announce(fit)
     for note in sparse_notes(fit):
@@ -257,7 +258,7 @@ def fit_causes(
                 try:
                     own, held = _fit_own(chosen, rows, schema, own_options, count)
                 except DataError as error:
-                    raise type(error)(f"Cause {name!r}: {error}") from None
+                    raise type(error)(f"Cause {name!r}: " + notice_of(error)) from None
                 for warning in dict.fromkeys(held):
                     warned.setdefault(warning, []).append(name)
                 fitted[name] = own or _fit_stand_in(rows, schema, options, masked)

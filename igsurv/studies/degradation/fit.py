@@ -12,6 +12,7 @@ from igsurv.errors import DataError
 from igsurv.frames.data import INTERCEPT, Data, Designs, Moments
 from igsurv.inference.fit import Fit
 from igsurv.model.predictors import Predictors
+from igsurv.notices import Notice, advice
 from igsurv.optimize.coordinates import Basis, Coordinates
 from igsurv.optimize.objective import Label
 from igsurv.studies.degradation.likelihood.batch import WearLikelihood
@@ -21,9 +22,8 @@ from igsurv.studies.degradation.paths import Paths
 from igsurv.studies.degradation.processes.process import Process, Unit
 from igsurv.studies.degradation.readings import Setup
 
-_NO_READINGS = (
-    "This needs the readings, which the saved model does not hold. Save it with "
-    "to_json(keep_rows=True), or --keep-rows."
+_NO_READINGS = "This needs the readings, which the saved model does not hold. " + advice(
+    "Save it with " + Notice("to_json(keep_rows=True), or --keep-rows.", "--keep-rows.")
 )
 
 

@@ -19,6 +19,7 @@ from igsurv.inference.review import verdict
 from igsurv.inference.subjects import Subjects
 from igsurv.inputs import matched
 from igsurv.model.model import Model
+from igsurv.notices import Notice, option
 from igsurv.studies.degradation import tables, training
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.new_readings import new_readings
@@ -34,7 +35,7 @@ _LAST_FRACTION = 0.99
 
 def _number(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ValueError(f"{name} must be a finite number; got {value!r}.")
+        raise ValueError(option(name) + f" must be a finite number; got {value!r}.")
     return float(value)
 
 
@@ -60,7 +61,12 @@ class WearFitter(Fitter, BaseFitter):
     ) -> None:
         _number(threshold, "threshold")
         if power is not None and not _number(power, "power") > 0:
-            raise ValueError(f"power must be positive, or None to estimate it; got {power!r}.")
+            raise ValueError(
+                option("power")
+                + " must be positive, or "
+                + Notice("None to estimate it", "'estimate'")
+                + f"; got {power!r}."
+            )
         self.threshold, self.power, self.random_effect = threshold, power, random_effect
         super().__init__(alpha, label)
 
@@ -221,7 +227,8 @@ class WearFitter(Fitter, BaseFitter):
                 raise DataError(f"start has {levels.size:,} values for {len(frame):,} units.")
             if not (np.isfinite(levels) & (setup.distance(levels) > 0)).all():
                 raise DataError(
-                    f"start must be a level short of the threshold, {setup.threshold:g}."
+                    option("start")
+                    + f" must be a level short of the threshold, {setup.threshold:g}."
                 )
             options["start"] = np.broadcast_to(levels, len(frame))
         return super()._subjects(frame, after, **options)

@@ -20,6 +20,7 @@ from igsurv.frames.columns import (
 from igsurv.frames.data import Designs
 from igsurv.frames.events import indicator
 from igsurv.frames.screening.missing import CHOICES
+from igsurv.notices import option
 from igsurv.studies.degradation.paths import Paths
 
 _NOT_MONOTONE = (
@@ -134,7 +135,7 @@ class Readings:
     def report_missed(self, missing: str) -> None:
         """Warn of them, or if ``missing`` is "raise" refuse them."""
         require_choice("value of missing", missing, CHOICES)
-        remedy = "If a unit had failed by then, say so with event_col."
+        remedy = "If a unit had failed by then, say so with " + option("event_col") + "."
         if missing == "raise":
             self._refuse(self.setup.value, self.missed, "missing values", remedy)
         if self.missed.size:
@@ -149,14 +150,16 @@ class Readings:
         first, setup = self._read[self._opens], self.setup
         if len(first) == len(self._read) and (start is None or not self.time[first].any()):
             raise DataError(
-                f"No unit in {setup.unit!r} has two readings, so nothing shows how wear grows. Give "
-                "a row for each reading, with the same label for all of a unit's. If each unit was "
-                "read once, give the level at time 0 with start=."
+                f"No unit in {setup.unit!r} has two readings, so nothing shows how wear grows. "
+                "Give a row for each reading, with the same label for all of a unit's. If each "
+                "unit was read once, give the level at time 0 with " + option("start", ...) + "."
             )
         levels = self.value[first[self.time[first] == 0]]
         if start is not None:
             other = first[(self.time[first] == 0) & (self.value[first] != start)]
-            remedy = "Leave start= out, and each unit starts at its own reading."
+            remedy = (
+                "Leave " + option("start", ...) + " out, and each unit starts at its own reading."
+            )
             self._refuse(setup.value, other, f"a reading at time 0 other than {start:g}", remedy)
             setup = replace(setup, start=start, origin="given")
         elif len(levels) and np.ptp(levels) == 0:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from igsurv.frames.data import INTERCEPT, Columns
+from igsurv.notices import Notice, option
 from igsurv.optimize.batch import maximise_many
 from igsurv.optimize.objective import Label, labels
 from igsurv.studies.degradation import origins
@@ -70,7 +71,7 @@ def _on_rates(fit: WearFit) -> Doubt | None:
         return Doubt(
             "the units clearly wear at different rates, so without a random effect early failures "
             "are understated and intervals are too narrow",
-            "Refit with random_effect=True.",
+            "Refit with " + option("random_effect", True) + ".",
         )
     return None
 
@@ -84,7 +85,7 @@ def _on_power(fit: WearFit) -> Doubt | None:
         return Doubt(
             f"the wear clearly grows as time to a power near {power:.3g} and not {taken:g}, so lives "
             f"beyond the readings are too {'long' if power > taken else 'short'}",
-            "Refit with power=None.",
+            "Refit with " + Notice("power=None.", "--power estimate."),
         )
     return None
 

@@ -8,6 +8,7 @@ from igsurv.arrays import Array, quiet
 from igsurv.inference.estimand import Coefficients
 from igsurv.inference.intervals.targets import Target
 from igsurv.inference.surface import FitSurface, Need
+from igsurv.notices import Notice, advice
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.studies.degradation.fit import WearFit
 from igsurv.studies.degradation.likelihood.batch import WearLikelihood
@@ -45,7 +46,13 @@ class WearSurface(FitSurface):
         super().__init__(fit)
         self.regular, self.converged = not fit.flat.size, bool(np.isfinite(fit.covariance).all())
         if fit.held_paths is None:
-            self.why_only_wald = "the model was saved without its readings. Use to_json(keep_rows=True), or --keep-rows"
+            self.why_only_wald = "the model was saved without its readings" + advice(
+                ". "
+                + Notice(
+                    "Use to_json(keep_rows=True), or --keep-rows",
+                    "Refit it with --save and --keep-rows",
+                )
+            )
         elif (units := _differing_units(fit)) < fit.in_block("rate_").sum() + _FEWEST_SPARE:
             self.warning = (
                 f"With only {units:g} units the data hardly show how much units differ, and even "

@@ -84,4 +84,4 @@ def announce(fit: WearFit) -> None:
     """Warn of how the search ended, and apart from that, of a model that does not suit the data."""
     verdict.announce(replace(fit, caveat=""))
     if fit.caveat:
-        warn(f"In this fit {fit.caveat}. {fit.remedy}", StatisticalWarning)
+        warn(f"In this fit {fit.caveat}. " + fit.remedy, StatisticalWarning)

@@ -13,6 +13,7 @@ from igsurv.frames.design import Design, columns_read
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
 from igsurv.model.model import Model
+from igsurv.notices import Notice, advice, option
 from igsurv.optimize.objective import Label, labels
 from igsurv.studies.degradation import fixed, origins, review
 from igsurv.studies.degradation.estimation import estimate
@@ -35,8 +36,11 @@ def _schema(readings: Readings, blocks: list[str], formulas: Mapping[str, str | 
             used = list(columns_read(formula, frame.columns))
             if taken := [x for x in used if x in readings.setup.columns[1:]]:
                 raise DataError(
-                    f"The formula uses {taken[0]!r}, which is no property of a unit. For wear that "
-                    "speeds up or slows down over time, estimate a power with power=None."
+                    f"The formula uses {taken[0]!r}, which is no property of a unit. "
+                    + advice(
+                        "For wear that speeds up or slows down over time, estimate a power with "
+                        + Notice("power=None.", "--power estimate.")
+                    )
                 )
             designs[name] = Design.learn(readings.subjects(used), formula, True)
             if not designs[name].names:
@@ -65,7 +69,7 @@ def _check(specification: Specification, paths: Paths, held: Mapping[Label, floa
     if specification.setup.origin == "extrapolated" and unread.any():
         raise DataError(
             "Some units have only a failure or censoring time, and no reading shows the level at "
-            "time 0 from which they wore. Give it with start=."
+            "time 0 from which they wore. " + advice("Give it with " + option("start", ...) + ".")
         )
 
 
@@ -96,9 +100,10 @@ def fit_readings(
     if setup.origin == "extrapolated":
         setup = replace(setup, start=origins.extrapolated_start(fit))
         warn(
-            f"No unit was read at time 0, so all lifetimes start from {setup.start:.4g}, where the paths "
-            "point back to on average. Their intervals take that level as known, and as the same for "
-            "every unit. If you know it, give start=.",
+            f"No unit was read at time 0, so all lifetimes start from {setup.start:.4g}, where "
+            "the paths point back to on average. Their intervals take that level as known, and "
+            "as the same for every unit. "
+            + advice("If you know it, give " + option("start", ...) + "."),
             DataWarning,
         )
     specification = replace(fit.specification, setup=setup)

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from igsurv.cli import flags, loading, models, printing, selection
-from igsurv.cli.wording import with_flags
 from igsurv.errors import DataError
 from igsurv.fitters.base import Fitter, fit_of
-from igsurv.fitters.catalogue import name_of
+from igsurv.fitters.catalogue import as_typed
 from igsurv.fitters.saving import from_json
 from igsurv.io import time_columns
 from igsurv.io.nevada.chart import find_chart
@@ -37,7 +36,7 @@ def _from_chart(args: Namespace) -> tuple[Fitter, list[Any]]:
     choices = args.layout or "auto", args.shipped_at or "auto"
     rows = chart_rows(chart, reading.notes, *choices, args.as_of, args.warranty, args.cumulative)
     for text in rows.attrs["notes"]:
-        printing.note(args, with_flags(text))
+        printing.note(args, text)
     if not (rows["upper"] < float("inf")).any():
         raise DataError("The chart has no returns, so no lifetime can be estimated from it.")
     args.duration, args.upper, args.weights = "lower", "upper", "count"
@@ -152,7 +151,7 @@ def run(args: Namespace) -> int:
     if args.save:
         model.to_json(args.save, keep_rows=args.keep_rows)
     units = f"{table.attrs['units']:,.10g} units"
-    printing.note(args, f"The forecast is for {units}, by {with_flags(name_of(model))}.")
+    printing.note(args, f"The forecast is for {units}, by {as_typed(model)}.")
     printing.say_method(table)
     printing.emit(args, table, printing.facts(model) | table.attrs, "forecast")
     return 0 if model.converged_ else 1

@@ -15,6 +15,7 @@ from igsurv.frames.warranty import warranty_limit
 from igsurv.inference.estimates import Estimates, z_of
 from igsurv.inference.fit import Fit
 from igsurv.inference.intervals.policy import METHODS
+from igsurv.notices import Notice, option
 from igsurv.studies.forecasts import fleet as fleets
 from igsurv.studies.forecasts.causes import CausePeriod, causes_of
 from igsurv.studies.forecasts.fleet import Fleet
@@ -80,7 +81,10 @@ def _periods(horizons: Array, warranty: Any, per_period: bool) -> list[Period]:
 
 def _of_cause(fit: Fit, periods: list[Period], cause: Hashable) -> list[Period]:
     if features.COMPETING not in fit.features:
-        raise DataError("This model does not tell causes apart. Fit a CompetingRisksFitter.")
+        raise DataError(
+            "This model does not tell causes apart. "
+            + Notice("Fit a CompetingRisksFitter.", "Save one with igsurv competing --save.")
+        )
     require_choice("cause", cause, causes_of(fit.model).causes(fit.model))
     return [CausePeriod(x.start, x.end, x.warranty, cause) for x in periods]
 
@@ -91,13 +95,23 @@ def _fleet(fit: Fit, at_risk: Any, sales: Any, age_col: Hashable, count_col: Has
     elif age_col is None and count_col is None:
         parts = [fleets.survivors(fit)]
     else:
-        raise ValueError("age_col and count_col name columns of at_risk, which was not given.")
+        raise ValueError(
+            option("age_col")
+            + " and "
+            + option("count_col")
+            + " name columns of "
+            + option("at_risk")
+            + ", which was not given."
+        )
     if sales is not None:
         parts.append(fleets.to_be_sold(fit.schema, sales))
     if not (parts := [part for part in parts if part.count.any()]):
         raise DataError(
             "No unit is in service, so there is nothing to forecast. Give working units as "
-            "at_risk, or future ones as sales."
+            + option("at_risk")
+            + ", or future ones as "
+            + option("sales")
+            + "."
         )
     return Fleet.chained(parts).merged()
 

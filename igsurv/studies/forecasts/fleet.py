@@ -16,6 +16,7 @@ from igsurv.frames.data import Data, Designs, joined, rows_of
 from igsurv.frames.labels import LABELS
 from igsurv.frames.schema import Schema
 from igsurv.inference.fit import Fit
+from igsurv.notices import Notice, option
 from igsurv.studies.forecasts.thinning import distinct
 
 # Names of columns that would be outcomes or counts, if anything said so.
@@ -63,27 +64,32 @@ def survivors(fit: Fit) -> Fleet:
     if not isinstance(fit.source, Data):
         raise DataError(
             "This model does not hold its rows, so it does not know which units are in service. "
-            "Give them as at_risk, or save it with to_json(keep_rows=True), or --keep-rows."
+            "Give them as "
+            + option("at_risk")
+            + ", or save it with "
+            + Notice("to_json(keep_rows=True), or --keep-rows.", "--keep-rows.")
         )
     if features.TRUNCATION in fit.features:
-        raise DataError("Right-truncated data hold no units in service. Give them as at_risk.")
+        raise DataError(
+            "Right-truncated data hold no units in service. Give them as " + option("at_risk") + "."
+        )
     if fit.settings.robust and fit.schema.weight is not None and fit.schema.cluster is None:
         raise DataError(
-            "A robust fit takes its weights as sampling weights, which need not count the units in "
-            "service. Give those as at_risk."
+            "A robust fit takes its weights as sampling weights, which need not count the units "
+            "in service. Give those as " + option("at_risk") + "."
         )
     data = fit.data
     rows = np.flatnonzero(~data.outcomes.failed)
     if LABELS in data.extras and (data.extras[LABELS][rows] >= 0).any():
         raise DataError(
-            "Some units in service have known labels, but a forecast takes every unit's component "
-            "as unknown. To accept that, give their ages as at_risk."
+            "Some units in service have known labels, but a forecast takes every unit's "
+            "component as unknown. To accept that, give their ages as " + option("at_risk") + "."
         )
     if _continued(data.outcomes.entry, data.outcomes.lower[rows]):
         warn(
-            "Every delayed entry is at a time at which another row is censored. If a unit's history "
-            "is split over several rows, each is counted as a unit in service: give only the last "
-            "row of each as at_risk.",
+            "Every delayed entry is at a time at which another row is censored. If a unit's "
+            "history is split over several rows, each is counted as a unit in service: give only "
+            "the last row of each as " + option("at_risk") + ".",
             DataWarning,
         )
     return Fleet(rows_of(data.designs, rows), data.outcomes.lower[rows], data.outcomes.weight[rows])
@@ -120,7 +126,8 @@ def _counts(schema: Schema, frame: pd.DataFrame, name: Hashable) -> Array:
     if alike := _unused(schema, frame, _LIKE_COUNTS):
         warn(
             f"Each row is taken as one unit. If column {alike[0]!r} counts them, pass "
-            f"count_col={alike[0]!r}.",
+            + option("count_col", alike[0])
+            + ".",
             DataWarning,
         )
     return np.ones(len(frame))
@@ -142,20 +149,25 @@ def _still_running(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
     if not any(name in frame for name in outcome):
         if mixed := [x for x in _unused(schema, frame, _LIKE_OUTCOMES) if frame[x].nunique() > 1]:
             warn(
-                f"Every row of at_risk is taken as working. If column {mixed[0]!r} marks some as "
-                "failed, leave those out.",
+                "Every row of "
+                + option("at_risk")
+                + f" is taken as working. If column {mixed[0]!r} marks some as failed, leave those "
+                "out.",
                 DataWarning,
             )
         return frame
     if features.COMPETING in schema.features:
         raise DataError(
-            f"at_risk has the column of causes, {schema.event!r}. Keep only the units that have not "
+            option("at_risk")
+            + f" has the column of causes, {schema.event!r}. Keep only the units that have not "
             "failed, and drop that column."
         )
     if schema.time not in frame or not all(name in frame for name in outcome):
         raise DataError(
-            f"at_risk has only some of the columns {listing([schema.time, *outcome])}, which say "
-            "whether a unit has failed. Give all of them, or list only working units and their ages."
+            option("at_risk")
+            + f" has only some of the columns {listing([schema.time, *outcome])}, which say "
+            "whether a unit has failed. Give all of them, or list only working units and their "
+            "ages."
         )
     return frame[schema.bounds(frame)[1] == np.inf]
 
@@ -189,8 +201,10 @@ def in_service(schema: Schema, at_risk: Any, age_col: Hashable, count_col: Hasha
         age_col = _named(schema, frame, schema.time, "age")
     if age_col is None:
         raise DataError(
-            f"at_risk needs each unit's time in service, in a column {schema.time!r} or in the one "
-            "that age_col names. A new unit has 0."
+            option("at_risk")
+            + f" needs each unit's time in service, in a column {schema.time!r} or in the one that "
+            + option("age_col")
+            + " names. A new unit has 0."
         )
     age = _times(schema, frame, age_col)
     return Fleet(schema.columns(frame), age, _counts(schema, frame, count_col))

@@ -13,6 +13,7 @@ from igsurv.frames.data import Columns, Data, Designs
 from igsurv.frames.life_table import COORDINATES, LifeTable
 from igsurv.inference.fit import Fit
 from igsurv.model.background import AllCause, Background, OnlyBackground
+from igsurv.notices import advice, option
 
 _LEAST_HAZARD = 1e-9  # over the whole follow-up: it keeps a simulated life finite
 
@@ -43,8 +44,10 @@ def all_cause(fit: Fit, table: LifeTable) -> Fit:
         raise DataError("This model's predictions already count deaths from any cause.")
     if features.BACKGROUND not in fit.features:
         raise DataError(
-            "This model was fitted without background_col, so its hazard already holds the "
-            "background's, which would be counted twice. Refit it with background_col."
+            "This model was fitted without "
+            + option("background_col")
+            + ", so its hazard already holds the background's, which would be counted twice. "
+            + advice("Refit it with " + option("background_col") + ".")
         )
     fit.require("All-cause prediction", features.STANDARD | {features.BACKGROUND, features.FRAILTY})
     return replace(

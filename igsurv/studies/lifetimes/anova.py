@@ -16,6 +16,7 @@ from igsurv.frames.data import INTERCEPT
 from igsurv.inference.fit import Fit
 from igsurv.inference.ratio_tests import check_likelihood_ratio
 from igsurv.inference.surface import surface_of
+from igsurv.notices import Notice, advice, join
 from igsurv.optimize.objective import Label
 from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.groups import group_counts
@@ -114,8 +115,13 @@ def _cautions(fit: Fit, statuses: set[str], missing: list[Hashable]) -> list[str
         found.append("Some likelihoods have no maximum, so these p-values are only a rough guide.")
     if fit.totals.failures < _FAILURES_EACH * fit.free:
         found.append(
-            f"With only {fit.totals.failures:.6g} failures for {fit.free} parameters these p-values "
-            "may be too small. For one coefficient, profile_ci gives calibrated bounds."
+            f"With only {fit.totals.failures:.6g} failures for {fit.free} parameters these "
+            "p-values may be too small. "
+            + advice(
+                "For one coefficient, "
+                + Notice("profile_ci", "--profile")
+                + " gives calibrated bounds."
+            )
         )
     groups, between = group_counts(fit)
     if groups < _FAILURES_EACH * between:
@@ -149,6 +155,6 @@ def anova(fit: Fit) -> pd.DataFrame:
     index = pd.Index(list(rows), name="term", tupleize_cols=False)
     table = pd.DataFrame(list(rows.values()), index, ["df", "statistic", "p"])
     if rows and (cautions := _cautions(fit, statuses, list(index[table.p.isna()]))):
-        warn(" ".join(cautions), StatisticalWarning)
+        warn(join(cautions), StatisticalWarning)
     table.attrs["method"] = "wald" if fit.settings.robust else "likelihood ratio"
     return table

@@ -14,6 +14,7 @@ from igsurv.distributions.machinery.residual_life import log_restricted_mean
 from igsurv.errors import require_choice, warn
 from igsurv.fitters.single import check_unit, single
 from igsurv.inputs import as_times
+from igsurv.notices import option
 from igsurv.progress import progress, run_tasks
 from igsurv.studies.lifetimes.fitters.univariate import UnivariateFitter
 from igsurv.threads import takes_n_jobs, worker_count
@@ -93,7 +94,7 @@ def burn_in(
     if mission_time is not None:
         mission_time = float(as_times(mission_time, "mission_time"))
     if by_mission and not (mission_time is not None and 0 < mission_time < np.inf):
-        raise ValueError("mission_time must be a positive time.")
+        raise ValueError(option("mission_time") + " must be a positive time.")
     if not by_mission and dist.mean() == np.inf:
         raise ValueError(
             "The mean life is infinite, so no burn-in can raise it. Use a mission time."

@@ -17,6 +17,7 @@ from igsurv.frames.data import Data
 from igsurv.frames.histories import Histories
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.inference.fit import Fit
+from igsurv.notices import advice, option
 from igsurv.progress import run_tasks
 from igsurv.studies.lifetimes.observation import Schedule, visited, watched
 from igsurv.studies.lifetimes.simulation import along_steps, continued, draw
@@ -55,7 +56,8 @@ class Resampler:
         seen = self.data.outcomes
         if seen.weight.sum() > _MOST_UNITS:
             raise DataError(
-                f"A bootstrap takes at most {_MOST_UNITS:,} units. Use a chi-squared test with n_simulations=0."
+                f"A bootstrap takes at most {_MOST_UNITS:,} units. "
+                + advice("Use a chi-squared test with " + option("n_simulations", 0) + ".")
             )
         order = np.lexsort((seen.entry, seen.upper, seen.lower))
         rows = np.repeat(order, seen.weight[order].astype(int))

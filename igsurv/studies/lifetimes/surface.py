@@ -14,6 +14,7 @@ from igsurv.inference.ratio_tests import check_likelihood_ratio
 from igsurv.inference.surface import Experiment, FitSurface, Need
 from igsurv.likelihood.batch import Batch, of_source
 from igsurv.likelihood.protocol import likelihood_of
+from igsurv.notices import Notice, advice
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.objective import coordinates_for
 from igsurv.studies.lifetimes.centring import centred_coordinates
@@ -168,9 +169,12 @@ class LifetimeSurface(FitSurface):
         if unknown := sorted(fit.features - _RATIOS):
             return f"likelihood ratios do not hold with {unknown[0]}"
         if not isinstance(fit.source, Data):
-            return (
-                "the model does not hold its rows. Fit it on a pandas frame, and to save it use "
-                "to_json(keep_rows=True), or --keep-rows"
+            return "the model does not hold its rows" + advice(
+                ". "
+                + Notice(
+                    "Fit it on a pandas frame, and to save it use to_json(keep_rows=True), or --keep-rows",
+                    "Fit it with --save and --keep-rows",
+                )
             )
         return ""
 

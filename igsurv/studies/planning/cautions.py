@@ -5,6 +5,7 @@ from scipy import stats
 
 from igsurv.arrays import Array
 from igsurv.errors import listing
+from igsurv.notices import join, option
 from igsurv.studies.planning.rehearsal import Rehearsal
 
 # A margin flatters if the simulated one is this many times as wide, and not just by chance.
@@ -42,12 +43,13 @@ def flattery(seen: Rehearsal, margins: Array, names: list[str], alpha: float, em
         )
     if found and empty >= _OFTEN_EMPTY:
         found.append(
-            f"One level has a {empty:.0%} chance of no failures: give it more units (min_units "
-            "does so in the best split), more stress or more time."
+            f"One level has a {empty:.0%} chance of no failures: give it more units ("
+            + option("min_units")
+            + " does so in the best split), more stress or more time."
         )
     elif found:
         found.append("Go by the simulated figures, or plan for more failures.")
-    return " ".join(found)
+    return join(found)
 
 
 def unchecked(failures: float, free: int) -> str:

@@ -13,6 +13,7 @@ from igsurv.arrays import quiet
 from igsurv.distributions import Distribution
 from igsurv.errors import DataError
 from igsurv.fitters.single import single
+from igsurv.notices import option
 from igsurv.progress import progress
 from igsurv.studies.planning.inputs import count, positive, probability
 from igsurv.studies.planning.known_shape import KnownShape, known_shape
@@ -220,11 +221,33 @@ def demonstration_plan(
         goal = probability(reliability, "reliability")
         mission_time = typical = positive(mission_time, "mission_time")
     else:
-        raise ValueError("State one goal: reliability with mission_time, or else mean_life.")
+        raise ValueError(
+            "State one goal: "
+            + option("reliability")
+            + " with "
+            + option("mission_time")
+            + ", or else "
+            + option("mean_life")
+            + "."
+        )
     if units is None and test_time is None:
-        raise ValueError("Give units to find the test time, or test_time to find the units.")
+        raise ValueError(
+            "Give "
+            + option("units")
+            + " to find the test time, or "
+            + option("test_time")
+            + " to find the units."
+        )
     if units is not None and test_time is not None and confidence is not None:
-        raise ValueError("Any two of units, test_time and confidence settle the third. Give two.")
+        raise ValueError(
+            "Any two of "
+            + option("units")
+            + ", "
+            + option("test_time")
+            + " and "
+            + option("confidence")
+            + " settle the third. Give two."
+        )
     risk = 1 - probability(0.95 if confidence is None else confidence, "confidence")
     failures, acceleration = count(failures, "failures"), positive(acceleration, "acceleration")
     if units is not None and (units := count(units, "units", 1)) <= failures:

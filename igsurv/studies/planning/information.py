@@ -14,6 +14,7 @@ from igsurv.likelihood.batch import Stacked
 from igsurv.likelihood.samples import design_of
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors, kernel
+from igsurv.notices import Notice, option
 from igsurv.optimize.coordinates import Coordinates
 from igsurv.optimize.objective import Settings, coordinates_for
 from igsurv.special.quadrature import integrate
@@ -100,7 +101,8 @@ class PlannedTest:
         except DataError:
             raise DataError(
                 "These levels cannot tell the model's coefficients apart. Add a level, vary each "
-                "stress on its own, or name a slope as known."
+                "stress on its own, or "
+                + Notice("name a slope as known.", "name a slope after --known.")
             ) from None
         if not found.size:
             raise ValueError("Every parameter is known, so the test has nothing to estimate.")
@@ -129,7 +131,11 @@ class PlannedTest:
                 "not hold. Move it inside."
             )
         if np.any(np.isinf(self.ends) & (life.log_never_fails() > -np.inf)):
-            raise DataError("Some of these units never fail, so the test needs a finite test_time.")
+            raise DataError(
+                "Some of these units never fail, so the test needs a finite "
+                + option("test_time")
+                + "."
+            )
         stacked = self.stacked(self.levels, len(self.ends))
         nearby = self.position + _NUDGE * np.eye(self.coordinates.size)
         moved = model.distribution(model.named(stacked.at(nearby))).support_bounds()

@@ -15,6 +15,7 @@ from igsurv.fitters.base import Fitter, fit_of
 from igsurv.fitters.single import single
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Model, template
+from igsurv.notices import option
 
 # How earlier data were seen does not matter to the lifetimes that a fit to them describes.
 PLANNING_FEATURES = frozenset(
@@ -140,11 +141,11 @@ def _with_one_free(family: Distribution, fixed: Mapping[str, Any], time: float) 
 
 @quiet
 def known_shape(
-    family: Any, fixed: Mapping[str, Any] | None, time: float, option: str = "fixed"
+    family: Any, fixed: Mapping[str, Any] | None, time: float, keyword: str = "fixed"
 ) -> KnownShape:
     """From a family and its ``fixed`` values, or from one distribution.
 
-    ``time`` is a typical one, and ``option`` is the caller's name for ``fixed``.
+    ``time`` is a typical one, and ``keyword`` is the caller's name for ``fixed``.
     """
     if isinstance(family, Fitter):
         if fixed:
@@ -157,11 +158,13 @@ def known_shape(
         return _of_member(single(family))
     blank = template(family)
     if not isinstance(fixed, Mapping | None):
-        raise TypeError(f"{option} must be a dict, such as {{'shape': 2}}; got {fixed!r}.")
+        raise TypeError(f"{keyword} must be a dict, such as {{'shape': 2}}; got {fixed!r}.")
     ours = {_key(theirs): _key(name) for theirs, name in blank.lifelines_names.items()}
     given = {ours.get(_key(name), _key(name)): value for name, value in (fixed or {}).items()}
     if len(given) < len(fixed or {}) or any(np.ndim(value) for value in given.values()):
-        raise ValueError(f"{option} must give one number for each parameter that it names.")
+        raise ValueError(
+            option(keyword) + " must give one number for each parameter that it names."
+        )
     model, shapes = _scale_model(blank), shape_names(blank)
     if model is not None and given.keys() == set(shapes):
         return _with_shapes(model, given)
@@ -172,6 +175,7 @@ def known_shape(
     if model is not None:
         wanted = listing(shapes, 12) or "nothing"
     raise ValueError(
-        f"The shape of {type(blank).__name__} is needed: {option} should give {wanted}, "
-        f"but gives {listing(list(given), 12) or 'nothing'}."
+        f"The shape of {type(blank).__name__} is needed: "
+        + option(keyword)
+        + f" should give {wanted}, but gives {listing(list(given), 12) or 'nothing'}."
     )

@@ -15,6 +15,7 @@ from igsurv.frames.columns import as_frame
 from igsurv.frames.data import INTERCEPT
 from igsurv.inference.estimates import z_of
 from igsurv.inputs import as_times, matched
+from igsurv.notices import option
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.planning.allocation import best_split
 from igsurv.studies.planning.cautions import flattery, unchecked
@@ -46,7 +47,7 @@ def _check_conditions(truth: Truth, levels: pd.DataFrame, use: pd.DataFrame) -> 
     if taken := [x for x in stresses if x in _LEVEL_COLUMNS]:
         raise DataError(f"The plan has a column of its own called {listing(taken)}. Rename yours.")
     if len(use) != 1:
-        raise DataError(f"use must be one condition; got {len(use):,}.")
+        raise DataError(option("use") + f" must be one condition; got {len(use):,}.")
     if not 0 < len(levels) <= _MOST_LEVELS:
         raise DataError(f"A test has from 1 to {_MOST_LEVELS} levels; got {len(levels):,}.")
 
@@ -63,7 +64,9 @@ def _splits(planned: PlannedTest, units: Array, least: Array) -> tuple[Array, Ar
     if not total:
         raise ValueError("The test has no units.")
     if total < least.sum():
-        raise ValueError(f"min_units takes {least.sum():,} units, and the test has {total:,}.")
+        raise ValueError(
+            option("min_units") + f" takes {least.sum():,} units, and the test has {total:,}."
+        )
     useless = DataError(
         "This test cannot estimate every coefficient: failures can be expected at too few levels. "
         "Add units at another level, raise the stress, or test for longer."
@@ -155,7 +158,7 @@ def plan_test(
     z, p, runs = z_of(alpha), probability(p, "p"), count(n_simulations, "n_simulations")
     if 0 < runs < (fewest := round(_LEAST_MISSES / alpha)):
         raise ValueError(
-            f"n_simulations must be 0, or at least {fewest} at this level; got {runs}."
+            option("n_simulations") + f" must be 0, or at least {fewest} at this level; got {runs}."
         )
     levels, use = _conditions(levels), _conditions(use)
     truth = truth_of(values, {"levels": levels, "use": use})
@@ -164,7 +167,7 @@ def plan_test(
     check_unit(values, test_time, "test_time")
     times = as_times(matched(test_time, levels.index, "test_time"), "test_time")
     if not (times > 0).all():
-        raise ValueError(f"test_time must be positive; got {test_time!r}.")
+        raise ValueError(option("test_time") + f" must be positive; got {test_time!r}.")
     ends = _by_level(times, levels, "test_time")
     units = counts(matched(units, levels.index, "units"), "units")
     _by_level(units, levels, "units")

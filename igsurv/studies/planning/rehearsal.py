@@ -9,6 +9,7 @@ from igsurv.arrays import Array
 from igsurv.frames.data import Data, rows_of
 from igsurv.frames.outcomes import right_censored
 from igsurv.inference.fit import Fit
+from igsurv.notices import option
 from igsurv.studies.lifetimes.refits import Refits, Refitter
 from igsurv.studies.lifetimes.resampling import Simulation
 from igsurv.studies.planning.information import PlannedTest, is_regular
@@ -121,8 +122,8 @@ def rehearse(planned: PlannedTest, units: Array, simulation: Simulation) -> Rehe
     rows = units @ planned.failing + len(units)
     if rows * (simulation.count or 0) > _MOST_ROWS:
         raise ValueError(
-            f"A test with about {rows:,.0f} failures is too large to simulate so often, and hardly "
-            "needs it. Pass n_simulations=0."
+            f"A test with about {rows:,.0f} failures is too large to simulate so often, and "
+            "hardly needs it. Pass " + option("n_simulations", 0) + "."
         )
     refit = Refitter(_as_fit(planned), planned.data)
     size = int(np.clip(_BATCH_ROWS // rows, 1, _BATCH_TESTS))

@@ -18,6 +18,7 @@ from igsurv.frames.design import Design, Terms, columns_read
 from igsurv.frames.schema import Schema
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Model
+from igsurv.notices import option
 from igsurv.optimize.objective import Label
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
 from igsurv.studies.planning.known_shape import PLANNING_FEATURES, known_shape, shape_names
@@ -78,7 +79,7 @@ class Truth:
         held = set(self.held)
         for name in names:
             key = name if name in choices else str(name).rstrip("_")
-            require_choice("parameter in known", key, choices)
+            require_choice("parameter in " + option("known"), key, choices)
             held.update(choices[key])
         # A parameter that is known to be at its edge is held there, as in a fit.
         infinite = {block for block, name in held if np.isinf(self.coefficients[block, name])}
@@ -160,7 +161,9 @@ def require_stresses(stresses: Sequence[Hashable], frames: Mapping[str, pd.DataF
     for name, frame in frames.items():
         if missing := [x for x in stresses if x not in frame]:
             raise DataError(
-                f"The planning values depend on {listing(missing)}. Give that in {name}."
+                f"The planning values depend on {listing(missing)}. Give that in "
+                + option(name)
+                + "."
             )
 
 
@@ -171,7 +174,9 @@ def _of_stated(values: PlanningValues, conditions: Mapping[str, pd.DataFrame]) -
     shape = known_shape(values.family, values.shape, 1.0, "shape")
     if shape.free is not None:
         raise ValueError(
-            f"Stress stretches time, so shape should give {listing(shape_names(shape.member))}."
+            "Stress stretches time, so "
+            + option("shape")
+            + f" should give {listing(shape_names(shape.member))}."
         )
     has_scale = not (isinstance(values.family, type) or values.shape)
     stretches = np.zeros(len(guesses))
@@ -183,8 +188,8 @@ def _of_stated(values: PlanningValues, conditions: Mapping[str, pd.DataFrame]) -
     stresses = list(columns_read(terms, guesses.columns.drop(list(_GUESS), errors="ignore")))
     if unused := [name for name in guesses if name not in (*stresses, *_GUESS)]:
         raise DataError(
-            f"The guesses name {listing(unused)}, which no formula uses. Say how stress acts, "
-            "as in formula='arrhenius(celsius)'."
+            f"The guesses name {listing(unused)}, which no formula uses. Say how stress acts, as "
+            "in " + option("formula", "arrhenius(celsius)") + "."
         )
     frames = {"the guesses": guesses, **conditions}
     require_stresses(stresses, frames)

@@ -39,6 +39,7 @@ from igsurv.inference.subjects import Subjects
 from igsurv.inputs import times_array
 from igsurv.model.acceleration import Acceleration
 from igsurv.model.model import Family, Model, template
+from igsurv.notices import Notice, advice, option
 from igsurv.optimize.objective import Label
 from igsurv.studies.lifetimes import simulation
 from igsurv.studies.lifetimes.fitters.training import fit_frame
@@ -69,7 +70,16 @@ def _is_warm(series: pd.Series, hot: Any, warm: Any) -> Array:
     )
     other = ~(is_hot ^ is_warm)
     problem = f"labels other than {hot!r} and {warm!r} ({listing(series[other].unique(), 3)})"
-    refuse(series, other, problem, "Correct them, or name your labels with hot= and warm=.")
+    refuse(
+        series,
+        other,
+        problem,
+        "Correct them, or name your labels with "
+        + option("hot", ...)
+        + " and "
+        + option("warm", ...)
+        + ".",
+    )
     return is_warm
 
 
@@ -137,7 +147,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
     _subject_class = SystemSubjects
     _describes = "a standby system"
     _options = ("units",)
-    _better_bounds = "the bounds of the predictions, and r_upper_bound_"
+    _better_bounds = "the bounds of the predictions" + Notice(", and r_upper_bound_", "")
 
     def __init__(self, family: Family = InverseGaussian, alpha: float = 0.05) -> None:
         template(family)
@@ -209,7 +219,9 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
             if robust:
                 raise DataError(
                     "No warm unit failed, and the bound on r is then a likelihood ratio's, which "
-                    "does not hold with robust=True. Leave that out, or give r in fixed."
+                    "does not hold with "
+                    + option("robust", True)
+                    + ". Leave that out, or give r in fixed."
                 )
             fit = without_warm_failures(fit, self.alpha)
         self._adopt(replace(fit, dropped=dropped))
@@ -219,9 +231,11 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
 
     def _announce(self) -> None:
         if self._fit.worst_case:
-            message = (
-                f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} confidence, r is below "
-                f"{self.r_upper_bound_:.3g} (r_upper_bound_). Intervals for systems cover that whole range."
+            message: str = (
+                f"No warm unit failed, so the estimate of r is 0. With {percent(self.alpha)} "
+                f"confidence, r is below {self.r_upper_bound_:.3g}"
+                + advice(Notice(" (r_upper_bound_)", ""))
+                + ". Intervals for systems cover that whole range."
             )
             warn(message, verdict.BoundaryWarning)
         if self.r_ > 1:
@@ -400,7 +414,7 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """The time by which fractions ``p`` of systems have failed: 0.1 is B10. See `predict_cdf`."""
-        fractions = times_array(p, "p")
+        fractions = times_array(p, option("p"))
         if (fractions > 1).any():
             raise ValueError("p is the fraction failed, between 0 and 1.")
         return self._by_point("quantile", fractions, "p", units=units, alpha=alpha, method=method)
@@ -462,7 +476,8 @@ class StandbySystemFitter(NaturalFitter, BaseFitter):
         """
         if not (0 < reliability < 1 and (confidence is None or 0.5 <= confidence < 1)):
             raise ValueError(
-                "reliability must lie between 0 and 1, and confidence between 0.5 and 1."
+                option("reliability")
+                + " must lie between 0 and 1, and confidence between 0.5 and 1."
             )
         if np.size(time) != 1:
             raise ValueError("units_needed takes one time. Call it once for each.")

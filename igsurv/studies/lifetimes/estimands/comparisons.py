@@ -18,6 +18,7 @@ from igsurv.inference.intervals.targets import Combination, Target, through
 from igsurv.inference.kinds import Kind
 from igsurv.inference.surface import FitSurface
 from igsurv.likelihood.batch import Values
+from igsurv.notices import advice, option
 from igsurv.studies.lifetimes.estimands import averages
 from igsurv.studies.lifetimes.estimands.level import is_level
 from igsurv.studies.lifetimes.estimands.populations import Populations
@@ -217,10 +218,12 @@ def _contrasts(populations: Populations, pairs: Array, scale: str, z: float) -> 
     if np.isnan(estimand.wald.estimate[:, populations.at != 0]).any():
         both = "both infinite, or both 0" if scale == "ratio" else "both infinite"
         remedy = (
-            " Compare restricted means, with kind='rmst'." if populations.kind is kinds.MEAN else ""
+            advice(" Compare restricted means, with " + option("kind", "rmst") + ".")
+            if populations.kind is kinds.MEAN
+            else ""
         )
         warn(
-            f"Some {scale}s are NaN, since the predictions are {both}.{remedy}", StatisticalWarning
+            f"Some {scale}s are NaN, since the predictions are {both}." + remedy, StatisticalWarning
         )
     return estimand
 

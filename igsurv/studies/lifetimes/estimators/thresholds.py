@@ -15,17 +15,21 @@ from igsurv.frames.data import INTERCEPT, Data
 from igsurv.frames.outcomes import Outcomes
 from igsurv.inference.fit import Fit, estimate
 from igsurv.model.model import Family, Model, template
+from igsurv.notices import Notice, advice
 from igsurv.optimize.objective import Label, Settings
 
 THRESHOLD = ("gamma_", INTERCEPT)
 _AT_FIRST_FAILURE = (
-    "The threshold is at the first failure, as happens when the hazard starts high and falls. It has "
-    "no standard error, and the others take it as known; use threshold_interval()."
+    "The threshold is at the first failure, as happens when the hazard starts high and falls. It "
+    "has no standard error, and the others take it as known"
+    + advice(Notice("; use threshold_interval()", "; use --profile"))
+    + "."
 )
 _EMBEDDED = (
-    "The data prefer the embedded limit: the threshold runs to minus infinity, where the family becomes "
-    "a law of time itself, such as the normal or the smallest extreme value. The "
-    "parameters only mark that limit. Try GETSFitter, which holds it as an ordinary member."
+    "The data prefer the embedded limit: the threshold runs to minus infinity, where the family "
+    "becomes a law of time itself, such as the normal or the smallest extreme value. The "
+    "parameters only mark that limit. "
+    + advice("Try GETSFitter, which holds it as an ordinary member.")
 )
 # What GETS is for sigma > 0: the family, the power of sigma in its second parameter, and any fixed shape.
 GETS_BASES: dict[str, tuple[Family, int, dict[Label, float]]] = {

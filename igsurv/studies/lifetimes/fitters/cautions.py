@@ -18,6 +18,7 @@ from igsurv.frames.schema import Schema
 from igsurv.frames.truncation import TRUNCATION
 from igsurv.model.model import Model
 from igsurv.model.predictors import Predictors
+from igsurv.notices import advice, option
 from igsurv.optimize.objective import Label, Settings
 
 _WHOLE = 1e-6  # a count that was worked out from a share may be off by so much
@@ -37,9 +38,13 @@ def check_counts(name: Hashable, source: Source) -> None:
         fractions = _has_fractions(name, source)
     if fractions:
         warn(
-            f"The weights in {name!r} are not whole numbers, but they are read as counts of units, "
-            "so the standard errors depend on their scale. If they are sampling weights, such as "
-            "inverse probabilities, give robust=True.",
+            f"The weights in {name!r} are not whole numbers, but they are read as counts of "
+            "units, so the standard errors depend on their scale. "
+            + advice(
+                "If they are sampling weights, such as inverse probabilities, give "
+                + option("robust", True)
+                + "."
+            ),
             DataWarning,
         )
 
@@ -84,9 +89,9 @@ def check_penalty(model: Model, names: list[Label], settings: Settings) -> None:
     shrunk = [x for (block, x), s in zip(names, strengths, strict=True) if s and block == first]
     if both := [x for x in shrunk if x in timed]:
         warn(
-            f"The effect of {listing(both)} changes with time, and the penalty on {first!r} shrinks "
-            "its value at time 1, so the fit depends on the unit of time. To avoid that, give those "
-            "coefficients a penalizer of 0, in a dict.",
+            f"The effect of {listing(both)} changes with time, and the penalty on {first!r} "
+            "shrinks its value at time 1, so the fit depends on the unit of time. "
+            + advice("To avoid that, give those coefficients a penalizer of 0, in a dict."),
             DataWarning,
         )
 

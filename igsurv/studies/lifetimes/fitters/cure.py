@@ -10,6 +10,7 @@ from igsurv.errors import DataError, require_choice
 from igsurv.inference.estimates import COLUMNS
 from igsurv.inference.ratio_tests import without_outer_effect
 from igsurv.model.cure import Mixed, Promoted
+from igsurv.notices import Notice, advice
 from igsurv.studies.lifetimes.fitters.wrapper import Wrapper
 from igsurv.threads import takes_n_jobs
 
@@ -107,6 +108,7 @@ class CureFitter(Wrapper):
         if not self._effect.has_limit(self._model().inner):
             raise DataError(
                 "As its cured share falls to 0, this promotion model does not become the wrapped "
-                "one, so there is nothing to test it against. Test with kind='mixture'."
+                "one, so there is nothing to test it against. "
+                + advice("Test with " + Notice("kind='mixture'.", "--cure mixture."))
             )
         return without_outer_effect(self._fit, "test of no cure")

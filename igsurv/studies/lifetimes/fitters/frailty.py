@@ -16,6 +16,7 @@ from igsurv.fitters.options import FitOptions, check_names, is_robust, with_posi
 from igsurv.frames.schema import Schema
 from igsurv.inference.ratio_tests import without_outer_effect
 from igsurv.model.frailty import Frailty, GammaLaw, InverseGaussianLaw
+from igsurv.notices import option
 from igsurv.studies.lifetimes.fitters.wrapper import Wrapper
 from igsurv.studies.lifetimes.frailties import frailties
 from igsurv.studies.lifetimes.groups import group_counts
@@ -92,8 +93,11 @@ class FrailtyFitter(Wrapper):
             )
         if is_robust(options) and options.get("weights_col") is not None:
             raise DataError(
-                "A frailty cannot be used with sampling weights, as weights are under robust=True "
-                "or cluster_col. Without those, weights count identical members of a group."
+                "A frailty cannot be used with sampling weights, as weights are under "
+                + option("robust", True)
+                + " or "
+                + option("cluster_col")
+                + ". Without those, weights count identical members of a group."
             )
         return super()._run(df, schema, (), options)
 

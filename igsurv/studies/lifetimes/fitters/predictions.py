@@ -12,6 +12,7 @@ from igsurv.frames.columns import as_frame, join
 from igsurv.inference import kinds
 from igsurv.inference.kinds import Kind
 from igsurv.inputs import matched
+from igsurv.notices import option
 from igsurv.studies.lifetimes.estimands.paths import survival_along
 from igsurv.studies.lifetimes.fitters.lifetime import LifetimeFitter
 from igsurv.studies.lifetimes.subjects import LifetimeSubjects
@@ -74,7 +75,7 @@ class CovariatePredictions(LifetimeFitter):
         frame = join(self._frame(df, conditional_after), ancillary)
         fractions = np.ravel(matched(p, frame.index, "p")).astype(float)
         if not ((fractions >= 0) & (fractions <= 1)).all():
-            raise ValueError(f"p must lie between 0 and 1; got {p!r}.")
+            raise ValueError(option("p") + f" must lie between 0 and 1; got {p!r}.")
         forecast = LifetimeSubjects.of(self._fit, frame, conditional_after)
         hazards = 0.0 - np.log(fractions)
         if fractions.size == 1:

@@ -17,6 +17,7 @@ from igsurv.inference.intervals.critical import calibrate
 from igsurv.inference.intervals.policy import ratio_method
 from igsurv.inference.surface import surface_of
 from igsurv.model.model import Family, Model, template
+from igsurv.notices import Notice
 from igsurv.optimize.objective import Settings
 from igsurv.studies.lifetimes.estimators.thresholds import (
     GETS_BASES,
@@ -43,7 +44,7 @@ def _critical_values(fit: Fit, profile: ThresholdProfile, z: float, method: str)
 
 class _WithThreshold(UnivariateFitter):
     resolution: float | None
-    _better_bounds = "threshold_interval() or profile_ci()"
+    _better_bounds = Notice("threshold_interval() or profile_ci()", "--profile")
 
     def _schema(self, schema: Schema, frame: pd.DataFrame) -> Schema:
         return replace(schema, rounding=Rounding.of(schema.outcomes(frame), self.resolution))
