@@ -21,7 +21,7 @@ from igsurv.gof.automatic import default_test
 from igsurv.gof.by_cells import suitable
 from igsurv.gof.hypothesis import PartitionedHypothesis, hypothesis
 from igsurv.gof.verdict import other_readings
-from igsurv.notices import Notice, join, notice_of
+from igsurv.notices import join, notice_of, option
 from igsurv.spellings import also_spelt
 from igsurv.studies.lifetimes.fitters.on_frames import (
     AnyFitter,
@@ -87,7 +87,8 @@ def _test_of_fit(
         return (
             p,
             "gof_p needs a bootstrap (few events, ties or bounds): pass "
-            + Notice(f"n_simulations={_SAMPLES}{where}", f"--simulations {_SAMPLES}{where}"),
+            + option("n_simulations", _SAMPLES)
+            + where,
         )
     return p, join(doubts)
 

@@ -20,7 +20,7 @@ from igsurv.frames.outcomes import Totals
 from igsurv.frames.schema import Schema
 from igsurv.model.model import Model, Predicted
 from igsurv.model.predictors import Predictors
-from igsurv.notices import Notice
+from igsurv.notices import Notice, advice
 from igsurv.optimize.lasso import search_wide
 from igsurv.optimize.objective import Label, Objective, Settings, labels
 from igsurv.optimize.runs import Candidate
@@ -190,7 +190,9 @@ class Fit:
     @property
     def rows(self) -> pd.DataFrame:
         if features.ALL_CAUSE in self.model.features:
-            raise DataError("An all-cause model needs rows with the life table's columns. Pass df.")
+            raise DataError(
+                "An all-cause model needs rows with the life table's columns. " + advice("Pass df.")
+            )
         if self.frame is None:
             raise DataError(NO_ROWS)
         return self.frame

@@ -23,6 +23,7 @@ from igsurv.inference.estimates import z_of
 from igsurv.inference.risk_sets import RiskSets, is_staggered
 from igsurv.inference.typical import typical_but
 from igsurv.inputs import as_times
+from igsurv.notices import advice
 from igsurv.plotting.ticks import survival_range
 from igsurv.studies.lifetimes.estimands.averages import average_band
 from igsurv.studies.lifetimes.nonparametric import survival_curve
@@ -54,10 +55,12 @@ def by_label(models: Any) -> Mapping[str, Any]:
 
 def rows_for_plot(model: Fitter, df: Any = None) -> pd.DataFrame:
     """The rows to draw a fit over, if it can be."""
-    advice = {features.TIME_VARYING: "After fit_time_varying, use plot_cox_snell."}
-    advice[features.BACKGROUND] = "The data show all deaths: plot model.all_cause(table), with df."
+    remedies = {features.TIME_VARYING: "After fit_time_varying, use plot_cox_snell."}
+    remedies[features.BACKGROUND] = (
+        "The data show all deaths: plot model.all_cause(table), with df."
+    )
     supported = features.STANDARD - {features.TIME_VARYING} | {features.ALL_CAUSE, features.FRAILTY}
-    fit_of(model).require("This plot", supported, advice)
+    fit_of(model).require("This plot", supported, remedies)
     return fit_of(model).rows if df is None else as_frame(df)
 
 
@@ -86,8 +89,8 @@ def groups_of(
     if groups.ngroups > _MOST_GROUPS:
         if len(names) > 1:
             raise DataError(
-                f"The columns {listing(names)} make more than {_MOST_GROUPS} groups. Pass some of "
-                "the rows as df."
+                f"The columns {listing(names)} make more than {_MOST_GROUPS} groups. "
+                + advice("Pass some of the rows as df.")
             )
         raise DataError(
             f"Column {names[0]!r} has more than {_MOST_GROUPS} values. Cut it into a few groups first."
