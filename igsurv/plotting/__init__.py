@@ -20,7 +20,7 @@ __all__ = [
     "plot_probability",
     "plot_skewness",
 ]
-__all__ += _catalogue.PLOTS
+globals()["__all__"].extend(_catalogue.PLOTS)  # the manual's parser takes only literal names
 
 
 def __getattr__(name: str) -> _Any:

@@ -207,4 +207,4 @@ def test_jobs_reach_the_work_and_change_no_result(command, monkeypatch):
 def test_a_comparison_has_its_notes_below_and_in_flags(command):
     out = command("compare", "fans.csv", *ROLES[:4], "--models", "weibull", "lognormal").out
     table, note = out.split("\n\n")
-    assert ("note" in table, "--n-boot" in note) == (False, True)
+    assert ("note" in table, "--simulations" in note) == (False, True)

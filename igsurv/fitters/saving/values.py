@@ -72,6 +72,8 @@ def plain(value: Any, families: Families) -> Any:
     match value := _python_value(value):
         case float() if not np.isfinite(value):
             return {"$float": str(value)}
+        case Notice() if value.command_line == value.finding == value:
+            return str.__str__(value)
         case None | bool() | int() | float() | str() if not isinstance(value, Notice):
             return value
         case np.ndarray():
