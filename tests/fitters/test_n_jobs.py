@@ -29,7 +29,7 @@ def test_every_fit_and_every_interval_takes_it():
         if ".fit" in name or "method" in inspect.signature(method).parameters
         if "n_jobs" not in inspect.signature(method).parameters
     ]
-    assert lacking == ["WearFitter.fit"]  # whose search has nothing to share out
+    assert not lacking
 
 
 def test_no_method_accepts_it_unread():
