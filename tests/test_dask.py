@@ -161,6 +161,8 @@ def test_a_comparison_brings_no_rows_to_the_client(client, monkeypatch):
     assert max(sizes) < 2000
 
 
+# The module's cluster may be up, of which older Dask warns.
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_what_a_test_cannot_do_on_dask_is_refused():
     df, test = DF[["T", "E", "x"]].iloc[::20], igsurv.gof.goodness_of_fit
     with dask.config.set(scheduler="synchronous"):

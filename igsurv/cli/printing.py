@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from igsurv.fitters.base import Fitter
+from igsurv.fitters.base import Fitter, print_for_command_line
 from igsurv.fitters.catalogue import name_of
 from igsurv.io import output
 from igsurv.notices import for_command_line
@@ -42,7 +42,7 @@ def facts(model: Fitter) -> dict[str, object]:
 
 def summary(model: Fitter) -> None:
     """Print the model's own summary, with its advice in flags."""
-    model._printer(4, None, {}, for_command_line).print(style="ascii")
+    print_for_command_line(model)
 
 
 def coefficients(args: Namespace, model: Any) -> pd.DataFrame:

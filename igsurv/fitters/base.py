@@ -28,7 +28,7 @@ from igsurv.inference.review import misfit, verdict
 from igsurv.inference.surface import surface_of
 from igsurv.inputs import times_array
 from igsurv.model.model import Model
-from igsurv.notices import Notice
+from igsurv.notices import Notice, for_command_line
 from igsurv.optimize.objective import Label
 
 T = TypeVar("T")
@@ -52,6 +52,11 @@ def as_fitted(fitter: "Fitter") -> "Fitter":
 def name_of(fitter: "Fitter") -> str:
     """The fitter's label, or a name for its model."""
     return str(fitter.label or fitter._as_fitted()._name())
+
+
+def print_for_command_line(fitter: "Fitter") -> None:
+    """Print the fitter's summary, with its advice in flags."""
+    fitter._printer(4, None, {}, for_command_line).print(style="ascii")
 
 
 def model_of(fitter: "Fitter") -> Model:

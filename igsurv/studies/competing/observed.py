@@ -41,7 +41,7 @@ def _population(fit: Fit, data: Data) -> tuple[Array, Array]:
     weight = data.outcomes.weight
     varying = [x + 0 * weight for x in fit.predictors(data.designs).values()]
     _, rows, kind = np.unique(np.transpose(varying), return_index=True, return_inverse=True, axis=0)
-    shares = np.bincount(kind, weight) / weight.sum()
+    shares = np.bincount(kind.ravel(), weight) / weight.sum()
     if len(rows) > _MOST_SUBJECTS:
         # Evenly spaced in the order of their predictors.
         kept, counts = np.unique(spread_by_share(shares, _MOST_SUBJECTS), return_counts=True)
