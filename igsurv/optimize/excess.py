@@ -31,6 +31,7 @@ def _lifetimes(model: Model, coefficients: Array, data: Data) -> Distribution:
     return model.distribution(Predictors.of(data.designs).at(coefficients))
 
 
+@quiet  # Dask may run it in a thread of its own
 def _of_best_death(model: Model, coefficients: Array, data: Data) -> float:
     """The most that one death gains in log-likelihood from the excess hazard."""
     dist, seen, rate = _lifetimes(model, coefficients, data), data.outcomes, data.extras[BACKGROUND]

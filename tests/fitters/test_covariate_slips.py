@@ -28,7 +28,7 @@ def fit(formula, df, **options):
 def test_levels_typed_two_ways_warn_once(variant):
     df = MOTORS.assign(arm=np.resize(["yes", "no", variant], len(MOTORS)))
     for frame in (df, dd.from_pandas(df, 2)):
-        with pytest.warns(DataWarning, match=f"{variant!r}.*str.strip") as caught:
+        with pytest.warns(DataWarning, match=f"{variant!r}.*str.split") as caught:
             fit("celsius + arm", frame, ancillary="arm")
         assert [w.filename for w in caught] == [__file__]
 
